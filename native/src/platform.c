@@ -1,0 +1,76 @@
+#include "platform.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+void hpcs_format(char *text, size_t size, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): clang-tidy 14 misses the va_start above. */
+    (void)vsnprintf(text, size, format, arguments);
+    va_end(arguments);
+}
+
+#ifdef _WIN32
+#include <windows.h>
+
+static SRWLOCK lock = SRWLOCK_INIT;
+
+void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reason_size) {
+    (void)share_symbols;
+    wchar_t wide[4096];
+    if (MultiByteToWideChar(CP_UTF8, MB_ERR_INVALID_CHARS, path, -1, wide, 4096) == 0) {
+        hpcs_format(reason, reason_size, "the path is too long or is not UTF-8");
+        return NULL;
+    }
+    /* The altered search path finds the DLLs that lie beside the library. */
+    HMODULE library = LoadLibraryExW(wide, NULL, strpbrk(path, "\\/") ? LOAD_WITH_ALTERED_SEARCH_PATH : 0);
+    if (library == NULL) {
+        hpcs_format(reason, reason_size, "LoadLibrary failed with Windows error %lu", GetLastError());
+    }
+    return library;
+}
+
+hpcs_function hpcs_find(void *library, const char *name) {
+    return (hpcs_function)GetProcAddress((HMODULE)library, name);
+}
+
+void hpcs_lock(void) {
+    AcquireSRWLockExclusive(&lock);
+}
+
+void hpcs_unlock(void) {
+    ReleaseSRWLockExclusive(&lock);
+}
+
+#else
+#include <dlfcn.h>
+#include <pthread.h>
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reason_size) {
+    void *library = dlopen(path, RTLD_LAZY | (share_symbols ? RTLD_GLOBAL : RTLD_LOCAL));
+    if (library == NULL) {
+        const char *error = dlerror();
+        hpcs_format(reason, reason_size, "%s", error ? error : "dlopen failed");
+    }
+    return library;
+}
+
+hpcs_function hpcs_find(void *library, const char *name) {
+    void *address = dlsym(library, name);
+    hpcs_function function = NULL;
+    memcpy(&function, &address, sizeof function);
+    return function;
+}
+
+void hpcs_lock(void) {
+    pthread_mutex_lock(&lock);
+}
+
+void hpcs_unlock(void) {
+    pthread_mutex_unlock(&lock);
+}
+#endif

@@ -1,0 +1,26 @@
+add_executable(shim_tests shim_tests.c ../src/platform.c)
+target_include_directories(shim_tests PRIVATE ../src)
+target_link_libraries(shim_tests PRIVATE hpcsparse_shim ${CMAKE_DL_LIBS} Threads::Threads)
+
+foreach(kind LP64 ILP64 NO_SGEMM WRONG)
+    add_library(fake_${kind} MODULE fake_blas.c)
+    target_compile_definitions(fake_${kind} PRIVATE FAKE_${kind})
+    set_target_properties(fake_${kind} PROPERTIES WINDOWS_EXPORT_ALL_SYMBOLS ON)
+endforeach()
+
+add_test(NAME fake_32_bit COMMAND shim_tests works 2 32 $<TARGET_FILE:fake_LP64>)
+add_test(NAME fake_64_bit COMMAND shim_tests works 2 64 $<TARGET_FILE:fake_ILP64>)
+add_test(NAME thread_count_is_restored COMMAND shim_tests threads $<TARGET_FILE:fake_LP64>)
+add_test(NAME missing_symbol COMMAND shim_tests rejected 3 sgemm_ $<TARGET_FILE:fake_NO_SGEMM>)
+add_test(NAME wrong_product COMMAND shim_tests rejected 4 wrong $<TARGET_FILE:fake_WRONG>)
+add_test(NAME missing_file COMMAND shim_tests rejected 2 " " ${CMAKE_CURRENT_BINARY_DIR}/absent.so)
+add_test(NAME not_a_library COMMAND shim_tests rejected 2 " " ${CMAKE_CURRENT_LIST_FILE})
+
+foreach(library IN LISTS HPCS_TEST_LIBRARIES)
+    string(REPLACE "," ";" fields "${library}")
+    list(GET fields 2 path)
+    get_filename_component(name "${path}" NAME_WE)
+    add_test(NAME real_${name} COMMAND shim_tests works ${fields})
+    # GCC 12's leak checker crashes on the thread-local storage of BLIS 0.9 when it tracks it.
+    set_tests_properties(real_${name} PROPERTIES ENVIRONMENT ASAN_OPTIONS=intercept_tls_get_addr=0)
+endforeach()
