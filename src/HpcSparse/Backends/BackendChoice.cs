@@ -1,0 +1,54 @@
+using System.Runtime.Intrinsics.X86;
+using HpcSparse.Kernels;
+
+namespace HpcSparse.Backends;
+
+/// <summary>Chooses between the managed kernels and a BLAS.</summary>
+internal static class BackendChoice
+{
+    private const long FirstLevelCacheBytes = 32 << 10;
+
+    private static readonly Lazy<BlasLibrary?> BestInstalled = new(() =>
+    {
+        // MKL takes slower paths on other makers' CPUs.
+        Backend[] order = IsIntel ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis] : [Backend.OpenBlas, Backend.Blis, Backend.Mkl];
+        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, [])).FirstOrDefault(found => found is not null);
+    });
+
+    // "Genu" of "GenuineIntel".
+    private static bool IsIntel => X86Base.IsSupported && X86Base.CpuId(0, 0).Ebx == 0x756E6547;
+
+    /// <summary>The library that the caller insists on, or null if the choice is free or is the managed path.</summary>
+    public static BlasLibrary? Forced(Backend backend, string? path)
+    {
+        if (backend == Backend.Managed && path is not null)
+            throw Require.Invalid("BlasLibrary", $"The managed backend uses no BLAS library, but one was given: {path}.");
+        if (backend == Backend.Other && path is null)
+            throw Require.Invalid("BlasLibrary", $"The backend 'other' needs the path of a BLAS library, but none was given.");
+        if (backend is Backend.Auto or Backend.Managed && path is null)
+            return null;
+        List<string> rejected = [];
+        return BlasSearch.Default.Find(backend, path, rejected) ?? throw new BackendUnavailableException(
+            $"{(backend == Backend.Auto ? "The BLAS library" : $"The {BlasSearch.NameOf(backend)} backend")} is not available. Looked for:\n  {string.Join("\n  ", rejected)}");
+    }
+
+    /// <summary>
+    /// With vectors of 256 bits or more the managed GEMV runs at the speed of the cache or memory, which no BLAS beats.
+    /// With narrower ones a BLAS wins, once each thread's share outweighs the cost of the call.
+    /// </summary>
+    public static bool NativeIsFaster(SimdWidth width, long matrixBytes, int threads) =>
+        width < SimdWidth.Vector256 && matrixBytes / threads > FirstLevelCacheBytes;
+
+    public static BlasLibrary? Automatic(long matrixBytes, int threads) =>
+        NativeIsFaster(Simd.Widest, matrixBytes, threads) ? BestInstalled.Value : null;
+
+    public static BackendInfo Describe(Backend backend, string? path = null)
+    {
+        if (backend == Backend.Managed)
+            return new(backend, []) { Version = $".NET {Environment.Version}", Kernel = Simd.Widest.ToString(), IntegerBits = 64 };
+        List<string> rejected = [];
+        return BlasSearch.Default.Find(backend, path, rejected) is { } found
+            ? new(found.Vendor, rejected) { Library = found.Path, Version = found.Version, Kernel = found.Kernel, IntegerBits = found.IntegerBits }
+            : new(backend, rejected);
+    }
+}

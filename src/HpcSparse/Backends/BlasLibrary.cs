@@ -1,0 +1,58 @@
+using System.Collections.Concurrent;
+using System.Runtime.InteropServices;
+
+namespace HpcSparse.Backends;
+
+/// <summary>A loaded BLAS. Libraries cannot be unloaded safely, so each stays open for the life of the process.</summary>
+internal sealed unsafe class BlasLibrary
+{
+    private static readonly ConcurrentDictionary<string, BlasLibrary> Opened = new();
+
+    private BlasLibrary(nint handle, string path)
+    {
+        Shim.Info info;
+        Shim.Check(Shim.Describe(handle, &info));
+        (Handle, Path, IntegerBits) = (handle, path, info.IntegerBits);
+        Vendor = info.Vendor switch { 1 => Backend.Mkl, 2 => Backend.OpenBlas, 3 => Backend.Blis, _ => Backend.Other };
+        Version = Text(info.Version) ?? "unknown version";
+        Kernel = Text(info.Kernel);
+    }
+
+    public nint Handle { get; }
+
+    public string Path { get; }
+
+    public Backend Vendor { get; }
+
+    public string Version { get; }
+
+    public string? Kernel { get; }
+
+    public int IntegerBits { get; }
+
+    public static BlasLibrary? TryOpen(string path, out string reason)
+    {
+        reason = "";
+        lock (Opened)
+        {
+            if (Opened.TryGetValue(path, out var known))
+                return known;
+            try
+            {
+                const int ReasonSize = 1024;
+                byte* text = stackalloc byte[ReasonSize];
+                var status = Shim.Open(path, out nint handle, text, ReasonSize);
+                if (status == Shim.Status.Ok)
+                    return Opened[path] = new BlasLibrary(handle, path);
+                reason = (Text(text) ?? status.ToString()).Replace(path + ": ", "", StringComparison.Ordinal);
+            }
+            catch (Exception error) when (error is DllNotFoundException or BadImageFormatException)
+            {
+                reason = $"the shim ({Shim.Name}) is not beside the application; build with CMake and a C compiler to get it";
+            }
+            return null;
+        }
+    }
+
+    private static string? Text(byte* text) => Marshal.PtrToStringUTF8((nint)text)?.Trim() is { Length: > 0 } value ? value : null;
+}

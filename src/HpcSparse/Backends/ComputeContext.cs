@@ -1,0 +1,60 @@
+using HpcSparse.Kernels;
+
+namespace HpcSparse.Backends;
+
+/// <summary>A source of dense products other than the managed kernels and the shim.</summary>
+internal interface IBackendProvider
+{
+    DenseBackend<T> Create<T>(ComputeContext context) where T : unmanaged, IFloatingPointIeee754<T>;
+}
+
+/// <summary>What one prepared solver computes with: its memory, its threads and its backend.</summary>
+internal sealed class ComputeContext : IDisposable
+{
+    private readonly Backend requested;
+    private readonly BlasLibrary? forced;
+    private readonly IBackendProvider? provider;
+    private Dictionary<(object Owner, Type Kind), object> shared = [];
+
+    /// <param name="threads">0 means every CPU that the process's affinity and limits allow.</param>
+    /// <param name="backend">The backend asked for.</param>
+    /// <param name="blasLibrary">The path of a BLAS to use.</param>
+    /// <param name="provider">Replaces the backend.</param>
+    public ComputeContext(int threads = 1, Backend backend = Backend.Auto, string? blasLibrary = null, IBackendProvider? provider = null)
+    {
+        (requested, forced, this.provider) = (backend, BackendChoice.Forced(backend, blasLibrary), provider);
+        Team = Memory.Own(new ThreadTeam(threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount)));
+    }
+
+    public Workspace Memory { get; } = new();
+
+    public ThreadTeam Team { get; }
+
+    /// <summary>The backend behind the dense products; managed if there are none.</summary>
+    public Backend BackendInUse { get; private set; } = Backend.Managed;
+
+    /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
+    public ComputeContext Fork() => Memory.Own(new ComputeContext(1, requested, forced?.Path, provider) { shared = shared });
+
+    /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
+    public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class
+    {
+        lock (shared)
+        {
+            if (!shared.TryGetValue((owner, typeof(TValue)), out object? value))
+                shared[(owner, typeof(TValue))] = value = create();
+            return (TValue)value;
+        }
+    }
+
+    public DenseBackend<T> BackendFor<T>(long matrixBytes) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var library = forced ?? (requested == Backend.Auto ? BackendChoice.Automatic(matrixBytes, Team.Size) : null);
+        var backend = provider?.Create<T>(this) ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
+        if (backend.Kind != Backend.Managed)
+            BackendInUse = backend.Kind;
+        return backend;
+    }
+
+    public void Dispose() => Memory.Dispose();
+}

@@ -1,0 +1,22 @@
+using HpcSparse.Kernels;
+
+namespace HpcSparse.Backends;
+
+/// <summary>Dense products by a BLAS, through the shim.</summary>
+internal sealed class NativeBackend<T>(ComputeContext context, BlasLibrary library) : DenseBackend<T>(context)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    public override Backend Kind => library.Vendor;
+
+    // The shim's estimate runs on one thread, so a matrix that the team would split is left to the managed Lanczos.
+    public override double? SpectralNorm(in MatrixView<T> a, double tolerance)
+    {
+        if (Context.Team.PartsFor(a.Bytes) > 1)
+            return null;
+        Shim.Check(Shim.SpectralNorm(library.Handle, Unsafe.SizeOf<T>(), 1, Shim.Matrix.Of(a), tolerance, out double norm));
+        return norm;
+    }
+
+    protected override void Product(bool transpose, in MatrixView<T> a, in MatrixView<T> b, in MatrixView<T> c) =>
+        Shim.Check(Shim.Gemm(library.Handle, Unsafe.SizeOf<T>(), 1, transpose ? 1 : 0, 1, Shim.Matrix.Of(a), Shim.Matrix.Of(b), 0, Shim.Matrix.Of(c)));
+}

@@ -1,0 +1,53 @@
+namespace HpcSparse.Kernels;
+
+/// <summary>A column-major matrix in memory that does not move. Offsets are 64-bit.</summary>
+internal readonly unsafe struct MatrixView<T>(nint address, int rows, int columns, long stride) where T : unmanaged
+{
+    public nint Address => address;
+
+    public int Rows => rows;
+
+    public int Columns => columns;
+
+    /// <summary>The leading dimension.</summary>
+    public long Stride => stride;
+
+    public long Entries => (long)rows * columns;
+
+    public long Bytes => Entries * sizeof(T);
+
+    /// <summary>Whole cache lines, and no multiple of 4 KB, at which columns would share cache sets.</summary>
+    public static long AlignedStride(int rows)
+    {
+        long bytes = ((long)rows * sizeof(T) + 63) & -64L;
+        return (bytes % 4096 == 0 ? bytes + 64 : bytes) / sizeof(T);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    public T* Pointer(int column) => (T*)address + column * stride;
+
+    [MethodImpl(Jit.Inline)]
+    public Span<T> Column(int column) =>
+        (uint)column < (uint)columns ? new(Pointer(column), rows) : throw new ArgumentOutOfRangeException(nameof(column));
+
+    public MatrixView<T> Block(int row, int rowCount, int column, int columnCount) =>
+        (row | rowCount | column | columnCount) >= 0 && row + rowCount <= rows && column + columnCount <= columns
+            ? new((nint)(Pointer(column) + row), rowCount, columnCount, stride)
+            : throw new ArgumentOutOfRangeException(nameof(rowCount));
+
+    public MatrixView<T> ColumnRange(int first, int count) => Block(0, rows, first, count);
+
+    public MatrixView<T> RowRange(int first, int count) => Block(first, count, 0, columns);
+
+    public void CopyTo(MatrixView<T> destination)
+    {
+        for (int j = 0; j < columns; j++)
+            Column(j).CopyTo(destination.Column(j));
+    }
+
+    public void Clear()
+    {
+        for (int j = 0; j < columns; j++)
+            Column(j).Clear();
+    }
+}

@@ -1,0 +1,104 @@
+namespace HpcSparse.Kernels;
+
+/// <summary>
+/// Every reduction over x goes through here, so that the same solvers run when x is spread over processes.
+/// This base class is the single process. All processes must make the same calls in the same order.
+/// </summary>
+internal class Reducer
+{
+    public static Reducer Local { get; } = new();
+
+    public virtual int Ranks => 1;
+
+    public virtual int Rank => 0;
+
+    public virtual void Sum(Span<double> values)
+    {
+    }
+
+    public virtual void Sum(Span<float> values)
+    {
+    }
+
+    public virtual void Max(Span<double> values)
+    {
+    }
+
+    /// <summary>Throws on every process if any has a fault, so that none is left waiting for the others.</summary>
+    public virtual void Agree(ArgumentException? fault)
+    {
+        if (fault is not null)
+            System.Runtime.ExceptionServices.ExceptionDispatchInfo.Throw(fault);
+    }
+
+    public void SumVector<T>(Span<T> values) where T : unmanaged
+    {
+        if (Ranks == 1)
+            return;
+        if (typeof(T) == typeof(float))
+            Sum(System.Runtime.InteropServices.MemoryMarshal.Cast<T, float>(values));
+        else
+            Sum(System.Runtime.InteropServices.MemoryMarshal.Cast<T, double>(values));
+    }
+
+    public double Sum(double value)
+    {
+        Sum(new Span<double>(ref value));
+        return value;
+    }
+
+    public (double, double) Sum(double first, double second)
+    {
+        Span<double> values = [first, second];
+        Sum(values);
+        return (values[0], values[1]);
+    }
+
+    public long Count(int value) => (long)Sum((double)value);
+
+    public double Max(double value)
+    {
+        Max(new Span<double>(ref value));
+        return value;
+    }
+
+    public bool Any(bool value) => Max(value ? 1 : 0) > 0;
+
+    /// <summary>The k-th largest of the non-negative values of all processes, or 0 if there are fewer. Reorders them.</summary>
+    public double KthLargest<T>(Span<T> values, int k) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (Ranks > 1)
+            return KthLargestByHistogram(values, k);
+        return k > values.Length ? 0 : Real<T>.Widen(Selection.KthLargest(values, k));
+    }
+
+    // Non-negative doubles sort as their bits do, so each round of counts settles eight more bits.
+    private double KthLargestByHistogram<T>(Span<T> values, int k) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Span<double> counts = stackalloc double[256];
+        double wanted = k;
+        for (int shift = 55; ; shift = Math.Max(0, shift - 8))
+        {
+            counts.Clear();
+            foreach (T value in values)
+                counts[Bin(value, shift)]++;
+            Sum(counts);
+            int bin = counts.Length - 1;
+            for (; bin >= 0 && counts[bin] < wanted; bin--)
+                wanted -= counts[bin];
+            if (bin < 0)
+                return 0;
+            int kept = 0;
+            for (int i = 0; i < values.Length; i++)
+            {
+                if (Bin(values[i], shift) == bin)
+                    (values[kept], values[i], kept) = (values[i], values[kept], kept + 1);
+            }
+            values = values[..kept];
+            if (wanted == 1 || shift == 0)
+                return Max(VectorKernels<T>.Best.LargestMagnitude(values));
+        }
+
+        static int Bin(T value, int shift) => (int)(BitConverter.DoubleToUInt64Bits(Real<T>.Widen(value)) >> shift) & 255;
+    }
+}

@@ -1,0 +1,123 @@
+using HpcSparse.Backends;
+using HpcSparse.Kernels;
+using HpcSparse.Operators;
+
+namespace HpcSparse;
+
+/// <summary>
+/// A linear map A from <see cref="Columns"/> unknowns to <see cref="Rows"/> measurements. It is immutable and can be
+/// shared between threads. Vectors of a complex operator hold interleaved real and imaginary parts.
+/// </summary>
+/// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
+public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private OperatorPlan<T>? idlePlan;
+
+    private protected LinearOperator(int rows, int columns, bool isComplex)
+    {
+        Real<T>.RequireSupported();
+        (Rows, Columns, IsComplex) = (Require.AtLeast(rows, 1), Require.AtLeast(columns, 1), isComplex);
+        OutputLength = Require.Fits((long)rows * Parts, nameof(rows));
+        InputLength = Require.Fits((long)columns * Parts, nameof(columns));
+    }
+
+    /// <summary>The number of measurements, m.</summary>
+    public int Rows { get; }
+
+    /// <summary>The number of unknowns, n.</summary>
+    public int Columns { get; }
+
+    /// <summary>Whether the operator works on complex vectors.</summary>
+    public bool IsComplex { get; }
+
+    /// <summary>‖A‖₂, or a close upper bound, if that is known without any product; otherwise null.</summary>
+    public virtual double? Norm => null;
+
+    internal int Parts => IsComplex ? 2 : 1;
+
+    internal int InputLength { get; }
+
+    internal int OutputLength { get; }
+
+    /// <summary>For one block of a larger matrix, the number of its first column there.</summary>
+    internal long FirstColumn { get; set; }
+
+    internal virtual Orthogonality Orthogonality => Orthogonality.None;
+
+    /// <summary>Whether any part is the user's code, whose adjoint may be wrong and which may not be thread-safe.</summary>
+    internal virtual bool HasUserCode => false;
+
+    /// <summary>The composition: (left·right)x = left(right(x)). If one is complex, so is the result.</summary>
+    public static LinearOperator<T> operator *(LinearOperator<T> left, LinearOperator<T> right) => ComposedOperator<T>.Of(left, right);
+
+    /// <summary>The operator x ↦ factor·Ax.</summary>
+    public static LinearOperator<T> operator *(double factor, LinearOperator<T> a) => new ScaledOperator<T>(factor, a);
+
+    /// <summary>y = Ax. The spans must not overlap.</summary>
+    public void Apply(ReadOnlySpan<T> x, Span<T> y)
+    {
+        var plan = RentPlan(x, y);
+        plan.Apply(x, y);
+        idlePlan = plan;
+    }
+
+    /// <summary>x = Aᴴy, which is Aᵀy for a real operator. The spans must not overlap.</summary>
+    public void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x)
+    {
+        var plan = RentPlan(x, y);
+        plan.ApplyAdjoint(y, x);
+        idlePlan = plan;
+    }
+
+    /// <summary>The operator Aᴴ.</summary>
+    public virtual LinearOperator<T> Adjoint() => new AdjointOperator<T>(this);
+
+    /// <summary>The same map on complex vectors: A(u + iv) = Au + iAv. A complex operator returns itself.</summary>
+    public LinearOperator<T> AsComplex() => IsComplex ? this : Complexified();
+
+    /// <summary>‖A‖₂, the largest singular value, by Lanczos iteration from a fixed seed. It approaches from below.</summary>
+    /// <param name="tolerance">The relative growth of the estimate at which to stop.</param>
+    public double EstimateNorm(double tolerance = 1e-9)
+    {
+        Require.NonNegative(tolerance);
+        using var context = new ComputeContext(0, Backend.Managed);
+        var plan = Plan(context);
+        plan.Inspect(willScan: false);
+        return SpectralNorm.Estimate(plan, tolerance);
+    }
+
+    /// <summary>Compares ⟨Ax, y⟩ with ⟨x, Aᴴy⟩ on seeded random vectors. They agree if the adjoint is right.</summary>
+    public AdjointTestResult TestAdjoint(int seed = 0) => AdjointTestResult.Of(this, seed);
+
+    /// <summary>Binds the operator to one solver's memory, threads and backend.</summary>
+    internal abstract OperatorPlan<T> Plan(ComputeContext context);
+
+    internal virtual LinearOperator<T> Complexified() => new ComplexifiedOperator<T>(this);
+
+    /// <summary>The operator with only some of its rows.</summary>
+    internal virtual LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => Operator.Sampling<T>(keep) * this;
+
+    internal string Describe() => $"{Rows}×{Columns}{(IsComplex ? ", complex, two values each" : "")}";
+
+    private OperatorPlan<T> RentPlan(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
+    {
+        if (x.Length != InputLength || y.Length != OutputLength)
+        {
+            Require.Length(x.Length, InputLength, nameof(x), $"the operator is {Describe()}");
+            Require.Length(y.Length, OutputLength, nameof(y), $"the operator is {Describe()}");
+        }
+        if (x.Overlaps(y))
+            throw Require.Invalid(nameof(y), $"x and y must not overlap.");
+        return Interlocked.Exchange(ref idlePlan, null) ?? Plan(new ComputeContext(1, Backend.Managed));
+    }
+}
+
+/// <summary>Which of AAᴴ and AᴴA equal ‖A‖² times the identity.</summary>
+[Flags]
+internal enum Orthogonality
+{
+    None = 0,
+    Rows = 1,
+    Columns = 2,
+    Both = Rows | Columns,
+}

@@ -1,0 +1,66 @@
+using HpcSparse.Kernels;
+
+namespace HpcSparse.Operators;
+
+/// <summary>Golub–Kahan bidiagonalisation. The largest singular value needs no reorthogonalisation.</summary>
+internal static class SpectralNorm
+{
+    private const int MostHalfSteps = 1000;
+    private const int QuietHalfSteps = 6;
+
+    public static double Estimate<T>(OperatorPlan<T> plan, double tolerance) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (plan.BackendNorm(tolerance) is { } native)
+            return native;
+        using var temporary = new Workspace();
+        var kernels = VectorKernels<T>.Best;
+        Scratch<T> left = temporary.Vector<T>(plan.OutputLength), right = temporary.Vector<T>(plan.InputLength);
+        var product = temporary.Uninitialized<T>(Math.Max(left.Length, right.Length));
+        var entries = temporary.Uninitialized<double>(MostHalfSteps);
+
+        // The start is on the rows' side, so it is the same however the columns are spread over processes.
+        var random = new SeededRandom(1);
+        for (int i = 0; i < left.Length; i++)
+            left[i] = Real<T>.From(random.NextUniform() - 0.5);
+        kernels.Scale(1 / Math.Sqrt(kernels.SquaredNorm(left)), left, left);
+
+        double norm = 0, last = 0;
+        for (int count = 0, quiet = 0; count < MostHalfSteps && quiet < QuietHalfSteps;)
+        {
+            bool adjoint = count % 2 == 0;
+            Span<T> output = adjoint ? right : left, fresh = product.First(output.Length);
+            if (adjoint)
+                plan.ApplyAdjoint(left, fresh);
+            else
+                plan.Apply(right, fresh);
+            kernels.Combine(1, fresh, -last, output, output);
+            last = Math.Sqrt(adjoint ? plan.Reducer.Sum(kernels.SquaredNorm(output)) : kernels.SquaredNorm(output));
+            if (!double.IsFinite(last))
+                throw Require.Invalid("a", $"The operator must give finite results, but a product with a unit vector gave {last}.");
+            if (last <= Real<T>.Epsilon * norm)
+                break;
+            kernels.Scale(1 / last, output, output);
+            entries[count++] = last;
+            double next = LargestSingularValue(entries.First(count), norm, Math.Max(tolerance / 16, 5e-16));
+            quiet = next - norm <= tolerance * next / 2 ? quiet + 1 : 0;
+            norm = next;
+        }
+        return norm;
+    }
+
+    // The bidiagonal's singular values are the eigenvalues of the tridiagonal with these off-diagonal entries
+    // and a zero diagonal. A shift exceeds them all exactly when every pivot is positive.
+    [MethodImpl(Jit.Hot)]
+    private static double LargestSingularValue(ReadOnlySpan<double> entries, double low, double tolerance)
+    {
+        double high = low + entries[^1];
+        while (high - low > tolerance * high)
+        {
+            double shift = (low + high) / 2, pivot = shift;
+            for (int i = 0; i < entries.Length && pivot > 0; i++)
+                pivot = shift - entries[i] * entries[i] / pivot;
+            (low, high) = pivot > 0 ? (low, shift) : (shift, high);
+        }
+        return low;
+    }
+}

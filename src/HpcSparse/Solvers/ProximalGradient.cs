@@ -1,0 +1,164 @@
+using HpcSparse.Kernels;
+using HpcSparse.Penalties;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// x ← prox(x + t·Aᴴ(b − Ax)), with or without momentum. With the right regulariser and schedule this one iteration is
+/// ISTA, FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT and IIHT.
+/// </summary>
+/// <remarks>
+/// The gradient step is affine in x, so momentum is applied to its results. Both products are then taken at x itself,
+/// and the objective and the gap come at no extra product.
+/// </remarks>
+internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> regularizer, Schedule<T> schedule, bool momentum, double? fixedStep)
+    : Iteration<T>(problem, regularizer)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private const int MostBacktracks = 40;
+    private const int Piece = 1024;
+
+    private Scratch<T> forward = problem.Memory.Uninitialized<T>(problem.X.Length);
+    private Scratch<T> previousForward = problem.Memory.Uninitialized<T>(momentum ? problem.X.Length : 0);
+    private Scratch<T> previous = problem.Memory.Uninitialized<T>(problem.X.Length);
+    private Scratch<T> nextResidual = problem.Memory.Uninitialized<T>(problem.B.Length);
+    private double step;
+    private double inertia;
+    private double lastMove;
+    private double objective;
+    private double blowUp;
+    private int steps;
+
+    public override double StepSize => step;
+
+    protected override double LambdaMaxHere()
+    {
+        Problem.UpdateGradient();
+        return Regularizer.LambdaMax(Problem.Gradient, fixedStep ?? schedule.FirstStep());
+    }
+
+    protected override void Start()
+    {
+        Problem.UpdateGradient();
+        schedule.Start(step = fixedStep ?? 1 / (1 / schedule.FirstStep() + Regularizer.SmoothCurvature));
+        (inertia, lastMove, steps) = (1, 0, 0);
+        blowUp = 1e8 * Math.Max(Problem.SquaredB, Problem.SquaredResidual);
+        objective = momentum && !Regularizer.IsConvex ? Objective : 0;
+    }
+
+    protected override double Optimality(double tolerance)
+    {
+        if (Regularizer.HasGap && schedule.KeepsLambda)
+            return RelativeGap(tolerance);
+        if (!schedule.IsReady || lastMove > (momentum ? 100 : 1) * tolerance)
+            return Math.Max(lastMove, schedule.IsReady ? 0 : 1);
+
+        // One plain step, taken in a buffer that the next step overwrites anyway.
+        PlainStep(forward);
+        var (move, size) = Problem.Reducer.Sum(Kernels.SquaredDistance(forward, Problem.X), Kernels.SquaredNorm(Problem.X));
+        return size == 0 && move == 0 ? 0 : Math.Max(RelativeMove(move, size), Real<T>.Epsilon);
+    }
+
+    protected override void Step()
+    {
+        // By now AᵀA costs about what the products so far did. Only this solve's count decides, so results repeat.
+        if (++steps == Problem.X.Length / 8 + 8 && Problem.CanUseNormalMatrix)
+            Problem.UseNormalMatrix();
+        schedule.Advance();
+        if (fixedStep is null)
+            step = schedule.NextStep(step);
+        for (int attempt = 0; !TryStep(); attempt++)
+        {
+            inertia = 1;
+            if (Diverged |= attempt == MostBacktracks)
+                return;
+        }
+        Problem.UpdateGradient();
+    }
+
+    private void GradientStep(Span<T> result)
+    {
+        Kernels.Combine(1, Problem.X, step, Problem.Gradient, result);
+        Regularizer.AddSmoothStep(Problem.X, step, result);
+    }
+
+    private void PlainStep(Span<T> result)
+    {
+        GradientStep(result);
+        schedule.BeforeProx(result, step);
+        Regularizer.Prox(result, result, step);
+    }
+
+    // Builds the next x in the buffer of the old gradient step, which is not needed again.
+    private Scratch<T> MomentumStep(double weight)
+    {
+        if (!Regularizer.ActsOnPieces)
+        {
+            GradientStep(forward);
+            Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
+            Regularizer.Prox(previousForward, previousForward, step);
+            return previousForward;
+        }
+        for (int start = 0; start < forward.Length; start += Piece)
+        {
+            int length = Math.Min(Piece, forward.Length - start);
+            Span<T> fresh = forward.Slice(start, length), next = previousForward.Slice(start, length);
+            Kernels.Combine(1, Problem.X.Slice(start, length), step, Problem.Gradient.Slice(start, length), fresh);
+            Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
+            Regularizer.ProxOfPiece(start, next, step);
+        }
+        return previousForward;
+    }
+
+    private (double Move, double Size, double Alignment) Measure(Scratch<T> next, bool wantAlignment)
+    {
+        Span<double> sums = [0, 0, 0];
+        for (int start = 0; start < next.Length; start += Piece)
+        {
+            int length = Math.Min(Piece, next.Length - start);
+            Span<T> after = next.Slice(start, length), now = Problem.X.Slice(start, length);
+            sums[0] += Kernels.SquaredDistance(after, now);
+            sums[1] += Kernels.SquaredNorm(after);
+            sums[2] += wantAlignment ? Kernels.DotOfDifferences(after, now, now, previous.Slice(start, length)) : 0;
+        }
+        Problem.Reducer.Sum(sums);
+        return (sums[0], sums[1], sums[2]);
+    }
+
+    private bool TryStep()
+    {
+        double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2, weight = momentum ? (inertia - 1) / nextInertia : 0;
+        var next = momentum ? MomentumStep(weight) : forward;
+        if (!momentum)
+            PlainStep(next);
+        var (move, size, alignment) = Measure(next, weight > 0);
+        double squaredResidual = Problem.ResidualOf(next, nextResidual);
+        if (!double.IsFinite(squaredResidual + size) || (fixedStep is not null && squaredResidual > blowUp))
+            return Diverged = true;
+
+        // ‖AΔx‖² ≤ ‖Δx‖²/t guarantees descent. If it fails by more than rounding, the step was too long.
+        double rounding = 32 * Real<T>.Epsilon * (Math.Sqrt(Problem.SquaredB) + Math.Sqrt(size / step));
+        if (fixedStep is null && Kernels.SquaredDistance(nextResidual, Problem.Residual) is var change && Math.Sqrt(change) > 1.0001 * Math.Sqrt(move / step) + rounding)
+        {
+            step = move > 0 ? 0.9 * move / change : step / 2;
+            objective = double.PositiveInfinity;
+            return false;
+        }
+        if (momentum && !Regularizer.IsConvex)
+        {
+            double value = squaredResidual / 2 + Regularizer.Value(next, step);
+            if (weight > 0 && value > objective)
+                return false;
+            objective = value;
+        }
+
+        // O'Donoghue and Candès: restart when the momentum overshot the direction of descent.
+        inertia = weight * alignment > move ? 1 : nextInertia;
+        lastMove = RelativeMove(move, size);
+        Settled = lastMove <= 32 * Real<T>.Epsilon;
+        (previous, Problem.X, forward, previousForward) = (Problem.X, next, previous, forward);
+        (Problem.Residual, nextResidual) = (nextResidual, Problem.Residual);
+        (Problem.SquaredResidual, Problem.Known) = (squaredResidual, Knowledge.Residual);
+        return true;
+    }
+}

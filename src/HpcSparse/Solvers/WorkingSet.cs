@@ -1,0 +1,262 @@
+using HpcSparse.Kernels;
+using HpcSparse.Operators;
+using HpcSparse.Penalties;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// Solves on a small set of columns, scans all of them for any that want in, and repeats. One iteration is one such
+/// round, and the last scan is the certificate.
+/// </summary>
+internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Columns this close to entering are admitted early, which often saves a round.
+    private const double Foresight = 1.1;
+
+    private readonly SeparableRegularizer<T> regularizer;
+    private readonly CoordinateSteps<T> steps;
+    private readonly GradientScan<T> scan;
+    private readonly Scratch<bool> isMember;
+    private readonly Scratch<double> block;
+    private readonly bool hasGram;
+    private GramDescent<T>? singleGram;
+    private GramDescent<T>? doubleGram;
+    private ColumnDescent<T>? columnDescent;
+    private Scratch<int> members;
+    private Scratch<double> scores;
+    private int count;
+    private int generation;
+    private bool needsDoubleGram;
+    private bool wasFinalRound;
+    private double tightening;
+    private double optimality;
+    private double optimalityBefore;
+
+    public WorkingSet(Problem<T> problem, SeparableRegularizer<T> regularizer)
+        : base(problem, regularizer)
+    {
+        this.regularizer = regularizer;
+        steps = new(problem, regularizer);
+        scan = new(problem, steps);
+        isMember = problem.Memory.Vector<bool>(Layout.Groups);
+        block = problem.Memory.Uninitialized<double>(2 * Layout.GroupSize);
+        hasGram = problem.Plan.Columns is DenseColumns<T> && Layout.GroupSize == 1 && problem.Reducer.Ranks == 1;
+    }
+
+    public override double StepSize => steps.PenaltyStep;
+
+    private Layout<T> Layout => Problem.Layout;
+
+    private Span<int> Members => members.First(count);
+
+    private GramDescent<T> Gram => needsDoubleGram
+        ? doubleGram ??= new GramDescent<T, double>(Problem, regularizer, steps)
+        : singleGram ??= new GramDescent<T, float>(Problem, regularizer, steps);
+
+    protected override int Patience(int steps) => 4;
+
+    protected override double LambdaMaxHere()
+    {
+        steps.Damping = 1;
+        scan.Update();
+
+        // The exact λ of any one column is a lower bound, and only columns that may enter there can raise it.
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        var largest = Layout.Indices.First(Kernels.IndicesAbove(magnitudes, 0.9 * Kernels.LargestMagnitude(magnitudes), Layout.Indices));
+        scan.MakeExact(largest);
+        regularizer.Lambda = LambdaMaxOver(largest, 0);
+        scan.ResolveDoubts([]);
+        return Problem.Reducer.Max(LambdaMaxOver(Above(steps.EntryFloor), regularizer.Lambda));
+    }
+
+    protected override void Start()
+    {
+        if (generation != Problem.Generation)
+        {
+            (generation, needsDoubleGram, steps.Damping) = (Problem.Generation, false, 1);
+            Evict(all: true);
+        }
+        bool cleared = false;
+        foreach (int j in Layout.Support(Problem.X))
+        {
+            cleared |= steps.Curvatures[j] == T.Zero;
+            if (!Join(j))
+                Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize).Clear();
+        }
+        foreach (int j in Layout.Unpenalized.Span)
+            Join(j);
+        if (Problem.Reducer.Any(cleared))
+            Problem.Known = Knowledge.Nothing;
+        scan.Update();
+        scan.MakeExact(Members);
+        (tightening, wasFinalRound, optimality) = (1, false, double.PositiveInfinity);
+    }
+
+    protected override double Optimality(double tolerance)
+    {
+        optimality = Measure(tolerance);
+        if (optimality <= tolerance && Problem.Reducer.Any(scan.IsEstimate))
+        {
+            scan.ResolveDoubts(isMember);
+            optimality = Measure(tolerance);
+        }
+        return optimality;
+    }
+
+    protected override void Step()
+    {
+        long support = Layout.CountNonzeros(Problem.X);
+        var (violators, admitted) = Admit(support);
+
+        // A round that sought the tolerance, and missed it with no column to blame, was stopped too early or by rounding.
+        if (wasFinalRound && violators == 0)
+        {
+            tightening *= Tolerance > 0 ? Math.Clamp(0.3 * Tolerance / optimality, 1e-3, 0.3) : 1;
+            needsDoubleGram |= !Real<T>.IsSingle && optimality > 0.3 * optimalityBefore && optimality > 1e3 * Real<T>.Epsilon;
+        }
+        wasFinalRound = violators <= 2 + support / 4 && support > 0;
+        optimalityBefore = optimality;
+        var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : 0.02);
+        bool met = hasGram && count <= Gram.Capacity
+            ? Gram.Solve(Members, target)
+            : (columnDescent ??= new(Problem, regularizer, steps)).Solve(Members, target);
+        Settled = met && admitted == 0;
+        Problem.Known = Knowledge.Nothing;
+        scan.Update();
+        scan.MakeExact(Members);
+        Diverged = !double.IsFinite(Problem.SquaredResidual);
+    }
+
+    private Span<int> Above(double floor) =>
+        Layout.Indices.First(Kernels.IndicesAbove(Layout.Magnitudes(Problem.Gradient), floor * (1 - 4 * Real<T>.Epsilon), Layout.Indices));
+
+    [MethodImpl(Jit.Hot)]
+    private double LambdaMaxOver(ReadOnlySpan<int> groups, double lambda)
+    {
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        foreach (int j in groups)
+            lambda = regularizer.RaiseLambdaMax(lambda, j, Math.Abs(Real<T>.Widen(magnitudes[j])), steps.Step(j));
+        return lambda;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private double Measure(double tolerance)
+    {
+        if (regularizer.HasGap)
+            return RelativeGap(tolerance);
+        int size = Layout.GroupSize;
+        double moved = 0;
+        Span<double> value = block.First(size), next = block.Slice(size, size);
+        foreach (int j in Members)
+        {
+            for (int i = 0; i < size; i++)
+                value[i] = Real<T>.Widen(Problem.X[j * size + i]);
+            moved += steps.Move(j, value, Problem.Gradient.Slice(j * size, size), next);
+        }
+        var outside = Above(steps.EntryFloor);
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        foreach (int j in outside)
+            moved += isMember[j] ? 0 : steps.SquaredEntry(j, Real<T>.Widen(magnitudes[j]));
+        (moved, double squaredSize) = Problem.Reducer.Sum(moved, SquaredSize());
+        return squaredSize == 0 && moved == 0 ? 0 : Math.Max(RelativeMove(moved, squaredSize), Real<T>.Epsilon);
+    }
+
+    // Σ‖aⱼ‖²xⱼ², in this process.
+    [MethodImpl(Jit.Hot)]
+    private double SquaredSize()
+    {
+        double sum = 0;
+        foreach (int j in Members)
+        {
+            foreach (T entry in Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize))
+                sum += Real<T>.Widen(steps.Curvatures[j]) * Real<T>.Widen(entry) * Real<T>.Widen(entry);
+        }
+        return sum;
+    }
+
+    // The gap is about the worst gradient error, over λ, times R. A sweep's move is about the typical error times √support.
+    private double TargetMove(long support)
+    {
+        double size = Math.Sqrt(Problem.Reducer.Sum(SquaredSize())), move = size / 2;
+        if (regularizer.HasGap)
+        {
+            double penalty = regularizer.Value(Problem.X, StepSize), share = penalty > 0 ? penalty / (penalty + Problem.SquaredResidual / 2) : 1;
+            move = 0.2 * regularizer.Lambda * Layout.SmallestWeight * Math.Sqrt((support + 1) / Problem.Scales.Mean) / Math.Max(share, 0.01);
+        }
+        return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);
+    }
+
+    /// <summary>Adds the groups that most want in.</summary>
+    /// <returns>Over all processes, about how many wanted in, and how many were added.</returns>
+    [MethodImpl(Jit.Hot)]
+    private (long Violators, long Admitted) Admit(long support)
+    {
+        int quota = (int)Math.Max(1, Math.Max(Math.Clamp(Problem.B.Length / 8, 24, hasGram ? 128 : 4096), hasGram ? support / 2 : support) / Problem.Reducer.Ranks);
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        double entry = steps.EntryFloor, floor = entry / Foresight;
+
+        // Far from the solution most columns qualify, and only the strongest are worth scoring.
+        long plenty = 2L * quota + count;
+        for (double higher = Math.Max(floor, 1e-9 * Kernels.LargestMagnitude(magnitudes)) * 1.25; Kernels.CountAbove(magnitudes, higher) > plenty && !(Layout.Weights.Length > 0) && regularizer.IsConvex; higher *= 1.25)
+            floor = higher;
+        var candidates = Layout.Indices.First(Kernels.IndicesAbove(magnitudes, floor, Layout.Indices));
+        Problem.Memory.Grow(ref scores, 2 * candidates.Length);
+        int scored = 0, violators = 0;
+        foreach (int j in candidates)
+        {
+            double gradient = Math.Abs(Real<T>.Widen(magnitudes[j])), score = isMember[j] ? 0 : steps.SquaredEntry(j, Foresight * gradient);
+            if (score == 0)
+                continue;
+            violators += steps.SquaredEntry(j, gradient) > 0 ? 1 : 0;
+            (candidates[scored], scores[scored]) = (j, score);
+            scored++;
+        }
+        int first = count;
+        if (violators > 0)
+        {
+            if (count + Math.Min(quota, scored) > (hasGram ? Math.Min(Gram.Capacity, 3 * support + 4L * quota) : 0))
+                Evict(all: false);
+            first = count;
+            Problem.Memory.Grow(ref members, count + Math.Min(quota, scored));
+            var chosen = members.Span[count..];
+            foreach (int position in chosen[..Selection.Largest<double>(scores.First(scored), quota, scores.Slice(scored, scored), chosen)])
+                Join(candidates[position]);
+            scan.MakeExact(Members[first..]);
+        }
+        var (allViolators, admitted) = Problem.Reducer.Sum(violators, count - first);
+        return ((long)allViolators, (long)admitted);
+    }
+
+    // A zero column cannot help, and never joins.
+    private bool Join(int group)
+    {
+        if (!isMember[group] && steps.Curvatures[group] > T.Zero)
+        {
+            Problem.Memory.Grow(ref members, count + 1);
+            (members[count], isMember[group]) = (group, true);
+            count++;
+        }
+        return isMember[group];
+    }
+
+    /// <summary>Drops all members, or those at 0 that show no sign of leaving it.</summary>
+    [MethodImpl(Jit.Hot)]
+    private void Evict(bool all)
+    {
+        var magnitudes = all ? default : Layout.Magnitudes(Problem.Gradient);
+        int kept = 0;
+        foreach (int j in Members)
+        {
+            isMember[j] = !all && (Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize).ContainsAnyExcept(T.Zero)
+                || Layout.Weight(j) == 0 || steps.SquaredEntry(j, Foresight * Real<T>.Widen(magnitudes[j])) > 0);
+            if (isMember[j])
+                members[kept++] = j;
+        }
+        if (kept < count || all)
+        {
+            singleGram?.Forget();
+            doubleGram?.Forget();
+        }
+        count = kept;
+    }
+}

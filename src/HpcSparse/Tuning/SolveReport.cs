@@ -1,0 +1,80 @@
+namespace HpcSparse;
+
+/// <summary>How a solve ended, and what it chose.</summary>
+public readonly struct SolveReport
+{
+    /// <summary>Why it stopped.</summary>
+    public SolveStatus Status { get; internal init; }
+
+    /// <summary>The stopping criterion at the result, in the tolerance's units.</summary>
+    public double Optimality { get; internal init; }
+
+    /// <summary>Reasons to look twice at the result.</summary>
+    public SolveWarnings Warnings { get; internal init; }
+
+    /// <summary>The algorithm that gave the result.</summary>
+    public Method Method { get; internal init; }
+
+    /// <summary>The penalty's name.</summary>
+    public string Penalty { get; internal init; }
+
+    /// <summary>The penalty's c, ε, γ, p, ratio or η as it was used, if it has one.</summary>
+    public double? PenaltyShape { get; internal init; }
+
+    /// <summary>What multiplied dense matrices.</summary>
+    public Backend Backend { get; internal init; }
+
+    /// <summary>The final λ; 0 for methods that have none.</summary>
+    public double Lambda { get; internal init; }
+
+    /// <summary>The radius of the ℓ1 ball, for <see cref="Method.Pg"/>.</summary>
+    public double? Radius { get; internal init; }
+
+    /// <summary>F(x) = ½‖Ax − b‖² + R(x).</summary>
+    public double Objective { get; internal init; }
+
+    /// <summary>‖Ax − b‖₂.</summary>
+    public double ResidualNorm { get; internal init; }
+
+    /// <summary>The number of nonzero entries or groups.</summary>
+    public long Nonzeros { get; internal init; }
+
+    /// <summary>The iterations taken. For the working set, each is one scan of all columns.</summary>
+    public int Iterations { get; internal init; }
+
+    /// <summary>The constant term; 0 unless one was fitted.</summary>
+    public double Intercept { get; internal init; }
+
+    /// <summary>The noise's root mean square in each entry of b, if the solver estimated it.</summary>
+    public double? NoiseLevel { get; internal init; }
+
+    /// <summary>The error curve, if λ was cross-validated.</summary>
+    public CrossValidationCurve? CrossValidation { get; internal init; }
+}
+
+/// <summary>The prediction error on held-out rows, for each λ tried.</summary>
+public sealed class CrossValidationCurve
+{
+    internal CrossValidationCurve(double[] lambdas, double[] errors, double[] standardErrors)
+    {
+        (Lambdas, MeanSquaredErrors, StandardErrors) = (lambdas, errors, standardErrors);
+        int best = Array.IndexOf(errors, errors.Min());
+        BestLambda = lambdas[best];
+        OneStandardErrorLambda = lambdas[Array.FindIndex(errors, error => error <= errors[best] + standardErrors[best])];
+    }
+
+    /// <summary>The values of λ, largest first.</summary>
+    public IReadOnlyList<double> Lambdas { get; }
+
+    /// <summary>The mean over the folds of the mean squared error.</summary>
+    public IReadOnlyList<double> MeanSquaredErrors { get; }
+
+    /// <summary>The standard errors of those means.</summary>
+    public IReadOnlyList<double> StandardErrors { get; }
+
+    /// <summary>The λ with the smallest error.</summary>
+    public double BestLambda { get; }
+
+    /// <summary>The largest λ whose error is within one standard error of the smallest.</summary>
+    public double OneStandardErrorLambda { get; }
+}

@@ -1,0 +1,73 @@
+using System.Diagnostics;
+
+namespace HpcSparse.Tests;
+
+[Collection(nameof(RunsAlone))]
+public class ResourceTests
+{
+    public static TheoryData<string> Backends => Machine.Backends;
+
+    [Fact]
+    public void ManySolvesGrowNothing()
+    {
+        var problem = RandomProblem.Gaussian(16, 32, 3, 0.01, 1);
+        using var solver = SparseRecovery.Prepare(problem.A, Lasso(0.1, tolerance: 1e-6));
+        double[][] sides = [.. Enumerable.Range(0, 50).Select(seed => Normal(16, seed))];
+        double[] x = new double[32];
+        Array.ForEach(sides, b => solver.Solve(b, x));
+        var (native, managed) = (NativeBlock.LiveBytes, GC.GetAllocatedBytesForCurrentThread());
+        for (int i = 0; i < 100_000; i++)
+            solver.Solve(sides[i % sides.Length], x);
+        Assert.Equal(managed, GC.GetAllocatedBytesForCurrentThread());
+        Assert.InRange(NativeBlock.LiveBytes, 0, native);
+    }
+
+    [Fact]
+    public void ManyPreparationsLeaveNothingBehind()
+    {
+        var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
+        void Cycle() => SparseRecovery.Solve(problem.A, problem.B, Lasso(0.1, tolerance: 1e-6) with { Threads = 2 });
+        Cycle();
+        var (native, managed, threads) = (NativeBlock.LiveBytes, SettledMemory(), ThreadCount());
+        for (int i = 0; i < 1000; i++)
+            Cycle();
+        Assert.InRange(NativeBlock.LiveBytes, 0, native);
+        Assert.InRange(SettledMemory(), 0, managed + 200_000);
+        Assert.True(SpinWait.SpinUntil(() => ThreadCount() <= threads + 2, TimeSpan.FromSeconds(20)));
+    }
+
+    [Fact]
+    public void AnUndisposedSolverIsCollected()
+    {
+        var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
+        SettledMemory();
+        var (native, threads) = (NativeBlock.LiveBytes, ThreadCount());
+        Enumerable.Range(0, 20).ToList().ForEach(_ => SparseRecovery.Prepare(problem.A, Lasso(0.1) with { Threads = 2 }));
+        SettledMemory();
+        Assert.InRange(NativeBlock.LiveBytes, 0, native);
+        Assert.True(SpinWait.SpinUntil(() => ThreadCount() <= threads + 2, TimeSpan.FromSeconds(20)));
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Backends))]
+    public void ConcurrentSolversOnOneMatrixGiveTheSerialBits(string backend)
+    {
+        var a = RandomProblem.Gaussian(400, 700, 1, 0, 3).A;
+        var options = Machine.On(backend, Lasso(0.4, tolerance: 1e-6) with { Threads = 2 });
+        double[] Solve(int seed) => SparseRecovery.Solve(a, Normal(400, seed), options with { Method = seed % 2 == 0 ? Method.Fista : Method.WorkingSet }).X;
+        Assert.Equal(Enumerable.Range(0, 12).Select(Solve).ToArray(), Enumerable.Range(0, 12).AsParallel().AsOrdered().WithDegreeOfParallelism(4).Select(Solve).ToArray());
+    }
+
+    private static long SettledMemory()
+    {
+        GC.Collect();
+        GC.WaitForPendingFinalizers();
+        return GC.GetTotalMemory(forceFullCollection: true);
+    }
+
+    private static int ThreadCount()
+    {
+        using var process = Process.GetCurrentProcess();
+        return process.Threads.Count;
+    }
+}

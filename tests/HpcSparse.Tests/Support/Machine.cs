@@ -1,0 +1,44 @@
+namespace HpcSparse.Tests;
+
+/// <summary>What the tests need from the machine. The test script installs it all and forbids skipping.</summary>
+public sealed class Machine : IDisposable
+{
+    public static string Repository { get; } = FindRepository(AppContext.BaseDirectory);
+
+    public static TheoryData<string> Backends => ["managed", "mkl", "openblas", "openblas64", "blis"];
+
+    /// <summary>A fresh folder, deleted with this object.</summary>
+    public string Folder { get; } = Directory.CreateTempSubdirectory("hpcsparse-test-").FullName;
+
+    public static void Needs(bool present, string what)
+    {
+        bool required = Environment.GetEnvironmentVariable("HPCSPARSE_TESTS_REQUIRE_ALL") == "1";
+        Assert.False(required && !present, $"{what} is missing.");
+        Skip.IfNot(present, $"{what} is missing; build/test.sh installs it.");
+    }
+
+    public static SolveOptions On(string backend, SolveOptions options)
+    {
+        var (kind, library) = backend == "openblas64" ? (Backend.OpenBlas, "libopenblas64.so.0") : (Enum.Parse<Backend>(backend, ignoreCase: true), null);
+        Needs(HpcSparse.Backends.BackendChoice.Describe(kind, library).IsAvailable, backend);
+        return options with { Backend = kind, BlasLibrary = library };
+    }
+
+    public static string Shared(string relative)
+    {
+        string path = Path.GetFullPath(Path.Combine(Repository, "..", "shared", relative));
+        Skip.IfNot(Path.Exists(path), "The reference data in ../shared is absent.");
+        return path;
+    }
+
+    public string File(string name) => Path.Combine(Folder, name);
+
+    public void Dispose() => Directory.Delete(Folder, recursive: true);
+
+    private static string FindRepository(string folder) =>
+        System.IO.File.Exists(Path.Combine(folder, "CMakeLists.txt")) ? folder : FindRepository(Path.GetDirectoryName(folder.TrimEnd(Path.DirectorySeparatorChar)));
+}
+
+/// <summary>For tests that count the process's memory or threads.</summary>
+[CollectionDefinition(nameof(RunsAlone), DisableParallelization = true)]
+public sealed class RunsAlone;
