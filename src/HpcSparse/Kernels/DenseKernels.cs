@@ -43,87 +43,57 @@ internal sealed unsafe class DenseKernels<T, V> : DenseKernels<T>
 {
     private const int LevelOneBytes = 4 << 10;
     private const int LevelTwoBytes = 384 << 10;
-    private static readonly T[] LaneNumbers = Fill(lane => lane);
-    private static readonly T[] AlternatingSigns = Fill(lane => lane % 2 == 0 ? -1 : 1);
+    private static readonly T[] AlternatingSigns = [.. Enumerable.Range(0, 16).Select(lane => lane % 2 == 0 ? -T.One : T.One)];
 
     public override SimdWidth Width => Simd.WidthOf<V>();
 
     [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
     public override void Correlate(in MatrixView<T> a, ReadOnlySpan<int> columns, ReadOnlySpan<T> r, Span<T> result)
     {
-        nint rows = a.Rows, whole = rows & -V.Count;
-        int count = result.Length, k = 0;
-        fixed (T* pr = r[..a.Rows])
+        T** eight = stackalloc T*[8];
+        fixed (T* pr = r[..a.Rows], output = result)
         {
-            V tail = whole > 0 ? Tail(pr, rows) : default;
-            for (; k + 8 <= count && whole > 0; k += 8)
+            // A ragged end repeats some columns of the block before it.
+            bool inBlocks = result.Length >= 8 && a.Rows >= V.Count;
+            for (int k = 0; k < result.Length && inBlocks; k += 8)
             {
-                T* c0 = At(a, columns, k), c1 = At(a, columns, k + 1), c2 = At(a, columns, k + 2), c3 = At(a, columns, k + 3);
-                T* c4 = At(a, columns, k + 4), c5 = At(a, columns, k + 5), c6 = At(a, columns, k + 6), c7 = At(a, columns, k + 7);
-                V s0 = default, s1 = default, s2 = default, s3 = default, s4 = default, s5 = default, s6 = default, s7 = default;
-                for (nint i = 0; i < rows; i += V.Count)
-                {
-                    V value = tail;
-                    if (i < whole)
-                        value = V.Load(pr + i);
-                    else
-                        i = rows - V.Count;
-                    s0 = V.MultiplyAdd(V.Load(c0 + i), value, s0);
-                    s1 = V.MultiplyAdd(V.Load(c1 + i), value, s1);
-                    s2 = V.MultiplyAdd(V.Load(c2 + i), value, s2);
-                    s3 = V.MultiplyAdd(V.Load(c3 + i), value, s3);
-                    s4 = V.MultiplyAdd(V.Load(c4 + i), value, s4);
-                    s5 = V.MultiplyAdd(V.Load(c5 + i), value, s5);
-                    s6 = V.MultiplyAdd(V.Load(c6 + i), value, s6);
-                    s7 = V.MultiplyAdd(V.Load(c7 + i), value, s7);
-                }
-                var sums = result.Slice(k, 8);
-                (sums[0], sums[1], sums[2], sums[3]) = (V.Sum(s0), V.Sum(s1), V.Sum(s2), V.Sum(s3));
-                (sums[4], sums[5], sums[6], sums[7]) = (V.Sum(s4), V.Sum(s5), V.Sum(s6), V.Sum(s7));
+                k = Math.Min(k, result.Length - 8);
+                Locate(a, columns, k, eight);
+                CorrelateEight(eight, pr, a.Rows, output + k);
             }
-            for (; k < count; k++)
-                result[k] = Dot(At(a, columns, k), pr, rows);
+            for (int k = 0; k < result.Length && !inBlocks; k++)
+                result[k] = Dot(At(a, columns, k), pr, a.Rows);
         }
     }
 
     [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
     public override void Accumulate(in MatrixView<T> a, ReadOnlySpan<int> columns, ReadOnlySpan<T> coefficients, Span<T> y)
     {
-        nint rows = a.Rows, whole = rows & -V.Count;
-        int k = 0;
-        fixed (T* py = y[..a.Rows])
+        T** eight = stackalloc T*[8];
+        T* last = stackalloc T[8];
+        fixed (T* py = y[..a.Rows], x = coefficients)
         {
-            for (; k + 8 <= coefficients.Length && whole > 0; k += 8)
+            int k = 0, count = coefficients.Length;
+            for (; k + 8 <= count && a.Rows >= V.Count; k += 8)
             {
-                T* c0 = At(a, columns, k), c1 = At(a, columns, k + 1), c2 = At(a, columns, k + 2), c3 = At(a, columns, k + 3);
-                T* c4 = At(a, columns, k + 4), c5 = At(a, columns, k + 5), c6 = At(a, columns, k + 6), c7 = At(a, columns, k + 7);
-                var x = coefficients.Slice(k, 8);
-                V x0 = V.Broadcast(x[0]), x1 = V.Broadcast(x[1]), x2 = V.Broadcast(x[2]), x3 = V.Broadcast(x[3]);
-                V x4 = V.Broadcast(x[4]), x5 = V.Broadcast(x[5]), x6 = V.Broadcast(x[6]), x7 = V.Broadcast(x[7]);
-
-                // The overlapping lanes are computed twice from the same old values, so both stores agree.
-                V oldTail = V.Load(py + rows - V.Count);
-                for (nint i = 0; i < rows; i += V.Count)
-                {
-                    V even = oldTail;
-                    if (i < whole)
-                        even = V.Load(py + i);
-                    else
-                        i = rows - V.Count;
-                    even = V.MultiplyAdd(V.Load(c0 + i), x0, even);
-                    V odd = V.Load(c1 + i) * x1;
-                    even = V.MultiplyAdd(V.Load(c2 + i), x2, even);
-                    odd = V.MultiplyAdd(V.Load(c3 + i), x3, odd);
-                    even = V.MultiplyAdd(V.Load(c4 + i), x4, even);
-                    odd = V.MultiplyAdd(V.Load(c5 + i), x5, odd);
-                    even = V.MultiplyAdd(V.Load(c6 + i), x6, even);
-                    odd = V.MultiplyAdd(V.Load(c7 + i), x7, odd);
-                    V.Store(py + i, even + odd);
-                }
+                Locate(a, columns, k, eight);
+                AccumulateEight(eight, x + k, a.Rows, py);
             }
+            if (count - k > 2 && a.Rows >= V.Count)
+            {
+                for (int i = 0; i < 8; i++)
+                {
+                    eight[i] = At(a, columns, Math.Min(k + i, count - 1));
+                    last[i] = k + i < count ? x[k + i] : T.Zero;
+                }
+                AccumulateEight(eight, last, a.Rows, py);
+                return;
+            }
+            for (; k < count; k++)
+                VectorKernels<T>.Best.AddScaled(Real<T>.Widen(x[k]), new(At(a, columns, k), a.Rows), y);
         }
-        for (; k < coefficients.Length; k++)
-            VectorKernels<T>.Best.AddScaled(Real<T>.Widen(coefficients[k]), new(At(a, columns, k), a.Rows), y);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -133,16 +103,16 @@ internal sealed unsafe class DenseKernels<T, V> : DenseKernels<T>
         int diagonal = upperOnly ? a.Columns - b.Columns : a.Columns;
         for (int block = 0; block < depthBlocks; block++)
         {
-            // Four columns of B stay in the first-level cache while a panel of A streams from the second.
+            // Three columns of B stay in the first-level cache while a panel of A streams from the second.
             var (top, bottom) = ThreadTeam.Range(a.Rows, block, depthBlocks, 16);
-            int depth = bottom - top, panel = LevelTwoBytes / (Math.Max(depth, 16) * sizeof(T)) / 3 * 3;
+            int depth = bottom - top, panel = LevelTwoBytes / (Math.Max(depth, 16) * sizeof(T)) / 4 * 4;
             for (int start = 0; start < a.Columns; start += panel)
             {
-                for (int j = 0; j < b.Columns; j += 4)
+                for (int j = 0; j < b.Columns; j += 3)
                 {
-                    int end = Math.Min(Math.Min(a.Columns, start + panel), diagonal + j + 4);
+                    int end = Math.Min(Math.Min(a.Columns, start + panel), diagonal + j + 3);
                     if (start < end)
-                        Strip(a.Block(top, depth, start, end - start), b.Block(top, depth, j, Math.Min(4, b.Columns - j)), c.Pointer(j) + start, c.Stride, block > 0);
+                        Strip(a.Block(top, depth, start, end - start), b.Block(top, depth, j, Math.Min(3, b.Columns - j)), c.Pointer(j) + start, c.Stride, block > 0);
                 }
             }
         }
@@ -151,21 +121,14 @@ internal sealed unsafe class DenseKernels<T, V> : DenseKernels<T>
     [MethodImpl(Jit.Hot)]
     public override void SquaredNorms(in MatrixView<T> a, Span<T> result)
     {
-        nint rows = a.Rows, whole = rows & -V.Count;
         int j = 0;
-        for (; j + 4 <= a.Columns && whole > 0; j += 4)
+        fixed (T* output = result[..a.Columns])
         {
-            T* c0 = a.Pointer(j), c1 = a.Pointer(j + 1), c2 = a.Pointer(j + 2), c3 = a.Pointer(j + 3);
-            V s0 = Square(Tail(c0, rows)), s1 = Square(Tail(c1, rows)), s2 = Square(Tail(c2, rows)), s3 = Square(Tail(c3, rows));
-            for (nint i = 0; i < whole; i += V.Count)
-            {
-                V v0 = V.Load(c0 + i), v1 = V.Load(c1 + i), v2 = V.Load(c2 + i), v3 = V.Load(c3 + i);
-                (s0, s1, s2, s3) = (V.MultiplyAdd(v0, v0, s0), V.MultiplyAdd(v1, v1, s1), V.MultiplyAdd(v2, v2, s2), V.MultiplyAdd(v3, v3, s3));
-            }
-            (result[j], result[j + 1], result[j + 2], result[j + 3]) = (V.Sum(s0), V.Sum(s1), V.Sum(s2), V.Sum(s3));
+            for (; j + 4 <= a.Columns && a.Rows >= V.Count; j += 4)
+                MeasureFour(a.Pointer(j), (nint)a.Stride, a.Rows, output + j);
         }
         for (; j < a.Columns; j++)
-            result[j] = Dot(a.Pointer(j), a.Pointer(j), rows);
+            result[j] = Dot(a.Pointer(j), a.Pointer(j), a.Rows);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -207,79 +170,153 @@ internal sealed unsafe class DenseKernels<T, V> : DenseKernels<T>
         }
     }
 
-    private static T[] Fill(Func<int, int> value)
-    {
-        var lanes = new T[16];
-        for (int i = 0; i < lanes.Length; i++)
-            lanes[i] = Real<T>.From(value(i));
-        return lanes;
-    }
-
-    [MethodImpl(Jit.Inline)]
-    private static V Square(V value) => value * value;
-
     [MethodImpl(Jit.Inline)]
     private static T* At(in MatrixView<T> a, ReadOnlySpan<int> columns, int k) => a.Pointer(columns.IsEmpty ? k : columns[k]);
 
-    // Set in the lanes of a column's last vector that the whole vectors before it do not cover.
     [MethodImpl(Jit.Inline)]
-    private static V TailMask(nint rows) => Unsafe.As<T, V>(ref LaneNumbers[0]) >= V.Of(V.Count - (int)(rows & (V.Count - 1)));
+    private static void Locate(in MatrixView<T> a, ReadOnlySpan<int> columns, int first, T** eight)
+    {
+        for (int i = 0; i < 8; i++)
+            eight[i] = At(a, columns, first + i);
+    }
 
+    // A column's last vector, without the lanes that whole vectors before it cover.
     [MethodImpl(Jit.Inline)]
-    private static V Tail(T* column, nint rows) => V.Select(TailMask(rows), V.Load(column + rows - V.Count), default);
+    private static V Tail(T* column, nint rows) =>
+        V.Select(V.Indices >= V.Of((int)(-rows & (V.Count - 1))), V.Load(column + rows - V.Count), default);
 
     private static T Dot(T* x, T* y, nint length) => Real<T>.From(VectorKernels<T>.Best.Dot(new(x, (int)length), new(y, (int)length)));
 
-    // Up to four columns of B against all of A, three at a time: twelve sums fit the sixteen registers of AVX2.
+    // The loops below are leaves: any call in a method makes the JIT keep its vectors on the stack.
     [MethodImpl(Jit.Hot)]
+    private static void CorrelateEight(T** columns, T* r, nint rows, T* result)
+    {
+        T* c0 = columns[0], c1 = columns[1], c2 = columns[2], c3 = columns[3], c4 = columns[4], c5 = columns[5], c6 = columns[6], c7 = columns[7];
+        nint last = rows - V.Count;
+        V s0 = default, s1 = default, s2 = default, s3 = default, s4 = default, s5 = default, s6 = default, s7 = default;
+        for (nint i = 0; i < last; i += V.Count)
+        {
+            V value = V.Load(r + i);
+            s0 = V.MultiplyAdd(value, V.Load(c0 + i), s0);
+            s1 = V.MultiplyAdd(value, V.Load(c1 + i), s1);
+            s2 = V.MultiplyAdd(value, V.Load(c2 + i), s2);
+            s3 = V.MultiplyAdd(value, V.Load(c3 + i), s3);
+            s4 = V.MultiplyAdd(value, V.Load(c4 + i), s4);
+            s5 = V.MultiplyAdd(value, V.Load(c5 + i), s5);
+            s6 = V.MultiplyAdd(value, V.Load(c6 + i), s6);
+            s7 = V.MultiplyAdd(value, V.Load(c7 + i), s7);
+        }
+        V tail = Tail(r, rows);
+        V.StoreSums(result, s0 + tail * V.Load(c0 + last), s1 + tail * V.Load(c1 + last), s2 + tail * V.Load(c2 + last), s3 + tail * V.Load(c3 + last));
+        V.StoreSums(result + 4, s4 + tail * V.Load(c4 + last), s5 + tail * V.Load(c5 + last), s6 + tail * V.Load(c6 + last), s7 + tail * V.Load(c7 + last));
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static void AccumulateEight(T** columns, T* x, nint rows, T* y)
+    {
+        T* c0 = columns[0], c1 = columns[1], c2 = columns[2], c3 = columns[3], c4 = columns[4], c5 = columns[5], c6 = columns[6], c7 = columns[7];
+        V x0 = V.Broadcast(x[0]), x1 = V.Broadcast(x[1]), x2 = V.Broadcast(x[2]), x3 = V.Broadcast(x[3]);
+        V x4 = V.Broadcast(x[4]), x5 = V.Broadcast(x[5]), x6 = V.Broadcast(x[6]), x7 = V.Broadcast(x[7]);
+
+        // Each old value is loaded a turn ahead, so the overlapping lanes are computed twice from the same input.
+        nint last = rows - V.Count, i = 0;
+        V even = V.Load(y);
+        while (true)
+        {
+            V odd = x1 * V.Load(c1 + i);
+            even = V.MultiplyAdd(x0, V.Load(c0 + i), even);
+            even = V.MultiplyAdd(x2, V.Load(c2 + i), even);
+            odd = V.MultiplyAdd(x3, V.Load(c3 + i), odd);
+            even = V.MultiplyAdd(x4, V.Load(c4 + i), even);
+            odd = V.MultiplyAdd(x5, V.Load(c5 + i), odd);
+            even = V.MultiplyAdd(x6, V.Load(c6 + i), even);
+            odd = V.MultiplyAdd(x7, V.Load(c7 + i), odd) + even;
+            nint next = Math.Min(i + V.Count, last);
+            even = V.Load(y + next);
+            V.Store(y + i, odd);
+            if (i == last)
+                return;
+            i = next;
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static void MeasureFour(T* c0, nint stride, nint rows, T* result)
+    {
+        T* c1 = c0 + stride, c2 = c1 + stride, c3 = c2 + stride;
+        V s0 = default, s1 = default, s2 = default, s3 = default;
+        for (nint i = 0; i < rows - V.Count; i += V.Count)
+        {
+            V v0 = V.Load(c0 + i), v1 = V.Load(c1 + i), v2 = V.Load(c2 + i), v3 = V.Load(c3 + i);
+            (s0, s1, s2, s3) = (V.MultiplyAdd(v0, v0, s0), V.MultiplyAdd(v1, v1, s1), V.MultiplyAdd(v2, v2, s2), V.MultiplyAdd(v3, v3, s3));
+        }
+        V t0 = Tail(c0, rows), t1 = Tail(c1, rows), t2 = Tail(c2, rows), t3 = Tail(c3, rows);
+        V.StoreSums(result, s0 + t0 * t0, s1 + t1 * t1, s2 + t2 * t2, s3 + t3 * t3);
+    }
+
+    // Three columns of B against all of A, four at a time: twelve sums fit the sixteen registers of AVX2.
+    [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
     private static void Strip(in MatrixView<T> a, in MatrixView<T> b, T* c, long stride, bool add)
     {
-        nint rows = a.Rows, whole = rows & -V.Count;
-        int lastB = b.Columns - 1, lastA = a.Columns - 1;
-        T* b0 = b.Pointer(0), b1 = b.Pointer(Math.Min(1, lastB)), b2 = b.Pointer(Math.Min(2, lastB)), b3 = b.Pointer(lastB);
+        T** seven = stackalloc T*[7];
         T* sums = stackalloc T[12];
-        for (int k = 0; k <= lastA; k += 3)
+        for (int j = 0; j < 3; j++)
+            seven[4 + j] = b.Pointer(Math.Min(j, b.Columns - 1));
+        for (int k = 0; k < a.Columns; k += 4)
         {
-            T* a0 = a.Pointer(k), a1 = a.Pointer(Math.Min(k + 1, lastA)), a2 = a.Pointer(Math.Min(k + 2, lastA));
-            V s00 = default, s01 = default, s02 = default, s03 = default, s10 = default, s11 = default;
-            V s12 = default, s13 = default, s20 = default, s21 = default, s22 = default, s23 = default;
-            for (nint i = 0; i < whole; i += V.Count)
+            for (int i = 0; i < 4; i++)
+                seven[i] = a.Pointer(Math.Min(k + i, a.Columns - 1));
+            if (a.Rows >= V.Count)
+                Tile(seven, a.Rows, sums);
+            for (int i = 0; a.Rows < V.Count && i < 12; i++)
+                sums[i] = Dot(seven[i % 4], seven[4 + i / 4], a.Rows);
+            for (int j = 0, width = Math.Min(4, a.Columns - k); j < b.Columns; j++)
             {
-                V x = V.Load(a0 + i), y = V.Load(a1 + i), z = V.Load(a2 + i);
-                AddProducts(x, y, z, V.Load(b0 + i), ref s00, ref s10, ref s20);
-                AddProducts(x, y, z, V.Load(b1 + i), ref s01, ref s11, ref s21);
-                AddProducts(x, y, z, V.Load(b2 + i), ref s02, ref s12, ref s22);
-                AddProducts(x, y, z, V.Load(b3 + i), ref s03, ref s13, ref s23);
-            }
-            if (whole > 0 && whole < rows)
-            {
-                nint i = rows - V.Count;
-                V x = Tail(a0, rows), y = Tail(a1, rows), z = Tail(a2, rows);
-                AddProducts(x, y, z, V.Load(b0 + i), ref s00, ref s10, ref s20);
-                AddProducts(x, y, z, V.Load(b1 + i), ref s01, ref s11, ref s21);
-                AddProducts(x, y, z, V.Load(b2 + i), ref s02, ref s12, ref s22);
-                AddProducts(x, y, z, V.Load(b3 + i), ref s03, ref s13, ref s23);
-            }
-            (sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]) = (V.Sum(s00), V.Sum(s10), V.Sum(s20), V.Sum(s01), V.Sum(s11), V.Sum(s21));
-            (sums[6], sums[7], sums[8], sums[9], sums[10], sums[11]) = (V.Sum(s02), V.Sum(s12), V.Sum(s22), V.Sum(s03), V.Sum(s13), V.Sum(s23));
-            for (int j = 0; j <= lastB; j++)
-            {
-                for (int i = k; i <= Math.Min(k + 2, lastA); i++)
-                {
-                    T sum = sums[3 * j + i - k];
-                    for (nint row = whole > 0 ? rows : 0; row < rows; row++)
-                        sum += a.Pointer(i)[row] * b.Pointer(j)[row];
-                    c[j * stride + i] = add ? c[j * stride + i] + sum : sum;
-                }
+                T* to = c + j * stride + k;
+                if (width == 4 && !add)
+                    Unsafe.CopyBlockUnaligned(to, sums + 4 * j, 4 * (uint)sizeof(T));
+                else
+                    for (int i = 0; i < width; i++)
+                        to[i] = add ? to[i] + sums[4 * j + i] : sums[4 * j + i];
             }
         }
     }
 
-    [MethodImpl(Jit.Inline)]
-    private static void AddProducts(V x, V y, V z, V factor, ref V xSum, ref V ySum, ref V zSum)
+    [MethodImpl(Jit.Hot)]
+    private static void Tile(T** columns, nint rows, T* sums)
     {
-        xSum = V.MultiplyAdd(x, factor, xSum);
-        ySum = V.MultiplyAdd(y, factor, ySum);
-        zSum = V.MultiplyAdd(z, factor, zSum);
+        T* a0 = columns[0], a1 = columns[1], a2 = columns[2], a3 = columns[3], b0 = columns[4], b1 = columns[5], b2 = columns[6];
+        nint last = rows - V.Count;
+        V x = Tail(b0, rows), y = Tail(b1, rows), z = Tail(b2, rows), w = V.Load(a0 + last);
+        V x0 = x * w, y0 = y * w, z0 = z * w;
+        w = V.Load(a1 + last);
+        V x1 = x * w, y1 = y * w, z1 = z * w;
+        w = V.Load(a2 + last);
+        V x2 = x * w, y2 = y * w, z2 = z * w;
+        w = V.Load(a3 + last);
+        V x3 = x * w, y3 = y * w, z3 = z * w;
+        for (nint i = 0; i < last; i += V.Count)
+        {
+            (x, y, z, w) = (V.Load(b0 + i), V.Load(b1 + i), V.Load(b2 + i), V.Load(a0 + i));
+            x0 = V.MultiplyAdd(x, w, x0);
+            y0 = V.MultiplyAdd(y, w, y0);
+            z0 = V.MultiplyAdd(z, w, z0);
+            w = V.Load(a1 + i);
+            x1 = V.MultiplyAdd(x, w, x1);
+            y1 = V.MultiplyAdd(y, w, y1);
+            z1 = V.MultiplyAdd(z, w, z1);
+            w = V.Load(a2 + i);
+            x2 = V.MultiplyAdd(x, w, x2);
+            y2 = V.MultiplyAdd(y, w, y2);
+            z2 = V.MultiplyAdd(z, w, z2);
+            w = V.Load(a3 + i);
+            x3 = V.MultiplyAdd(x, w, x3);
+            y3 = V.MultiplyAdd(y, w, y3);
+            z3 = V.MultiplyAdd(z, w, z3);
+        }
+        V.StoreSums(sums, x0, x1, x2, x3);
+        V.StoreSums(sums + 4, y0, y1, y2, y3);
+        V.StoreSums(sums + 8, z0, z1, z2, z3);
     }
 }

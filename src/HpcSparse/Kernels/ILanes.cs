@@ -8,6 +8,9 @@ internal interface ILanes<V> where V : unmanaged, ILanes<V>
 {
     static abstract int Count { get; }
     static abstract bool IsSingle { get; }
+
+    /// <summary>0, 1, 2, …</summary>
+    static abstract V Indices { get; }
     static abstract V Of(double value);
     static abstract V operator +(V a, V b);
     static abstract V operator -(V a, V b);
@@ -46,6 +49,9 @@ internal unsafe interface ILanes<V, T> : ILanes<V> where V : unmanaged, ILanes<V
     static abstract V Load(T* source);
     static abstract void Store(T* destination, V value);
     static abstract T Sum(V value);
+
+    /// <summary>Writes the sums of four vectors, in fewer steps than four separate sums take.</summary>
+    static abstract void StoreSums(T* destination, V a, V b, V c, V d);
 
     /// <summary>Swaps neighbouring lanes: the parts of complex numbers. Needs at least two lanes.</summary>
     static abstract V SwapPairs(V value);

@@ -7,6 +7,8 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
 
     public static int Count => 1;
 
+    public static Lanes1<T> Indices => default;
+
     public static bool IsSingle => typeof(T) == typeof(float);
 
     [MethodImpl(Jit.Inline)]
@@ -83,6 +85,10 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
 
     [MethodImpl(Jit.Inline)]
     public static T Sum(Lanes1<T> value) => value.Raw;
+
+    [MethodImpl(Jit.Inline)]
+    public static void StoreSums(T* destination, Lanes1<T> a, Lanes1<T> b, Lanes1<T> c, Lanes1<T> d) =>
+        (destination[0], destination[1], destination[2], destination[3]) = (Sum(a), Sum(b), Sum(c), Sum(d));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes1<T> SwapPairs(Lanes1<T> value) => throw new NotSupportedException("One lane holds no pair.");

@@ -9,6 +9,8 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
 
     public static int Count => Vector128<T>.Count;
 
+    public static Lanes128<T> Indices => new(Vector128<T>.Indices);
+
     public static bool IsSingle => typeof(T) == typeof(float);
 
     [MethodImpl(Jit.Inline)]
@@ -93,6 +95,10 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
 
     [MethodImpl(Jit.Inline)]
     public static T Sum(Lanes128<T> value) => Vector128.Sum(value.Raw);
+
+    [MethodImpl(Jit.Inline)]
+    public static void StoreSums(T* destination, Lanes128<T> a, Lanes128<T> b, Lanes128<T> c, Lanes128<T> d) =>
+        (destination[0], destination[1], destination[2], destination[3]) = (Sum(a), Sum(b), Sum(c), Sum(d));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes128<T> SwapPairs(Lanes128<T> value) => new(IsSingle

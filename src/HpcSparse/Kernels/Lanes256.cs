@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace HpcSparse.Kernels;
 
@@ -8,6 +9,8 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
     public readonly Vector256<T> Raw = raw;
 
     public static int Count => Vector256<T>.Count;
+
+    public static Lanes256<T> Indices => new(Vector256<T>.Indices);
 
     public static bool IsSingle => typeof(T) == typeof(float);
 
@@ -93,6 +96,25 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
 
     [MethodImpl(Jit.Inline)]
     public static T Sum(Lanes256<T> value) => Vector128.Sum(value.Raw.GetLower() + value.Raw.GetUpper());
+
+    [MethodImpl(Jit.Inline)]
+    public static void StoreSums(T* destination, Lanes256<T> a, Lanes256<T> b, Lanes256<T> c, Lanes256<T> d)
+    {
+        if (!Avx.IsSupported)
+        {
+            (destination[0], destination[1], destination[2], destination[3]) = (Sum(a), Sum(b), Sum(c), Sum(d));
+        }
+        else if (IsSingle)
+        {
+            var halves = Avx.HorizontalAdd(Avx.HorizontalAdd(a.Raw.AsSingle(), b.Raw.AsSingle()), Avx.HorizontalAdd(c.Raw.AsSingle(), d.Raw.AsSingle()));
+            (halves.GetLower() + halves.GetUpper()).Store((float*)destination);
+        }
+        else
+        {
+            Vector256<double> first = Avx.HorizontalAdd(a.Raw.AsDouble(), b.Raw.AsDouble()), second = Avx.HorizontalAdd(c.Raw.AsDouble(), d.Raw.AsDouble());
+            (Avx.Permute2x128(first, second, 0x21) + Avx.Blend(first, second, 0b1100)).Store((double*)destination);
+        }
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> SwapPairs(Lanes256<T> value) => new(IsSingle

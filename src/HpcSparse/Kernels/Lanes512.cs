@@ -9,6 +9,8 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
 
     public static int Count => Vector512<T>.Count;
 
+    public static Lanes512<T> Indices => new(Vector512<T>.Indices);
+
     public static bool IsSingle => typeof(T) == typeof(float);
 
     [MethodImpl(Jit.Inline)]
@@ -92,7 +94,14 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
     public static void Store(T* destination, Lanes512<T> value) => value.Raw.Store(destination);
 
     [MethodImpl(Jit.Inline)]
-    public static T Sum(Lanes512<T> value) => Lanes256<T>.Sum(new(value.Raw.GetLower() + value.Raw.GetUpper()));
+    public static T Sum(Lanes512<T> value) => Lanes256<T>.Sum(Halve(value));
+
+    [MethodImpl(Jit.Inline)]
+    public static void StoreSums(T* destination, Lanes512<T> a, Lanes512<T> b, Lanes512<T> c, Lanes512<T> d) =>
+        Lanes256<T>.StoreSums(destination, Halve(a), Halve(b), Halve(c), Halve(d));
+
+    [MethodImpl(Jit.Inline)]
+    private static Lanes256<T> Halve(Lanes512<T> value) => new(value.Raw.GetLower() + value.Raw.GetUpper());
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> SwapPairs(Lanes512<T> value) => new(IsSingle

@@ -106,7 +106,7 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
             // Reading on into the next column and masking spares a branch that depends on each column's length.
             for (; Simd.Widest >= SimdWidth.Vector256 && k < stop && k + Lanes256<T>.Count <= values.Length; k += Lanes256<T>.Count)
             {
-                var inside = new Lanes256<T>(System.Runtime.Intrinsics.Vector256<T>.Indices) < Lanes256<T>.Of(stop - k);
+                var inside = Lanes256<T>.Indices < Lanes256<T>.Of(stop - k);
                 var chunk = Lanes256<T>.Load(entries + k) & inside;
                 sums = Lanes256<T>.MultiplyAdd(chunk, chunk, sums);
             }

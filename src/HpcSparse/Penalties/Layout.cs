@@ -5,7 +5,7 @@ namespace HpcSparse.Penalties;
 /// <summary>How x divides into the groups that a penalty sees, with their weights and the sign constraint.</summary>
 internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly int lastWeighted;
+    private int lastWeighted;
     private Scratch<T> norms;
     private Scratch<T> spare;
 
@@ -14,23 +14,7 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
         (GroupSize, Groups, NonNegative, Reducer, Memory) = (groupSize, length / groupSize, nonNegative, reducer, memory);
         TotalGroups = reducer.Count(Groups);
         Indices = memory.Uninitialized<int>(Groups);
-        Weights = memory.Uninitialized<T>(weights.Length);
-        InverseWeights = memory.Uninitialized<T>(weights.Length);
-        int free = 0;
-        double smallest = weights.IsEmpty ? 1 : double.PositiveInfinity;
-        for (int j = 0; j < weights.Length; j++)
-        {
-            Weights[j] = Real<T>.From(weights[j]);
-            InverseWeights[j] = Weights[j] == T.Zero ? T.Zero : T.One / Weights[j];
-            if (Weights[j] == T.Zero)
-                Indices[free++] = j;
-            else
-                smallest = Math.Min(smallest, weights[j]);
-        }
-        lastWeighted = weights.LastIndexOfAnyExcept(1.0);
-        Unpenalized = memory.Copy<int>(Indices.First(free));
-        TotalUnpenalized = reducer.Count(free);
-        SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
+        SetWeights(weights);
     }
 
     /// <summary>The real numbers in one group.</summary>
@@ -48,17 +32,17 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
     public Workspace Memory { get; }
 
     /// <summary>Empty if all are 1.</summary>
-    public Scratch<T> Weights { get; }
+    public Scratch<T> Weights { get; private set; }
 
     /// <summary>1/w, and 0 where w is 0.</summary>
-    public Scratch<T> InverseWeights { get; }
+    public Scratch<T> InverseWeights { get; private set; }
 
     /// <summary>The smallest weight above 0.</summary>
-    public double SmallestWeight { get; }
+    public double SmallestWeight { get; private set; }
 
-    public Scratch<int> Unpenalized { get; }
+    public Scratch<int> Unpenalized { get; private set; }
 
-    public long TotalUnpenalized { get; }
+    public long TotalUnpenalized { get; private set; }
 
     /// <summary>Room for a list of groups, free for any caller's short use.</summary>
     public Scratch<int> Indices { get; }
@@ -71,6 +55,28 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
             Memory.Grow(ref spare, Groups);
             return spare;
         }
+    }
+
+    /// <summary>Call before any solver that uses weights is built.</summary>
+    public void SetWeights(ReadOnlySpan<double> weights)
+    {
+        Weights = Memory.Uninitialized<T>(weights.Length);
+        InverseWeights = Memory.Uninitialized<T>(weights.Length);
+        int free = 0;
+        double smallest = weights.IsEmpty ? 1 : double.PositiveInfinity;
+        for (int j = 0; j < weights.Length; j++)
+        {
+            Weights[j] = Real<T>.From(weights[j]);
+            InverseWeights[j] = Weights[j] == T.Zero ? T.Zero : T.One / Weights[j];
+            if (Weights[j] == T.Zero)
+                Indices[free++] = j;
+            else
+                smallest = Math.Min(smallest, weights[j]);
+        }
+        lastWeighted = weights.LastIndexOfAnyExcept(1.0);
+        Unpenalized = Memory.Copy<int>(Indices.First(free));
+        TotalUnpenalized = Reducer.Count(free);
+        SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
     }
 
     [MethodImpl(Jit.Inline)]

@@ -36,9 +36,7 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
     public void Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance = 0)
     {
         int length = groups.Length * size;
-        problem.Memory.Grow(ref gradient, length);
-        problem.Memory.Grow(ref direction, length);
-        problem.Memory.Grow(ref scaled, length);
+        Reserve(length);
         if (problem.Plan.Columns is not null && problem.Reducer.Ranks == 1 && length <= Math.Min(LargestFactor, residual.Length) && TryUpdateFactor(groups))
         {
             // The second round wins back what the normal equations lose.
@@ -46,7 +44,7 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
                 SolveByFactor(x, residual);
             return;
         }
-        SolveByConjugateGradients(groups, x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon));
+        SolveByConjugateGradients(groups, [], x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon));
     }
 
     /// <summary>Refits x's own support, and returns the squared residual. Under the sign constraint, entries that turn negative are dropped.</summary>
@@ -63,6 +61,20 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
             if (round == MostRounds || !problem.Reducer.Any(dropped))
                 return squared;
         }
+    }
+
+    /// <summary>As <see cref="Improve"/>, with ½Σ ridge[k]·‖x of group k‖² added. Returns the cosine reached.</summary>
+    public double ImproveWithRidge(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance)
+    {
+        Reserve(groups.Length * size);
+        return SolveByConjugateGradients(groups, ridge, x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon));
+    }
+
+    private void Reserve(int length)
+    {
+        problem.Memory.Grow(ref gradient, length);
+        problem.Memory.Grow(ref direction, length);
+        problem.Memory.Grow(ref scaled, length);
     }
 
     private bool TryUpdateFactor(ReadOnlySpan<int> groups)
@@ -133,30 +145,43 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
     }
 
     // CGLS, preconditioned by the column norms.
-    private void SolveByConjugateGradients(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance)
+    [MethodImpl(Jit.Hot)]
+    private double SolveByConjugateGradients(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance)
     {
         var norms = problem.Scales.Squared;
         Span<T> g = gradient.First(groups.Length * size), p = direction.First(g.Length), z = scaled.First(g.Length);
-        double squared = Kernels.SquaredNorm(residual), floor = Math.Pow(Real<T>.Epsilon, 2) * squared, before = double.PositiveInfinity;
-        long limit = Math.Min(Budget.DefaultIterations, 10 * problem.Reducer.Count(g.Length) + 20);
+        double floor = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(Kernels.SquaredNorm(residual), problem.SquaredB), before = double.PositiveInfinity;
+        long limit = Math.Min(Budget.DefaultIterations, 10 * problem.Reducer.Count(g.Length) + 100);
         p.Clear();
-        for (int round = 0; round < limit && squared > floor && problem.Budget.Interruption() is null; round++)
+        for (int round = 0; ; round++)
         {
             Correlate(groups, residual);
-            for (int i = 0; i < g.Length; i++)
-                z[i] = norms[groups[i / size]] is var norm && norm > T.Zero ? g[i] / norm : T.Zero;
-            double progress = problem.Reducer.Sum(Kernels.Dot(g, z));
-            if (!(progress > tolerance * tolerance * squared))
-                return;
+            for (int k = 0, i = 0; k < groups.Length; k++)
+            {
+                T extra = ridge.IsEmpty ? T.Zero : ridge[k], norm = norms[groups[k]] + extra;
+                foreach (T entry in x.Slice(groups[k] * size, size))
+                {
+                    g[i] -= extra * entry;
+                    z[i] = norm > T.Zero ? g[i] / norm : T.Zero;
+                    i++;
+                }
+            }
+            double progress = problem.Reducer.Sum(Kernels.Dot(g, z)), cosine = progress > floor ? Math.Sqrt(progress / Kernels.SquaredNorm(residual)) : 0;
+            if (!(cosine > tolerance) || round == limit || problem.Budget.Interruption() is not null)
+                return cosine;
             Kernels.Combine(1, z, progress / before, p, p);
             Multiply(groups, p);
+            double bend = 0;
+            for (int k = 0; k < ridge.Length; k++)
+                bend += Real<T>.Widen(ridge[k]) * Kernels.SquaredNorm(p.Slice(k * size, size));
 
             // The exact line search, rather than the usual recurrence, cannot raise the residual once rounding takes over.
-            double length = Kernels.Dot(image, residual) / Kernels.SquaredNorm(image);
+            var (slope, curvature) = problem.Reducer.Sum(Kernels.Dot(g, p), bend);
+            double length = slope / (Kernels.SquaredNorm(image) + curvature);
             if (!(length > 0 && double.IsFinite(length)))
-                return;
+                return cosine;
             Advance(groups, length, x, residual);
-            (before, squared) = (progress, Kernels.SquaredNorm(residual));
+            before = progress;
         }
     }
 

@@ -48,7 +48,8 @@ internal sealed class Engine<T> where T : unmanaged, IFloatingPointIeee754<T>
         runner = new(Problem, recipe, options);
         strategy = options.StrengthKind switch
         {
-            StrengthKind.None => new EstimatedStrength<T>(runner, solved, options),
+            StrengthKind.None when recipe is { Penalty: L1Penalty, Method: not Method.Pg } => new RiskPath<T>(runner),
+            StrengthKind.None => new EstimatedStrength<T>(runner, options),
             StrengthKind.CrossValidated => new CrossValidation<T>(runner, a, options, channels),
             StrengthKind.Sparsity or StrengthKind.NoiseNorm when !recipe.IsToldSparsity => new StrengthSearch<T>(runner, options.Strength),
             _ => new GivenStrength<T>(runner, options.Strength!),

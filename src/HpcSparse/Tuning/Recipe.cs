@@ -31,6 +31,7 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
             (_, SquaredNormsPenalty) => Method.Hv,
             (_, L1MinusL2Penalty) => Method.St,
             (_, SeparablePenalty { DependsOnStep: false }) when hasColumns && options.StepSize is null => Method.WorkingSet,
+            (_, L0Penalty) => Method.Iiht,
             _ => Method.Fista,
         };
         bool takesMomentum = method is Method.Ipta or Method.Hv or Method.Pg or Method.St;
@@ -91,7 +92,7 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
         bool isGreedy = Method is Method.Cosamp or Method.Omp or Method.Htp;
         (string Option, string Problem)? fault = this switch
         {
-            { Method: Method.Vamp } => (nameof(options.Method), "is chosen by the default solve, and cannot be asked for"),
+            { Method: Method.Vamp or Method.Amp } => (nameof(options.Method), "is chosen by the default solve, and cannot be asked for"),
             { Method: Method.Omp } when kind is not (StrengthKind.Sparsity or StrengthKind.NoiseNorm) => (nameof(options.Strength), "needs a sparsity or a noise norm"),
             { IsToldSparsity: true, Method: not Method.Omp } when kind != StrengthKind.Sparsity => (nameof(options.Strength), "needs a sparsity"),
             { Method: Method.Pg } when kind is not (StrengthKind.Radius or StrengthKind.NoiseNorm or StrengthKind.None) => (nameof(options.Strength), "needs a radius or a noise norm"),

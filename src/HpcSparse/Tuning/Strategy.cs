@@ -32,6 +32,10 @@ internal sealed class Runner<T>(Problem<T> problem, Recipe recipe, SolveOptions 
 
     public double Tolerance => options.Tolerance;
 
+    /// <summary>The fastest lasso for this problem.</summary>
+    public static Runner<T> Lasso(Problem<T> problem, SolveOptions options) =>
+        new(problem, new(problem.Plan.Columns is null ? Method.Fista : Method.WorkingSet, Penalty.L1, Momentum: true), options);
+
     /// <summary>Lets a default shape follow this b.</summary>
     public void FitShape()
     {

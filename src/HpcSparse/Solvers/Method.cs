@@ -50,4 +50,7 @@ public enum Method
 
     /// <summary>Vector approximate message passing with a learnt prior. Only reported: the default solve chooses it.</summary>
     Vamp,
+
+    /// <summary>Approximate message passing with a learnt prior, for large problems. Only reported, like <see cref="Vamp"/>.</summary>
+    Amp,
 }
