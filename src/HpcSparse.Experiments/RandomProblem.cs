@@ -81,6 +81,15 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
     /// <summary>The signal-to-noise ratio, in dB, of a relative error.</summary>
     public static double Decibels(double relativeError) => -20 * Math.Log10(relativeError);
 
+    /// <summary>Rescales a dense A, in place, to this spectral norm, and b with it.</summary>
+    public RandomProblem WithNorm(double norm)
+    {
+        double factor = norm / A.EstimateNorm(1e-5);
+        for (int j = 0; j < A.Columns; j++)
+            VectorKernels<double>.Best.Scale(factor, ((Operators.DenseOperator<double>)A).View.Column(j), ((Operators.DenseOperator<double>)A).View.Column(j));
+        return this with { B = [.. B.Select(value => factor * value)], NoiseNorm = factor * NoiseNorm };
+    }
+
     public double Error(ReadOnlySpan<double> estimate) => RelativeError(estimate, X);
 
     /// <summary>Solves on one thread, since trials run side by side.</summary>

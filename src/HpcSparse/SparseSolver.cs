@@ -28,7 +28,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     {
         ArgumentNullException.ThrowIfNull(a);
         options ??= new();
-        OptionChecks.Check(a, options, channels);
+        a.Reducer.Together(() => OptionChecks.Check(a, options, channels));
         (this.a, this.options, this.channels) = (a, options with { Weights = options.Weights.ToArray() }, channels);
         (shapeOfB, shapeOfX) = a.IsComplex ? ("two for each row of A", "two for each column of A") : ("one for each row of A", "one for each column of A");
         context = options.CreateContext();
@@ -70,14 +70,17 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     /// <param name="x">Receives the solutions, end to end.</param>
     /// <param name="reports">Receives one report for each; its length is their number.</param>
     /// <param name="cancellation">Ends every solve that is not done with <see cref="SolveStatus.Cancelled"/>.</param>
-    public void SolveMany(ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation = default)
+    public void SolveMany(ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation = default) =>
+        SolveManyFrom(default, b, x, reports, cancellation);
+
+    internal void SolveManyFrom(ReadOnlyMemory<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation)
     {
         using var turn = TakeTurn(cancellation);
-        Engine.Problem.Reducer.Agree(b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.") : FaultIn([], b, x, reports.Length));
+        Engine.Problem.Reducer.Agree(b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.") : FaultIn(starts.Span, b, x, reports.Length));
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
         if (!reports.IsEmpty)
-            Batch.Solve(b, x, batchReports, reports.Length, Budget.DeadlineAfter(options.TimeLimit), cancellation);
+            Batch.Solve(starts, b, x, batchReports, reports.Length, Budget.DeadlineAfter(options.TimeLimit), cancellation);
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
     }
 

@@ -5,7 +5,10 @@ namespace HpcSparse.Backends;
 /// <summary>A source of dense products other than the managed kernels and the shim.</summary>
 internal interface IBackendProvider
 {
-    DenseBackend<T> Create<T>(ComputeContext context) where T : unmanaged, IFloatingPointIeee754<T>;
+    /// <param name="context">What the backend computes with.</param>
+    /// <param name="matrix">The one matrix that it will multiply.</param>
+    /// <param name="array">The array that holds exactly that matrix, if there is one.</param>
+    DenseBackend<T> Create<T>(ComputeContext context, in MatrixView<T> matrix, T[]? array) where T : unmanaged, IFloatingPointIeee754<T>;
 }
 
 /// <summary>What one prepared solver computes with: its memory, its threads and its backend.</summary>
@@ -47,10 +50,10 @@ internal sealed class ComputeContext : IDisposable
         }
     }
 
-    public DenseBackend<T> BackendFor<T>(long matrixBytes) where T : unmanaged, IFloatingPointIeee754<T>
+    public DenseBackend<T> BackendFor<T>(in MatrixView<T> matrix, T[]? array) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var library = forced ?? (requested == Backend.Auto ? BackendChoice.Automatic(matrixBytes, Team.Size) : null);
-        var backend = provider?.Create<T>(this) ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
+        var library = forced ?? (requested == Backend.Auto ? BackendChoice.Automatic(matrix.Bytes, Team.Size) : null);
+        var backend = provider?.Create(this, matrix, array) ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
         if (backend.Kind != Backend.Managed)
             BackendInUse = backend.Kind;
         return backend;

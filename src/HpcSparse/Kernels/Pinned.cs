@@ -9,6 +9,8 @@ internal sealed unsafe class Pinned<TItem>(ReadOnlyMemory<TItem> memory) where T
 
     ~Pinned() => handle.Dispose();
 
+    public ReadOnlyMemory<TItem> Memory => memory;
+
     public nint Address => (nint)handle.Pointer;
 
     public Scratch<TItem> View => new(Address, memory.Length);

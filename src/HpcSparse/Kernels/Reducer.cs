@@ -25,10 +25,25 @@ internal class Reducer
     }
 
     /// <summary>Throws on every process if any has a fault, so that none is left waiting for the others.</summary>
-    public virtual void Agree(ArgumentException? fault)
+    public virtual void Agree(Exception? fault)
     {
         if (fault is not null)
             System.Runtime.ExceptionServices.ExceptionDispatchInfo.Throw(fault);
+    }
+
+    /// <summary>Runs work that does not communicate. If it fails on any process, it throws on all.</summary>
+    public void Together(Action work)
+    {
+        Exception? fault = null;
+        try
+        {
+            work();
+        }
+        catch (Exception error) when (Ranks > 1)
+        {
+            fault = error;
+        }
+        Agree(fault);
     }
 
     public void SumVector<T>(Span<T> values) where T : unmanaged

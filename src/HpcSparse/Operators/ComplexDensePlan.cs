@@ -10,7 +10,7 @@ namespace HpcSparse.Operators;
 internal sealed class ComplexDensePlan<T>(DenseOperator<T> matrix, ComputeContext context) : OperatorPlan<T>(matrix.OutputLength, matrix.InputLength)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly DenseBackend<T> backend = context.BackendFor<T>(matrix.View.Bytes);
+    private readonly DenseBackend<T> backend = context.BackendFor(matrix.View, matrix.WholeArray);
     private readonly Scratch<T> splitInput = context.Memory.Uninitialized<T>(matrix.InputLength);
     private readonly Scratch<T> twoOutputs = context.Memory.Uninitialized<T>(Require.Fits(2L * matrix.OutputLength, "rows"));
     private ComplexColumns? columns;

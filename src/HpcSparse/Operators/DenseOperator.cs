@@ -12,7 +12,8 @@ internal sealed class DenseOperator<T>(nint address, int rows, int columns, long
     /// <summary>Valid while this operator is reachable.</summary>
     public MatrixView<T> View => new(address, OutputLength, Columns, stride * Parts);
 
-    public object? Owner => owner;
+    /// <summary>The caller's array, if this matrix is exactly that.</summary>
+    public T[]? WholeArray => owner is Pinned<T> pin && MemoryMarshal.TryGetArray(pin.Memory, out var segment) && segment.Array!.Length == View.Entries ? segment.Array : null;
 
     /// <summary>A matrix whose entries are not yet set.</summary>
     public static DenseOperator<T> Allocate(int rows, int columns, bool isComplex)

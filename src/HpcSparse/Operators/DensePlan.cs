@@ -6,7 +6,7 @@ namespace HpcSparse.Operators;
 internal sealed class DensePlan<T>(DenseOperator<T> matrix, ComputeContext context) : OperatorPlan<T>(matrix.Rows, matrix.Columns)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly DenseBackend<T> backend = context.BackendFor<T>(matrix.View.Bytes);
+    private readonly DenseBackend<T> backend = context.BackendFor(matrix.View, matrix.WholeArray);
     private DenseColumns<T>? columns;
 
     public override ColumnAccess<T>? Columns => columns;

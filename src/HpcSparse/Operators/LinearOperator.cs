@@ -16,7 +16,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     private protected LinearOperator(int rows, int columns, bool isComplex)
     {
         Real<T>.RequireSupported();
-        (Rows, Columns, IsComplex) = (Require.AtLeast(rows, 1), Require.AtLeast(columns, 1), isComplex);
+        (Rows, Columns, IsComplex) = (Require.AtLeast(rows, 1), columns, isComplex);
         OutputLength = Require.Fits((long)rows * Parts, nameof(rows));
         InputLength = Require.Fits((long)columns * Parts, nameof(columns));
     }
@@ -41,6 +41,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     /// <summary>For one block of a larger matrix, the number of its first column there.</summary>
     internal long FirstColumn { get; set; }
+
+    /// <summary>The processes that hold the other columns.</summary>
+    internal virtual Reducer Reducer => Reducer.Local;
 
     internal virtual Orthogonality Orthogonality => Orthogonality.None;
 
@@ -80,7 +83,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     public double EstimateNorm(double tolerance = 1e-9)
     {
         Require.NonNegative(tolerance);
-        using var context = new ComputeContext(0, Backend.Managed);
+        using var context = new ComputeContext(1, Backend.Managed);
         var plan = Plan(context);
         plan.Inspect(willScan: false);
         return SpectralNorm.Estimate(plan, tolerance);

@@ -22,7 +22,7 @@ public static class Operator
     {
         ArgumentNullException.ThrowIfNull(apply);
         ArgumentNullException.ThrowIfNull(applyAdjoint);
-        return new DelegateOperator<T>(rows, columns, apply, applyAdjoint, norm is { } given ? Require.Positive(given, nameof(norm)) : null, isComplex);
+        return new DelegateOperator<T>(rows, Require.AtLeast(columns, 1), apply, applyAdjoint, norm is { } given ? Require.Positive(given, nameof(norm)) : null, isComplex);
     }
 
     /// <summary>y = x.</summary>

@@ -29,7 +29,7 @@ internal sealed class GaussianStage<T>(Problem<T> problem, UnitColumns<T> unit, 
         using var temporary = new Workspace();
         int rows = problem.B.Length;
         var product = problem.Memory.Matrix<double>(rows, rows);
-        if (problem.Plan.Columns is DenseColumns<T> { View: var a })
+        if (!problem.Reducer.Any(problem.Plan.Columns is not DenseColumns<T>) && problem.Plan.Columns is DenseColumns<T> { View: var a })
         {
             var transposed = temporary.Matrix<T>(a.Columns, rows);
             var scaled = typeof(T) == typeof(double) ? new(transposed.Address, a.Columns, rows, transposed.Stride) : temporary.Matrix<double>(a.Columns, rows);

@@ -13,7 +13,7 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
     /// <summary>Told how many more are done, from any thread.</summary>
     public Action<int>? Solved { get; set; }
 
-    public void Solve(ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline, CancellationToken cancellation)
+    public void Solve(ReadOnlyMemory<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline, CancellationToken cancellation)
     {
         var problem = main.Problem;
         int threads = a.HasUserCode || problem.Reducer.Ranks > 1 ? 1 : Math.Min(count, problem.Context.Team.Size);
@@ -25,7 +25,7 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
         if (useNormalMatrix)
             ((DenseColumns<T>)problem.Plan.Columns!).NormalMatrix();
         nextChunk = 0;
-        var order = new Order(count, Math.Clamp(count / (4 * threads), 1, LargestChunk), useNormalMatrix, reports, deadline, cancellation);
+        var order = new Order(starts, count, Math.Clamp(count / (4 * threads), 1, LargestChunk), useNormalMatrix, reports, deadline, cancellation);
         problem.Context.Team.Run(threads, b, x, new Work(this, order));
     }
 
@@ -33,7 +33,7 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
     {
         var (m, n) = (a.OutputLength, a.InputLength);
         bool isDense = engine.Problem.Plan is DensePlan<T> && !options.FitIntercept;
-        engine.Budget.Progress = null;
+        (var progress, engine.Budget.Progress) = (engine.Budget.Progress, null);
         for (int first; (first = order.Chunk * (Interlocked.Increment(ref nextChunk) - 1)) < order.Count;)
         {
             // Each solution's place holds its Aᵀb until it is solved.
@@ -44,14 +44,15 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
             for (int k = first; k < first + count; k++)
             {
                 engine.Budget.Reset(options.MaxIterations, order.Deadline, order.Cancellation);
-                order.Reports[k] = engine.Solve(b.Slice(k * m, m), [], x.Slice(k * n, n), correlate ? x.Slice(k * n, n) : [], order.UseNormalMatrix);
+                var start = order.Starts.IsEmpty ? [] : order.Starts.Span.Slice(k * n, n);
+                order.Reports[k] = engine.Solve(b.Slice(k * m, m), start, x.Slice(k * n, n), correlate ? x.Slice(k * n, n) : [], order.UseNormalMatrix);
             }
             Solved?.Invoke(count);
         }
-        main.Budget.Progress = options.Progress;
+        engine.Budget.Progress = progress;
     }
 
-    private readonly record struct Order(int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline, CancellationToken Cancellation);
+    private readonly record struct Order(ReadOnlyMemory<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline, CancellationToken Cancellation);
 
     private readonly struct Work(Batch<T> batch, Order order) : ISpanWork<T>
     {

@@ -31,18 +31,24 @@ internal sealed class Engine<T> where T : unmanaged, IFloatingPointIeee754<T>
             standardization = context.Shared(a, () => new Standardization<T>(a, options.FitIntercept, options.Standardize));
         var solved = standardization?.Operator ?? a;
         var plan = Bind(solved, context, channels);
-        plan.Inspect(willScan: Recipe.IsOpen(options) || Recipe.For(options, hasColumns: true).Method == Method.WorkingSet);
+
+        // A process with no columns has no weights either, but must choose as the others do.
+        var chosenBy = plan.Reducer.Any(!options.Weights.IsEmpty) && options.Weights.IsEmpty ? options with { Weights = new double[1] } : options;
+        bool isOpen = Recipe.IsOpen(chosenBy);
+        plan.Inspect(willScan: isOpen || Recipe.For(chosenBy, hasColumns: true).Method == Method.WorkingSet);
         var layout = new Layout<T>(plan.InputLength, options.GroupSize * parts * channels, options.Weights.Span, options.NonNegative, plan.Reducer, context.Memory);
         if (options.StrengthKind == StrengthKind.Sparsity)
             Require.That(options.Strength!.Value <= layout.TotalGroups, options.Strength.Value, $"from 1 to {layout.TotalGroups}", "sparsity");
         Problem = new(plan, layout, context, (standardization is null ? options.OperatorNorm : null) ?? solved.Norm, a.HasUserCode);
-        Budget.Progress = options.Progress;
-        if (Recipe.IsOpen(options))
+
+        // Reporting progress takes reductions, so all processes report if one does.
+        Budget.Progress = plan.Reducer.Any(options.Progress is not null) ? options.Progress ?? (_ => { }) : null;
+        if (isOpen)
         {
             strategy = new AutomaticRecovery<T>(Problem, solved, options);
             return;
         }
-        var recipe = Recipe.For(options, plan.Columns is not null);
+        var recipe = Recipe.For(chosenBy, plan.Columns is not null);
         if (plan.Reducer.Ranks > 1 && recipe.Method is Method.Omp or Method.Cosamp or Method.Htp)
             throw Require.Invalid(nameof(options.Method), $"The method {Recipe.NameOf(recipe.Method)} does not run across processes; iht does.");
         runner = new(Problem, recipe, options);

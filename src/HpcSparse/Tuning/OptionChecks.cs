@@ -16,6 +16,7 @@ internal static class OptionChecks
         Require.That(options.Method is >= Method.Auto and <= Method.Amp, (int)options.Method, "a member of its enumeration", nameof(options.Method));
         Require.That(options.Backend is >= Backend.Auto and <= Backend.Other, (int)options.Backend, "a member of its enumeration", nameof(options.Backend));
         Require.That(options.GroupSize >= 1 && a.Columns % options.GroupSize == 0, options.GroupSize, $"a divisor of the {a.Columns} columns", nameof(options.GroupSize));
+        Backends.BackendChoice.Forced(options.Backend, options.BlasLibrary);
         if (options.NonNegative && a.IsComplex)
             throw Require.Invalid(nameof(options.NonNegative), $"NonNegative needs real data, but the problem is complex.");
         if (channels > 1 && (options.FitIntercept || options.Standardize))

@@ -1,0 +1,133 @@
+using System.CommandLine;
+using System.Globalization;
+using HpcSparse.Kernels;
+using HpcSparse.Mpi;
+
+namespace HpcSparse.Cli;
+
+/// <summary>A command. Options are declared as getters, which give their values once the line is parsed.</summary>
+internal abstract class CliCommand(string name, string description, params string[] examples) : Command(name, description)
+{
+    private ParseResult parsed = null!;
+
+    public string[] Examples => examples;
+
+    protected Terminal Terminal { get; private set; } = null!;
+
+    /// <summary>The ranks, under --mpi.</summary>
+    protected Communicator? World { get; private set; }
+
+    protected Reducer Ranks => World?.Reducer ?? Reducer.Local;
+
+    public int Execute(string[] words, ParseResult result, Terminal terminal)
+    {
+        (parsed, Terminal) = (result, terminal);
+        using var world = World = words.Contains("--mpi") && Options.Any(option => option.Name == "--mpi") ? JoinWorld() : null;
+        terminal.IsSilenced = Ranks.Rank > 0;
+        try
+        {
+            RequireKnownOptions(words);
+            if (parsed.Errors.Count > 0)
+                throw new UsageException($"{parsed.Errors[0].Message} See 'hpcsparse {Name} --help'.");
+            terminal.IsQuiet = words.Contains("--quiet");
+            return Run();
+        }
+        catch (Exception error) when (world is not null && error is SharedFaultException or UsageException or OperationCanceledException)
+        {
+            // Every rank is here. The first speaks before any ends, because a launcher then kills the rest.
+            terminal.Fail(Terminal.Explain(error)!);
+            return error is OperationCanceledException ? ExitCode.Interrupted : ExitCode.BadInput;
+        }
+        catch (ArgumentException error) when (world is not null && error is not ArgumentOutOfRangeException)
+        {
+            // The ranks have the same options and the same b, so they refuse them together.
+            terminal.Fail(Terminal.Explain(error)!);
+            return ExitCode.BadInput;
+        }
+        catch (Exception error) when (world is not null)
+        {
+            terminal.IsSilenced = false;
+            terminal.Fail($"rank {world.Rank}: {Terminal.Explain(error) ?? error.ToString()}");
+            world.Abort(ExitCode.BadInput);
+            throw;
+        }
+    }
+
+    public Func<string> Positional(string argumentName, string help)
+    {
+        var value = OptionalPositional(argumentName, help, ArgumentArity.ExactlyOne);
+        return () => value()!;
+    }
+
+    public Func<string?> OptionalPositional(string argumentName, string help, ArgumentArity? arity = null)
+    {
+        var argument = new Argument<string?>(argumentName) { Description = help, Arity = arity ?? ArgumentArity.ZeroOrOne };
+        Add(argument);
+        return () => parsed.GetValue(argument) is var value && value is "" ? throw new UsageException($"{argumentName} must not be empty.") : value;
+    }
+
+    public Func<bool> Flag(string optionName, string help)
+    {
+        var option = new Option<bool>(optionName) { Description = help, Arity = ArgumentArity.Zero };
+        Add(option);
+        return () => parsed.GetValue(option);
+    }
+
+    public Func<string?> Text(string optionName, string valueName, string help, params string[] aliases)
+    {
+        var option = new Option<string>(optionName, aliases) { Description = help, HelpName = valueName };
+        Add(option);
+        return () => parsed.GetValue(option) is var value && value is "" ? throw new UsageException($"{optionName} must not be empty.") : value;
+    }
+
+    public Func<double?> Number(string optionName, string valueName, string help)
+    {
+        var text = Text(optionName, valueName, help);
+        return () => text() is not { } given ? null
+            : double.TryParse(given, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && double.IsFinite(value) && value >= 0 ? value
+            : throw new UsageException($"{optionName} must be a finite number of at least 0, but it is '{given}'.");
+    }
+
+    public Func<int?> Whole(string optionName, string valueName, int least, string help)
+    {
+        var text = Text(optionName, valueName, help);
+        return () => text() is not { } given ? null
+            : double.TryParse(given, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && double.IsInteger(value) && value >= least && value <= int.MaxValue ? (int)value
+            : throw new UsageException($"{optionName} must be a whole number from {least} to {int.MaxValue}, but it is '{given}'.");
+    }
+
+    /// <summary>One of some words; the first is the default.</summary>
+    public Func<string> Choice(string optionName, string help, params string[] words)
+    {
+        var text = Text(optionName, "NAME", $"{help}: {string.Join(", ", words)}");
+        return () => (text() ?? words[0]).ToLowerInvariant() is var word && words.Contains(word) ? word : throw UsageException.Unknown(optionName[2..], word, words);
+    }
+
+    protected abstract int Run();
+
+    /// <summary>Work for the first rank alone, such as writing. If it fails, all ranks do.</summary>
+    protected void OnFirstRank(Action work) => Ranks.Together(Ranks.Rank == 0 ? work : () => { });
+
+    private static Communicator JoinWorld()
+    {
+        try
+        {
+            return Communicator.World();
+        }
+        catch (InvalidOperationException error)
+        {
+            throw new UsageException(error.Message);
+        }
+    }
+
+    // The parser would take a mistyped option for a file name.
+    private void RequireKnownOptions(string[] words)
+    {
+        string[] known = [.. Options.SelectMany(option => option.Aliases.Append(option.Name))];
+        foreach (string word in words.TakeWhile(word => word != "--"))
+        {
+            if (word is ['-', not ((>= '0' and <= '9') or '.'), ..] && word.Split('=', ':')[0] is var spelled && !known.Contains(spelled))
+                throw UsageException.Unknown("option", spelled, known);
+        }
+    }
+}

@@ -1,0 +1,31 @@
+using HpcSparse.IO;
+
+namespace HpcSparse.Cli;
+
+internal sealed class ConvertCommand : CliCommand
+{
+    private readonly Func<string> input;
+    private readonly Func<string> output;
+    private readonly Func<string> precision;
+
+    public ConvertCommand()
+        : base("convert", "Convert a vector or matrix between file formats.", "hpcsparse convert data.mat:A A.npy", "hpcsparse convert A.mtx.gz A.npz", "hpcsparse convert table.csv out.mat:X")
+    {
+        input = Positional("IN", "FILE or FILE:NAME: .npy, .npz, .mat, HDF5, Matrix Market or text");
+        output = Positional("OUT", "FILE or FILE:NAME: .npy, .npz, .mat, .mtx, .mtx.gz, .csv, .tsv or .txt");
+        precision = Choice("--precision", "The number type", "double", "single");
+        Flag("--quiet", "Print only errors");
+    }
+
+    protected override int Run() => precision() == "single" ? Convert<float>() : Convert<double>();
+
+    private int Convert<T>() where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var source = FileArgument.ForReading(input());
+        var destination = FileArgument.ForWriting(output(), source.Name is { } name && DataFile.IsVariableName(name) ? name : "A");
+        var array = source.Read<T>(Terminal);
+        DataFile.Write(destination.Path, array, destination.Name!);
+        Terminal.Note($"Wrote {destination.Path}: {array.Matrix.Rows}×{array.Matrix.Columns}{(array.Matrix.IsComplex ? ", complex" : "")}");
+        return ExitCode.Success;
+    }
+}

@@ -1,0 +1,34 @@
+using HpcSparse.Experiments;
+
+namespace HpcSparse.Cli;
+
+internal sealed class DemoCommand : SolvingCommand
+{
+    private const int Rows = 128, Columns = 256, Nonzeros = 30;
+    private readonly Func<double?> noise;
+
+    public DemoCommand()
+        : base(
+            "demo", $"Make a problem with {Nonzeros} nonzeros among {Columns} unknowns and {Rows} measurements, recover it, and draw it.", hasStrength: true,
+            "hpcsparse demo", $"hpcsparse demo --method arit --sparsity {Nonzeros} --noise 0 --plot arit.png") =>
+        noise = Number("--noise", "SHARE", "The noise's norm over that of Ax (default 0.01)");
+
+    protected override string PlotPath => Solver.Plot() ?? "hpcsparse-demo.png";
+
+    protected override int Run<T>(SolveOptions options)
+    {
+        var problem = RandomProblem.Gaussian(Rows, Columns, Nonzeros, noise() ?? 0.01, (ulong)Solver.Seed);
+        T[] entries = [.. new IO.DataArray<double>(problem.A).ToArray().Select(T.CreateTruncating)], b = [.. problem.B.Select(T.CreateTruncating)], x = new T[Columns];
+        bool needsSparsity = options.Strength is null && new Tuning.Recipe(options.Method, Penalty.L1, false).IsToldSparsity;
+        options = needsSparsity ? options with { Strength = Strength.Sparsity(Nonzeros) } : options;
+        Terminal.Note($"Recovering {Nonzeros} nonzeros among {Columns} unknowns from {Rows} measurements with {100 * (noise() ?? 0.01):0.##}% noise.");
+        var reports = Rounds(() => SparseRecovery.Prepare(DenseMatrix.FromColumnMajor(entries, Rows, Columns), options), (solver, cancellation) => [solver.Solve(b, x, cancellation)]);
+        double[] found = [.. x.Select(double.CreateTruncating)];
+        Panel[] Panels() =>
+        [
+            new Chart($"{Rows} measurements", "row", "b", [SolutionPanels.Indexed("", problem.B, Marks.Line)]),
+            new Chart($"{Columns} unknowns, recovered to {100 * problem.Error(found):0.##}%", "column", "x", [SolutionPanels.Nonzeros("true", problem.X, Marks.Stems), SolutionPanels.Nonzeros("recovered", found, Marks.Points)]),
+        ];
+        return Finish(reports, isMany: false, Panels, ("relativeError", problem.Error(found)));
+    }
+}

@@ -1,0 +1,38 @@
+namespace HpcSparse.Cli;
+
+internal sealed class PathCommand : MatrixCommand
+{
+    private readonly Func<int?> count;
+    private readonly Func<double?> minRatio;
+
+    public PathCommand()
+        : base(
+            "path", "Solve for λ falling from λmax. The output has one column for each λ, largest first.", hasStrength: false,
+            "hpcsparse path A.npy b.npy -o X.npy --plot path.png", "hpcsparse path A.npy b.npy --penalty mcp --count 50 --min-ratio 0.05 --json")
+    {
+        count = Whole("--count", "N", 1, "The number of values of λ (default 100)");
+        minRatio = Number("--min-ratio", "X", "The last λ over the first (default 0.01)");
+    }
+
+    protected override int Run<T>(SolveOptions options)
+    {
+        var (steps, ratio) = (count() ?? 100, minRatio() ?? 0.01);
+        (var input, options) = Read<T>(SparseRecovery.PathOptions(options, steps, ratio));
+        if (input.Count > 1)
+            throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
+        var x = new T[Kernels.Require.Fits((long)input.A.InputLength * steps, "--count")];
+        var reports = new SolveReport[steps];
+        Rounds(() => SparseRecovery.Prepare(input.A, options), (solver, cancellation) =>
+        {
+            solver.SolvePath(input.B, steps, ratio, (k, solution, report) =>
+            {
+                solution.CopyTo(x.AsSpan(k * solution.Length));
+                reports[k] = report;
+                Terminal.Progress("path", (k + 1.0) / steps);
+            }, cancellation);
+            return reports;
+        });
+        T[] whole = Write(input, x, steps, isVector: false);
+        return Finish(reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports));
+    }
+}

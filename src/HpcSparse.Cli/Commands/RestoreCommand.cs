@@ -1,0 +1,111 @@
+using HpcSparse.Experiments;
+using HpcSparse.Kernels;
+using HpcSparse.Tuning;
+
+namespace HpcSparse.Cli;
+
+internal sealed class RestoreCommand : SolvingCommand
+{
+    // λ itself is only known to within tens of percent then, and the picture has long stopped changing.
+    private const double ToleranceForChosenStrength = 1e-3;
+
+    private readonly Func<string> data, domain, boundary;
+    private readonly Func<string?> output, blur, kernel, mask, basis;
+    private readonly Func<bool> penalizeCoarse;
+
+    public RestoreCommand()
+        : base(
+            "restore", "Deblur, inpaint or denoise a signal or an image, or recover one from part of its spectrum.", hasStrength: true,
+            "hpcsparse restore photo.png --blur gaussian:sigma=2,size=9 -o sharp.png --plot compare.png",
+            "hpcsparse restore gather.npy --mask kept.npy --basis dct -o full.npy", "hpcsparse restore kspace.npy --domain fourier --mask lines.npy -o image.png")
+    {
+        data = Positional("DATA", "A PNG or JPEG image, or an array; integer pixels are scaled to [0, 1]");
+        output = Text("--output", "FILE", "Where to write the result: .png, or an array format", "-o");
+        blur = Text("--blur", "SPEC", "gaussian:sigma=2,size=9");
+        kernel = Text("--kernel", "FILE", "The blur's kernel; one from an image is scaled to sum to 1");
+        boundary = Choice("--boundary", "What the blur sees beyond the edges", "zero", "periodic");
+        mask = Text("--mask", "FILE", "Nonzero where the data was observed; a vector may stand for whole rows");
+        domain = Choice("--domain", "What DATA is; a spectrum is unitary, with frequency 0 first", "signal", "fourier");
+        basis = Text("--basis", "SPEC", "Where the result is sparse: identity, dct, fourier, haar or db2 to db8, with :levels=L (default db3:levels=4)");
+        penalizeCoarse = Flag("--penalize-coarse", "Penalise the coarsest wavelet band too");
+    }
+
+    protected override int Run<T>(SolveOptions options)
+    {
+        if (blur() is not null && kernel() is not null)
+            throw new UsageException("Give --blur or --kernel, not both.");
+        var destination = output() is { } path ? Raster<T>.RequireWritable(path) : (FileArgument?)null;
+        var input = Reading(() => Raster<T>.Read(data(), Terminal));
+        if (destination is { } file && input.Channels.Length > 1 && !ImageFile.IsPng(file.Path) && !file.Path.EndsWith(".npy", StringComparison.OrdinalIgnoreCase))
+            throw new UsageException($"A colour image can be written as .png or .npy, but not as {file.Path}.");
+        var model = new Restoration<T>(input.Grid, input.IsComplex, domain() == "fourier", Basis<T>(input.Grid), Blur<T>(input.Grid), Reading(() => Observed(input)));
+        T[][] measurements = [.. input.Channels.Select(model.Measure)], coefficients = [.. input.Channels.Select(_ => new T[model.A.InputLength])];
+
+        // Message passing suits random measurements, not blurs and masks, so the penalty here is ℓ1 unless another is named.
+        options = options with { Penalty = options.Penalty ?? (options.Method == Method.Auto ? Penalty.L1 : null) };
+        bool takesWeights = Recipe.For(options, hasColumns: false) is { IsToldSparsity: false, Penalty: SeparablePenalty, Method: not Method.Pg };
+        options = options with
+        {
+            Weights = takesWeights && !penalizeCoarse() ? model.Weights : default,
+            Tolerance = Solver.Tolerance() ?? (options.Strength is null ? ToleranceForChosenStrength : options.Tolerance),
+        };
+        var reports = Rounds(
+            () => SparseRecovery.Prepare(model.A, options with { Progress = Watcher(options, "restoring", isLong: true), TimeLimit = options.TimeLimit / input.Channels.Length }),
+            (solver, cancellation) => [.. measurements.Select((b, channel) => solver.Solve(b, coefficients[channel], cancellation))]);
+        var result = input with { Channels = [.. coefficients.Select(model.Synthesize)], IsComplex = model.IsResultComplex };
+        if (destination is { } target)
+            result.Write(target);
+        return Finish(reports, reports.Length > 1, () => result.Compare(result with { Channels = [.. measurements.Select(model.ZeroFilled)] }));
+    }
+
+    private Basis<T> Basis<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => Spec.Parse(basis() ?? "db3", spec => spec.Name switch
+    {
+        "identity" => new(Operator.Identity<T>(grid.Count)),
+        "dct" => new(Operator.Cosine<T>(grid)),
+        "fourier" => new(Operator.Fourier<T>(grid)),
+        "haar" => Experiments.Basis<T>.Wavelet(grid, 1, spec.Whole("levels")),
+        ['d', 'b', >= '1' and <= '8'] => Experiments.Basis<T>.Wavelet(grid, spec.Name[2] - '0', spec.Whole("levels")),
+        _ => throw UsageException.Unknown("basis", spec.Name, ["identity", "dct", "fourier", "haar", .. Enumerable.Range(2, 7).Select(order => $"db{order}")]),
+    });
+
+    private LinearOperator<T>? Blur<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var edges = boundary() == "zero" ? Boundary.Zero : Boundary.Periodic;
+        if (kernel() is { } path)
+        {
+            var given = Reading(() => Raster<T>.Read(path, Terminal, scaleIntegers: false));
+            T[] taps = given.IsComplex ? throw new UsageException($"--kernel must be real, but {path} is complex.") : given.Channels[0];
+            if (VectorKernels<T>.Best.LargestMagnitude(taps) == 0)
+                throw new UsageException($"--kernel must not be all zeros, but {path} is.");
+            if (given.PixelBits > 0)
+                VectorKernels<T>.Best.Scale(1 / VectorKernels<T>.Best.Sum(taps), taps, taps);
+            return Operator.Convolution<T>(grid, taps, grid.Height > 1 && given.IsColumn ? new(taps.Length, 1) : given.Grid, edges);
+        }
+        return blur() is not { } text ? null : Spec.Parse(text, spec =>
+        {
+            double sigma = spec.Name == "gaussian" ? Require.Positive(spec.Number("sigma") ?? 1, "sigma") : throw UsageException.Unknown("blur", spec.Name, ["gaussian"]);
+            int size = Require.AtLeast(spec.Whole("size") ?? (int)Math.Min(1e9, 2 * Math.Ceiling(3 * sigma) + 1), 1, "size");
+            if (size > grid.Width || (size > grid.Height && grid.Height > 1))
+                throw new UsageException($"The blur's kernel must be no larger than the {grid} data, but its size is {size}.");
+            var shape = new Grid(grid.Height == 1 ? 1 : size, size);
+            return Operator.Convolution<T>(grid, [.. TestImages.GaussianKernel(shape, sigma).Select(T.CreateTruncating)], shape, edges);
+        });
+    }
+
+    private bool[]? Observed<T>(Raster<T> input) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (mask() is not { } path)
+        {
+            // A spectrum with exact zeros has been zero-filled.
+            bool[]? nonzero = domain() == "fourier" ? input.Nonzeros() : null;
+            if (nonzero?.Count(false) > 0)
+                Terminal.Note($"With no --mask, the spectrum's {nonzero.Count(false)} zeros count as not observed.");
+            return nonzero;
+        }
+        var given = Raster<T>.Read(path, Terminal);
+        bool[] kept = given.Nonzeros();
+        return (given.Grid.Height, given.Grid.Width) == (input.Grid.Height, input.Grid.Width) ? kept
+            : given.Grid.Height == 1 && kept.Length == input.Grid.Height && (given.IsColumn || kept.Length != input.Grid.Width) ? [.. kept.SelectMany(row => Enumerable.Repeat(row, input.Grid.Width))]
+            : throw new UsageException($"--mask must be {input.Grid}, as the data is, or a column of {input.Grid.Height}, but {path} is {given.Grid}.");
+    }
+}

@@ -1,0 +1,67 @@
+using System.Diagnostics;
+
+namespace HpcSparse.Cli;
+
+internal sealed class SolveCommand : MatrixCommand
+{
+    private readonly Func<string?> start;
+    private readonly Func<bool> joint;
+    private readonly Func<double?> checkpoint;
+
+    public SolveCommand()
+        : base(
+            "solve", "Find a sparse x with Ax ≈ b. With no penalty and no strength there is nothing to tune.", hasStrength: true,
+            "hpcsparse solve A.npy b.npy -o x.npy", "hpcsparse solve problem.mat --lambda-ratio 0.01 --json",
+            "hpcsparse solve X.csv y.csv --cv 10 --intercept --standardize --plot cv.png", "hpcsparse solve A.npy b.npy --method arit --sparsity 30",
+            "mpirun -n 4 hpcsparse solve A.npy b.npy --mpi --lambda 0.1 --checkpoint 60 -o x.npy")
+    {
+        start = Text("--x0", "FILE", "A warm start");
+        joint = Flag("--joint", "Give all columns of b one support");
+        checkpoint = Number("--checkpoint", "SECONDS", "Write the current x to the output this often");
+    }
+
+    protected override int Run<T>(SolveOptions options)
+    {
+        if (checkpoint() is not null && !HasOutput)
+            throw new UsageException("--checkpoint needs -o.");
+        (var input, options) = Read<T>(options);
+        var (a, count) = (input.A, input.Count);
+        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Kernels.Require.Fits((long)a.InputLength * count, "b")];
+        bool isMany = count > 1 && !joint();
+        if (checkpoint() is not null && count > 1)
+            throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
+
+        SparseSolver<T> current = null!;
+        var progress = isMany ? null : Watcher(options, "solving", isLong: World is null && (long)a.Rows * a.Columns > 1 << 22);
+        if (checkpoint() is { } interval)
+        {
+            var clock = Stopwatch.StartNew();
+            progress += _ =>
+            {
+                if (!Ranks.Any(clock.Elapsed.TotalSeconds >= interval))
+                    return;
+                current.Engine.CopyIterate(x);
+                Write(input, x, 1, input.IsVector);
+                clock.Restart();
+            };
+        }
+        var reports = Rounds(() => current = new(a, options with { Progress = progress }, joint() ? count : 1), (solver, cancellation) =>
+            isMany ? SolveEach(solver, input, x0, x, cancellation)
+            : count > 1 ? [SparseRecovery.SolveInterleaved<T>(solver, a, x0, input.B, x, cancellation)]
+            : [solver.SolveFrom(x0, input.B, x, cancellation)]);
+        T[] whole = Write(input, x, count, input.IsVector), fitted = new T[a.OutputLength];
+        if (PlotPath is not null)
+            a.Apply(x.AsSpan(0, a.InputLength), fitted);
+        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, reports[0], History));
+    }
+
+    private SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var reports = new SolveReport[input.Count];
+        int done = 0;
+        solver.Batch.Solved = count => Terminal.Progress("right-hand sides", (double)Interlocked.Add(ref done, count) / reports.Length);
+        solver.SolveManyFrom(starts, input.B, x, reports, cancellation);
+        return reports;
+    }
+}

@@ -1,0 +1,94 @@
+using System.Diagnostics;
+using HpcSparse.Experiments;
+
+namespace HpcSparse.Cli;
+
+/// <summary>What the solving commands share: precision, timing, progress, the plot and the report.</summary>
+internal abstract class SolvingCommand : CliCommand
+{
+    private double readSeconds;
+    private (double Prepare, double Solve) fastest = (double.PositiveInfinity, 0);
+
+    protected SolvingCommand(string name, string description, bool hasStrength, params string[] examples)
+        : base(name, description, examples) => Solver = new(this, hasStrength);
+
+    protected SolverArguments Solver { get; }
+
+    /// <summary>The last round's iterations, if a plot is wanted.</summary>
+    protected List<SolveProgress> History { get; } = [];
+
+    protected virtual string? PlotPath => Solver.Plot();
+
+    protected sealed override int Run()
+    {
+        var options = Solver.Options;
+        options = World is not null && options.Threads == 0 ? options with { Threads = 1 } : options;
+        if (PlotPath is { } path)
+            OnFirstRank(() => PlotFile.RequireWritable(path));
+        return Solver.IsSingle ? Run<float>(options) : Run<double>(options);
+    }
+
+    protected abstract int Run<T>(SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>;
+
+    protected TResult Reading<TResult>(Func<TResult> read)
+    {
+        long start = Stopwatch.GetTimestamp();
+        var result = read();
+        readSeconds += Seconds(start);
+        return result;
+    }
+
+    /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
+    protected SolveReport[] Rounds<T>(Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        for (int left = Solver.Repeat() ?? 1; ; left--)
+        {
+            History.Clear();
+            long start = Stopwatch.GetTimestamp();
+            using var solver = prepare();
+            double prepared = Seconds(start);
+            var reports = solve(solver, Terminal.Cancellation);
+            double total = Seconds(start);
+            fastest = total < fastest.Prepare + fastest.Solve ? (prepared, total - prepared) : fastest;
+            if (left == 1 || Array.Exists(reports, report => report.Status == SolveStatus.Cancelled))
+                return reports;
+        }
+    }
+
+    /// <summary>Feeds the progress bar and the history. Watching costs a little, so it is left off when nobody would see it.</summary>
+    protected Action<SolveProgress>? Watcher(SolveOptions options, string label, bool isLong)
+    {
+        bool records = PlotPath is not null;
+        if (!records && (Terminal.IsQuiet || !isLong || Solver.Repeat() > 1))
+            return null;
+        return progress =>
+        {
+            if (records)
+                History.Add(progress);
+            double byTolerance = options.Tolerance > 0 && progress.Optimality > 0 ? Math.Log(progress.Optimality) / Math.Log(options.Tolerance) : 0;
+            if (Terminal.WantsProgress)
+                Terminal.Progress($"{label}, iteration {progress.Iteration}", Math.Max(byTolerance, (double)progress.Iteration / (options.MaxIterations ?? int.MaxValue)));
+        };
+    }
+
+    /// <summary>Draws, reports, and gives the exit code.</summary>
+    protected int Finish(SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
+    {
+        if (PlotPath is { } path)
+        {
+            OnFirstRank(() => PlotFile.Write(path, panels()));
+            Terminal.Note($"Drew {path}");
+        }
+        var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras);
+        foreach (string warning in summary.Warnings)
+            Terminal.Warn(warning);
+        if (Solver.Json() || !Terminal.IsQuiet)
+            Terminal.Print(Solver.Json() ? summary.ToJson() : summary.ToText());
+        if (summary.Status != SolveStatus.Converged && !Solver.Json() && Terminal.IsQuiet)
+            Terminal.Warn($"stopped short: {RunSummary.NameOf(summary.Status)}");
+        return ExitCode.Of(summary.Status);
+    }
+
+    private static double Seconds(long since) => (double)(Stopwatch.GetTimestamp() - since) / Stopwatch.Frequency;
+}

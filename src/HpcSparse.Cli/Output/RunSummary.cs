@@ -1,0 +1,140 @@
+using System.Text.Json;
+using HpcSparse.Backends;
+using HpcSparse.Experiments;
+using HpcSparse.Tuning;
+
+namespace HpcSparse.Cli;
+
+/// <summary>The report on one run, as text or JSON.</summary>
+internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
+{
+    private const int MostListed = 100;
+
+    private static readonly (SolveWarnings Flag, string Text)[] Explanations =
+    [
+        (SolveWarnings.PrecisionLimit, "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
+        (SolveWarnings.NoiseNormUnreachable, "no x fits b to within the noise norm; the residual norm is the smallest found"),
+        (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
+        (SolveWarnings.TooFewMeasurements, "there are too few measurements for the support found; do not trust it"),
+        (SolveWarnings.PoorFit, "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
+    ];
+
+    public SolveStatus Status
+    {
+        get
+        {
+            var worst = SolveStatus.Converged;
+            foreach (var report in reports)
+                worst = report.Status > worst ? report.Status : worst;
+            return worst;
+        }
+    }
+
+    public List<string> Warnings => WarningsOf(reports);
+
+    public static string NameOf(SolveStatus status) => status switch
+    {
+        SolveStatus.Converged => "converged",
+        SolveStatus.IterationLimit => "iteration-limit",
+        SolveStatus.TimeLimit => "time-limit",
+        SolveStatus.TargetUnreachable => "target-unreachable",
+        SolveStatus.Diverged => "diverged",
+        _ => "cancelled",
+    };
+
+    public string ToJson() => JsonText.Object(writer =>
+    {
+        WriteChoices(writer, Status, reports[0], Warnings);
+        if (isMany)
+        {
+            writer.Array("solutions", reports, report =>
+            {
+                WriteChoices(writer, report.Status, report, WarningsOf([report]));
+                WriteFigures(writer, report);
+            });
+        }
+        else
+        {
+            WriteFigures(writer, reports[0]);
+        }
+        foreach (var (name, value) in extras)
+            writer.Number(name, value);
+        writer.WriteStartObject("seconds");
+        writer.Number("read", read);
+        writer.Number("prepare", prepare);
+        writer.Number("solve", solve);
+        writer.WriteEndObject();
+    });
+
+    public string ToText()
+    {
+        var first = reports[0];
+        string heading = $"{NameOf(Status)}: method {Recipe.NameOf(first.Method)}, penalty {first.Penalty}, backend {BlasSearch.NameOf(first.Backend)}";
+        string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
+        if (isMany)
+        {
+            var rows = reports.Take(MostListed).Select((report, k) => new object?[] { k, NameOf(report.Status), report.Lambda, report.Objective, report.ResidualNorm, report.Nonzeros, report.Iterations });
+            string rest = reports.Length > MostListed ? $"and {reports.Length - MostListed} more; --json lists them all\n" : "";
+            return new Table("", heading, ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"], [.. rows]).ToText() + rest + times;
+        }
+        (string Name, double? Value)[] figures =
+        [
+            ("lambda", first.Lambda > 0 ? first.Lambda : null), ("radius", first.Radius), ("penalty shape", first.PenaltyShape),
+            ("best lambda", first.CrossValidation?.BestLambda), ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
+            ("objective", first.Objective), ("residual norm", first.ResidualNorm), ("noise level", first.NoiseLevel), ("intercept", first.Intercept != 0 ? first.Intercept : null),
+            ("nonzeros", first.Nonzeros), ("iterations", first.Iterations), ("optimality", first.Optimality),
+        ];
+        List<string> lines = [heading];
+        foreach (var (name, value) in figures)
+        {
+            if (value is { } number)
+                lines.Add($"  {name,-15}{number:G10}");
+        }
+        foreach (var (name, value) in extras)
+            lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
+        return $"{string.Join('\n', lines)}\n  {times}";
+    }
+
+    private static List<string> WarningsOf(SolveReport[] reports)
+    {
+        List<string> texts = [];
+        foreach (var (flag, text) in Explanations)
+        {
+            if (Array.Exists(reports, report => (report.Warnings & flag) != 0))
+                texts.Add(text);
+        }
+        return texts;
+    }
+
+    private static void WriteChoices(Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
+    {
+        writer.WriteString("status", NameOf(status));
+        writer.WriteString("method", Recipe.NameOf(report.Method));
+        writer.WriteString("penalty", report.Penalty);
+        writer.WriteString("backend", BlasSearch.NameOf(report.Backend));
+        writer.Strings("warnings", warnings);
+    }
+
+    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report)
+    {
+        writer.Number("lambda", report.Lambda);
+        writer.Number("objective", report.Objective);
+        writer.Number("residualNorm", report.ResidualNorm);
+        writer.WriteNumber("nonzeros", report.Nonzeros);
+        writer.WriteNumber("iterations", report.Iterations);
+        writer.Number("optimality", report.Optimality);
+        writer.Number("penaltyShape", report.PenaltyShape);
+        writer.Number("radius", report.Radius);
+        writer.Number("noiseLevel", report.NoiseLevel);
+        writer.Number("intercept", report.Intercept);
+        if (report.CrossValidation is not { } curve)
+            return;
+        writer.WriteStartObject("crossValidation");
+        writer.Number("bestLambda", curve.BestLambda);
+        writer.Number("oneStandardErrorLambda", curve.OneStandardErrorLambda);
+        writer.Numbers("lambdas", curve.Lambdas);
+        writer.Numbers("meanSquaredErrors", curve.MeanSquaredErrors);
+        writer.Numbers("standardErrors", curve.StandardErrors);
+        writer.WriteEndObject();
+    }
+}

@@ -1,0 +1,66 @@
+using HpcSparse.Experiments;
+
+namespace HpcSparse.Cli;
+
+/// <summary>What to draw of a solution or a path.</summary>
+internal static class SolutionPanels
+{
+    private const int MostCurves = 200;
+
+    /// <summary>Real values as they are, and complex ones by their moduli.</summary>
+    public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        double[] result = new double[isComplex ? values.Length / 2 : values.Length];
+        for (int i = 0; i < result.Length; i++)
+            result[i] = double.CreateTruncating(isComplex ? T.Hypot(values[2 * i], values[2 * i + 1]) : values[i]);
+        return result;
+    }
+
+    public static Series Indexed(string label, double[] values, Marks marks) => new(label, [.. values.Select((_, i) => (double)i)], values, marks);
+
+    public static Series Nonzeros(string label, double[] values, Marks marks) =>
+        new(label, [.. values.Index().Where(entry => entry.Item != 0).Select(entry => (double)entry.Index)], [.. values.Where(value => value != 0)], marks);
+
+    public static Panel[] Of<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> b, T[] fitted, bool isComplex, SolveReport report, List<SolveProgress> history)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        double[] solution = Values(x, isComplex), steps = [.. history.Select(progress => (double)progress.Iteration)];
+        T[] residual = [.. b.ToArray().Zip(fitted, (measured, fit) => measured - fit - T.CreateTruncating(report.Intercept))];
+        List<Series> convergence = [new("residual norm", steps, [.. history.Select(progress => progress.ResidualNorm)], Marks.Line)];
+        if (history.Exists(progress => progress.Optimality is not (0 or 1)))
+            convergence.Add(new("optimality", steps, [.. history.Select(progress => progress.Optimality)], Marks.Line));
+        List<Panel> panels =
+        [
+            new Chart($"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x", [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]),
+            new Chart("Residual", "row", isComplex ? "|b − Ax|" : "b − Ax", [Indexed("", Values<T>(residual, isComplex), Marks.Points)]),
+        ];
+        if (report.CrossValidation is { } curve)
+            panels.Add(Of(curve));
+        else if (history.Count > 0)
+            panels.Add(new Chart("Convergence", "iteration", "", convergence) { LogY = true });
+        return [.. panels];
+    }
+
+    public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        double[] lambdas = [.. reports.Select(report => report.Lambda)], values = Values<T>(x, isComplex);
+        int columns = values.Length / reports.Length;
+        var largest = Enumerable.Range(0, columns).Select(j => lambdas.Select((_, k) => values[k * columns + j]).ToArray())
+            .Where(curve => curve.Any(value => value != 0)).OrderByDescending(curve => curve.Max(Math.Abs)).Take(MostCurves);
+        return
+        [
+            new Chart("Path", "λ", isComplex ? "|x|" : "x", [.. largest.Select(curve => new Series("", lambdas, curve, Marks.Line))]) { LogX = true },
+            new Chart("Support", "λ", "nonzeros", [new("", lambdas, [.. reports.Select(report => (double)report.Nonzeros)])]) { LogX = true },
+        ];
+    }
+
+    private static Chart Of(CrossValidationCurve curve)
+    {
+        double[] lambdas = [.. curve.Lambdas];
+        Series Band(string label, int sign) => new(label, lambdas, [.. curve.MeanSquaredErrors.Zip(curve.StandardErrors, (mean, error) => mean + sign * error)], Marks.Line);
+        Series Chosen(string label, double lambda) => new(label, [lambda], [curve.MeanSquaredErrors[Array.IndexOf(lambdas, lambda)]], Marks.Stems);
+        return new("Cross-validation", "λ", "mean squared error",
+            [Band("mean", 0), Band("+1 standard error", 1), Band("−1 standard error", -1), Chosen("best", curve.BestLambda), Chosen("1se", curve.OneStandardErrorLambda)])
+        { LogX = true };
+    }
+}

@@ -1,0 +1,114 @@
+using HpcSparse.IO;
+using HpcSparse.Kernels;
+using HpcSparse.Mpi;
+
+namespace HpcSparse.Cli;
+
+/// <summary>A, b and the per-column vectors from their files. Under MPI, A and those vectors are this rank's part.</summary>
+internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Terminal terminal;
+    private readonly Communicator? world;
+    private readonly int groupSize;
+    private int firstColumn;
+
+    public ProblemInput(string matrix, string? measurements, int groupSize, Terminal terminal, Communicator? world)
+    {
+        (this.terminal, this.world, this.groupSize) = (terminal, world, groupSize);
+        LinearOperator<T>? block = null;
+        DataArray<T> data = null!;
+        FileArgument aFile = default, bFile = default;
+        Ranks.Together(() =>
+        {
+            aFile = FileArgument.ForReading(matrix).Preferring(FileArgument.MatrixNames);
+            bFile = (measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements)).Preferring(FileArgument.MeasurementNames);
+            if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
+                throw new UsageException(WhyBothAreNeeded(aFile.Path));
+            data = bFile.Read<T>(terminal);
+            block = world is null ? aFile.Read<T>(terminal, expectMatrix: true).Matrix : ReadOwnColumns(aFile);
+        });
+        A = world?.Distribute(block) ?? block!;
+        Columns = world is null ? A.Columns : Columns;
+        A = data.Matrix.IsComplex ? A.AsComplex() : A;
+        var (rows, columns) = (data.Matrix.Rows, data.Matrix.Columns);
+        IsVector = data.IsVector || rows != A.Rows;
+        Count = rows == A.Rows ? columns
+            : rows == 1 && columns == A.Rows ? 1
+            : throw new UsageException($"b must have {A.Rows} rows, as A ({aFile}, {A.Rows}×{Columns}) has, but {bFile} is {rows}×{columns}."
+                + (columns == A.Rows || (rows == 1 ? columns : rows) == Columns ? " Is one of them transposed?" : ""));
+        B = Values(data);
+    }
+
+    public LinearOperator<T> A { get; }
+
+    /// <summary>The right-hand sides, end to end.</summary>
+    public T[] B { get; }
+
+    public int Count { get; }
+
+    /// <summary>Whether b, and so x, is a plain vector rather than a matrix.</summary>
+    public bool IsVector { get; }
+
+    /// <summary>The columns of all ranks.</summary>
+    public int Columns { get; private set; }
+
+    private Reducer Ranks => world?.Reducer ?? Reducer.Local;
+
+    /// <summary>A warm start for each right-hand side, end to end.</summary>
+    public T[] ReadStart(string text)
+    {
+        T[] own = [];
+        Ranks.Together(() =>
+        {
+            var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
+            var shape = data.Matrix;
+            if ((shape.IsComplex && !A.IsComplex) || (long)shape.Rows * shape.Columns != (long)Columns * Count || (shape.Rows != Columns && (shape.Rows, Count) != (1, 1)))
+                throw new UsageException($"--x0 must be {Columns}×{Count}{(A.IsComplex ? "" : " and real")}, but {text} is {shape.Describe()}.");
+            own = [.. Values(data).Chunk(Columns * A.Parts).SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
+        });
+        return own;
+    }
+
+    public double[] ReadWeights(string text)
+    {
+        double[] own = [];
+        Ranks.Together(() =>
+        {
+            var data = FileArgument.ForReading(text).Preferring(["weights", "w"]).Read<double>(terminal);
+            var shape = data.Matrix;
+            own = shape.IsComplex || Math.Min(shape.Rows, shape.Columns) != 1 || Math.Max(shape.Rows, shape.Columns) != Columns / groupSize
+                ? throw new UsageException($"--weights must be a real vector of {Columns / groupSize} values, but {text} is {shape.Describe()}.")
+                : data.ToArray()[(firstColumn / groupSize)..][..(A.Columns / groupSize)];
+        });
+        return own;
+    }
+
+    /// <summary>Puts the ranks' parts of each vector together, on the first rank.</summary>
+    public T[] Gather(T[] x, int count) =>
+        world is null ? x : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
+
+    private static string WhyBothAreNeeded(string path) => DataFile.ListNames(path) is { Count: > 1 } names
+        ? $"Cannot tell which of {string.Join(", ", names.Take(50))} in {path} are A and b. Name them: {path}:NAME {path}:NAME."
+        : $"{path} holds one array, so b must be given as a second file.";
+
+    private T[] Values(DataArray<T> data)
+    {
+        T[] values = data.ToArray();
+        if (data.Matrix.IsComplex == A.IsComplex)
+            return values;
+        var pairs = new T[Require.Fits(2L * values.Length, "b")];
+        FilterKernels<T>.Best.Zip(values, new T[values.Length], pairs);
+        return pairs;
+    }
+
+    private LinearOperator<T>? ReadOwnColumns(FileArgument file) => DataFile.Use(file.Path, expectMatrix: true, source =>
+    {
+        if (source is not NpyFile npy || file.Name is not null)
+            throw new UsageException($"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
+        Columns = npy.Shape.Columns;
+        Require.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
+        var (first, count) = world!.ShareOf(Columns / groupSize);
+        firstColumn = first * groupSize;
+        return count == 0 ? null : npy.ReadColumns<T>(firstColumn, count * groupSize).Matrix;
+    });
+}

@@ -1,0 +1,87 @@
+using HpcSparse.Experiments;
+using HpcSparse.IO;
+using HpcSparse.Operators;
+
+namespace HpcSparse.Cli;
+
+/// <summary>A signal or an image from any file: one or three channels, each row after row.</summary>
+internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>8 or 16 for an image file; 0 for an array.</summary>
+    public int PixelBits { get; init; }
+
+    /// <summary>An image's transparency, which is passed on unchanged.</summary>
+    public ushort[]? Alpha { get; init; }
+
+    /// <summary>Whether a signal came as a column or a plain vector, rather than as a row.</summary>
+    public bool IsColumn { get; private init; }
+
+    private bool IsVector { get; init; }
+
+    public static Raster<T> Read(string text, Terminal terminal, bool scaleIntegers = true)
+    {
+        var file = FileArgument.ForReading(text);
+        if (ImageFile.IsImage(file.Path))
+            return ImageFile.Read<T>(file.Path);
+        var array = file.Read<T>(terminal);
+        var shape = array.Matrix;
+        T[] byColumn = array.ToArray(), byRow = new T[byColumn.Length];
+        InterleavedPlan<T>.Interleave(byColumn, shape.Parts, shape.Columns, byRow);
+        if (scaleIntegers && array.FullScale != 1)
+            System.Numerics.Tensors.TensorPrimitives.Divide<T>(byRow, T.CreateTruncating(array.FullScale), byRow);
+        return new(shape.Columns == 1 ? new(shape.Rows) : new(shape.Rows, shape.Columns), [byRow], shape.IsComplex) { IsColumn = shape.Columns == 1, IsVector = array.IsVector };
+    }
+
+    public static FileArgument RequireWritable(string text)
+    {
+        if (!ImageFile.IsPng(text))
+            return FileArgument.ForWriting(text, "x");
+        AtomicFile.RequireWritable(text);
+        return new(text, null);
+    }
+
+    public bool[] Nonzeros()
+    {
+        int parts = IsComplex ? 2 : 1;
+        return [.. Enumerable.Range(0, Grid.Count).Select(i => Array.Exists(Channels, channel => channel.AsSpan(i * parts, parts).ContainsAnyExcept(T.Zero)))];
+    }
+
+    /// <summary>One channel as real numbers: itself, or its moduli.</summary>
+    public double[] Shades(int channel) => SolutionPanels.Values<T>(Channels[channel], IsComplex);
+
+    public void Write(FileArgument file)
+    {
+        if (ImageFile.IsPng(file.Path))
+        {
+            ImageFile.Write(file.Path, this);
+        }
+        else if (Channels.Length > 1)
+        {
+            AtomicFile.Write(file.Path, stream =>
+            {
+                T[] pixels = new T[Channels.Length * Channels[0].Length];
+                InterleavedPlan<T>.Interleave([.. Channels.SelectMany(channel => channel)], IsComplex ? 2 : 1, Channels.Length, pixels);
+                NpyFile.WriteHeader(stream, NpyFile.Descriptor<T>(IsComplex), isFortran: false, Grid.Height, Grid.Width, Channels.Length);
+                NpyFile.WriteValues<T>(stream, pixels);
+            });
+        }
+        else
+        {
+            var (rows, columns) = IsColumn ? (Grid.Count, 1) : (Grid.Height, Grid.Width);
+            DataFile.Write(file.Path, new DataArray<T>(DenseMatrix.FromRowMajor<T>(Channels[0], rows, columns, IsComplex), IsVector), file.Name!);
+        }
+    }
+
+    /// <summary>Panels of before and after.</summary>
+    public Panel[] Compare(Raster<T> before)
+    {
+        if (Grid.Height == 1)
+            return [new Chart("Before and after", "sample", "value", [SolutionPanels.Indexed("data", before.Shades(0), Marks.Line), SolutionPanels.Indexed("restored", Shades(0), Marks.Line)])];
+
+        // A few extreme samples should not wash out the rest.
+        double[] sorted = [.. Shades(0).Order()];
+        var (black, white) = PixelBits > 0 ? (0, 1) : (sorted[sorted.Length / 200], sorted[^(1 + sorted.Length / 200)]);
+        Picture Of(string title, Raster<T> raster) => new(title, Grid, [.. raster.Channels.Select((_, channel) => raster.Shades(channel))], black, white);
+        return [Of("data", before), Of("restored", this)];
+    }
+}

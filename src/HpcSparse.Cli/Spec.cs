@@ -1,0 +1,42 @@
+using System.Globalization;
+
+namespace HpcSparse.Cli;
+
+/// <summary>An option's value of the form name:key=number,key=number.</summary>
+internal sealed class Spec
+{
+    private readonly Dictionary<string, double> values = [];
+    private readonly List<string> asked = [];
+
+    private Spec(string text)
+    {
+        string[] parts = text.Split(':', 2);
+        Name = parts[0].ToLowerInvariant();
+        foreach (string setting in parts.Length > 1 ? parts[1].Split([',', ':'], StringSplitOptions.RemoveEmptyEntries) : [])
+        {
+            values[setting.Split('=')[0].Trim()] = setting.Split('=') is [_, var number] && double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+                ? value
+                : throw new UsageException($"In '{text}', '{setting}' should be key=number.");
+        }
+    }
+
+    public string Name { get; }
+
+    /// <summary>Builds something from a spec, and refuses any key that the builder did not ask for.</summary>
+    public static TResult Parse<TResult>(string text, Func<Spec, TResult> build)
+    {
+        var spec = new Spec(text);
+        var result = build(spec);
+        return spec.values.Keys.FirstOrDefault(key => !spec.asked.Contains(key)) is not { } unknown ? result
+            : throw (spec.asked.Count == 0 ? new UsageException($"{spec.Name} has no parameters, but '{unknown}' was given.") : UsageException.Unknown($"parameter of {spec.Name}", unknown, spec.asked));
+    }
+
+    public double? Number(string key)
+    {
+        asked.Add(key);
+        return values.TryGetValue(key, out double value) ? value : null;
+    }
+
+    public int? Whole(string key) => Number(key) is not { } value ? null
+        : double.IsInteger(value) && Math.Abs(value) <= int.MaxValue ? (int)value : throw new UsageException($"{key} must be a whole number, but it is {value}.");
+}

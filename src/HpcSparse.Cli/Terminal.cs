@@ -1,0 +1,106 @@
+using System.Diagnostics;
+
+namespace HpcSparse.Cli;
+
+/// <summary>The user's side of a run: results, messages, the progress bar and interruption.</summary>
+internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) : IDisposable
+{
+    private const int BarWidth = 30;
+    private readonly CancellationTokenSource interruption = new();
+    private readonly Stopwatch clock = Stopwatch.StartNew();
+    private readonly Lock gate = new();
+    private volatile bool canStopGracefully;
+    private double nextDraw = 0.5;
+    private int drawnLength;
+
+    public TextWriter Output => IsSilenced ? TextWriter.Null : field ??= output();
+
+    public TextWriter Error => IsSilenced ? TextWriter.Null : field ??= error();
+
+    public bool IsQuiet { get; set; }
+
+    /// <summary>For every rank but the first.</summary>
+    public bool IsSilenced { get; set; }
+
+    public bool WantsProgress => !IsQuiet && !IsSilenced && clock.Elapsed.TotalSeconds >= nextDraw;
+
+    /// <summary>Asking for this says that the work can stop with a result. Until then, a signal ends the process at once.</summary>
+    public CancellationToken Cancellation
+    {
+        get
+        {
+            canStopGracefully = true;
+            return interruption.Token;
+        }
+    }
+
+    /// <summary>The message for an error that is the input's or the machine's fault; null for a fault of ours.</summary>
+    public static string? Explain(Exception error) => error switch
+    {
+        AggregateException { InnerException: { } inner } => Explain(inner),
+        OperationCanceledException => "Interrupted.",
+        ArgumentException => error.Message.Split(" (Parameter '")[0],
+        UsageException or IOException or InvalidDataException or UnauthorizedAccessException or BackendUnavailableException => error.Message,
+        OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",
+        _ => null,
+    };
+
+    /// <summary>Returns whether the run will stop by itself. A second Ctrl+C ends it at once, but launchers repeat SIGTERM.</summary>
+    public bool Interrupt(bool isRepeatable)
+    {
+        bool isGraceful = canStopGracefully && (isRepeatable || !interruption.IsCancellationRequested);
+        interruption.Cancel();
+        return isGraceful;
+    }
+
+    public void Print(string text)
+    {
+        EraseBar();
+        Output.WriteLine(text);
+    }
+
+    public void Note(string message)
+    {
+        if (!IsQuiet)
+            Say(message);
+    }
+
+    public void Warn(string message) => Say($"warning: {message}");
+
+    public void Fail(string message) => Say($"hpcsparse: {message}");
+
+    /// <summary>Shows a bar once the run has lasted long enough to want one. A log gets a line now and then instead.</summary>
+    public void Progress(string label, double share)
+    {
+        if (!WantsProgress)
+            return;
+        lock (gate)
+        {
+            int filled = (int)(BarWidth * Math.Clamp(share, 0, 1));
+            string line = $"[{new string('#', filled)}{new string('-', BarWidth - filled)}] {100 * Math.Clamp(share, 0, 1),3:0}% {label}";
+            nextDraw = clock.Elapsed.TotalSeconds + (Console.IsErrorRedirected ? 5 : 0.1);
+            Error.Write(Console.IsErrorRedirected ? line + "\n" : "\r" + line.PadRight(drawnLength));
+            drawnLength = Console.IsErrorRedirected ? 0 : line.Length;
+        }
+    }
+
+    public void Dispose()
+    {
+        EraseBar();
+        canStopGracefully = false;
+        interruption.Dispose();
+    }
+
+    private void Say(string message)
+    {
+        EraseBar();
+        Error.WriteLine(message);
+    }
+
+    private void EraseBar()
+    {
+        if (drawnLength > 0)
+            Error.Write($"\r{new string(' ', drawnLength)}\r");
+        drawnLength = 0;
+    }
+}

@@ -1,0 +1,176 @@
+using System.IO.Compression;
+using HpcSparse.Kernels;
+using HpcSparse.Operators;
+
+namespace HpcSparse.IO;
+
+/// <summary>
+/// Reads .npy, .npz (SciPy's sparse ones too), Matrix Market, MATLAB 5 to 7.3, HDF5 and delimited text, telling them by
+/// their content. Writes all but HDF5, by the path's extension. Values round-trip exactly.
+/// </summary>
+public static class DataFile
+{
+    private static readonly string[] Extensions = [".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".csv", ".tsv", ".txt"];
+
+    /// <summary>Reads a vector or a matrix.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="name">The variable; needed if the file holds several.</param>
+    /// <exception cref="InvalidDataException">The content is bad or ambiguous; the message says why and where.</exception>
+    public static DataArray<T> Read<T>(string path, string? name = null) where T : unmanaged, IFloatingPointIeee754<T> => Read<T>(path, name, expectMatrix: false);
+
+    /// <summary>The names of a file's numeric variables; none if its format has no names.</summary>
+    public static IReadOnlyList<string> ListNames(string path) => Use(path, expectMatrix: false, source => source.Names ?? []);
+
+    /// <summary>Writes a vector. The file appears whole or not at all.</summary>
+    /// <param name="path">The file, whose extension picks the format.</param>
+    /// <param name="vector">The values.</param>
+    /// <param name="name">The variable's name, for .npz and .mat.</param>
+    /// <param name="isComplex">Whether the values are interleaved complex numbers.</param>
+    public static void WriteVector<T>(string path, ReadOnlySpan<T> vector, string name = "x", bool isComplex = false) where T : unmanaged, IFloatingPointIeee754<T> =>
+        Write(path, new DataArray<T>(DenseMatrix.FromColumnMajor(vector.ToArray(), vector.Length / (isComplex ? 2 : 1), 1, isComplex: isComplex), isVector: true), name);
+
+    /// <summary>Writes a dense or sparse matrix. The file appears whole or not at all.</summary>
+    /// <param name="path">The file, whose extension picks the format.</param>
+    /// <param name="matrix">From <see cref="DenseMatrix"/>, <see cref="SparseMatrix"/> or a file.</param>
+    /// <param name="name">The variable's name, for .npz and .mat.</param>
+    public static void WriteMatrix<T>(string path, LinearOperator<T> matrix, string name = "A") where T : unmanaged, IFloatingPointIeee754<T> =>
+        Write(path, matrix is DenseOperator<T> or SparseOperator<T> ? new DataArray<T>(matrix) : throw Require.Invalid(nameof(matrix), $"matrix must be dense or sparse, but it is an operator."), name);
+
+    internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Real<T>.RequireSupported();
+        return Use(path, expectMatrix, source => source.Read<T>(Choose(source.Names, name)));
+    }
+
+    /// <summary>Whether the path is a file that can be read twice, unlike a pipe, whose length is 0.</summary>
+    internal static bool IsRegular(string path) =>
+        new FileInfo(path) is { Exists: true } file && (file.LinkTarget is null ? file : file.ResolveLinkTarget(returnFinalTarget: true)) is FileInfo { Exists: true, Length: > 0 };
+
+    /// <summary>MATLAB's rule, which also keeps a name from becoming a path inside a zip.</summary>
+    internal static bool IsVariableName(string name) =>
+        name is { Length: > 0 and < 64 } && char.IsAsciiLetter(name[0]) && name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter == '_');
+
+    /// <summary>Fails now if a later write is sure to.</summary>
+    internal static void RequireWritable(string path, string name)
+    {
+        AtomicFile.RequireWritable(path);
+        FormatOf(path, name);
+    }
+
+    internal static void Write<T>(string path, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        string format = FormatOf(path, name);
+        AtomicFile.Write(path, stream =>
+        {
+            if (format == ".npy")
+                NpyFile.Write(stream, array);
+            else if (format == ".npz")
+                NpzFile.Write(stream, array, name);
+            else if (format == ".mat")
+                MatFile.Write(stream, array, name);
+            else
+                WriteText(stream, array, format);
+        });
+    }
+
+    /// <summary>Opens a file, and turns whatever goes wrong into an error that names it.</summary>
+    internal static TResult Use<TResult>(string path, bool expectMatrix, Func<ArraySource, TResult> read)
+    {
+        if (!File.Exists(path))
+            throw new FileNotFoundException($"Cannot read {path}: {(Directory.Exists(path) ? "it is a folder" : "there is no such file")}.", path);
+        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, 8 << 10, FileOptions.SequentialScan);
+        try
+        {
+            using var stream = file.CanSeek ? (Stream)file : Buffered(file);
+            byte[] start = Sample(stream);
+            stream.Position = 0;
+            if (OpenBinary(stream, start) is { } binary)
+            {
+                using (binary)
+                    return read(binary);
+            }
+            return UseText(stream, start, expectMatrix, read);
+        }
+        catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
+        {
+            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : error.Message.Split(" (Parameter '")[0].TrimEnd('.');
+            throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
+        }
+    }
+
+    private static string FormatOf(string path, string name)
+    {
+        string format = Array.Find(Extensions, extension => path.EndsWith(extension, StringComparison.OrdinalIgnoreCase))
+            ?? throw Require.Invalid(nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
+        return IsVariableName(name)
+            ? format
+            : throw Require.Invalid(nameof(name), $"A variable's name must be a letter and then up to 62 letters, digits and underscores, but it is {Cells.Quote(name)}.");
+    }
+
+    private static void WriteText<T>(Stream stream, DataArray<T> array, string format) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        using var zipped = format == ".mtx.gz" ? new GZipStream(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
+        using var writer = new StreamWriter(zipped ?? stream, bufferSize: 1 << 16, leaveOpen: true) { NewLine = "\n" };
+        if (format is ".mtx" or ".mtx.gz")
+            MatrixMarketFile.Write(writer, array);
+        else
+            TextTable.Write(writer, array, format switch { ".csv" => ',', ".tsv" => '\t', _ => ' ' });
+    }
+
+    private static ArraySource? OpenBinary(Stream stream, ReadOnlySpan<byte> start) =>
+        start.StartsWith(NpyFile.Magic) ? new NpyFile(stream, stream.Length)
+        : start is [(byte)'P', (byte)'K', < 9, < 9, ..] ? new NpzFile(stream)
+        : MatFile.Matches(start) ? new MatFile(stream)
+        : start.StartsWith(Hdf5File.Magic) || (start.Length > 512 && start[512..].StartsWith(Hdf5File.Magic)) ? new Hdf5File(stream, start.StartsWith("MATLAB"u8))
+        : null;
+
+    private static TResult UseText<TResult>(Stream stream, byte[] start, bool expectMatrix, Func<ArraySource, TResult> read)
+    {
+        bool isZipped = start is [0x1F, 0x8B, ..];
+        if (isZipped)
+        {
+            using (var peek = new GZipStream(stream, CompressionMode.Decompress, leaveOpen: true))
+                start = Sample(peek);
+            stream.Position = 0;
+        }
+        using var inflated = isZipped ? new CheckedStream(new GZipStream(stream, CompressionMode.Decompress, leaveOpen: true), long.MaxValue) : null;
+        using var lines = new TextLines(inflated ?? stream, start);
+        using ArraySource source = MatrixMarketFile.Matches(lines.Peek())
+            ? new MatrixMarketFile(lines, (double)stream.Length * (isZipped ? Limits.LargestInflation : 1))
+            : new TextTable(lines, expectMatrix);
+        var result = read(source);
+        if (inflated is null || inflated.Position < start.Length || lines.Peek() is not null)
+            return result;
+
+        // The runtime takes a stream that is cut short for a finished one. A whole one ends in its length, or in an empty member's 0.
+        stream.Position = Math.Max(0, stream.Length - 4);
+        return new ElementType('u', 4).ReadArray<long>(stream, 1)[0] is var declared && (declared == (uint)inflated.Position || declared == 0)
+            ? result
+            : throw Limits.Bad($"the gzip stream is cut short, or is several joined together");
+    }
+
+    private static string? Choose(IReadOnlyList<string>? names, string? name) => (names, name?.TrimStart('/')) switch
+    {
+        (null, null) => null,
+        (null, _) => throw Limits.Bad($"it holds one array with no name, so there is no {Cells.Quote(name)} to pick"),
+        ([], _) => throw Limits.Bad($"it holds no numeric array"),
+        ([var only], null) => only,
+        (_, { } wanted) when names.Contains(wanted) => wanted,
+        _ => throw Limits.Bad($"{(name is null ? "it holds several arrays" : $"it has no numeric array {Cells.Quote(name)}")}; pick one with FILE:NAME from {string.Join(", ", names.Take(50).Select(known => Cells.Quote(known)))}"),
+    };
+
+    private static byte[] Sample(Stream stream)
+    {
+        byte[] start = new byte[8 << 10];
+        return start[..stream.ReadAtLeast(start, start.Length, throwOnEndOfStream: false)];
+    }
+
+    // A pipe cannot be read twice.
+    private static MemoryStream Buffered(Stream pipe)
+    {
+        var copy = new MemoryStream();
+        pipe.CopyTo(copy);
+        copy.Position = 0;
+        return copy;
+    }
+}

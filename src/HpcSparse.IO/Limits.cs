@@ -1,0 +1,49 @@
+using System.Globalization;
+
+namespace HpcSparse.IO;
+
+/// <summary>Checks what a header claims before anything is allocated for it.</summary>
+internal static class Limits
+{
+    /// <summary>Deflate cannot expand its input by more than this.</summary>
+    public const int LargestInflation = 1032;
+
+    public static InvalidDataException Bad(FormattableString message) => new(message.ToString(CultureInfo.InvariantCulture));
+
+    public static (int Rows, int Columns) RequireShape(double rows, double columns, bool isComplex)
+    {
+        if (rows < 1 || columns < 1)
+            throw Bad($"the array is {(rows < 0 || columns < 0 ? "invalid" : "empty")}: its shape is {rows}×{columns}");
+        int most = Array.MaxLength / (isComplex ? 2 : 1) - 1;
+        return rows <= most && columns <= most ? ((int)rows, (int)columns) : throw Bad($"the shape is {rows:0}×{columns:0}, but each side is limited to {most}");
+    }
+
+    /// <summary>Takes any shape with at most two sides above 1 as a matrix.</summary>
+    public static (int Rows, int Columns) RequireMatrix(IReadOnlyList<double> shape, bool isComplex)
+    {
+        double[] sides = shape.Count > 2 ? [.. shape.Where(side => side != 1)] : [.. shape];
+        return sides.Length > 2
+            ? throw Bad($"the array has {shape.Count} dimensions ({string.Join('×', shape)}), but only vectors and matrices are supported")
+            : RequireShape(sides.Length > 0 ? sides[0] : 1, sides.Length > 1 ? sides[1] : 1, isComplex);
+    }
+
+    public static void RequireHeld(double claimed, double held)
+    {
+        if (claimed > held)
+            throw Bad($"the header claims {claimed:0} bytes of data, but the file holds at most {held:0}; it is cut short or damaged");
+    }
+
+    public static void RequireMemory(double bytes)
+    {
+        if (bytes > 1 << 26 && GC.GetGCMemoryInfo().TotalAvailableMemoryBytes is var available && bytes > available)
+            throw Bad($"the array needs {bytes / 1e9:0.#} GB, but this process may use only {available / 1e9:0.#} GB of memory");
+    }
+
+    /// <summary>A sparse matrix also needs vectors as long as its sides.</summary>
+    public static void RequireSparse(int rows, int columns, double entries)
+    {
+        RequireMemory(16.0 * rows + 16.0 * columns + 36 * entries);
+        if (entries > Array.MaxLength / 2)
+            throw Bad($"the matrix has {entries:0} entries, but a sparse matrix is limited to {Array.MaxLength / 2}");
+    }
+}

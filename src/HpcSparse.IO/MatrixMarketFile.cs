@@ -1,0 +1,123 @@
+using System.Globalization;
+using System.Runtime.InteropServices;
+using HpcSparse.Operators;
+
+namespace HpcSparse.IO;
+
+/// <summary>The Matrix Market exchange format.</summary>
+/// <param name="lines">The text, from its banner on.</param>
+/// <param name="mostBytes">The most text that there can be.</param>
+internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : ArraySource
+{
+    private readonly List<Range> fields = [];
+    private string line = "";
+
+    public static bool Matches(string? firstLine) => firstLine?.TrimStart().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase) == true;
+
+    public static void Write<T>(TextWriter writer, DataArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var a = array.Matrix;
+        writer.WriteLine($"%%MatrixMarket matrix {(array.IsSparse ? "coordinate" : "array")} {(a.IsComplex ? "complex" : "real")} general");
+        if (a is SparseOperator<T> { View: var view })
+        {
+            writer.WriteLine($"{a.Rows} {a.Columns} {view.RowIndices.Length}");
+            for (int j = 0; j < a.Columns; j++)
+            {
+                for (int k = view.Starts[j]; k < view.Starts[j + 1]; k++)
+                    writer.WriteLine($"{view.RowIndices[k] + 1} {j + 1} {Entry(view.Values.Slice(k * a.Parts, a.Parts))}");
+            }
+            GC.KeepAlive(a);
+            return;
+        }
+        writer.WriteLine($"{a.Rows} {a.Columns}");
+        foreach (T[] column in array.DenseColumns())
+        {
+            for (int i = 0; i < column.Length; i += a.Parts)
+                writer.WriteLine(Entry(column.AsSpan(i, a.Parts)));
+        }
+
+        static string Entry(Span<T> value) => value.Length == 1 ? NumberText.Format(value[0]) : $"{NumberText.Format(value[0])} {NumberText.Format(value[1])}";
+    }
+
+    public override DataArray<T> Read<T>(string? name)
+    {
+        if (lines.Next()!.ToLowerInvariant().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) is not
+            [_, "matrix", var layout and ("coordinate" or "array"), var field and ("real" or "double" or "integer" or "unsigned-integer" or "complex" or "pattern"),
+            var symmetry and ("general" or "symmetric" or "skew-symmetric" or "hermitian")] || (layout, field) is ("array", "pattern"))
+        {
+            throw Limits.Bad($"line 1 must read like '%%MatrixMarket matrix coordinate real general'");
+        }
+        bool isSparse = layout == "coordinate", isComplex = field == "complex";
+        Next(isSparse ? 3 : 2, "the sizes");
+        var (rows, columns) = Limits.RequireShape(Whole(0, long.MaxValue, 0), Whole(1, long.MaxValue, 0), isComplex);
+        if (symmetry != "general" && rows != columns)
+            throw Limits.Bad($"line {lines.Number}: a {symmetry} matrix must be square, but this is {rows}×{columns}");
+        int skipped = symmetry == "skew-symmetric" ? 1 : 0, numbers = field == "pattern" ? 0 : isComplex ? 2 : 1;
+        long count = isSparse ? Whole(2, long.MaxValue, 0) : symmetry == "general" ? (long)rows * columns : (long)rows * (rows + 1 - 2 * skipped) / 2;
+        Limits.RequireHeld(2.0 * count - 1, mostBytes);
+        if (isSparse)
+            Limits.RequireSparse(rows, columns, count);
+        var dense = isSparse ? null : Allocate<T>(rows, columns, isComplex);
+        dense?.View.Clear();
+        List<int> rowIndices = [], columnIndices = [];
+        List<T> values = [];
+        for (long k = 0, row = skipped, column = 0; k < count; k++)
+        {
+            int first = isSparse ? 2 : 0;
+            Next(first + numbers, "an entry");
+            if (isSparse)
+                (row, column) = (Whole(0, rows, 1) - 1, Whole(1, columns, 1) - 1);
+            double real = numbers == 0 ? 1 : Number(first), imaginary = isComplex ? Number(first + 1) : 0;
+            Add((int)row, (int)column, real, imaginary);
+            if (symmetry != "general" && row != column)
+                Add((int)column, (int)row, skipped == 1 ? -real : real, symmetry == "symmetric" ? imaginary : -imaginary);
+            if (++row == rows)
+                (column, row) = (column + 1, symmetry == "general" ? 0 : column + 1 + skipped);
+        }
+        if (TryNext())
+            throw Limits.Bad($"line {lines.Number}: there are more entries than the {count} declared");
+        return new(dense ?? SparseMatrix.FromTriplets<T>(
+            rows, columns, CollectionsMarshal.AsSpan(rowIndices), CollectionsMarshal.AsSpan(columnIndices), CollectionsMarshal.AsSpan(values), isComplex));
+
+        void Add(int i, int j, double real, double imaginary)
+        {
+            ReadOnlySpan<T> pair = [T.CreateTruncating(real), T.CreateTruncating(imaginary)], value = pair[..(isComplex ? 2 : 1)];
+            if (dense is not null)
+            {
+                value.CopyTo(dense.View.Column(j)[(i * value.Length)..]);
+                return;
+            }
+            rowIndices.Add(i);
+            columnIndices.Add(j);
+            values.AddRange(value);
+        }
+    }
+
+    private bool TryNext()
+    {
+        while (lines.Next() is { } next)
+        {
+            Cells.Split(line = next, Cells.Spaces, fields);
+            if (fields.Count > 0 && !line.AsSpan(fields[0]).StartsWith('%'))
+                return true;
+        }
+        return false;
+    }
+
+    private void Next(int count, string what)
+    {
+        if (!TryNext())
+            throw Limits.Bad($"it ends at line {lines.Number}, where {what} should follow; it is cut short");
+        if (fields.Count != count)
+            throw Limits.Bad($"line {lines.Number} should be {what}, of {count} numbers, but it has {fields.Count}");
+    }
+
+    private long Whole(int index, long most, long least) =>
+        long.TryParse(line.AsSpan(fields[index]), CultureInfo.InvariantCulture, out long value) && value >= least && value <= most
+            ? value
+            : throw Limits.Bad($"line {lines.Number}, column {index + 1}: {Cells.Quote(line.AsSpan(fields[index]))} is not a whole number from {least} to {most}");
+
+    private double Number(int index) => NumberText.TryParseReal(line.AsSpan(fields[index]), out double value)
+        ? value
+        : throw Limits.Bad($"line {lines.Number}, column {index + 1}: {Cells.Quote(line.AsSpan(fields[index]))} is not a number");
+}

@@ -1,0 +1,126 @@
+using System.Buffers.Binary;
+using System.Globalization;
+using System.Runtime.InteropServices;
+using System.Text;
+
+namespace HpcSparse.IO;
+
+/// <summary>NumPy's .npy, versions 1 to 3.</summary>
+internal sealed class NpyFile : ArraySource
+{
+    private const int LargestHeader = 1 << 16;
+    private readonly Stream stream;
+    private readonly string descriptor;
+    private readonly bool isFortran;
+    private readonly double[] shape;
+    private readonly long dataBytes;
+
+    /// <param name="stream">Positioned at the start.</param>
+    /// <param name="length">The bytes that it holds.</param>
+    public NpyFile(Stream stream, long length)
+    {
+        this.stream = stream;
+        Span<byte> start = stackalloc byte[12];
+        stream.ReadExactly(start[..10]);
+        if (!start.StartsWith(Magic) || start[6] is < 1 or > 3)
+            throw Limits.Bad($"it is not an .npy array of version 1, 2 or 3");
+        int prefix = start[6] == 1 ? 10 : 12;
+        stream.ReadExactly(start[10..prefix]);
+        uint headerLength = BinaryPrimitives.ReadUInt32LittleEndian(start[8..]);
+        if (headerLength > LargestHeader)
+            throw Limits.Bad($"the header claims to be {headerLength} bytes long, but the limit is {LargestHeader}");
+        byte[] bytes = new byte[headerLength];
+        stream.ReadExactly(bytes);
+        string header = Encoding.Latin1.GetString(bytes), order = Field(header, "fortran_order", ",}");
+        descriptor = Field(header, "descr", ",}").Trim('\'', '"');
+        isFortran = order is "True" or "False" ? order == "True" : throw Limits.Bad($"the header's fortran_order is neither True nor False");
+        shape = [.. Field(header, "shape", ")").TrimStart('(').Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(Side)];
+        dataBytes = length - prefix - headerLength;
+    }
+
+    public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
+
+    public bool IsComplex => descriptor is [_, 'c', ..];
+
+    public (int Rows, int Columns) Shape => Limits.RequireMatrix(shape, IsComplex);
+
+    /// <summary>Whether the stream holds more than the header accounts for.</summary>
+    public bool HasExcess => dataBytes > Count * Element.Size;
+
+    private double Count => shape.Aggregate(IsComplex ? 2.0 : 1.0, (product, side) => product * side);
+
+    private ElementType Element
+    {
+        get
+        {
+            if (descriptor is [_, 'O', ..])
+                throw Limits.Bad($"it holds pickled Python objects, which are never loaded; save it as a numeric array");
+            if (descriptor is ['<' or '>' or '|' or '=', 'f' or 'c' or 'i' or 'u' or 'b', ..] && int.TryParse(descriptor.AsSpan(2), NumberStyles.None, null, out int size)
+                && new ElementType(descriptor[1] switch { 'c' => 'f', 'b' => 'u', var kind => kind }, IsComplex ? size / 2 : size, descriptor[0] == '>') is { IsSupported: true } type)
+            {
+                Limits.RequireHeld(Count * type.Size, dataBytes);
+                return type;
+            }
+            throw Limits.Bad($"its type is {descriptor}, but only plain floats, complex numbers, integers and booleans of up to 64 bits are supported");
+        }
+    }
+
+    public static void WriteHeader(Stream stream, string descriptor, bool isFortran, params long[] shape)
+    {
+        string text = $"{{'descr': '{descriptor}', 'fortran_order': {(isFortran ? "True" : "False")}, 'shape': ({string.Join(", ", shape)}{(shape.Length == 1 ? "," : "")}), }}";
+        text = text.PadRight((text.Length + 11 + 63) / 64 * 64 - 11) + "\n";
+        stream.Write([.. Magic, 1, 0, (byte)text.Length, (byte)(text.Length >> 8), .. Encoding.ASCII.GetBytes(text)]);
+    }
+
+    public static string Descriptor<T>(bool isComplex) where T : unmanaged => isComplex ? $"<c{2 * Unsafe.SizeOf<T>()}" : $"<f{Unsafe.SizeOf<T>()}";
+
+    public static void WriteValues<TItem>(Stream stream, ReadOnlySpan<TItem> values) where TItem : unmanaged
+    {
+        for (int count; !values.IsEmpty; values = values[count..])
+            stream.Write(MemoryMarshal.AsBytes(values[..(count = Math.Min(values.Length, 1 << 20))]));
+    }
+
+    public static void Write<T>(Stream stream, DataArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var a = array.Matrix;
+        WriteHeader(stream, Descriptor<T>(a.IsComplex), !array.IsVector, array.IsVector ? [a.Rows] : [a.Rows, a.Columns]);
+        foreach (T[] column in array.DenseColumns())
+            WriteValues<T>(stream, column);
+    }
+
+    public override DataArray<T> Read<T>(string? name) => ReadColumns<T>(0, Shape.Columns);
+
+    /// <summary>Reads only these columns. Unless that is all of them, the stream must be able to seek.</summary>
+    public DataArray<T> ReadColumns<T>(int first, int count) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var (type, (rows, columns)) = (Element, Shape);
+        var matrix = Allocate<T>(rows, count, IsComplex);
+        long entryBytes = type.Size * matrix.Parts;
+        bool rowMajor = !isFortran && columns > 1;
+        if (first > 0)
+            stream.Seek(first * entryBytes * (rowMajor ? 1 : rows), SeekOrigin.Current);
+        type.Fill(stream, matrix, rowMajor, (columns - count) * entryBytes);
+        return new(matrix, isVector: shape.Length < 2) { FullScale = descriptor[1] == 'b' ? 1 : type.FullScale };
+    }
+
+    /// <summary>All values in the file's order; there may be none.</summary>
+    public TItem[] ReadFlat<TItem>() where TItem : unmanaged, INumberBase<TItem> => Element.ReadArray<TItem>(stream, (long)Count);
+
+    /// <summary>A short string, as SciPy stores a sparse format's name.</summary>
+    public string ReadText()
+    {
+        byte[] bytes = new byte[Math.Clamp(dataBytes, 0, 64)];
+        stream.ReadExactly(bytes);
+        return Encoding.Latin1.GetString(bytes).Replace("\0", "", StringComparison.Ordinal);
+    }
+
+    private static double Side(string text) =>
+        double.TryParse(text.TrimEnd('L'), NumberStyles.None, CultureInfo.InvariantCulture, out double side) && double.IsFinite(side) ? side : throw Limits.Bad($"the header's shape holds '{text}', which is not a size");
+
+    private static string Field(string header, string key, string terminators)
+    {
+        int at = header.IndexOf(key, StringComparison.Ordinal), colon = at < 0 ? -1 : header.IndexOf(':', at);
+        int length = colon < 0 ? -1 : header.AsSpan(colon + 1).IndexOfAny(terminators);
+        return length < 0 ? throw Limits.Bad($"the header has no '{key}'") : header.Substring(colon + 1, length).Trim();
+    }
+}

@@ -1,0 +1,62 @@
+using System.Text.RegularExpressions;
+
+namespace HpcSparse.IO;
+
+/// <summary>A line of a table and its number in the file.</summary>
+internal readonly record struct TableLine(long Number, string Text)
+{
+    public string[] Split(char separator)
+    {
+        List<Range> cells = [];
+        Cells.Split(Text, separator, cells);
+        string text = Text;
+        return [.. cells.Select(cell => text[cell])];
+    }
+}
+
+/// <summary>Works out a table's separator from its first lines.</summary>
+internal static partial class TableDialect
+{
+    public static bool IsNumber(string cell) =>
+        NumberText.TryParse(Cells.Unquote(cell), '.', out _, out _) || NumberText.TryParse(Cells.Unquote(cell), ',', out _, out _);
+
+    /// <param name="sample">The first lines that are not blank or comments.</param>
+    /// <param name="expectMatrix">Whether a single column would make no sense.</param>
+    /// <param name="notes">Receives what was assumed.</param>
+    public static char FindSeparator(IReadOnlyList<TableLine> sample, bool expectMatrix, List<string> notes)
+    {
+        // Titles are at the top, so the last lines are the ones to judge by. The separator that leaves the fewest
+        // cells unreadable wins, and an earlier one wins a tie.
+        var data = sample.Where(line => line.Text.Any(char.IsAsciiDigit)).TakeLast(8).ToArray();
+        char separator = ";\t|, ".Where(candidate => candidate == Cells.Spaces || data.Any(line => line.Split(candidate).Length > 1))
+            .MaxBy(candidate => data.Sum(line => Readability(line.Split(candidate))));
+        return separator == ',' && IsOneColumnWithDecimalCommas(sample, expectMatrix, notes) ? ';' : separator;
+    }
+
+    // A row label does not count against a separator, nor does an empty cell, which is refused later with its place.
+    private static double Readability(string[] cells) =>
+        cells.Take(64).Where(cell => cell.Length > 0).ToArray() is { Length: > 0 } filled && filled.Any(IsNumber)
+            ? filled.Skip(1).Count(IsNumber) is var rest && rest == filled.Length - 1 ? IsNumber(filled[0]) ? 1 : 0.9 : 0.8 * (rest + 1) / (filled.Length + 1)
+            : 0;
+
+    private static bool IsOneColumnWithDecimalCommas(IReadOnlyList<TableLine> sample, bool expectMatrix, List<string> notes)
+    {
+        var data = sample.SkipWhile(line => !line.Split(',').Any(IsNumber)).ToArray();
+        var header = sample.Take(sample.Count - data.Length).LastOrDefault();
+        if (data.Length == 0 || !data.All(line => DecimalCommaNumber().IsMatch(line.Text)) || header.Text?.Contains(',', StringComparison.Ordinal) == true)
+            return false;
+        if (data.Any(line => OnlyOneNumber().IsMatch(line.Text)) || (!expectMatrix && data.Any(line => !line.Text.Contains(',', StringComparison.Ordinal))))
+            return true;
+        if (!expectMatrix)
+            throw Limits.Bad($"line {data[0].Number}, column 1: {Cells.Quote(data[0].Text)} is ambiguous: two whole numbers, or one with a decimal comma. Add a first line 'sep=,' for two columns, or 'sep=;' for one");
+        notes.Add($"read {Cells.Quote(data[0].Text)} as two whole numbers, not as one with a decimal comma");
+        return false;
+    }
+
+    [GeneratedRegex(@"^\s*[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*$")]
+    private static partial Regex DecimalCommaNumber();
+
+    // No program writes a whole number as 05, −0 or 5e-3.
+    [GeneratedRegex(@",0\d|^\s*[-−]0,|,\d+[eEdD]")]
+    private static partial Regex OnlyOneNumber();
+}

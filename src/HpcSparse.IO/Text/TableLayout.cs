@@ -1,0 +1,92 @@
+using System.Globalization;
+
+namespace HpcSparse.IO;
+
+/// <summary>Where the numbers are in a table: below any title and header, and right of any index column.</summary>
+internal sealed class TableLayout
+{
+    private static readonly string[] IndexNames = ["index", "id", "idx", "row", "rowname", "rownames", "unnamed: 0", "...1"];
+    private static readonly string[] MissingMarks = ["na", "n/a", "null", "none", "?", "-", "."];
+
+    public TableLayout(IReadOnlyList<TableLine> sample, char separator, List<string> notes)
+    {
+        string[][] rows = [.. sample.Select(line => line.Split(separator))];
+        int usual = rows.Where(row => row.Any(TableDialect.IsNumber)).Select(row => row.Length).Reverse().GroupBy(length => length).MaxBy(group => group.Count())?.Key
+            ?? throw Limits.Bad($"line {sample[^1].Number}, column 1: {Cells.Quote(sample[^1].Text)} is not a number, and no line above it holds numbers");
+        bool hasLabels = rows.Where(row => row.Length == usual && row.Any(TableDialect.IsNumber)).ToArray() is var full && usual > 1
+            && full.Skip(full.Length > 2 ? 1 : 0).All(row => IsLabel(row[0])) && (full.Length > 1 || rows.Length > 1);
+        while (FirstRow < rows.Length - 1 && IsHeading(rows[FirstRow], usual, hasLabels))
+            FirstRow++;
+        if (FirstRow < rows.Length - 1 && IsNumberedHeader(rows[FirstRow], rows[(FirstRow + 1)..], sample[FirstRow].Number, notes))
+            FirstRow++;
+        foreach (var line in sample.Take(FirstRow))
+            notes.Add($"skipped line {line.Number}, a title or header: {Cells.Quote(line.Text)}");
+
+        string[]? header = FirstRow > 0 ? rows[FirstRow - 1] : null;
+        string[][] data = rows[FirstRow..];
+        (Width, End) = (data[0].Length, data[0].Length);
+        bool IsBlank(int column) => data.Append(header?.Length == Width ? header : []).All(row => column >= row.Length || row[column].Length == 0);
+        while (End > 1 && IsBlank(End - 1))
+            End--;
+        while (Start < End - 1 && IsBlank(Start))
+            Start++;
+        if (Start > 0 || End < Width)
+            notes.Add($"skipped {Start + Width - End} empty column(s) at the edge");
+        if (End - Start < 2)
+            return;
+        string[] firstColumn = [.. data.Select(row => Start < row.Length ? row[Start] : "")];
+        bool counts = Counts(firstColumn, 0) || Counts(firstColumn, 1), isQuotedAlone = firstColumn.All(cell => cell.StartsWith('"')) && !data[0][Start + 1].StartsWith('"');
+        string? title = header?.Length == Width ? Text(header[Start]).ToLowerInvariant() : null;
+        HasIndex = (title?.Length == 0 && header![Start + 1].Length > 0) || (firstColumn.All(IsLabel) && (data.Length > 1 || header is not null))
+            || (counts && (isQuotedAlone || header?.Length == Width - 1 && (Width > 2 || !header[0].Contains(' ', StringComparison.Ordinal)) || IndexNames.Contains(title)));
+        if (HasIndex)
+            notes.Add($"skipped column {Start + 1}, an index or row names");
+        else if (counts && data.Length > 3 && data.Any(row => !row.All(IsWhole)))
+            notes.Add($"read column {Start + 1} as data, though it counts the rows; if it is an index, head it 'index'");
+    }
+
+    /// <summary>The position in the sample of the first row of numbers.</summary>
+    public int FirstRow { get; }
+
+    /// <summary>The cells in each row.</summary>
+    public int Width { get; }
+
+    /// <summary>The first column that is not empty throughout.</summary>
+    public int Start { get; }
+
+    public int End { get; }
+
+    /// <summary>Whether the column at <see cref="Start"/> is an index.</summary>
+    public bool HasIndex { get; }
+
+    private static string Text(string cell) => Cells.Unquote(cell).ToString();
+
+    private static bool IsWhole(string cell) => long.TryParse(Text(cell), CultureInfo.InvariantCulture, out _);
+
+    private static bool Counts(IEnumerable<string> cells, int from) => cells.Select((cell, i) => Text(cell) == (from + i).ToString(CultureInfo.InvariantCulture)).All(same => same);
+
+    // What looks like a mistyped or missing number is no label, so that it is refused and not skipped.
+    private static bool IsLabel(string cell) => Text(cell) is { Length: > 0 } text && !TableDialect.IsNumber(cell) && !MissingMarks.Contains(text.ToLowerInvariant())
+        && !TextTable.IsSpreadsheetError(text) && (text[0] is not ((>= '0' and <= '9') or '-' or '+' or '.') || text.Count(char.IsLetter) > 2 || text.Count(c => c is '-' or '/' or ':') > 1);
+
+    private static bool IsHeading(string[] row, int usual, bool hasLabels)
+    {
+        int labels = row.Count(IsLabel), numbers = row.Count(TableDialect.IsNumber);
+        return labels > 0 && (row.Length != usual ? labels >= numbers || IsLabel(row[0]) && !hasLabels : labels - (hasLabels ? 1 : 0) > numbers || numbers == 0);
+    }
+
+    // pandas heads unnamed columns 0, 1, 2, …, after an empty cell if it writes its index.
+    private static bool IsNumberedHeader(string[] row, string[][] below, long line, List<string> notes)
+    {
+        if (row.Length > 1 && Text(row[0]).Length == 0 && below.All(other => other.Length > 0 && other[0].Length > 0))
+            return Counts(row[1..], 0) || (Counts(row[1..], 1) && Counts(below.Select(other => other[0]), 1));
+        if (!Counts(row, 0) || below.All(other => other.All(IsWhole)))
+            return false;
+        bool othersHaveFractions = !below.Any(other => other.Any(IsWhole));
+        if (othersHaveFractions && row.Length == 2)
+            throw Limits.Bad($"line {line}, column 1: '0, 1' is ambiguous: a header, or a row of data. Delete the header, or write the data as 0.0 and 1.0");
+        if (row.Length > 2 ? !othersHaveFractions : othersHaveFractions)
+            notes.Add($"read line {line} as data, though it could be a header that numbers the columns");
+        return othersHaveFractions && row.Length > 2;
+    }
+}

@@ -1,0 +1,151 @@
+using System.Runtime.InteropServices;
+using HpcSparse.Operators;
+
+namespace HpcSparse.IO;
+
+/// <summary>Delimited text as people save it. The first lines decide the dialect, and every later line must keep to it.</summary>
+internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySource
+{
+    private const int SampleLines = 200;
+    private const int SampleCharacters = 1 << 18;
+    private const int BlockLength = 1 << 16;
+
+    private static readonly System.Buffers.SearchValues<char> Emptiness = System.Buffers.SearchValues.Create(" \t,;\u00A0\u001A");
+
+    private readonly List<string> notes = [];
+    private readonly List<(long Line, int Count)> blanks = [];
+    private readonly List<double[]> blocks = [];
+    private readonly Dictionary<long, double[]> imaginaryBlocks = [];
+    private long count;
+    private long comments;
+    private long firstComment;
+    private char mark = ' ';
+
+    public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
+        text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!") || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
+
+    public static void Write<T>(TextWriter writer, DataArray<T> array, char separator) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var a = array.Matrix;
+        var dense = a as DenseOperator<T> ?? (DenseOperator<T>)DenseMatrix.FromColumnMajor(array.ToArray(), a.Rows, a.Columns, isComplex: a.IsComplex);
+        for (int i = 0; i < a.OutputLength; i += a.Parts)
+        {
+            for (int j = 0; j < a.Columns; j++)
+            {
+                var column = dense.View.Column(j);
+                writer.Write(NumberText.Format(column[i]));
+                if (a.IsComplex && NumberText.Format(column[i + 1]) is var imaginary)
+                    writer.Write(imaginary.StartsWith('-') ? $"{imaginary}j" : $"+{imaginary}j");
+                writer.Write(j + 1 < a.Columns ? separator : '\n');
+            }
+        }
+        GC.KeepAlive(dense);
+    }
+
+    public override DataArray<T> Read<T>(string? name)
+    {
+        char? declared = lines.Peek()?.Trim('"', '\uFEFF') is ['s' or 'S', 'e' or 'E', 'p' or 'P', '=', var given, ..] && lines.Next() is not null ? given : null;
+        List<TableLine> sample = [];
+        for (long characters = 0; sample.Count < SampleLines && (characters < SampleCharacters || sample.Count < 6) && NextLine() is { } line; characters += line.Text.Length)
+            sample.Add(line);
+        if (sample.Count == 0)
+            throw Limits.Bad($"it holds no numbers");
+        char separator = declared ?? TableDialect.FindSeparator(sample, expectMatrix, notes);
+        var layout = new TableLayout(sample, separator, notes);
+        int first = layout.Start + (layout.HasIndex ? 1 : 0);
+        FindMark(sample.Skip(layout.FirstRow), separator, first);
+
+        List<Range> cells = [];
+        long rows = 0, lastLine = 0;
+        for (int k = layout.FirstRow; (k < sample.Count ? sample[k++] : NextLine()) is { } line; rows++, lastLine = line.Number)
+        {
+            Cells.Split(line.Text, separator, cells);
+            for (int column = 0; column < Math.Max(cells.Count, layout.End); column++)
+            {
+                var cell = column < cells.Count ? Cells.Unquote(line.Text.AsSpan(cells[column])) : default;
+                if (column >= cells.Count || (column >= layout.End && !cell.IsEmpty))
+                    throw Limits.Bad($"line {line.Number}, column {column + 1}: the line has {cells.Count} cells, but line {sample[layout.FirstRow].Number} has {layout.End}");
+                if (column >= first && column < layout.End)
+                    Add(cell, line.Number, column);
+                else if (column < layout.Start && !cell.IsEmpty)
+                    throw Limits.Bad($"line {sample[layout.FirstRow].Number}, column {column + 1}: the cell is empty; write 0 if that is meant");
+            }
+        }
+        if (blanks.Where(run => run.Line < lastLine).ToArray() is [var run, ..] inside)
+            notes.Add($"skipped {inside.Sum(other => other.Count)} blank line(s), first at line {run.Line}");
+        if (comments > 0)
+            notes.Add($"skipped {comments} comment(s), first at line {firstComment}");
+        return new(Assemble<T>(rows, layout.End - first), isVector: layout.End - first == 1) { Notes = notes };
+    }
+
+    private TableLine? NextLine()
+    {
+        while (lines.Next() is { } text)
+        {
+            var content = text.AsSpan().TrimStart(" \t\uFEFF");
+            int trailing = content.IndexOfAny('#', '%') is > 0 and int at && content[at - 1] is ' ' or '\t' && !content[..at].Contains('"')
+                && !IsSpreadsheetError(content[at..]) && (content[at] == '#' || content[(at + 1)..].TrimStart() is [var next, ..] && char.IsLetter(next)) ? at : -1;
+            bool isComment = content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['"', '#', ' ', ..] && !IsSpreadsheetError(content);
+            if ((isComment || trailing > 0) && comments++ == 0)
+                firstComment = lines.Number;
+            if (isComment)
+                continue;
+            if (content.ContainsAnyExcept(Emptiness))
+                return new(lines.Number, trailing > 0 ? content[..trailing].ToString() : text);
+            if (blanks is [.., var last] && last.Line + last.Count == lines.Number)
+                CollectionsMarshal.AsSpan(blanks)[^1].Count++;
+            else
+                blanks.Add((lines.Number, 1));
+        }
+        return null;
+    }
+
+    private void FindMark(IEnumerable<TableLine> data, char separator, int first)
+    {
+        var marks = data.SelectMany(line => line.Split(separator).Skip(first)).Select(cell => NumberText.MarkOf(Cells.Unquote(cell)));
+        mark = marks.FirstOrDefault(found => found is '.' or ',', ' ');
+
+        // Semicolons are there because the comma is taken.
+        if (mark == ' ' && separator == ';' && marks.Contains('?'))
+            mark = ',';
+    }
+
+    private void Add(ReadOnlySpan<char> cell, long line, int column)
+    {
+        if (cell.IsEmpty)
+            throw Limits.Bad($"line {line}, column {column + 1}: the cell is empty; write 0 if that is meant");
+        if (mark == ' ' && (mark = NumberText.MarkOf(cell)) == '?')
+            throw Limits.Bad($"line {line}, column {column + 1}: {Cells.Quote(cell)} is ambiguous: its comma may be a decimal mark or may group thousands. Save the numbers with a decimal point and no grouping");
+        mark = mark == ' ' && cell.Contains('.') ? '.' : mark;
+        if (!NumberText.TryParse(cell, mark == ',' ? ',' : '.', out double real, out double? imaginary))
+        {
+            string cause = TableDialect.IsNumber(cell.ToString()) ? $"does not use '{mark}' as its decimal mark, as other cells do" : "is not a number";
+            throw Limits.Bad($"line {line}, column {column + 1}: {Cells.Quote(cell)} {cause}");
+        }
+        if (count % BlockLength == 0)
+        {
+            Limits.RequireMemory(16.0 * count);
+            blocks.Add(new double[BlockLength]);
+        }
+        blocks[^1][count % BlockLength] = real;
+        if (imaginary is { } part)
+            (CollectionsMarshal.GetValueRefOrAddDefault(imaginaryBlocks, count / BlockLength, out _) ??= new double[BlockLength])[count % BlockLength] = part;
+        count++;
+    }
+
+    private DenseOperator<T> Assemble<T>(long rowCount, int columnCount) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        bool isComplex = imaginaryBlocks.Count > 0;
+        var (rows, columns) = Limits.RequireShape(rowCount, columnCount, isComplex);
+        var matrix = Allocate<T>(rows, columns, isComplex);
+        var view = matrix.View;
+        for (long k = 0; k < count; k++)
+        {
+            var entry = view.Column((int)(k % columns))[((int)(k / columns) * matrix.Parts)..];
+            entry[0] = T.CreateTruncating(blocks[(int)(k / BlockLength)][k % BlockLength]);
+            if (isComplex)
+                entry[1] = T.CreateTruncating(imaginaryBlocks.GetValueOrDefault(k / BlockLength)?[k % BlockLength] ?? 0);
+        }
+        return matrix;
+    }
+}
