@@ -45,6 +45,7 @@ internal static class Program
 
     private static int Main(string[] arguments)
     {
+        WarmUp.Start(arguments);
         using var terminal = new Terminal(() => new StreamWriter(Console.OpenStandardOutput()) { AutoFlush = true }, () => new StreamWriter(Console.OpenStandardError()) { AutoFlush = true });
         void OnSignal(PosixSignalContext signal)
         {

@@ -86,7 +86,21 @@ internal sealed unsafe partial class MpiLibrary
     public void Allreduce<TItem>(Span<TItem> values, nint type, nint operation, nint communicator) where TItem : unmanaged
     {
         fixed (TItem* data = values)
-            Check(values.IsEmpty ? 0 : allreduce(inPlace, data, values.Length, type, operation, communicator));
+            Check(allreduce(inPlace, data, values.Length, type, operation, communicator));
+    }
+
+    /// <summary>As <see cref="Allreduce"/>, but gives the CPU away while waiting.</summary>
+    public void AllreduceYielding<TItem>(Span<TItem> values, nint type, nint operation, nint communicator) where TItem : unmanaged
+    {
+        var test = (delegate* unmanaged<nint*, int*, void*, int>)Export("MPI_Test");
+        long* status = stackalloc long[8];
+        nint request = 0;
+        fixed (TItem* data = values)
+        {
+            Check(((delegate* unmanaged<nint, void*, int, nint, nint, nint, nint*, int>)Export("MPI_Iallreduce"))(inPlace, data, values.Length, type, operation, communicator, &request));
+            for (int done = 0; done == 0; Thread.Yield())
+                Check(test(&request, &done, status));
+        }
     }
 
     public void Broadcast(Span<byte> bytes, int root, nint communicator)

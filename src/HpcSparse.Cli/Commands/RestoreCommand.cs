@@ -41,8 +41,9 @@ internal sealed class RestoreCommand : SolvingCommand
         var model = new Restoration<T>(input.Grid, input.IsComplex, domain() == "fourier", Basis<T>(input.Grid), Blur<T>(input.Grid), Reading(() => Observed(input)));
         T[][] measurements = [.. input.Channels.Select(model.Measure)], coefficients = [.. input.Channels.Select(_ => new T[model.A.InputLength])];
 
-        // Message passing suits random measurements, not blurs and masks, so the penalty here is ℓ1 unless another is named.
-        options = options with { Penalty = options.Penalty ?? (options.Method == Method.Auto ? Penalty.L1 : null) };
+        // Message passing suits random measurements, not blurs and masks, so a penalty is always named here.
+        var usual = options.Strength is null ? model.PenaltyFor(measurements) : Penalty.L1;
+        options = options with { Penalty = options.Penalty ?? (options.Method == Method.Auto ? usual : null) };
         bool takesWeights = Recipe.For(options, hasColumns: false) is { IsToldSparsity: false, Penalty: SeparablePenalty, Method: not Method.Pg };
         options = options with
         {

@@ -13,6 +13,8 @@ internal static class PlotFile
     // The colours of Okabe and Ito, which colour-blind readers can tell apart.
     private static readonly string[] Colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 
+    private static readonly string? Font = Array.Find(["DejaVu Sans", "Segoe UI", "Helvetica"], name => SKFontManager.Default.FontFamilies.Contains(name));
+
     public static void RequireWritable(string path)
     {
         if (Path.GetExtension(path).ToLowerInvariant() is not (".png" or ".jpg" or ".jpeg" or ".svg"))
@@ -63,6 +65,8 @@ internal static class PlotFile
             Add(plot, map);
         else
             Add(plot, (Picture)panel);
+        if (Font is not null)
+            plot.Font.Set(Font);
         return plot;
     }
 

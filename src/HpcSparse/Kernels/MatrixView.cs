@@ -35,6 +35,10 @@ internal readonly unsafe struct MatrixView<T>(nint address, int rows, int column
             ? new((nint)(Pointer(column) + row), rowCount, columnCount, stride)
             : throw new ArgumentOutOfRangeException(nameof(rowCount));
 
+    /// <summary>For generic code that has found out that <typeparamref name="TSame"/> is <typeparamref name="T"/>.</summary>
+    [MethodImpl(Jit.Inline)]
+    public MatrixView<TSame> As<TSame>() where TSame : unmanaged => typeof(TSame) == typeof(T) ? new(address, rows, columns, stride) : throw new InvalidCastException();
+
     public MatrixView<T> ColumnRange(int first, int count) => Block(0, rows, first, count);
 
     public MatrixView<T> RowRange(int first, int count) => Block(first, count, 0, columns);

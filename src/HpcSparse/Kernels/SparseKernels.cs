@@ -25,6 +25,34 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         return part == 0 ? 0 : part == parts ? Columns : Math.Min(Columns, found < 0 ? ~found : found);
     }
 
+    /// <summary>
+    /// As <see cref="Correlate"/>, for many columns. Loops over short columns of varying length keep mispredicting,
+    /// so a batch of products is made in one flat loop and then summed with masks.
+    /// </summary>
+    [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
+    public void CorrelateMany<V>(int first, int end, ReadOnlySpan<T> r, Span<T> result) where V : unmanaged, ILanes<V, T>
+    {
+        const int Batch = 1024;
+        T* products = stackalloc T[Batch + 4 * V.Count];
+        int* bounds = starts.Pointer;
+        fixed (T* pr = r, output = result[..((end - first) * Parts)])
+        {
+            for (int j = first, next; j < end; j = next)
+            {
+                for (next = j; next < end && bounds[next + 1] - bounds[j] <= Batch && !isComplex;)
+                    next++;
+                if (next == j)
+                {
+                    Correlate(j, ++next, r, result[((j - first) * Parts)..]);
+                    continue;
+                }
+                Multiply(values.Pointer + bounds[j], rowIndices.Pointer + bounds[j], pr, bounds[next] - bounds[j], products);
+                SumRuns<V>(products - bounds[j], bounds + j, next - j, output + (j - first));
+            }
+        }
+    }
+
     /// <summary>result = aⱼᴴr, for a range of columns.</summary>
     [MethodImpl(Jit.Hot)]
     public void Correlate(int first, int end, ReadOnlySpan<T> r, Span<T> result)
@@ -113,6 +141,40 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
             for (; k < stop; k++)
                 sum += entries[k] * entries[k];
             result[j] = sum + Lanes256<T>.Sum(sums);
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static void Multiply(T* entries, int* rows, T* r, nint count, T* products)
+    {
+        nint k = 0;
+        for (; k + 4 <= count; k += 4)
+        {
+            ulong first = *(ulong*)(rows + k), second = *(ulong*)(rows + k + 2);
+            products[k] = entries[k] * r[(uint)first];
+            products[k + 1] = entries[k + 1] * r[first >> 32];
+            products[k + 2] = entries[k + 2] * r[(uint)second];
+            products[k + 3] = entries[k + 3] * r[second >> 32];
+        }
+        for (; k < count; k++)
+            products[k] = entries[k] * r[(uint)rows[k]];
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static void SumRuns<V>(T* products, int* bounds, nint count, T* sums) where V : unmanaged, ILanes<V, T>
+    {
+        V lanes = V.Of(V.Count), l0 = V.Indices, l1 = l0 + lanes, l2 = l1 + lanes, l3 = l2 + lanes;
+        for (nint j = 0; j < count; j++)
+        {
+            V sum = default;
+            T* at = products + bounds[j];
+            for (int left = bounds[j + 1] - bounds[j]; left > 0; left -= 4 * V.Count, at += 4 * V.Count)
+            {
+                V limit = V.Of(left);
+                sum += V.Select(l0 < limit, V.Load(at), default) + V.Select(l1 < limit, V.Load(at + V.Count), default)
+                    + (V.Select(l2 < limit, V.Load(at + 2 * V.Count), default) + V.Select(l3 < limit, V.Load(at + 3 * V.Count), default));
+            }
+            sums[j] = V.Sum(sum);
         }
     }
 }

@@ -103,7 +103,14 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
         public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts)
         {
             int first = view.Boundary(part, parts);
-            view.Correlate(first, view.Boundary(part + 1, parts), input, output[(first * view.Parts)..]);
+            int end = view.Boundary(part + 1, parts);
+            output = output[(first * view.Parts)..];
+            if (Simd.Widest == SimdWidth.Vector512)
+                view.CorrelateMany<Lanes512<T>>(first, end, input, output);
+            else if (Simd.Widest == SimdWidth.Vector256)
+                view.CorrelateMany<Lanes256<T>>(first, end, input, output);
+            else
+                view.Correlate(first, end, input, output);
         }
     }
 

@@ -14,7 +14,15 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
     private Scratch<double> slope;
     private Scratch<double> direction;
 
-    public void Forget() => factor.Clear();
+    /// <summary>Follows the Gram matrix when it keeps only these positions.</summary>
+    public void Keep(ReadOnlySpan<int> positions)
+    {
+        for (int i = factor.Size - 1; i >= 0; i--)
+        {
+            if ((active[i] = positions.BinarySearch(active[i])) < 0)
+                Remove(i);
+        }
+    }
 
     /// <summary>Whether the sweeps so far have cost as much as bringing the factor up to date would.</summary>
     [MethodImpl(Jit.Hot)]
@@ -26,7 +34,7 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
 
         // An append costs about one sweep on a full factor, and a third of that on average from an empty one.
         double filled = (double)kept / Math.Max(support, 1), appends = support * (1 - filled * filled * filled) / 3;
-        return sweeps >= 6 + 0.5 * appends + 0.5 * (factor.Size - kept);
+        return sweeps >= 6 + Tune.Due * appends + Tune.Due * (factor.Size - kept);
     }
 
     /// <summary>Moves z, at which the gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>

@@ -32,7 +32,7 @@ internal sealed class GaussianStage<T>(Problem<T> problem, UnitColumns<T> unit, 
         if (!problem.Reducer.Any(problem.Plan.Columns is not DenseColumns<T>) && problem.Plan.Columns is DenseColumns<T> { View: var a })
         {
             var transposed = temporary.Matrix<T>(a.Columns, rows);
-            var scaled = typeof(T) == typeof(double) ? new(transposed.Address, a.Columns, rows, transposed.Stride) : temporary.Matrix<double>(a.Columns, rows);
+            var scaled = typeof(T) == typeof(double) ? transposed.As<double>() : temporary.Matrix<double>(a.Columns, rows);
             Transposition.Copy(a, transposed);
             for (int i = 0; i < rows; i++)
             {

@@ -9,22 +9,23 @@ internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee75
 {
     public abstract int Capacity { get; }
 
-    /// <summary>Call when the list of members changes other than at its end.</summary>
-    public abstract void Forget();
+    /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
+    public abstract void Keep(ReadOnlySpan<int> positions);
 
     /// <summary>Improves the problem's x on the members, where its gradient must be exact. Returns whether the target was met.</summary>
     public abstract bool Solve(ReadOnlySpan<int> members, SweepTarget target);
 }
 
 /// <remarks>
-/// The Gram matrix only multiplies the change since the last exact gradient. So single precision is enough for it:
+/// The Gram matrix only multiplies the change since the last exact gradient. So 16-bit columns are enough for it:
 /// each round of the outer loop is a round of iterative refinement. Unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖.
 /// </remarks>
-internal sealed class GramDescent<T, TGram>(Problem<T> problem, SeparableRegularizer<T> regularizer, CoordinateSteps<T> steps) : GramDescent<T>
+internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, SeparableRegularizer<T> regularizer, CoordinateSteps<T> steps) : GramDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
+    where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    private readonly GramCache<T, TGram> cache = problem.Memory.Own(new GramCache<T, TGram>((DenseColumns<T>)problem.Plan.Columns!, problem.Context.Team));
+    private readonly GramCache<T, TCopy, TGram> cache = problem.Memory.Own(new GramCache<T, TCopy, TGram>((DenseColumns<T>)problem.Plan.Columns!, problem.Context.Team));
     private readonly Anderson anderson = new(problem.Memory, Reducer.Local);
     private readonly ActiveSetNewton<TGram> newton = new(problem.Memory);
     private readonly bool isLasso = regularizer.Rule.L1Share == 1;
@@ -42,10 +43,12 @@ internal sealed class GramDescent<T, TGram>(Problem<T> problem, SeparableRegular
 
     public override int Capacity => cache.Capacity;
 
-    public override void Forget()
+    public override void Keep(ReadOnlySpan<int> positions)
     {
-        cache.Clear();
-        newton.Forget();
+        while (!positions.IsEmpty && positions[^1] >= cache.Count)
+            positions = positions[..^1];
+        cache.Keep(positions);
+        newton.Keep(positions);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -54,20 +57,21 @@ internal sealed class GramDescent<T, TGram>(Problem<T> problem, SeparableRegular
         cache.Extend(members);
         double unit = problem.SquaredResidual > 0 ? Math.Sqrt(problem.SquaredResidual) : 1, goal = 0;
         Load(members, unit);
-        target = new(target.Move / unit, Math.Max(target.Reduction, 4 * Real<TGram>.Epsilon));
-        bool met = false;
+        target = new(target.Move / unit, Math.Max(target.Reduction, typeof(TCopy) == typeof(short) ? Tune.Floor : 4 * Real<TGram>.Epsilon));
+        bool met = false; int sweeps = 0, newtons = 0;
         for (int sweep = 0; !met && sweep < SweepTarget.MostSweeps && (sweep % 32 != 31 || problem.Budget.Interruption() is null); sweep++)
         {
             double moved = isLasso
                 ? GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new SoftRule(thresholds, problem.Layout.NonNegative))
                 : GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new AnyRule(coordinates, regularizer.Rule, problem.Layout.NonNegative));
             goal = sweep == 0 ? target.SquaredGoal(moved) : goal;
-            met = !(moved > goal);
+            met = !(moved > goal); sweeps++;
             if (met)
                 break;
             if (isLasso && sweep % 3 == 2 && newton.IsDue(sweep, z.First(count)))
             {
                 z.First(count).CopyTo(proposal);
+                newtons++;
                 newton.Step(cache.Gram, proposal, gradient, pull, thresholds, problem.Layout.NonNegative);
                 ConsiderProposal(unit);
                 anderson.Restart(count);
@@ -77,6 +81,7 @@ internal sealed class GramDescent<T, TGram>(Problem<T> problem, SeparableRegular
                 ConsiderProposal(unit);
             }
         }
+        if (Tune.V > 0) Console.WriteLine($"  W {count} sweeps {sweeps} newton {newtons}");
         for (int k = 0; k < count; k++)
             problem.X[members[k]] = z[k] == origin[k] ? problem.X[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
         return met;

@@ -33,7 +33,9 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
     /// <param name="x">The start and the result.</param>
     /// <param name="residual">Its residual.</param>
     /// <param name="tolerance">For conjugate gradients, the cosine between the residual and the columns at which to stop.</param>
-    public void Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance = 0)
+    /// <param name="mostSteps">The most steps of conjugate gradients.</param>
+    /// <returns>The cosine reached; 0 from the factor.</returns>
+    public double Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance = 0, int mostSteps = Budget.DefaultIterations)
     {
         int length = groups.Length * size;
         Reserve(length);
@@ -42,9 +44,9 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
             // The second round wins back what the normal equations lose.
             for (int round = 0; round < (tolerance == 0 ? 2 : 1); round++)
                 SolveByFactor(x, residual);
-            return;
+            return 0;
         }
-        SolveByConjugateGradients(groups, [], x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon));
+        return SolveByConjugateGradients(groups, [], x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon), mostSteps);
     }
 
     /// <summary>Refits x's own support, and returns the squared residual. Under the sign constraint, entries that turn negative are dropped.</summary>
@@ -67,7 +69,7 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
     public double ImproveWithRidge(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance)
     {
         Reserve(groups.Length * size);
-        return SolveByConjugateGradients(groups, ridge, x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon));
+        return SolveByConjugateGradients(groups, ridge, x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon), Budget.DefaultIterations);
     }
 
     private void Reserve(int length)
@@ -146,12 +148,12 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
 
     // CGLS, preconditioned by the column norms.
     [MethodImpl(Jit.Hot)]
-    private double SolveByConjugateGradients(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance)
+    private double SolveByConjugateGradients(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance, int mostSteps)
     {
         var norms = problem.Scales.Squared;
         Span<T> g = gradient.First(groups.Length * size), p = direction.First(g.Length), z = scaled.First(g.Length);
         double floor = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(Kernels.SquaredNorm(residual), problem.SquaredB), before = double.PositiveInfinity;
-        long limit = Math.Min(Budget.DefaultIterations, 10 * problem.Reducer.Count(g.Length) + 100);
+        long limit = Math.Min(mostSteps, 10 * problem.Reducer.Count(g.Length) + 100);
         p.Clear();
         for (int round = 0; ; round++)
         {

@@ -11,7 +11,7 @@ namespace HpcSparse.Solvers;
 internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Columns this close to entering are admitted early, which often saves a round.
-    private const double Foresight = 1.1;
+    private static readonly double Foresight = Tune.Fore;
 
     private readonly SeparableRegularizer<T> regularizer;
     private readonly CoordinateSteps<T> steps;
@@ -19,10 +19,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly Scratch<bool> isMember;
     private readonly Scratch<double> block;
     private readonly bool hasGram;
-    private GramDescent<T>? singleGram;
+    private GramDescent<T>? shortGram;
     private GramDescent<T>? doubleGram;
     private ColumnDescent<T>? columnDescent;
     private Scratch<int> members;
+    private Scratch<int> staying;
     private Scratch<double> scores;
     private int count;
     private int generation;
@@ -49,9 +50,9 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
     private Span<int> Members => members.First(count);
 
-    private GramDescent<T> Gram => needsDoubleGram
-        ? doubleGram ??= new GramDescent<T, double>(Problem, regularizer, steps)
-        : singleGram ??= new GramDescent<T, float>(Problem, regularizer, steps);
+    private GramDescent<T> Gram => needsDoubleGram || !ShortKernels.IsSupported
+        ? doubleGram ??= new GramDescent<T, double, double>(Problem, regularizer, steps)
+        : shortGram ??= new GramDescent<T, short, float>(Problem, regularizer, steps);
 
     protected override int Patience(int steps) => 4;
 
@@ -74,7 +75,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (generation != Problem.Generation)
         {
             (generation, needsDoubleGram, steps.Damping) = (Problem.Generation, false, 1);
-            Evict(all: true);
+            Keep([]);
         }
         bool cleared = false;
         foreach (int j in Layout.Support(Problem.X))
@@ -112,11 +113,12 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (wasFinalRound && violators == 0)
         {
             tightening *= Tolerance > 0 ? Math.Clamp(0.3 * Tolerance / optimality, 1e-3, 0.3) : 1;
-            needsDoubleGram |= !Real<T>.IsSingle && optimality > 0.3 * optimalityBefore && optimality > 1e3 * Real<T>.Epsilon;
+            needsDoubleGram |= optimality > Tune.Promote * optimalityBefore && optimality > 1e3 * Real<T>.Epsilon;
         }
-        wasFinalRound = violators <= 2 + support / 4 && support > 0;
+        wasFinalRound = violators <= 2 + support * Tune.Final && support > 0;
         optimalityBefore = optimality;
-        var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : 0.02);
+        if (Tune.V > 0) Console.Write($"opt {optimality:g2} support {support} violators {violators} admitted {admitted} dbl {needsDoubleGram}");
+        var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : Tune.Loose);
         bool met = hasGram && count <= Gram.Capacity
             ? Gram.Solve(Members, target)
             : (columnDescent ??= new(Problem, regularizer, steps)).Solve(Members, target);
@@ -191,7 +193,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     private (long Violators, long Admitted) Admit(long support)
     {
-        int quota = (int)Math.Max(1, Math.Max(Math.Clamp(Problem.B.Length / 8, 24, hasGram ? 128 : 4096), hasGram ? support / 2 : support) / Problem.Reducer.Ranks);
+        int quota = (int)Math.Max(1, Math.Max(Math.Clamp(Problem.B.Length / Tune.Q0, 16, hasGram ? Tune.QMax : 4096), hasGram ? support * Tune.Grow : support) / Problem.Reducer.Ranks);
         var magnitudes = Layout.Magnitudes(Problem.Gradient);
         double entry = steps.EntryFloor, floor = entry / Foresight;
 
@@ -214,8 +216,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         int first = count;
         if (violators > 0)
         {
-            if (count + Math.Min(quota, scored) > (hasGram ? Math.Min(Gram.Capacity, 3 * support + 4L * quota) : 0))
-                Evict(all: false);
+            Evict(Math.Min(quota, scored));
             first = count;
             Problem.Memory.Grow(ref members, count + Math.Min(quota, scored));
             var chosen = members.Span[count..];
@@ -239,24 +240,43 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         return isMember[group];
     }
 
-    /// <summary>Drops all members, or those at 0 that show no sign of leaving it.</summary>
+    /// <summary>Drops the members that are 0 and far from leaving it, if there are enough to pay for the rearranging.</summary>
     [MethodImpl(Jit.Hot)]
-    private void Evict(bool all)
+    private void Evict(int arriving)
     {
-        var magnitudes = all ? default : Layout.Magnitudes(Problem.Gradient);
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        Problem.Memory.Grow(ref staying, count);
         int kept = 0;
-        foreach (int j in Members)
+        for (int k = 0; k < count; k++)
         {
-            isMember[j] = !all && (Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize).ContainsAnyExcept(T.Zero)
-                || Layout.Weight(j) == 0 || steps.SquaredEntry(j, Foresight * Real<T>.Widen(magnitudes[j])) > 0);
-            if (isMember[j])
-                members[kept++] = j;
+            int j = members[k];
+            bool isNeeded = Layout.Weight(j) == 0;
+            foreach (T entry in Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize))
+                isNeeded |= entry != T.Zero;
+            if (isNeeded || steps.SquaredEntry(j, Tune.Stay * Real<T>.Widen(magnitudes[j])) > 0)
+                staying[kept++] = k;
         }
-        if (kept < count || all)
-        {
-            singleGram?.Forget();
-            doubleGram?.Forget();
-        }
-        count = kept;
+
+        // Rearranging costs about count² moves, and each dropped member saves a product with each arrival.
+        if (!hasGram || count + arriving > Gram.Capacity || (double)(count - kept) * (arriving * Problem.B.Length + Tune.SweepGain * count) > Tune.Evict * count * count)
+            Keep(staying.First(kept));
     }
+
+    [MethodImpl(Jit.Hot)]
+    private void Keep(ReadOnlySpan<int> positions)
+    {
+        foreach (int j in Members)
+            isMember[j] = false;
+        for (int k = 0; k < positions.Length; k++)
+            isMember[members[k] = members[positions[k]]] = true;
+        count = positions.Length;
+        shortGram?.Keep(needsDoubleGram ? [] : positions);
+        doubleGram?.Keep(positions);
+    }
+}
+
+internal static class Tune
+{
+    public static double Get(string name, double value) => Environment.GetEnvironmentVariable(name) is { } text ? double.Parse(text, System.Globalization.CultureInfo.InvariantCulture) : value;
+    public static readonly double V = Get("V", 0), Floor = Get("FLOOR", 1e-5), Promote = Get("PROMOTE", 0.3), Stay = Get("STAY", 1.25), SweepGain = Get("SG", 100), Evict = Get("EVICT", 100), Q0 = Get("Q0", 8), QMax = Get("QMAX", 128), Grow = Get("GROW", 0.5), Fore = Get("FORE", 1.1), Loose = Get("LOOSE", 0.02), Final = Get("FINAL", 0.25), Due = Get("DUE", 0.5);
 }

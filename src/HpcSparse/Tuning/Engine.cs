@@ -54,7 +54,7 @@ internal sealed class Engine<T> where T : unmanaged, IFloatingPointIeee754<T>
         runner = new(Problem, recipe, options);
         strategy = options.StrengthKind switch
         {
-            StrengthKind.None when recipe is { Penalty: L1Penalty, Method: not Method.Pg } => new RiskPath<T>(runner),
+            StrengthKind.None when recipe is { Penalty: SeparablePenalty { L1Share: > 0 }, Method: not Method.Pg } => new RiskPath<T>(runner),
             StrengthKind.None => new EstimatedStrength<T>(runner, options),
             StrengthKind.CrossValidated => new CrossValidation<T>(runner, a, options, channels),
             StrengthKind.Sparsity or StrengthKind.NoiseNorm when !recipe.IsToldSparsity => new StrengthSearch<T>(runner, options.Strength),

@@ -10,7 +10,7 @@ namespace HpcSparse.Tuning;
 internal sealed class RiskPath<T>(Runner<T> runner) : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const double Decay = 0.7;
-    private const double RoughTolerance = 1e-3;
+    private const double RoughTolerance = 3e-3;
     private const double LargestShare = 0.9;
     private const double SmallestRatio = 1e-5;
 

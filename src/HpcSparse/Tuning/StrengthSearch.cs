@@ -74,11 +74,11 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
                 return Narrow(strong, trial);
             flat = Math.Abs(trial.Distance - strong.Distance) < 1e-3 && trial.Lambda < 0.01 * lambdaMax ? flat + 1 : 0;
             strong = trial;
-            if (bySparsity && (trial.Distance == 0 || trial.Lambda < 1e-8 * lambdaMax))
+            if (bySparsity && trial.Lambda < 1e-6 * lambdaMax)
                 return trial.Outcome;
             if (flat >= 3 && !checkedReach && !(checkedReach = LeastSquaresReaches(out var outcome)))
                 return Unreachable(outcome);
-            if (flat >= 30)
+            if (flat >= 30 && !bySparsity)
                 break;
         }
         return Unreachable(runner.Run(strong.Lambda));
@@ -106,7 +106,7 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
     private Outcome Narrow(Trial strong, Trial weak)
     {
         problem.X.Span.CopyTo(weakX);
-        for (int round = 0; strong.Lambda > (1 + Closeness / 4) * weak.Lambda && !(bySparsity ? strong.Distance == 0 : weak.Distance > -Closeness); round++)
+        for (int round = 0; strong.Lambda > (1 + Closeness / 4) * weak.Lambda && !IsClose(strong, weak); round++)
         {
             // The secant in log λ, with every third round a bisection so that a jump cannot stall it.
             double share = bySparsity || round % 3 == 2 ? 0.5 : Math.Clamp((strong.Distance + Closeness / 2) / (strong.Distance - weak.Distance), 0.02, 0.98);
@@ -122,6 +122,9 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
         runner.Regularizer.Lambda = (bySparsity ? strong : weak).Lambda;
         return (bySparsity ? strong : weak).Outcome;
     }
+
+    // Of the λ that give the sparsity, the smallest has the least bias.
+    private bool IsClose(Trial strong, Trial weak) => bySparsity ? strong.Distance == 0 && strong.Lambda < 1.05 * weak.Lambda : weak.Distance > -Closeness;
 
     private bool MustStop(Trial trial) => trial.Outcome.IsFatal || problem.Budget.IsSpent;
 

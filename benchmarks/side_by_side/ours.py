@@ -1,0 +1,57 @@
+"""Runs the hpcsparse command on a problem."""
+from __future__ import annotations
+
+import json
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from workloads import GAMMA, GAP, Array, Problem
+
+
+class Ours:
+    def __init__(self, command: str, problem: Problem, folder: Path) -> None:
+        self.command, self.problem, self.output = command, problem, folder / "x.npy"
+        workload, is_sparse = problem.workload, scipy.sparse.issparse(problem.a)
+        a, b = str(folder / ("A.npz" if is_sparse else "A.npy")), str(folder / "b.npy")
+        if is_sparse:
+            scipy.sparse.save_npz(a, problem.a, compressed=False)
+        else:
+            np.save(a, problem.a)
+        np.save(b, problem.b)
+        self.files = [a, b]
+        strength = ["--lambda", repr(float(problem.lambdas[0]))]
+        self.arguments = {
+            "mcp": ["solve", a, b, *strength, "--penalty", f"mcp:gamma={GAMMA}"],
+            "path": ["path", a, b, "--count", "100", "--min-ratio", str(workload.ratio)],
+            "arit": ["solve", a, b, "--method", "arit", "--sparsity", str(workload.nonzeros)],
+            "deblur": ["restore", b, "--kernel", a, *strength, "--tol", "0", "--max-iter", "100", "--penalize-coarse"],
+        }.get(workload.kind, ["solve", a, b, *strength])
+        if workload.kind in ("lasso", "batch"):
+            # Our tolerance is relative to F, so the common one is converted with a first solution's F.
+            self.run(*self.arguments)
+            scale = problem.half_squared_b() / problem.objectives(np.load(self.output))
+            self.arguments += ["--tol", repr(GAP * float(scale.min()))]
+
+    def run(self, *arguments: str) -> dict[str, Any]:
+        done = subprocess.run([self.command, *arguments, "-o", str(self.output), "--json", "--quiet"],
+                              capture_output=True, text=True)
+        if done.returncode not in (0, 3):
+            raise RuntimeError(done.stderr)
+        report: dict[str, Any] = json.loads(done.stdout)
+        return report
+
+    def seconds(self, *arguments: str) -> float:
+        times = self.run(*arguments)["seconds"]
+        return float(times["prepare"] + times["solve"])
+
+    def best(self, arguments: list[str], threads: int = 1, budget: float = 1.5) -> tuple[float, Array]:
+        """The fastest cold solve in about this many seconds of repeats, which leaves compilation out."""
+        arguments = [*arguments, "--threads", str(threads)]
+        first = self.seconds(*arguments, "--repeat", "2")
+        repeats = min(10_000, int(budget / first))
+        fastest = min(first, self.seconds(*arguments, "--repeat", str(repeats))) if repeats > 1 else first
+        return fastest, np.load(self.output)

@@ -1,0 +1,148 @@
+"""The other solvers. Each takes a problem and a tolerance, and gives its time in seconds and its answer."""
+from __future__ import annotations
+
+import importlib
+import shutil
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+import scipy.sparse
+
+from workloads import GAMMA, Array, Problem
+
+Timed = tuple[float, Array]
+ENDLESS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Peer:
+    name: str
+    kinds: tuple[str, ...]
+    solve: Callable[[Problem, float], Timed]
+    tolerances: tuple[float, ...]
+
+
+def timed(solve: Callable[[Problem, float], Array]) -> Callable[[Problem, float], Timed]:
+    def run(problem: Problem, tolerance: float) -> Timed:
+        start = time.perf_counter()
+        x = solve(problem, tolerance)
+        return time.perf_counter() - start, x
+    return run
+
+
+def each_side(problem: Problem, solve: Callable[[Array, Array], Array]) -> Array:
+    """Solves for each right-hand side. The peers all divide their loss, and so lambda, by the rows."""
+    alphas = problem.lambdas / problem.a.shape[0]
+    if problem.workload.kind == "path":
+        return solve(problem.b[:, 0].copy(), alphas)
+    return np.hstack([solve(b.copy(), alphas[:1]) for b in problem.b.T])
+
+
+def scikit_learn(problem: Problem, tolerance: float) -> Array:
+    from sklearn.linear_model import lasso_path
+    a = problem.a
+    gram = a.T @ a if problem.workload.kind == "batch" or a.shape[0] > a.shape[1] else False
+    return each_side(problem, lambda b, alphas: lasso_path(
+        a, b, alphas=alphas, tol=tolerance, max_iter=ENDLESS, copy_X=False, check_input=False,
+        precompute=gram, Xy=None if gram is False else a.T @ b)[1])
+
+
+def celer(problem: Problem, tolerance: float) -> Array:
+    from celer import celer_path
+    return each_side(problem, lambda b, alphas: celer_path(
+        problem.a, b, "lasso", alphas=alphas, tol=tolerance, max_iter=1000, prune=True)[1])
+
+
+def skglm(problem: Problem, tolerance: float) -> Array:
+    from skglm.datafits import Quadratic
+    from skglm.penalties import L1, MCPenalty
+    from skglm.solvers import AndersonCD
+    rows, columns = problem.a.shape
+
+    def solve(b: Array, alphas: Array) -> Array:
+        x, fitted, path = np.zeros(columns), np.zeros(rows), []
+        for alpha in alphas:
+            penalty = MCPenalty(alpha, GAMMA * rows) if problem.workload.kind == "mcp" else L1(alpha)
+            solver = AndersonCD(tol=tolerance * alpha, fit_intercept=False, max_iter=1000)
+            x = solver.solve(problem.a, b, Quadratic(), penalty, x, fitted)[0]
+            path.append(x.copy())
+        return np.column_stack(path)
+    return each_side(problem, solve)
+
+
+def glmnet(problem: Problem, tolerance: float) -> Timed:
+    a, is_sparse = problem.a, scipy.sparse.issparse(problem.a)
+    alphas = problem.lambdas[:100 if problem.workload.kind == "path" else 1] / a.shape[0]
+    with tempfile.TemporaryDirectory() as folder:
+        parts = {"values": a.data, "rows": a.indices, "starts": a.indptr} if is_sparse else {"values": a.T}
+        for name, values in {**parts, "b": problem.b.T, "alphas": alphas}.items():
+            np.asarray(values, dtype=float).tofile(Path(folder, name))
+        command = ["Rscript", str(Path(__file__).with_name("glmnet.R")), folder, str(a.shape[0]), repr(tolerance)]
+        seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
+        return seconds, np.fromfile(Path(folder, "x")).reshape(-1, a.shape[1]).T
+
+
+def numpy_arit(problem: Problem, tolerance: float) -> Array:
+    """The paper's algorithm and closed form, line for line, with our default c and our stopping rule."""
+    a, b, sparsity = problem.a, problem.b[:, 0], problem.workload.nonzeros
+    step = 1 / np.linalg.eigvalsh(a @ a.T)[-1]
+    c = 8 * np.sqrt(sparsity) / np.linalg.norm(b)
+    x, weight = np.zeros(a.shape[1]), 1.5 / c ** 2
+    for _ in range(10_000):
+        u = x + step * (a.T @ (b - a @ x))
+        weight = min(weight, np.partition(np.abs(u), -sparsity - 1)[-sparsity - 1] / c)
+        kept = np.abs(u) > weight * c
+        size = np.abs(u[kept])
+        p, q = 1 / (3 * c * c) - size ** 2 / 9, weight / (2 * c) - size / (3 * c * c) - size ** 3 / 27
+        r = np.sign(q) * np.sqrt(np.abs(p))
+        root = np.where(p < 0, np.cosh(np.arccosh(np.maximum(q / r ** 3, 1)) / 3), np.sinh(np.arcsinh(q / r ** 3) / 3))
+        before, x = x, np.zeros_like(x)
+        x[kept] = np.sign(u[kept]) * (size / 3 - 2 * r * root)
+        if np.linalg.norm(x - before) <= tolerance * np.linalg.norm(x):
+            break
+    return x
+
+
+def pylops(problem: Problem, tolerance: float) -> Array:
+    from pylops.optimization.sparsity import fista
+    from pylops.signalprocessing import DWT2D, Convolve2D
+    wavelet = DWT2D(problem.b.shape, wavelet="db3", level=4)
+    blur = Convolve2D(problem.b.shape, problem.a, offset=(4, 4))
+    x = fista(blur * wavelet.H, problem.b.ravel(), niter=100, eps=2 * problem.lambdas[0], alpha=1.0, tol=tolerance)[0]
+    return wavelet.H @ x
+
+
+def ladder(loosest: float, steps: int, factor: float = 3) -> tuple[float, ...]:
+    return tuple(loosest / factor ** k for k in range(steps))
+
+
+LASSO = ("lasso", "path", "batch")
+KNOWN: list[tuple[str, Peer]] = [
+    ("celer", Peer("celer", LASSO, timed(celer), ladder(5e-7, 8))),
+    ("skglm", Peer("skglm", (*LASSO, "mcp"), timed(skglm), ladder(1e-3, 10))),
+    ("sklearn", Peer("scikit-learn", LASSO, timed(scikit_learn), ladder(1.5e-5, 8))),
+    ("glmnet", Peer("glmnet", LASSO, glmnet, ladder(1e-12, 6, 10))),
+    ("numpy", Peer("NumPy", ("arit",), timed(numpy_arit), (1e-6,))),
+    ("pylops", Peer("PyLops", ("deblur",), timed(pylops), (0,))),
+]
+
+
+def version(module: str) -> str | None:
+    if module == "glmnet":
+        ask = ["Rscript", "-e", "cat(as.character(packageVersion('glmnet')))"]
+        return subprocess.run(ask, capture_output=True, text=True).stdout or None if shutil.which("Rscript") else None
+    try:
+        loaded: Any = importlib.import_module(module)
+    except ImportError:
+        return None
+    return str(loaded.__version__)
+
+
+def installed() -> dict[Peer, str]:
+    """The peers that are already on this machine, with their versions."""
+    return {peer: found for module, peer in KNOWN if (found := version(module))}

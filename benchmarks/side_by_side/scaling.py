@@ -1,0 +1,66 @@
+"""HpcSparse against itself: threads, precision, size, memory, start-up and the default solve."""
+from __future__ import annotations
+
+import subprocess
+import time
+import timeit
+from dataclasses import replace
+from pathlib import Path
+
+import workloads
+from ours import Ours
+from workloads import GAP, STANDARD, Problem
+
+
+def pass_seconds(problem: Problem) -> float:
+    """One product with the transpose of A, by NumPy's BLAS."""
+    transposed, r = problem.a.T, problem.b[:, 0].copy()
+    return min(timeit.repeat(lambda: transposed @ r, number=1, repeat=20))
+
+
+def peak_bytes(command: list[str]) -> int:
+    """The process's own high-water mark; the one from wait() would include this large parent's."""
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+            peak = max([peak, *(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
+            time.sleep(0.001)
+    return peak
+
+
+def in_turns(ours: Ours, *cases: tuple[list[str], int]) -> list[float]:
+    rounds = [[ours.best(arguments, threads, budget=0.7)[0] for arguments, threads in cases] for _ in range(3)]
+    return [min(times) for times in zip(*rounds)]
+
+
+def show(what: str, value: float, target: str) -> None:
+    print(f"| {what} | {value:.3g} | {target} |", flush=True)
+
+
+def run(command: str, folder: Path, seed: int) -> None:
+    print("\n| measure | value | target |\n|---|---|---|")
+    one_thread, runtime = {}, 0
+    for name, workload in STANDARD.items():
+        ours = Ours(command, workloads.make(workload, seed), folder)
+        one_thread[name], two = in_turns(ours, (ours.arguments, 1), (ours.arguments, 2))
+        show(f"{name}: two threads over one", one_thread[name] / two, "≥ 1.7" if name == "batch" else "≥ 1")
+        whole = [command, *ours.arguments]
+        if name == "small":
+            runtime = peak_bytes(whole)
+            runs = sorted(timeit.repeat(lambda: ours.run(*ours.arguments), number=1, repeat=21))
+            show("small: a whole new process, median seconds", runs[10], "≤ 0.3")
+        if name in ("wide", "sparse"):
+            lasso, default = in_turns(ours, (ours.arguments, 1), (["solve", *ours.files], 1))
+            show(f"{name}: the default solve over the lasso", default / lasso, "≤ 10")
+        if name == "wide":
+            double, single = in_turns(ours, (ours.arguments, 1), ([*ours.arguments, "--precision", "single"], 1))
+            if ours.problem.measure(ours.best([*ours.arguments, "--precision", "single"])[1]) > GAP:
+                raise RuntimeError("Single precision missed the gap.")
+            show("wide: single precision's speed over double's", double / single, "≥ 1.5")
+            show("wide: memory beyond A, over A", (peak_bytes(whole) - runtime) / ours.problem.a.nbytes - 1, "≤ 0.25")
+    ours = Ours(command, workloads.make(replace(STANDARD["wide"], columns=163840), seed), folder)
+    show("wide: time at ten times the columns", in_turns(ours, (ours.arguments, 1))[0] / one_thread["wide"], "≤ 12")
+    ours = Ours(command, workloads.make(replace(STANDARD["deblur"], rows=2048, columns=2048), seed), folder)
+    show("deblur: time per pixel at 2048×2048", ours.best(ours.arguments)[0] / 16 / one_thread["deblur"], "≤ 1.5")
+    show("deblur: memory over the image's", (peak_bytes([command, *ours.arguments]) - runtime) / (8 * 2048 ** 2), "")

@@ -1,0 +1,39 @@
+using HpcSparse.Kernels;
+
+namespace HpcSparse.Cli;
+
+/// <summary>
+/// The vector kernels are compiled for this very CPU at their first call. Solving a toy problem on another thread
+/// gets that done while the first is still parsing and reading.
+/// </summary>
+internal static class WarmUp
+{
+    private const int Rows = 24, Columns = 48;
+
+    public static void Start(string[] arguments)
+    {
+        bool Has(string word) => Array.IndexOf(arguments, word) >= 0;
+        if (arguments is not ["solve" or "path", _, ..] || Environment.ProcessorCount == 1 || Has("--mpi") || Has("--method") || Has("single"))
+            return;
+        bool isLasso = Has("--lambda") || Has("--lambda-ratio") || Has("path");
+        new Thread(() => Solve(isLasso)) { IsBackground = true }.UnsafeStart();
+        new Thread(() => Report(Has("--json"))) { IsBackground = true }.UnsafeStart();
+    }
+
+    private static void Report(bool asJson)
+    {
+        IO.NpyFile.Write(Stream.Null, new IO.DataArray<double>(Operators.DenseOperator<double>.Allocate(1, 1, isComplex: false), isVector: true));
+        var summary = new RunSummary([new() { Penalty = "" }], isMany: false, 0.5, 0.5, 0.5, []);
+        _ = asJson ? summary.ToJson() : summary.ToText();
+    }
+
+    private static void Solve(bool isLasso)
+    {
+        double[] entries = new double[Rows * (Columns + 1)];
+        var random = new SeededRandom(1);
+        for (int i = 0; i < entries.Length; i++)
+            entries[i] = random.NextNormal();
+        var options = new SolveOptions { Strength = isLasso ? Strength.LambdaRatio(0.01) : null, Backend = Backend.Managed, Threads = 1 };
+        SparseRecovery.Solve(DenseMatrix.FromColumnMajor(entries, Rows, Columns, Rows), entries.AsSpan(Rows * Columns), options);
+    }
+}

@@ -1,0 +1,66 @@
+using HpcSparse.Experiments;
+using HpcSparse.Kernels;
+using HpcSparse.Mpi;
+
+namespace HpcSparse.MpiHost;
+
+/// <summary>Solves with uneven blocks, one of them empty, and prints each case's distance from the single process.</summary>
+internal static unsafe class Host
+{
+    private const int Rows = 48, Columns = 90;
+
+    private static void Main()
+    {
+        var mpi = MpiLibrary.Instance;
+        mpi.Initialize();
+
+        // The application's own communicator, with the ranks in reverse.
+        nint reversed = 0;
+        _ = ((delegate* unmanaged<nint, int, int, nint*, int>)mpi.Export("MPI_Comm_split"))(mpi.World, 0, -mpi.Ask("MPI_Comm_rank", mpi.World), &reversed);
+        using (var group = Communicator.FromHandle(reversed))
+        {
+            foreach (var (name, distance) in Compare(group))
+                Console.Write(group.Rank == 0 ? FormattableString.Invariant($"{name}: {distance}\n") : "");
+        }
+        Communicator.World().Dispose();
+        Console.Write(mpi.Ask("MPI_Comm_rank", reversed) == 0 ? $"finalised early: {(mpi.IsFinalized ? 1 : 0)}\n" : "");
+        mpi.Finish();
+    }
+
+    private static IEnumerable<(string, double)> Compare(Communicator group)
+    {
+        int[] edges = group.Size switch { 1 => [0, Columns], 2 => [0, 18, Columns], 3 => [0, 0, 60, Columns], _ => [0, 6, 42, 42, Columns] };
+        var (first, count) = (edges[group.Rank], edges[group.Rank + 1] - edges[group.Rank]);
+        var random = new SeededRandom(1);
+        double[] entries = RandomProblem.GaussianEntries(Rows, Columns, ref random), weights = [.. Enumerable.Range(0, Columns).Select(j => j == 50 ? 0 : 1 + j % 2.0)];
+        var problem = RandomProblem.Measure(DenseMatrix.FromColumnMajor(entries, Rows, Columns), RandomProblem.SparseVector(Columns, 5, ref random, signsOnly: true), 0.02, ref random);
+        double[] own = entries[(first * Rows)..((first + count) * Rows)];
+        var dense = group.Distribute(count == 0 ? null : DenseMatrix.FromColumnMajor(own, Rows, count));
+        var sparse = group.Distribute(count == 0 ? null : SparseMatrix.FromTriplets<double>(Rows, count, [.. own.Select((_, k) => k % Rows)], [.. own.Select((_, k) => k / Rows)], own));
+        SolveOptions ratio = new() { Strength = Strength.LambdaRatio(0.05), Tolerance = 1e-10, Threads = 1 }, told = ratio with { Strength = Strength.Sparsity(5) };
+        SolveOptions noise = ratio with { Strength = Strength.NoiseNorm(problem.NoiseNorm) };
+        (string, SolveOptions)[] cases =
+        [
+            .. new[] { Method.Ista, Method.Fista, Method.WorkingSet, Method.Iiht, Method.Ipta, Method.St }.Select(method => (method.ToString(), ratio with { Method = method })),
+            .. new[] { Method.Arit, Method.Ait, Method.Iht }.Select(method => (method.ToString(), told with { Method = method })),
+            ("Hv", ratio with { Method = Method.Hv, Strength = Strength.Lambda(0.005), Momentum = true }), ("Pg", ratio with { Strength = Strength.Radius(4) }),
+            ("discrepancy", noise with { Penalty = Penalty.L1 }), ("mcp", ratio with { Penalty = Penalty.Mcp() }), ("groups", ratio with { GroupSize = 3 }),
+            ("weights", ratio with { Weights = weights }), ("debias", ratio with { Debias = true, NonNegative = true }), ("default", new() { Threads = 1 }),
+            ("progress on one rank", ratio with { Progress = group.Rank == 0 ? _ => { } : null }),
+        ];
+        foreach (var (name, options) in cases)
+        {
+            var local = options with { Weights = options.Weights.IsEmpty ? default : options.Weights.Slice(first, count) };
+            yield return (name, Distance(group, problem.Solve(options), SparseRecovery.Solve(dense, problem.B, local)));
+            if (name is "Fista" or "WorkingSet" or "default")
+                yield return ($"sparse {name}", Distance(group, problem.Solve(options), SparseRecovery.Solve(sparse, problem.B, local)));
+        }
+        double[] complex = [.. problem.B.SelectMany(value => new[] { value, -2 * value })];
+        yield return ("complex", Distance(group, SparseRecovery.Solve(problem.A.AsComplex(), complex, ratio), SparseRecovery.Solve(dense.AsComplex(), complex, ratio)));
+    }
+
+    private static double Distance(Communicator group, Solution<double> alone, Solution<double> together) =>
+        group.Gather<double>(together.X) is { Length: > 0 } x && together.Report.Status == SolveStatus.Converged && together.Report.Nonzeros == alone.Report.Nonzeros
+            ? RandomProblem.RelativeError(x, alone.X)
+            : 1;
+}

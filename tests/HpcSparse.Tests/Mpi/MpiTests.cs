@@ -1,0 +1,125 @@
+using System.Diagnostics;
+using System.Globalization;
+using HpcSparse.IO;
+
+namespace HpcSparse.Tests;
+
+[Collection(nameof(RunsAlone))]
+public sealed class MpiTests : IDisposable
+{
+    private readonly Machine machine = new();
+
+    public static TheoryData<string> Families => ["openmpi", "mpich"];
+
+    public static TheoryData<string, int> Launches => new()
+    {
+        { "openmpi", 1 }, { "openmpi", 2 }, { "openmpi", 3 }, { "openmpi", 4 }, { "mpich", 1 }, { "mpich", 2 }, { "mpich", 3 }, { "mpich", 4 },
+    };
+
+    public void Dispose() => machine.Dispose();
+
+    [SkippableTheory]
+    [MemberData(nameof(Launches))]
+    public void EverySolverAgreesWithOneProcessInsideAnApplication(string family, int ranks)
+    {
+        string[] lines = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("MpiHost")]).Succeeds().Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
+        Assert.Equal(23, lines.Length);
+
+        // A search for the noise norm stops within 0.05% of it.
+        Assert.All(lines, line => Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6), line));
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Launches))]
+    public void TheCommandReadsItsOwnColumnsInEitherOrder(string family, int ranks)
+    {
+        // With three columns, one of four ranks has none.
+        var problem = RandomProblem.Gaussian(30, ranks == 4 ? 3 : 61, 2, 0.05, 2);
+        string[] files = Tool.Save(machine, problem);
+        if (ranks % 2 == 0)
+        {
+            using var stream = File.Create(files[0]);
+            NpyFile.WriteHeader(stream, "<f8", isFortran: false, problem.A.Rows, problem.A.Columns);
+            NpyFile.WriteValues<double>(stream, ToMatrix(problem.A).ToRowMajorArray());
+        }
+        var run = Solve(family, ranks, [.. files, "--lambda-ratio", "0.1", "--tol", "1e-10", "--json"]).Succeeds();
+        Close(problem.Solve(Lasso(0.1)).Report.Objective, run.Number("objective"), 1e-9);
+        Close(problem.Solve(Lasso(0.1)).X, Tool.Load(machine.File("x.npy")), 1e-6);
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void BadInputOnOneRankEndsAllWithOneMessage(string family)
+    {
+        var problem = RandomProblem.Gaussian(20, 30, 3, 0, 3);
+        var broken = ToMatrix(problem.A);
+        broken[4, 27] = double.NaN;
+        var run = Solve(family, 3, Tool.Save(machine, problem with { A = Dense(broken) })).EndsWith(2);
+        Assert.Single(run.Error.Split('\n'), line => line.Contains("row 4, column 27", StringComparison.Ordinal));
+        run = Solve(family, 3, [machine.File("absent.npy"), machine.File("b.npy")]).EndsWith(2);
+        Assert.Single(run.Error.Split('\n'), line => line.Contains("no such file", StringComparison.Ordinal));
+        Assert.False(File.Exists(machine.File("x.npy")));
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void AKilledRankEndsTheJobAndLeavesAWholeCheckpoint(string family)
+    {
+        var run = Solve(family, 3, Endless(), launcher => Tool.Signal(RanksOnceCheckpointed(launcher)[^1], "KILL"));
+        Assert.NotEqual(0, run.Code);
+        double[] x = Tool.Load(machine.File("x.npy"));
+        Assert.Equal(200, x.Length);
+        Assert.Contains(x, value => value != 0);
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void AStoppedJobResumes(string family)
+    {
+        string[] endless = Endless(), resume = [.. endless[..4], "--method", "fista", "--json"];
+        Assert.Equal("cancelled", Solve(family, 3, endless, launcher => Tool.Signal(RanksOnceCheckpointed(launcher)[1], "TERM")).EndsWith(130).Text("status"));
+        File.Move(machine.File("x.npy"), machine.File("start.npy"));
+        Tool warm = Solve(family, 2, [.. resume, "--x0", machine.File("start.npy")]).Succeeds(), cold = Tool.Run(["solve", .. resume]).Succeeds();
+        Close(cold.Number("objective"), warm.Number("objective"), 2e-6);
+        Assert.InRange(warm.Number("iterations"), 0, cold.Number("iterations") - 1);
+        Assert.Equal("time-limit", Solve(family, 2, [.. endless, "--time-limit", "0.3"]).EndsWith(3).Text("status"));
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void AnExperimentGivesTheSameTablesOnRanksAndThreads(string family)
+    {
+        string[] study = ["experiment", "phase-transition", "--quick", "--trials", "2", "--method", "omp", "--quiet", "-o", machine.Folder];
+        string alone = Tool.Run([.. study, "--threads", "1"]).Succeeds().Output;
+        Assert.Equal(alone, Tool.Run([.. study, "--threads", "3"]).Output);
+        Assert.Equal(alone, Tool.Start([.. Launcher(family, 3), Tool.Dotnet, Tool.Assembly("Cli"), .. study, "--mpi"]).Succeeds().Output);
+    }
+
+    // Everything stays on shared memory and the loopback interface.
+    private static string[] Launcher(string family, int ranks)
+    {
+        string launcher = Tool.Find($"mpirun.{family}");
+        Machine.Needs(launcher is not null, family);
+        string[] options = family == "mpich"
+            ? ["-launcher", "fork", "-localhost", "127.0.0.1", "-hosts", "127.0.0.1", "-genv", "UCX_TLS", "self,sm"]
+            : ["--oversubscribe", "--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", .. Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : Array.Empty<string>()];
+        return [launcher, .. options, "-n", ranks.ToString(CultureInfo.InvariantCulture)];
+    }
+
+    private static IEnumerable<int> Descendants(int process) => Directory.GetDirectories($"/proc/{process}/task")
+        .SelectMany(task => File.ReadAllText(Path.Combine(task, "children")).Split(' ', StringSplitOptions.RemoveEmptyEntries))
+        .Select(child => int.Parse(child, CultureInfo.InvariantCulture))
+        .SelectMany(child => File.ReadAllText($"/proc/{child}/comm").Trim() == "dotnet" ? [child] : Descendants(child));
+
+    private int[] RanksOnceCheckpointed(Process launcher)
+    {
+        Assert.True(SpinWait.SpinUntil(() => File.Exists(machine.File("x.npy")), TimeSpan.FromMinutes(1)));
+        return [.. Descendants(launcher.Id)];
+    }
+
+    private string[] Endless() =>
+        [.. Tool.Save(machine, RandomProblem.Gaussian(80, 200, 10, 0.05, 4)), "--lambda-ratio", "0.05", "--method", "ista", "--tol", "0", "--max-iter", "2000000000", "--checkpoint", "0.3", "--json"];
+
+    private Tool Solve(string family, int ranks, string[] arguments, Action<Process> meanwhile = null) =>
+        Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. arguments, "--mpi", "-o", machine.File("x.npy")], meanwhile);
+}
