@@ -19,6 +19,7 @@ internal abstract unsafe class DenseBackend<T>(ComputeContext context) where T :
     protected ComputeContext Context => context;
 
     /// <summary>Y = AX, for <paramref name="count"/> vectors laid end to end. Only columns where x is nonzero are read.</summary>
+    [MethodImpl(Jit.Hot)]
     public void Multiply(in MatrixView<T> a, ReadOnlySpan<T> x, Span<T> y, int count = 1)
     {
         context.Memory.Grow(ref support, a.Columns);
@@ -41,6 +42,7 @@ internal abstract unsafe class DenseBackend<T>(ComputeContext context) where T :
     }
 
     /// <summary>y += Σ values[k] · A[:, columns[k]]. A BLAS has no such routine, so every backend runs the managed one.</summary>
+    [MethodImpl(Jit.Hot)]
     public void Accumulate(in MatrixView<T> a, ReadOnlySpan<int> columns, ReadOnlySpan<T> values, Span<T> y)
     {
         int parts = Math.Min(context.Team.PartsFor((long)a.Rows * values.Length * sizeof(T)), Math.Max(1, a.Rows / 128));
@@ -69,6 +71,7 @@ internal abstract unsafe class DenseBackend<T>(ComputeContext context) where T :
     }
 
     /// <summary>G = AᵀR, for <paramref name="count"/> vectors laid end to end.</summary>
+    [MethodImpl(Jit.Hot)]
     public void MultiplyTransposed(in MatrixView<T> a, ReadOnlySpan<T> r, Span<T> g, int count = 1)
     {
         fixed (T* input = r[..(a.Rows * count)], output = g[..(a.Columns * count)])

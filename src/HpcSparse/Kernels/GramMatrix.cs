@@ -13,7 +13,10 @@ internal static class GramMatrix
     {
         int added = a.Columns - known;
         var square = gram.Block(0, a.Columns, 0, a.Columns);
-        int parts = Math.Min(team.PartsFor(a.Bytes * added / 32, mostPerThread: 2), Math.Max(1, added / 16));
+
+        // This may be a small solve's only parallel work, and must then pay for starting the threads too.
+        long work = a.Bytes * added / 32;
+        int parts = work < (team.IsStarted ? 0 : 4 << 20) ? 1 : Math.Min(team.PartsFor(work, mostPerThread: 2), Math.Max(1, added / 16));
         team.Run(parts, new Job<TEntry, T>(a, square, known, mirror: false));
         team.Run(Math.Min(parts, team.PartsFor(8L * added * a.Columns)), new Job<TEntry, T>(a, square, known, mirror: true));
     }

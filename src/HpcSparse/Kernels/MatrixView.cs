@@ -27,13 +27,20 @@ internal readonly unsafe struct MatrixView<T>(nint address, int rows, int column
     public T* Pointer(int column) => (T*)address + column * stride;
 
     [MethodImpl(Jit.Inline)]
-    public Span<T> Column(int column) =>
-        (uint)column < (uint)columns ? new(Pointer(column), rows) : throw new ArgumentOutOfRangeException(nameof(column));
+    public Span<T> Column(int column)
+    {
+        if ((uint)column >= (uint)columns)
+            Bounds.Throw();
+        return new((T*)address + column * stride, rows);
+    }
 
-    public MatrixView<T> Block(int row, int rowCount, int column, int columnCount) =>
-        (row | rowCount | column | columnCount) >= 0 && row + rowCount <= rows && column + columnCount <= columns
-            ? new((nint)(Pointer(column) + row), rowCount, columnCount, stride)
-            : throw new ArgumentOutOfRangeException(nameof(rowCount));
+    [MethodImpl(Jit.Inline)]
+    public MatrixView<T> Block(int row, int rowCount, int column, int columnCount)
+    {
+        if ((row | rowCount | column | columnCount) < 0 || row + rowCount > rows || column + columnCount > columns)
+            Bounds.Throw();
+        return new((nint)((T*)address + column * stride + row), rowCount, columnCount, stride);
+    }
 
     /// <summary>For generic code that has found out that <typeparamref name="TSame"/> is <typeparamref name="T"/>.</summary>
     [MethodImpl(Jit.Inline)]

@@ -3,24 +3,17 @@ using System.Runtime.InteropServices;
 namespace HpcSparse.Kernels;
 
 /// <summary>Uninitialised native memory on a cache-line boundary, freed by disposal or by the collector.</summary>
-internal sealed unsafe partial class NativeBlock : SafeHandle
+internal sealed class NativeBlock : SafeHandle
 {
-    private const long HugePage = 2 << 20;
-    private const int AdviseHugePages = 14;
     private static long liveBytes;
     private readonly long bytes;
 
     public NativeBlock(long bytes)
         : base(0, ownsHandle: true)
     {
-        // Huge pages make the first touch of a large block several times cheaper, and spare the TLB in scans.
-        bool huge = bytes >= HugePage && OperatingSystem.IsLinux();
-        long alignment = huge ? HugePage : 64;
-        this.bytes = (Math.Max(bytes, 1) + alignment - 1) & -alignment;
-        SetHandle((nint)NativeMemory.AlignedAlloc((nuint)this.bytes, (nuint)alignment));
+        this.bytes = BlockPool.Round(bytes);
+        SetHandle(BlockPool.Take(this.bytes));
         Interlocked.Add(ref liveBytes, this.bytes);
-        if (huge)
-            _ = Advise(handle, (nuint)this.bytes, AdviseHugePages);
     }
 
     /// <summary>The size of all blocks that are not yet freed, for leak tests and memory benchmarks.</summary>
@@ -42,13 +35,10 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
 
     protected override bool ReleaseHandle()
     {
-        NativeMemory.AlignedFree((void*)handle);
+        BlockPool.Return(handle, bytes);
         Interlocked.Add(ref liveBytes, -bytes);
         if (IsKnownToCollector)
             GC.RemoveMemoryPressure(bytes);
         return true;
     }
-
-    [LibraryImport("libc", EntryPoint = "madvise")]
-    private static partial int Advise(nint address, nuint length, int advice);
 }

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace HpcSparse.Kernels;
 
 /// <summary>A validated compressed-column matrix in memory that does not move. Complex values are interleaved pairs.</summary>
@@ -53,6 +55,34 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         }
     }
 
+    /// <summary>aⱼᵀr, for a real matrix.</summary>
+    [MethodImpl(Jit.Inline)]
+    public T RealDot(int column, ReadOnlySpan<T> r)
+    {
+        int* rows = rowIndices.Pointer;
+        T* entries = values.Pointer;
+        ref T first = ref MemoryMarshal.GetReference(r);
+        T even = default, odd = default;
+        nint k = starts.Pointer[column], stop = starts.Pointer[column + 1];
+        for (; k + 2 <= stop; k += 2)
+        {
+            even += entries[k] * Unsafe.Add(ref first, (uint)rows[k]);
+            odd += entries[k + 1] * Unsafe.Add(ref first, (uint)rows[k + 1]);
+        }
+        return k < stop ? even + odd + entries[k] * Unsafe.Add(ref first, (uint)rows[k]) : even + odd;
+    }
+
+    /// <summary>y += factor·aⱼ, for a real matrix.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void RealAdd(int column, T factor, Span<T> y)
+    {
+        int* rows = rowIndices.Pointer;
+        T* entries = values.Pointer;
+        ref T first = ref MemoryMarshal.GetReference(y);
+        for (nint k = starts.Pointer[column], stop = starts.Pointer[column + 1]; k < stop; k++)
+            Unsafe.Add(ref first, (uint)rows[k]) += factor * entries[k];
+    }
+
     /// <summary>result = aⱼᴴr, for a range of columns.</summary>
     [MethodImpl(Jit.Hot)]
     public void Correlate(int first, int end, ReadOnlySpan<T> r, Span<T> result)
@@ -62,20 +92,7 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         fixed (T* pr = r, output = result[..((end - first) * Parts)])
         {
             for (nint j = first; j < end && !isComplex; j++)
-            {
-                T s0 = T.Zero, s1 = T.Zero, s2 = T.Zero, s3 = T.Zero;
-                nint k = bounds[j], stop = bounds[j + 1];
-                for (; k + 4 <= stop; k += 4)
-                {
-                    s0 = T.MultiplyAddEstimate(entries[k], pr[(uint)rows[k]], s0);
-                    s1 = T.MultiplyAddEstimate(entries[k + 1], pr[(uint)rows[k + 1]], s1);
-                    s2 = T.MultiplyAddEstimate(entries[k + 2], pr[(uint)rows[k + 2]], s2);
-                    s3 = T.MultiplyAddEstimate(entries[k + 3], pr[(uint)rows[k + 3]], s3);
-                }
-                for (; k < stop; k++)
-                    s0 = T.MultiplyAddEstimate(entries[k], pr[(uint)rows[k]], s0);
-                output[j - first] = s0 + s1 + (s2 + s3);
-            }
+                output[j - first] = RealDot((int)j, r);
             for (nint j = first; j < end && isComplex; j++)
             {
                 T real = T.Zero, imaginary = T.Zero;
@@ -100,11 +117,8 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         {
             for (nint j = first; j < end && !isComplex; j++)
             {
-                T factor = px[j - first];
-                if (factor == T.Zero)
-                    continue;
-                for (nint k = bounds[j], stop = bounds[j + 1]; k < stop; k++)
-                    py[(uint)rows[k]] = T.MultiplyAddEstimate(factor, entries[k], py[(uint)rows[k]]);
+                if (px[j - first] != T.Zero)
+                    RealAdd((int)j, px[j - first], y);
             }
             for (nint j = first; j < end && isComplex; j++)
             {

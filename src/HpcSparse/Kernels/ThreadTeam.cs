@@ -15,8 +15,8 @@ internal interface IParallelJob
 /// </summary>
 internal sealed class ThreadTeam(int size) : IDisposable
 {
-    // Waking a sleeping thread takes about this long, so a shorter pause is cheaper to wait out.
-    private static readonly long SpinTicks = Stopwatch.Frequency / 20_000;
+    // Helpers wait this long for the next job of a solve, and then sleep.
+    private static readonly long SpinTicks = Stopwatch.Frequency / 4000;
 
     // Solves running in this process. It only decides whether helpers are woken, never a result.
     private static int runningSolves;
@@ -27,6 +27,8 @@ internal sealed class ThreadTeam(int size) : IDisposable
     ~ThreadTeam() => crew?.Stop();
 
     public int Size => size;
+
+    public bool IsStarted => crew is not null;
 
     public static void SolveStarted() => Interlocked.Increment(ref runningSolves);
 

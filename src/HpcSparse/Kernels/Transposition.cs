@@ -42,6 +42,7 @@ internal static unsafe class Transposition
     }
 
     /// <summary>Fills the lower triangle from the upper one, in rows from <paramref name="firstRow"/> on.</summary>
+    [MethodImpl(Jit.Hot)]
     public static void MirrorUpper<TItem>(in MatrixView<TItem> square, int firstRow = 0) where TItem : unmanaged
     {
         for (int start = firstRow; start < square.Rows; start += Tile)

@@ -16,7 +16,12 @@ internal readonly unsafe struct Scratch<T>(nint address, int length) where T : u
     public ref T this[int index]
     {
         [MethodImpl(Jit.Inline)]
-        get => ref Span[index];
+        get
+        {
+            if ((uint)index >= (uint)length)
+                Bounds.Throw();
+            return ref ((T*)address)[index];
+        }
     }
 
     public static implicit operator Span<T>(Scratch<T> scratch) => scratch.Span;
@@ -26,6 +31,12 @@ internal readonly unsafe struct Scratch<T>(nint address, int length) where T : u
     public Span<T> Slice(int start, int count) => Span.Slice(start, count);
 
     public Span<T> First(int count) => Span[..count];
+}
+
+internal static class Bounds
+{
+    /// <summary>Out of line, so that the checks that call it stay small enough to inline.</summary>
+    public static void Throw() => throw new InvalidOperationException("An index is outside its workspace.");
 }
 
 /// <summary>Owns a solver's aligned memory, pins and helpers, and releases them together.</summary>

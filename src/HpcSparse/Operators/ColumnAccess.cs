@@ -27,6 +27,12 @@ internal abstract class ColumnAccess<T>(int width, int sweepLength, Workspace me
     /// <summary>r += coefficient·aⱼ.</summary>
     public abstract void Add(int column, ReadOnlySpan<T> coefficient, Span<T> sweepForm);
 
+    /// <summary>
+    /// A copy of these columns that is faster to sweep, numbered from 0, or null if there would be no gain.
+    /// The list is reordered to match. Valid until the next call.
+    /// </summary>
+    public virtual ColumnAccess<T>? Compact(Span<int> columns) => null;
+
     public virtual void ToSweepForm(ReadOnlySpan<T> r, Span<T> sweepForm) => r.CopyTo(sweepForm);
 
     public virtual void FromSweepForm(Span<T> sweepForm, Span<T> r) => sweepForm[..r.Length].CopyTo(r);

@@ -11,7 +11,7 @@ namespace HpcSparse;
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
 public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private OperatorPlan<T>? idlePlan;
+    private Binding? idle;
 
     private protected LinearOperator(int rows, int columns, bool isComplex)
     {
@@ -59,17 +59,17 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     /// <summary>y = Ax. The spans must not overlap.</summary>
     public void Apply(ReadOnlySpan<T> x, Span<T> y)
     {
-        var plan = RentPlan(x, y);
-        plan.Apply(x, y);
-        idlePlan = plan;
+        var binding = Rent(x, y);
+        binding.Plan.Apply(x, y);
+        idle = binding;
     }
 
     /// <summary>x = Aᴴy, which is Aᵀy for a real operator. The spans must not overlap.</summary>
     public void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x)
     {
-        var plan = RentPlan(x, y);
-        plan.ApplyAdjoint(y, x);
-        idlePlan = plan;
+        var binding = Rent(x, y);
+        binding.Plan.ApplyAdjoint(y, x);
+        idle = binding;
     }
 
     /// <summary>The operator Aᴴ.</summary>
@@ -86,7 +86,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         using var context = new ComputeContext(1, Backend.Managed);
         var plan = Plan(context);
         plan.Inspect(willScan: false);
-        return SpectralNorm.Estimate(plan, tolerance);
+        double norm = SpectralNorm.Estimate(plan, tolerance);
+        GC.KeepAlive(this);
+        return norm;
     }
 
     /// <summary>Compares ⟨Ax, y⟩ with ⟨x, Aᴴy⟩ on seeded random vectors. They agree if the adjoint is right.</summary>
@@ -102,7 +104,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     internal string Describe() => $"{Rows}×{Columns}{(IsComplex ? ", complex, two values each" : "")}";
 
-    private OperatorPlan<T> RentPlan(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
+    private Binding Rent(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
     {
         if (x.Length != InputLength || y.Length != OutputLength)
         {
@@ -111,8 +113,14 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         }
         if (x.Overlaps(y))
             throw Require.Invalid(nameof(y), $"x and y must not overlap.");
-        return Interlocked.Exchange(ref idlePlan, null) ?? Plan(new ComputeContext(1, Backend.Managed));
+        if (Interlocked.Exchange(ref idle, null) is { } binding)
+            return binding;
+        var context = new ComputeContext(1, Backend.Managed);
+        return new(Plan(context), context);
     }
+
+    // A plan only points into its context's native memory, so the context must stay reachable with it.
+    private sealed record Binding(OperatorPlan<T> Plan, ComputeContext Context);
 }
 
 /// <summary>Which of AAᴴ and AᴴA equal ‖A‖² times the identity.</summary>

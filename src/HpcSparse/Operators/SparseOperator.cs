@@ -41,7 +41,7 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
     {
         private readonly SparseView<T> view = matrix.View;
         private Scratch<T> partialSums;
-        private SparseColumns? columns;
+        private SparseColumns<T>? columns;
 
         public override ColumnAccess<T>? Columns => columns;
 
@@ -72,19 +72,6 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
             Require.WorkableScale<T>(largest is 0 or double.PositiveInfinity ? VectorKernels<T>.Best.LargestMagnitude(view.Values) : largest, "a");
             return new(norms);
         }
-    }
-
-    private sealed class SparseColumns(SparseView<T> view, int length, Scratch<T> squaredNorms, Workspace memory) : ColumnAccess<T>(view.Parts, length, memory)
-    {
-        public override Scratch<T> SquaredNorms => squaredNorms;
-
-        public override long StoredValues => view.Values.Length;
-
-        [MethodImpl(Jit.Hot)]
-        public override void Dot(int column, ReadOnlySpan<T> sweepForm, Span<T> result) => view.Correlate(column, column + 1, sweepForm, result);
-
-        [MethodImpl(Jit.Hot)]
-        public override void Add(int column, ReadOnlySpan<T> coefficient, Span<T> sweepForm) => view.Accumulate(column, column + 1, coefficient, sweepForm);
     }
 
     private readonly struct Scatter(SparseView<T> view, Scratch<T> partialSums) : ISpanWork<T>

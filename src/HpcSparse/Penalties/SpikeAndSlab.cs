@@ -46,52 +46,53 @@ internal sealed class SpikeAndSlab<T>(Layout<T> layout) where T : unmanaged, IFl
     public double Denoise(ReadOnlySpan<T> z, double noise, Span<T> mean)
     {
         int size = layout.GroupSize;
-        Span<double> gain = stackalloc double[MostSlabs], offset = stackalloc double[MostSlabs], odds = stackalloc double[MostSlabs];
-        Span<double> centre = stackalloc double[MostSlabs], spread = stackalloc double[MostSlabs], sums = stackalloc double[2 * MostSlabs + 1];
+        Span<double> gain = stackalloc double[MostSlabs], offset = stackalloc double[MostSlabs], sums = stackalloc double[MixtureKernel.Sums];
         for (int c = 0; c < slabs; c++)
         {
             gain[c] = variances[c] / (variances[c] + noise);
             offset[c] = Math.Log(shares[c] / (1 - Density)) + size * Math.Log(noise / (variances[c] + noise)) / 2;
         }
-        double halfPrecision = 0.5 / noise;
-        for (int j = 0, group = 0; j < z.Length; j += size, group++)
-        {
-            double first = Real<T>.Widen(z[j]), squared = size == 1 ? first * first : VectorKernels<T>.Best.SquaredNorm(z.Slice(j, size)), largest = 0;
-            double length = size == 1 ? first : Math.Sqrt(squared);
-            for (int c = 0; c < slabs; c++)
-            {
-                (odds[c], centre[c], spread[c]) = (offset[c] + gain[c] * squared * halfPrecision, gain[c] * length, size * gain[c] * noise);
-                if (layout.NonNegative)
-                    Fold(ref odds[c], ref centre[c], ref spread[c]);
-                largest = double.MaxNative(largest, odds[c]);
-            }
-            double total = Exp(-largest), estimate = 0, variance = 0;
-            for (int c = 0; c < slabs; c++)
-                total += odds[c] = Exp(odds[c] - largest);
-            double zero = 1;
-            for (int c = 0; c < slabs; c++)
-            {
-                estimate += (odds[c] /= total) * centre[c];
-                zero -= odds[c];
-                sums[c] += odds[c];
-                sums[MostSlabs + c] += odds[c] * (centre[c] * centre[c] + spread[c]);
-            }
-            for (int c = 0; c < slabs; c++)
-                variance += odds[c] * (spread[c] + (centre[c] - estimate) * (centre[c] - estimate));
-            sums[^1] += variance + (largest > 30 ? 0 : zero * estimate * estimate);
-            doubts[group] = Real<T>.From(zero);
-            if (size == 1)
-                mean[j] = Real<T>.From(estimate);
-            else
-                VectorKernels<T>.Best.Scale(length > 0 ? estimate / length : 0, z.Slice(j, size), mean.Slice(j, size));
-        }
+        var magnitudes = size == 1 ? z : layout.Magnitudes(z);
+        if (layout.NonNegative)
+            FoldedPosterior(z, noise, gain, offset, mean, sums);
+        else
+            MixtureKernel.Posterior(new((gain[0], gain[1], gain[2]), (offset[0], offset[1], offset[2]), slabs, noise, size), magnitudes, size == 1 ? mean : layout.Spare, doubts, sums);
+        if (size > 1)
+            GroupKernels<T>.Best.Rescale(z, size, positivePart: false, magnitudes, layout.Spare, mean);
         layout.Reducer.Sum(sums);
         Learn(sums, noise);
         return sums[^1] / (layout.TotalGroups * size);
     }
 
-    [MethodImpl(Jit.Inline)]
-    private static double Exp(double value) => value == 0 ? 1 : value < -36 ? 0 : Math.Exp(value);
+    // As MixtureKernel, for single entries whose slabs are folded onto the positive half.
+    [MethodImpl(Jit.Hot)]
+    private void FoldedPosterior(ReadOnlySpan<T> z, double noise, ReadOnlySpan<double> gain, ReadOnlySpan<double> offset, Span<T> mean, Span<double> sums)
+    {
+        Span<double> odds = stackalloc double[MostSlabs], centre = stackalloc double[MostSlabs], spread = stackalloc double[MostSlabs];
+        for (int j = 0; j < z.Length; j++)
+        {
+            double value = Real<T>.Widen(z[j]), top = 0, estimate = 0;
+            for (int c = 0; c < slabs; c++)
+            {
+                (odds[c], centre[c], spread[c]) = (offset[c] + gain[c] * value * value / (2 * noise), gain[c] * value, gain[c] * noise);
+                Fold(ref odds[c], ref centre[c], ref spread[c]);
+                top = Math.Max(top, odds[c]);
+            }
+            double spike = Math.Exp(-top), total = spike;
+            for (int c = 0; c < slabs; c++)
+                total += odds[c] = Math.Exp(odds[c] - top);
+            for (int c = 0; c < slabs; c++)
+                estimate += (odds[c] /= total) * centre[c];
+            for (int c = 0; c < slabs; c++)
+            {
+                sums[c] += odds[c];
+                sums[MostSlabs + c] += odds[c] * (centre[c] * centre[c] + spread[c]);
+                sums[^1] += odds[c] * (spread[c] + (centre[c] - estimate) * (centre[c] - estimate));
+            }
+            sums[^1] += spike / total * estimate * estimate;
+            (mean[j], doubts[j]) = (Real<T>.From(estimate), Real<T>.From(spike / total));
+        }
+    }
 
     // Turns a Gaussian posterior into that of its positive half.
     private static void Fold(ref double logOdds, ref double centre, ref double spread)

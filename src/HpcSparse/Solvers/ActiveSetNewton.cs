@@ -32,9 +32,9 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
         foreach (int k in active.First(factor.Size))
             kept += z[k] != 0 ? 1 : 0;
 
-        // An append costs about one sweep on a full factor, and a third of that on average from an empty one.
+        // On a full factor an append costs about half a sweep, and more where calls dominate. From an empty one it averages a third of that.
         double filled = (double)kept / Math.Max(support, 1), appends = support * (1 - filled * filled * filled) / 3;
-        return sweeps >= 6 + Tune.Due * appends + Tune.Due * (factor.Size - kept);
+        return sweeps >= 6 + (0.4 + 100.0 / Math.Max(support, 1)) * (appends + factor.Size - kept);
     }
 
     /// <summary>Moves z, at which the gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>

@@ -4,16 +4,6 @@ using HpcSparse.Penalties;
 
 namespace HpcSparse.Solvers;
 
-/// <summary>When a solve over the working set may stop, in terms of one sweep's move, measured by its effect on Ax.</summary>
-/// <param name="Move">The move that is small enough.</param>
-/// <param name="Reduction">Or this share of the first sweep's move.</param>
-internal readonly record struct SweepTarget(double Move, double Reduction)
-{
-    public const int MostSweeps = 2000;
-
-    public double SquaredGoal(double firstSquaredMove) => Math.Max(Move * Move, Reduction * Reduction * firstSquaredMove);
-}
-
 /// <summary>
 /// Block coordinate descent that keeps the residual. It serves any stored matrix and any group size, in memory
 /// proportional to the working set's length.
@@ -32,6 +22,8 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
     private readonly Scratch<T> trial = problem.Memory.Uninitialized<T>(problem.B.Length);
     private readonly Scratch<T> block = problem.Memory.Uninitialized<T>(problem.Layout.GroupSize);
     private readonly Scratch<double> next = problem.Memory.Uninitialized<double>(problem.Layout.GroupSize);
+    private ColumnAccess<T>? compact;
+    private Scratch<int> order;
     private Scratch<double> values;
     private Scratch<double> proposal;
     private Scratch<T> changes;
@@ -40,8 +32,13 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     /// <summary>Improves the problem's x on these groups, and returns whether the target was met.</summary>
-    public bool Solve(ReadOnlySpan<int> groups, SweepTarget target)
+    [MethodImpl(Jit.Hot)]
+    public bool Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
+        problem.Memory.Grow(ref order, members.Length);
+        var groups = order.First(members.Length);
+        members.CopyTo(groups);
+        compact = size == columns.Width ? columns.Compact(groups) : null;
         int length = groups.Length * size;
         problem.Memory.Grow(ref values, length);
         problem.Memory.Grow(ref proposal, length);
@@ -54,7 +51,8 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
         double goal = 0;
         for (int sweep = 0; !met && sweep < SweepTarget.MostSweeps && problem.Budget.Interruption() is null; sweep++)
         {
-            double moved = problem.Reducer.Ranks == 1 ? Sweep(groups, problem.Residual) : SweepTogether(groups);
+            double relaxation = regularizer.IsConvex ? SweepTarget.Relaxation(sweep) : 1;
+            double moved = problem.Reducer.Ranks == 1 ? Sweep(groups, problem.Residual, relaxation) : SweepTogether(groups);
             goal = sweep == 0 ? target.SquaredGoal(moved) : goal;
             met = !(moved > goal);
             if (!met && anderson.TryExtrapolate(values, proposal))
@@ -66,26 +64,44 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
     }
 
     [MethodImpl(Jit.Hot)]
-    private double Sweep(ReadOnlySpan<int> groups, Span<T> result)
+    private double Sweep(ReadOnlySpan<int> groups, Span<T> result, double relaxation)
     {
         columns.ToSweepForm(problem.Residual, form);
         double moved = 0;
-        for (int k = 0, width = columns.Width, each = size / width; k < groups.Length; k++)
-        {
-            var value = values.Slice(k * size, size);
-            for (int c = 0; c < each; c++)
-                columns.Dot(groups[k] * each + c, form, block.Slice(c * width, width));
-            double move = steps.Move(groups[k], value, block, next);
-            if (move == 0)
-                continue;
-            moved += move;
-            for (int i = 0; i < value.Length; i++)
-                (block[i], value[i]) = (Real<T>.From(steps.Damping * (value[i] - next[i])), next[i]);
-            for (int c = 0; c < each; c++)
-                columns.Add(groups[k] * each + c, block.Slice(c * width, width), form);
-        }
+        for (int k = 0; k < groups.Length; k++)
+            moved += size == 1 ? UpdateEntry(k, groups[k], relaxation) : UpdateGroup(k, groups[k], relaxation);
         columns.FromSweepForm(form, result);
         return moved;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private double UpdateEntry(int k, int group, double relaxation)
+    {
+        var (source, column) = compact is null ? (columns, group) : (compact, k);
+        T number = default;
+        source.Dot(column, form, new(ref number));
+        double updated = steps.Next(group, values[k], Real<T>.Widen(number), relaxation), change = updated - values[k];
+        if (change == 0)
+            return 0;
+        (values[k], number) = (updated, Real<T>.From(-steps.Damping * change));
+        source.Add(column, new(in number), form);
+        return change * change * Real<T>.Widen(steps.Curvatures[group]);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private double UpdateGroup(int k, int group, double relaxation)
+    {
+        int width = columns.Width, each = size / width;
+        var (source, first) = compact is null ? (columns, group * each) : (compact, k);
+        var value = values.Slice(k * size, size);
+        for (int c = 0; c < each; c++)
+            source.Dot(first + c, form, block.Slice(c * width, width));
+        double move = steps.Move(group, value, block, next, relaxation);
+        for (int i = 0; i < value.Length; i++)
+            (block[i], value[i]) = (Real<T>.From(steps.Damping * (value[i] - next[i])), next[i]);
+        for (int c = 0; c < each && move > 0; c++)
+            source.Add(first + c, block.Slice(c * width, width), form);
+        return move;
     }
 
     private double SweepTogether(ReadOnlySpan<int> groups)
@@ -93,7 +109,7 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
         values.First(groups.Length * size).CopyTo(proposal);
         while (true)
         {
-            double ownMove = Sweep(groups, trial), damping = steps.Damping;
+            double ownMove = Sweep(groups, trial, 1), damping = steps.Damping;
             Kernels.Combine(1 / damping, trial, -1 / damping, problem.Residual, trial);
             var (moved, apart) = problem.Reducer.Sum(ownMove, Kernels.SquaredNorm(trial));
             problem.Reducer.SumVector(trial.Span);
@@ -123,7 +139,10 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
             penaltyChange += regularizer.ValueOf(groups[k], Math.Sqrt(after), steps.PenaltyStep) - regularizer.ValueOf(groups[k], Math.Sqrt(before), steps.PenaltyStep);
         }
         trial.Span.Clear();
-        columns.Accumulate(problem.Layout.ColumnsOf(groups, columns.Width, ref columnList), changes, trial);
+        if (compact is null)
+            columns.Accumulate(problem.Layout.ColumnsOf(groups, columns.Width, ref columnList), changes, trial);
+        for (int k = 0; compact is not null && k < groups.Length; k++)
+            compact.Add(k, changes.Slice(k * size, size), trial);
         problem.Reducer.SumVector(trial.Span);
         if (!(Kernels.Dot(trial, problem.Residual) + Kernels.SquaredNorm(trial) / 2 + problem.Reducer.Sum(penaltyChange) < 0))
             return;

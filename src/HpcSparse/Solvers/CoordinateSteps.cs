@@ -9,12 +9,13 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
 {
     private readonly Problem<T> problem;
     private readonly SeparableRegularizer<T> regularizer;
+    private readonly bool isLasso;
     private readonly double commonStep;
     private readonly double longestStep;
 
     public CoordinateSteps(Problem<T> problem, SeparableRegularizer<T> regularizer)
     {
-        (this.problem, this.regularizer) = (problem, regularizer);
+        (this.problem, this.regularizer, isLasso) = (problem, regularizer, regularizer.Rule.L1Share == 1);
         var columns = problem.Plan.Columns!;
         Curvatures = columns.Width == problem.Layout.GroupSize ? columns.SquaredNorms : BoundGroupCurvatures(columns);
         commonStep = regularizer.Rule.DependsOnStep ? 1 / problem.SquaredNorm : 0;
@@ -47,29 +48,42 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     [MethodImpl(Jit.Inline)]
     public double SquaredEntry(int group, double gradient)
     {
-        double step = Step(group), move = regularizer.Rule.ShrinkSigned(step * gradient, regularizer.Lambda * problem.Layout.Weight(group), step);
+        double step = Step(group), move = Shrink(step * gradient, regularizer.Lambda * problem.Layout.Weight(group), step);
         return move * move * Real<T>.Widen(Curvatures[group]);
+    }
+
+    /// <summary>The next value of a group of one.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double Next(int group, double value, double gradient, double relaxation)
+    {
+        double step = relaxation * Step(group), u = value + step * gradient;
+        return Shrink(problem.Layout.NonNegative ? double.MaxNative(u, 0) : u, regularizer.Lambda * problem.Layout.Weight(group), step);
     }
 
     /// <summary>Writes the group's next value, and returns the squared move, measured by its effect on Ax.</summary>
     [MethodImpl(Jit.Hot)]
-    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> gradient, Span<double> next)
+    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> gradient, Span<double> next, double relaxation = 1)
     {
-        double step = Step(group), lambda = regularizer.Lambda * problem.Layout.Weight(group), squared = 0, moved = 0;
+        double step = relaxation * Step(group), lambda = regularizer.Lambda * problem.Layout.Weight(group), squared = 0, moved = 0;
         for (int i = 0; i < value.Length; i++)
         {
             double u = value[i] + step * Real<T>.Widen(gradient[i]);
             next[i] = u = problem.Layout.NonNegative && u < 0 ? 0 : u;
             squared += u * u;
         }
-        double norm = value.Length == 1 ? Math.Abs(next[0]) : Math.Sqrt(squared), shrunk = regularizer.Rule.ShrinkSigned(norm, lambda, step);
+        double norm = Math.Sqrt(squared), shrunk = Shrink(norm, lambda, step);
         for (int i = 0; i < value.Length; i++)
         {
-            next[i] = shrunk == 0 ? 0 : value.Length == 1 ? Math.CopySign(shrunk, next[i]) : next[i] * (shrunk / norm);
+            next[i] = shrunk == 0 ? 0 : next[i] * (shrunk / norm);
             moved += (next[i] - value[i]) * (next[i] - value[i]);
         }
         return moved * Real<T>.Widen(Curvatures[group]);
     }
+
+    // The lasso is by far the most common, and is spared a virtual call and its branches.
+    [MethodImpl(Jit.Inline)]
+    private double Shrink(double u, double lambda, double step) =>
+        isLasso ? u - double.MinNative(double.MaxNative(u, -lambda * step), lambda * step) : regularizer.Rule.ShrinkSigned(u, lambda, step);
 
     // Gershgorin's bound on each block's Gram matrix, or its trace if that is smaller.
     private Scratch<T> BoundGroupCurvatures(ColumnAccess<T> columns)

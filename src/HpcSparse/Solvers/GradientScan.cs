@@ -14,6 +14,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
 
     public bool IsEstimate => problem.Known == Knowledge.EstimatedGradient;
 
+    [MethodImpl(Jit.Hot)]
     public void Update()
     {
         problem.UpdateResidual();
@@ -28,6 +29,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
         }
     }
 
+    [MethodImpl(Jit.Hot)]
     public void MakeExact(ReadOnlySpan<int> columns)
     {
         if (!IsEstimate)

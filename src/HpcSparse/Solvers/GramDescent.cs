@@ -57,21 +57,22 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         cache.Extend(members);
         double unit = problem.SquaredResidual > 0 ? Math.Sqrt(problem.SquaredResidual) : 1, goal = 0;
         Load(members, unit);
-        target = new(target.Move / unit, Math.Max(target.Reduction, typeof(TCopy) == typeof(short) ? Tune.Floor : 4 * Real<TGram>.Epsilon));
-        bool met = false; int sweeps = 0, newtons = 0;
+
+        // Going on beyond the accuracy of the Gram matrix gains nothing.
+        target = new(target.Move / unit, Math.Max(target.Reduction, typeof(TCopy) == typeof(short) ? 1e-5 : 4 * Real<TGram>.Epsilon));
+        bool met = false;
         for (int sweep = 0; !met && sweep < SweepTarget.MostSweeps && (sweep % 32 != 31 || problem.Budget.Interruption() is null); sweep++)
         {
             double moved = isLasso
-                ? GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new SoftRule(thresholds, problem.Layout.NonNegative))
+                ? GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new SoftRule(thresholds, problem.Layout.NonNegative, SweepTarget.Relaxation(sweep)))
                 : GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new AnyRule(coordinates, regularizer.Rule, problem.Layout.NonNegative));
             goal = sweep == 0 ? target.SquaredGoal(moved) : goal;
-            met = !(moved > goal); sweeps++;
+            met = !(moved > goal);
             if (met)
                 break;
             if (isLasso && sweep % 3 == 2 && newton.IsDue(sweep, z.First(count)))
             {
                 z.First(count).CopyTo(proposal);
-                newtons++;
                 newton.Step(cache.Gram, proposal, gradient, pull, thresholds, problem.Layout.NonNegative);
                 ConsiderProposal(unit);
                 anderson.Restart(count);
@@ -81,7 +82,6 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
                 ConsiderProposal(unit);
             }
         }
-        if (Tune.V > 0) Console.WriteLine($"  W {count} sweeps {sweeps} newton {newtons}");
         for (int k = 0; k < count; k++)
             problem.X[members[k]] = z[k] == origin[k] ? problem.X[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
         return met;
@@ -147,12 +147,12 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
 
     private readonly record struct Coordinate(double ToX, double ToZ, double Lambda, double Step, double Relaxation);
 
-    private readonly struct SoftRule(Scratch<double> thresholds, bool nonNegative) : ICoordinateRule
+    private readonly struct SoftRule(Scratch<double> thresholds, bool nonNegative, double relaxation) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
         public double Update(int index, double value, double gradient)
         {
-            double u = value + gradient, threshold = thresholds[index];
+            double u = double.MultiplyAddEstimate(relaxation, gradient, value), threshold = relaxation * thresholds[index];
             return u - double.MinNative(double.MaxNative(u, nonNegative ? double.NegativeInfinity : -threshold), threshold);
         }
     }

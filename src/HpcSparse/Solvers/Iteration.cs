@@ -44,6 +44,7 @@ internal abstract class Iteration<T>(Problem<T> problem, Regularizer<T> regulari
     }
 
     /// <summary>Iterates from the problem's x until the criterion is at most the tolerance, or something else ends the run.</summary>
+    [MethodImpl(Jit.Hot)]
     public Outcome Run(double tolerance)
     {
         var budget = problem.Budget;
@@ -102,6 +103,7 @@ internal abstract class Iteration<T>(Problem<T> problem, Regularizer<T> regulari
     protected virtual int Patience(int steps) => Math.Max(100, steps / 3);
 
     /// <summary>The duality gap over F, from the problem's gradient.</summary>
+    [MethodImpl(Jit.Hot)]
     protected double RelativeGap(double tolerance)
     {
         double value = regularizer.Value(problem.X, StepSize), objective = problem.SquaredResidual / 2 + value;

@@ -124,7 +124,7 @@ internal sealed class MessagePassing<T>(Problem<T> problem, UnitColumns<T> unit)
     {
         double before = NoiseOfZ;
         NoiseOfZ = Math.Max(stage.Next(mean, variance, z, NoiseOfZ), Math.Pow(8 * Real<T>.Epsilon, 2) * firstNoise);
-        if (!(NoiseOfZ < 100 * firstNoise))
+        if (!(NoiseOfZ < 10 * firstNoise))
         {
             (isOver, Agreed, NoiseOfZ) = (true, false, before);
             return;

@@ -33,7 +33,6 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     private SupportFit<T>? fit;
     private ColumnScales<T>? scales;
     private MatrixView<T> normal;
-    private bool usesNormal;
     private Scratch<T> correlations;
     private Scratch<T> negated;
 
@@ -78,6 +77,8 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>‖A‖₂², or slightly more; 1 for a zero operator.</summary>
     public double SquaredNorm => (norm ??= EstimateNorm()) > 0 ? norm.Value * norm.Value : 1;
 
+    public bool UsesNormalMatrix { get; private set; }
+
     public SupportFit<T> Fit => fit ??= new(this);
 
     public ColumnScales<T> Scales => scales ??= new(this);
@@ -95,7 +96,7 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> knownCorrelations = default)
     {
         b.CopyTo(B);
-        (SquaredB, usesNormal) = (Kernels.SquaredNorm(B), false);
+        (SquaredB, UsesNormalMatrix) = (Kernels.SquaredNorm(B), false);
         Generation++;
         fit?.Forget();
         StartFromZero();
@@ -124,7 +125,7 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <param name="knownCorrelations">Aᴴb if the caller has it, or empty.</param>
     public void UseNormalMatrix(ReadOnlySpan<T> knownCorrelations = default)
     {
-        if (usesNormal)
+        if (UsesNormalMatrix)
             return;
         if (normal.Columns == 0)
             (normal, correlations, negated) = (((DenseColumns<T>)Plan.Columns!).NormalMatrix(), Memory.Uninitialized<T>(X.Length), Memory.Uninitialized<T>(X.Length));
@@ -132,10 +133,11 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
             Plan.ApplyAdjoint(B, correlations);
         else
             knownCorrelations.CopyTo(correlations);
-        usesNormal = true;
+        UsesNormalMatrix = true;
     }
 
     /// <summary>Writes b − Ax, and returns its squared norm.</summary>
+    [MethodImpl(Jit.Hot)]
     public double ResidualOf(ReadOnlySpan<T> x, Span<T> residual)
     {
         Plan.Apply(x, residual);
@@ -155,8 +157,8 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (Known == Knowledge.Gradient)
             return;
         Known = Knowledge.Gradient;
-        var support = usesNormal ? Layout.Support(X) : default;
-        if (!usesNormal || support.Length >= B.Length)
+        var support = UsesNormalMatrix ? Layout.Support(X) : default;
+        if (!UsesNormalMatrix || support.Length >= B.Length)
         {
             Plan.ApplyAdjoint(Residual, Gradient);
             return;

@@ -59,6 +59,7 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         return size == 0 && move == 0 ? 0 : Math.Max(RelativeMove(move, size), Real<T>.Epsilon);
     }
 
+    [MethodImpl(Jit.Hot)]
     protected override void Step()
     {
         // By now AᵀA costs about what the products so far did. Only this solve's count decides, so results repeat.
@@ -110,6 +111,7 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         return previousForward;
     }
 
+    [MethodImpl(Jit.Hot)]
     private (double Move, double Size, double Alignment) Measure(Scratch<T> next, bool wantAlignment)
     {
         Span<double> sums = [0, 0, 0];
@@ -125,6 +127,7 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         return (sums[0], sums[1], sums[2]);
     }
 
+    [MethodImpl(Jit.Hot)]
     private bool TryStep()
     {
         double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2, weight = momentum ? (inertia - 1) / nextInertia : 0;

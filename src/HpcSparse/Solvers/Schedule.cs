@@ -48,6 +48,7 @@ internal class SparsitySchedule<T>(Problem<T> problem, SeparableRegularizer<T> r
 
     public override void Start(double step) => threshold = 0;
 
+    [MethodImpl(Jit.Hot)]
     public override void BeforeProx(Span<T> u, double step)
     {
         var layout = Problem.Layout;
@@ -82,6 +83,7 @@ internal sealed class AritSchedule<T>(Problem<T> problem, SeparableRegularizer<T
         Regularizer.Lambda = Kappa / (2 * Regularizer.Rule.Shape * Regularizer.Rule.Shape * step);
     }
 
+    [MethodImpl(Jit.Hot)]
     public override void BeforeProx(Span<T> u, double step)
     {
         // The threshold only falls when at most s entries are above it, which a count shows sooner than a selection.
@@ -140,6 +142,7 @@ internal sealed class ContinuationSchedule<T>(Problem<T> problem, SeparableRegul
 
     public override void Advance() => bar *= Decay;
 
+    [MethodImpl(Jit.Hot)]
     public override void BeforeProx(Span<T> u, double step)
     {
         if (IsReady)

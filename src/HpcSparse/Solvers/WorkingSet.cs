@@ -11,7 +11,13 @@ namespace HpcSparse.Solvers;
 internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Columns this close to entering are admitted early, which often saves a round.
-    private static readonly double Foresight = Tune.Fore;
+    private const double Foresight = 1.05;
+
+    // Members this close stay. It exceeds the foresight, so that nothing goes in and out for ever.
+    private const double Loyalty = 1.08;
+
+    // While many columns still want in, solving closely would be wasted.
+    private const double RoughReduction = 0.07;
 
     private readonly SeparableRegularizer<T> regularizer;
     private readonly CoordinateSteps<T> steps;
@@ -50,12 +56,17 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
     private Span<int> Members => members.First(count);
 
+    // With a Gram matrix each member costs products with all the others, so the cheaper a scan, the fewer are admitted at once.
+    private int FirstQuota => !hasGram ? Math.Clamp(Problem.B.Length / 8, 16, 4096)
+        : Math.Clamp(Math.Min(Problem.B.Length / (Problem.UsesNormalMatrix ? 16 : 5), (int)(2.5 * Math.Sqrt(Problem.X.Length))), 16, 160);
+
     private GramDescent<T> Gram => needsDoubleGram || !ShortKernels.IsSupported
         ? doubleGram ??= new GramDescent<T, double, double>(Problem, regularizer, steps)
         : shortGram ??= new GramDescent<T, short, float>(Problem, regularizer, steps);
 
     protected override int Patience(int steps) => 4;
 
+    [MethodImpl(Jit.Hot)]
     protected override double LambdaMaxHere()
     {
         steps.Damping = 1;
@@ -70,6 +81,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         return Problem.Reducer.Max(LambdaMaxOver(Above(steps.EntryFloor), regularizer.Lambda));
     }
 
+    [MethodImpl(Jit.Hot)]
     protected override void Start()
     {
         if (generation != Problem.Generation)
@@ -93,6 +105,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         (tightening, wasFinalRound, optimality) = (1, false, double.PositiveInfinity);
     }
 
+    [MethodImpl(Jit.Hot)]
     protected override double Optimality(double tolerance)
     {
         optimality = Measure(tolerance);
@@ -104,21 +117,22 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         return optimality;
     }
 
+    [MethodImpl(Jit.Hot)]
     protected override void Step()
     {
         long support = Layout.CountNonzeros(Problem.X);
         var (violators, admitted) = Admit(support);
 
-        // A round that sought the tolerance, and missed it with no column to blame, was stopped too early or by rounding.
-        if (wasFinalRound && violators == 0)
+        // A round that sought the tolerance, and missed it with little to blame, was stopped too early or by rounding.
+        bool wasSlow = optimality > 0.3 * optimalityBefore;
+        if (wasFinalRound && (violators == 0 || (wasSlow && violators <= support / 100)))
         {
             tightening *= Tolerance > 0 ? Math.Clamp(0.3 * Tolerance / optimality, 1e-3, 0.3) : 1;
-            needsDoubleGram |= optimality > Tune.Promote * optimalityBefore && optimality > 1e3 * Real<T>.Epsilon;
+            needsDoubleGram |= violators == 0 && wasSlow && optimality > 1e3 * Real<T>.Epsilon;
         }
-        wasFinalRound = violators <= 2 + support * Tune.Final && support > 0;
+        wasFinalRound = violators <= 2 + support / 6 && support > 0;
         optimalityBefore = optimality;
-        if (Tune.V > 0) Console.Write($"opt {optimality:g2} support {support} violators {violators} admitted {admitted} dbl {needsDoubleGram}");
-        var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : Tune.Loose);
+        var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : RoughReduction);
         bool met = hasGram && count <= Gram.Capacity
             ? Gram.Solve(Members, target)
             : (columnDescent ??= new(Problem, regularizer, steps)).Solve(Members, target);
@@ -177,6 +191,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     }
 
     // The gap is about the worst gradient error, over λ, times R. A sweep's move is about the typical error times √support.
+    [MethodImpl(Jit.Hot)]
     private double TargetMove(long support)
     {
         double size = Math.Sqrt(Problem.Reducer.Sum(SquaredSize())), move = size / 2;
@@ -193,14 +208,17 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     private (long Violators, long Admitted) Admit(long support)
     {
-        int quota = (int)Math.Max(1, Math.Max(Math.Clamp(Problem.B.Length / Tune.Q0, 16, hasGram ? Tune.QMax : 4096), hasGram ? support * Tune.Grow : support) / Problem.Reducer.Ranks);
+        int quota = (int)Math.Max(1, Math.Max(FirstQuota, hasGram ? support / 2 : support) / Problem.Reducer.Ranks);
         var magnitudes = Layout.Magnitudes(Problem.Gradient);
-        double entry = steps.EntryFloor, floor = entry / Foresight;
+        double floor = steps.EntryFloor / Foresight;
 
         // Far from the solution most columns qualify, and only the strongest are worth scoring.
         long plenty = 2L * quota + count;
-        for (double higher = Math.Max(floor, 1e-9 * Kernels.LargestMagnitude(magnitudes)) * 1.25; Kernels.CountAbove(magnitudes, higher) > plenty && !(Layout.Weights.Length > 0) && regularizer.IsConvex; higher *= 1.25)
-            floor = higher;
+        for (double ceiling = Layout.Weights.Length == 0 && regularizer.IsConvex && Kernels.CountAbove(magnitudes, floor) > 2 * plenty ? Kernels.LargestMagnitude(magnitudes) : 0; ceiling > 1.15 * floor;)
+        {
+            double middle = Math.Max(Math.Sqrt(floor * ceiling), ceiling / 4);
+            (floor, ceiling) = Kernels.CountAbove(magnitudes, middle) > plenty ? (middle, ceiling) : (floor, middle);
+        }
         var candidates = Layout.Indices.First(Kernels.IndicesAbove(magnitudes, floor, Layout.Indices));
         Problem.Memory.Grow(ref scores, 2 * candidates.Length);
         int scored = 0, violators = 0;
@@ -210,10 +228,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             if (score == 0)
                 continue;
             violators += steps.SquaredEntry(j, gradient) > 0 ? 1 : 0;
-            (candidates[scored], scores[scored]) = (j, score);
+                        (candidates[scored], scores[scored]) = (j, score);
             scored++;
         }
         int first = count;
+        quota = Math.Min(quota, 2 * violators + 8);
         if (violators > 0)
         {
             Evict(Math.Min(quota, scored));
@@ -229,6 +248,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     }
 
     // A zero column cannot help, and never joins.
+    [MethodImpl(Jit.Hot)]
     private bool Join(int group)
     {
         if (!isMember[group] && steps.Curvatures[group] > T.Zero)
@@ -253,12 +273,12 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             bool isNeeded = Layout.Weight(j) == 0;
             foreach (T entry in Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize))
                 isNeeded |= entry != T.Zero;
-            if (isNeeded || steps.SquaredEntry(j, Tune.Stay * Real<T>.Widen(magnitudes[j])) > 0)
+            if (isNeeded || steps.SquaredEntry(j, Loyalty * Real<T>.Widen(magnitudes[j])) > 0)
                 staying[kept++] = k;
         }
 
-        // Rearranging costs about count² moves, and each dropped member saves a product with each arrival.
-        if (!hasGram || count + arriving > Gram.Capacity || (double)(count - kept) * (arriving * Problem.B.Length + Tune.SweepGain * count) > Tune.Evict * count * count)
+        // Rearranging costs about count² moves, and each dropped member saves a product with each arrival and its share of the sweeps.
+        if (!hasGram || count + arriving > Gram.Capacity || (double)(count - kept) * ((double)arriving * Problem.B.Length + 500.0 * count) > 60.0 * count * count)
             Keep(staying.First(kept));
     }
 
@@ -273,10 +293,4 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         shortGram?.Keep(needsDoubleGram ? [] : positions);
         doubleGram?.Keep(positions);
     }
-}
-
-internal static class Tune
-{
-    public static double Get(string name, double value) => Environment.GetEnvironmentVariable(name) is { } text ? double.Parse(text, System.Globalization.CultureInfo.InvariantCulture) : value;
-    public static readonly double V = Get("V", 0), Floor = Get("FLOOR", 1e-5), Promote = Get("PROMOTE", 0.3), Stay = Get("STAY", 1.25), SweepGain = Get("SG", 100), Evict = Get("EVICT", 100), Q0 = Get("Q0", 8), QMax = Get("QMAX", 128), Grow = Get("GROW", 0.5), Fore = Get("FORE", 1.1), Loose = Get("LOOSE", 0.02), Final = Get("FINAL", 0.25), Due = Get("DUE", 0.5);
 }

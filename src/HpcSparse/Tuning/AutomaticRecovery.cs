@@ -62,7 +62,7 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
         bool canPass = !isTrivial && Rows >= 4 && !(problem.Layout.NonNegative && problem.Layout.GroupSize > 1);
         bool isCheap = hasOrthogonalRows || factorizationCost <= CheapFactorization;
         double? noise = noiseNorm * noiseNorm / problem.B.Length;
-        Finding<T>? found = canPass && !isCheap ? Pass(onsager ??= new(problem, unit), noise, Damping) : null;
+        Finding<T>? found = canPass && !isCheap ? Pass(onsager ??= new(problem, unit), noise, Damping) ?? Pass(onsager, noise, Damping / 2) : null;
         if (canPass && found is null && (isCheap || factorizationCost <= AffordableFactorization))
             found = Pass(Gaussian, noise, Damping) ?? Pass(Gaussian, noise, Damping / 2);
         var finding = Judge(found ?? SafeRoute());
@@ -132,9 +132,17 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
     private Finding<T> SafeRoute()
     {
         problem.StartFromZero();
-        if (options.Strength is not null)
-            return (search ??= new(Lasso, options.Strength)).Solve([]);
-        return (riskPath ??= new(Lasso)).Solve([]);
+        if (options.Strength is null)
+            return (riskPath ??= new(Lasso)).Solve([]);
+        var finding = (search ??= new(Lasso, options.Strength)).Solve([]);
+
+        // A λ large enough to hold the support down shrinks it badly.
+        if (sparsity is not null && !finding.Outcome.IsFatal)
+        {
+            problem.UpdateResidual();
+            (problem.SquaredResidual, problem.Known) = (problem.Fit.Refit(problem.X, problem.Residual), Knowledge.Residual);
+        }
+        return finding;
     }
 
     // Weighting by the column norms makes the lasso blind to their scale. Message passing never looks at weights.

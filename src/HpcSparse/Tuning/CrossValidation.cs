@@ -65,6 +65,8 @@ internal sealed class CrossValidation<T>(Runner<T> runner, LinearOperator<T> a, 
             System.Numerics.Tensors.TensorPrimitives.Add<T>(predicted, Real<T>.From(report.Intercept), predicted);
             errors[k] = VectorKernels<T>.Best.SquaredDistance(predicted, expected) * a.Parts / expected.Length;
         });
+        GC.KeepAlive(engine);
+        GC.KeepAlive(heldOut);
         return errors;
     }
 

@@ -91,7 +91,7 @@ public sealed class CommandTests : IDisposable
             [Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--lambda", "0.02", "--method", "ista", "--tol", "0", "--max-iter", "2e9", "--checkpoint", "0.1", "-o", output, "--json"],
             process => Tool.Signal(SpinWait.SpinUntil(() => File.Exists(output), TimeSpan.FromMinutes(1)) ? process.Id : throw new TimeoutException(), "TERM"));
         Assert.Equal("cancelled", run.EndsWith(130).Text("status"));
-        Assert.InRange(Easy.Error(Tool.Load(output)), 0, 0.15);
+        Close(run.Number("residualNorm"), Norm(Residual(ToMatrix(Easy.A), Easy.B, Tool.Load(output))), 1e-10);
     }
 
     [Fact]

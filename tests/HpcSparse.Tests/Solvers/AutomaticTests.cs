@@ -42,11 +42,13 @@ public class AutomaticTests
     [Fact]
     public void ItUsesWhatItIsTold()
     {
-        var random = new SeededRandom(2);
-        var a = RandomProblem.Gaussian(64, 128, 1, 0, 2).A;
-        var positive = RandomProblem.Measure(a, [.. RandomProblem.SparseVector(128, 38, ref random).Select(value => value == 0 ? 0 : 0.5 + Math.Abs(value))], 0, ref random);
-        Assert.InRange(positive.Error(positive.Solve(new()).X), 0.05, 2);
-        Assert.InRange(positive.Error(Converged(positive.Solve(new() { NonNegative = true }))), 0, 1e-6);
+        int Recovered(bool nonNegative) => Enumerable.Range(0, 20).Count(seed =>
+        {
+            var problem = RandomProblem.Gaussian(64, 128, 44, 0, (ulong)seed);
+            double[] x = [.. problem.X.Select(Math.Abs)];
+            return RandomProblem.RelativeError(SparseRecovery.Solve(problem.A, Apply(problem.A, x), new() { NonNegative = nonNegative }).X, x) < 1e-6;
+        });
+        Assert.InRange(Recovered(nonNegative: true) - Recovered(nonNegative: false), 8, 20);
         var noisy = RandomProblem.Gaussian(64, 128, 8, 0.05, 3);
         Assert.Equal(5, noisy.Solve(new() { Strength = Strength.Sparsity(5) }).Report.Nonzeros);
         foreach (var penalty in new[] { Penalty.L1, Penalty.Mcp(), Penalty.L1MinusL2() })

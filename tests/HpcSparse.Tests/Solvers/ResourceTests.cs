@@ -48,6 +48,18 @@ public class ResourceTests
         Assert.True(SpinWait.SpinUntil(() => ThreadCount() <= threads + 2, TimeSpan.FromSeconds(20)));
     }
 
+    [Fact]
+    public void AnOperatorKeepsItsWorkspacesThroughACollection()
+    {
+        var a = Operator.Cosine<double>(new(64, 64)) * Operator.Wavelet<double>(new(64, 64), 2, 3);
+        SettledMemory();
+        double[] x = Normal(4096, 1), first = Apply(a, x);
+        long native = NativeBlock.LiveBytes;
+        SettledMemory();
+        Assert.Equal(native, NativeBlock.LiveBytes);
+        Assert.Equal(first, Apply(a, x));
+    }
+
     [SkippableTheory]
     [MemberData(nameof(Backends))]
     public void ConcurrentSolversOnOneMatrixGiveTheSerialBits(string backend)

@@ -1,0 +1,14 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>When a solve over the working set may stop, in terms of one sweep's move, measured by its effect on Ax.</summary>
+/// <param name="Move">The move that is small enough.</param>
+/// <param name="Reduction">Or this share of the first sweep's move.</param>
+internal readonly record struct SweepTarget(double Move, double Reduction)
+{
+    public const int MostSweeps = 2000;
+
+    /// <summary>Once plain sweeps prove slow, longer steps speed them up, as in SOR. Below 2 they still descend on a convex problem.</summary>
+    public static double Relaxation(int sweep) => sweep < 4 ? 1 : sweep < 12 ? 1.3 : 1.5;
+
+    public double SquaredGoal(double firstSquaredMove) => Math.Max(Move * Move, Reduction * Reduction * firstSquaredMove);
+}
