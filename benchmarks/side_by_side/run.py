@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import peers
+import ranks
 import scaling
 import workloads
 from ours import Ours
@@ -54,6 +55,9 @@ def try_peer(peer: peers.Peer, problem: Problem, tolerance: float, patience: flo
 
 def calibrate(peer: peers.Peer, problem: Problem, patience: float) -> Result | None:
     """The peer at the loosest of its tolerances that passes the outside check."""
+    if peer.name == "glmnet" and problem.workload.kind != "path" and problem.a.size > 10_000_000:
+        # It is built for paths: on one large solve it is many times slower than the others, and only costs waiting.
+        return None
     if peer.name == "skglm":
         # Numba compiles for each type of input at the first call.
         tiny = replace(problem.workload, rows=30, columns=60, nonzeros=5, entries=min(problem.workload.entries, 600))
@@ -92,7 +96,7 @@ def compare(name: str, problem: Problem, ours: Ours, found: list[peers.Peer], pa
     ratio = results[fastest].seconds / seconds if fastest else None
     verdict = "INACCURATE" if not accurate else "" if ratio is None else (
         "pass" if ratio >= problem.workload.target else "MISS")
-    passes = f"{seconds / scaling.pass_seconds(problem):.1f}" if kind != "deblur" else ""
+    passes = f"{seconds / scaling.pass_seconds(problem):.1f}" if kind in ("lasso", "mcp", "path") else ""
     print(f"| {name} | {1e3 * seconds:.4g} | {passes} | {measure:.2g} | {others} | {f'{ratio:.1f}' if ratio else ''} "
           f"| {problem.workload.target:g} | {verdict} |", flush=True)
     return ratio if accurate else None
@@ -114,7 +118,7 @@ def draw(ratios: dict[str, float], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=list(workloads.STANDARD),
-                        help=f"'varied', 'scaling', or any of: {', '.join(workloads.ALL)}")
+                        help=f"'varied', 'scaling', 'ranks', or any of: {', '.join(workloads.ALL)}")
     parser.add_argument("--command", default="hpcsparse")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--image", help="a 512x512 grey photograph for deblur, in place of the generated picture")
@@ -131,7 +135,7 @@ def main() -> None:
     print("Peers:", ", ".join(f"{peer.name} {version}" for peer, version in found.items()), "\n")
     print("| workload | ours, ms | passes | accuracy | peers, ms | ratio | target | |\n" + "|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in (name for name in names if name != "scaling"):
+        for name in (name for name in names if name not in ("scaling", "ranks")):
             problem = workloads.make(workloads.ALL[name], options.seed, image)
             ratio = compare(name, problem, Ours(options.command, problem, Path(folder)), list(found), options.patience)
             ratios.update({name: ratio} if ratio else {})
@@ -139,6 +143,8 @@ def main() -> None:
             draw(ratios, options.plot)
         if "scaling" in names:
             scaling.run(options.command, Path(folder), options.seed)
+        if "ranks" in names:
+            ranks.run(options.command, Path(folder), options.seed)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Reflection;
 using HpcSparse.Operators;
 using PureHDF;
 using PureHDF.Selections;
@@ -48,13 +50,19 @@ internal sealed class Hdf5File : ArraySource
 
     private static ElementType? ElementOf(IH5DataType type) => type.Class switch
     {
-        H5DataTypeClass.FloatingPoint => new('f', type.Size),
-        H5DataTypeClass.FixedPoint => new(type.FixedPoint.IsSigned ? 'i' : 'u', type.Size),
+        H5DataTypeClass.FloatingPoint => new('f', type.Size, IsBigEndian(type)),
+        H5DataTypeClass.FixedPoint => new(type.FixedPoint.IsSigned ? 'i' : 'u', type.Size, IsBigEndian(type)),
         H5DataTypeClass.Enumerated when type.Size == 1 => new('u', 1),
         H5DataTypeClass.Compound when type.Compound.Members is [{ Name: "r" or "real" or "re", Offset: 0 } real, { Name: "i" or "imag" or "im" } imaginary]
             && type.Size == 2 * real.Type.Size && imaginary.Type.Size == real.Type.Size => ElementOf(real.Type),
         _ => null,
     };
+
+    // PureHDF 2.2 keeps the byte order to itself, and hands over big-endian bytes as they are.
+    [DynamicDependency("_dataType", "PureHDF.VOL.Native.NativeDataType", "PureHDF")]
+    private static bool IsBigEndian(IH5DataType type) =>
+        type.GetType().GetField("_dataType", BindingFlags.Instance | BindingFlags.NonPublic)?.GetValue(type)?.ToString()?.Contains("BigEndian", StringComparison.Ordinal)
+        ?? throw Limits.Bad($"its byte order cannot be told with this version of PureHDF");
 
     private static bool IsComplex(IH5Dataset dataset) => dataset.Type.Class == H5DataTypeClass.Compound;
 

@@ -175,8 +175,16 @@ internal sealed class MatFile : ArraySource
             // Up to four bytes of data share a word with their tag.
             var type = (code & 0xFFFF) switch
             {
-                1 => new('i', 1), 2 or 16 => new('u', 1), 3 => new('i', 2), 4 => new('u', 2), 5 => new('i', 4), 6 => new('u', 4),
-                7 => new('f', 4), 9 => new('f', 8), 12 => new('i', 8), 13 => new ElementType('u', 8),
+                1 => new('i', 1),
+                2 or 16 => new('u', 1),
+                3 => new('i', 2),
+                4 => new('u', 2),
+                5 => new('i', 4),
+                6 => new('u', 4),
+                7 => new('f', 4),
+                9 => new('f', 8),
+                12 => new('i', 8),
+                13 => new ElementType('u', 8),
                 var other => throw Limits.Bad($"it holds data of the unknown type {other}"),
             };
             Limits.RequireHeld(bytes, body.Length - body.Position);

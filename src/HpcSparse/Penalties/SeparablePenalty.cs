@@ -7,6 +7,7 @@ namespace HpcSparse;
 public abstract class SeparablePenalty : Penalty
 {
     /// <summary>For a penalty of your own.</summary>
+    [System.Diagnostics.CodeAnalysis.SuppressMessage("ApiDesign", "RS0022", Justification = "The base class has no protected members to expose.")]
     protected SeparablePenalty()
     {
     }

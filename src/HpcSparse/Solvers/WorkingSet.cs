@@ -228,7 +228,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             if (score == 0)
                 continue;
             violators += steps.SquaredEntry(j, gradient) > 0 ? 1 : 0;
-                        (candidates[scored], scores[scored]) = (j, score);
+            (candidates[scored], scores[scored]) = (j, score);
             scored++;
         }
         int first = count;

@@ -72,6 +72,7 @@ public sealed class FormatTests : IDisposable
                 io.savemat(f"{k}-zipped.mat", {"note": "text", "A": others[1], "cell": np.array([1, "a"], dtype=object)}, do_compression=True)
             with h5py.File("all.h5", "a") as file:
                 file["big"] = np.arange(6, dtype=">i2").reshape(2, 3)
+                file["big-complex"] = np.array([1 + 2j], dtype=">c16")
                 file["slabs"] = np.arange(3000 * 3000, dtype="f4").reshape(3000, 3000) % 7001
             """;
         Tool.Start([Python, "-c", Script, machine.Folder, $"{Samples().Length}"]).Succeeds();
@@ -81,6 +82,7 @@ public sealed class FormatTests : IDisposable
             Assert.Equal(new DataArray<double>(matrix).ToArray(), Tool.Load(machine.File($"{k}-zipped.mat")));
         }
         Assert.Equal([0, 3, 1, 4, 2, 5], DataFile.Read<double>(machine.File("all.h5"), "big").ToArray());
+        Assert.Equal([1, 2], DataFile.Read<double>(machine.File("all.h5"), "big-complex").ToArray());
         Assert.Equal((2999 * 3000 + 5) % 7001, DataFile.Read<double>(machine.File("all.h5"), "slabs").ToArray()[5 * 3000 + 2999]);
         Assert.Contains("'group/0', 'group/1'", Failure(machine.File("all.h5")), StringComparison.Ordinal);
     }

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Installs what the tests need, and runs them all. None may skip for want of a backend or of MPI.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+# shellcheck source=build/install.sh
+source build/install.sh
+
+echo "== Installing OpenBLAS (32- and 64-bit integers), BLIS, MKL, Open MPI, MPICH, SciPy and h5py where missing"
+install_packages cmake make gcc libc6-dev libopenblas0-pthread libopenblas64-0-pthread libblis4-openmp openmpi-bin mpich \
+    python3-scipy python3-h5py fonts-dejavu-core
+install_mkl
+
+echo "== The shim, plain and with the address and undefined-behaviour sanitizers"
+libraries="2,32,libopenblas.so.0;2,64,libopenblas64.so.0;3,32,libblis.so.4${HPCSPARSE_MKL_LIBRARY:+;1,32,$HPCSPARSE_MKL_LIBRARY}"
+for sanitize in OFF ON; do
+    cmake -S . -B "artifacts/native-$sanitize" -DHPCS_WERROR=ON "-DHPCS_SANITIZE=$sanitize" "-DHPCS_TEST_LIBRARIES=$libraries" >/dev/null
+    cmake --build "artifacts/native-$sanitize" >/dev/null
+    (cd "artifacts/native-$sanitize" && ctest --output-on-failure)
+done
+
+echo "== The libraries and the command line"
+dotnet build HpcSparse.sln -c Release --verbosity quiet
+run_tests() { dotnet test tests/HpcSparse.Tests -c Release --no-build "$@"; }
+HPCSPARSE_TESTS_REQUIRE_ALL=1 run_tests
+
+echo "== The kernels and the solvers on narrower hardware, and with intrinsics off"
+narrowings=(DOTNET_EnableHWIntrinsic:Scalar)
+if grep -qw avx2 /proc/cpuinfo; then
+    narrowings+=(DOTNET_EnableAVX2:Vector128 DOTNET_EnableAVX512:Vector256)
+fi
+for narrowing in "${narrowings[@]}"; do
+    run_tests --filter 'Category=Kernels|ConvexTests' -e "${narrowing%:*}=0" -e "HPCSPARSE_TESTS_WIDEST=${narrowing#*:}"
+done
