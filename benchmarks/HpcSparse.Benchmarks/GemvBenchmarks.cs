@@ -38,7 +38,7 @@ public class GemvBenchmarks
         }
         var backend = Enum.Parse<Backend>(On.Split(' ')[0]);
         ownThreads = On.EndsWith("own", StringComparison.Ordinal) ? BackendChoice.Forced(backend, null) : null;
-        plan = a.Plan(context = new(Threads, backend));
+        plan = a.Plan(context = new SolveOptions { Threads = Threads, Backend = backend }.CreateContext());
         (r, g) = (context.Memory.Matrix<double>(a.Rows, 1), context.Memory.Matrix<double>(a.Columns, 1));
         random.FillNormal(r.Column(0));
     }

@@ -7,10 +7,11 @@ internal static class ArctanStudy
 {
     private const int Rows = 128, Columns = 256;
 
+    // Told exactly s, the soft rule settles on a biased lasso solution and never succeeds, so it is given more room.
     private static readonly Contender[] Contenders =
     [
         Contender.Arit, new("IHT", new() { Method = Method.Iht }), Adaptive("half", Penalty.Half), Adaptive("log-sum", Penalty.LogSum()),
-        Adaptive("AIT-soft", Penalty.L1), Adaptive("AIT-SCAD", Penalty.Scad(3.7)), Contender.BasisPursuit,
+        Adaptive("AIT-soft", Penalty.L1) with { Allowance = 3 }, Adaptive("AIT-SCAD", Penalty.Scad(3.7)), Contender.BasisPursuit,
     ];
 
     public static IEnumerable<Result> Run(Trials trials)

@@ -5,6 +5,9 @@ namespace HpcSparse.Experiments;
 /// <summary>A method, and how it is told of the problem.</summary>
 internal sealed record Contender(string Name, SolveOptions Options)
 {
+    /// <summary>What the true sparsity is multiplied by before the method is told it.</summary>
+    public double Allowance { get; init; } = 1;
+
     public static Contender Default { get; } = new("default", new());
 
     public static Contender Arit { get; } = new("ARIT", new() { Method = Method.Arit });
@@ -16,10 +19,11 @@ internal sealed record Contender(string Name, SolveOptions Options)
     {
         if (Recipe.IsOpen(Options))
             return Options;
+        int sparsity = problem.X.Count(value => value != 0);
         bool needsSparsity = new Recipe(Options.Method, Penalty.L1, false).IsToldSparsity;
         return Options with
         {
-            Strength = needsSparsity ? Strength.Sparsity(problem.X.Count(value => value != 0)) : Strength.NoiseNorm(Math.Max(problem.NoiseNorm, 1e-5 * RandomProblem.Norm(problem.B))),
+            Strength = needsSparsity ? Strength.Sparsity(Math.Max(sparsity, (int)Math.Min(Allowance * sparsity, 0.9 * problem.B.Length))) : Strength.NoiseNorm(Math.Max(problem.NoiseNorm, 1e-5 * RandomProblem.Norm(problem.B))),
             MaxIterations = needsSparsity ? 5000 : 30_000,
         };
     }

@@ -14,7 +14,7 @@ internal enum ConvolutionRoute
 internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Two transforms of a padded sample cost about as much as this many vector multiply-adds; see the convolution benchmark.
-    private const double FourierCost = 90;
+    private const double FourierCost = 45;
 
     private readonly Grid grid, kernelGrid;
     private readonly T[] kernel;

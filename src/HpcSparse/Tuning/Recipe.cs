@@ -48,7 +48,7 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
             ? (int)options.Strength!.Value
             : Math.Max(1, Math.Min(problem.Layout.Groups, problem.B.Length / problem.Layout.GroupSize));
         var regularizer = Method == Method.Pg
-            ? new BallRegularizer<T>(Penalty, Penalty is SquaredNormsPenalty ? Penalty.Shape * BallRegularizer<T>.BetaShare * problem.SquaredNorm : 0, problem.Layout)
+            ? new BallRegularizer<T>(Penalty, Penalty is SquaredNormsPenalty ? Penalty.Shape * problem.SquaredNorm : 0, problem.Layout)
             : Penalty.Bind(problem.Layout);
         var separable = regularizer as SeparableRegularizer<T>;
         switch (Method)

@@ -1,4 +1,5 @@
 using HpcSparse.Kernels;
+using HpcSparse.Penalties;
 using HpcSparse.Solvers;
 
 namespace HpcSparse.Tuning;
@@ -27,6 +28,7 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
 
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
         target = bySparsity || value > 0 ? value : Math.Max(runner.Tolerance, 64 * Real<T>.Epsilon) * Math.Sqrt(problem.SquaredB);
+        (runner.Regularizer as BallRegularizer<T>)?.FitTo(problem.SquaredB > 0 ? target / Math.Sqrt(problem.SquaredB) : 1);
         double lambdaMax = runner.LambdaMax();
         if (!bySparsity && Math.Sqrt(problem.SquaredResidual) <= target)
         {
@@ -54,7 +56,7 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
         problem.X.Span.CopyTo(strongX);
         problem.StartFrom(start);
         problem.UpdateGradient();
-        double lambda = runner.Regularizer is Penalties.SeparableRegularizer<T> separable ? separable.LambdaMax(problem.Gradient, 1) : 0;
+        double lambda = runner.Regularizer is SeparableRegularizer<T> separable ? separable.LambdaMax(problem.Gradient, 1) : 0;
         if (lambda > 0 && lambda < strong.Lambda && Try(1.25 * lambda) is var resumed && (!resumed.IsPast || MustStop(resumed)))
             return resumed;
         problem.StartFrom(strongX);
@@ -128,13 +130,21 @@ internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : 
 
     private bool MustStop(Trial trial) => trial.Outcome.IsFatal || problem.Budget.IsSpent;
 
+    // Far from the target a rough solution serves as well as a start for the next. A step's size, unlike a gap,
+    // shrinks with the residual, and so must the bar for it.
+    private double ToleranceHere() => bySparsity || problem.SquaredResidual < 4 * target * target ? runner.Tolerance
+        : Math.Max(runner.Tolerance, RoughTolerance * (runner.Regularizer.HasGap ? 1 : Math.Sqrt(problem.SquaredResidual / problem.SquaredB)));
+
     private Trial Try(double lambda)
     {
-        // Far from the target a rough solution serves as well as a start for the next.
-        bool rough = !bySparsity && runner.Tolerance < RoughTolerance && problem.SquaredResidual > 9 * target * target;
-        var outcome = runner.Run(lambda, rough ? RoughTolerance : null);
-        if (rough && !outcome.IsFatal && problem.SquaredResidual < 2 * target * target)
-            outcome = runner.Run(lambda);
+        Outcome outcome;
+        double tolerance;
+        problem.UpdateResidual();
+        do
+        {
+            outcome = runner.Run(lambda, tolerance = ToleranceHere());
+        }
+        while (outcome.Status == SolveStatus.Converged && ToleranceHere() is var wanted && wanted < tolerance && (wanted == runner.Tolerance || wanted < tolerance / 2));
         double distance = bySparsity ? target - problem.Layout.CountNonzeros(problem.X) : Math.Log(Math.Max(Math.Sqrt(problem.SquaredResidual) / target, 1e-9));
         return new(lambda, outcome, distance, bySparsity ? distance < 0 : distance <= 0);
     }

@@ -14,7 +14,7 @@ public sealed class ExperimentTests : IDisposable
     {
         Run("arctan", "success", "phase", "time");
         double Total(string method) => Column("success-noiseless", method).Sum();
-        Assert.All(["half", "log-sum", "AIT-soft", "AIT-SCAD"], other => Assert.True(Total("ARIT") > Total(other), other));
+        Assert.All(["half", "log-sum", "AIT-soft", "IHT"], other => Assert.True(Total("ARIT") > Total(other), other));
     }
 
     [Fact]
@@ -30,6 +30,7 @@ public sealed class ExperimentTests : IDisposable
     {
         Run("squared-norms", "eta", "convergence", "deblurring");
         Assert.Equal(Column("eta", "HV").Order(), Column("eta", "HV"));
+        Assert.All(["HV", "PG"], method => Assert.All(Column("noise", method).Zip(Column("noise", "FISTA")), pair => Assert.True(pair.First > pair.Second - 3, $"{method}: {pair}")));
         Assert.Equal(0.984, Column("deblurring", "norm")[0], 0.001);
         Assert.Equal(29.0, Column("deblurring", "condition")[0], 0.1);
     }
