@@ -10,7 +10,7 @@ dotnet format HpcSparse.sln --verify-no-changes
 dotnet format whitespace build/consumer --folder --verify-no-changes
 clang-format --dry-run --Werror native/*/*.[ch]
 cmake -S . -B artifacts/native-lint >/dev/null
-clang-tidy --quiet -p artifacts/native-lint native/*/*.c
+clang-tidy --quiet -p artifacts/native-lint native/*/*.c 2>&1 | sed '/warnings generated/d'
 shellcheck --external-sources .ci/run build/*.sh benchmarks/*.sh
 cd benchmarks
 /usr/bin/python3 -m flake8 side_by_side

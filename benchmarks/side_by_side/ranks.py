@@ -37,7 +37,9 @@ def peak_of_four(command: str, files: list[str], *arguments: str) -> int:
 def run(command: str, folder: Path, seed: int) -> None:
     print("\n| measure | value | target |\n|---|---|---|")
     ours = Ours(command, workloads.make(STANDARD["wide"], seed), folder)
-    arguments, ranks, threads = ["solve", *ours.files, *FISTA, "--repeat", "3"], [], []
+    arguments = ["solve", *ours.files, *FISTA, "--repeat", "3"]
+    ranks: list[float] = []
+    threads: list[float] = []
     for _ in range(3):
         for times, output in ((ranks, launch(2, command, *arguments, "--mpi")),
                               (threads, subprocess.check_output([command, *arguments, "--threads", "2"], text=True))):

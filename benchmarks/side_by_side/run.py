@@ -27,7 +27,7 @@ ROUNDS = 3
 class Result:
     seconds: float
     measure: float
-    tolerance: float = 0
+    tolerance: float
 
 
 def repeat_peer(peer: peers.Peer, problem: Problem, tolerance: float, pipe: Connection) -> None:
@@ -44,7 +44,10 @@ def try_peer(peer: peers.Peer, problem: Problem, tolerance: float, patience: flo
     child.start()
     sender.close()
     try:
-        return Result(*receiver.recv(), tolerance) if receiver.poll(patience) else None
+        if not receiver.poll(patience):
+            return None
+        seconds, measure = receiver.recv()
+        return Result(seconds, measure, tolerance)
     except EOFError:
         return None
     finally:

@@ -102,7 +102,7 @@ def make_matrix(workload: Workload, random: np.random.Generator) -> Array:
 
 def make_deblurring(workload: Workload, random: np.random.Generator, image: Array | None) -> Problem:
     if image is None:
-        down, across = np.mgrid[-1:1:workload.rows * 1j, -1:1:workload.columns * 1j]
+        down, across = np.linspace(-1, 1, workload.rows)[:, None], np.linspace(-1, 1, workload.columns)
         image = 0.3 + 0.4 * (np.hypot(down, across) < 0.6) + 0.2 * (np.sin(20 * down * across) > 0)
     taps = np.exp(-np.arange(-4, 5) ** 2 / 8)
     kernel = np.outer(taps, taps) / taps.sum() ** 2

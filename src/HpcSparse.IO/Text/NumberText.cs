@@ -53,7 +53,7 @@ internal static partial class NumberText
             return true;
         if (cell.Length > LongestNumber)
             return false;
-        string text = cell.ToString().Replace('−', '-').Replace('–', '-');
+        string text = string.Concat(cell.ToArray().Select(ToAscii));
         if (TryParsePart(text, mark, out real))
             return true;
         if (bool.TryParse(text, out bool truth))
@@ -73,6 +73,9 @@ internal static partial class NumberText
         imaginary = part;
         return true;
     }
+
+    // Typographic minus signs, and the full-width forms that East Asian keyboards type.
+    private static char ToAscii(char c) => c is '−' or '–' ? '-' : c is >= '！' and <= '～' ? (char)(c - '！' + '!') : c;
 
     private static bool TryParsePart(string text, char mark, out double value)
     {

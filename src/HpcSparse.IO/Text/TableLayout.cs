@@ -15,7 +15,7 @@ internal sealed class TableLayout
             ?? throw Limits.Bad($"line {sample[^1].Number}, column 1: {Cells.Quote(sample[^1].Text)} is not a number, and no line above it holds numbers");
         bool hasLabels = rows.Where(row => row.Length == usual && row.Any(TableDialect.IsNumber)).ToArray() is var full && usual > 1
             && full.Skip(full.Length > 2 ? 1 : 0).All(row => IsLabel(row[0])) && (full.Length > 1 || rows.Length > 1);
-        while (FirstRow < rows.Length - 1 && IsHeading(rows[FirstRow], usual, hasLabels))
+        while (FirstRow < rows.Length - 1 && (IsHeading(rows[FirstRow], usual, hasLabels) || (FirstRow > 0 && IsFiller(rows[FirstRow], rows[FirstRow - 1]))))
             FirstRow++;
         if (FirstRow < rows.Length - 1 && IsNumberedHeader(rows[FirstRow], rows[(FirstRow + 1)..], sample[FirstRow].Number, notes))
             FirstRow++;
@@ -32,6 +32,9 @@ internal sealed class TableLayout
             Start++;
         if (Start > 0 || End < Width)
             notes.Add($"skipped {Start + Width - End} empty column(s) at the edge");
+        EndOfText = End;
+        while (End - Start > 1 && header?.Length == Width && data.Length > 1 && data.All(row => End <= row.Length && IsLabel(row[End - 1])))
+            notes.Add($"skipped column {End--}, which holds text");
         if (End - Start < 2)
             return;
         string[] firstColumn = [.. data.Select(row => Start < row.Length ? row[Start] : "")];
@@ -54,7 +57,11 @@ internal sealed class TableLayout
     /// <summary>The first column that is not empty throughout.</summary>
     public int Start { get; }
 
+    /// <summary>The column after the last of numbers.</summary>
     public int End { get; }
+
+    /// <summary>The column after any remarks that follow the numbers.</summary>
+    public int EndOfText { get; }
 
     /// <summary>Whether the column at <see cref="Start"/> is an index.</summary>
     public bool HasIndex { get; }
@@ -74,6 +81,10 @@ internal sealed class TableLayout
         int labels = row.Count(IsLabel), numbers = row.Count(TableDialect.IsNumber);
         return labels > 0 && (row.Length != usual ? labels >= numbers || IsLabel(row[0]) && !hasLabels : labels - (hasLabels ? 1 : 0) > numbers || numbers == 0);
     }
+
+    // Dashes in place of units under a header, or a spreadsheet's empty row under a title of several words.
+    private static bool IsFiller(string[] row, string[] above) =>
+        (row.Length > 1 && row.All(cell => cell == "-")) || (row.All(cell => Text(cell).Length == 0) && string.Join(' ', above).Trim().Contains(' ', StringComparison.Ordinal));
 
     // pandas heads unnamed columns 0, 1, 2, …, after an empty cell if it writes its index.
     private static bool IsNumberedHeader(string[] row, string[][] below, long line, List<string> notes)

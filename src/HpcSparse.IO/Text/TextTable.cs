@@ -63,8 +63,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
             for (int column = 0; column < Math.Max(cells.Count, layout.End); column++)
             {
                 var cell = column < cells.Count ? Cells.Unquote(line.Text.AsSpan(cells[column])) : default;
-                if (column >= cells.Count || (column >= layout.End && !cell.IsEmpty))
-                    throw Limits.Bad($"line {line.Number}, column {column + 1}: the line has {cells.Count} cells, but line {sample[layout.FirstRow].Number} has {layout.End}");
+                if (column >= cells.Count || (column >= layout.EndOfText && !cell.IsEmpty))
+                    throw Limits.Bad($"line {line.Number}, column {column + 1}: the line has {cells.Count} cells, but line {sample[layout.FirstRow].Number} has {layout.EndOfText}");
                 if (column >= first && column < layout.End)
                     Add(cell, line.Number, column);
                 else if (column < layout.Start && !cell.IsEmpty)
@@ -85,7 +85,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
             var content = text.AsSpan().TrimStart(" \t\uFEFF");
             int trailing = content.IndexOfAny('#', '%') is > 0 and int at && content[at - 1] is ' ' or '\t' && !content[..at].Contains('"')
                 && !IsSpreadsheetError(content[at..]) && (content[at] == '#' || content[(at + 1)..].TrimStart() is [var next, ..] && char.IsLetter(next)) ? at : -1;
-            bool isComment = content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['"', '#', ' ', ..] && !IsSpreadsheetError(content);
+            bool isComment = content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..] && !IsSpreadsheetError(content);
             if ((isComment || trailing > 0) && comments++ == 0)
                 firstComment = lines.Number;
             if (isComment)

@@ -33,6 +33,7 @@ public sealed class TextTests : IDisposable
     [InlineData("\"\";\"V1\";\"V2\";\"V3\"\n\"1\";1,5;-2;0,003\n\"2\";0,25;1234,5;6\n", "index")]
     [InlineData("\"V1\" \"V2\" \"V3\"\n\"1\" 1.5 -2 0.003\n\"2\" 0.25 1234.5 6\n", "index")]
     [InlineData("gene,a,b,c\nYOAB,1.5,-2,0.003\nYXLD,0.25,1234.5,6\n", "row names")]
+    [InlineData("a,b,c,remark\n-,-,-,-\n１．５,-2,0.003,good\n0.25,1234.5,6,poor\n", "column 4")]
     [InlineData("# made by hand\n1.5,-2,0.003 # first\n% second\n0.25,1234.5,6\n", "3 comment")]
     [InlineData("1.5,-2,0.003\n\n0.25,1234.5,6\n", "blank")]
     public void VariantsGiveTheCleanResultAndSayWhatWasSkipped(string text, string note)
@@ -62,6 +63,7 @@ public sealed class TextTests : IDisposable
     [InlineData("sep=,\n1,5\n2,5\n", new[] { 1.0, 2, 5, 5 })]
     [InlineData("1,-5\n2,5\n", new[] { 1.0, 2, -5, 5 })]
     [InlineData("0,1,2\n3,4,5\n", new[] { 0.0, 3, 1, 4, 2, 5 })]
+    [InlineData("A title\n\"\"\n1.5\n2\n", new[] { 1.5, 2 })]
     [InlineData("0\n0.5\n", new[] { 0, 0.5 })]
     [InlineData("1.5 2.5 3.5", new[] { 1.5, 2.5, 3.5 })]
     public void NarrowTablesAreRead(string text, double[] expected) => Assert.Equal(expected, Read(text, Encoding.Latin1).ToArray());
