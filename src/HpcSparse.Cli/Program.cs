@@ -46,6 +46,9 @@ internal static class Program
     private static int Main(string[] arguments)
     {
         WarmUp.Start(arguments);
+
+        // Given a terminal type, .NET opens with keypad escape codes. Open MPI fakes a terminal, so they would spoil --json.
+        Environment.SetEnvironmentVariable("TERM", null);
         using var terminal = new Terminal(() => new StreamWriter(Console.OpenStandardOutput()) { AutoFlush = true }, () => new StreamWriter(Console.OpenStandardError()) { AutoFlush = true });
         void OnSignal(PosixSignalContext signal)
         {

@@ -11,6 +11,8 @@ internal static unsafe class Host
 
     private static void Main()
     {
+        // Keeps .NET's escape codes out of the terminal that Open MPI fakes.
+        Environment.SetEnvironmentVariable("TERM", null);
         var mpi = MpiLibrary.Instance;
         mpi.Initialize();
 

@@ -7,10 +7,12 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 {
     public UnitColumns(Problem<T> problem, bool isUniform)
     {
+        // Asking for the scales is collective, so a rank with no columns must ask too.
+        var scales = problem.Scales;
         Inverse = problem.Memory.Uninitialized<T>(problem.X.Length);
         for (int i = 0; i < Inverse.Length; i++)
         {
-            T squared = isUniform ? Real<T>.From(problem.Scales.Mean) : problem.Scales.Squared[i / problem.Layout.GroupSize];
+            T squared = isUniform ? Real<T>.From(scales.Mean) : scales.Squared[i / problem.Layout.GroupSize];
             Inverse[i] = squared > T.Zero ? T.One / T.Sqrt(squared) : T.Zero;
         }
     }

@@ -92,7 +92,9 @@ public class PaperMethodTests
             var solution = problem.Solve(options with { Strength = Strength.NoiseNorm(problem.NoiseNorm) });
             bool isContinuous = options.Penalty is SeparablePenalty { L1Share: > 0 } or not (null or SeparablePenalty) || options.Method == Method.Pg;
             Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, isContinuous ? 0.995 : 0.6, 1 + 1e-9);
-            Assert.InRange(problem.Error(solution.X), 0, 0.5);
+
+            // An elastic net that is mostly ridge is not sparse, and with half as many rows as columns it cannot come as close.
+            Assert.InRange(problem.Error(solution.X), 0, options.Penalty?.Name == "elastic-net" ? 0.6 : 0.5);
             if (options.Penalty is null or { Shape: double.NaN })
                 Close(Times(1e6, solution.X), SparseRecovery.Solve(problem.A, Times(1e6, problem.B), options with { Strength = Strength.NoiseNorm(1e6 * problem.NoiseNorm) }).X, 1e-3);
             Assert.Equal(0, problem.Solve(options with { Strength = Strength.NoiseNorm(2 * Norm(problem.B)) }).Report.Nonzeros);
