@@ -47,7 +47,7 @@ internal static class RecoveryTable
     {
         foreach (var (noise, target) in new[] { (0.08, 1.25), (0.16, 1.5) })
         {
-            double[][] ratios = Trials.Run("", 31, seed => RandomProblem.Gaussian(1433, 4096, 204, noise, seed) is var problem
+            double[][] ratios = Trials.Run("", 201, seed => RandomProblem.Gaussian(1433, 4096, 204, noise, seed) is var problem
                 ? [problem.Error(problem.Solve(new()).X) / problem.Error(problem.Oracle())]
                 : []);
             yield return [$"1433×4096, s = 204, {noise * 100}% noise: error over the oracle's", Trials.Medians(ratios)[0], $"≤ {target}"];

@@ -58,7 +58,21 @@ internal static unsafe class Host
                 yield return ($"sparse {name}", Distance(group, problem.Solve(options), SparseRecovery.Solve(sparse, problem.B, local)));
         }
         double[] complex = [.. problem.B.SelectMany(value => new[] { value, -2 * value })];
+        yield return ("manual", ManualExample(entries, Rows, Columns, problem.B) is { Length: > 0 } x ? RandomProblem.RelativeError(x, problem.Solve(new()).X) : 1);
         yield return ("complex", Distance(group, SparseRecovery.Solve(problem.A.AsComplex(), complex, ratio), SparseRecovery.Solve(dense.AsComplex(), complex, ratio)));
+    }
+
+    // The group's rank 0 prints, and it is the world's last, so the world's answer is passed on to every rank.
+    private static double[] ManualExample(double[] entries, int rows, int columns, double[] b)
+    {
+        double[] LoadColumns(int first, int count) => entries[(first * rows)..((first + count) * rows)];
+        using var world = Communicator.World();
+        var (first, count) = world.ShareOf(columns);
+        var a = world.Distribute(count > 0 ? DenseMatrix.FromColumnMajor(LoadColumns(first, count), rows, count) : null);
+        double[] x = world.Gather<double>(SparseRecovery.Solve(a, b).X);
+        double[] everywhere = world.Rank == 0 ? x : new double[columns];
+        world.Reducer.Sum(everywhere.AsSpan());
+        return everywhere;
     }
 
     private static double Distance(Communicator group, Solution<double> alone, Solution<double> together) =>
