@@ -9,6 +9,8 @@ internal static class CommunicationCost
 
     public static void Run()
     {
+        // Keeps .NET's escape codes out of the terminal that Open MPI fakes.
+        Environment.SetEnvironmentVariable("TERM", null);
         using var world = Communicator.World();
         var random = SeededRandom.Stream(1, (ulong)world.Rank);
         int count = world.ShareOf(Columns).Count;

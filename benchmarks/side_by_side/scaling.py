@@ -7,6 +7,8 @@ import timeit
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 import workloads
 from ours import Ours
 from workloads import GAP, STANDARD, Problem
@@ -61,6 +63,13 @@ def run(command: str, folder: Path, seed: int) -> None:
             show("wide: memory beyond A, over A", (peak_bytes(whole) - runtime) / ours.problem.a.nbytes - 1, "≤ 0.25")
     ours = Ours(command, workloads.make(replace(STANDARD["wide"], columns=163840), seed), folder)
     show("wide: time at ten times the columns", in_turns(ours, (ours.arguments, 1))[0] / one_thread["wide"], "≤ 12")
+    large_image(command, folder, seed, runtime)
+
+
+def large_image(command: str, folder: Path, seed: int, runtime: int) -> None:
+    (folder / "usual").mkdir()
+    usual = Ours(command, workloads.make(STANDARD["deblur"], seed), folder / "usual")
     ours = Ours(command, workloads.make(replace(STANDARD["deblur"], rows=2048, columns=2048), seed), folder)
-    show("deblur: time per pixel at 2048×2048", ours.best(ours.arguments)[0] / 16 / one_thread["deblur"], "≤ 1.5")
+    large, small = np.min([[each.best(each.arguments)[0] for each in (ours, usual)] for _ in range(3)], axis=0)
+    show("deblur: time per pixel at 2048×2048", large / 16 / small, "≤ 1.5")
     show("deblur: memory over the image's", (peak_bytes([command, *ours.arguments]) - runtime) / (8 * 2048 ** 2), "")

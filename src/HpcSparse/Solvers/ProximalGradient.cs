@@ -25,6 +25,7 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     private double step;
     private double inertia;
     private double lastMove;
+    private double lastGap;
     private double objective;
     private double blowUp;
     private int steps;
@@ -48,8 +49,9 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
 
     protected override double Optimality(double tolerance)
     {
+        // A gap costs several passes over x. After the first steps, one that is far from the tolerance stays so for a while.
         if (Regularizer.HasGap && schedule.KeepsLambda)
-            return RelativeGap(tolerance);
+            return steps > 8 && steps % 4 != 0 && lastGap > 30 * tolerance ? lastGap : lastGap = RelativeGap(tolerance);
         if (!schedule.IsReady || lastMove > (momentum ? 100 : 1) * tolerance)
             return Math.Max(lastMove, schedule.IsReady ? 0 : 1);
 
@@ -91,15 +93,18 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     }
 
     // Builds the next x in the buffer of the old gradient step, which is not needed again.
-    private Scratch<T> MomentumStep(double weight)
+    private Scratch<T> MomentumStep(double weight, Span<double> sums)
     {
         if (!Regularizer.ActsOnPieces)
         {
             GradientStep(forward);
             Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
             Regularizer.Prox(previousForward, previousForward, step);
+            Measure(previousForward, 0, forward.Length, weight > 0, sums);
             return previousForward;
         }
+
+        // Each piece is finished while it is in the cache.
         for (int start = 0; start < forward.Length; start += Piece)
         {
             int length = Math.Min(Piece, forward.Length - start);
@@ -107,34 +112,38 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
             Kernels.Combine(1, Problem.X.Slice(start, length), step, Problem.Gradient.Slice(start, length), fresh);
             Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
             Regularizer.ProxOfPiece(start, next, step);
+            Measure(previousForward, start, start + length, weight > 0, sums);
         }
         return previousForward;
     }
 
+    // Adds a range's share of the squared move, the squared size, and the move's alignment with the one before.
     [MethodImpl(Jit.Hot)]
-    private (double Move, double Size, double Alignment) Measure(Scratch<T> next, bool wantAlignment)
+    private void Measure(Scratch<T> next, int from, int to, bool wantAlignment, Span<double> sums)
     {
-        Span<double> sums = [0, 0, 0];
-        for (int start = 0; start < next.Length; start += Piece)
+        for (int start = from; start < to; start += Piece)
         {
-            int length = Math.Min(Piece, next.Length - start);
+            int length = Math.Min(Piece, to - start);
             Span<T> after = next.Slice(start, length), now = Problem.X.Slice(start, length);
             sums[0] += Kernels.SquaredDistance(after, now);
             sums[1] += Kernels.SquaredNorm(after);
             sums[2] += wantAlignment ? Kernels.DotOfDifferences(after, now, now, previous.Slice(start, length)) : 0;
         }
-        Problem.Reducer.Sum(sums);
-        return (sums[0], sums[1], sums[2]);
     }
 
     [MethodImpl(Jit.Hot)]
     private bool TryStep()
     {
         double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2, weight = momentum ? (inertia - 1) / nextInertia : 0;
-        var next = momentum ? MomentumStep(weight) : forward;
+        Span<double> sums = [0, 0, 0];
+        var next = momentum ? MomentumStep(weight, sums) : forward;
         if (!momentum)
+        {
             PlainStep(next);
-        var (move, size, alignment) = Measure(next, weight > 0);
+            Measure(next, 0, next.Length, wantAlignment: false, sums);
+        }
+        Problem.Reducer.Sum(sums);
+        var (move, size, alignment) = (sums[0], sums[1], sums[2]);
         double squaredResidual = Problem.ResidualOf(next, nextResidual);
         if (!double.IsFinite(squaredResidual + size) || (fixedStep is not null && squaredResidual > blowUp))
             return Diverged = true;

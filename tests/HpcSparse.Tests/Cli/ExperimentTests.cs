@@ -50,7 +50,10 @@ public sealed class ExperimentTests : IDisposable
 
     private double[] Column(string table, string heading)
     {
-        string[][] rows = [.. File.ReadLines(machine.File($"{table}.csv")).Select(line => line.Split(','))];
+        using var parser = new Microsoft.VisualBasic.FileIO.TextFieldParser(machine.File($"{table}.csv")) { Delimiters = [","] };
+        List<string[]> rows = [];
+        while (parser.ReadFields() is { } fields)
+            rows.Add(fields);
         return [.. rows[1..].Select(row => double.Parse(row[Array.IndexOf(rows[0], heading)], CultureInfo.InvariantCulture))];
     }
 }
