@@ -68,8 +68,8 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
     /// <param name="rowGap">Bytes to skip after each row, when only some columns are wanted.</param>
     public void Fill<T>(Stream stream, DenseOperator<T> matrix, bool rowMajor, long rowGap = 0) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        for (int j = 0; j < matrix.Columns && !rowMajor; j++)
-            Read(stream, matrix.View.Column(j));
+        if (!rowMajor)
+            FillColumns(stream, matrix);
 
         // Enough rows at once that the transposition writes whole cache lines.
         int width = matrix.InputLength, band = (int)Math.Clamp((16L << 20) / Math.Max(1, (long)width * Unsafe.SizeOf<T>()), 1, Math.Max(64, 65536 / Math.Max(1, width)));
@@ -86,6 +86,24 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
             matrix.SetRows(top, values);
         }
         GC.KeepAlive(matrix);
+    }
+
+    // Columns are padded apart in memory. A system call for each short one would cost more than copying them from a buffer.
+    private void FillColumns<T>(Stream stream, DenseOperator<T> matrix) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        int length = matrix.OutputLength, band = Math.Min(matrix.Columns, ChunkBytes / Size / Math.Max(1, length));
+        var buffer = band > 1 ? GC.AllocateUninitializedArray<T>(band * length) : [];
+        for (int j = 0; j < matrix.Columns; j++)
+        {
+            if (band <= 1)
+            {
+                Read(stream, matrix.View.Column(j));
+                continue;
+            }
+            if (j % band == 0)
+                Read(stream, buffer.AsSpan(0, Math.Min(band, matrix.Columns - j) * length));
+            buffer.AsSpan(j % band * length, length).CopyTo(matrix.View.Column(j));
+        }
     }
 
     // Saturating, so that an index too large for its type cannot wrap round to a valid one.

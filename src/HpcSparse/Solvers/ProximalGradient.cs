@@ -104,16 +104,18 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
             return previousForward;
         }
 
-        // Each piece is finished while it is in the cache.
+        // Each piece is finished while it is in the cache. Its gradient step then replaces the previous x, just read for the last time.
         for (int start = 0; start < forward.Length; start += Piece)
         {
             int length = Math.Min(Piece, forward.Length - start);
-            Span<T> fresh = forward.Slice(start, length), next = previousForward.Slice(start, length);
+            Span<T> fresh = forward.First(length), next = previousForward.Slice(start, length);
             Kernels.Combine(1, Problem.X.Slice(start, length), step, Problem.Gradient.Slice(start, length), fresh);
             Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
             Regularizer.ProxOfPiece(start, next, step);
             Measure(previousForward, start, start + length, weight > 0, sums);
+            fresh.CopyTo(previous.Slice(start, length));
         }
+        (forward, previous) = (previous, forward);
         return previousForward;
     }
 
