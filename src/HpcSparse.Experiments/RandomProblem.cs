@@ -44,16 +44,6 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
         return x;
     }
 
-    /// <summary>Standard normal entries at random places.</summary>
-    public static LinearOperator<double> SparseGaussian(int rows, int columns, int entries, ref SeededRandom random)
-    {
-        int[] rowIndices = new int[entries], columnIndices = new int[entries];
-        double[] values = new double[entries];
-        for (int k = 0; k < entries; k++)
-            (rowIndices[k], columnIndices[k], values[k]) = (random.NextBelow(rows), random.NextBelow(columns), random.NextNormal());
-        return SparseMatrix.FromTriplets<double>(rows, columns, rowIndices, columnIndices, values);
-    }
-
     public static bool[] Mask(int length, int kept, ref SeededRandom random)
     {
         bool[] mask = new bool[length];

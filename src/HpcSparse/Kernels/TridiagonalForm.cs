@@ -21,8 +21,6 @@ internal sealed unsafe class TridiagonalForm
 
     public int Size => reflectors.Rows;
 
-    public double MeanEigenvalue => Kernels.Sum(diagonal) / Size;
-
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     /// <summary>v ← Qᵀv, or Qv.</summary>
