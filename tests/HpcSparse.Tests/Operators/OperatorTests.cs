@@ -1,5 +1,4 @@
 using System.Text.Json;
-using HpcSparse.Backends;
 using HpcSparse.Operators;
 
 namespace HpcSparse.Tests;
@@ -39,25 +38,6 @@ public class OperatorTests
             double[] y = Normal(a.OutputLength, 4);
             if (a.Orthogonality.HasFlag(Orthogonality.Rows))
                 Close(Times(a.Norm.Value * a.Norm.Value, y), Apply(a, Apply(a.Adjoint(), y)), 1e-12);
-        }
-    }
-
-    [Fact]
-    public void PreparedOperatorsAllocateNothingAndThreadsChangeNothing()
-    {
-        foreach (var a in Everything<double>(new(300, 301), stored: false))
-        {
-            using var context = new ComputeContext(2);
-            var plan = a.Plan(context);
-            double[] x = Normal(a.InputLength, 1), y = new double[a.OutputLength], back = new double[x.Length];
-            plan.Apply(x, y);
-            plan.ApplyAdjoint(y, back);
-            long before = GC.GetAllocatedBytesForCurrentThread();
-            plan.Apply(x, y);
-            plan.ApplyAdjoint(y, back);
-            Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
-            Close(Apply(a, x), y, 1e-14);
-            Close(Apply(a.Adjoint(), y), back, 1e-14);
         }
     }
 
@@ -159,7 +139,7 @@ public class OperatorTests
         return Along(Along(values, grid.Width, 1), grid.Height, grid.Width);
     }
 
-    private static IEnumerable<LinearOperator<T>> Everything<T>(Grid grid, bool stored = true) where T : unmanaged, IFloatingPointIeee754<T>
+    internal static IEnumerable<LinearOperator<T>> Everything<T>(Grid grid, bool stored = true) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int n = grid.Count, levels = Math.Clamp(BitOperations.Log2((uint)Math.Max(grid.Height, grid.Width)), 1, 4);
         var sampling = Operator.Sampling<T>([.. Enumerable.Range(0, n).Select(i => i % 3 != 1)]);

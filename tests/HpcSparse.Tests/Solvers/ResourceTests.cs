@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using HpcSparse.Backends;
 
 namespace HpcSparse.Tests;
 
@@ -20,6 +21,26 @@ public class ResourceTests
             solver.Solve(sides[i % sides.Length], x);
         Assert.Equal(managed, GC.GetAllocatedBytesForCurrentThread());
         Assert.InRange(NativeBlock.LiveBytes, 0, native);
+    }
+
+    // Helpers stay unstarted while other solves fill the CPUs, so this needs the process to itself.
+    [Fact]
+    public void PreparedOperatorsAllocateNothingAndThreadsChangeNothing()
+    {
+        foreach (var a in OperatorTests.Everything<double>(new(300, 301), stored: false))
+        {
+            using var context = new ComputeContext(2);
+            var plan = a.Plan(context);
+            double[] x = Normal(a.InputLength, 1), y = new double[a.OutputLength], back = new double[x.Length];
+            plan.Apply(x, y);
+            plan.ApplyAdjoint(y, back);
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            plan.Apply(x, y);
+            plan.ApplyAdjoint(y, back);
+            Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
+            Close(Apply(a, x), y, 1e-14);
+            Close(Apply(a.Adjoint(), y), back, 1e-14);
+        }
     }
 
     [Fact]
