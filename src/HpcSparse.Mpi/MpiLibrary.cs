@@ -81,6 +81,15 @@ internal sealed unsafe partial class MpiLibrary
         return copy;
     }
 
+    /// <summary>A new communicator of the ranks on this node.</summary>
+    public nint SplitByNode(nint communicator)
+    {
+        nint node = 0;
+        int shared = IsOpenMpi ? 0 : 1;
+        Check(((delegate* unmanaged<nint, int, int, nint, nint*, int>)Export("MPI_Comm_split_type"))(communicator, shared, 0, Handle("info_null", 0x1c000000), &node));
+        return node;
+    }
+
     public void Free(nint communicator) => Check(((delegate* unmanaged<nint*, int>)Export("MPI_Comm_free"))(&communicator));
 
     public void Allreduce<TItem>(Span<TItem> values, nint type, nint operation, nint communicator) where TItem : unmanaged

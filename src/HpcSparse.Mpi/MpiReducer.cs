@@ -5,7 +5,7 @@ namespace HpcSparse.Mpi;
 
 internal sealed class MpiReducer(MpiLibrary mpi, nint communicator) : Reducer
 {
-    private readonly bool yields = IsOversubscribed(mpi, communicator);
+    private readonly bool yields = Oversubscription.Exists(mpi, communicator);
     private bool isFreed;
 
     public override int Ranks { get; } = mpi.Ask("MPI_Comm_size", communicator);
@@ -42,16 +42,6 @@ internal sealed class MpiReducer(MpiLibrary mpi, nint communicator) : Reducer
         if (!isFreed && !mpi.IsFinalized)
             mpi.Free(communicator);
         isFreed = true;
-    }
-
-    // MPICH spins while it waits, so with more ranks than CPUs each reduction would cost a whole time slice.
-    // A rank that is bound to one CPU sees no others, and is taken to have it to itself.
-    private static bool IsOversubscribed(MpiLibrary mpi, nint communicator)
-    {
-        bool here = int.TryParse(Environment.GetEnvironmentVariable("MPI_LOCALNRANKS"), out int ranks) && Environment.ProcessorCount > 1 && ranks > Environment.ProcessorCount;
-        Span<double> anywhere = [here ? 1 : 0];
-        mpi.Allreduce(anywhere, mpi.Double, mpi.Max, communicator);
-        return anywhere[0] > 0;
     }
 
     private void Reduce<TItem>(Span<TItem> values, nint type, nint operation) where TItem : unmanaged

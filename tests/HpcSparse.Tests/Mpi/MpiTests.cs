@@ -47,6 +47,18 @@ public sealed class MpiTests : IDisposable
         Close(problem.Solve(Lasso(0.1)).X, Tool.Load(machine.File("x.npy")), 1e-6);
     }
 
+    // Ranks that spin on one CPU would take a time slice for each of these reductions, and not end.
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void RanksOnOneCpuTakeTurns(string family)
+    {
+        string cpu = Thread.GetCurrentProcessorId().ToString(CultureInfo.InvariantCulture);
+        string[] files = Tool.Save(machine, RandomProblem.Gaussian(20, 30, 3, 0.05, 5));
+        string[] solve = ["solve", .. files, "--lambda-ratio", "0.1", "--method", "ista", "--tol", "0", "--max-iter", "30000", "--json"];
+        var run = Tool.Start([.. Launcher(family, 2), "taskset", "--cpu-list", cpu, Tool.Dotnet, Tool.Assembly("Cli"), .. solve, "--mpi"]);
+        Close(Tool.Run(solve).Number("objective"), run.Number("objective"), 1e-9);
+    }
+
     [SkippableTheory]
     [MemberData(nameof(Families))]
     public void BadInputOnOneRankEndsAllWithOneMessage(string family)
@@ -76,12 +88,17 @@ public sealed class MpiTests : IDisposable
     [MemberData(nameof(Families))]
     public void AStoppedJobResumes(string family)
     {
-        string[] endless = Endless(), resume = [.. endless[..4], "--method", "fista", "--json"];
-        Assert.Equal("cancelled", Solve(family, 3, endless, launcher => Tool.Signal(RanksOnceCheckpointed(launcher)[1], "TERM")).EndsWith(130).Text("status"));
+        string[] endless = Endless(), problem = [.. endless[..4], "--json"], resume = [.. problem, "--x0", machine.File("start.npy")];
+        var stopped = Solve(family, 3, endless, launcher => Tool.Signal(RanksOnceCheckpointed(launcher)[1], "TERM")).EndsWith(130);
+        Assert.Equal("cancelled", stopped.Text("status"));
         File.Move(machine.File("x.npy"), machine.File("start.npy"));
-        Tool warm = Solve(family, 2, [.. resume, "--x0", machine.File("start.npy")]).Succeeds(), cold = Tool.Run(["solve", .. resume]).Succeeds();
-        Close(cold.Number("objective"), warm.Number("objective"), 2e-6);
-        Assert.InRange(warm.Number("iterations"), 0, cold.Number("iterations") - 1);
+
+        // However far the job got, one more step of ISTA cannot raise F, and is ahead of a first step from 0.
+        string[] oneStep = ["--method", "ista", "--tol", "0", "--max-iter", "1"];
+        double next = Solve(family, 2, [.. resume, .. oneStep]).Number("objective");
+        Assert.InRange(next, 0, stopped.Number("objective") * (1 + 1e-12));
+        Assert.InRange(next, 0, 0.99 * Tool.Run(["solve", .. problem, .. oneStep]).Number("objective"));
+        Close(Tool.Run(["solve", .. problem]).Succeeds().Number("objective"), Solve(family, 2, [.. resume, "--method", "fista"]).Succeeds().Number("objective"), 2e-6);
         Assert.Equal("time-limit", Solve(family, 2, [.. endless, "--time-limit", "0.3"]).EndsWith(3).Text("status"));
     }
 
