@@ -4,28 +4,55 @@ using HpcSparse.Operators;
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The pass over all columns. Where A has a narrow copy, the gradient is estimated from it and then made exact
-/// wherever the error bound leaves any doubt, so that the certificate holds for A itself.
+/// The pass over all columns. The gradient is estimated from A's narrow copy, or by the one before if r hardly moved.
+/// It is then made exact wherever the error bound leaves any doubt, so that the certificate holds for A itself.
 /// </summary>
 internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> steps) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // A listed column costs about this many times its share of a pass.
+    private const int ListingCost = 3;
+
     private readonly DenseColumns<T>? narrowed = problem.Plan.Columns is DenseColumns<T> { Survey.Narrow: not null } dense && problem.Layout.GroupSize == 1 ? dense : null;
+    private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.Curvatures));
     private Scratch<T> exact;
+    private Scratch<T> scanned;
+    private bool mayReuse;
 
     public bool IsEstimate => problem.Known == Knowledge.EstimatedGradient;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    // At least the norm of the residual that was scanned.
+    private double ScannedNorm => Math.Sqrt(problem.SquaredResidual) + problem.GradientDrift;
+
+    /// <summary>Call before x moves, to let the next <see cref="Update"/> keep this gradient. No gradient is kept twice.</summary>
+    public void ExpectSmallMove()
+    {
+        mayReuse = problem.Layout.GroupSize == 1 && !(IsEstimate && problem.GradientDrift > 0);
+        if (!mayReuse)
+            return;
+        problem.Memory.Grow(ref scanned, problem.B.Length);
+        problem.Residual.Span.CopyTo(scanned);
+    }
 
     [MethodImpl(Jit.Hot)]
     public void Update()
     {
         problem.UpdateResidual();
-        if (narrowed is null)
+        bool reuses = mayReuse && problem.Known == Knowledge.Residual && ReusePays();
+        mayReuse = false;
+        if (reuses)
+        {
+            problem.Known = Knowledge.EstimatedGradient;
+        }
+        else if (narrowed is null && !IsEstimate)
         {
             problem.UpdateGradient();
         }
         else if (problem.Known == Knowledge.Residual)
         {
-            narrowed.Estimate(problem.Residual, problem.Gradient);
-            problem.Known = Knowledge.EstimatedGradient;
+            narrowed!.Estimate(problem.Residual, problem.Gradient);
+            (problem.Known, problem.GradientDrift) = (Knowledge.EstimatedGradient, 0);
         }
     }
 
@@ -35,7 +62,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
         if (!IsEstimate)
             return;
         problem.Memory.Grow(ref exact, columns.Length);
-        narrowed!.Correlate(columns, problem.Residual, exact);
+        problem.Plan.Columns!.Correlate(columns, problem.Residual, exact);
         for (int k = 0; k < columns.Length; k++)
             problem.Gradient[columns[k]] = exact[k];
     }
@@ -46,18 +73,35 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
     {
         if (!IsEstimate)
             return;
-        double norm = Math.Sqrt(problem.SquaredResidual);
-        var errors = narrowed!.Survey.Narrow!.RelativeErrors;
+        double norm = ScannedNorm, drift = problem.GradientDrift;
+        var errors = narrowed?.Survey.Narrow!.RelativeErrors ?? default;
         var list = problem.Layout.Indices;
         int doubtful = 0;
 
         // Under a sign constraint this also looks at large negative entries, which is merely careful.
-        double floor = steps.EntryFloor * (1 - 4 * Real<T>.Epsilon) - narrowed.Survey.LargestError * norm;
-        foreach (int j in list.First(VectorKernels<T>.Best.IndicesAbove(problem.Gradient, floor, list)))
+        foreach (int j in list.First(Kernels.IndicesAbove(problem.Gradient, DoubtFloor(drift), list)))
         {
-            if ((alreadyExact.IsEmpty || !alreadyExact[j]) && steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(problem.Gradient[j])) + Real<T>.Widen(errors[j]) * norm) > 0)
+            double error = (narrowed is null ? 0 : Real<T>.Widen(errors[j]) * norm) + drift * Math.Sqrt(Real<T>.Widen(steps.Curvatures[j]));
+            if ((alreadyExact.IsEmpty || !alreadyExact[j]) && steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(problem.Gradient[j])) + error) > 0)
                 list[doubtful++] = j;
         }
         MakeExact(list.First(doubtful));
+    }
+
+    // No column with an estimate below this can enter.
+    private double DoubtFloor(double drift) =>
+        steps.EntryFloor * (1 - 4 * Real<T>.Epsilon) - (narrowed?.Survey.LargestError ?? 0) * ScannedNorm - drift * largestNorm;
+
+    // By Cauchy–Schwarz, entry j has moved by at most ‖aⱼ‖·‖Δr‖. The margin covers the rounding in both norms.
+    [MethodImpl(Jit.Hot)]
+    private bool ReusePays()
+    {
+        double drift = problem.GradientDrift = 1.001 * Math.Sqrt(Kernels.SquaredDistance(problem.Residual, scanned));
+        if (!(DoubtFloor(drift) > 0))
+            return false;
+        long doubts = Kernels.CountAbove(problem.Gradient, DoubtFloor(drift));
+        if (narrowed is not null)
+            doubts = (doubts - Kernels.CountAbove(problem.Gradient, DoubtFloor(0))) * Unsafe.SizeOf<T>();
+        return ListingCost * doubts < problem.X.Length;
     }
 }

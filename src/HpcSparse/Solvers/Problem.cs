@@ -71,6 +71,9 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public Knowledge Known { get; set; }
 
+    /// <summary>For an estimated gradient, a bound on the distance from the residual to the one that it was taken at.</summary>
+    public double GradientDrift { get; set; }
+
     /// <summary>Counts the right-hand sides loaded, so that solvers know when to forget.</summary>
     public int Generation { get; private set; }
 

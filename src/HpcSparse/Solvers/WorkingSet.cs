@@ -133,6 +133,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         wasFinalRound = violators <= 2 + support / 6 && support > 0;
         optimalityBefore = optimality;
         var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : RoughReduction);
+        if (wasFinalRound && Tolerance > 0)
+            scan.ExpectSmallMove();
         bool met = hasGram && count <= Gram.Capacity
             ? Gram.Solve(Members, target)
             : (columnDescent ??= new(Problem, regularizer, steps)).Solve(Members, target);

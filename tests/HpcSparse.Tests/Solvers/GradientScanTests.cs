@@ -1,0 +1,34 @@
+using HpcSparse.Penalties;
+using HpcSparse.Solvers;
+
+namespace HpcSparse.Tests;
+
+public class GradientScanTests
+{
+    [Theory]
+    [InlineData(60, 900, false)]
+    [InlineData(60, 900, true)]
+    [InlineData(203, 16001, false)]
+    public void AKeptGradientHidesNoColumnThatTheMoveLetsIn(int rows, int columns, bool sparse)
+    {
+        var plain = 3 * ToMatrix(RandomProblem.Gaussian(rows, columns, 1, 0, 1).A.Adjoint()).Transpose();
+        double[] b = Normal(rows, 2), before = Multiply(plain.Transpose(), b);
+        using var solver = SparseRecovery.Prepare(sparse ? Sparse(plain) : Dense(plain), Lasso(0.5) with { Backend = Backend.Managed });
+        var problem = solver.Engine.Problem;
+        int strongest = Array.IndexOf(before, before.MaxBy(Math.Abs));
+        double lambda = 1.2 * Math.Abs(before[strongest]);
+        var scan = new GradientScan<double>(problem, new(problem, new SeparableRegularizer<double>((SeparablePenalty)Penalty.L1, problem.Layout) { Lambda = lambda }));
+        problem.Load(b);
+        scan.Update();
+
+        // A move along the column itself meets the Cauchy–Schwarz bound, and takes its gradient just past λ.
+        scan.ExpectSmallMove();
+        double[] x = new double[columns];
+        x[strongest] = -0.2001 * before[strongest] / plain.Column(strongest).DotProduct(plain.Column(strongest));
+        problem.StartFrom(x);
+        scan.Update();
+        Assert.InRange(Math.Abs(problem.Gradient[strongest]), 0, lambda);
+        scan.ResolveDoubts([]);
+        Close(1.2001 * before[strongest], problem.Gradient[strongest], 1e-12);
+    }
+}
