@@ -16,8 +16,8 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int MostBacktracks = 40;
-    private const int Piece = 1024;
 
+    private readonly PiecewiseSums pieces = new(problem.Memory, problem.Context.Team);
     private Scratch<T> forward = problem.Memory.Uninitialized<T>(problem.X.Length);
     private Scratch<T> previousForward = problem.Memory.Uninitialized<T>(momentum ? problem.X.Length : 0);
     private Scratch<T> previous = problem.Memory.Uninitialized<T>(problem.X.Length);
@@ -93,66 +93,58 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     }
 
     // Builds the next x in the buffer of the old gradient step, which is not needed again.
-    private Scratch<T> MomentumStep(double weight, Span<double> sums)
+    private Sums MomentumStep(double weight)
     {
-        if (!Regularizer.ActsOnPieces)
+        if (Regularizer.ActsOnPieces)
         {
-            GradientStep(forward);
-            Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
-            Regularizer.Prox(previousForward, previousForward, step);
-            Measure(previousForward, 0, forward.Length, weight > 0, sums);
-            return previousForward;
+            var sums = pieces.Run(forward.Length, 4 * Unsafe.SizeOf<T>(), new MomentumPiece(this, weight));
+            (forward, previous) = (previous, forward);
+            return sums;
         }
-
-        // Each piece is finished while it is in the cache. Its gradient step then replaces the previous x, just read for the last time.
-        for (int start = 0; start < forward.Length; start += Piece)
-        {
-            int length = Math.Min(Piece, forward.Length - start);
-            Span<T> fresh = forward.First(length), next = previousForward.Slice(start, length);
-            Kernels.Combine(1, Problem.X.Slice(start, length), step, Problem.Gradient.Slice(start, length), fresh);
-            Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
-            Regularizer.ProxOfPiece(start, next, step);
-            Measure(previousForward, start, start + length, weight > 0, sums);
-            fresh.CopyTo(previous.Slice(start, length));
-        }
-        (forward, previous) = (previous, forward);
-        return previousForward;
+        GradientStep(forward);
+        Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
+        Regularizer.Prox(previousForward, previousForward, step);
+        return Measure(previousForward, weight > 0);
     }
 
-    // Adds a range's share of the squared move, the squared size, and the move's alignment with the one before.
+    // The piece's gradient step replaces the previous x, once that has been read for the last time.
     [MethodImpl(Jit.Hot)]
-    private void Measure(Scratch<T> next, int from, int to, bool wantAlignment, Span<double> sums)
+    [SkipLocalsInit]
+    private Sums MomentumStep(double weight, int start, int length)
     {
-        for (int start = from; start < to; start += Piece)
-        {
-            int length = Math.Min(Piece, to - start);
-            Span<T> after = next.Slice(start, length), now = Problem.X.Slice(start, length);
-            sums[0] += Kernels.SquaredDistance(after, now);
-            sums[1] += Kernels.SquaredNorm(after);
-            sums[2] += wantAlignment ? Kernels.DotOfDifferences(after, now, now, previous.Slice(start, length)) : 0;
-        }
+        Span<T> fresh = stackalloc T[PiecewiseSums.Piece];
+        fresh = fresh[..length];
+        var next = previousForward.Slice(start, length);
+        Kernels.Combine(1, Problem.X.Slice(start, length), step, Problem.Gradient.Slice(start, length), fresh);
+        Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
+        Regularizer.ProxOfPiece(start, next, step);
+        var sums = new MovePiece(previousForward, Problem.X, weight > 0 ? previous : default).Run(start, length);
+        fresh.CopyTo(previous.Slice(start, length));
+        return sums;
     }
+
+    private Sums Measure(Scratch<T> next, bool wantAlignment) =>
+        pieces.Run(next.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(next, Problem.X, wantAlignment ? previous : default));
 
     [MethodImpl(Jit.Hot)]
     private bool TryStep()
     {
         double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2, weight = momentum ? (inertia - 1) / nextInertia : 0;
-        Span<double> sums = [0, 0, 0];
-        var next = momentum ? MomentumStep(weight, sums) : forward;
+        var next = momentum ? previousForward : forward;
         if (!momentum)
-        {
             PlainStep(next);
-            Measure(next, 0, next.Length, wantAlignment: false, sums);
-        }
+        var own = momentum ? MomentumStep(weight) : Measure(next, wantAlignment: false);
+        Span<double> sums = [own.First, own.Second, own.Third];
         Problem.Reducer.Sum(sums);
         var (move, size, alignment) = (sums[0], sums[1], sums[2]);
-        double squaredResidual = Problem.ResidualOf(next, nextResidual);
+        Problem.Plan.Apply(next, nextResidual);
+        var (squaredResidual, change, _) = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(Problem.B, nextResidual, Problem.Residual));
         if (!double.IsFinite(squaredResidual + size) || (fixedStep is not null && squaredResidual > blowUp))
             return Diverged = true;
 
         // ‖AΔx‖² ≤ ‖Δx‖²/t guarantees descent. If it fails by more than rounding, the step was too long.
         double rounding = 32 * Real<T>.Epsilon * (Math.Sqrt(Problem.SquaredB) + Math.Sqrt(size / step));
-        if (fixedStep is null && Kernels.SquaredDistance(nextResidual, Problem.Residual) is var change && Math.Sqrt(change) > 1.0001 * Math.Sqrt(move / step) + rounding)
+        if (fixedStep is null && Math.Sqrt(change) > 1.0001 * Math.Sqrt(move / step) + rounding)
         {
             step = move > 0 ? 0.9 * move / change : step / 2;
             objective = double.PositiveInfinity;
@@ -174,5 +166,33 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         (Problem.Residual, nextResidual) = (nextResidual, Problem.Residual);
         (Problem.SquaredResidual, Problem.Known) = (squaredResidual, Knowledge.Residual);
         return true;
+    }
+
+    private readonly struct MomentumPiece(ProximalGradient<T> owner, double weight) : IPieceWork
+    {
+        public Sums Run(int start, int length) => owner.MomentumStep(weight, start, length);
+    }
+
+    // The squared move, the squared size, and the move's alignment with the one before, if that is given.
+    private readonly struct MovePiece(Scratch<T> next, Scratch<T> x, Scratch<T> previous) : IPieceWork
+    {
+        [MethodImpl(Jit.Hot)]
+        public Sums Run(int start, int length)
+        {
+            Span<T> after = next.Slice(start, length), now = x.Slice(start, length);
+            double alignment = previous.Length > 0 ? Kernels.DotOfDifferences(after, now, now, previous.Slice(start, length)) : 0;
+            return new(Kernels.SquaredDistance(after, now), Kernels.SquaredNorm(after), alignment);
+        }
+    }
+
+    // Turns Ax into b − Ax, and gives its squared norm and its squared distance from the residual before.
+    private readonly struct ResidualPiece(Scratch<T> b, Scratch<T> product, Scratch<T> before) : IPieceWork
+    {
+        [MethodImpl(Jit.Hot)]
+        public Sums Run(int start, int length)
+        {
+            var residual = product.Slice(start, length);
+            return new(Kernels.SubtractFrom(b.Slice(start, length), residual), Kernels.SquaredDistance(residual, before.Slice(start, length)));
+        }
     }
 }
