@@ -10,6 +10,12 @@ internal abstract class FilterKernels<T> where T : unmanaged, IFloatingPointIeee
     /// <summary>result[i] = Σ taps[t]·source[offsets[t] + i], plus its old value if <paramref name="add"/>.</summary>
     public abstract void Filter(ReadOnlySpan<T> source, ReadOnlySpan<int> offsets, ReadOnlySpan<T> taps, Span<T> result, bool add = false);
 
+    /// <summary>
+    /// <see cref="Filter"/> at four successive places, so that each row is read once for all of them:
+    /// result[k·stride + i] = Σ taps[t + 3 − k]·source[offsets[t] + i]. The taps have three zeros at each end.
+    /// </summary>
+    public abstract void FilterFour(ReadOnlySpan<T> source, ReadOnlySpan<int> offsets, ReadOnlySpan<T> taps, Span<T> result, int length, int stride);
+
     /// <summary>Two filters at once, of equal length. Even taps read the first source and odd taps the second.</summary>
     public abstract void FilterPair(
         ReadOnlySpan<T> even, ReadOnlySpan<T> odd, ReadOnlySpan<int> offsets, ReadOnlySpan<T> firstTaps, ReadOnlySpan<T> secondTaps, Span<T> first, Span<T> second);
@@ -76,6 +82,38 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
     }
 
     [MethodImpl(Jit.Hot)]
+    public override void FilterFour(ReadOnlySpan<T> source, ReadOnlySpan<int> offsets, ReadOnlySpan<T> taps, Span<T> result, int length, int stride)
+    {
+        int count = offsets.Length;
+        for (int k = 0; k < 4 && length < 2 * V.Count; k++)
+            Filter(source, offsets, taps.Slice(3 - k, count), result.Slice(k * stride, length));
+        foreach (int offset in offsets)
+            _ = source.Slice(offset, length);
+        fixed (T* input = source, weights = taps[..(count + 3)], output = result[..(3 * stride + length)])
+        fixed (int* shifts = offsets)
+        {
+            for (nint i = 0; i < length && length >= 2 * V.Count; i += 2 * V.Count)
+            {
+                i = Math.Min(i, length - 2 * V.Count);
+                V a0 = default, a1 = default, b0 = default, b1 = default, c0 = default, c1 = default, d0 = default, d1 = default;
+                V b = V.Broadcast(weights[2]), c = V.Broadcast(weights[1]), d = V.Broadcast(weights[0]);
+                for (nint t = 0; t < count; t++)
+                {
+                    T* from = input + shifts[t] + i;
+                    V x0 = V.Load(from), x1 = V.Load(from + V.Count), a = V.Broadcast(weights[t + 3]);
+                    (a0, a1, b0, b1) = (V.MultiplyAdd(x0, a, a0), V.MultiplyAdd(x1, a, a1), V.MultiplyAdd(x0, b, b0), V.MultiplyAdd(x1, b, b1));
+                    (c0, c1, d0, d1) = (V.MultiplyAdd(x0, c, c0), V.MultiplyAdd(x1, c, c1), V.MultiplyAdd(x0, d, d0), V.MultiplyAdd(x1, d, d1));
+                    (d, c, b) = (c, b, a);
+                }
+                StoreTwo(output + i, a0, a1);
+                StoreTwo(output + stride + i, b0, b1);
+                StoreTwo(output + 2 * stride + i, c0, c1);
+                StoreTwo(output + 3 * stride + i, d0, d1);
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
     public override void FilterPair(
         ReadOnlySpan<T> even, ReadOnlySpan<T> odd, ReadOnlySpan<int> offsets, ReadOnlySpan<T> firstTaps, ReadOnlySpan<T> secondTaps, Span<T> first, Span<T> second)
     {
@@ -101,10 +139,8 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
                     b0 = V.MultiplyAdd(y0, qy, V.MultiplyAdd(x0, qx, b0));
                     b1 = V.MultiplyAdd(y1, qy, V.MultiplyAdd(x1, qx, b1));
                 }
-                V.Store(one + i, a0);
-                V.Store(one + i + V.Count, a1);
-                V.Store(two + i, b0);
-                V.Store(two + i + V.Count, b1);
+                StoreTwo(one + i, a0, a1);
+                StoreTwo(two + i, b0, b1);
             }
             for (; i < length; i++)
             {
@@ -151,5 +187,12 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
             for (; i < even.Length; i++)
                 (output[2 * i], output[2 * i + 1]) = (evens[i], odds[i]);
         }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private static void StoreTwo(T* to, V first, V second)
+    {
+        V.Store(to, first);
+        V.Store(to + V.Count, second);
     }
 }

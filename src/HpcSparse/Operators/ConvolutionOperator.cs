@@ -79,8 +79,9 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         private readonly ThreadTeam team;
         private readonly Stencil forward, adjoint;
         private readonly int[] shifts;
-        private readonly int margin;
-        private readonly (Scratch<T> Line, Scratch<int> Rows)[] workers;
+        private readonly int margin, lineLength;
+        private readonly int rowsAtOnce;
+        private readonly (Scratch<T> Lines, Scratch<int> Rows)[] workers;
 
         public ByFiltering(ConvolutionOperator<T> source, ComputeContext context)
             : base(source.Rows, source.Columns)
@@ -88,12 +89,14 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             (grid, kernelGrid, team) = (source.grid, source.kernelGrid, context.Team);
             (isPeriodic, isSeparable) = (source.boundary == Boundary.Periodic, source.Route == ConvolutionRoute.Separable);
             var (down, across) = source.factors ?? ([], []);
+            down = [T.Zero, T.Zero, T.Zero, .. down, T.Zero, T.Zero, T.Zero];
             adjoint = new(source.kernel, down, across, kernelGrid.Height / 2, kernelGrid.Width / 2);
             forward = new([.. source.kernel.Reverse()], [.. down.Reverse()], [.. across.Reverse()], (kernelGrid.Height - 1) / 2, (kernelGrid.Width - 1) / 2);
             (shifts, margin) = ([.. Enumerable.Range(0, kernelGrid.Width)], (kernelGrid.Width + 15) & -16);
+            (lineLength, rowsAtOnce) = (Require.Fits((grid.Width + 2L * margin + 15) & -16, "grid"), isSeparable && kernelGrid.Height > 1 ? 4 : 1);
             workers = new (Scratch<T>, Scratch<int>)[Math.Min(grid.Height, team.PartsFor(2L * grid.Count * Unsafe.SizeOf<T>()))];
             for (int i = 0; i < workers.Length; i++)
-                workers[i] = (context.Memory.Vector<T>(Require.Fits(grid.Width + 2L * margin, "grid")), context.Memory.Uninitialized<int>(kernelGrid.Height));
+                workers[i] = (context.Memory.Vector<T>(Require.Fits((long)rowsAtOnce * lineLength, "grid")), context.Memory.Uninitialized<int>(kernelGrid.Height + rowsAtOnce - 1));
         }
 
         public override void Apply(ReadOnlySpan<T> x, Span<T> y) => team.Run(workers.Length, x, y, new Work(this, forward));
@@ -103,26 +106,27 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         [MethodImpl(Jit.Hot)]
         public void Filter(Stencil stencil, ReadOnlySpan<T> input, Span<T> output, int part)
         {
-            var (line, rows) = workers[part];
-            var (firstRow, endRow) = ThreadTeam.Range(grid.Height, part, workers.Length);
-            var middle = line.Slice(margin, grid.Width);
-            for (int i = firstRow; i < endRow; i++)
+            var (lines, rows) = workers[part];
+            var (firstRow, endRow) = ThreadTeam.Range(grid.Height, part, workers.Length, rowsAtOnce);
+            var middle = lines.Slice(margin, grid.Width);
+            for (int i = firstRow; i < endRow; i += rowsAtOnce)
             {
                 int top = i - stencil.RowLead, first = isPeriodic ? 0 : Math.Max(0, -top), end = isPeriodic ? rows.Length : Math.Min(rows.Length, grid.Height - top);
                 for (int t = first; t < end; t++)
                     rows[t] = (top + t + grid.Height) % grid.Height * grid.Width;
-                var result = output.Slice(i * grid.Width, grid.Width);
-                if (isSeparable)
-                {
-                    FilterKernels<T>.Best.Filter(input, rows.Span[first..], stencil.Down.AsSpan(first..end), middle);
-                    FilterLine(line, stencil.ColumnLead, stencil.Across, result, add: false);
-                    continue;
-                }
-                for (int t = first; t < end; t++)
+                for (int t = first; t < end && !isSeparable; t++)
                 {
                     input.Slice(rows[t], grid.Width).CopyTo(middle);
-                    FilterLine(line, stencil.ColumnLead, stencil.Taps.AsSpan(t * kernelGrid.Width, kernelGrid.Width), result, add: t > first);
+                    FilterLine(lines, stencil.ColumnLead, stencil.Taps.AsSpan(t * kernelGrid.Width, kernelGrid.Width), output.Slice(i * grid.Width, grid.Width), add: t > first);
                 }
+                if (!isSeparable)
+                    continue;
+                if (rowsAtOnce == 1)
+                    FilterKernels<T>.Best.Filter(input, rows, stencil.Down.AsSpan(3, 1), middle);
+                else
+                    FilterKernels<T>.Best.FilterFour(input, rows.Span[first..end], stencil.Down.AsSpan(first), lines.Span[margin..], grid.Width, lineLength);
+                for (int k = 0; k < Math.Min(rowsAtOnce, endRow - i); k++)
+                    FilterLine(lines.Span[(k * lineLength)..], stencil.ColumnLead, stencil.Across, output.Slice((i + k) * grid.Width, grid.Width), add: false);
             }
         }
 
