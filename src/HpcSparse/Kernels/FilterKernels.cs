@@ -100,6 +100,7 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
                 for (nint t = 0; t < count; t++)
                 {
                     T* from = input + shifts[t] + i;
+                    PrefetchForTwo(from);
                     V x0 = V.Load(from), x1 = V.Load(from + V.Count), a = V.Broadcast(weights[t + 3]);
                     (a0, a1, b0, b1) = (V.MultiplyAdd(x0, a, a0), V.MultiplyAdd(x1, a, a1), V.MultiplyAdd(x0, b, b0), V.MultiplyAdd(x1, b, b1));
                     (c0, c1, d0, d1) = (V.MultiplyAdd(x0, c, c0), V.MultiplyAdd(x1, c, c1), V.MultiplyAdd(x0, d, d0), V.MultiplyAdd(x1, d, d1));
@@ -132,6 +133,8 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
                 for (nint t = 0; t < count; t += 2)
                 {
                     T* x = evens + shifts[t] + i, y = odds + shifts[t + 1] + i;
+                    PrefetchForTwo(x);
+                    PrefetchForTwo(y);
                     V x0 = V.Load(x), x1 = V.Load(x + V.Count), y0 = V.Load(y), y1 = V.Load(y + V.Count);
                     V px = V.Broadcast(p[t]), py = V.Broadcast(p[t + 1]), qx = V.Broadcast(q[t]), qy = V.Broadcast(q[t + 1]);
                     a0 = V.MultiplyAdd(y0, py, V.MultiplyAdd(x0, px, a0));
@@ -194,5 +197,13 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
     {
         V.Store(to, first);
         V.Store(to + V.Count, second);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private static void PrefetchForTwo(T* row)
+    {
+        Simd.PrefetchAhead(row);
+        if (2 * sizeof(V) > 64)
+            Simd.PrefetchAhead(row + V.Count);
     }
 }

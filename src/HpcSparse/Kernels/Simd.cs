@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace HpcSparse.Kernels;
 
@@ -34,6 +35,14 @@ internal static class Simd
             SimdWidth.Vector128 => visitor.Visit<Lanes128<T>>(),
             _ => visitor.Visit<Lanes1<T>>(),
         };
+
+    /// <summary>Asks for a line that a loop will reach soon. The hardware's own prefetcher falls behind on many streams, and on short bursts.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static unsafe void PrefetchAhead(void* position)
+    {
+        if (Sse.IsSupported)
+            Sse.Prefetch0((byte*)position + 2048);
+    }
 
     public static SimdWidth WidthOf<V>() where V : unmanaged, ILanes<V> =>
         V.Count == 1 ? SimdWidth.Scalar : (SimdWidth)(8 * Unsafe.SizeOf<V>());

@@ -127,7 +127,11 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
             V a = V.Of(alpha), b = V.Of(beta);
             nint i = 0;
             for (; i + V.Count <= x.Length; i += V.Count)
+            {
+                Simd.PrefetchAhead(px + i);
+                Simd.PrefetchAhead(py + i);
                 V.Store(output + i, V.MultiplyAdd(b, V.Load(py + i), a * V.Load(px + i)));
+            }
             for (; i < x.Length; i++)
                 output[i] = T.MultiplyAddEstimate(Real<T>.From(beta), py[i], Real<T>.From(alpha) * px[i]);
         }
@@ -266,8 +270,11 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
     private readonly struct ProductOfDifferences : ITerm
     {
         [MethodImpl(Jit.Inline)]
-        public static V Add(V sum, T* a, T* b, T* c, T* d, nint i) =>
-            V.MultiplyAdd(V.Load(a + i) - V.Load(b + i), V.Load(c + i) - V.Load(d + i), sum);
+        public static V Add(V sum, T* a, T* b, T* c, T* d, nint i)
+        {
+            Simd.PrefetchAhead(d + i);
+            return V.MultiplyAdd(V.Load(a + i) - V.Load(b + i), V.Load(c + i) - V.Load(d + i), sum);
+        }
 
         [MethodImpl(Jit.Inline)]
         public static double Exact(T* a, T* b, T* c, T* d, nint i) => Real<T>.Widen(a[i] - b[i]) * Real<T>.Widen(c[i] - d[i]);

@@ -16,7 +16,8 @@ internal readonly record struct Sums(double First, double Second, double Third =
 /// </summary>
 internal sealed class PiecewiseSums(Workspace memory, ThreadTeam team)
 {
-    public const int Piece = 1024;
+    // Short, so that all the vectors stream in at once.
+    public const int Piece = 256;
 
     private Scratch<Sums> shares;
 
