@@ -38,10 +38,14 @@ internal static class Simd
 
     /// <summary>Asks for a line that a loop will reach soon. The hardware's own prefetcher falls behind on many streams, and on short bursts.</summary>
     [MethodImpl(Jit.Inline)]
-    public static unsafe void PrefetchAhead(void* position)
+    public static unsafe void PrefetchAhead(void* position) => Prefetch((byte*)position + 2048);
+
+    /// <summary>Asks for one line. The address need not be valid.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static unsafe void Prefetch(void* address)
     {
         if (Sse.IsSupported)
-            Sse.Prefetch0((byte*)position + 2048);
+            Sse.Prefetch0(address);
     }
 
     public static SimdWidth WidthOf<V>() where V : unmanaged, ILanes<V> =>

@@ -55,6 +55,20 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         }
     }
 
+    /// <summary>Asks for the start of a column that comes a few places after position <paramref name="k"/> of a list.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void PrefetchAhead(ReadOnlySpan<int> columns, int k, int offset = 0)
+    {
+        const int Places = 6;
+        nint start = starts.Pointer[offset + columns[Math.Min(k + Places, columns.Length - 1)]];
+        byte* entries = (byte*)(values.Pointer + start * Parts), rows = (byte*)(rowIndices.Pointer + start);
+        Simd.Prefetch(entries);
+        Simd.Prefetch(entries + 64);
+        Simd.Prefetch(entries + 128);
+        Simd.Prefetch(rows);
+        Simd.Prefetch(rows + 64);
+    }
+
     /// <summary>aⱼᵀr, for a real matrix.</summary>
     [MethodImpl(Jit.Inline)]
     public T RealDot(int column, ReadOnlySpan<T> r)
@@ -107,20 +121,33 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         }
     }
 
-    /// <summary>y += Σ xⱼaⱼ, for a range of columns, skipping those where x is 0.</summary>
+    /// <summary>y += Σ xⱼaⱼ, for a range of a real matrix's columns, skipping those where x is 0.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Accumulate(int first, int end, ReadOnlySpan<T> x, Span<T> y)
+    [SkipLocalsInit]
+    public void RealAccumulate(int first, int end, ReadOnlySpan<T> x, Span<T> y)
+    {
+        Span<int> room = stackalloc int[4096];
+        for (int start = first, length; start < end; start += length)
+        {
+            var chunk = x.Slice(start - first, length = Math.Min(room.Length, end - start));
+            var support = room[..VectorKernels<T>.Best.IndicesAbove(chunk, 0, room)];
+            for (int k = 0; k < support.Length; k++)
+            {
+                PrefetchAhead(support, k, start);
+                RealAdd(start + support[k], chunk[support[k]], y);
+            }
+        }
+    }
+
+    /// <summary>As <see cref="RealAccumulate"/>, for a complex matrix.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void ComplexAccumulate(int first, int end, ReadOnlySpan<T> x, Span<T> y)
     {
         int* bounds = starts.Pointer, rows = rowIndices.Pointer;
         T* entries = values.Pointer;
         fixed (T* px = x[..((end - first) * Parts)], py = y)
         {
-            for (nint j = first; j < end && !isComplex; j++)
-            {
-                if (px[j - first] != T.Zero)
-                    RealAdd((int)j, px[j - first], y);
-            }
-            for (nint j = first; j < end && isComplex; j++)
+            for (nint j = first; j < end; j++)
             {
                 T real = px[2 * (j - first)], imaginary = px[2 * (j - first) + 1];
                 for (nint k = bounds[j], stop = real == T.Zero && imaginary == T.Zero ? k : bounds[j + 1]; k < stop; k++)
@@ -142,6 +169,7 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         for (int j = first, parts = Parts; j < end; j++)
         {
             nint k = (nint)bounds[j] * parts, stop = (nint)bounds[j + 1] * parts;
+            Simd.PrefetchAhead(entries + k);
             Lanes256<T> sums = default;
             T sum = T.Zero;
 
@@ -164,6 +192,8 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         nint k = 0;
         for (; k + 4 <= count; k += 4)
         {
+            Simd.PrefetchAhead(entries + k);
+            Simd.PrefetchAhead(rows + k);
             ulong first = *(ulong*)(rows + k), second = *(ulong*)(rows + k + 2);
             products[k] = entries[k] * r[(uint)first];
             products[k + 1] = entries[k + 1] * r[first >> 32];

@@ -31,7 +31,17 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         if (Width == 1)
             view.RealAdd(column, coefficient[0], sweepForm);
         else
-            view.Accumulate(column, column + 1, coefficient, sweepForm);
+            view.ComplexAccumulate(column, column + 1, coefficient, sweepForm);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override void Correlate(ReadOnlySpan<int> columns, ReadOnlySpan<T> r, Span<T> result)
+    {
+        for (int k = 0; k < columns.Length; k++)
+        {
+            view.PrefetchAhead(columns, k);
+            Dot(columns[k], r, result.Slice(k * Width, Width));
+        }
     }
 
     // Side by side the columns stream through the cache, and in order of length their loops are predictable.
@@ -58,6 +68,7 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         starts[0] = 0;
         for (int k = 0; k < columns.Length; k++)
         {
+            view.PrefetchAhead(columns, k);
             view.RowsOf(columns[k]).CopyTo(rowIndices.Span[starts[k]..]);
             view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
             starts[k + 1] = starts[k] + Length(columns[k]);

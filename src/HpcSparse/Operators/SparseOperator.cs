@@ -79,9 +79,12 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
         public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts)
         {
             var sums = part == 0 ? output : partialSums.Slice((part - 1) * output.Length, output.Length);
-            int first = view.Boundary(part, parts);
+            int first = view.Boundary(part, parts), end = view.Boundary(part + 1, parts);
             sums.Clear();
-            view.Accumulate(first, view.Boundary(part + 1, parts), input[(first * view.Parts)..], sums);
+            if (view.Parts == 1)
+                view.RealAccumulate(first, end, input[first..], sums);
+            else
+                view.ComplexAccumulate(first, end, input[(2 * first)..], sums);
         }
     }
 
