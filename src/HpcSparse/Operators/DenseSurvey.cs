@@ -6,9 +6,6 @@ namespace HpcSparse.Operators;
 /// <summary>What one pass over a dense matrix learns: that it is finite, its column norms and, if it pays, an 8-bit copy.</summary>
 internal sealed class DenseSurvey<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A smaller matrix is scanned from the cache about as fast as its copy is made.
-    private const long SmallestNarrowedBytes = 24 << 20;
-
     public DenseSurvey(DenseOperator<T> matrix, ComputeContext context, bool narrow)
     {
         var a = matrix.View;
@@ -30,6 +27,9 @@ internal sealed class DenseSurvey<T> where T : unmanaged, IFloatingPointIeee754<
 
     /// <summary>The largest of the narrow copy's relative errors.</summary>
     public double LargestError { get; }
+
+    // A smaller matrix is scanned from the cache about as fast as its copy is made, and a batch does better with its AᵀA.
+    private static long SmallestNarrowedBytes => Real<T>.IsSingle ? 16 << 20 : 8 << 20;
 
     public static bool NarrowingPays(in MatrixView<T> a) =>
         NarrowCopy<T>.IsSupported && a.Bytes >= SmallestNarrowedBytes && a.Rows >= 128 && a.Columns >= a.Rows;
