@@ -84,7 +84,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
     }
 
-    /// <summary>Frees the workspaces and ends the helper threads.</summary>
+    /// <summary>Frees the workspaces. The helper threads end within about a second, unless another solver takes them over.</summary>
     public void Dispose()
     {
         int before = Interlocked.CompareExchange(ref state, Disposed, Idle);

@@ -1,6 +1,3 @@
-using System.Diagnostics;
-using System.Runtime.ExceptionServices;
-
 namespace HpcSparse.Kernels;
 
 /// <summary>Work in independent parts. The result must not depend on which thread runs which part.</summary>
@@ -15,13 +12,10 @@ internal interface IParallelJob
 /// </summary>
 internal sealed class ThreadTeam(int size) : IDisposable
 {
-    // Helpers wait this long for the next job of a solve, and then sleep.
-    private static readonly long SpinTicks = Stopwatch.Frequency / 4000;
-
     // Solves running in this process. It only decides whether helpers are woken, never a result.
     private static int runningSolves;
 
-    private readonly List<Launcher> launchers = [];
+    private readonly List<IParallelJob> launchers = [];
     private Crew? crew;
 
     ~ThreadTeam() => crew?.Stop();
@@ -56,14 +50,14 @@ internal sealed class ThreadTeam(int size) : IDisposable
         }
         var launcher = LauncherFor<TJob>();
         launcher.Job = job;
-        (crew ??= new Crew(size - 1)).Run(launcher, parts);
+        (crew ??= Crew.Hire(size - 1)).Run(launcher, parts);
         launcher.Job = default;
         GC.KeepAlive(this);
     }
 
     public void Dispose()
     {
-        crew?.Stop();
+        crew?.Release();
         crew = null;
         GC.SuppressFinalize(this);
     }
@@ -80,105 +74,10 @@ internal sealed class ThreadTeam(int size) : IDisposable
         return created;
     }
 
-    private abstract class Launcher
-    {
-        public abstract void Run(int part, int parts);
-    }
-
-    private sealed class Launcher<TJob> : Launcher where TJob : struct, IParallelJob
+    private sealed class Launcher<TJob> : IParallelJob where TJob : struct, IParallelJob
     {
         public TJob Job;
 
-        public override void Run(int part, int parts) => Job.Run(part, parts);
-    }
-
-    // Separate from the team, so that waiting helpers do not keep an abandoned team alive.
-    private sealed class Crew
-    {
-        private readonly object gate = new();
-        private Launcher? launcher;
-        private int parts;
-        private int unclaimed;
-        private int unfinished;
-        private int sleepers;
-        private volatile bool stopped;
-        private ExceptionDispatchInfo? failure;
-
-        public Crew(int helpers)
-        {
-            for (int i = 0; i < helpers; i++)
-                new Thread(Help) { IsBackground = true, Name = "HpcSparse" }.UnsafeStart();
-        }
-
-        [MethodImpl(Jit.Hot)]
-        public void Run(Launcher job, int count)
-        {
-            (launcher, parts, unfinished) = (job, count, count);
-            Interlocked.Exchange(ref unclaimed, count);
-            if (Volatile.Read(ref sleepers) > 0)
-                WakeAll();
-
-            // The caller keeps part 0, so that each thread tends to meet the data that its cache holds.
-            RunPart(0);
-            RunClaimableParts();
-            for (var wait = default(SpinWait); Volatile.Read(ref unfinished) > 0;)
-                wait.SpinOnce(sleep1Threshold: wait.Count < 20_000 ? -1 : 20);
-            Interlocked.Exchange(ref failure, null)?.Throw();
-        }
-
-        public void Stop()
-        {
-            stopped = true;
-            WakeAll();
-        }
-
-        private void WakeAll()
-        {
-            lock (gate)
-                Monitor.PulseAll(gate);
-        }
-
-        private void RunClaimableParts()
-        {
-            for (int left; (left = Volatile.Read(ref unclaimed)) > 1;)
-            {
-                if (Interlocked.CompareExchange(ref unclaimed, left - 1, left) == left)
-                    RunPart(left - 1);
-            }
-        }
-
-        private void RunPart(int part)
-        {
-            try
-            {
-                launcher!.Run(part, parts);
-            }
-            catch (Exception error)
-            {
-                Interlocked.CompareExchange(ref failure, ExceptionDispatchInfo.Capture(error), null);
-            }
-            Interlocked.Decrement(ref unfinished);
-        }
-
-        [MethodImpl(Jit.Hot)]
-        private void Help()
-        {
-            while (!stopped)
-            {
-                RunClaimableParts();
-                long deadline = Stopwatch.GetTimestamp() + SpinTicks;
-                while (Volatile.Read(ref unclaimed) <= 1 && Stopwatch.GetTimestamp() < deadline)
-                    Thread.SpinWait(2);
-                if (Volatile.Read(ref unclaimed) > 1)
-                    continue;
-                lock (gate)
-                {
-                    Interlocked.Increment(ref sleepers);
-                    if (Volatile.Read(ref unclaimed) <= 1 && !stopped)
-                        Monitor.Wait(gate);
-                    Interlocked.Decrement(ref sleepers);
-                }
-            }
-        }
+        public void Run(int part, int parts) => Job.Run(part, parts);
     }
 }

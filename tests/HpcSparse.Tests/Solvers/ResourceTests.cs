@@ -58,6 +58,24 @@ public class ResourceTests
     }
 
     [Fact]
+    public void ReleasedHelpersEndUnlessTheyAreHiredAgain()
+    {
+        static Thread HelperOfOneJob()
+        {
+            var (crew, job) = (Crew.Hire(1), new Meeting());
+            crew.Run(job, 2);
+            crew.Release();
+            return job.Helper;
+        }
+
+        // A stalled machine may let one crew run out of time, but not each of them.
+        Thread[] helpers = [.. Enumerable.Range(0, 10).Select(_ => HelperOfOneJob())];
+        Assert.InRange(helpers.Distinct().Count(), 1, 9);
+        Assert.True(helpers[^1].Join(TimeSpan.FromSeconds(20)));
+        Assert.NotSame(helpers[^1], HelperOfOneJob());
+    }
+
+    [Fact]
     public void AnUndisposedSolverIsCollected()
     {
         var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
@@ -102,5 +120,18 @@ public class ResourceTests
     {
         using var process = Process.GetCurrentProcess();
         return process.Threads.Count;
+    }
+
+    // The caller's part ends only once a helper has run the other.
+    private sealed class Meeting : IParallelJob
+    {
+        public volatile Thread Helper;
+
+        public void Run(int part, int parts)
+        {
+            if (part == 1)
+                Helper = Thread.CurrentThread;
+            Assert.True(SpinWait.SpinUntil(() => Helper is not null, TimeSpan.FromSeconds(20)));
+        }
     }
 }
