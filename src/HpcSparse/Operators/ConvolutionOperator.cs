@@ -79,8 +79,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         private readonly ThreadTeam team;
         private readonly Stencil forward, adjoint;
         private readonly int[] shifts;
-        private readonly int margin, lineLength;
-        private readonly int rowsAtOnce;
+        private readonly int margin, lineLength, rowsAtOnce;
         private readonly (Scratch<T> Lines, Scratch<int> Rows)[] workers;
 
         public ByFiltering(ConvolutionOperator<T> source, ComputeContext context)
@@ -89,6 +88,8 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             (grid, kernelGrid, team) = (source.grid, source.kernelGrid, context.Team);
             (isPeriodic, isSeparable) = (source.boundary == Boundary.Periodic, source.Route == ConvolutionRoute.Separable);
             var (down, across) = source.factors ?? ([], []);
+
+            // FilterFour wants three zeros at each end.
             down = [T.Zero, T.Zero, T.Zero, .. down, T.Zero, T.Zero, T.Zero];
             adjoint = new(source.kernel, down, across, kernelGrid.Height / 2, kernelGrid.Width / 2);
             forward = new([.. source.kernel.Reverse()], [.. down.Reverse()], [.. across.Reverse()], (kernelGrid.Height - 1) / 2, (kernelGrid.Width - 1) / 2);
@@ -108,26 +109,34 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         {
             var (lines, rows) = workers[part];
             var (firstRow, endRow) = ThreadTeam.Range(grid.Height, part, workers.Length, rowsAtOnce);
-            var middle = lines.Slice(margin, grid.Width);
             for (int i = firstRow; i < endRow; i += rowsAtOnce)
             {
                 int top = i - stencil.RowLead, first = isPeriodic ? 0 : Math.Max(0, -top), end = isPeriodic ? rows.Length : Math.Min(rows.Length, grid.Height - top);
                 for (int t = first; t < end; t++)
                     rows[t] = (top + t + grid.Height) % grid.Height * grid.Width;
-                for (int t = first; t < end && !isSeparable; t++)
+                var result = output.Slice(i * grid.Width, Math.Min(rowsAtOnce, endRow - i) * grid.Width);
+                if (isSeparable)
                 {
-                    input.Slice(rows[t], grid.Width).CopyTo(middle);
-                    FilterLine(lines, stencil.ColumnLead, stencil.Taps.AsSpan(t * kernelGrid.Width, kernelGrid.Width), output.Slice(i * grid.Width, grid.Width), add: t > first);
-                }
-                if (!isSeparable)
+                    FilterSeparably(stencil, input, rows.Span[first..end], stencil.Down.AsSpan(first), lines, result);
                     continue;
-                if (rowsAtOnce == 1)
-                    FilterKernels<T>.Best.Filter(input, rows, stencil.Down.AsSpan(3, 1), middle);
-                else
-                    FilterKernels<T>.Best.FilterFour(input, rows.Span[first..end], stencil.Down.AsSpan(first), lines.Span[margin..], grid.Width, lineLength);
-                for (int k = 0; k < Math.Min(rowsAtOnce, endRow - i); k++)
-                    FilterLine(lines.Span[(k * lineLength)..], stencil.ColumnLead, stencil.Across, output.Slice((i + k) * grid.Width, grid.Width), add: false);
+                }
+                for (int t = first; t < end; t++)
+                {
+                    input.Slice(rows[t], grid.Width).CopyTo(lines.Span[margin..]);
+                    FilterLine(lines, stencil.ColumnLead, stencil.Taps.AsSpan(t * kernelGrid.Width, kernelGrid.Width), result, add: t > first);
+                }
             }
+        }
+
+        [MethodImpl(Jit.Hot)]
+        private void FilterSeparably(Stencil stencil, ReadOnlySpan<T> input, ReadOnlySpan<int> rows, ReadOnlySpan<T> down, Span<T> lines, Span<T> result)
+        {
+            if (rowsAtOnce == 1)
+                FilterKernels<T>.Best.Filter(input, rows, down.Slice(3, 1), lines.Slice(margin, grid.Width));
+            else
+                FilterKernels<T>.Best.FilterFour(input, rows, down, lines[margin..], grid.Width, lineLength);
+            for (int k = 0; k * grid.Width < result.Length; k++)
+                FilterLine(lines[(k * lineLength)..], stencil.ColumnLead, stencil.Across, result.Slice(k * grid.Width, grid.Width), add: false);
         }
 
         [MethodImpl(Jit.Inline)]

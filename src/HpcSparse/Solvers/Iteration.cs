@@ -52,7 +52,9 @@ internal abstract class Iteration<T>(Problem<T> problem, Regularizer<T> regulari
         (Diverged, Settled, Tolerance) = (false, false, tolerance);
         unpenalized?.Forget();
         Start();
-        double best = double.PositiveInfinity;
+
+        // A tolerance finer than the precision cannot be met by luck, so a new low within the rounding noise is no progress.
+        double best = double.PositiveInfinity, noise = tolerance < Real<T>.Epsilon ? 8 * Real<T>.Epsilon : 0;
         bool settledSinceBest = false;
         for (int steps = 0, bestAt = 0; ; steps++)
         {
@@ -65,7 +67,7 @@ internal abstract class Iteration<T>(Problem<T> problem, Regularizer<T> regulari
             if (converged && !Diverged)
                 return new(SolveStatus.Converged, optimality);
 
-            if (optimality < 0.99 * best)
+            if (optimality < 0.99 * best - noise)
                 (best, bestAt, settledSinceBest) = (optimality, steps, false);
             settledSinceBest |= Settled;
             bool stalled = tolerance > 0 && settledSinceBest && steps - bestAt >= Patience(steps);

@@ -231,6 +231,17 @@ public class PitfallTests
     }
 
     [Fact]
+    public void LuckyRoundingDoesNotProlongAHopelessSolve()
+    {
+        SolveReport[] reports = [.. Enumerable.Range(0, 60).Select(seed => RandomProblem.Gaussian(4000, 40, 8, 0.1, (ulong)seed))
+            .Select(problem => SparseRecovery.Solve(Single(problem.A), Cast<float>(problem.B), Lasso(0.05, Method.Fista, 1e-12)).Report)];
+
+        // About ten steps reach the precision, and a hundred more show that nothing is left to gain.
+        Assert.InRange(reports.Average(report => report.Iterations), 1, 130);
+        Assert.All(reports, report => Assert.InRange(report.Optimality, 0, 1e-5));
+    }
+
+    [Fact]
     public void BadInputIsRefusedByNameAndPosition()
     {
         var broken = Plain.Clone();
