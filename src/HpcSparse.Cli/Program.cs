@@ -39,7 +39,7 @@ internal static class Program
         catch (Exception error) when (Terminal.Explain(error) is { } message)
         {
             terminal.Fail(message);
-            return error is OperationCanceledException ? ExitCode.Interrupted : ExitCode.BadInput;
+            return ExitCode.Of(error);
         }
     }
 
@@ -64,6 +64,8 @@ internal static class Program
 internal static class ExitCode
 {
     public const int Success = 0, BadInput = 2, StoppedShort = 3, Interrupted = 130;
+
+    public static int Of(Exception error) => error is OperationCanceledException ? Interrupted : BadInput;
 
     public static int Of(SolveStatus status) => status switch { SolveStatus.Converged => Success, SolveStatus.Cancelled => Interrupted, _ => StoppedShort };
 }

@@ -20,7 +20,7 @@ internal sealed record Contender(string Name, SolveOptions Options)
         if (Recipe.IsOpen(Options))
             return Options;
         int sparsity = problem.X.Count(value => value != 0);
-        bool needsSparsity = new Recipe(Options.Method, Penalty.L1, false).IsToldSparsity;
+        bool needsSparsity = Recipe.TakesSparsity(Options.Method);
         return Options with
         {
             Strength = needsSparsity ? Strength.Sparsity(Math.Max(sparsity, (int)Math.Min(Allowance * sparsity, 0.9 * problem.B.Length))) : Strength.NoiseNorm(Math.Max(problem.NoiseNorm, 1e-5 * RandomProblem.Norm(problem.B))),

@@ -93,7 +93,7 @@ public static class DataFile
         }
         catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
         {
-            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : error.Message.Split(" (Parameter '")[0].TrimEnd('.');
+            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : Require.PlainMessage(error).TrimEnd('.');
             throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
         }
     }

@@ -68,12 +68,18 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
     /// <param name="rowGap">Bytes to skip after each row, when only some columns are wanted.</param>
     public void Fill<T>(Stream stream, DenseOperator<T> matrix, bool rowMajor, long rowGap = 0) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        if (!rowMajor)
+        if (rowMajor)
+            FillRows(stream, matrix, rowGap);
+        else
             FillColumns(stream, matrix);
+        GC.KeepAlive(matrix);
+    }
 
+    private void FillRows<T>(Stream stream, DenseOperator<T> matrix, long rowGap) where T : unmanaged, IFloatingPointIeee754<T>
+    {
         // Enough rows at once that the transposition writes whole cache lines.
         int width = matrix.InputLength, band = (int)Math.Clamp((16L << 20) / Math.Max(1, (long)width * Unsafe.SizeOf<T>()), 1, Math.Max(64, 65536 / Math.Max(1, width)));
-        var rows = rowMajor ? GC.AllocateUninitializedArray<T>(Math.Min(band, matrix.Rows) * width) : [];
+        var rows = GC.AllocateUninitializedArray<T>(Math.Min(band, matrix.Rows) * width);
         for (int top = 0; top < matrix.Rows && rows.Length > 0; top += band)
         {
             var values = rows.AsSpan(0, Math.Min(band, matrix.Rows - top) * width);
@@ -85,7 +91,6 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
             }
             matrix.SetRows(top, values);
         }
-        GC.KeepAlive(matrix);
     }
 
     // Columns are padded apart in memory. A system call for each short one would cost more than copying them from a buffer.

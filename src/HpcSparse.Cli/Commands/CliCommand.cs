@@ -32,17 +32,11 @@ internal abstract class CliCommand(string name, string description, params strin
             terminal.IsQuiet = words.Contains("--quiet");
             return Run();
         }
-        catch (Exception error) when (world is not null && error is SharedFaultException or UsageException or OperationCanceledException)
+        catch (Exception error) when (world is not null && error is UsageException or OperationCanceledException or (ArgumentException and not ArgumentOutOfRangeException))
         {
-            // Every rank is here. The first speaks before any ends, because a launcher then kills the rest.
+            // Every rank is here, since they share their options, b and faults. The first speaks before any ends, because a launcher then kills the rest.
             terminal.Fail(Terminal.Explain(error)!);
-            return error is OperationCanceledException ? ExitCode.Interrupted : ExitCode.BadInput;
-        }
-        catch (ArgumentException error) when (world is not null && error is not ArgumentOutOfRangeException)
-        {
-            // The ranks have the same options and the same b, so they refuse them together.
-            terminal.Fail(Terminal.Explain(error)!);
-            return ExitCode.BadInput;
+            return ExitCode.Of(error);
         }
         catch (Exception error) when (world is not null)
         {

@@ -7,6 +7,9 @@ internal static class Require
 {
     public static ArgumentException Invalid(string name, FormattableString message) => new(message.ToString(CultureInfo.InvariantCulture), name);
 
+    /// <summary>An error's message, without the parameter's name that .NET appends.</summary>
+    public static string PlainMessage(Exception error) => error.Message.Split(" (Parameter '")[0];
+
     public static double That(bool holds, double value, string expected, [CallerArgumentExpression(nameof(value))] string name = "") =>
         holds && double.IsFinite(value) ? value : throw Invalid(name, $"{name} must be {expected}, but it is {value}.");
 

@@ -6,7 +6,7 @@ namespace HpcSparse;
 /// <summary>A penalty that is a sum over entries, R(x) = Σ r(|xⱼ|; λwⱼ), with r(0) = 0 and r non-decreasing in both.</summary>
 public abstract class SeparablePenalty : Penalty
 {
-    /// <summary>For a penalty of your own.</summary>
+    /// <summary>For a penalty of your own. A solver may call it from several threads at once.</summary>
     [System.Diagnostics.CodeAnalysis.SuppressMessage("ApiDesign", "RS0022", Justification = "The base class has no protected members to expose.")]
     protected SeparablePenalty()
     {

@@ -138,7 +138,8 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         Problem.Reducer.Sum(sums);
         var (move, size, alignment) = (sums[0], sums[1], sums[2]);
         Problem.Plan.Apply(next, nextResidual);
-        var (squaredResidual, change, _) = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(Problem.B, nextResidual, Problem.Residual));
+        var compared = fixedStep is null ? Problem.Residual : default;
+        var (squaredResidual, change, _) = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(Problem.B, nextResidual, compared));
         if (!double.IsFinite(squaredResidual + size) || (fixedStep is not null && squaredResidual > blowUp))
             return Diverged = true;
 
@@ -185,14 +186,14 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         }
     }
 
-    // Turns Ax into b − Ax, and gives its squared norm and its squared distance from the residual before.
+    // Turns Ax into b − Ax, and gives its squared norm and its squared distance from the residual before, if that is given.
     private readonly struct ResidualPiece(Scratch<T> b, Scratch<T> product, Scratch<T> before) : IPieceWork
     {
         [MethodImpl(Jit.Hot)]
         public Sums Run(int start, int length)
         {
             var residual = product.Slice(start, length);
-            return new(Kernels.SubtractFrom(b.Slice(start, length), residual), Kernels.SquaredDistance(residual, before.Slice(start, length)));
+            return new(Kernels.SubtractFrom(b.Slice(start, length), residual), before.Length > 0 ? Kernels.SquaredDistance(residual, before.Slice(start, length)) : 0);
         }
     }
 }

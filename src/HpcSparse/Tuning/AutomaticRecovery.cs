@@ -115,9 +115,15 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
             if (Math.Pow(Real<T>.Widen(magnitudes[j]), 2) * Real<T>.Widen(problem.Scales.Squared[j]) <= exact * (Real<T>.IsSingle ? 4 : 1e4))
                 problem.X.Slice(j * layout.GroupSize, layout.GroupSize).Clear();
         }
-        problem.ResidualOf(problem.X, problem.Residual);
-        (problem.SquaredResidual, problem.Known) = (problem.Fit.Refit(problem.X, problem.Residual), Knowledge.Residual);
+        problem.Known = Knowledge.Nothing;
+        Refit();
         return problem.SquaredResidual <= 1e3 * exact && !(layout.CountNonzeros(problem.X) > sparsity);
+    }
+
+    private void Refit()
+    {
+        problem.UpdateResidual();
+        (problem.SquaredResidual, problem.Known) = (problem.Fit.Refit(problem.X, problem.Residual), Knowledge.Residual);
     }
 
     private Finding<T> Conclude(double criterion, double noise)
@@ -138,10 +144,7 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
 
         // A λ large enough to hold the support down shrinks it badly.
         if (sparsity is not null && !finding.Outcome.IsFatal)
-        {
-            problem.UpdateResidual();
-            (problem.SquaredResidual, problem.Known) = (problem.Fit.Refit(problem.X, problem.Residual), Knowledge.Residual);
-        }
+            Refit();
         return finding;
     }
 

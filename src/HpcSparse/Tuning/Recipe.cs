@@ -7,7 +7,9 @@ namespace HpcSparse.Tuning;
 /// <summary>A named algorithm, as a combination of a penalty, a schedule and an iteration.</summary>
 internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Momentum)
 {
-    public bool IsToldSparsity => Method is Method.Arit or Method.Ait or Method.Iht or Method.Cosamp or Method.Omp or Method.Htp;
+    public bool IsToldSparsity => TakesSparsity(Method);
+
+    public static bool TakesSparsity(Method method) => method is Method.Arit or Method.Ait or Method.Iht or Method.Cosamp or Method.Omp or Method.Htp;
 
     public static string NameOf(Method method) => method == Method.WorkingSet ? "working-set" : method.ToString().ToLowerInvariant();
 
