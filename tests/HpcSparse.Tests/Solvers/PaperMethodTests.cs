@@ -81,6 +81,15 @@ public class PaperMethodTests
             return problem.Error(Times(1 / scale, solution.X)) < 1e-3;
         }), 170, 200);
 
+    // A gap of 1e-6 leaves the residual's norm less certain than the search's own margin.
+    [Fact]
+    public void AtATightToleranceTheLassoMeetsTheNoiseNormClosely()
+    {
+        var problem = RandomProblem.Gaussian(60, 120, 8, 0.05, 2);
+        var solution = problem.Solve(new() { Penalty = Penalty.L1, Strength = Strength.NoiseNorm(problem.NoiseNorm), Tolerance = 1e-9 });
+        Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, 0.9995, 1 + 1e-9);
+    }
+
     [Fact]
     public void TheDiscrepancyPrincipleWorksForEveryPenalty()
     {
@@ -91,7 +100,7 @@ public class PaperMethodTests
         {
             var solution = problem.Solve(options with { Strength = Strength.NoiseNorm(problem.NoiseNorm) });
             bool isContinuous = options.Penalty is SeparablePenalty { L1Share: > 0 } or not (null or SeparablePenalty) || options.Method == Method.Pg;
-            Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, isContinuous ? 0.995 : 0.6, 1 + 1e-9);
+            Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, options.Penalty == Penalty.L1 ? 0.995 : isContinuous ? 0.999 : 0.6, 1 + 1e-9);
 
             // An elastic net that is mostly ridge is not sparse, and with half as many rows as columns it cannot come as close.
             Assert.InRange(problem.Error(solution.X), 0, options.Penalty?.Name == "elastic-net" ? 0.6 : 0.5);
