@@ -17,9 +17,9 @@ from workloads import STANDARD
 
 FISTA = ["--method", "fista", "--lambda-ratio", "0.02", "--json", "--quiet"]
 
-# Runs a command, and reports its peak memory in kB.
+# Runs a command, and reports its peak memory in kB. Spaces around it, in one write, keep the ranks' numbers apart.
 MEASURED = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, close_fds=False); "
-            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)")
+            "sys.stdout.write(f' {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss} ')")
 
 
 def launch(ranks: int, *command: str) -> str:
@@ -31,7 +31,10 @@ def launch(ranks: int, *command: str) -> str:
 
 def peak_of_four(command: str, files: list[str], *arguments: str) -> int:
     output = launch(4, sys.executable, "-S", "-c", MEASURED, command, "solve", *files, "--mpi", *arguments)
-    return 1024 * max(int(line) for line in output.split())
+    peaks = [int(word) for word in output.split()]
+    if len(peaks) != 4:
+        raise RuntimeError(f"Expected the peak memory of four ranks, but got {output!r}.")
+    return 1024 * max(peaks)
 
 
 def run(command: str, folder: Path, seed: int) -> None:
