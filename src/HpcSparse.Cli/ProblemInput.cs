@@ -11,8 +11,10 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private readonly Communicator? world;
     private readonly int groupSize;
     private int firstColumn;
+    private double[] offsetsOfA = [];
+    private double[] offsetsOfB = [];
 
-    public ProblemInput(string matrix, string? measurements, int groupSize, Terminal terminal, Communicator? world)
+    public ProblemInput(string matrix, string? measurements, int groupSize, bool hasIntercept, Terminal terminal, Communicator? world)
     {
         (this.terminal, this.world, this.groupSize) = (terminal, world, groupSize);
         LinearOperator<T>? block = null;
@@ -24,8 +26,9 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
             bFile = (measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements)).Preferring(FileArgument.MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
-            data = bFile.Read<T>(terminal);
-            block = world is null ? aFile.Read<T>(terminal, expectMatrix: true).Matrix : ReadOwnColumns(aFile);
+            bool centersFirst = hasIntercept && typeof(T) == typeof(float);
+            data = centersFirst ? ReadCentered(bFile) : bFile.Read<T>(terminal);
+            block = centersFirst ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
         });
         A = world?.Distribute(block) ?? block!;
         Columns = world is null ? A.Columns : Columns;
@@ -83,6 +86,21 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return own;
     }
 
+    /// <summary>Puts back into each intercept the offsets that were taken out on reading.</summary>
+    /// <param name="reports">One for each solution.</param>
+    /// <param name="x">This rank's parts of the solutions, end to end.</param>
+    public void RestoreIntercepts(SolveReport[] reports, T[] x)
+    {
+        for (int k = 0; k < reports.Length && offsetsOfB.Length > 0; k++)
+        {
+            double shift = 0;
+            for (int j = 0; j < offsetsOfA.Length; j++)
+                shift += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
+            double offset = offsetsOfB[offsetsOfB.Length == 1 ? 0 : k];
+            reports[k] = reports[k] with { Intercept = reports[k].Intercept + offset - Ranks.Sum(shift) };
+        }
+    }
+
     /// <summary>Puts the ranks' parts of each vector together, on the first rank.</summary>
     public T[] Gather(T[] x, int count) =>
         world is null ? x : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
@@ -101,7 +119,29 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return pairs;
     }
 
-    private LinearOperator<T>? ReadOwnColumns(FileArgument file) => DataFile.Use(file.Path, expectMatrix: true, source =>
+    private DataArray<T> ReadCentered(FileArgument file)
+    {
+        var precise = file.Read<double>(terminal);
+        var shape = precise.Matrix;
+        bool isRow = shape is { Rows: 1, Columns: > 1, IsComplex: false };
+        (var rounded, offsetsOfB) = Offsets.Remove<T>(isRow ? DenseMatrix.FromColumnMajor(precise.ToArray(), shape.Columns, 1) : shape);
+        return new(isRow ? DenseMatrix.FromColumnMajor(new DataArray<T>(rounded).ToArray(), 1, shape.Columns) : rounded, precise.IsVector);
+    }
+
+    // Double precision takes twice the memory, so it is read only if needed, or if the file cannot be read twice.
+    private LinearOperator<T>? ReadCenteredMatrix(FileArgument file)
+    {
+        if (DataFile.IsRegular(file.Path) && ReadMatrix<T>(file) is var plain && (plain is null || !Offsets.AreLarge(plain)))
+            return plain;
+        (var rounded, offsetsOfA) = Offsets.Remove<T>(ReadMatrix<double>(file)!);
+        return rounded;
+    }
+
+    private LinearOperator<TRead>? ReadMatrix<TRead>(FileArgument file) where TRead : unmanaged, IFloatingPointIeee754<TRead> =>
+        world is null ? file.Read<TRead>(terminal, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
+
+    private LinearOperator<TRead>? ReadOwnColumns<TRead>(FileArgument file)
+        where TRead : unmanaged, IFloatingPointIeee754<TRead> => DataFile.Use(file.Path, expectMatrix: true, source =>
     {
         if (source is not NpyFile npy || file.Name is not null)
             throw new UsageException($"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
@@ -109,6 +149,6 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         Require.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
         var (first, count) = world!.ShareOf(Columns / groupSize);
         firstColumn = first * groupSize;
-        return count == 0 ? null : npy.ReadColumns<T>(firstColumn, count * groupSize).Matrix;
+        return count == 0 ? null : npy.ReadColumns<TRead>(firstColumn, count * groupSize).Matrix;
     });
 }

@@ -71,8 +71,7 @@ public sealed class Communicator : IDisposable
             : null);
         block ??= DenseOperator<T>.Allocate(rows, 0, isComplex);
         block.FirstColumn = Lengths(block.Columns).Take(Rank).Sum(length => (long)length);
-        bool allAreStored = !Reducer.Any(block is not (DenseOperator<T> or SparseOperator<T>));
-        return new DistributedOperator<T>(isComplex ? block.AsComplex() : block, Reducer, allAreStored);
+        return new DistributedOperator<T>(isComplex ? block.AsComplex() : block, Reducer);
     }
 
     /// <summary>The ranks' parts of a vector, end to end, on rank 0. The others get an empty array.</summary>

@@ -5,25 +5,22 @@ using HpcSparse.Operators;
 namespace HpcSparse.Mpi;
 
 /// <summary>One rank's columns of A. Ax is a sum over the ranks; Aᴴr needs no communication.</summary>
-internal sealed class DistributedOperator<T>(LinearOperator<T> block, Reducer reducer, bool allAreStored) : LinearOperator<T>(block.Rows, block.Columns, block.IsComplex)
+internal sealed class DistributedOperator<T>(LinearOperator<T> block, Reducer reducer) : LinearOperator<T>(block.Rows, block.Columns, block.IsComplex)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    internal override Reducer Reducer => reducer;
+    internal override Distribution Distribution => new(reducer, Reducer.Local);
 
-    internal override bool HasUserCode { get; } = reducer.Any(block.HasUserCode);
+    internal override bool HasUserCode => block.HasUserCode;
 
-    internal override LinearOperator<T> Complexified() => new DistributedOperator<T>(block.AsComplex(), reducer, allAreStored);
+    internal override LinearOperator<T> Complexified() => new DistributedOperator<T>(block.AsComplex(), reducer);
 
-    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => new DistributedOperator<T>(block.SelectRows(keep), reducer, allAreStored);
+    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => new DistributedOperator<T>(block.SelectRows(keep), reducer);
 
-    internal override OperatorPlan<T> Plan(ComputeContext context) => new Summing(block.Plan(context), reducer, allAreStored);
+    internal override OperatorPlan<T> Plan(ComputeContext context) => new Summing(block.Plan(context), reducer);
 
-    private sealed class Summing(OperatorPlan<T> local, Reducer reducer, bool allAreStored) : OperatorPlan<T>(local.OutputLength, local.InputLength)
+    private sealed class Summing(OperatorPlan<T> local, Reducer reducer) : OperatorPlan<T>(local.OutputLength, local.InputLength)
     {
-        public override Reducer Reducer => reducer;
-
-        // Every rank must choose the same method.
-        public override ColumnAccess<T>? Columns => allAreStored ? local.Columns : null;
+        public override ColumnAccess<T>? Columns => local.Columns;
 
         public override void Apply(ReadOnlySpan<T> x, Span<T> y)
         {
@@ -33,6 +30,6 @@ internal sealed class DistributedOperator<T>(LinearOperator<T> block, Reducer re
 
         public override void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x) => local.ApplyAdjoint(y, x);
 
-        public override void Inspect(bool willScan) => reducer.Together(() => local.Inspect(willScan));
+        public override void Inspect(bool willScan) => local.Inspect(willScan);
     }
 }

@@ -25,7 +25,7 @@ public static class SparseRecovery
     public static Solution<T> Solve<T>(LinearOperator<T> a, ReadOnlySpan<T> b, SolveOptions? options = null, CancellationToken cancellation = default)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        using var solver = Prepare(a, options);
+        using var solver = new SparseSolver<T>(a, options);
         var x = new T[a.InputLength];
         return new(x, solver.Solve(b, x, cancellation));
     }
@@ -34,14 +34,23 @@ public static class SparseRecovery
     public static Solution<Complex> SolveComplex(LinearOperator<double> a, ReadOnlySpan<Complex> b, SolveOptions? options = null, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(a);
-        using var solver = Prepare(a.AsComplex(), options);
+        using var solver = new SparseSolver<double>(a.AsComplex(), options);
         var x = new Complex[a.Columns];
         return new(x, solver.Solve(MemoryMarshal.Cast<Complex, double>(b), MemoryMarshal.Cast<Complex, double>(x.AsSpan()), cancellation));
     }
 
     /// <summary>Checks A and the options, and builds norms, caches and workspaces, once for many solves.</summary>
     /// <exception cref="BackendUnavailableException">A backend that was asked for is missing.</exception>
-    public static SparseSolver<T> Prepare<T>(LinearOperator<T> a, SolveOptions? options = null) where T : unmanaged, IFloatingPointIeee754<T> => new(a, options);
+    public static SparseSolver<T> Prepare<T>(LinearOperator<T> a, SolveOptions? options = null)
+        where T : unmanaged, IFloatingPointIeee754<T> => Prepare(a, options, CancellationToken.None);
+
+    /// <summary>Checks A and the options, and builds norms, caches and workspaces, once for many solves.</summary>
+    /// <param name="a">The operator.</param>
+    /// <param name="options">The options.</param>
+    /// <param name="cancellation">Cuts the preparation short. Nothing is thrown, and the first solve does the rest.</param>
+    /// <exception cref="BackendUnavailableException">A backend that was asked for is missing.</exception>
+    public static SparseSolver<T> Prepare<T>(LinearOperator<T> a, SolveOptions? options, CancellationToken cancellation)
+        where T : unmanaged, IFloatingPointIeee754<T> => new SparseSolver<T>(a, options).Prepared(cancellation);
 
     /// <summary>Solves for λ falling geometrically from λmax, each from the solution before.</summary>
     /// <param name="a">The operator.</param>
@@ -54,7 +63,7 @@ public static class SparseRecovery
         LinearOperator<T> a, ReadOnlySpan<T> b, int count = 100, double minRatio = 0.01, SolveOptions? options = null, CancellationToken cancellation = default)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        using var solver = Prepare(a, PathOptions(options, count, minRatio));
+        using var solver = new SparseSolver<T>(a, PathOptions(options, count, minRatio));
         var solutions = new Solution<T>[count];
         solver.SolvePath(b, count, minRatio, (k, x, report) => solutions[k] = new(x.ToArray(), report), cancellation);
         return solutions;

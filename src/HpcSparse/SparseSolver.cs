@@ -94,6 +94,22 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             context.Dispose();
     }
 
+    /// <summary>Does now what the first solve would otherwise have to. A solver that fails at it is disposed.</summary>
+    internal SparseSolver<T> Prepared(CancellationToken cancellation)
+    {
+        try
+        {
+            Engine.Budget.Reset(null, long.MaxValue, cancellation);
+            Engine.Prepare();
+            return this;
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
     internal void SolvePath(ReadOnlySpan<T> b, int count, double minRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive, CancellationToken cancellation)
     {
         using var turn = TakeTurn(cancellation);

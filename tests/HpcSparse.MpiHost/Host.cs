@@ -9,7 +9,7 @@ internal static unsafe class Host
 {
     private const int Rows = 48, Columns = 90;
 
-    private static void Main()
+    private static void Main(string[] arguments)
     {
         // Keeps .NET's escape codes out of the terminal that Open MPI fakes.
         Environment.SetEnvironmentVariable("TERM", null);
@@ -21,7 +21,7 @@ internal static unsafe class Host
         _ = ((delegate* unmanaged<nint, int, int, nint*, int>)mpi.Export("MPI_Comm_split"))(mpi.World, 0, -mpi.Ask("MPI_Comm_rank", mpi.World), &reversed);
         using (var group = Communicator.FromHandle(reversed))
         {
-            foreach (var (name, distance) in Compare(group))
+            foreach (var (name, distance) in arguments is ["uneven"] ? new UnevenRanks(group).Compare() : Compare(group))
                 Console.Write(group.Rank == 0 ? FormattableString.Invariant($"{name}: {distance}\n") : "");
         }
         Communicator.World().Dispose();

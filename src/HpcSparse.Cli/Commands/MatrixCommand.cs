@@ -33,7 +33,7 @@ internal abstract class MatrixCommand : SolvingCommand
     {
         if (output() is { } path)
             OnFirstRank(() => destination = FileArgument.ForWriting(path, "x"));
-        var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), groupSize() ?? 1, Terminal, World));
+        var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), groupSize() ?? 1, intercept(), Terminal, World));
         return (input, options with
         {
             Weights = weights() is { } file ? Reading(() => input.ReadWeights(file)) : default,

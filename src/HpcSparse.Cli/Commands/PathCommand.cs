@@ -22,7 +22,7 @@ internal sealed class PathCommand : MatrixCommand
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
         var x = new T[Kernels.Require.Fits((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
-        Rounds(() => SparseRecovery.Prepare(input.A, options), (solver, cancellation) =>
+        Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {
             solver.SolvePath(input.B, steps, ratio, (k, solution, report) =>
             {
@@ -32,6 +32,7 @@ internal sealed class PathCommand : MatrixCommand
             }, cancellation);
             return reports;
         });
+        input.RestoreIntercepts(reports, x);
         T[] whole = Write(input, x, steps, isVector: false);
         return Finish(reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports));
     }

@@ -45,14 +45,16 @@ internal sealed class SolveCommand : MatrixCommand
                 clock.Restart();
             };
         }
-        var reports = Rounds(() => current = new(a, options with { Progress = progress }, joint() ? count : 1), (solver, cancellation) =>
+        var reports = Rounds(() => current = new SparseSolver<T>(a, options with { Progress = progress }, joint() ? count : 1).Prepared(PreparationToken(options)), (solver, cancellation) =>
             isMany ? SolveEach(solver, input, x0, x, cancellation)
             : count > 1 ? [SparseRecovery.SolveInterleaved<T>(solver, a, x0, input.B, x, cancellation)]
             : [solver.SolveFrom(x0, input.B, x, cancellation)]);
         T[] whole = Write(input, x, count, input.IsVector), fitted = new T[a.OutputLength];
         if (PlotPath is not null)
             a.Apply(x.AsSpan(0, a.InputLength), fitted);
-        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, reports[0], History));
+        var plotted = reports[0];
+        input.RestoreIntercepts(reports, x);
+        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, plotted, History));
     }
 
     private SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)

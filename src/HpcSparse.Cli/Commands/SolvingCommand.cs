@@ -38,6 +38,9 @@ internal abstract class SolvingCommand : CliCommand
         return result;
     }
 
+    /// <summary>A time limit counts from the solve's start, so under one the preparation is left to the solve.</summary>
+    protected CancellationToken PreparationToken(SolveOptions options) => options.TimeLimit is null ? Terminal.Cancellation : new(canceled: true);
+
     /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
     protected SolveReport[] Rounds<T>(Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
         where T : unmanaged, IFloatingPointIeee754<T>

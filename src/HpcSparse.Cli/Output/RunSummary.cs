@@ -17,7 +17,20 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
         (SolveWarnings.TooFewMeasurements, "there are too few measurements for the support found; do not trust it"),
         (SolveWarnings.PoorFit, "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
+        (SolveWarnings.IllConditioned, "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
+        (SolveWarnings.GaveUp, "the method stopped because its steps no longer helped; the result is the best that it found"),
+        (SolveWarnings.SparsityUnreachable, "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
     ];
+
+    private static readonly Dictionary<string, string> Flags = new()
+    {
+        [nameof(SolveOptions.StepSize)] = "--step",
+        [nameof(SolveOptions.Momentum)] = "--momentum",
+        [nameof(SolveOptions.OperatorNorm)] = "--operator-norm",
+        [nameof(SolveOptions.Backend)] = "--backend",
+        [nameof(SolveOptions.BlasLibrary)] = "--blas-library",
+        ["start"] = "--x0",
+    };
 
     public SolveStatus Status
     {
@@ -40,6 +53,14 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         SolveStatus.TargetUnreachable => "target-unreachable",
         SolveStatus.Diverged => "diverged",
         _ => "cancelled",
+    };
+
+    public static string NameOf(CertificateKind kind) => kind switch
+    {
+        CertificateKind.DualityGap => "duality-gap",
+        CertificateKind.OptimalityResidual => "optimality-residual",
+        CertificateKind.FixedPoint => "fixed-point",
+        _ => "heuristic",
     };
 
     public string ToJson() => JsonText.Object(writer =>
@@ -90,6 +111,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
             if (value is { } number)
                 lines.Add($"  {name,-15}{number:G10}");
         }
+        lines.Add($"  {"certificate",-15}{NameOf(first.Certificate)}");
         foreach (var (name, value) in extras)
             lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
         return $"{string.Join('\n', lines)}\n  {times}";
@@ -103,12 +125,15 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
             if (Array.Exists(reports, report => (report.Warnings & flag) != 0))
                 texts.Add(text);
         }
+        foreach (string option in reports[0].IgnoredOptions)
+            texts.Add($"{Flags.GetValueOrDefault(option, option)} has no effect on this solve, and was ignored");
         return texts;
     }
 
     private static void WriteChoices(Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
     {
         writer.WriteString("status", NameOf(status));
+        writer.WriteString("certificate", NameOf(report.Certificate));
         writer.WriteString("method", Recipe.NameOf(report.Method));
         writer.WriteString("penalty", report.Penalty);
         writer.WriteString("backend", BlasSearch.NameOf(report.Backend));

@@ -6,12 +6,15 @@ namespace HpcSparse.Backends;
 internal sealed class NativeBackend<T>(ComputeContext context, BlasLibrary library) : DenseBackend<T>(context)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private const long LargestUninterruptedBytes = 16 << 20;
+
     public override Backend Kind => library.Vendor;
 
-    // The shim's estimate runs on one thread, so a matrix that the team would split is left to the managed Lanczos.
+    // The shim's estimate runs on one thread, and cannot be cancelled. So a matrix that the team would split, or a
+    // large one, is left to the managed Lanczos over this backend's products.
     public override double? SpectralNorm(in MatrixView<T> a, double tolerance)
     {
-        if (Context.Team.PartsFor(a.Bytes) > 1)
+        if (Context.Team.PartsFor(a.Bytes) > 1 || a.Bytes > LargestUninterruptedBytes)
             return null;
         Shim.Check(Shim.SpectralNorm(library.Handle, Unsafe.SizeOf<T>(), 1, Shim.Matrix.Of(a), tolerance, out double norm));
         return norm;

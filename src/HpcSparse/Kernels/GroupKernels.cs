@@ -35,7 +35,7 @@ internal sealed unsafe class GroupKernels<T, V> : GroupKernels<T>
             for (; size == 2 && g + V.Count <= groups; g += V.Count)
             {
                 var (even, odd) = V.Unzip(V.Max(lowest, V.Load(p + 2L * g)), V.Max(lowest, V.Load(p + 2L * g + V.Count)));
-                V.Store(output + g, V.Sqrt(V.MultiplyAdd(even, even, odd * odd)));
+                V.Store(output + g, Hypotenuse(even, odd));
             }
             for (; g < groups; g++)
             {
@@ -45,6 +45,23 @@ internal sealed unsafe class GroupKernels<T, V> : GroupKernels<T>
                 output[g] = Real<T>.From(Math.Sqrt(sum));
             }
         }
+    }
+
+    // Gradients have the size of A times b, so their squares can leave single precision. A power of two brings them back.
+    [MethodImpl(Jit.Inline)]
+    private static V Hypotenuse(V first, V second)
+    {
+        if (!V.IsSingle)
+            return V.Sqrt(V.MultiplyAdd(first, first, second * second));
+        const double Shift = 1L << 62, Large = 1L << 50;
+        V size = V.Abs(first) + V.Abs(second);
+        V isLarge = size > V.Of(Large);
+        V isSmall = size < V.Of(1 / Large);
+        V inward = V.Select(isLarge, V.Of(1 / (16 * Shift)), V.Select(isSmall, V.Of(16 * Shift), V.Of(1)));
+        V outward = V.Select(isLarge, V.Of(16 * Shift), V.Select(isSmall, V.Of(1 / (16 * Shift)), V.Of(1)));
+        first *= inward;
+        second *= inward;
+        return outward * V.Sqrt(V.MultiplyAdd(first, first, second * second));
     }
 
     [MethodImpl(Jit.Hot)]

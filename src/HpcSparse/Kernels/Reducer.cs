@@ -77,6 +77,20 @@ internal class Reducer
         return value;
     }
 
+    /// <summary>
+    /// A number that each process computed from its own copy of the same vectors. Unlike processors round differently,
+    /// so it must pass through here before it steers anything.
+    /// </summary>
+    public double Agreed(double value) => Ranks == 1 ? value : Sum(Rank == 0 ? value : 0);
+
+    /// <summary>Gives every process the first one's values.</summary>
+    public void TakeFromFirst(Span<double> values)
+    {
+        if (Rank > 0)
+            values.Clear();
+        Sum(values);
+    }
+
     public bool Any(bool value) => Max(value ? 1 : 0) > 0;
 
     /// <summary>The k-th largest of the non-negative values of all processes, or 0 if there are fewer. Reorders them.</summary>

@@ -7,6 +7,8 @@ namespace HpcSparse.Operators;
 internal sealed class CenteredOperator<T>(LinearOperator<T> inner, T[] means, T[]? squaredNorms) : LinearOperator<T>(inner.Rows, inner.Columns, isComplex: false)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    internal override Distribution Distribution => inner.Distribution;
+
     internal override bool HasUserCode => inner.HasUserCode;
 
     /// <summary>Subtracts the mean, and returns it.</summary>
@@ -20,14 +22,19 @@ internal sealed class CenteredOperator<T>(LinearOperator<T> inner, T[] means, T[
         return mean;
     }
 
+    /// <summary>As <see cref="Center"/>, twice. The first mean is rounded to the values' own size, which may dwarf their spread.</summary>
+    public static double CenterClosely(ReadOnlySpan<T> values, Span<T> result)
+    {
+        double rounded = Real<T>.Widen(Real<T>.From(Center(values, result)));
+        return rounded + Center(result, result);
+    }
+
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Centering(inner.Plan(context), means, squaredNorms, context.Memory);
 
     private sealed class Centering(OperatorPlan<T> inner, T[] means, T[]? squaredNorms, Workspace memory) : OperatorPlan<T>(inner.OutputLength, inner.InputLength)
     {
         private readonly Scratch<T> centered = memory.Uninitialized<T>(inner.OutputLength);
         private CenteredColumns? columns;
-
-        public override Reducer Reducer => inner.Reducer;
 
         public override ColumnAccess<T>? Columns => columns;
 

@@ -13,6 +13,8 @@ internal sealed class ComposedOperator<T>(LinearOperator<T> left, LinearOperator
 
     internal override Orthogonality Orthogonality => left.Orthogonality & right.Orthogonality;
 
+    internal override Distribution Distribution { get; } = Distribution.OfProduct(left.Distribution, right.Distribution);
+
     internal override bool HasUserCode => left.HasUserCode || right.HasUserCode;
 
     public static LinearOperator<T> Of(LinearOperator<T> left, LinearOperator<T> right)
@@ -29,8 +31,6 @@ internal sealed class ComposedOperator<T>(LinearOperator<T> left, LinearOperator
 
     private sealed class Composition(OperatorPlan<T> left, OperatorPlan<T> right, Scratch<T> between) : OperatorPlan<T>(left.OutputLength, right.InputLength)
     {
-        public override Reducer Reducer => right.Reducer;
-
         public override void Apply(ReadOnlySpan<T> x, Span<T> y)
         {
             right.Apply(x, between);
@@ -62,14 +62,14 @@ internal sealed class ScaledOperator<T>(double factor, LinearOperator<T> a)
 
     internal override Orthogonality Orthogonality => a.Orthogonality;
 
+    internal override Distribution Distribution => a.Distribution;
+
     internal override bool HasUserCode => a.HasUserCode;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Scaling(factor, a.Plan(context));
 
     private sealed class Scaling(double factor, OperatorPlan<T> inner) : OperatorPlan<T>(inner.OutputLength, inner.InputLength)
     {
-        public override Reducer Reducer => inner.Reducer;
-
         public override void Apply(ReadOnlySpan<T> x, Span<T> y)
         {
             inner.Apply(x, y);
@@ -98,6 +98,8 @@ internal sealed class AdjointOperator<T>(LinearOperator<T> a) : LinearOperator<T
 
     internal override bool HasUserCode => a.HasUserCode;
 
+    internal override Distribution Distribution => a.Distribution.Adjoint();
+
     public override LinearOperator<T> Adjoint() => a;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Reversal(a.Plan(context));
@@ -124,6 +126,8 @@ internal sealed class SideBySideOperator<T>(LinearOperator<T>[] blocks)
             : null;
 
     internal override Orthogonality Orthogonality => blocks.Aggregate(Orthogonality.Rows, (all, block) => all & block.Orthogonality);
+
+    internal override Distribution Distribution { get; } = blocks.Select(block => block.Distribution).Aggregate(Distribution.OfBlocks);
 
     internal override bool HasUserCode => blocks.Any(block => block.HasUserCode);
 

@@ -12,6 +12,8 @@ internal sealed class ComplexifiedOperator<T>(LinearOperator<T> inner) : LinearO
 
     internal override Orthogonality Orthogonality => inner.Orthogonality;
 
+    internal override Distribution Distribution => inner.Distribution;
+
     internal override bool HasUserCode => inner.HasUserCode;
 
     internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => inner.SelectRows(keep).AsComplex();
@@ -34,8 +36,6 @@ internal sealed class InterleavedPlan<T>(OperatorPlan<T> inner, int parts, int c
     private readonly Scratch<T> inputs = memory.Uninitialized<T>(inner.InputLength * channels);
     private readonly Scratch<T> outputs = memory.Uninitialized<T>(inner.OutputLength * channels);
     private InterleavedColumns? columns;
-
-    public override Reducer Reducer => inner.Reducer;
 
     public override ColumnAccess<T>? Columns => columns;
 

@@ -42,8 +42,10 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     /// <summary>For one block of a larger matrix, the number of its first column there.</summary>
     internal long FirstColumn { get; set; }
 
+    internal virtual Distribution Distribution => Distribution.None;
+
     /// <summary>The processes that hold the other columns.</summary>
-    internal virtual Reducer Reducer => Reducer.Local;
+    internal Reducer Reducer => Distribution.Unknowns;
 
     internal virtual Orthogonality Orthogonality => Orthogonality.None;
 
@@ -85,8 +87,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         Require.NonNegative(tolerance);
         using var context = new ComputeContext(1, Backend.Managed);
         var plan = Plan(context);
-        plan.Inspect(willScan: false);
-        double norm = SpectralNorm.Estimate(plan, tolerance);
+        var everyone = Reducer.Ranks > 1 ? Reducer : Distribution.Measurements;
+        everyone.Together(() => plan.Inspect(willScan: false));
+        double norm = SpectralNorm.Estimate(plan, tolerance, Distribution);
         GC.KeepAlive(this);
         return norm;
     }

@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Operators;
 
 /// <summary>An operator with its workspaces, for one thread. Solvers see a real map between real vectors.</summary>
@@ -8,8 +6,6 @@ internal abstract class OperatorPlan<T>(int outputLength, int inputLength) where
     public int OutputLength => outputLength;
 
     public int InputLength => inputLength;
-
-    public virtual Reducer Reducer => Reducer.Local;
 
     /// <summary>This process's columns, if they are stored. Valid after <see cref="Inspect"/>.</summary>
     public virtual ColumnAccess<T>? Columns => null;

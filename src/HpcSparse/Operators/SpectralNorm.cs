@@ -8,10 +8,17 @@ internal static class SpectralNorm
     private const int MostHalfSteps = 1000;
     private const int QuietHalfSteps = 6;
 
-    public static double Estimate<T>(OperatorPlan<T> plan, double tolerance) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <param name="plan">The operator.</param>
+    /// <param name="tolerance">The relative growth of the estimate at which to stop.</param>
+    /// <param name="spread">How its vectors are spread over processes, if they are.</param>
+    /// <param name="beforeProduct">May end the estimate by throwing.</param>
+    public static double Estimate<T>(OperatorPlan<T> plan, double tolerance, Distribution? spread = null, Action? beforeProduct = null)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
+        beforeProduct?.Invoke();
         if (plan.BackendNorm(tolerance) is { } native)
             return native;
+        var distribution = spread ?? Distribution.None;
         using var temporary = new Workspace();
         var kernels = VectorKernels<T>.Best;
         Scratch<T> left = temporary.Vector<T>(plan.OutputLength), right = temporary.Vector<T>(plan.InputLength);
@@ -22,11 +29,12 @@ internal static class SpectralNorm
         var random = new SeededRandom(1);
         for (int i = 0; i < left.Length; i++)
             left[i] = Real<T>.From(random.NextUniform() - 0.5);
-        kernels.Scale(1 / Math.Sqrt(kernels.SquaredNorm(left)), left, left);
+        kernels.Scale(1 / NormOf(left.Span, distribution.Measurements, distribution.Unknowns), left, left);
 
         double norm = 0, last = 0;
         for (int count = 0, quiet = 0; count < MostHalfSteps && quiet < QuietHalfSteps;)
         {
+            beforeProduct?.Invoke();
             bool adjoint = count % 2 == 0;
             Span<T> output = adjoint ? right : left, fresh = product.First(output.Length);
             if (adjoint)
@@ -34,7 +42,9 @@ internal static class SpectralNorm
             else
                 plan.Apply(right, fresh);
             kernels.Combine(1, fresh, -last, output, output);
-            last = Math.Sqrt(adjoint ? plan.Reducer.Sum(kernels.SquaredNorm(output)) : kernels.SquaredNorm(output));
+            last = adjoint
+                ? NormOf(output, distribution.Unknowns, distribution.Measurements)
+                : NormOf(output, distribution.Measurements, distribution.Unknowns);
             if (!double.IsFinite(last))
                 throw Require.Invalid("a", $"The operator must give finite results, but a product with a unit vector gave {last}.");
             if (last <= Real<T>.Epsilon * norm)
@@ -47,6 +57,9 @@ internal static class SpectralNorm
         }
         return norm;
     }
+
+    private static double NormOf<T>(Span<T> vector, Reducer holders, Reducer others) where T : unmanaged, IFloatingPointIeee754<T> =>
+        Math.Sqrt(others.Agreed(holders.Sum(VectorKernels<T>.Best.SquaredNorm(vector))));
 
     // The bidiagonal's singular values are the eigenvalues of the tridiagonal with these off-diagonal entries
     // and a zero diagonal. A shift exceeds them all exactly when every pivot is positive.

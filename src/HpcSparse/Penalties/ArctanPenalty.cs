@@ -49,6 +49,8 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
     internal override double LambdaAt(double threshold, double step) =>
         threshold * c <= ConvexLimit ? threshold / (step * c) : base.LambdaAt(threshold, step);
 
+    internal override double Slope(double magnitude, double lambda, double step) => lambda * c / (1 + c * magnitude * c * magnitude);
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(c), call, DeadZone(call.Lambda, call.Step));
 
     // The closed form cancels when α is small; one Newton step restores the digits. Returns x.

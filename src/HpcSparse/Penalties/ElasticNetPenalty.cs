@@ -20,6 +20,8 @@ internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / (step * ratio);
 
+    internal override double Slope(double magnitude, double lambda, double step) => lambda * (ratio + (1 - ratio) * magnitude);
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(ratio), call);
 
     private readonly struct Rule(double ratio) : IShrinkRule

@@ -21,6 +21,8 @@ internal sealed class HalfPenalty : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / 1.5 * Math.Sqrt(threshold / 1.5) / step;
 
+    internal override double Slope(double magnitude, double lambda, double step) => lambda / (2 * Math.Sqrt(magnitude));
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(default(Rule), call, DeadZone(call.Lambda, call.Step));
 
     // With x = a·z² the condition is z³ − z + k = 0, for k = w/(2a^1.5) below 0.2722. The series for z, with its last

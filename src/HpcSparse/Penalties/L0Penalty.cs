@@ -15,6 +15,8 @@ internal sealed class L0Penalty : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold * threshold / (2 * step);
 
+    internal override double Slope(double magnitude, double lambda, double step) => 0;
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(default(Rule), call);
 
     private readonly struct Rule : IShrinkRule

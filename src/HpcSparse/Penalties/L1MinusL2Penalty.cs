@@ -15,10 +15,33 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
     {
         public override bool IsConvex => Penalty.Shape == 0;
 
+        public override bool IsCoupled => true;
+
+        public override bool HasStepFreeLambdaMax => true;
+
+        private double Eta => Penalty.Shape;
+
+        // With N the norm of x, these are written through N − t = (N² − t²)/(N + t), which does not cancel.
+        public override double Rise(double magnitude, in Site site)
+        {
+            double others = Math.Sqrt(site.OtherSquares);
+            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
+            double share = (site.OtherSquares / (norm + magnitude) + others) / (norm + others);
+            return Lambda * magnitude * (1 - Eta + Eta * share);
+        }
+
+        public override double Slope(double magnitude, in Site site)
+        {
+            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
+            return Lambda * (1 - Eta + Eta * site.OtherSquares / (norm * (norm + magnitude)));
+        }
+
         public override double Value(ReadOnlySpan<T> x, double step)
         {
-            var (l1, squares) = Layout.Reducer.Sum(WeightedL1(x), Kernels.SquaredNorm(x));
-            return Lambda * (l1 - Penalty.Shape * Math.Sqrt(squares));
+            var totals = Layout.Totals(x);
+            var rest = totals.Around(totals.Largest, 1);
+            double ofRest = Lambda * (rest.OtherSum - Eta * Math.Sqrt(rest.OtherSquares));
+            return totals.Largest > 0 ? ofRest + Rise(totals.Largest, rest) : 0;
         }
 
         public override double LambdaMax(ReadOnlySpan<T> gradient, double step) => DualNorm(gradient) * (1 + 8 * Real<T>.Epsilon);

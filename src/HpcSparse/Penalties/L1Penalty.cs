@@ -17,6 +17,8 @@ internal sealed class L1Penalty : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / step;
 
+    internal override double Slope(double magnitude, double lambda, double step) => lambda;
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(default(Rule), call);
 
     private readonly struct Rule : IShrinkRule

@@ -37,7 +37,7 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>1/w, and 0 where w is 0.</summary>
     public Scratch<T> InverseWeights { get; private set; }
 
-    /// <summary>The smallest weight above 0.</summary>
+    /// <summary>The smallest weight above 0, over all processes.</summary>
     public double SmallestWeight { get; private set; }
 
     public Scratch<int> Unpenalized { get; private set; }
@@ -63,7 +63,7 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
         Weights = Memory.Uninitialized<T>(weights.Length);
         InverseWeights = Memory.Uninitialized<T>(weights.Length);
         int free = 0;
-        double smallest = weights.IsEmpty ? 1 : double.PositiveInfinity;
+        double smallest = weights.IsEmpty && Groups > 0 ? 1 : double.PositiveInfinity;
         for (int j = 0; j < weights.Length; j++)
         {
             Weights[j] = Real<T>.From(weights[j]);
@@ -76,6 +76,7 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
         lastWeighted = weights.LastIndexOfAnyExcept(1.0);
         Unpenalized = Memory.Copy<int>(Indices.First(free));
         TotalUnpenalized = Reducer.Count(free);
+        smallest = -Reducer.Max(-smallest);
         SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
     }
 
@@ -111,6 +112,19 @@ internal sealed class Layout<T> where T : unmanaged, IFloatingPointIeee754<T>
         for (int i = 0; i < groups.Length * each; i++)
             room[i] = groups[i / each] * each + i % each;
         return room.First(groups.Length * each);
+    }
+
+    /// <summary>The sums of x's magnitudes over all processes.</summary>
+    public MagnitudeTotals Totals(ReadOnlySpan<T> x)
+    {
+        MagnitudeTotals totals = default;
+        foreach (T magnitude in Magnitudes(x))
+        {
+            if (magnitude != T.Zero)
+                totals.Add(Math.Abs(Real<T>.Widen(magnitude)));
+        }
+        totals.Share(Reducer);
+        return totals;
     }
 
     public long CountNonzeros(ReadOnlySpan<T> x) => Reducer.Count(VectorKernels<T>.Best.CountAbove(Magnitudes(x), 0));

@@ -36,6 +36,8 @@ internal sealed class LogSumPenalty(double? given) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold <= epsilon ? threshold * epsilon / step : base.LambdaAt(threshold, step);
 
+    internal override double Slope(double magnitude, double lambda, double step) => lambda / (epsilon + magnitude);
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(epsilon), call, DeadZone(call.Lambda, call.Step));
 
     private readonly struct Rule(double epsilon) : IShrinkRule

@@ -31,6 +31,8 @@ internal sealed class McpPenalty(double? given) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / DeadZone(1, step);
 
+    internal override double Slope(double magnitude, double lambda, double step) => Math.Max(lambda - magnitude / gamma, 0);
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
         ShrinkKernel.Run(new Rule(DeadZone(1, call.Step), call.Step < gamma ? gamma / (gamma - call.Step) : double.PositiveInfinity), call);
 

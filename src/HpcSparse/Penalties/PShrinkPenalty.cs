@@ -14,17 +14,14 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
     internal override bool DependsOnStep => p != 1;
 
     // In units of the threshold τ, the input s that shrinks to x solves s − s^(p−1) = x/τ, and
-    // r = (τ²/t)·((s^p − 1)/p + (1 − s^(2p−2))/2). Newton's method climbs to s from below.
+    // r = (τ²/t)·((s^p − 1)/p + (1 − s^(2p−2))/2).
     public override double Value(double magnitude, double lambda, double stepSize)
     {
         if (p == 1 || magnitude == 0)
             return lambda * magnitude;
-        double threshold = Threshold(lambda, stepSize), target = magnitude / threshold, s = Math.Max(1, target), pull = 1;
-        for (double move = s; Math.Abs(move) > 1e-14 * s; s += move)
-        {
-            pull = Math.Pow(s, p - 1);
-            move = (target - s + pull) / (1 + (1 - p) * pull / s);
-        }
+        double threshold = Threshold(lambda, stepSize);
+        double s = InputBehind(magnitude / threshold);
+        double pull = Math.Pow(s, p - 1);
         double log = Math.Log(s), power = Math.Abs(p * log) < 1e-5 ? log * (1 + p * log / 2) : (s * pull - 1) / p;
         return threshold * threshold / stepSize * (power + (1 - pull * pull) / 2);
     }
@@ -36,8 +33,28 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => Math.Pow(threshold, 2 - p) / step;
 
+    internal override double Slope(double magnitude, double lambda, double step)
+    {
+        if (p == 1)
+            return lambda;
+        double threshold = Threshold(lambda, step);
+        return threshold * Math.Pow(InputBehind(magnitude / threshold), p - 1) / step;
+    }
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
         p == 1 ? L1.ShrinkAll(call) : ShrinkKernel.Run(new Rule(p), call, DeadZone(call.Lambda, call.Step));
+
+    // Newton's method climbs to s from below.
+    private double InputBehind(double output)
+    {
+        double s = Math.Max(1, output);
+        for (double move = s; Math.Abs(move) > 1e-14 * s; s += move)
+        {
+            double pull = Math.Pow(s, p - 1);
+            move = (output - s + pull) / (1 + (1 - p) * pull / s);
+        }
+        return s;
+    }
 
     private double Threshold(double lambda, double step) => Math.Pow(step * lambda, 1 / (2 - p));
 

@@ -3,7 +3,8 @@ using HpcSparse.Kernels;
 namespace HpcSparse.Penalties;
 
 /// <summary>A penalty bound to one solver: R on whole vectors, at a λ that the solver may change.</summary>
-internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) where T : unmanaged, IFloatingPointIeee754<T>
+internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) : RadialPenalty
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     public Penalty Penalty => penalty;
 
@@ -11,10 +12,19 @@ internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) where 
 
     public double Lambda { get; set; }
 
+    /// <summary>The solver's step, for the one penalty that is defined by it.</summary>
+    public double Step { get; set; } = 1;
+
     public abstract bool IsConvex { get; }
 
-    // Unpenalised groups under a sign constraint leave no cheap dual point.
-    public virtual bool HasGap => IsConvex && Lambda > 0 && !(layout.NonNegative && layout.GroupSize > 1 && layout.TotalUnpenalized > 0);
+    /// <summary>Whether F is convex at the present λ, as it is for any penalty at 0.</summary>
+    public virtual bool IsConvexHere => IsConvex || Lambda == 0;
+
+    /// <summary>Whether a multiple of the residual is a useful dual point, unpenalised groups aside.</summary>
+    public bool HasGap => IsConvex && Lambda > 0;
+
+    /// <summary>Whether λmax is the same for every step, so that it needs no estimate of ‖A‖.</summary>
+    public virtual bool HasStepFreeLambdaMax => false;
 
     /// <summary>The curvature of the smooth part that <see cref="AddSmoothStep"/> handles; it shortens the safe step.</summary>
     public virtual double SmoothCurvature => 0;
@@ -30,13 +40,18 @@ internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) where 
     /// <summary>The smallest λ at which 0 is a fixed point, given g = Aᴴr there.</summary>
     public abstract double LambdaMax(ReadOnlySpan<T> gradient, double step);
 
-    /// <summary>F(x) minus the dual objective at the best multiple of the residual r, given g = Aᴴr. Unpenalised groups need g = 0.</summary>
-    /// <remarks>This is the lasso's. Written as a sum of small terms, it does not cancel against ‖b‖².</remarks>
-    public virtual double Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double squaredResidual, double value)
+    /// <summary>
+    /// Given g = Aᴴθ and R(x), the largest s ≤ 1 that makes sθ a dual point, and R(x) + R*(sg) − ⟨sg, x⟩.
+    /// Unpenalised groups need g = 0. This default is the lasso's.
+    /// </summary>
+    public virtual (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double value)
     {
         double scale = Math.Min(1, Lambda / DualNorm(gradient));
-        return (1 - scale) * (1 - scale) * squaredResidual / 2 + value - scale * Inner(gradient, x);
+        return (scale, value - scale * Inner(gradient, x));
     }
+
+    /// <summary>How far x lies outside the set where R is finite, relative to that set's size.</summary>
+    public virtual double Infeasibility(ReadOnlySpan<T> x) => 0;
 
     /// <summary>u −= step·∇(the smooth part of R)(x).</summary>
     public virtual void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u)

@@ -34,6 +34,9 @@ internal sealed class ScadPenalty(double? given) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / DeadZone(1, step);
 
+    internal override double Slope(double magnitude, double lambda, double step) =>
+        Math.Clamp((gamma * lambda - unit * magnitude) / (gamma - 1), 0, lambda);
+
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call)
     {
         // A long step jumps from the soft branch to the identity, where their objectives are equal.

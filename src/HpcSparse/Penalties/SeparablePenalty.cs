@@ -18,6 +18,9 @@ public abstract class SeparablePenalty : Penalty
     /// <summary>Whether r itself changes with the step, so that all entries must take the same one.</summary>
     internal virtual bool DependsOnStep => false;
 
+    /// <summary>Whether <see cref="Slope"/> is a formula, as it is for the built-in penalties.</summary>
+    internal bool HasExactSlope => GetType().Assembly == typeof(SeparablePenalty).Assembly;
+
     /// <summary>r(magnitude; λ), for λ above 0.</summary>
     /// <param name="magnitude">|x|.</param>
     /// <param name="lambda">λ times the entry's weight.</param>
@@ -64,6 +67,14 @@ public abstract class SeparablePenalty : Penalty
 
     internal double ShrinkSigned(double u, double lambda, double step) =>
         lambda > 0 && u != 0 && double.IsFinite(u) ? Math.CopySign(Shrink(Math.Abs(u), lambda, step), u) + 0.0 : u + 0.0;
+
+    /// <summary>r′(magnitude; λ), for both above 0. This default is a central difference.</summary>
+    internal virtual double Slope(double magnitude, double lambda, double step)
+    {
+        // The cube root of the precision balances rounding against curvature.
+        double width = 6e-6 * magnitude;
+        return (Value(magnitude + width, lambda, step) - Value(magnitude - width, lambda, step)) / (2 * width);
+    }
 
     /// <summary>A magnitude up to which the step surely gives 0. Closer to the true threshold is faster.</summary>
     internal virtual double DeadZone(double lambda, double step)

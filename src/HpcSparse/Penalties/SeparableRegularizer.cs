@@ -11,6 +11,21 @@ internal sealed class SeparableRegularizer<T>(SeparablePenalty rule, Layout<T> l
 
     public override bool ActsOnPieces => Layout.GroupSize == 1;
 
+    public override bool HasStepFreeLambdaMax => IsConvex;
+
+    public override bool HasExactSlope => Rule.HasExactSlope;
+
+    public override double Rise(double magnitude, in Site site) =>
+        Lambda * site.Weight > 0 ? Rule.Value(magnitude, Lambda * site.Weight, Step) : 0;
+
+    public override double Slope(double magnitude, in Site site) =>
+        Lambda * site.Weight > 0 ? Rule.Slope(magnitude, Lambda * site.Weight, Step) : 0;
+
+    public override double Curvature(in Site site) => IsConvex ? Lambda * site.Weight * (1 - Rule.L1Share) : 0;
+
+    public override double Shrink(double u, double step, in Site site) =>
+        Rule.DependsOnStep ? base.Shrink(u, step, site) : Rule.ShrinkSigned(u, Lambda * site.Weight, step);
+
     [MethodImpl(Jit.Hot)]
     public override double Value(ReadOnlySpan<T> x, double step)
     {
@@ -49,11 +64,11 @@ internal sealed class SeparableRegularizer<T>(SeparablePenalty rule, Layout<T> l
     public double LambdaAt(double threshold, double step) => Rule.LambdaAt(threshold, step) * (1 + 8 * Real<T>.Epsilon);
 
     [MethodImpl(Jit.Hot)]
-    public override double Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double squaredResidual, double value)
+    public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double value)
     {
         double share = Rule.L1Share;
         if (share == 1)
-            return base.Gap(x, gradient, squaredResidual, value);
+            return base.Gap(x, gradient, value);
 
         // The elastic net's conjugate is finite everywhere, so the residual needs no scaling.
         var magnitudes = Layout.Magnitudes(gradient);
@@ -63,6 +78,6 @@ internal sealed class SeparableRegularizer<T>(SeparablePenalty rule, Layout<T> l
             double lambda = Lambda * Layout.Weight(j), excess = Math.Abs(Real<T>.Widen(magnitudes[j])) - lambda * share;
             conjugate += excess > 0 && lambda > 0 ? excess * excess / (2 * lambda * (1 - share)) : 0;
         }
-        return value + Layout.Reducer.Sum(conjugate - Kernels.Dot(gradient, x));
+        return (1, value + Layout.Reducer.Sum(conjugate - Kernels.Dot(gradient, x)));
     }
 }

@@ -22,19 +22,43 @@ internal sealed class Budget(Reducer reducer)
 
     public bool IsSpent => Iterations >= totalIterations;
 
-    public static long DeadlineAfter(TimeSpan? limit) =>
-        limit is { TotalDays: < 1e4 } span ? Stopwatch.GetTimestamp() + (long)(span.TotalSeconds * Stopwatch.Frequency) : long.MaxValue;
+    /// <summary>Whether this process has been told to stop. It must not steer a loop that communicates.</summary>
+    public bool IsInterruptedHere => ReasonHere != SolveStatus.Converged;
 
-    public void Reset(int? iterations, long deadlineTimestamp, CancellationToken token) =>
-        (Iterations, totalIterations, deadline, cancellation) = (0, iterations, deadlineTimestamp, token);
+    private SolveStatus ReasonHere =>
+        cancellation.IsCancellationRequested ? SolveStatus.Cancelled
+        : deadline != long.MaxValue && Stopwatch.GetTimestamp() >= deadline ? SolveStatus.TimeLimit
+        : SolveStatus.Converged;
 
-    /// <summary>Takes over another budget's deadline and cancellation, for a solve on its behalf.</summary>
-    public void Inherit(Budget parent) => Reset(null, parent.deadline, parent.cancellation);
+    public static long DeadlineAfter(TimeSpan? limit) => limit is { TotalDays: < 1e4 } span
+        ? Stopwatch.GetTimestamp() + (long)(span.TotalSeconds * Stopwatch.Frequency)
+        : long.MaxValue;
+
+    public void Reset(int? iterations, long deadlineTimestamp, CancellationToken token)
+    {
+        Iterations = 0;
+        totalIterations = iterations;
+        deadline = deadlineTimestamp;
+        cancellation = token;
+    }
+
+    /// <summary>Takes over another budget's limits, for a solve on its behalf.</summary>
+    public void Inherit(Budget parent) => Reset(parent.totalIterations, parent.deadline, parent.cancellation);
 
     /// <summary>Why to stop now, if at all. All processes get the same answer.</summary>
-    public SolveStatus? Interruption()
+    public SolveStatus? Interruption() =>
+        (SolveStatus)reducer.Max((int)ReasonHere) is var reason and not SolveStatus.Converged ? reason : null;
+
+    /// <summary>For a step that has no partial result. Throwing keeps its callers from taking it as done.</summary>
+    public void ThrowIfInterrupted()
     {
-        int reason = cancellation.IsCancellationRequested ? 2 : deadline != long.MaxValue && Stopwatch.GetTimestamp() >= deadline ? 1 : 0;
-        return reducer.Max(reason) switch { 2 => SolveStatus.Cancelled, 1 => SolveStatus.TimeLimit, _ => null };
+        if (Interruption() is { } status)
+            throw new InterruptedException(status);
     }
+}
+
+/// <summary>Unwinds a cancelled or timed-out step. It becomes a status before it reaches the user.</summary>
+internal sealed class InterruptedException(SolveStatus status) : Exception
+{
+    public SolveStatus Status => status;
 }

@@ -15,10 +15,10 @@ namespace HpcSparse.Solvers;
 internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<T> regularizer, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly ColumnAccess<T> columns = problem.Plan.Columns!;
+    private readonly ColumnAccess<T> columns = problem.Columns!;
     private readonly int size = problem.Layout.GroupSize;
     private readonly Anderson anderson = new(problem.Memory, problem.Reducer);
-    private readonly Scratch<T> form = problem.Memory.Uninitialized<T>(problem.Plan.Columns!.SweepLength);
+    private readonly Scratch<T> form = problem.Memory.Uninitialized<T>(problem.Columns!.SweepLength);
     private readonly Scratch<T> trial = problem.Memory.Uninitialized<T>(problem.B.Length);
     private readonly Scratch<T> block = problem.Memory.Uninitialized<T>(problem.Layout.GroupSize);
     private readonly Scratch<double> next = problem.Memory.Uninitialized<double>(problem.Layout.GroupSize);
@@ -31,9 +31,9 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Improves the problem's x on these groups, and returns whether the target was met.</summary>
+    /// <summary>Improves the problem's x on these groups.</summary>
     [MethodImpl(Jit.Hot)]
-    public bool Solve(ReadOnlySpan<int> members, SweepTarget target)
+    public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         problem.Memory.Grow(ref order, members.Length);
         var groups = order.First(members.Length);
@@ -49,7 +49,8 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
 
         bool met = false;
         double goal = 0;
-        for (int sweep = 0; !met && sweep < SweepTarget.MostSweeps && problem.Budget.Interruption() is null; sweep++)
+        int sweep = 0;
+        for (; !met && sweep < SweepTarget.MostSweeps && problem.Budget.Interruption() is null; sweep++)
         {
             double relaxation = regularizer.IsConvex ? SweepTarget.Relaxation(sweep) : 1;
             double moved = problem.Reducer.Ranks == 1 ? Sweep(groups, problem.Residual, relaxation) : SweepTogether(groups);
@@ -60,7 +61,8 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
         }
         for (int i = 0; i < length; i++)
             problem.X[groups[i / size] * size + i % size] = Real<T>.From(values[i]);
-        return met;
+        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, problem.Layout.Groups) + SweepResult.CoordinateCost;
+        return new(met, sweep * perGroup * groups.Length);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -113,7 +115,7 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
             Kernels.Combine(1 / damping, trial, -1 / damping, problem.Residual, trial);
             var (moved, apart) = problem.Reducer.Sum(ownMove, Kernels.SquaredNorm(trial));
             problem.Reducer.SumVector(trial.Span);
-            if (damping >= problem.Reducer.Ranks || Kernels.SquaredNorm(trial) <= damping * (apart + moved / 2))
+            if (damping >= problem.Reducer.Ranks || problem.Reducer.Agreed(Kernels.SquaredNorm(trial)) <= damping * (apart + moved / 2))
             {
                 Kernels.AddScaled(1, trial, problem.Residual);
                 return moved;
@@ -144,7 +146,8 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
         for (int k = 0; compact is not null && k < groups.Length; k++)
             compact.Add(k, changes.Slice(k * size, size), trial);
         problem.Reducer.SumVector(trial.Span);
-        if (!(Kernels.Dot(trial, problem.Residual) + Kernels.SquaredNorm(trial) / 2 + problem.Reducer.Sum(penaltyChange) < 0))
+        double lossChange = problem.Reducer.Rank == 0 ? Kernels.Dot(trial, problem.Residual) + Kernels.SquaredNorm(trial) / 2 : 0;
+        if (!(problem.Reducer.Sum(lossChange + penaltyChange) < 0))
             return;
         Kernels.AddScaled(1, trial, problem.Residual);
         (values, proposal) = (proposal, values);

@@ -10,21 +10,20 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     private readonly Problem<T> problem;
     private readonly SeparableRegularizer<T> regularizer;
     private readonly bool isLasso;
-    private readonly double commonStep;
-    private readonly double longestStep;
+    private double commonStep;
+    private double longestStep;
 
     public CoordinateSteps(Problem<T> problem, SeparableRegularizer<T> regularizer)
     {
         (this.problem, this.regularizer, isLasso) = (problem, regularizer, regularizer.Rule.L1Share == 1);
-        var columns = problem.Plan.Columns!;
+        var columns = problem.Columns!;
         Curvatures = columns.Width == problem.Layout.GroupSize ? columns.SquaredNorms : BoundGroupCurvatures(columns);
-        commonStep = regularizer.Rule.DependsOnStep ? 1 / problem.SquaredNorm : 0;
 
         // A convex penalty's threshold, in the gradient's units, is the same for every step.
         double smallest = double.PositiveInfinity;
         for (int j = 0; j < Curvatures.Length && !regularizer.IsConvex; j++)
             smallest = Curvatures[j] > T.Zero ? Math.Min(smallest, Real<T>.Widen(Curvatures[j])) : smallest;
-        longestStep = commonStep > 0 ? commonStep : double.IsFinite(smallest) ? 1 / smallest : 1;
+        longestStep = double.IsFinite(smallest) ? 1 / smallest : 1;
     }
 
     /// <summary>For each group, a bound on the squared norm of its block of columns.</summary>
@@ -34,12 +33,22 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public double Damping { get; set; } = 1;
 
     /// <summary>The step that a step-dependent penalty is defined by; otherwise any.</summary>
-    public double PenaltyStep => longestStep;
+    public double PenaltyStep => regularizer.Step;
 
     /// <summary>A size of the gradient up to which no penalised group leaves 0.</summary>
     public double EntryFloor => regularizer.Lambda > 0
         ? regularizer.Rule.DeadZone(regularizer.Lambda * problem.Layout.SmallestWeight, longestStep) / longestStep
         : 0;
+
+    /// <summary>Finds the step that a step-dependent penalty is defined by, which takes an estimate of ‖A‖.</summary>
+    public void Prepare()
+    {
+        if (!regularizer.Rule.DependsOnStep)
+            return;
+        commonStep = 1 / problem.SquaredNorm;
+        longestStep = commonStep;
+        regularizer.Step = commonStep;
+    }
 
     [MethodImpl(Jit.Inline)]
     public double Step(int group) => commonStep > 0 ? commonStep : Curvatures[group] > T.Zero ? 1 / (Damping * Real<T>.Widen(Curvatures[group])) : longestStep;

@@ -26,10 +26,11 @@ internal sealed class GaussianStage<T>(Problem<T> problem, UnitColumns<T> unit, 
     /// <summary>The tridiagonal form of AAᴴ for unit columns.</summary>
     public static TridiagonalForm Factorize(Problem<T> problem, UnitColumns<T> unit)
     {
+        problem.Budget.ThrowIfInterrupted();
         using var temporary = new Workspace();
         int rows = problem.B.Length;
         var product = problem.Memory.Matrix<double>(rows, rows);
-        if (!problem.Reducer.Any(problem.Plan.Columns is not DenseColumns<T>) && problem.Plan.Columns is DenseColumns<T> { View: var a })
+        if (!problem.Reducer.Any(problem.Columns is not DenseColumns<T>) && problem.Columns is DenseColumns<T> { View: var a })
         {
             var transposed = temporary.Matrix<T>(a.Columns, rows);
             var scaled = typeof(T) == typeof(double) ? transposed.As<double>() : temporary.Matrix<double>(a.Columns, rows);
@@ -47,6 +48,7 @@ internal sealed class GaussianStage<T>(Problem<T> problem, UnitColumns<T> unit, 
         Scratch<T> column = temporary.Vector<T>(rows), row = temporary.Vector<T>(problem.X.Length);
         for (int i = 0; i < rows; i++)
         {
+            problem.Budget.ThrowIfInterrupted();
             column.Span.Clear();
             column[i] = T.One;
             problem.Plan.ApplyAdjoint(column, row);

@@ -12,11 +12,12 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
     // A listed column costs about this many times its share of a pass.
     private const int ListingCost = 3;
 
-    private readonly DenseColumns<T>? narrowed = problem.Plan.Columns is DenseColumns<T> { Survey.Narrow: not null } dense && problem.Layout.GroupSize == 1 ? dense : null;
+    private readonly DenseColumns<T>? narrowed = problem.Columns is DenseColumns<T> { Survey.Narrow: not null } dense && problem.Layout.GroupSize == 1 ? dense : null;
     private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.Curvatures));
     private Scratch<T> exact;
     private Scratch<T> scanned;
     private bool mayReuse;
+    private int expectedIn;
 
     public bool IsEstimate => problem.Known == Knowledge.EstimatedGradient;
 
@@ -28,6 +29,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
     /// <summary>Call before x moves, to let the next <see cref="Update"/> keep this gradient. No gradient is kept twice.</summary>
     public void ExpectSmallMove()
     {
+        expectedIn = problem.Generation;
         mayReuse = problem.Layout.GroupSize == 1 && !(IsEstimate && problem.GradientDrift > 0);
         if (!mayReuse)
             return;
@@ -39,7 +41,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
     public void Update()
     {
         problem.UpdateResidual();
-        bool reuses = mayReuse && problem.Known == Knowledge.Residual && ReusePays();
+        bool reuses = mayReuse && expectedIn == problem.Generation && problem.Known == Knowledge.Residual && ReusePays();
         mayReuse = false;
         if (reuses)
         {
@@ -62,7 +64,7 @@ internal sealed class GradientScan<T>(Problem<T> problem, CoordinateSteps<T> ste
         if (!IsEstimate)
             return;
         problem.Memory.Grow(ref exact, columns.Length);
-        problem.Plan.Columns!.Correlate(columns, problem.Residual, exact);
+        problem.Columns!.Correlate(columns, problem.Residual, exact);
         for (int k = 0; k < columns.Length; k++)
             problem.Gradient[columns[k]] = exact[k];
     }

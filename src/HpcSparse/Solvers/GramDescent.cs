@@ -12,8 +12,8 @@ internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee75
     /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
     public abstract void Keep(ReadOnlySpan<int> positions);
 
-    /// <summary>Improves the problem's x on the members, where its gradient must be exact. Returns whether the target was met.</summary>
-    public abstract bool Solve(ReadOnlySpan<int> members, SweepTarget target);
+    /// <summary>Improves the problem's x on the members, where its gradient must be exact.</summary>
+    public abstract SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target);
 }
 
 /// <remarks>
@@ -25,7 +25,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    private readonly GramCache<T, TCopy, TGram> cache = problem.Memory.Own(new GramCache<T, TCopy, TGram>((DenseColumns<T>)problem.Plan.Columns!, problem.Context.Team));
+    private readonly GramCache<T, TCopy, TGram> cache = problem.Memory.Own(new GramCache<T, TCopy, TGram>((DenseColumns<T>)problem.Columns!, problem.Context.Team));
     private readonly Anderson anderson = new(problem.Memory, Reducer.Local);
     private readonly ActiveSetNewton<TGram> newton = new(problem.Memory);
     private readonly bool isLasso = regularizer.Rule.L1Share == 1;
@@ -52,7 +52,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
     }
 
     [MethodImpl(Jit.Hot)]
-    public override bool Solve(ReadOnlySpan<int> members, SweepTarget target)
+    public override SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         cache.Extend(members);
         double unit = problem.SquaredResidual > 0 ? Math.Sqrt(problem.SquaredResidual) : 1, goal = 0;
@@ -61,7 +61,8 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         // Going on beyond the accuracy of the Gram matrix gains nothing.
         target = new(target.Move / unit, Math.Max(target.Reduction, typeof(TCopy) == typeof(short) ? 1e-5 : 4 * Real<TGram>.Epsilon));
         bool met = false;
-        for (int sweep = 0; !met && sweep < SweepTarget.MostSweeps && (sweep % 32 != 31 || problem.Budget.Interruption() is null); sweep++)
+        int sweep = 0;
+        for (; !met && sweep < SweepTarget.MostSweeps && (sweep % 32 != 31 || problem.Budget.Interruption() is null); sweep++)
         {
             double moved = isLasso
                 ? GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new SoftRule(thresholds, problem.Layout.NonNegative, SweepTarget.Relaxation(sweep)))
@@ -84,7 +85,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         }
         for (int k = 0; k < count; k++)
             problem.X[members[k]] = z[k] == origin[k] ? problem.X[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
-        return met;
+        return new(met, (sweep + 1.0) * count * (count + SweepResult.CoordinateCost));
     }
 
     [MethodImpl(Jit.Hot)]

@@ -33,7 +33,7 @@ internal sealed class MessagePassing<T>(Problem<T> problem, UnitColumns<T> unit)
     /// <summary>Whether the noise in z has all but vanished, so that an exact fit is worth trying.</summary>
     public bool LooksExact => NoiseOfZ < exactShare * firstNoise;
 
-    public double Noise => stage.Noise;
+    public double Noise => Problem.Reducer.Agreed(stage.Noise);
 
     public Method Method => stage.Method;
 
@@ -100,6 +100,8 @@ internal sealed class MessagePassing<T>(Problem<T> problem, UnitColumns<T> unit)
         }
     }
 
+    protected override bool IsHeuristic => true;
+
     protected override double LambdaMaxHere() => 0;
 
     protected override void Start()
@@ -110,7 +112,7 @@ internal sealed class MessagePassing<T>(Problem<T> problem, UnitColumns<T> unit)
         double groups = Problem.Layout.TotalGroups, rows = (double)Problem.B.Length / Problem.Layout.GroupSize;
         double density = told.Sparsity / groups ?? Math.Min(0.5, 0.5 * rows / groups / Math.Max(1, Math.Log(groups / rows)));
         prior.Reset(density, told.Sparsity is not null, Problem.SquaredB / (density * groups * Problem.Layout.GroupSize));
-        NoiseOfZ = firstNoise = lowestNoise = stage.Start(z, told.Noise, told.Damping);
+        NoiseOfZ = firstNoise = lowestNoise = Problem.Reducer.Agreed(stage.Start(z, told.Noise, told.Damping));
         firstNoise = Math.Max(firstNoise, Problem.SquaredB / Problem.B.Length);
         (steps, stepsAtLowest, isSplit, Agreed) = (0, 0, false, false);
         variance = prior.Denoise(z, NoiseOfZ, mean);
@@ -123,7 +125,7 @@ internal sealed class MessagePassing<T>(Problem<T> problem, UnitColumns<T> unit)
     protected override void Step()
     {
         double before = NoiseOfZ;
-        NoiseOfZ = Math.Max(stage.Next(mean, variance, z, NoiseOfZ), Math.Pow(8 * Real<T>.Epsilon, 2) * firstNoise);
+        NoiseOfZ = Math.Max(Problem.Reducer.Agreed(stage.Next(mean, variance, z, NoiseOfZ)), Math.Pow(8 * Real<T>.Epsilon, 2) * firstNoise);
         if (!(NoiseOfZ < 10 * firstNoise))
         {
             (isOver, Agreed, NoiseOfZ) = (true, false, before);

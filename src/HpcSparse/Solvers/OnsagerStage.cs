@@ -36,7 +36,7 @@ internal sealed class OnsagerStage<T>(Problem<T> problem, UnitColumns<T> unit) :
 
     private double Correlate(Span<T> z)
     {
-        if (Problem.Plan.Columns is DenseColumns<T> { Survey.Narrow: not null } dense)
+        if (Problem.Columns is DenseColumns<T> { Survey.Narrow: not null } dense)
             dense.Estimate(corrected, Problem.Gradient);
         else
             Problem.Plan.ApplyAdjoint(corrected, Problem.Gradient);

@@ -29,7 +29,14 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private const long LargestNormalBytes = 64 << 20;
 
+    // An operator is taken to cost as an FFT does: this many multiply-adds for each number in and out.
+    private const double OperatorCost = 50;
+
     private double? norm;
+    private ExactFit<T>? exactFit;
+    private DirectSolver<T>? direct;
+    private ColumnRounding<T>? rounding;
+    private Scratch<bool> heldEntries;
     private SupportFit<T>? fit;
     private ColumnScales<T>? scales;
     private MatrixView<T> normal;
@@ -38,8 +45,12 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public Problem(OperatorPlan<T> plan, Layout<T> layout, ComputeContext context, double? knownNorm, bool hasUserCode)
     {
-        (Plan, Layout, Context, norm, HasUserCode) = (plan, layout, context, knownNorm, hasUserCode);
-        Budget = new(plan.Reducer);
+        (Plan, Layout, Context, norm, HasUserCode) = (plan, layout, context, knownNorm, layout.Reducer.Any(hasUserCode));
+
+        // Every process must choose the same method.
+        Columns = Reducer.Any(plan.Columns is null) ? null : plan.Columns;
+        ProductCost = Reducer.Sum(Columns?.StoredValues ?? OperatorCost * ((double)plan.InputLength + plan.OutputLength));
+        Budget = new(Reducer);
         B = Memory.Uninitialized<T>(plan.OutputLength);
         Residual = Memory.Uninitialized<T>(plan.OutputLength);
         X = Memory.Uninitialized<T>(plan.InputLength);
@@ -47,6 +58,12 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     }
 
     public OperatorPlan<T> Plan { get; }
+
+    /// <summary>This process's columns, if all processes store theirs.</summary>
+    public ColumnAccess<T>? Columns { get; }
+
+    /// <summary>About how many multiply-adds one product takes, over all processes.</summary>
+    public double ProductCost { get; }
 
     public Layout<T> Layout { get; }
 
@@ -84,11 +101,27 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public SupportFit<T> Fit => fit ??= new(this);
 
+    public ExactFit<T> ExactFit => exactFit ??= new(this);
+
+    public DirectSolver<T> Direct => direct ??= new(this);
+
     public ColumnScales<T> Scales => scales ??= new(this);
+
+    public ColumnRounding<T> Rounding => rounding ??= new(this);
+
+    /// <summary>Room for a flag on each entry of x, for one fit.</summary>
+    public Span<bool> HeldEntries
+    {
+        get
+        {
+            Memory.Grow(ref heldEntries, X.Length);
+            return heldEntries;
+        }
+    }
 
     /// <summary>Whether AᵀA is small enough to keep. With it, a gradient costs one n-vector for each nonzero.</summary>
     public bool CanUseNormalMatrix =>
-        Plan.Columns is DenseColumns<T> { Survey.Narrow: null } && Layout.GroupSize == 1 && Reducer.Ranks == 1
+        Columns is DenseColumns<T> { Survey.Narrow: null } && Layout.GroupSize == 1 && Reducer.Ranks == 1
         && Context.BackendInUse == Backend.Managed && (long)X.Length * X.Length <= LargestNormalBytes / Unsafe.SizeOf<T>() && X.Length <= 16L * B.Length;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
@@ -99,7 +132,7 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> knownCorrelations = default)
     {
         b.CopyTo(B);
-        (SquaredB, UsesNormalMatrix) = (Kernels.SquaredNorm(B), false);
+        (SquaredB, UsesNormalMatrix) = (Reducer.Agreed(Kernels.SquaredNorm(B)), false);
         Generation++;
         fit?.Forget();
         StartFromZero();
@@ -131,7 +164,7 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (UsesNormalMatrix)
             return;
         if (normal.Columns == 0)
-            (normal, correlations, negated) = (((DenseColumns<T>)Plan.Columns!).NormalMatrix(), Memory.Uninitialized<T>(X.Length), Memory.Uninitialized<T>(X.Length));
+            (normal, correlations, negated) = (((DenseColumns<T>)Columns!).NormalMatrix(), Memory.Uninitialized<T>(X.Length), Memory.Uninitialized<T>(X.Length));
         if (knownCorrelations.IsEmpty)
             Plan.ApplyAdjoint(B, correlations);
         else
@@ -144,7 +177,21 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     public double ResidualOf(ReadOnlySpan<T> x, Span<T> residual)
     {
         Plan.Apply(x, residual);
-        return Kernels.SubtractFrom(B, residual);
+        return Reducer.Agreed(Kernels.SubtractFrom(B, residual));
+    }
+
+    /// <summary>Σ ‖aⱼ‖²xⱼ² over all processes: the size of x, whatever its columns' scales.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double SquaredSizeOf(ReadOnlySpan<T> x)
+    {
+        var norms = Scales;
+        double sum = 0;
+        foreach (int group in Layout.Support(x))
+        {
+            for (int i = group * Layout.GroupSize; i < (group + 1) * Layout.GroupSize; i++)
+                sum += norms.OfEntry(i) * Real<T>.Widen(x[i]) * Real<T>.Widen(x[i]);
+        }
+        return Reducer.Sum(sum);
     }
 
     public void UpdateResidual()
@@ -177,12 +224,13 @@ internal sealed class Problem<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         UpdateGradient();
         var (adjoint, squaredX) = Reducer.Sum(Kernels.Dot(X, Gradient), Kernels.SquaredNorm(X));
-        double forward = Kernels.Dot(B, Residual) - SquaredResidual;
+        double forward = Reducer.Agreed(Kernels.Dot(B, Residual)) - SquaredResidual;
         double size = Math.Sqrt(SquaredResidual) * (Math.Sqrt(SquaredB) + Math.Sqrt(SquaredResidual)) + Math.Sqrt(squaredX * Reducer.Sum(Kernels.SquaredNorm(Gradient)));
 
         // Loose enough for an operator that computes in single precision inside.
         return Math.Abs(forward - adjoint) <= 2e-5 * size;
     }
 
-    private double EstimateNorm() => NormMargin * SpectralNorm.Estimate(Plan, NormTolerance);
+    private double EstimateNorm() =>
+        NormMargin * SpectralNorm.Estimate(Plan, NormTolerance, new(Reducer, Reducer.Local), Budget.ThrowIfInterrupted);
 }

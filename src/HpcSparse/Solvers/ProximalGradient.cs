@@ -18,6 +18,7 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     private const int MostBacktracks = 40;
 
     private readonly PiecewiseSums pieces = new(problem.Memory, problem.Context.Team);
+    private readonly Stationarity<T> stationarity = new(problem, regularizer);
     private Scratch<T> forward = problem.Memory.Uninitialized<T>(problem.X.Length);
     private Scratch<T> previousForward = problem.Memory.Uninitialized<T>(momentum ? problem.X.Length : 0);
     private Scratch<T> previous = problem.Memory.Uninitialized<T>(problem.X.Length);
@@ -30,19 +31,26 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     private double blowUp;
     private int steps;
 
-    public override double StepSize => step;
+    protected override bool KeepsLambda => schedule.KeepsLambda;
+
+    private bool UsesGap => Regularizer.HasGap && schedule.KeepsLambda;
+
+    public override void Prepare() => FirstStep();
 
     protected override double LambdaMaxHere()
     {
         Problem.UpdateGradient();
-        return Regularizer.LambdaMax(Problem.Gradient, fixedStep ?? schedule.FirstStep());
+        return Regularizer.LambdaMax(Problem.Gradient, Regularizer.HasStepFreeLambdaMax ? 1 : FirstStep());
     }
 
     protected override void Start()
     {
         Problem.UpdateGradient();
-        schedule.Start(step = fixedStep ?? 1 / (1 / schedule.FirstStep() + Regularizer.SmoothCurvature));
-        (inertia, lastMove, steps) = (1, 0, 0);
+        (inertia, lastMove, steps, step) = (1, 0, 0, 0);
+
+        // A gap needs no step, so a start that is already optimal is spared the estimate of ‖A‖.
+        if (!UsesGap)
+            ChooseStep();
         blowUp = 1e8 * Math.Max(Problem.SquaredB, Problem.SquaredResidual);
         objective = momentum && !Regularizer.IsConvex ? Objective : 0;
     }
@@ -50,20 +58,23 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
     protected override double Optimality(double tolerance)
     {
         // A gap costs several passes over x. After the first steps, one that is far from the tolerance stays so for a while.
-        if (Regularizer.HasGap && schedule.KeepsLambda)
-            return steps > 8 && steps % 4 != 0 && lastGap > 30 * tolerance ? lastGap : lastGap = RelativeGap(tolerance);
+        if (UsesGap)
+            return steps > 8 && steps % 4 != 0 && lastGap > 30 * tolerance ? lastGap : lastGap = Certifier.Gap.AtResidual(Tolerance);
         if (!schedule.IsReady || lastMove > (momentum ? 100 : 1) * tolerance)
             return Math.Max(lastMove, schedule.IsReady ? 0 : 1);
 
         // One plain step, taken in a buffer that the next step overwrites anyway.
         PlainStep(forward);
-        var (move, size) = Problem.Reducer.Sum(Kernels.SquaredDistance(forward, Problem.X), Kernels.SquaredNorm(Problem.X));
-        return size == 0 && move == 0 ? 0 : Math.Max(RelativeMove(move, size), Real<T>.Epsilon);
+        return Math.Max(stationarity.OfStep(forward, step, schedule.KeepsLambda), Regularizer.Infeasibility(Problem.X));
     }
 
     [MethodImpl(Jit.Hot)]
     protected override void Step()
     {
+        if (step == 0)
+            ChooseStep();
+        Effort += 2 * Problem.ProductCost;
+
         // By now AᵀA costs about what the products so far did. Only this solve's count decides, so results repeat.
         if (++steps == Problem.X.Length / 8 + 8 && Problem.CanUseNormalMatrix)
             Problem.UseNormalMatrix();
@@ -76,7 +87,17 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
             if (Diverged |= attempt == MostBacktracks)
                 return;
         }
+        Regularizer.Step = step;
         Problem.UpdateGradient();
+    }
+
+    private double FirstStep() => fixedStep ?? schedule.FirstStep();
+
+    private void ChooseStep()
+    {
+        step = fixedStep ?? 1 / (1 / schedule.FirstStep() + Regularizer.SmoothCurvature);
+        Regularizer.Step = step;
+        schedule.Start(step);
     }
 
     private void GradientStep(Span<T> result)
@@ -134,12 +155,15 @@ internal sealed class ProximalGradient<T>(Problem<T> problem, Regularizer<T> reg
         if (!momentum)
             PlainStep(next);
         var own = momentum ? MomentumStep(weight) : Measure(next, wantAlignment: false);
-        Span<double> sums = [own.First, own.Second, own.Third];
-        Problem.Reducer.Sum(sums);
-        var (move, size, alignment) = (sums[0], sums[1], sums[2]);
         Problem.Plan.Apply(next, nextResidual);
         var compared = fixedStep is null ? Problem.Residual : default;
-        var (squaredResidual, change, _) = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(Problem.B, nextResidual, compared));
+        var rows = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(Problem.B, nextResidual, compared));
+
+        // Every process has the whole residual, and the first one's sums count for all.
+        rows = Problem.Reducer.Rank == 0 ? rows : default;
+        Span<double> sums = [own.First, own.Second, own.Third, rows.First, rows.Second];
+        Problem.Reducer.Sum(sums);
+        var (move, size, alignment, squaredResidual, change) = (sums[0], sums[1], sums[2], sums[3], sums[4]);
         if (!double.IsFinite(squaredResidual + size) || (fixedStep is not null && squaredResidual > blowUp))
             return Diverged = true;
 

@@ -19,16 +19,22 @@ internal abstract class Pursuit<T>(Problem<T> problem, Regularizer<T> regularize
     private double bestSquaredResidual;
     private int failures;
     private bool finished;
+    private bool gaveUp;
 
     protected int Sparsity => sparsity;
 
     protected virtual int AllowedFailures => MostFailures;
+
+    protected override bool IsHeuristic => true;
+
+    protected override bool GaveUp => gaveUp;
 
     protected override double LambdaMaxHere() => 0;
 
     protected override void Start()
     {
         Regularizer.Lambda = 0;
+        gaveUp = false;
         if (Problem.Layout.CountNonzeros(Problem.X) > sparsity)
             Prune(Top(Score(Problem.X, 1), sparsity));
         Problem.UpdateResidual();
@@ -37,7 +43,7 @@ internal abstract class Pursuit<T>(Problem<T> problem, Regularizer<T> regularize
     }
 
     // They end by their own rule, not near a limit point. Until then the criterion is 1.
-    protected override double Optimality(double tolerance) => finished ? 0 : 1;
+    protected override double Optimality(double tolerance) => finished && !gaveUp ? 0 : 1;
 
     protected override void Step()
     {
@@ -57,12 +63,17 @@ internal abstract class Pursuit<T>(Problem<T> problem, Regularizer<T> regularize
         {
             failures++;
         }
-        finished = done || failures >= AllowedFailures || (repeated && AllowedFailures < int.MaxValue)
-            || bestSquaredResidual <= Math.Pow(16 * Real<T>.Epsilon, 2) * Problem.SquaredB;
-        if (!finished)
+        bool isExact = bestSquaredResidual <= Math.Pow(16 * Real<T>.Epsilon, 2) * Problem.SquaredB;
+        bool metItsRule = done || isExact || (repeated && AllowedFailures < int.MaxValue);
+        if (!metItsRule && failures < AllowedFailures)
             return;
         Problem.StartFrom(best);
-        Refit(Top(Score(best, 1), sparsity), 0);
+        Problem.UpdateResidual();
+        bool isFitted = Problem.ExactFit.Improve(Top(Score(best, 1), sparsity), Problem.X, Problem.Residual, Budget.DefaultIterations);
+        Problem.StartFrom(Problem.X);
+        Problem.UpdateResidual();
+        finished = true;
+        gaveUp = !metItsRule || !isFitted;
     }
 
     /// <summary>One round. Returns whether the method is done.</summary>

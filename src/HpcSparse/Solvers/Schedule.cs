@@ -112,7 +112,7 @@ internal sealed class NormalizedSchedule<T>(Problem<T> problem, SeparableRegular
         foreach (int j in Problem.Layout.Support(Problem.X))
             Problem.Gradient.Slice(j * size, size).CopyTo(restricted.Slice(j * size, size));
         Problem.Plan.Apply(restricted, image);
-        double exact = Problem.Reducer.Sum(VectorKernels<T>.Best.SquaredNorm(restricted)) / VectorKernels<T>.Best.SquaredNorm(image);
+        double exact = Problem.Reducer.Sum(VectorKernels<T>.Best.SquaredNorm(restricted)) / Problem.Reducer.Agreed(VectorKernels<T>.Best.SquaredNorm(image));
         return exact > 0 && double.IsFinite(exact) ? exact : step;
     }
 }

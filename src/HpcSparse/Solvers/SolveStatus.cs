@@ -12,7 +12,7 @@ public enum SolveStatus
     /// <summary>The time ran out.</summary>
     TimeLimit,
 
-    /// <summary>No x reaches the noise norm, or the precision cannot reach the tolerance. The warnings say which.</summary>
+    /// <summary>The noise norm, the sparsity or the tolerance is out of reach. The warnings say which, and why.</summary>
     TargetUnreachable,
 
     /// <summary>The iteration blew up: the step is too long, or an adjoint is wrong.</summary>
@@ -43,6 +43,18 @@ public enum SolveWarnings
 
     /// <summary>The result leaves much of b unexplained: the noise is strong, or x is not sparse enough to recover.</summary>
     PoorFit = 16,
+
+    /// <summary>An option or a warm start had no effect. <see cref="SolveReport.IgnoredOptions"/> names it.</summary>
+    OptionIgnored = 32,
+
+    /// <summary>The columns differ so in scale, or are so nearly dependent, that the named method stopped short.</summary>
+    IllConditioned = 64,
+
+    /// <summary>A greedy method stopped because its steps no longer helped, or a least-squares refit did not finish.</summary>
+    GaveUp = 128,
+
+    /// <summary>The unpenalised entries alone outnumber the sparsity. The result has no others.</summary>
+    SparsityUnreachable = 256,
 }
 
 /// <summary>The state of a solve after one iteration.</summary>

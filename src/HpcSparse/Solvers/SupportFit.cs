@@ -26,28 +26,42 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    public void Forget() => factor.Clear();
+    public void Forget()
+    {
+        factor.Clear();
+        marks.Span.Clear();
+    }
 
     /// <summary>Minimises the residual over the listed groups of x. The residual must be x's, and stays so.</summary>
     /// <param name="groups">The groups that may change.</param>
     /// <param name="x">The start and the result.</param>
     /// <param name="residual">Its residual.</param>
     /// <param name="tolerance">For conjugate gradients, the cosine between the residual and the columns at which to stop.</param>
-    /// <param name="mostSteps">The most steps of conjugate gradients.</param>
-    /// <returns>The cosine reached; 0 from the factor.</returns>
-    public double Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance = 0, int mostSteps = Budget.DefaultIterations)
+    public void Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, double tolerance = 0)
+    {
+        if (!TrySolveByFactor(groups, x, residual, refine: tolerance == 0))
+            SolveByConjugateGradients(groups, x, residual, new() { Cosine = Math.Max(tolerance, 8 * Real<T>.Epsilon) });
+    }
+
+    /// <summary>As <see cref="Improve"/>, if the groups are stored, independent, and few of them are new.</summary>
+    public bool TrySolveByFactor(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, bool refine = true)
     {
         int length = groups.Length * size;
         Reserve(length);
-        if (problem.Plan.Columns is not null && problem.Reducer.Ranks == 1 && length <= Math.Min(LargestFactor, residual.Length) && TryUpdateFactor(groups))
-        {
-            // The second round wins back what the normal equations lose.
-            for (int round = 0; round < (tolerance == 0 ? 2 : 1); round++)
-                SolveByFactor(x, residual);
-            return 0;
-        }
-        return SolveByConjugateGradients(groups, [], x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon), mostSteps);
+        bool fits = problem.Columns is not null && problem.Reducer.Ranks == 1 && length <= Math.Min(LargestFactor, residual.Length);
+        if (!fits || !TryUpdateFactor(groups))
+            return false;
+        SolveByFactor(x, residual);
+
+        // The second round wins back what the normal equations lose.
+        if (refine)
+            SolveByFactor(x, residual);
+        return true;
     }
+
+    /// <summary>Takes conjugate gradients until rounding explains every correlation, and returns whether it got there.</summary>
+    public bool TrySolveToRounding(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps, ReadOnlySpan<bool> held) =>
+        SolveByConjugateGradients(groups, x, residual, new() { Rounding = problem.Rounding, MostSteps = mostSteps, Held = held }) == 0;
 
     /// <summary>Refits x's own support, and returns the squared residual. Under the sign constraint, entries that turn negative are dropped.</summary>
     public double Refit(Span<T> x, Span<T> residual, double tolerance = 0)
@@ -66,11 +80,8 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
     }
 
     /// <summary>As <see cref="Improve"/>, with ½Σ ridge[k]·‖x of group k‖² added. Returns the cosine reached.</summary>
-    public double ImproveWithRidge(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance)
-    {
-        Reserve(groups.Length * size);
-        return SolveByConjugateGradients(groups, ridge, x, residual, Math.Max(tolerance, 8 * Real<T>.Epsilon), Budget.DefaultIterations);
-    }
+    public double ImproveWithRidge(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance) =>
+        SolveByConjugateGradients(groups, x, residual, new() { Cosine = Math.Max(tolerance, 8 * Real<T>.Epsilon), Ridge = ridge });
 
     private void Reserve(int length)
     {
@@ -146,46 +157,70 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
         Advance(groups, 1, x, residual);
     }
 
-    // CGLS, preconditioned by the column norms.
+    // CGLS, preconditioned by the column norms. Returns the cosine reached, or 0 if only rounding is left.
     [MethodImpl(Jit.Hot)]
-    private double SolveByConjugateGradients(ReadOnlySpan<int> groups, ReadOnlySpan<T> ridge, Span<T> x, Span<T> residual, double tolerance, int mostSteps)
+    private double SolveByConjugateGradients(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, in Goal goal)
     {
-        var norms = problem.Scales.Squared;
-        Span<T> g = gradient.First(groups.Length * size), p = direction.First(g.Length), z = scaled.First(g.Length);
-        double floor = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(Kernels.SquaredNorm(residual), problem.SquaredB), before = double.PositiveInfinity;
-        long limit = Math.Min(mostSteps, 10 * problem.Reducer.Count(g.Length) + 100);
+        Reserve(groups.Length * size);
+        var g = gradient.First(groups.Length * size);
+        var p = direction.First(g.Length);
+        var z = scaled.First(g.Length);
+        double negligible = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(SquaredNormOf(residual), problem.SquaredB);
+        double before = double.PositiveInfinity;
+        long limit = Math.Min(goal.MostSteps, 10 * problem.Reducer.Count(g.Length) + 100);
         p.Clear();
         for (int round = 0; ; round++)
         {
             Correlate(groups, residual);
-            for (int k = 0, i = 0; k < groups.Length; k++)
-            {
-                T extra = ridge.IsEmpty ? T.Zero : ridge[k], norm = norms[groups[k]] + extra;
-                foreach (T entry in x.Slice(groups[k] * size, size))
-                {
-                    g[i] -= extra * entry;
-                    z[i] = norm > T.Zero ? g[i] / norm : T.Zero;
-                    i++;
-                }
-            }
-            double progress = problem.Reducer.Sum(Kernels.Dot(g, z)), cosine = progress > floor ? Math.Sqrt(progress / Kernels.SquaredNorm(residual)) : 0;
-            if (!(cosine > tolerance) || round == limit || problem.Budget.Interruption() is not null)
+            double squaredResidual = SquaredNormOf(residual);
+            int unexplained = Precondition(groups, x, goal, Math.Sqrt(squaredResidual));
+            var (progress, allUnexplained) = problem.Reducer.Sum(Kernels.Dot(g, z), unexplained);
+            bool isExact = goal.Rounding is null ? progress <= negligible : allUnexplained == 0 || squaredResidual <= negligible;
+            double cosine = isExact ? 0 : Math.Sqrt(progress / squaredResidual);
+            if (!(cosine > goal.Cosine) || round == limit)
                 return cosine;
+            problem.Budget.ThrowIfInterrupted();
             Kernels.Combine(1, z, progress / before, p, p);
             Multiply(groups, p);
             double bend = 0;
-            for (int k = 0; k < ridge.Length; k++)
-                bend += Real<T>.Widen(ridge[k]) * Kernels.SquaredNorm(p.Slice(k * size, size));
+            for (int k = 0; k < goal.Ridge.Length; k++)
+                bend += Real<T>.Widen(goal.Ridge[k]) * Kernels.SquaredNorm(p.Slice(k * size, size));
 
             // The exact line search, rather than the usual recurrence, cannot raise the residual once rounding takes over.
             var (slope, curvature) = problem.Reducer.Sum(Kernels.Dot(g, p), bend);
-            double length = slope / (Kernels.SquaredNorm(image) + curvature);
+            double length = slope / (SquaredNormOf(image) + curvature);
             if (!(length > 0 && double.IsFinite(length)))
                 return cosine;
             Advance(groups, length, x, residual);
             before = progress;
         }
     }
+
+    // Completes the gradient and scales it. Returns how many of its entries are beyond half of what rounding explains.
+    [MethodImpl(Jit.Hot)]
+    private int Precondition(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, in Goal goal, double residualNorm)
+    {
+        var norms = problem.Scales;
+        int unexplained = 0;
+        for (int k = 0; k < groups.Length; k++)
+        {
+            T ridge = goal.Ridge.IsEmpty ? T.Zero : goal.Ridge[k];
+            for (int part = 0; part < size; part++)
+            {
+                int entry = groups[k] * size + part;
+                int i = k * size + part;
+                T norm = Real<T>.From(norms.OfEntry(entry)) + ridge;
+                bool moves = norm > T.Zero && (goal.Held.IsEmpty || !goal.Held[entry]) && goal.Rounding?.IsNegligible(entry) != true;
+                gradient[i] -= ridge * x[entry];
+                scaled[i] = moves ? gradient[i] / norm : T.Zero;
+                if (moves && 2 * Math.Abs(Real<T>.Widen(gradient[i])) > goal.Rounding?.ErrorOf(entry) * residualNorm)
+                    unexplained++;
+            }
+        }
+        return unexplained;
+    }
+
+    private double SquaredNormOf(ReadOnlySpan<T> rows) => problem.Reducer.Agreed(Kernels.SquaredNorm(rows));
 
     private void Advance(ReadOnlySpan<int> groups, double length, Span<T> x, Span<T> residual)
     {
@@ -199,7 +234,7 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
 
     private void Multiply(ReadOnlySpan<int> groups, ReadOnlySpan<T> values)
     {
-        if (problem.Plan.Columns is { } columns)
+        if (problem.Columns is { } columns)
         {
             image.Span.Clear();
             columns.Accumulate(problem.Layout.ColumnsOf(groups, columns.Width, ref columnList), values, image);
@@ -215,7 +250,7 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
 
     private void Correlate(ReadOnlySpan<int> groups, ReadOnlySpan<T> r)
     {
-        if (problem.Plan.Columns is { } columns)
+        if (problem.Columns is { } columns)
         {
             columns.Correlate(problem.Layout.ColumnsOf(groups, columns.Width, ref columnList), r, gradient);
             return;
@@ -224,5 +259,21 @@ internal sealed class SupportFit<T>(Problem<T> problem) where T : unmanaged, IFl
         problem.Plan.ApplyAdjoint(r, full);
         for (int i = 0; i < groups.Length * size; i++)
             gradient[i] = full[groups[i / size] * size + i % size];
+    }
+
+    /// <summary>What conjugate gradients minimise, and when they stop.</summary>
+    private readonly ref struct Goal()
+    {
+        /// <summary>The cosine between the residual and the columns at which to stop.</summary>
+        public double Cosine { get; init; }
+
+        /// <summary>If given, stop only when it explains every correlation.</summary>
+        public ColumnRounding<T>? Rounding { get; init; }
+
+        public int MostSteps { get; init; } = Budget.DefaultIterations;
+
+        public ReadOnlySpan<T> Ridge { get; init; }
+
+        public ReadOnlySpan<bool> Held { get; init; }
     }
 }

@@ -12,3 +12,12 @@ internal readonly record struct SweepTarget(double Move, double Reduction)
 
     public double SquaredGoal(double firstSquaredMove) => Math.Max(Move * Move, Reduction * Reduction * firstSquaredMove);
 }
+
+/// <summary>How a solve over the working set went.</summary>
+/// <param name="Met">Whether it met its target.</param>
+/// <param name="Effort">About how many multiply-adds it took in this process.</param>
+internal readonly record struct SweepResult(bool Met, double Effort)
+{
+    /// <summary>The scalar work on one coordinate takes as long as this many of them.</summary>
+    public const double CoordinateCost = 64;
+}

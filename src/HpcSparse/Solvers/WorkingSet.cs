@@ -22,6 +22,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly SeparableRegularizer<T> regularizer;
     private readonly CoordinateSteps<T> steps;
     private readonly GradientScan<T> scan;
+    private readonly Stationarity<T> stationarity;
     private readonly Scratch<bool> isMember;
     private readonly Scratch<double> block;
     private readonly bool hasGram;
@@ -45,12 +46,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         this.regularizer = regularizer;
         steps = new(problem, regularizer);
         scan = new(problem, steps);
+        stationarity = new(problem, regularizer);
         isMember = problem.Memory.Vector<bool>(Layout.Groups);
         block = problem.Memory.Uninitialized<double>(2 * Layout.GroupSize);
-        hasGram = problem.Plan.Columns is DenseColumns<T> && Layout.GroupSize == 1 && problem.Reducer.Ranks == 1;
+        hasGram = problem.Columns is DenseColumns<T> && Layout.GroupSize == 1 && problem.Reducer.Ranks == 1;
     }
-
-    public override double StepSize => steps.PenaltyStep;
 
     private Layout<T> Layout => Problem.Layout;
 
@@ -64,11 +64,14 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         ? doubleGram ??= new GramDescent<T, double, double>(Problem, regularizer, steps)
         : shortGram ??= new GramDescent<T, short, float>(Problem, regularizer, steps);
 
+    public override void Prepare() => steps.Prepare();
+
     protected override int Patience(int steps) => 4;
 
     [MethodImpl(Jit.Hot)]
     protected override double LambdaMaxHere()
     {
+        steps.Prepare();
         steps.Damping = 1;
         scan.Update();
 
@@ -84,6 +87,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     protected override void Start()
     {
+        steps.Prepare();
         if (generation != Problem.Generation)
         {
             (generation, needsDoubleGram, steps.Damping) = (Problem.Generation, false, 1);
@@ -108,11 +112,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     protected override double Optimality(double tolerance)
     {
-        optimality = Measure(tolerance);
+        optimality = Measure();
         if (optimality <= tolerance && Problem.Reducer.Any(scan.IsEstimate))
         {
             scan.ResolveDoubts(isMember);
-            optimality = Measure(tolerance);
+            optimality = Measure();
         }
         return optimality;
     }
@@ -135,9 +139,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         var target = new SweepTarget(TargetMove(support), wasFinalRound ? 0 : RoughReduction);
         if (wasFinalRound && Tolerance > 0)
             scan.ExpectSmallMove();
-        bool met = hasGram && count <= Gram.Capacity
+        var (met, work) = hasGram && count <= Gram.Capacity
             ? Gram.Solve(Members, target)
             : (columnDescent ??= new(Problem, regularizer, steps)).Solve(Members, target);
+        Effort += Problem.Reducer.Sum(work) + Problem.ProductCost;
         Settled = met && admitted == 0;
         Problem.Known = Knowledge.Nothing;
         scan.Update();
@@ -158,10 +163,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     }
 
     [MethodImpl(Jit.Hot)]
-    private double Measure(double tolerance)
+    private double Measure()
     {
         if (regularizer.HasGap)
-            return RelativeGap(tolerance);
+            return Certifier.Gap.AtResidual(Tolerance);
         int size = Layout.GroupSize;
         double moved = 0;
         Span<double> value = block.First(size), next = block.Slice(size, size);
@@ -175,8 +180,30 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         var magnitudes = Layout.Magnitudes(Problem.Gradient);
         foreach (int j in outside)
             moved += isMember[j] ? 0 : steps.SquaredEntry(j, Real<T>.Widen(magnitudes[j]));
-        (moved, double squaredSize) = Problem.Reducer.Sum(moved, SquaredSize());
-        return squaredSize == 0 && moved == 0 ? 0 : Math.Max(RelativeMove(moved, squaredSize), Real<T>.Epsilon);
+
+        // Where columns share a step, within a group or under p-shrinkage, the short ones hardly move.
+        if (size > 1 || regularizer.Rule.DependsOnStep)
+            moved = Math.Max(moved, SquaredPullOffSupport() + stationarity.SquaredPullOnSupport([], 0));
+        if (regularizer.Rule.DependsOnStep)
+            moved += stationarity.SquaredEntriesOfShortColumns(regularizer.Step);
+        return Stationarity<T>.Relative(Problem.Reducer.Sum(moved), Problem.SquaredSizeOf(Problem.X));
+    }
+
+    private double SquaredPullOffSupport()
+    {
+        var candidates = Above(steps.EntryFloor);
+        var magnitudes = Layout.Magnitudes(Problem.Gradient);
+        double sum = 0;
+        foreach (int j in candidates)
+        {
+            double gradient = Math.Abs(Real<T>.Widen(magnitudes[j]));
+            if (Problem.X.Slice(j * Layout.GroupSize, Layout.GroupSize).ContainsAnyExcept(T.Zero))
+                continue;
+            double step = steps.Step(j);
+            double entry = regularizer.Rule.ShrinkSigned(step * gradient, regularizer.Lambda * Layout.Weight(j), step);
+            sum += entry > 0 ? stationarity.SquaredPullOn(j) * Math.Pow(entry / (step * gradient), 2) : 0;
+        }
+        return sum;
     }
 
     // Σ‖aⱼ‖²xⱼ², in this process.
@@ -199,7 +226,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         double size = Math.Sqrt(Problem.Reducer.Sum(SquaredSize())), move = size / 2;
         if (regularizer.HasGap)
         {
-            double penalty = regularizer.Value(Problem.X, StepSize), share = penalty > 0 ? penalty / (penalty + Problem.SquaredResidual / 2) : 1;
+            double penalty = regularizer.Value(Problem.X, regularizer.Step), share = penalty > 0 ? penalty / (penalty + Problem.SquaredResidual / 2) : 1;
             move = 0.2 * regularizer.Lambda * Layout.SmallestWeight * Math.Sqrt((support + 1) / Problem.Scales.Mean) / Math.Max(share, 0.01);
         }
         return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);

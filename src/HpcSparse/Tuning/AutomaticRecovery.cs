@@ -1,5 +1,6 @@
 using HpcSparse.Kernels;
 using HpcSparse.Operators;
+using HpcSparse.Penalties;
 using HpcSparse.Solvers;
 
 namespace HpcSparse.Tuning;
@@ -18,13 +19,13 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
     private readonly Problem<T> problem;
     private readonly LinearOperator<T> a;
     private readonly SolveOptions options;
-    private readonly UnitColumns<T> unit;
-    private readonly MessagePassing<T> passing;
     private readonly bool hasOrthogonalRows;
     private readonly double factorizationCost;
     private readonly int? sparsity;
     private readonly double? noiseNorm;
     private readonly Scratch<T> candidate;
+    private UnitColumns<T>? unit;
+    private MessagePassing<T>? passing;
     private OnsagerStage<T>? onsager;
     private GaussianStage<T>? gaussian;
     private Runner<T>? lasso;
@@ -37,32 +38,52 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
         sparsity = options.StrengthKind == StrengthKind.Sparsity ? (int)options.Strength!.Value : null;
         noiseNorm = options.StrengthKind == StrengthKind.NoiseNorm ? options.Strength!.Value : null;
         hasOrthogonalRows = a.Orthogonality.HasFlag(Orthogonality.Rows);
-        unit = new(problem, isUniform: hasOrthogonalRows);
-        passing = new(problem, unit);
         candidate = problem.Memory.Uninitialized<T>(problem.X.Length);
 
-        // Products one vector at a time run at a tenth of GEMM's rate, and an operator is taken to cost as an FFT does.
-        double rows = problem.B.Length, product = problem.Plan.Columns is { } columns ? columns.StoredValues : 50.0 * (problem.X.Length + rows);
-        factorizationCost = rows * problem.Reducer.Sum(problem.Plan.Columns is DenseColumns<T> ? product / 2 : 10 * product) + 4 * rows * rows * rows;
-        if (factorizationCost <= CheapFactorization)
-            _ = Gaussian;
+        // Products one vector at a time run at a tenth of GEMM's rate.
+        double rows = problem.B.Length;
+        bool isDense = !problem.Reducer.Any(problem.Columns is not DenseColumns<T>);
+        factorizationCost = rows * problem.ProductCost * (isDense ? 0.5 : 10) + 4 * rows * rows * rows;
     }
 
+    // Message passing has no use for a warm start.
+    public override bool UsesStart => false;
+
+    private UnitColumns<T> Unit => unit ??= new(problem, isUniform: hasOrthogonalRows);
+
+    private MessagePassing<T> Passing => passing ??= new(problem, Unit);
+
     private GaussianStage<T> Gaussian =>
-        gaussian ??= new(problem, unit, hasOrthogonalRows ? null : problem.Context.Shared(a, () => GaussianStage<T>.Factorize(problem, unit)));
+        gaussian ??= new(problem, Unit, hasOrthogonalRows ? null : problem.Context.Shared(a, () => GaussianStage<T>.Factorize(problem, Unit)));
 
     private Runner<T> Lasso => lasso ??= CreateLasso();
 
     private double Rows => (double)problem.B.Length / problem.Layout.GroupSize;
 
-    // Message passing has no use for a warm start.
+    public override void Prepare()
+    {
+        _ = Passing;
+        if (factorizationCost <= CheapFactorization)
+            _ = Gaussian;
+    }
+
+    // What message passing leaves in x between its steps is no estimate of the solution.
+    public override Finding<T> Abandon(SolveStatus status)
+    {
+        problem.UpdateResidual();
+        if (problem.SquaredResidual > problem.SquaredB)
+            problem.StartFromZero();
+        var method = hasOrthogonalRows || factorizationCost <= CheapFactorization ? Method.Vamp : Method.Amp;
+        return new(new(status, Certificate.None), method, passing?.Regularizer ?? new LearntPenalty().Bind(problem.Layout));
+    }
+
     public override Finding<T> Solve(ReadOnlySpan<T> start)
     {
-        bool isTrivial = problem.SquaredB <= (noiseNorm * noiseNorm ?? 0) || !problem.Reducer.Any(unit.Inverse.Span.ContainsAnyExcept(T.Zero));
+        bool isTrivial = problem.SquaredB <= (noiseNorm * noiseNorm ?? 0) || !problem.Reducer.Any(Unit.Inverse.Span.ContainsAnyExcept(T.Zero));
         bool canPass = !isTrivial && Rows >= 4 && !(problem.Layout.NonNegative && problem.Layout.GroupSize > 1);
         bool isCheap = hasOrthogonalRows || factorizationCost <= CheapFactorization;
         double? noise = noiseNorm * noiseNorm / problem.B.Length;
-        Finding<T>? found = canPass && !isCheap ? Pass(onsager ??= new(problem, unit), noise, Damping) ?? Pass(onsager, noise, Damping / 2) : null;
+        Finding<T>? found = canPass && !isCheap ? Pass(onsager ??= new(problem, Unit), noise, Damping) ?? Pass(onsager, noise, Damping / 2) : null;
         if (canPass && found is null && (isCheap || factorizationCost <= AffordableFactorization))
             found = Pass(Gaussian, noise, Damping) ?? Pass(Gaussian, noise, Damping / 2);
         var finding = Judge(found ?? SafeRoute());
@@ -71,42 +92,47 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
 
         // Near the limit of recovery, unresolved entries pass for noise. Ruling noise out may still find an exact fit.
         problem.X.Span.CopyTo(candidate);
-        if (Pass(Gaussian, 0, Damping, onlyExact: true) is { Outcome.Status: SolveStatus.Converged } exact)
-            return exact;
+        if (Pass(Gaussian, 0, Damping, onlyExact: true) is not { } retry)
+        {
+            problem.StartFrom(candidate);
+            return finding;
+        }
+        if (retry.Outcome.Status == SolveStatus.Converged)
+            return retry;
         problem.StartFrom(candidate);
-        return finding;
+        return retry.Outcome.IsFatal ? finding with { Outcome = finding.Outcome with { Status = retry.Outcome.Status } } : finding;
     }
 
     private Finding<T>? Pass(LinearStage<T> stage, double? noise, double damping, bool onlyExact = false)
     {
-        var outcome = passing.Begin(stage, sparsity, noise, damping);
+        var outcome = Passing.Begin(stage, sparsity, noise, damping);
         while (outcome.Status == SolveStatus.Converged)
         {
-            if ((passing.LooksExact || factorizationCost <= CheapFactorization) && !(noise > 0) && FitsExactly())
+            if ((Passing.LooksExact || factorizationCost <= CheapFactorization) && !(noise > 0) && FitsExactly())
                 return Conclude(0, Math.Sqrt(problem.SquaredResidual / problem.B.Length));
-            if (!passing.LooksExact)
+            if (!Passing.LooksExact)
                 break;
-            outcome = passing.Resume();
+            outcome = Passing.Resume();
         }
         if (outcome.Status != SolveStatus.Converged)
         {
-            passing.Keep(sparsity ?? long.MaxValue, 1);
-            return new(outcome, passing.Method, passing.Regularizer, 1);
+            Passing.Keep(sparsity ?? long.MaxValue, 1);
+            return new(outcome, Passing.Method, Passing.Regularizer);
         }
-        if (!passing.Agreed || onlyExact)
+        if (!Passing.Agreed || onlyExact)
             return null;
-        double criterion = passing.Finish(options.Tolerance);
-        return problem.SquaredResidual > noiseNorm * noiseNorm ? null : Conclude(criterion, Math.Sqrt(passing.Noise));
+        double criterion = Passing.Finish(options.Tolerance);
+        return problem.SquaredResidual > noiseNorm * noiseNorm ? null : Conclude(criterion, Math.Sqrt(Passing.Noise));
     }
 
     // Fewer columns than rows fit b exactly only if they include the true support. Least squares then zeroes the others.
     private bool FitsExactly()
     {
-        long likely = problem.Reducer.Count(passing.Keep(long.MaxValue, 1).Length);
-        long most = (long)Math.Min(passing.LooksExact ? 1.25 * likely + 4 : Rows, Math.Min(Rows - 3, 0.9 * Rows));
+        long likely = problem.Reducer.Count(Passing.Keep(long.MaxValue, 1).Length);
+        long most = (long)Math.Min(Passing.LooksExact ? 1.25 * likely + 4 : Rows, Math.Min(Rows - 3, 0.9 * Rows));
         double exact = Math.Pow(Real<T>.IsSingle ? 4e-6 : 1e-11, 2) * problem.SquaredB;
-        problem.Fit.Improve(passing.Keep(most, 0, byEvidence: true), problem.X, problem.Residual, 1e-3);
-        if (VectorKernels<T>.Best.SquaredNorm(problem.Residual) > 1e3 * exact)
+        problem.Fit.Improve(Passing.Keep(most, 0, byEvidence: true), problem.X, problem.Residual, 1e-3);
+        if (problem.Reducer.Agreed(VectorKernels<T>.Best.SquaredNorm(problem.Residual)) > 1e3 * exact)
             return false;
         var layout = problem.Layout;
         var magnitudes = layout.Magnitudes(problem.X);
@@ -129,10 +155,11 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
     private Finding<T> Conclude(double criterion, double noise)
     {
         criterion = Math.Max(criterion, Real<T>.Epsilon);
-        Outcome outcome = criterion <= options.Tolerance ? new(SolveStatus.Converged, criterion)
-            : problem.Budget.Interruption() is { } status ? new(status, criterion)
-            : new(SolveStatus.TargetUnreachable, criterion, SolveWarnings.PrecisionLimit);
-        return new(outcome, passing.Method, passing.Regularizer, 1) { Noise = noise };
+        var certificate = new Certificate(CertificateKind.Heuristic, criterion);
+        Outcome outcome = certificate.Meets(options.Tolerance)
+            ? new(SolveStatus.Converged, certificate)
+            : new(SolveStatus.TargetUnreachable, certificate, SolveWarnings.PrecisionLimit);
+        return new(outcome, Passing.Method, Passing.Regularizer) { Noise = noise };
     }
 
     private Finding<T> SafeRoute()
@@ -143,9 +170,10 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
         var finding = (search ??= new(Lasso, options.Strength)).Solve([]);
 
         // A λ large enough to hold the support down shrinks it badly.
-        if (sparsity is not null && !finding.Outcome.IsFatal)
-            Refit();
-        return finding;
+        if (sparsity is null || finding.Outcome.IsFatal)
+            return finding;
+        Refit();
+        return finding with { Outcome = finding.Outcome with { Certificate = finding.Outcome.Certificate with { Kind = CertificateKind.Heuristic } } };
     }
 
     // Weighting by the column norms makes the lasso blind to their scale. Message passing never looks at weights.
@@ -154,9 +182,9 @@ internal sealed class AutomaticRecovery<T> : Strategy<T> where T : unmanaged, IF
         var layout = problem.Layout;
         double[] weights = new double[layout.Groups];
         for (int j = 0; j < weights.Length; j++)
-            weights[j] = unit.Inverse[j * layout.GroupSize] is var inverse && inverse > T.Zero ? 1 / (Real<T>.Widen(inverse) * Math.Sqrt(problem.Scales.Mean)) : 1;
+            weights[j] = Unit.Inverse[j * layout.GroupSize] is var inverse && inverse > T.Zero ? 1 / (Real<T>.Widen(inverse) * Math.Sqrt(problem.Scales.Mean)) : 1;
         layout.SetWeights(weights);
-        return Runner<T>.Lasso(problem, options);
+        return Runner<T>.Lasso(problem, options with { StepSize = null });
     }
 
     private Finding<T> Judge(Finding<T> finding)

@@ -16,14 +16,14 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
     public void Solve(ReadOnlyMemory<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline, CancellationToken cancellation)
     {
         var problem = main.Problem;
-        int threads = a.HasUserCode || problem.Reducer.Ranks > 1 ? 1 : Math.Min(count, problem.Context.Team.Size);
+        int threads = problem.HasUserCode || problem.Reducer.Ranks > 1 ? 1 : Math.Min(count, problem.Context.Team.Size);
         while (workers.Count < threads)
             workers.Add(problem.Context.Team.Size == 1 || problem.Reducer.Ranks > 1 ? main : new(a, options, problem.Context.Fork()));
 
         // Each solve saves a few passes, and AᵀA costs about one for every eight columns.
         bool useNormalMatrix = problem.CanUseNormalMatrix && 24L * count >= a.Columns;
         if (useNormalMatrix)
-            ((DenseColumns<T>)problem.Plan.Columns!).NormalMatrix();
+            ((DenseColumns<T>)problem.Columns!).NormalMatrix();
         nextChunk = 0;
         var order = new Order(starts, count, Math.Clamp(count / (4 * threads), 1, LargestChunk), useNormalMatrix, reports, deadline, cancellation);
         problem.Context.Team.Run(threads, b, x, new Work(this, order));
@@ -31,9 +31,22 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
 
     private void Run(Engine<T> engine, in Order order, ReadOnlySpan<T> b, Span<T> x)
     {
+        var progress = engine.Budget.Progress;
+        engine.Budget.Progress = null;
+        try
+        {
+            SolveChunks(engine, order, b, x);
+        }
+        finally
+        {
+            engine.Budget.Progress = progress;
+        }
+    }
+
+    private void SolveChunks(Engine<T> engine, in Order order, ReadOnlySpan<T> b, Span<T> x)
+    {
         var (m, n) = (a.OutputLength, a.InputLength);
         bool isDense = engine.Problem.Plan is DensePlan<T> && !options.FitIntercept;
-        (var progress, engine.Budget.Progress) = (engine.Budget.Progress, null);
         for (int first; (first = order.Chunk * (Interlocked.Increment(ref nextChunk) - 1)) < order.Count;)
         {
             // Each solution's place holds its Aᵀb until it is solved.
@@ -49,7 +62,6 @@ internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions
             }
             Solved?.Invoke(count);
         }
-        engine.Budget.Progress = progress;
     }
 
     private readonly record struct Order(ReadOnlyMemory<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline, CancellationToken Cancellation);

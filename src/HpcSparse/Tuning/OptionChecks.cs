@@ -7,6 +7,11 @@ internal static class OptionChecks
     /// <summary>Refuses values that are wrong whatever the method.</summary>
     public static void Check<T>(LinearOperator<T> a, SolveOptions options, int channels) where T : unmanaged, IFloatingPointIeee754<T>
     {
+        if (!a.Distribution.IsSolvable)
+        {
+            throw Require.Invalid(
+                nameof(a), $"A must be spread over the ranks by columns alone, but it is an adjoint of such an operator, or joins one to a block that is not spread.");
+        }
         Require.NonNegative(options.Tolerance, nameof(options.Tolerance));
         Require.AtLeast(options.MaxIterations ?? 1, 1, nameof(options.MaxIterations));
         Require.NonNegative(options.TimeLimit?.TotalSeconds ?? 0, nameof(options.TimeLimit));

@@ -9,6 +9,14 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
 {
     public bool IsToldSparsity => TakesSparsity(Method);
 
+    /// <summary>Whether ‖A‖₂ sets the step or the penalty.</summary>
+    public bool UsesNorm(SolveOptions options) => Method switch
+    {
+        Method.WorkingSet => Penalty is SeparablePenalty { DependsOnStep: true },
+        Method.Omp or Method.Cosamp or Method.Htp or Method.Iht or Method.Iiht => false,
+        _ => options.StepSize is null || (Method == Method.Pg && Penalty is SquaredNormsPenalty),
+    };
+
     public static bool TakesSparsity(Method method) => method is Method.Arit or Method.Ait or Method.Iht or Method.Cosamp or Method.Omp or Method.Htp;
 
     public static string NameOf(Method method) => method == Method.WorkingSet ? "working-set" : method.ToString().ToLowerInvariant();
@@ -49,14 +57,12 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
         int sparsity = options.StrengthKind == StrengthKind.Sparsity
             ? (int)options.Strength!.Value
             : Math.Max(1, Math.Min(problem.Layout.Groups, problem.B.Length / problem.Layout.GroupSize));
-        var regularizer = Method == Method.Pg
-            ? new BallRegularizer<T>(Penalty, Penalty is SquaredNormsPenalty ? Penalty.Shape * problem.SquaredNorm : 0, problem.Layout)
-            : Penalty.Bind(problem.Layout);
+        var regularizer = Method == Method.Pg ? new BallRegularizer<T>(Penalty, problem.Layout) : Penalty.Bind(problem.Layout);
         var separable = regularizer as SeparableRegularizer<T>;
         switch (Method)
         {
             case Method.WorkingSet:
-                return new WorkingSet<T>(problem, separable!);
+                return new WorkingSet<T>(problem, separable!) { MayFinishDirectly = true };
             case Method.Omp:
                 return new OrthogonalPursuit<T>(problem, regularizer, sparsity, options.StrengthKind == StrengthKind.NoiseNorm ? options.Strength!.Value : 0);
             case Method.Cosamp:
@@ -72,10 +78,7 @@ internal readonly record struct Recipe(Method Method, Penalty Penalty, bool Mome
             Method.Iiht => new ContinuationSchedule<T>(problem, separable!),
             _ => new Schedule<T>(problem),
         };
-
-        // Asking for the step estimates the norm now, as part of preparation.
-        _ = options.StepSize ?? schedule.FirstStep();
-        return new ProximalGradient<T>(problem, regularizer, schedule, Momentum, options.StepSize);
+        return new ProximalGradient<T>(problem, regularizer, schedule, Momentum, options.StepSize) { MayFinishDirectly = options.Method == Method.Auto };
     }
 
     private static Penalty? ImpliedPenalty(Method method) => method switch

@@ -7,7 +7,7 @@ namespace HpcSparse.Tuning;
 /// The lasso at the λ that predicts best, by generalised cross-validation: with k nonzeros, ‖r‖²/(1 − k/m)² estimates
 /// the leave-one-out error. It assumes nothing about A, and costs one short path.
 /// </summary>
-internal sealed class RiskPath<T>(Runner<T> runner) : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class RiskPath<T>(Runner<T> runner) : RecipeStrategy<T>(runner) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
@@ -17,17 +17,19 @@ internal sealed class RiskPath<T>(Runner<T> runner) : Strategy<T> where T : unma
     private readonly Problem<T> problem = runner.Problem;
     private readonly Scratch<T> best = runner.Problem.Memory.Uninitialized<T>(runner.Problem.X.Length);
 
+    public override bool UsesStart => false;
+
     public override Finding<T> Solve(ReadOnlySpan<T> start)
     {
-        runner.FitShape();
-        double lambdaMax = runner.LambdaMax(), bestLambda = lambdaMax;
+        Runner.FitShape();
+        double lambdaMax = Runner.LambdaMax(), bestLambda = lambdaMax;
         double emptyRisk = RiskHere(), bestRisk = emptyRisk, emptyFreedom = Freedom();
         problem.X.Span.CopyTo(best);
         for (double lambda = Decay * lambdaMax, worse = 0; lambda > SmallestRatio * lambdaMax; lambda *= Decay)
         {
-            var outcome = runner.Run(lambda, Math.Max(runner.Tolerance, RoughTolerance));
+            var outcome = Runner.Run(lambda, Math.Max(Runner.Tolerance, RoughTolerance));
             if (outcome.IsFatal || problem.Budget.IsSpent)
-                return runner.Conclude(outcome.IsFatal ? outcome : outcome with { Status = SolveStatus.IterationLimit });
+                return Runner.Conclude(outcome.IsFatal ? outcome : outcome with { Status = SolveStatus.IterationLimit });
             double risk = RiskHere();
             if (Freedom() > LargestShare * problem.B.Length)
                 break;
@@ -45,8 +47,8 @@ internal sealed class RiskPath<T>(Runner<T> runner) : Strategy<T> where T : unma
             }
         }
         problem.StartFrom(best);
-        var final = runner.Run(bestLambda);
-        return runner.Conclude(final) with { Noise = Math.Sqrt(problem.SquaredResidual / Math.Max(1, problem.B.Length - Freedom())) };
+        var final = Runner.Run(bestLambda);
+        return Runner.Conclude(final) with { Noise = Math.Sqrt(problem.SquaredResidual / Math.Max(1, problem.B.Length - Freedom())) };
     }
 
     private double RiskHere() => problem.SquaredResidual / Math.Pow(Math.Max(1e-3, 1 - Freedom() / problem.B.Length), 2);
@@ -63,7 +65,7 @@ internal sealed class RiskPath<T>(Runner<T> runner) : Strategy<T> where T : unma
         foreach (int j in support)
         {
             double size = Real<T>.Widen(magnitudes[j] * problem.Scales.Squared[j]);
-            sum += 1 + (layout.GroupSize - 1) * size / (size + runner.Regularizer.Lambda * layout.Weight(j));
+            sum += 1 + (layout.GroupSize - 1) * size / (size + Runner.Regularizer.Lambda * layout.Weight(j));
         }
         return problem.Reducer.Sum(sum);
     }

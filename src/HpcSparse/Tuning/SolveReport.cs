@@ -9,6 +9,16 @@ public readonly struct SolveReport
     /// <summary>The stopping criterion at the result, in the tolerance's units.</summary>
     public double Optimality { get; internal init; }
 
+    /// <summary>What <see cref="Optimality"/> measures.</summary>
+    public CertificateKind Certificate { get; internal init; }
+
+    /// <summary>The members of <see cref="SolveOptions"/> that had no effect, by name, and "start" for a warm start.</summary>
+    public IReadOnlyList<string> IgnoredOptions
+    {
+        get => field ?? [];
+        internal init;
+    }
+
     /// <summary>Reasons to look twice at the result.</summary>
     public SolveWarnings Warnings { get; internal init; }
 

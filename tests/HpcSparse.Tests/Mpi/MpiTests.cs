@@ -29,6 +29,23 @@ public sealed class MpiTests : IDisposable
         Assert.All(lines, line => Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6), line));
     }
 
+    // The last rank runs without SIMD, so that it rounds differently, as on a cluster of unlike nodes.
+    [SkippableTheory]
+    [InlineData("openmpi", 2)]
+    [InlineData("mpich", 3)]
+    public void RanksThatDifferStayInStep(string family, int ranks)
+    {
+        string[] host = [Tool.Dotnet, Tool.Assembly("MpiHost"), "uneven"];
+        var run = Tool.Start([.. Launcher(family, ranks - 1), .. host, ":", "-n", "1", "env", "DOTNET_EnableHWIntrinsic=0", .. host]).Succeeds();
+        string[] lines = run.Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
+        Assert.Equal(86, lines.Length);
+        Assert.All(lines, line =>
+        {
+            bool isSearched = line.Contains("told the noise", StringComparison.Ordinal) || line.Contains("cross-validated", StringComparison.Ordinal);
+            Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (isSearched ? 1e-3 : 1e-6), line);
+        });
+    }
+
     [SkippableTheory]
     [MemberData(nameof(Launches))]
     public void TheCommandReadsItsOwnColumnsInEitherOrder(string family, int ranks)

@@ -25,7 +25,7 @@ public class CoupledProxTests
         using var memory = new Workspace();
         double[] u = Draw(seed), x = new double[u.Length];
         double radius = Math.Exp(Normal(1, seed + 1000)[0]);
-        new BallRegularizer<double>(Penalty.L1, 0, new(u.Length, 1, [], false, Reducer.Local, memory)) { Lambda = 1 / radius }.Prox(u, x, 1);
+        new BallRegularizer<double>(Penalty.L1, new(u.Length, 1, [], false, Reducer.Local, memory)) { Lambda = 1 / radius }.Prox(u, x, 1);
         var best = Candidates(u, (sum, count) => (sum - radius) / count).Append(u)
             .Where(candidate => candidate.Sum(Math.Abs) <= radius * (1 + 1e-12)).MinBy(candidate => Distance(candidate, u));
         Assert.InRange(Distance(best, x), 0, 1e-12);

@@ -81,7 +81,6 @@ public class PaperMethodTests
             return problem.Error(Times(1 / scale, solution.X)) < 1e-3;
         }), 170, 200);
 
-    // A gap of 1e-6 leaves the residual's norm less certain than the search's own margin.
     [Fact]
     public void AtATightToleranceTheLassoMeetsTheNoiseNormClosely()
     {
@@ -100,10 +99,13 @@ public class PaperMethodTests
         {
             var solution = problem.Solve(options with { Strength = Strength.NoiseNorm(problem.NoiseNorm) });
             bool isContinuous = options.Penalty is SeparablePenalty { L1Share: > 0 } or not (null or SeparablePenalty) || options.Method == Method.Pg;
-            Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, options.Penalty == Penalty.L1 ? 0.995 : isContinuous ? 0.999 : 0.6, 1 + 1e-9);
+            Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, isContinuous ? 0.999 : 0.6, 1 + 1e-9);
 
-            // An elastic net that is mostly ridge is not sparse, and with half as many rows as columns it cannot come as close.
-            Assert.InRange(problem.Error(solution.X), 0, options.Penalty?.Name == "elastic-net" ? 0.6 : 0.5);
+            // An elastic net that is mostly ridge is not sparse, so it is held to its own optimum rather than to the truth.
+            if (options.Penalty?.Name == "elastic-net")
+                Close(ElasticNetOptimum(ToMatrix(problem.A), problem.B, solution.Report.Lambda, options.Penalty.Shape), solution.X, 1e-3);
+            else
+                Assert.InRange(problem.Error(solution.X), 0, 0.5);
             if (options.Penalty is null or { Shape: double.NaN })
                 Close(Times(1e6, solution.X), SparseRecovery.Solve(problem.A, Times(1e6, problem.B), options with { Strength = Strength.NoiseNorm(1e6 * problem.NoiseNorm) }).X, 1e-3);
             Assert.Equal(0, problem.Solve(options with { Strength = Strength.NoiseNorm(2 * Norm(problem.B)) }).Report.Nonzeros);
@@ -148,11 +150,21 @@ public class PaperMethodTests
     [Fact]
     public void NonConvexWorkingSetSolutionsAreCoordinateWiseMinima() => ForSeeds(48, seed =>
     {
-        var penalty = ThresholdTests.All[1 + seed % 10];
+        var penalty = ThresholdTests.All[seed % 12];
         var problem = RandomProblem.Gaussian(40, 90, 8, 0.1, (ulong)seed, correlation: 0.5);
         var plain = ToMatrix(problem.A);
         var solution = SparseRecovery.Solve(seed % 5 < 2 ? Sparse(plain) : problem.A, problem.B, Lasso(0.05, Method.WorkingSet) with { Penalty = penalty, NonNegative = seed >= 36 });
         double[] x = Converged(solution);
+
+        // The elastic net's gap is quadratic in the distance from its optimum, so it bounds F and not one more step.
+        if (penalty.Name == "elastic-net")
+        {
+            double[] best = ElasticNetOptimum(plain, problem.B, solution.Report.Lambda, penalty.Shape, nonNegative: seed >= 36);
+            double Objective(double[] point) =>
+                Math.Pow(Norm(Residual(plain, problem.B, point)), 2) / 2 + point.Sum(value => penalty.Value(Math.Abs(value), solution.Report.Lambda, 1));
+            Close(Objective(best), Objective(x), 1e-10);
+            return;
+        }
         Close([.. x.Zip(Gradient(plain, problem.B, x), (value, g) => penalty.ShrinkSigned(seed >= 36 ? Math.Max(value + g, 0) : value + g, solution.Report.Lambda, 1))], x, 1e-8);
     });
 

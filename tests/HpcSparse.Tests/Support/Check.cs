@@ -83,6 +83,29 @@ internal static class Check
         }
     }
 
+    /// <summary>The elastic net's minimiser, by plain coordinate descent until nothing moves.</summary>
+    public static double[] ElasticNetOptimum(Matrix<double> a, double[] b, double lambda, double ratio, bool nonNegative = false)
+    {
+        var columns = a.EnumerateColumns().ToArray();
+        var residual = CreateVector.DenseOfArray(b);
+        double[] x = new double[columns.Length];
+        for (double moved = 1; moved > 1e-14;)
+        {
+            moved = 0;
+            for (int j = 0; j < x.Length; j++)
+            {
+                double squared = columns[j].DotProduct(columns[j]);
+                double pull = columns[j].DotProduct(residual) + squared * x[j];
+                double size = Math.Max((nonNegative ? pull : Math.Abs(pull)) - lambda * ratio, 0);
+                double change = Math.CopySign(size, pull) / (squared + lambda * (1 - ratio)) - x[j];
+                x[j] += change;
+                residual -= change * columns[j];
+                moved = Math.Max(moved, Math.Abs(change));
+            }
+        }
+        return x;
+    }
+
     public static double[] Converged(Solution<double> solution)
     {
         Assert.Equal(SolveStatus.Converged, solution.Report.Status);

@@ -1,0 +1,28 @@
+namespace HpcSparse;
+
+/// <summary>What <see cref="SolveReport.Optimality"/> measures, and so what <see cref="SolveStatus.Converged"/> means.</summary>
+public enum CertificateKind
+{
+    /// <summary>Nothing is proved: the method ended by its own rule.</summary>
+    Heuristic,
+
+    /// <summary>The relative size of one more step, on unit columns. x is stationary; another x may have a lower F.</summary>
+    FixedPoint,
+
+    /// <summary>A bound on (F(x) − min F)/F(x) that holds unless the unpenalised columns are all but dependent.</summary>
+    OptimalityResidual,
+
+    /// <summary>(F(x) − D(θ))/F(x) at a dual point θ, which bounds (F(x) − min F)/F(x).</summary>
+    DualityGap,
+}
+
+/// <summary>Evidence on how good x is.</summary>
+/// <param name="Kind">What was measured.</param>
+/// <param name="Value">The measure, in the tolerance's units.</param>
+internal readonly record struct Certificate(CertificateKind Kind, double Value)
+{
+    /// <summary>Stands for a solve that has not been judged.</summary>
+    public static Certificate None => new(CertificateKind.Heuristic, 1);
+
+    public bool Meets(double tolerance) => tolerance > 0 && Value <= tolerance;
+}

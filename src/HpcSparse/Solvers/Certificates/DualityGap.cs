@@ -1,0 +1,124 @@
+using HpcSparse.Kernels;
+using HpcSparse.Penalties;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>F(x) − D(θ) over F(x), for a convex problem, at whichever dual point θ the caller has.</summary>
+internal sealed class DualityGap<T>(Problem<T> problem, Regularizer<T> regularizer) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // The rounding of b − Ax, in units of the precision times the size of its terms.
+    private const double ResidualNoise = 8;
+
+    private Scratch<T> correlations;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    private Layout<T> Layout => problem.Layout;
+
+    /// <summary>
+    /// At a multiple of the residual, from the problem's gradient. Unpenalised groups are overlooked, so with them this
+    /// is only an estimate.
+    /// </summary>
+    [MethodImpl(Jit.Hot)]
+    public double AtResidual(double tolerance)
+    {
+        double value = regularizer.Value(problem.X, regularizer.Step);
+        var (scale, penaltyGap) = regularizer.Gap(problem.X, problem.Gradient, value);
+
+        // Written as a sum of small terms, it does not cancel against ‖b‖².
+        double gap = Math.Abs((1 - scale) * (1 - scale) * problem.SquaredResidual / 2 + penaltyGap);
+        return Relative(gap, value, tolerance);
+    }
+
+    /// <summary>At the dual point 0, which is the best one when some x fits b exactly at no cost.</summary>
+    public double AtZero(double tolerance) =>
+        Relative(double.PositiveInfinity, regularizer.Value(problem.X, regularizer.Step), tolerance);
+
+    /// <summary>At a multiple of θ, which should be orthogonal to the unpenalised columns.</summary>
+    /// <param name="dual">θ.</param>
+    /// <param name="slopes">The penalty whose gradient at x is close to Aᴴθ, or null if that is 0.</param>
+    /// <param name="tolerance">The tolerance.</param>
+    /// <returns>A true gap if θ is orthogonal to rounding; else one with a stand-in for what is left.</returns>
+    public Certificate At(ReadOnlySpan<T> dual, RadialPenalty? slopes, double tolerance)
+    {
+        problem.Memory.Grow(ref correlations, problem.X.Length);
+        problem.Plan.ApplyAdjoint(dual, correlations);
+        double squaredDual = problem.Reducer.Agreed(Kernels.SquaredNorm(dual));
+        double leftover = ExplainByRounding(slopes, Math.Sqrt(squaredDual));
+
+        double value = regularizer.Value(problem.X, regularizer.Step);
+        var (scale, penaltyGap) = slopes is null ? (1, value) : regularizer.Gap(problem.X, correlations, value);
+        double misfit = 0;
+        for (int i = 0; i < dual.Length; i++)
+        {
+            double difference = Real<T>.Widen(problem.Residual[i]) - scale * Real<T>.Widen(dual[i]);
+            misfit += difference * difference / 2;
+        }
+
+        // What is left of the correlations is worth at most ½‖g‖²/σ², where σ is taken to be at least √precision.
+        double standIn = leftover / (2 * Real<T>.Epsilon);
+        double gap = Relative(problem.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + standIn, value, tolerance);
+        bool isRigorous = leftover == 0 || gap == AtZero(tolerance);
+        return new(isRigorous ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, gap);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private double Relative(double gap, double value, double tolerance)
+    {
+        double objective = problem.SquaredResidual / 2 + value;
+        double infeasibility = regularizer.Infeasibility(problem.X);
+        if (objective == 0 || (value == 0 && gap == 0))
+            return infeasibility;
+        if (value == 0)
+        {
+            gap = Math.Min(gap, objective);
+            if (IsLostInRounding(Math.Sqrt(2 * gap), tolerance) && gap > tolerance * objective)
+                return infeasibility;
+        }
+
+        // Rounding can make a gap come out as 0, which proves nothing finer than the precision.
+        double relative = double.IsInfinity(gap) ? 1 : gap / objective;
+        return Math.Max(Math.Max(relative, infeasibility), Real<T>.Epsilon);
+    }
+
+    // Where F is ½‖r‖² alone it may fall to 0, and then no gap is small beside it. Ax is then close enough to its best
+    // value once the distance is tolerance²·‖b‖, or is the rounding of Ax and still within tolerance·‖b‖.
+    private bool IsLostInRounding(double distance, double tolerance)
+    {
+        double norm = Math.Sqrt(problem.SquaredB);
+        double rounding = ResidualNoise * Real<T>.Epsilon;
+        if (distance <= Math.Max(tolerance * tolerance, rounding) * norm)
+            return true;
+        return distance <= tolerance * norm && distance <= rounding * (norm + Math.Sqrt(problem.SquaredSizeOf(problem.X)));
+    }
+
+    /// <summary>Moves each correlation towards the penalty's gradient at x, as far as rounding may have moved it.</summary>
+    /// <returns>Σ gⱼ²/‖aⱼ‖² over what is left on unpenalised entries, which is then taken out.</returns>
+    private double ExplainByRounding(RadialPenalty? slopes, double dualNorm)
+    {
+        var rounding = problem.Rounding;
+        var totals = Layout.Totals(problem.X);
+        var magnitudes = Layout.Magnitudes(problem.X);
+        double leftover = 0;
+        for (int group = 0; group < Layout.Groups; group++)
+        {
+            double weight = slopes is null ? 0 : Layout.Weight(group);
+            double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
+            bool isPulled = weight > 0 && magnitude > 0;
+            double pullPerUnit = isPulled ? slopes!.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
+            for (int i = group * Layout.GroupSize; i < (group + 1) * Layout.GroupSize; i++)
+            {
+                double error = rounding.ErrorOf(i) * dualNorm;
+                double found = Real<T>.Widen(correlations[i]);
+                double explained = Math.Clamp(pullPerUnit * Real<T>.Widen(problem.X[i]), found - error, found + error);
+                if (weight == 0 && (explained > 0 || (explained < 0 && !Layout.NonNegative)))
+                {
+                    leftover += explained * explained / problem.Scales.OfEntry(i);
+                    explained = 0;
+                }
+                correlations[i] = Real<T>.From(explained);
+            }
+        }
+        return problem.Reducer.Sum(leftover);
+    }
+}

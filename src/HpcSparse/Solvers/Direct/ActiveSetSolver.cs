@@ -1,0 +1,29 @@
+using HpcSparse.Kernels;
+using HpcSparse.Penalties;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>Solves a subproblem to the precision of its columns, whatever their scales and angles. It never communicates.</summary>
+internal sealed class ActiveSetSolver(Subproblem problem, Budget budget, Workspace memory)
+{
+    // The allowance of work usually ends a hard solve first. These only bound tiny ones.
+    private const int MostPasses = 300;
+    private const int MostNewtonSteps = 60;
+
+    private readonly SupportNewton newton = new(problem, memory);
+    private readonly RadialPass pass = new(problem, memory);
+
+    /// <summary>Whether the work is used up, or this process has been told to stop.</summary>
+    public bool MustStop => problem.Allowance <= 0 || budget.IsInterruptedHere;
+
+    /// <summary>Minimises over the nonzeros only.</summary>
+    public void Polish(RadialPenalty penalty) => newton.Descend(penalty, MostNewtonSteps);
+
+    /// <summary>Minimises over all groups; for a non-convex penalty, until no single group can do better.</summary>
+    public void Solve(RadialPenalty penalty)
+    {
+        Polish(penalty);
+        for (int passes = 0; passes < MostPasses && !MustStop && pass.Run(penalty); passes++)
+            Polish(penalty);
+    }
+}

@@ -1,0 +1,248 @@
+using HpcSparse.Kernels;
+using HpcSparse.Penalties;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// Newton's method on the nonzeros of a subproblem, where the penalty is smooth. It drops what reaches 0 on the way.
+/// A concave penalty is replaced by its tangent, which lies above it, so that each step still descends.
+/// </summary>
+internal sealed class SupportNewton(Subproblem problem, Workspace memory)
+{
+    // Past this the step is lost in the rounding of the one that was proposed.
+    private const int MostHalvings = 40;
+
+    // Near the end a step gains less than F's own rounding, and is still needed for the gradient.
+    private const double ObjectiveNoise = 16;
+
+    private readonly PivotedFactor factor = new(memory);
+    private readonly MatrixBuffer<double> stacked = memory.Own(new MatrixBuffer<double>());
+    private Scratch<int> active;
+    private Scratch<double> slopes;
+    private Scratch<double> gradient;
+    private Scratch<double> direction;
+    private Scratch<double> move;
+    private Scratch<double> trial;
+    private Scratch<double> image;
+    private bool isFactored;
+
+    private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
+
+    private int Size => problem.GroupSize;
+
+    private int Length => problem.Matrix.Columns;
+
+    /// <summary>Steps until nothing is left to gain, or at most this often.</summary>
+    public void Descend(RadialPenalty penalty, int mostSteps)
+    {
+        Reserve();
+        isFactored = false;
+        double lastDecrement = double.PositiveInfinity;
+        for (int step = 0; step < mostSteps && problem.Allowance > 0; step++)
+        {
+            var entries = Linearize(penalty);
+            if (entries.IsEmpty)
+                return;
+
+            // Single entries have a constant Hessian, whose factor follows the entries that are dropped.
+            if (!isFactored || Size > 1 || factor.Size != entries.Length)
+                Factorize(entries, penalty);
+            double penaltyValue = problem.PenaltyAt(problem.X, penalty);
+            double noise = ObjectiveNoise * Real<double>.Epsilon * (problem.SquaredResidual + Math.Abs(penaltyValue));
+            double decrement = FollowPath(out int vanishing);
+            if (!(decrement > 0) || (decrement <= noise && decrement > lastDecrement / 4))
+                return;
+            lastDecrement = factor.Size == entries.Length ? decrement : double.PositiveInfinity;
+            if (!TryMove(penalty, penaltyValue + noise, vanishing))
+                return;
+        }
+    }
+
+    private void Reserve()
+    {
+        memory.Grow(ref active, Length);
+        memory.Grow(ref slopes, problem.Groups);
+        memory.Grow(ref gradient, Length);
+        memory.Grow(ref direction, Length);
+        memory.Grow(ref move, Length);
+        memory.Grow(ref trial, Length);
+        memory.Grow(ref image, problem.Matrix.Rows);
+    }
+
+    // Lists the entries that are free to move, with the direction of descent on them.
+    private Span<int> Linearize(RadialPenalty penalty)
+    {
+        var totals = problem.Totals();
+        int count = 0;
+        for (int group = 0; group < problem.Groups; group++)
+        {
+            double magnitude = problem.Magnitude(group);
+            double weight = problem.Weights[group];
+            if (magnitude == 0 && weight > 0)
+                continue;
+            slopes[group] = weight > 0 ? penalty.Slope(magnitude, totals.Around(magnitude, weight)) : 0;
+            for (int i = group * Size; i < (group + 1) * Size; i++)
+            {
+                if (problem.NonNegative && problem.X[i] <= 0)
+                    continue;
+                double pull = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
+                gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - pull;
+                active[count++] = i;
+            }
+        }
+        problem.Allowance -= 2.0 * count * problem.Matrix.Rows;
+        return active.First(count);
+    }
+
+    // The Hessian is MᵀM for the columns stacked on a square root of the penalty's Hessian.
+    private void Factorize(ReadOnlySpan<int> entries, RadialPenalty penalty)
+    {
+        int rows = problem.Matrix.Rows;
+        bool isCurved = Size > 1 || penalty.Curvature(new(1)) > 0;
+        var matrix = stacked.Shape(rows + 1 + (isCurved ? entries.Length : 0), entries.Length);
+        matrix.Clear();
+        for (int k = 0; k < entries.Length; k++)
+        {
+            int group = entries[k] / Size;
+            var column = matrix.Column(k);
+            problem.Matrix.Column(entries[k]).CopyTo(column);
+            if (problem.Weights[group] == 0)
+                continue;
+            column[rows] = Math.Sqrt(penalty.SharedCurvature) * problem.X[entries[k]] / problem.Magnitude(group);
+            if (isCurved)
+                WriteCurvature(entries, k, penalty, column[(rows + 1)..]);
+        }
+        factor.Factorize(matrix, entries, problem.Resolution);
+        problem.Allowance -= (double)matrix.Rows * entries.Length * Math.Min(entries.Length, matrix.Rows);
+        isFactored = true;
+    }
+
+    // With u the group's direction, one column of √(slope/t)·(I − uuᵀ) + √curvature·uuᵀ.
+    private void WriteCurvature(ReadOnlySpan<int> entries, int k, RadialPenalty penalty, Span<double> column)
+    {
+        int group = entries[k] / Size;
+        double magnitude = problem.Magnitude(group);
+        double across = Math.Sqrt(Math.Max(slopes[group], 0) / magnitude);
+        double along = Math.Sqrt(penalty.Curvature(new(problem.Weights[group])));
+        double own = problem.X[entries[k]] / magnitude;
+
+        // 1 − u² is summed from the other entries, since it may be far below the rounding of 1.
+        double others = 0;
+        for (int near = Math.Max(0, k - Size + 1); near < Math.Min(entries.Length, k + Size); near++)
+        {
+            if (near == k || entries[near] / Size != group)
+                continue;
+            double other = problem.X[entries[near]] / magnitude;
+            column[near] = (along - across) * own * other;
+            others += other * other;
+        }
+        column[k] = across * others + along * own * own;
+    }
+
+    /// <summary>Builds the move to the model's minimum, holding each entry at 0 once it gets there.</summary>
+    /// <param name="vanishing">The group at whose turning point the path stopped, or −1.</param>
+    /// <returns>The first step's Newton decrement.</returns>
+    private double FollowPath(out int vanishing)
+    {
+        move.First(Length).Clear();
+        double residualNorm = Math.Sqrt(problem.SquaredResidual);
+        double firstDecrement = 0;
+        vanishing = -1;
+        while (factor.Size > 0)
+        {
+            direction.First(Length).Clear();
+            double decrement = factor.Solve(gradient, residualNorm, direction);
+            firstDecrement = firstDecrement > 0 ? firstDecrement : decrement;
+            problem.Allowance -= 2.0 * factor.Size * factor.Size;
+
+            double length = 1;
+            int blocked = FirstEntryToReachZero(ref length);
+            vanishing = Size > 1 ? FirstGroupToTurn(ref length) : -1;
+            Kernels.AddScaled(length, direction.First(Length), move);
+            if (vanishing >= 0 || blocked < 0)
+                break;
+            for (int place = 0; place < factor.Size; place++)
+                gradient[factor.LabelAt(place)] *= 1 - length;
+            move[factor.LabelAt(blocked)] = -problem.X[factor.LabelAt(blocked)];
+            factor.RemoveAt(blocked);
+        }
+        return firstDecrement;
+    }
+
+    private int FirstEntryToReachZero(ref double length)
+    {
+        int first = -1;
+        for (int place = 0; place < factor.Size; place++)
+        {
+            int i = factor.LabelAt(place);
+            if (!problem.NonNegative && (Size > 1 || slopes[i] <= 0))
+                continue;
+            double side = Math.CopySign(1, problem.X[i]);
+            double distance = Math.Max(side * (problem.X[i] + move[i]), 0);
+            double speed = -side * direction[i];
+            if (speed * length > distance)
+            {
+                length = distance / speed;
+                first = place;
+            }
+        }
+        return first;
+    }
+
+    // The model of a group's norm fails once the group points away from where it did.
+    private int FirstGroupToTurn(ref double length)
+    {
+        int first = -1;
+        for (int group = 0; group < problem.Groups; group++)
+        {
+            var x = problem.Group(group);
+            double speed = -Kernels.Dot(x, direction.Slice(group * Size, Size));
+            if (!(speed > 0 && slopes[group] > 0))
+                continue;
+            double distance = Math.Max(Kernels.SquaredNorm(x) + Kernels.Dot(x, move.Slice(group * Size, Size)), 0);
+            if (speed * length > distance)
+            {
+                length = distance / speed;
+                first = group;
+            }
+        }
+        return first;
+    }
+
+    private bool TryMove(RadialPenalty penalty, double penaltyBar, int vanishing)
+    {
+        var whole = move.First(Length);
+        if (vanishing >= 0)
+        {
+            var dropping = direction.First(Length);
+            whole.CopyTo(dropping);
+            Kernels.Scale(-1, problem.Group(vanishing), dropping.Slice(vanishing * Size, Size));
+            if (TryAccept(dropping, penalty, penaltyBar))
+                return true;
+        }
+        for (int halving = 0; halving < MostHalvings; halving++)
+        {
+            if (TryAccept(whole, penalty, penaltyBar))
+                return true;
+            Kernels.Scale(0.5, whole, whole);
+        }
+        return false;
+    }
+
+    private bool TryAccept(ReadOnlySpan<double> change, RadialPenalty penalty, double penaltyBar)
+    {
+        var point = trial.First(Length);
+        var effect = image.First(problem.Matrix.Rows);
+        Kernels.Combine(1, problem.X, 1, change, point);
+        effect.Clear();
+        DenseKernels<double>.Best.Accumulate(problem.Matrix, [], change, effect);
+        problem.Allowance -= problem.Matrix.Entries;
+        double lossChange = Kernels.SquaredNorm(effect) / 2 - Kernels.Dot(effect, problem.Residual);
+        if (!(lossChange + problem.PenaltyAt(point, penalty) <= penaltyBar))
+            return false;
+        for (int i = 0; i < Length; i++)
+            problem.X[i] = problem.NonNegative ? Math.Max(point[i], 0) : point[i];
+        Kernels.AddScaled(-1, effect, problem.Residual);
+        return true;
+    }
+}

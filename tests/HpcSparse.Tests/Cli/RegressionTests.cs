@@ -1,0 +1,97 @@
+using HpcSparse.IO;
+using MathNet.Numerics.LinearAlgebra;
+
+namespace HpcSparse.Tests;
+
+/// <summary>The command on regressions as they come: raw, with offsets, and with columns of any scale.</summary>
+public sealed class RegressionTests : IDisposable
+{
+    private readonly Machine machine = new();
+
+    public static TheoryData<string> RealSets => ["golub", "gasoline", "diabetes10", "diabetes64", "wheat", "mice", "movie"];
+
+    public void Dispose() => machine.Dispose();
+
+    [SkippableTheory]
+    [MemberData(nameof(RealSets))]
+    public void RealDataIsSolvedToAGapThatNumPyConfirms(string name)
+    {
+        string[] files = name == "movie"
+            ? [Machine.Shared("real/movie_A.npz"), Machine.Shared("real/movie_b.npy")]
+            : [Machine.Shared($"real/{name}.npz")];
+        List<string> results = [];
+        foreach (string form in new[] { "raw", "standardised" })
+        {
+            foreach (string ratio in new[] { "0.1", "0.01" })
+            {
+                string[] scaling = form == "raw" ? [] : ["--standardize"];
+                string output = machine.File($"{form}-{ratio}.npy");
+                var run = Tool.Run(["solve", .. files, "--intercept", .. scaling, "--lambda-ratio", ratio, "-o", output, "--json"]).Succeeds();
+                Assert.Equal(("working-set", "duality-gap"), (run.Text("method"), run.Text("certificate")));
+                results.AddRange([form, ratio, output]);
+            }
+        }
+        const string Check = """
+            import sys, numpy as np, scipy.sparse as sparse
+            files, results = sys.argv[1].split(","), sys.argv[2:]
+            if len(files) == 2:
+                a, b = sparse.load_npz(files[0]).astype(float), np.load(files[1]).astype(float).ravel()
+            else:
+                a, b = sparse.csc_matrix(np.load(files[0])["A"].astype(float)), np.load(files[0])["b"].astype(float).ravel()
+            mean = np.asarray(a.mean(axis=0)).ravel()
+            spread = np.sqrt(np.maximum(np.asarray(a.multiply(a).mean(axis=0)).ravel() - mean ** 2, 0))
+            b = b - b.mean()
+            for form, ratio, path in zip(results[::3], results[1::3], results[2::3]):
+                scale = np.where(spread > 0, spread, 1) if form == "standardised" else np.ones_like(spread)
+                x = np.load(path)
+                strength = float(ratio) * np.abs(a.T @ b / scale).max()
+                r = b - (a @ x - mean @ x)
+                dual = r * min(1, strength / np.abs(a.T @ (r - r.mean()) / scale).max())
+                primal = r @ r / 2 + strength * np.abs(x * scale).sum()
+                gap = (primal - (b @ b - (b - dual) @ (b - dual)) / 2) / primal
+                assert gap <= 1.001e-6, (form, ratio, gap)
+            """;
+        Machine.Needs(File.Exists("/usr/bin/python3"), "Python");
+        Tool.Start(["/usr/bin/python3", "-c", Check, string.Join(',', files), .. results]).Succeeds();
+    }
+
+    [SkippableTheory]
+    [InlineData("radius-false-converged", "A.txt", "--radius 10", new[] { 1e-4, 1 })]
+    [InlineData("lambda0-offset-column", "A.txt", "--lambda 0", new[] { -2.007867e+06, 2.007867 })]
+    [InlineData("single-offset-b", "A.txt", "--lambda 1 --intercept --precision single", new[] { 1.887764, 0, -0.868156 })]
+    [InlineData("group-polynomial-stall", "A.txt", "--group-size 3 --lambda 0.01 --intercept", new[] { -8.456039e-02, 1.658870e-03, -9.209354e-06 })]
+    [InlineData("sparse-offset-stall", "A.mtx", "--lambda 1 --intercept", new[] { 1.929699, 0, -0.993771 })]
+    public void ReportedFaultsGiveTheirRightValues(string name, string matrix, string arguments, double[] expected)
+    {
+        string[] files = [Machine.Shared($"faults/{name}/{matrix}"), Machine.Shared($"faults/{name}/b.txt")];
+        Tool.Run(["solve", .. files, .. arguments.Split(' '), "-o", machine.File("x.npy")]).Succeeds();
+        Assert.All(expected.Zip(Tool.Load(machine.File("x.npy"))), pair => Close(pair.First, pair.Second, 1e-5));
+    }
+
+    [Theory]
+    [InlineData("A.npy")]
+    [InlineData("A.mtx")]
+    public void SinglePrecisionCentresBeforeItRounds(string name)
+    {
+        var plain = CreateMatrix.Dense(30, 4, Normal(120, 1));
+        double[] b = [.. Multiply(plain, [2, 0, -1, 0]).Select(value => value + 3e9)];
+        var shifted = plain.MapIndexed((_, j, value) => j == 2 ? value - 1e8 : value);
+        DataFile.WriteMatrix(machine.File(name), name == "A.npy" ? Dense(shifted) : Sparse(shifted));
+        DataFile.WriteVector<double>(machine.File("b.npy"), b);
+        string[] solve = ["solve", machine.File(name), machine.File("b.npy"), "--lambda", "1", "--intercept", "--tol", "1e-5", "--json", "-o"];
+        var precise = Tool.Run([.. solve, machine.File("double.npy")]).Succeeds();
+        var single = Tool.Run([.. solve, machine.File("single.npy"), "--precision", "single"]).Succeeds();
+        double[] x = Tool.Load(machine.File("single.npy"));
+        Close(Tool.Load(machine.File("double.npy")), x, 1e-4);
+        Close(precise.Number("residualNorm"), Norm(Residual(shifted, b, x).Select(r => r - single.Number("intercept"))), 1e-3);
+    }
+
+    [Fact]
+    public void AnIgnoredOptionIsNamedByItsFlag()
+    {
+        string[] files = Tool.Save(machine, RandomProblem.Gaussian(20, 30, 2, 0.01, 1));
+        var run = Tool.Run(["solve", .. files, "--step", "0.1", "--json"]).Succeeds();
+        Assert.Contains("--step has no effect", run.Error, StringComparison.Ordinal);
+        Assert.Equal("heuristic", run.Text("certificate"));
+    }
+}
