@@ -4,7 +4,8 @@ project(hpcsparse_shim LANGUAGES C)
 option(BUILD_TESTING "Build the shim's tests" ON)
 option(HPCS_SANITIZE "Use the address and undefined-behaviour sanitizers" OFF)
 option(HPCS_WERROR "Treat warnings as errors" OFF)
-set(HPCS_TEST_LIBRARIES "" CACHE STRING "Real BLAS libraries to test, each as vendor,integer-bits,path")
+set(HPCS_TEST_LIBRARIES "" CACHE STRING
+    "Real BLAS libraries to test, each as vendor,integer-bits,serial|per_thread|per_process,path")
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_STANDARD_REQUIRED ON)
@@ -32,6 +33,8 @@ add_library(hpcsparse_shim SHARED
     native/src/platform.c
     native/src/products.c
     native/src/spectral_norm.c
+    native/src/sync.c
+    native/src/threading_model.c
     native/src/threads.c)
 target_include_directories(hpcsparse_shim PUBLIC native/include)
 target_compile_definitions(hpcsparse_shim PRIVATE HPCS_BUILDING)

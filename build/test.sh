@@ -5,13 +5,21 @@ cd "$(dirname "$0")/.."
 # shellcheck source=build/install.sh
 source build/install.sh
 
-echo "== Installing OpenBLAS (32- and 64-bit integers), BLIS, MKL, Open MPI, MPICH, SciPy and h5py where missing"
-install_packages cmake make gcc libc6-dev libopenblas0-pthread libopenblas64-0-pthread libblis4-openmp openmpi-bin mpich \
-    python3-scipy python3-h5py fonts-dejavu-core
+echo "== Installing OpenBLAS (four builds), BLIS, MKL, Open MPI, MPICH, SciPy and h5py where missing"
+# Debian ranks the pthread build above the OpenMP and serial ones, so libopenblas.so.0 stays the pthread build.
+install_packages cmake make gcc libc6-dev libopenblas0-pthread libopenblas64-0-pthread libopenblas0-openmp \
+    libopenblas0-serial libblis4-openmp openmpi-bin mpich python3-scipy python3-h5py fonts-dejavu-core
 install_mkl
 
 echo "== The shim, plain and with the address and undefined-behaviour sanitizers"
-libraries="2,32,libopenblas.so.0;2,64,libopenblas64.so.0;3,32,libblis.so.4${HPCSPARSE_MKL_LIBRARY:+;1,32,$HPCSPARSE_MKL_LIBRARY}"
+system_libraries="/usr/lib/$(gcc -print-multiarch)"
+: "${HPCSPARSE_TESTS_OPENBLAS_SERIAL:=$system_libraries/openblas-serial/libopenblas.so.0}"
+: "${HPCSPARSE_TESTS_OPENBLAS_OPENMP:=$system_libraries/openblas-openmp/libopenblas.so.0}"
+export HPCSPARSE_TESTS_OPENBLAS_SERIAL HPCSPARSE_TESTS_OPENBLAS_OPENMP
+libraries="2,32,per_process,libopenblas.so.0;2,64,per_process,libopenblas64.so.0;3,32,per_process,libblis.so.4"
+libraries+=";2,32,serial,$HPCSPARSE_TESTS_OPENBLAS_SERIAL"
+libraries+=";2,32,per_thread,$HPCSPARSE_TESTS_OPENBLAS_OPENMP"
+libraries+="${HPCSPARSE_MKL_LIBRARY:+;1,32,per_thread,$HPCSPARSE_MKL_LIBRARY}"
 for sanitize in OFF ON; do
     cmake -S . -B "artifacts/native-$sanitize" -DHPCS_WERROR=ON "-DHPCS_SANITIZE=$sanitize" "-DHPCS_TEST_LIBRARIES=$libraries" >/dev/null
     cmake --build "artifacts/native-$sanitize" >/dev/null

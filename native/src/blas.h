@@ -4,6 +4,7 @@
 
 #include "hpcsparse_shim.h"
 #include "platform.h"
+#include "threads.h"
 
 /* Integers go by pointer, always as 64 bits. On a little-endian machine a 32-bit BLAS reads the low half,
  * so one signature serves both widths. The trailing sizes are Fortran's hidden string lengths. */
@@ -25,16 +26,14 @@ struct hpcs_blas {
     gemm_function sgemm, dgemm;
     hpcs_info info;
     int64_t largest_index;
-    hpcs_function set_threads, get_threads;
-    int64_t active_calls, saved_threads; /* Guarded by hpcs_lock. */
+    hpcs_threading threading;
 };
 
 hpcs_function hpcs_find_fortran(const hpcs_blas *blas, const char *name);
-void hpcs_identify(hpcs_blas *blas, const char *path);
+hpcs_function hpcs_find_openblas(const hpcs_blas *blas, const char *name);
 
-/* Sets the thread count, and returns what hpcs_leave_threads needs to put it back. */
-int64_t hpcs_enter_threads(hpcs_blas *blas, int32_t threads);
-void hpcs_leave_threads(hpcs_blas *blas, int32_t threads, int64_t previous);
+/* Returns false if memory or threads ran out. */
+bool hpcs_identify(hpcs_blas *blas, const char *path);
 
 hpcs_status hpcs_check_call(const hpcs_blas *blas, hpcs_precision precision, int32_t threads,
                             const hpcs_matrix *a);

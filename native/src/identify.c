@@ -1,5 +1,7 @@
 /* Learns a library's vendor, version and integer width from its symbols and its answers. */
 #include "blas.h"
+#include "sync.h"
+#include "threading_model.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -42,27 +44,17 @@ static bool identify_mkl(hpcs_blas *blas, const char *path) {
     }
     choose_mkl_threading(blas, path);
     version(blas->info.version, (int)sizeof blas->info.version - 1);
-    blas->set_threads = hpcs_find(blas->library, "MKL_Set_Num_Threads_Local");
     return true;
 }
 
-static hpcs_function find_openblas(const hpcs_blas *blas, const char *name) {
-    char symbol[64];
-    hpcs_format(symbol, sizeof symbol, "%sopenblas_%s%s", blas->prefix, name,
-                strstr(blas->suffix, "64") ? "64_" : "");
-    return hpcs_find(blas->library, symbol);
-}
-
 static bool identify_openblas(hpcs_blas *blas) {
-    const text_function config = (text_function)find_openblas(blas, "get_config");
-    const text_function core = (text_function)find_openblas(blas, "get_corename");
+    const text_function config = (text_function)hpcs_find_openblas(blas, "get_config");
+    const text_function core = (text_function)hpcs_find_openblas(blas, "get_corename");
     if (!config) {
         return false;
     }
     hpcs_format(blas->info.version, sizeof blas->info.version, "%s", config());
     hpcs_format(blas->info.kernel, sizeof blas->info.kernel, "%s", core ? core() : "");
-    blas->set_threads = find_openblas(blas, "set_num_threads");
-    blas->get_threads = find_openblas(blas, "get_num_threads");
     return true;
 }
 
@@ -79,9 +71,20 @@ static bool identify_blis(hpcs_blas *blas) {
         initialise();
         hpcs_format(blas->info.kernel, sizeof blas->info.kernel, "%s", name(architecture()));
     }
-    blas->set_threads = hpcs_find(blas->library, "bli_thread_set_num_threads");
-    blas->get_threads = hpcs_find(blas->library, "bli_thread_get_num_threads");
     return true;
+}
+
+static void describe_flexiblas(hpcs_blas *blas) {
+    typedef void (*version_function)(int *, int *, int *);
+    const version_function version = (version_function)hpcs_find(blas->library, "flexiblas_get_version");
+    if (!version) {
+        return;
+    }
+    int major = 0;
+    int minor = 0;
+    int patch = 0;
+    version(&major, &minor, &patch);
+    hpcs_format(blas->info.version, sizeof blas->info.version, "FlexiBLAS %d.%d.%d", major, minor, patch);
 }
 
 /* The length below reads as 1 in 32 bits and as negative in 64, for which ddot returns 0.
@@ -95,11 +98,19 @@ static int32_t probe_integer_bits(const hpcs_blas *blas) {
     return dot && dot(&length, &one, &step, &one, &step) == 0 ? 64 : 32;
 }
 
-void hpcs_identify(hpcs_blas *blas, const char *path) {
+bool hpcs_identify(hpcs_blas *blas, const char *path) {
+    /* The library may prove to be a serial one that another handle is calling. */
+    hpcs_lock(HPCS_SERIAL_LOCK);
     blas->info.vendor = identify_mkl(blas, path)  ? HPCS_MKL
                         : identify_openblas(blas) ? HPCS_OPENBLAS
                         : identify_blis(blas)     ? HPCS_BLIS
                                                   : HPCS_OTHER;
+    if (blas->info.vendor == HPCS_OTHER) {
+        describe_flexiblas(blas);
+    }
     blas->info.integer_bits = probe_integer_bits(blas);
     blas->largest_index = blas->info.integer_bits == 64 ? INT64_MAX : INT32_MAX;
+    const bool learnt = hpcs_learn_threading(blas);
+    hpcs_unlock(HPCS_SERIAL_LOCK);
+    return learnt;
 }

@@ -2,10 +2,18 @@
 #include "blas.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 hpcs_function hpcs_find_fortran(const hpcs_blas *blas, const char *name) {
     char symbol[64];
     hpcs_format(symbol, sizeof symbol, "%s%s%s", blas->prefix, name, blas->suffix);
+    return hpcs_find(blas->library, symbol);
+}
+
+hpcs_function hpcs_find_openblas(const hpcs_blas *blas, const char *name) {
+    char symbol[64];
+    hpcs_format(symbol, sizeof symbol, "%sopenblas_%s%s", blas->prefix, name,
+                strstr(blas->suffix, "64") ? "64_" : "");
     return hpcs_find(blas->library, symbol);
 }
 
@@ -48,7 +56,10 @@ static hpcs_status load(hpcs_blas *blas, const char *path, char *reason, size_t 
         hpcs_format(reason, reason_size, "the library lacks the BLAS symbol %s", missing);
         return HPCS_MISSING_SYMBOL;
     }
-    hpcs_identify(blas, path);
+    if (!hpcs_identify(blas, path)) {
+        hpcs_format(reason, reason_size, "there is no memory or thread left to examine the library with");
+        return HPCS_OUT_OF_MEMORY;
+    }
     if (!multiplies_correctly(blas)) {
         hpcs_format(reason, reason_size, "the library got a 2x2 product wrong");
         return HPCS_WRONG_RESULT;

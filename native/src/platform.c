@@ -15,8 +15,6 @@ void hpcs_format(char *text, size_t size, const char *format, ...) {
 #ifdef _WIN32
 #include <windows.h>
 
-static SRWLOCK lock = SRWLOCK_INIT;
-
 void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reason_size) {
     (void)share_symbols;
     wchar_t wide[4096];
@@ -36,19 +34,17 @@ hpcs_function hpcs_find(void *library, const char *name) {
     return (hpcs_function)GetProcAddress((HMODULE)library, name);
 }
 
-void hpcs_lock(void) {
-    AcquireSRWLockExclusive(&lock);
+void *hpcs_already_loaded(const char *name) {
+    HMODULE library = NULL;
+    return GetModuleHandleExA(0, name, &library) ? library : NULL;
 }
 
-void hpcs_unlock(void) {
-    ReleaseSRWLockExclusive(&lock);
+hpcs_function hpcs_find_as_bound(void *library, const char *name) {
+    return hpcs_find(library, name);
 }
 
 #else
 #include <dlfcn.h>
-#include <pthread.h>
-
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reason_size) {
     void *library = dlopen(path, RTLD_LAZY | (share_symbols ? RTLD_GLOBAL : RTLD_LOCAL));
@@ -66,11 +62,19 @@ hpcs_function hpcs_find(void *library, const char *name) {
     return function;
 }
 
-void hpcs_lock(void) {
-    pthread_mutex_lock(&lock);
+void *hpcs_already_loaded(const char *name) {
+    return dlopen(name, RTLD_LAZY | RTLD_NOLOAD);
 }
 
-void hpcs_unlock(void) {
-    pthread_mutex_unlock(&lock);
+hpcs_function hpcs_find_as_bound(void *library, const char *name) {
+    const hpcs_function linked = hpcs_find(library, name);
+#ifdef __ELF__
+    void *program = dlopen(NULL, RTLD_LAZY);
+    const hpcs_function global = linked && program ? hpcs_find(program, name) : NULL;
+    if (global) {
+        return global;
+    }
+#endif
+    return linked;
 }
 #endif

@@ -106,9 +106,9 @@ hpcs_status hpcs_gemm(hpcs_blas *blas, hpcs_precision precision, int32_t threads
         scale(precision, beta, c);
         return HPCS_OK;
     }
-    const int64_t previous = hpcs_enter_threads(blas, threads);
+    const hpcs_saved_counts saved = hpcs_begin_call(&blas->threading, threads);
     multiply_in_panels(blas, precision, transpose != 0, alpha, a, b, beta, c);
-    hpcs_leave_threads(blas, threads, previous);
+    hpcs_end_call(&blas->threading, threads, saved);
     return HPCS_OK;
 }
 

@@ -59,7 +59,9 @@ static hpcs_status iterate(hpcs_blas *blas, hpcs_precision precision, int32_t th
         const hpcs_status status =
             hpcs_gemv(blas, precision, threads, transpose, 1, a, transpose ? left : right, -last, output);
         last = normalise(precision, output, transpose ? a->columns : a->rows);
-        if (status != HPCS_OK || !isfinite(last)) {
+        /* MinGW-w64 10's isfinite trips -Wconversion. A norm is never negative, and NaN compares false. */
+        const bool is_finite = last <= DBL_MAX;
+        if (status != HPCS_OK || !is_finite) {
             return status != HPCS_OK ? status : HPCS_BAD_ARGUMENT;
         }
         if (last <= epsilon * *norm) {

@@ -1,56 +1,95 @@
-/* Sets a library's thread count for one call, and gives the application its own setting back. */
-#include "blas.h"
+#include "threads.h"
 
-static int64_t get_process_threads(const hpcs_blas *blas) {
-    /* BLIS counts in 64 bits, OpenBLAS in an int. */
-    return blas->info.vendor == HPCS_BLIS ? ((int64_t(*)(void))blas->get_threads)()
-                                          : ((int (*)(void))blas->get_threads)();
+#include "sync.h"
+
+int64_t hpcs_get_count(const hpcs_count *count) {
+    if (count->type == HPCS_COUNT_INT64) {
+        return ((int64_t(*)(void))count->get)();
+    }
+    const int threads = ((int (*)(void))count->get)();
+    return count->type == HPCS_COUNT_POSITIVE_INT && threads < 1 ? 1 : threads;
 }
 
-static void set_process_threads(const hpcs_blas *blas, int64_t threads) {
-    if (get_process_threads(blas) == threads) {
-        return;
-    }
-    if (blas->info.vendor == HPCS_BLIS) {
-        ((void (*)(int64_t))blas->set_threads)(threads);
+void hpcs_set_count(const hpcs_count *count, int64_t threads) {
+    if (count->type == HPCS_COUNT_INT64) {
+        ((void (*)(int64_t))count->set)(threads);
     } else {
-        ((void (*)(int))blas->set_threads)((int)threads);
+        ((void (*)(int))count->set)((int)threads);
     }
 }
 
-static bool is_adjustable(const hpcs_blas *blas, int32_t threads) {
-    return threads > 0 && blas->set_threads && (blas->info.vendor == HPCS_MKL || blas->get_threads);
-}
-
-int64_t hpcs_enter_threads(hpcs_blas *blas, int32_t threads) {
-    if (!is_adjustable(blas, threads)) {
+/* Returns the count before. It skips a needless set, after which AOCL 5.2 would stop following OpenMP. */
+static int64_t exchange(const hpcs_count *count, int64_t threads) {
+    if (!count->set) {
         return 0;
     }
-    if (blas->info.vendor == HPCS_MKL) {
-        return ((int (*)(int))blas->set_threads)(threads);
+    const int64_t previous = hpcs_get_count(count);
+    if (previous != threads) {
+        hpcs_set_count(count, threads);
     }
-    /* The others have one count for the process: the first of overlapping calls sets it, the last restores
-     * it. */
-    hpcs_lock();
-    if (blas->active_calls++ == 0) {
-        blas->saved_threads = get_process_threads(blas);
-        set_process_threads(blas, threads);
-    }
-    hpcs_unlock();
-    return 0;
+    return previous;
 }
 
-void hpcs_leave_threads(hpcs_blas *blas, int32_t threads, int64_t previous) {
-    if (!is_adjustable(blas, threads)) {
-        return;
+/* The first of overlapping calls chooses the count. Each sets it, because OpenBLAS 0.3 on OpenMP reports
+ * one count for the process but applies it to the setting thread alone. */
+static void join_overlap(const hpcs_count *count, hpcs_overlap *overlap, int32_t threads) {
+    hpcs_lock(HPCS_COUNT_LOCK);
+    if (overlap->active_calls == 0) {
+        overlap->saved_threads = hpcs_get_count(count);
+        overlap->threads_in_use = threads;
     }
-    if (blas->info.vendor == HPCS_MKL) {
-        ((int (*)(int))blas->set_threads)((int)previous);
-        return;
+    overlap->active_calls++;
+    hpcs_set_count(count, overlap->threads_in_use);
+    hpcs_unlock(HPCS_COUNT_LOCK);
+}
+
+static void leave_overlap(const hpcs_count *count, hpcs_overlap *overlap) {
+    hpcs_lock(HPCS_COUNT_LOCK);
+    overlap->active_calls--;
+    if (overlap->active_calls == 0) {
+        exchange(count, overlap->saved_threads);
     }
-    hpcs_lock();
-    if (--blas->active_calls == 0) {
-        set_process_threads(blas, blas->saved_threads);
+    hpcs_unlock(HPCS_COUNT_LOCK);
+}
+
+/* OpenMP's count is saved first and restored last, because a library's setter may overwrite it. */
+static hpcs_saved_counts limit(const hpcs_threading *threading, int32_t threads) {
+    hpcs_saved_counts saved = {0, 0};
+    saved.openmp = exchange(&threading->openmp, threads);
+    if (threading->exchange_local) {
+        saved.own = threading->exchange_local(threads);
+    } else if (threading->overlap) {
+        join_overlap(&threading->own, threading->overlap, threads);
+    } else {
+        saved.own = exchange(&threading->own, threads);
     }
-    hpcs_unlock();
+    return saved;
+}
+
+static void restore(const hpcs_threading *threading, hpcs_saved_counts saved) {
+    if (threading->exchange_local) {
+        threading->exchange_local((int)saved.own);
+    } else if (threading->overlap) {
+        leave_overlap(&threading->own, threading->overlap);
+    } else {
+        exchange(&threading->own, saved.own);
+    }
+    exchange(&threading->openmp, saved.openmp);
+}
+
+hpcs_saved_counts hpcs_begin_call(const hpcs_threading *threading, int32_t threads) {
+    /* One lock serves all serial libraries, since a wrapper hides which of them it leads to. */
+    if (threading->is_serial) {
+        hpcs_lock(HPCS_SERIAL_LOCK);
+    }
+    return threads > 0 ? limit(threading, threads) : (hpcs_saved_counts){0, 0};
+}
+
+void hpcs_end_call(const hpcs_threading *threading, int32_t threads, hpcs_saved_counts saved) {
+    if (threads > 0) {
+        restore(threading, saved);
+    }
+    if (threading->is_serial) {
+        hpcs_unlock(HPCS_SERIAL_LOCK);
+    }
 }

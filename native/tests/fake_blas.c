@@ -1,5 +1,7 @@
 /* A strict, slow BLAS for the tests. It aborts on what a real one would mishandle. The macros make it
- * 64-bit (FAKE_ILP64), incomplete (FAKE_NO_SGEMM) or wrong (FAKE_WRONG). It poses as OpenBLAS. */
+ * 64-bit (FAKE_ILP64), incomplete (FAKE_NO_SGEMM) or wrong (FAKE_WRONG). A second file gives it a vendor. */
+#include "fake_vendor.h"
+
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -16,20 +18,7 @@ typedef int32_t integer;
 #define BIAS 0
 #endif
 
-static int threads = 7;
 static int threads_in_last_call;
-
-const char *openblas_get_config(void) {
-    return "Fake 1.0";
-}
-
-int openblas_get_num_threads(void) {
-    return threads;
-}
-
-void openblas_set_num_threads(int count) {
-    threads = count;
-}
 
 int fake_threads_in_last_call(void) {
     return threads_in_last_call;
@@ -56,7 +45,7 @@ static void require_valid(int64_t rows, int64_t columns, int64_t stride) {
               const integer *lda, const real *x, const integer *x_step, const real *beta, real *y,           \
               const integer *y_step) {                                                                       \
         require_valid(*m, *n, *lda);                                                                         \
-        threads_in_last_call = threads;                                                                      \
+        threads_in_last_call = fake_threads();                                                               \
         for (int64_t i = 0; i < (*op == 'T' ? *n : *m); i++) {                                               \
             real sum = BIAS;                                                                                 \
             for (int64_t k = 0; k < (*op == 'T' ? *m : *n); k++) {                                           \

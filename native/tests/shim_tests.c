@@ -1,29 +1,11 @@
 /* Usage: shim_tests works VENDOR BITS PATH | threads PATH | rejected STATUS TEXT PATH */
-#include "blas.h"
+#include "check.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define CHECK(condition) check(condition, #condition, __LINE__)
-
 enum { ROWS = 7, COLUMNS = 5, STRIDE = 9, ROOM = 64 };
-
-static void check(bool holds, const char *text, int line) {
-    if (!holds) {
-        printf("line %d: %s\n", line, text);
-        exit(EXIT_FAILURE);
-    }
-}
-
-static hpcs_blas *open_or_fail(const char *path) {
-    hpcs_blas *blas = NULL;
-    char reason[512];
-    const hpcs_status status = hpcs_open(path, &blas, reason, sizeof reason);
-    check(status == HPCS_OK, reason, __LINE__);
-    return blas;
-}
 
 /* Small integers keep every product exact in both precisions. */
 static void *filled(hpcs_precision precision, int seed) {
@@ -120,10 +102,11 @@ static void test_library(const char *path, long vendor, long bits) {
 static void test_threads(const char *path) {
     hpcs_blas *blas = open_or_fail(path);
     int (*in_last_call)(void) = (int (*)(void))hpcs_find(blas->library, "fake_threads_in_last_call");
-    const int own_setting = ((int (*)(void))blas->get_threads)();
+    int (*get_threads)(void) = (int (*)(void))hpcs_find(blas->library, "openblas_get_num_threads");
+    const int own_setting = get_threads();
     test_product(blas, HPCS_DOUBLE, 0, 1);
     CHECK(in_last_call() == 2);
-    CHECK(own_setting == 7 && ((int (*)(void))blas->get_threads)() == 7);
+    CHECK(own_setting == 7 && get_threads() == 7);
     hpcs_close(blas);
 }
 
