@@ -12,7 +12,10 @@ internal static class BackendChoice
     {
         // MKL takes slower paths on other makers' CPUs.
         Backend[] order = IsIntel ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis] : [Backend.OpenBlas, Backend.Blis, Backend.Mkl];
-        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, [])).FirstOrDefault(found => found is not null);
+
+        // A serial library would hold every solver in the process to one CPU between them.
+        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, []))
+            .FirstOrDefault(found => found is { IsSerial: false });
     });
 
     // "Genu" of "GenuineIntel".
