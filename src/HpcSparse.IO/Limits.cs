@@ -1,4 +1,5 @@
 using System.Globalization;
+using HpcSparse.Kernels;
 
 namespace HpcSparse.IO;
 
@@ -7,6 +8,9 @@ internal static class Limits
 {
     /// <summary>Deflate cannot expand its input by more than this.</summary>
     public const int LargestInflation = 1032;
+
+    // Smaller arrays are not worth reading the system's limit for.
+    private const int AlwaysFitsBytes = 64 << 20;
 
     public static InvalidDataException Bad(FormattableString message) => new(message.ToString(CultureInfo.InvariantCulture));
 
@@ -35,8 +39,10 @@ internal static class Limits
 
     public static void RequireMemory(double bytes)
     {
-        if (bytes > 1 << 26 && GC.GetGCMemoryInfo().TotalAvailableMemoryBytes is var available && bytes > available)
-            throw Bad($"the array needs {bytes / 1e9:0.#} GB, but this process may use only {available / 1e9:0.#} GB of memory");
+        if (bytes <= AlwaysFitsBytes || bytes <= MemoryLimit.Bytes)
+            return;
+        var (needed, allowed) = (bytes / 1e9, MemoryLimit.Bytes / 1e9);
+        throw Bad($"the array needs {needed:0.##} GB, but this process may use only {allowed:0.##} GB of memory");
     }
 
     /// <summary>A sparse matrix also needs vectors as long as its sides.</summary>
