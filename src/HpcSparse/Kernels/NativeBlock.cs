@@ -12,6 +12,7 @@ internal sealed class NativeBlock : SafeHandle
         : base(0, ownsHandle: true)
     {
         this.bytes = BlockPool.Round(bytes);
+        CollectionTrigger.BeforeGrowingTo(LiveBytes + this.bytes);
         SetHandle(BlockPool.Take(this.bytes));
         Interlocked.Add(ref liveBytes, this.bytes);
     }
@@ -31,6 +32,13 @@ internal sealed class NativeBlock : SafeHandle
         GC.AddMemoryPressure(bytes);
         IsKnownToCollector = true;
         return this;
+    }
+
+    protected override void Dispose(bool disposing)
+    {
+        base.Dispose(disposing);
+        if (!disposing)
+            CollectionTrigger.AfterFinalizingTo(LiveBytes);
     }
 
     protected override bool ReleaseHandle()

@@ -61,7 +61,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     {
         var binding = Rent(x, y);
         binding.Plan.Apply(x, y);
-        idle = binding;
+        Return(binding);
     }
 
     /// <summary>x = Aᴴy, which is Aᵀy for a real operator. The spans must not overlap.</summary>
@@ -69,7 +69,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     {
         var binding = Rent(x, y);
         binding.Plan.ApplyAdjoint(y, x);
-        idle = binding;
+        Return(binding);
     }
 
     /// <summary>The operator Aᴴ.</summary>
@@ -118,6 +118,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         var context = new ComputeContext(1, Backend.Managed);
         return new(Plan(context), context);
     }
+
+    // One binding is kept. Those that concurrent callers made are freed at once.
+    private void Return(Binding binding) => Interlocked.Exchange(ref idle, binding)?.Context.Dispose();
 
     // A plan only points into its context's native memory, so the context must stay reachable with it.
     private sealed record Binding(OperatorPlan<T> Plan, ComputeContext Context);
