@@ -31,7 +31,8 @@ internal sealed unsafe class BlasLibrary
     public int IntegerBits { get; }
 
     /// <summary>Whether this is an OpenBLAS built without threads, whose callers the shim makes take turns.</summary>
-    public bool IsSerial => Vendor == Backend.OpenBlas && Version.Contains("SINGLE_THREADED", StringComparison.Ordinal);
+    public bool IsSerial =>
+        Vendor == Backend.OpenBlas && Version.Contains("SINGLE_THREADED", StringComparison.Ordinal);
 
     public static BlasLibrary? TryOpen(string path, out string reason)
     {
