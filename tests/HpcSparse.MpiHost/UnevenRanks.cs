@@ -74,7 +74,7 @@ internal sealed class UnevenRanks
             yield return ($"{method}", ratio with { Method = method, Strength = Strength.Sparsity(4) });
         yield return ("St", ratio with { Method = Method.St });
         yield return ("Hv", ratio with { Method = Method.Hv, Strength = Strength.Lambda(0.005) });
-        yield return ("Pg", ratio with { Method = Method.Pg, Strength = Strength.Radius(3) });
+        yield return ("Pg", ratio with { Method = Method.Pg, Strength = Strength.Radius(1.5) });
         yield return ("ball", ratio with { Strength = Strength.Radius(3) });
         yield return ("least squares", ratio with { Strength = Strength.Lambda(0), NonNegative = true });
         yield return ("weighted elastic net", weighted with { Penalty = Penalty.ElasticNet(), FitIntercept = true });

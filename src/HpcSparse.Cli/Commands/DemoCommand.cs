@@ -22,7 +22,7 @@ internal sealed class DemoCommand : SolvingCommand
         bool needsSparsity = options.Strength is null && Tuning.Recipe.TakesSparsity(options.Method);
         options = needsSparsity ? options with { Strength = Strength.Sparsity(Nonzeros) } : options;
         Terminal.Note($"Recovering {Nonzeros} nonzeros among {Columns} unknowns from {Rows} measurements with {100 * (noise() ?? 0.01):0.##}% noise.");
-        var reports = Rounds(() => SparseRecovery.Prepare(DenseMatrix.FromColumnMajor(entries, Rows, Columns), options), (solver, cancellation) => [solver.Solve(b, x, cancellation)]);
+        var reports = Rounds(() => SparseRecovery.Prepare(DenseMatrix.FromColumnMajor(entries, Rows, Columns), options, PreparationToken(options)), (solver, cancellation) => [solver.Solve(b, x, cancellation)]);
         double[] found = [.. x.Select(double.CreateTruncating)];
         Panel[] Panels() =>
         [

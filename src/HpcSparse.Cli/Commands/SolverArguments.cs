@@ -16,7 +16,7 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
     private readonly Func<int?> threads = command.Whole("--threads", "N", 0, "The most threads (default: one for each CPU; 1 for each rank under --mpi)");
     private readonly Func<string> precision = command.Choice("--precision", "The number type", "double", "single");
 
-    public Func<double?> Tolerance { get; } = command.Number("--tol", "X", "The duality gap over F, or the relative step, to reach (default 1e-6; 0 runs every iteration)");
+    public Func<double?> Tolerance { get; } = command.Number("--tol", "X", "The duality gap over F, or for a non-convex penalty the relative step, to reach (default 1e-6; 0 runs every iteration)");
 
     public Func<string?> Plot { get; } = command.Text("--plot", "FILE", "Draw the result, as .png, .jpg or .svg");
 

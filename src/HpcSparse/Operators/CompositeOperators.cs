@@ -87,7 +87,7 @@ internal sealed class ScaledOperator<T>(double factor, LinearOperator<T> a)
 }
 
 /// <summary>Aᴴ.</summary>
-internal sealed class AdjointOperator<T>(LinearOperator<T> a) : LinearOperator<T>(a.Columns, a.Rows, a.IsComplex)
+internal sealed class AdjointOperator<T>(LinearOperator<T> a) : LinearOperator<T>(a.Columns, a.Rows, a.IsComplex, mayHaveNoRows: true)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     public override double? Norm => a.Norm;
@@ -116,7 +116,7 @@ internal sealed class AdjointOperator<T>(LinearOperator<T> a) : LinearOperator<T
 
 /// <summary>[A₁ A₂ …]: the blocks share their rows, and each has its own part of x.</summary>
 internal sealed class SideBySideOperator<T>(LinearOperator<T>[] blocks)
-    : LinearOperator<T>(blocks[0].Rows, Require.Fits(blocks.Sum(block => (long)block.Columns), nameof(blocks)), blocks[0].IsComplex)
+    : LinearOperator<T>(blocks[0].Rows, Require.Fits(blocks.Sum(block => (long)block.Columns), nameof(blocks)), blocks[0].IsComplex, mayHaveNoRows: true)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // AAᴴ is the sum of the blocks', and adding a multiple of the identity just shifts its eigenvalues.

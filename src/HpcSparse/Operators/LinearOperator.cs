@@ -13,10 +13,11 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 {
     private Binding? idle;
 
-    private protected LinearOperator(int rows, int columns, bool isComplex)
+    // Under MPI a rank may have no columns, and so an operator built on the adjoint of its block no rows.
+    private protected LinearOperator(int rows, int columns, bool isComplex, bool mayHaveNoRows = false)
     {
         Real<T>.RequireSupported();
-        (Rows, Columns, IsComplex) = (Require.AtLeast(rows, 1), columns, isComplex);
+        (Rows, Columns, IsComplex) = (Require.AtLeast(rows, mayHaveNoRows ? 0 : 1), columns, isComplex);
         OutputLength = Require.Fits((long)rows * Parts, nameof(rows));
         InputLength = Require.Fits((long)columns * Parts, nameof(columns));
     }

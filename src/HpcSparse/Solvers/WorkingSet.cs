@@ -168,6 +168,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (regularizer.HasGap)
             return Certifier.Gap.AtResidual(Tolerance);
         int size = Layout.GroupSize;
+        double squaredSize = Problem.SquaredSizeOf(Problem.X);
         double moved = 0;
         Span<double> value = block.First(size), next = block.Slice(size, size);
         foreach (int j in Members)
@@ -186,7 +187,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             moved = Math.Max(moved, SquaredPullOffSupport() + stationarity.SquaredPullOnSupport([], 0));
         if (regularizer.Rule.DependsOnStep)
             moved += stationarity.SquaredEntriesOfShortColumns(regularizer.Step);
-        return Stationarity<T>.Relative(Problem.Reducer.Sum(moved), Problem.SquaredSizeOf(Problem.X));
+        return Stationarity<T>.Relative(Problem.Reducer.Sum(moved), squaredSize);
     }
 
     private double SquaredPullOffSupport()

@@ -25,6 +25,7 @@ internal sealed class CrossValidation<T>(Runner<T> runner, LinearOperator<T> a, 
         var problem = Runner.Problem;
         Runner.FitShape();
         double[] lambdas = Engine<T>.Grid(Runner.LambdaMax(), Count, SmallestRatio);
+        problem.Budget.ThrowIfInterrupted();
         int[] order = [.. Enumerable.Range(0, a.Rows)];
         new SeededRandom((ulong)options.Strength!.Seed).Shuffle<int>(order);
         double[][] errors = new double[folds][];
@@ -67,8 +68,8 @@ internal sealed class CrossValidation<T>(Runner<T> runner, LinearOperator<T> a, 
         bool[] isHeldOut = [.. isTraining.Select(training => !training)];
         var foldOptions = options with { Strength = Strength.Lambda(0), Tolerance = Math.Max(options.Tolerance, FoldTolerance), Threads = 1, Progress = null, OperatorNorm = null };
         using ComputeContext context = foldOptions.CreateContext();
-        var engine = new Engine<T>(a.SelectRows(isTraining), foldOptions, context, channels);
-        var heldOut = Engine<T>.Bind(a.SelectRows(isHeldOut), context, channels);
+        var engine = new Engine<T>(RowsOfA(isTraining), foldOptions, context, channels);
+        var heldOut = Engine<T>.Bind(RowsOfA(isHeldOut), context, channels);
         T[] expected = Rows(isHeldOut), predicted = new T[expected.Length];
         double[] errors = new double[lambdas.Length];
         Array.Fill(errors, double.MaxValue);
@@ -90,6 +91,9 @@ internal sealed class CrossValidation<T>(Runner<T> runner, LinearOperator<T> a, 
         GC.KeepAlive(heldOut);
         return errors;
     }
+
+    // Only if every process stores its block may each drop rows before they are summed.
+    private LinearOperator<T> RowsOfA(bool[] keep) => Runner.Problem.Columns is null ? Operator.Sampling<T>(keep) * a : a.SelectRows(keep);
 
     private T[] Rows(bool[] keep)
     {

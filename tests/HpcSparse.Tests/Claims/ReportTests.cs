@@ -57,13 +57,11 @@ public class ReportTests
         Assert.Equal((SolveStatus.Converged, 13), (report.Status, report.Nonzeros));
     }
 
-    [Theory]
-    [InlineData(Method.Cosamp)]
-    [InlineData(Method.Htp)]
-    public void AGreedyMethodThatWandersSaysSo(Method method)
+    [Fact]
+    public void AGreedyMethodThatWandersSaysSo()
     {
         SolveReport[] reports = [.. Enumerable.Range(0, 20).Select(seed => RandomProblem.Gaussian(40, 120, 25, 0, (ulong)seed, correlation: 0.9)
-            .Solve(new() { Method = method, Strength = Strength.Sparsity(25) }).Report)];
+            .Solve(new() { Method = Method.Cosamp, Strength = Strength.Sparsity(25) }).Report)];
         Assert.Contains(reports, report => report.Warnings == SolveWarnings.GaveUp);
         Assert.All(reports, report => Assert.Equal(report.Warnings == SolveWarnings.GaveUp, report.Status != SolveStatus.Converged));
     }

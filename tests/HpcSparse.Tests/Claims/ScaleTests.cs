@@ -79,7 +79,9 @@ public class ScaleTests
         Assert.Equal((SolveStatus.Converged, CertificateKind.DualityGap), (report.Status, report.Certificate));
         Close(least, report.Objective, 1e-4);
         report = SparseRecovery.Solve(MatrixFree(Dense(plain)), b, options with { Method = Method.Fista, MaxIterations = 100 }).Report;
-        Assert.InRange(report.Objective * (1 - report.Optimality), 0, least * (1 + 1e-9));
+
+        // Both F and the reference are only as accurate as the precision over the distance.
+        Assert.InRange(report.Objective * (1 - report.Optimality), 0, least * (1 + 1e-15 / distance));
     }
 
     // One group's solution is a ridge's, at the μ with μ‖x‖ = λ.
