@@ -1,10 +1,49 @@
+using System.Collections.ObjectModel;
+
 namespace HpcSparse.IO;
 
 /// <summary>An open file of some format.</summary>
 internal abstract class ArraySource : IDisposable
 {
+    private const int MostListed = 50, MostExplained = 5;
+
     /// <summary>The names of its numeric arrays, or null if the format holds one array with no name.</summary>
     public virtual IReadOnlyList<string>? Names => null;
+
+    /// <summary>The array to read when none is named, if that is beyond doubt.</summary>
+    public virtual string? DefaultName => Names is [var only] ? only : null;
+
+    /// <summary>For what the file holds besides numeric arrays, why it cannot be read.</summary>
+    public virtual IReadOnlyDictionary<string, string> Omitted => ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>The array that a name, or the lack of one, stands for; null if the format has no names.</summary>
+    public string? Choose(string? wanted)
+    {
+        if (Names is not { } names)
+        {
+            return wanted is null
+                ? null
+                : throw Limits.Bad($"it holds one array with no name, so there is no {Cells.Quote(wanted)} to pick");
+        }
+
+        // MATLAB writes a struct's field after a dot.
+        string[] spellings = wanted is null ? [] : [wanted.TrimStart('/'), wanted.Replace('.', '/')];
+        if ((wanted is null ? DefaultName : Array.Find(spellings, names.Contains)) is { } found)
+            return found;
+        var listed = names.Take(MostListed).Select(name => Cells.Quote(name));
+        string choices = $"pick one with FILE:NAME from {string.Join(", ", listed)}";
+        if (Array.Find(spellings, Omitted.ContainsKey) is { } refused)
+            throw Limits.Bad($"it has no numeric array {Explain(refused)}{(names.Count > 0 ? "; " + choices : "")}");
+        if (names.Count == 0)
+        {
+            var reasons = Omitted.Keys.Take(MostExplained).Select(name => "; " + Explain(name));
+            throw Limits.Bad($"it holds no numeric array{string.Concat(reasons)}");
+        }
+        string problem = wanted is null ? "it holds several arrays" : $"it has no numeric array {Cells.Quote(wanted)}";
+        throw Limits.Bad($"{problem}; {choices}");
+
+        string Explain(string name) => $"{Cells.Quote(name)}: {Omitted[name]}";
+    }
 
     public abstract DataArray<T> Read<T>(string? name) where T : unmanaged, IFloatingPointIeee754<T>;
 

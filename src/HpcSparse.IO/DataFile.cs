@@ -14,7 +14,7 @@ public static class DataFile
 
     /// <summary>Reads a vector or a matrix.</summary>
     /// <param name="path">The file.</param>
-    /// <param name="name">The variable; needed if the file holds several.</param>
+    /// <param name="name">The variable, or a path such as <c>Problem/A</c>; needed if the file holds several.</param>
     /// <exception cref="InvalidDataException">The content is bad or ambiguous; the message says why and where.</exception>
     public static DataArray<T> Read<T>(string path, string? name = null) where T : unmanaged, IFloatingPointIeee754<T> => Read<T>(path, name, expectMatrix: false);
 
@@ -39,7 +39,7 @@ public static class DataFile
     internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix) where T : unmanaged, IFloatingPointIeee754<T>
     {
         Real<T>.RequireSupported();
-        return Use(path, expectMatrix, source => source.Read<T>(Choose(source.Names, name)));
+        return Use(path, expectMatrix, source => source.Read<T>(source.Choose(name)));
     }
 
     /// <summary>Whether the path is a file that can be read twice, unlike a pipe, whose length is 0.</summary>
@@ -84,11 +84,12 @@ public static class DataFile
             using var stream = file.CanSeek ? (Stream)file : Buffered(file);
             byte[] start = Sample(stream);
             stream.Position = 0;
-            if (OpenBinary(stream, start) is { } binary)
+            if (OpenBinary(stream, start, path) is { } binary)
             {
                 using (binary)
                     return read(binary);
             }
+            stream.Position = 0;
             return UseText(stream, start, expectMatrix, read);
         }
         catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
@@ -117,11 +118,11 @@ public static class DataFile
             TextTable.Write(writer, array, format switch { ".csv" => ',', ".tsv" => '\t', _ => ' ' });
     }
 
-    private static ArraySource? OpenBinary(Stream stream, ReadOnlySpan<byte> start) =>
+    private static ArraySource? OpenBinary(Stream stream, ReadOnlySpan<byte> start, string path) =>
         start.StartsWith(NpyFile.Magic) ? new NpyFile(stream, stream.Length)
         : start is [(byte)'P', (byte)'K', < 9, < 9, ..] ? new NpzFile(stream)
         : MatFile.Matches(start) ? new MatFile(stream)
-        : start.StartsWith(Hdf5File.Magic) || (start.Length > 512 && start[512..].StartsWith(Hdf5File.Magic)) ? new Hdf5File(stream, start.StartsWith("MATLAB"u8))
+        : Hdf5File.Matches(stream) ? new Hdf5File(stream, path, start.StartsWith("MATLAB"u8))
         : null;
 
     private static TResult UseText<TResult>(Stream stream, byte[] start, bool expectMatrix, Func<ArraySource, TResult> read)
@@ -148,16 +149,6 @@ public static class DataFile
             ? result
             : throw Limits.Bad($"the gzip stream is cut short, or is several joined together");
     }
-
-    private static string? Choose(IReadOnlyList<string>? names, string? name) => (names, name?.TrimStart('/')) switch
-    {
-        (null, null) => null,
-        (null, _) => throw Limits.Bad($"it holds one array with no name, so there is no {Cells.Quote(name)} to pick"),
-        ([], _) => throw Limits.Bad($"it holds no numeric array"),
-        ([var only], null) => only,
-        (_, { } wanted) when names.Contains(wanted) => wanted,
-        _ => throw Limits.Bad($"{(name is null ? "it holds several arrays" : $"it has no numeric array {Cells.Quote(name)}")}; pick one with FILE:NAME from {string.Join(", ", names.Take(50).Select(known => Cells.Quote(known)))}"),
-    };
 
     private static byte[] Sample(Stream stream)
     {

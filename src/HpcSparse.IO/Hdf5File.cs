@@ -1,121 +1,118 @@
-using System.Diagnostics.CodeAnalysis;
-using System.Reflection;
+using HpcSparse.IO.Hdf5;
 using HpcSparse.Operators;
-using PureHDF;
-using PureHDF.Selections;
-using PureHDF.VOL.Native;
 
 namespace HpcSparse.IO;
 
-/// <summary>HDF5 datasets, and MATLAB 7.3, which is HDF5 with transposed shapes.</summary>
+/// <summary>HDF5 datasets, netCDF-4 variables, and MATLAB 7.3, which is HDF5 with transposed shapes.</summary>
 internal sealed class Hdf5File : ArraySource
 {
-    private const int DeepestGroup = 16;
-    private const int MostObjects = 100_000;
-    private readonly NativeFile file;
-    private readonly bool isMatlab;
-    private readonly Dictionary<string, IH5Object> arrays = [];
-    private int visited;
+    // A slab's values. It may grow to hold whole chunks, which would otherwise be unpacked once for each slab.
+    private const int UsualSlab = 1 << 20, LargestSlab = 32 << 20;
 
-    public Hdf5File(Stream stream, bool isMatlab)
+    private readonly LinkedFiles linkedFiles = new();
+    private readonly bool isMatlab;
+    private readonly Catalog catalog;
+
+    public Hdf5File(Stream stream, string path, bool isMatlab)
     {
-        (file, this.isMatlab) = (Guarded(() => H5File.Open(stream, leaveOpen: true)), isMatlab);
-        Guarded(() => Collect(file, "", 0));
+        this.isMatlab = isMatlab;
+        try
+        {
+            catalog = Guarded(() => new Catalog(new Container(stream, path, linkedFiles).Root, isMatlab));
+        }
+        catch
+        {
+            linkedFiles.Dispose();
+            throw;
+        }
     }
 
-    public static ReadOnlySpan<byte> Magic => [0x89, (byte)'H', (byte)'D', (byte)'F', 0x0D, 0x0A, 0x1A, 0x0A];
+    public override IReadOnlyList<string> Names => [.. catalog.Arrays.Keys];
 
-    public override IReadOnlyList<string> Names => [.. arrays.Keys];
+    public override string? DefaultName => catalog.DefaultName;
 
-    public override DataArray<T> Read<T>(string? name) => Guarded(() => arrays[name!] is IH5Dataset dataset ? ReadDense<T>(dataset) : ReadSparse<T>((IH5Group)arrays[name!]));
+    public override IReadOnlyDictionary<string, string> Omitted => catalog.Omitted;
+
+    public static bool Matches(Stream stream) => Container.FindSuperblock(stream) is not null;
+
+    public override DataArray<T> Read<T>(string? name) => Guarded(() =>
+    {
+        var node = catalog.Arrays[name!].Follow();
+        return node.IsGroup ? ReadSparse<T>(node) : ReadDense<T>(node);
+    });
 
     public override void Dispose()
     {
-        file.Dispose();
+        linkedFiles.Dispose();
         base.Dispose();
     }
 
-    // The library throws the base Exception for whatever it cannot read.
     private static TResult Guarded<TResult>(Func<TResult> read)
     {
         try
         {
             return read();
         }
-        catch (Exception error) when (error is not InvalidDataException)
+        catch (OverflowException)
         {
-            throw Limits.Bad($"it cannot be read as HDF5: {error.Message.TrimEnd('.')}");
+            throw Container.Damaged("a size is out of range");
         }
     }
 
-    private static ElementType? ElementOf(IH5DataType type) => type.Class switch
+    private static Dataset OpenNumeric(Node node)
     {
-        H5DataTypeClass.FloatingPoint => new('f', type.Size, IsBigEndian(type)),
-        H5DataTypeClass.FixedPoint => new(type.FixedPoint.IsSigned ? 'i' : 'u', type.Size, IsBigEndian(type)),
-        H5DataTypeClass.Enumerated when type.Size == 1 => new('u', 1),
-        H5DataTypeClass.Compound when type.Compound.Members is [{ Name: "r" or "real" or "re", Offset: 0 } real, { Name: "i" or "imag" or "im" } imaginary]
-            && type.Size == 2 * real.Type.Size && imaginary.Type.Size == real.Type.Size => ElementOf(real.Type),
-        _ => null,
-    };
-
-    // PureHDF 2.2 keeps the byte order to itself, and hands over big-endian bytes as they are.
-    [DynamicDependency("_dataType", "PureHDF.VOL.Native.NativeDataType", "PureHDF")]
-    private static bool IsBigEndian(IH5DataType type) =>
-        type.GetType().GetField("_dataType", BindingFlags.Instance | BindingFlags.NonPublic)?.GetValue(type)?.ToString()?.Contains("BigEndian", StringComparison.Ordinal)
-        ?? throw Limits.Bad($"its byte order cannot be told with this version of PureHDF");
-
-    private static bool IsComplex(IH5Dataset dataset) => dataset.Type.Class == H5DataTypeClass.Compound;
-
-    private static TItem[] ReadValues<TItem>(IH5Dataset dataset, ulong[] shape, Selection? selection) where TItem : unmanaged, INumberBase<TItem>
-    {
-        var type = ElementOf(dataset.Type) ?? throw Limits.Bad($"'{dataset.Name}' is not numeric");
-        double count = shape.Aggregate(IsComplex(dataset) ? 2.0 : 1, (product, side) => product * side);
-        Limits.RequireSparse(0, 0, count / 2);
-        byte[] bytes = dataset.Read<byte[]>(selection);
-        var values = new TItem[(long)count];
-        type.Decode<TItem>(bytes, values);
-        return values;
+        var dataset = new Dataset(node);
+        return dataset.Type.Parts.Length > 0 ? dataset : throw Limits.Bad($"it holds {dataset.Type.Description}");
     }
 
-    private static TItem[] ReadMember<TItem>(IH5Group group, string name) where TItem : unmanaged, INumberBase<TItem> =>
-        group.LinkExists(name) && group.Dataset(name) is var dataset ? ReadValues<TItem>(dataset, dataset.Space.Dimensions, null) : [];
-
-    private static DataArray<T> ReadSparse<T>(IH5Group group) where T : unmanaged, IFloatingPointIeee754<T> => FromCompressedColumns(
-        group.Attribute("MATLAB_sparse").Read<ulong>(), ReadMember<int>(group, "jc"), ReadMember<int>(group, "ir"), ReadMember<T>(group, "data"),
-        group.LinkExists("data") && IsComplex(group.Dataset("data")));
-
-    private int Collect(IH5Group group, string prefix, int depth)
+    private static DataArray<T> ReadSparse<T>(Node group) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        foreach (var child in group.Children().Where(child => !child.Name.StartsWith('#')))
-        {
-            if (++visited > MostObjects)
-                throw Limits.Bad($"it holds more than {MostObjects} objects");
-            bool isText = isMatlab && child.AttributeExists("MATLAB_class") && child.Attribute("MATLAB_class").Read<string>() == "char";
-            if ((child is IH5Dataset dataset && ElementOf(dataset.Type) is not null && !isText) || (child is IH5Group && child.AttributeExists("MATLAB_sparse")))
-                arrays[prefix + child.Name] = child;
-            else if (child is IH5Group inner && depth < DeepestGroup)
-                Collect(inner, $"{prefix}{child.Name}/", depth + 1);
-        }
-        return arrays.Count;
+        Dataset? Member(string name) => Link.Find(group, name) is { } node ? OpenNumeric(node) : null;
+        static TItem[] Values<TItem>(Dataset? member) where TItem : unmanaged, INumberBase<TItem> =>
+            member?.Read<TItem>(0, member.Space.Count) ?? [];
+
+        if (new Attributes(group).Numbers(Catalog.MatlabSparse) is not [var rows])
+            throw Limits.Bad($"the sparse matrix does not give its number of rows");
+        var data = Member("data");
+        bool isComplex = data?.Type.IsComplex ?? false;
+        int[] starts = Values<int>(Member("jc")), rowIndices = Values<int>(Member("ir"));
+        return FromCompressedColumns(rows, starts, rowIndices, Values<T>(data), isComplex);
     }
 
-    private DataArray<T> ReadDense<T>(IH5Dataset dataset) where T : unmanaged, IFloatingPointIeee754<T>
+    private static double FullScale(Packing packing, Attributes attributes) =>
+        !packing.IsScaled
+        && packing.Type is { Class: TypeClass.Integer, Parts: [(_, IntegerFormat { Size: <= 2 } format)] }
+        && attributes.Text(Catalog.MatlabClass) != "logical"
+            ? (1 << (format.Bits.Count - (format.IsSigned ? 1 : 0))) - 1
+            : 1;
+
+    private static int LinesPerSlab(long granule, long lineLength)
     {
-        ulong[] shape = dataset.Space.Dimensions;
-        double[] sides = dataset.AttributeExists("MATLAB_empty") ? [0, 0] : [.. (isMatlab ? shape.Reverse() : shape).Select(side => (double)side)];
-        var (rows, columns) = Limits.RequireMatrix(sides, IsComplex(dataset));
-        var matrix = Allocate<T>(rows, columns, IsComplex(dataset));
+        long chunkLines = Math.Max(1, granule / lineLength), usual = Math.Max(1, UsualSlab / lineLength);
+        long wholeChunks = Math.Max(1, usual / chunkLines) * chunkLines;
+        return (int)Math.Min(wholeChunks, Math.Max(1, LargestSlab / lineLength));
+    }
+
+    private DataArray<T> ReadDense<T>(Node node) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var attributes = new Attributes(node);
+        var dataset = OpenNumeric(node);
+        long[] shape = dataset.Space.Shape;
+        double[] sides = attributes.Has("MATLAB_empty") ? [0, 0] : [.. isMatlab ? shape.Reverse() : shape];
+        var (rows, columns) = Limits.RequireMatrix(sides, dataset.Type.IsComplex);
+        var packing = new Packing(dataset, attributes);
 
         // In slabs along the slowest axis, so that there is no second copy.
-        int lines = isMatlab ? columns : rows, width = isMatlab ? matrix.OutputLength : matrix.InputLength;
-        int slab = shape.Length == 2 ? Math.Max(1, (8 << 20) / width) : lines;
-        for (int first = 0; first < lines; first += slab)
+        long lines = isMatlab ? columns : rows, lineLength = isMatlab ? rows : columns;
+        int slab = LinesPerSlab(dataset.Storage.Granule, lineLength);
+        var matrix = Allocate<T>(rows, columns, dataset.Type.IsComplex);
+        for (long first = 0; first < lines; first += slab)
+            Store(matrix, (int)first, packing.Read<T>(first * lineLength, Math.Min(slab, lines - first) * lineLength));
+        return new(matrix, isVector: shape.Length < 2)
         {
-            int count = Math.Min(slab, lines - first);
-            ulong[] block = count == lines ? shape : [(ulong)count, shape[1]];
-            Store(matrix, first, ReadValues<T>(dataset, block, count == lines ? null : new HyperslabSelection(2, [(ulong)first, 0], block)));
-        }
-        return new(matrix, isVector: shape.Length < 2) { FullScale = dataset.Type.Class == H5DataTypeClass.FixedPoint ? ElementOf(dataset.Type)!.Value.FullScale : 1 };
+            FullScale = Math.Max(1, FullScale(packing, attributes)),
+            Notes = [.. dataset.Storage.Notes, .. packing.Notes],
+        };
     }
 
     private void Store<T>(DenseOperator<T> matrix, int first, T[] values) where T : unmanaged, IFloatingPointIeee754<T>

@@ -39,6 +39,15 @@ internal static class Limits
             throw Bad($"the array needs {bytes / 1e9:0.#} GB, but this process may use only {available / 1e9:0.#} GB of memory");
     }
 
+    /// <summary>A buffer whose size comes from the file. Its contents are arbitrary.</summary>
+    public static byte[] NewBytes(long count)
+    {
+        RequireMemory(count);
+        return count <= Array.MaxLength
+            ? GC.AllocateUninitializedArray<byte>((int)count)
+            : throw Bad($"it needs a block of {count} bytes, but a block is limited to {Array.MaxLength}");
+    }
+
     /// <summary>A sparse matrix also needs vectors as long as its sides.</summary>
     public static void RequireSparse(int rows, int columns, double entries)
     {
