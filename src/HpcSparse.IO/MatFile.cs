@@ -1,6 +1,7 @@
-using System.IO.Compression;
 using System.Text;
 using HpcSparse.Operators;
+using static HpcSparse.IO.MatHeader;
+using static HpcSparse.IO.MatVariable;
 
 namespace HpcSparse.IO;
 
@@ -8,28 +9,36 @@ namespace HpcSparse.IO;
 internal sealed class MatFile : ArraySource
 {
     private const int HeaderBytes = 128;
-    private const int Int8 = 1, Int32 = 5, UInt32 = 6, Single = 7, Double = 9, Matrix = 14, Compressed = 15;
-    private const int SparseClass = 5, DoubleClass = 6, SingleClass = 7, LastNumericClass = 15, ComplexFlag = 0x800, LogicalFlag = 0x200;
+    private const int Int8 = 1, Int32 = 5, UInt32 = 6, Single = 7, Double = 9, DeepestStruct = 64;
 
     private readonly Stream stream;
     private readonly bool bigEndian;
-    private readonly Dictionary<string, long> offsets = [];
+    private readonly Dictionary<string, string> omitted = [];
+
+    // Where each array's variable starts in the file, and where the array starts in the variable.
+    private readonly Dictionary<string, (long Variable, long Position)> places = [];
 
     public MatFile(Stream stream)
     {
         this.stream = stream;
         stream.Position = HeaderBytes - 2;
         bigEndian = stream.ReadByte() == 'M';
-        for (long offset = HeaderBytes; offset + 8 <= stream.Length;)
+        for (long offset = HeaderBytes; offset + TagSize <= stream.Length;)
         {
-            using var variable = new Variable(this, offset);
-            if (variable.Class is >= SparseClass and <= LastNumericClass && variable.Name.Length > 0)
-                offsets[variable.Name] = offset;
+            using var variable = new MatVariable(stream, offset, bigEndian);
+            if (variable.IsArray)
+                CollectVariable(variable, offset);
             offset = variable.End;
         }
     }
 
-    public override IReadOnlyList<string> Names => [.. offsets.Keys];
+    public override IReadOnlyList<string> Names => [.. places.Keys];
+
+    /// <summary>A file's one numeric variable needs no name, whatever the structs beside it hold.</summary>
+    public override string? DefaultName =>
+        places.Keys.Where(name => places[name].Position == 0).ToArray() is [var only] ? only : base.DefaultName;
+
+    public override IReadOnlyDictionary<string, string> Omitted => omitted;
 
     public static bool Matches(ReadOnlySpan<byte> start) => start.Length >= HeaderBytes && (start[124..].StartsWith("\0\u0001IM"u8) || start[124..].StartsWith("\u0001\0MI"u8));
 
@@ -84,35 +93,55 @@ internal sealed class MatFile : ArraySource
 
     public override DataArray<T> Read<T>(string? name)
     {
-        using var variable = new Variable(this, offsets[name!]);
-        var array = variable.Class == SparseClass ? ReadSparse<T>(variable) : ReadDense<T>(variable);
-        variable.RequireEnd();
+        var (offset, position) = places[name!];
+        using var variable = new MatVariable(stream, offset, bigEndian);
+        variable.SkipTo(position);
+        var header = variable.NextHeader(variable.NextFlags());
+        var array = header.Class == SparseClass ? ReadSparse<T>(variable, header) : ReadDense<T>(variable, header);
+        variable.RequireEnd(name!);
         return array;
     }
 
-    private static DataArray<T> ReadSparse<T>(Variable variable) where T : unmanaged, IFloatingPointIeee754<T>
+    private static DataArray<T> ReadSparse<T>(MatVariable variable, MatHeader header)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] rowIndices = variable.NextArray<int>(), starts = variable.NextArray<int>();
-
-        // MATLAB writes a logical matrix's values as bytes, but tags them as doubles.
-        T[] values = variable.IsLogical ? [.. rowIndices.Select(_ => T.One)] : variable.NextArray<T>();
-        if (variable.IsComplex)
+        T[] values = header.IsLogical ? ReadLogical<T>(variable, starts.LastOrDefault()) : variable.NextArray<T>();
+        if (header.IsComplex)
             values = [.. values.Zip(variable.NextArray<T>()).SelectMany(pair => new[] { pair.First, pair.Second })];
-        return variable.Shape is [var rows, var columns] && columns == starts.Length - 1
-            ? FromCompressedColumns(rows, starts, rowIndices, values, variable.IsComplex)
+        return header.Shape is [var rows, var columns] && columns == starts.Length - 1
+            ? FromCompressedColumns(rows, starts, rowIndices, values, header.IsComplex)
             : throw Limits.Bad($"the sparse matrix's shape does not match its columns");
     }
 
-    private static DataArray<T> ReadDense<T>(Variable variable) where T : unmanaged, IFloatingPointIeee754<T>
+    private static T[] ReadLogical<T>(MatVariable variable, int count) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var (rows, columns) = Limits.RequireMatrix(variable.Shape, variable.IsComplex);
+        if (count == 0)
+            return [];
+        var (type, length, data) = variable.Next();
+        byte[] bytes = Limits.NewBytes(length);
+        data.ReadExactly(bytes);
+
+        // MATLAB writes the values as bytes, but tags them as doubles. A true double of 1 has bytes above 1.
+        if (type.Kind == 'f' && (length < (long)count * type.Size || bytes.All(value => value <= 1)))
+            type = new('u', 1);
+        var values = new T[length / type.Size];
+        type.Decode<T>(bytes.AsSpan(0, values.Length * type.Size), values);
+        return Array.ConvertAll(values, value => T.IsZero(value) ? T.Zero : T.One);
+    }
+
+    private static DataArray<T> ReadDense<T>(MatVariable variable, MatHeader header)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var (rows, columns) = Limits.RequireMatrix(header.Shape, header.IsComplex);
         DenseOperator<T>? matrix = null;
-        for (int part = 0; part < (variable.IsComplex ? 2 : 1); part++)
+        for (int part = 0; part < (header.IsComplex ? 2 : 1); part++)
         {
-            var (type, count, data) = variable.Next();
+            var (type, bytes, data) = variable.Next();
+            long count = bytes / type.Size;
             if (count != (long)rows * columns)
                 throw Limits.Bad($"the header claims {rows}×{columns} values, but the file holds {count}");
-            matrix ??= Allocate<T>(rows, columns, variable.IsComplex);
+            matrix ??= Allocate<T>(rows, columns, header.IsComplex);
             var column = new T[rows];
             for (int j = 0; j < columns; j++)
             {
@@ -122,95 +151,48 @@ internal sealed class MatFile : ArraySource
                     to[i * step + part] = column[i];
             }
         }
-        return new(matrix!) { FullScale = variable.IsLogical ? 1 : variable.Class switch { 9 => byte.MaxValue, 11 => ushort.MaxValue, _ => 1 } };
+        return new(matrix!) { FullScale = header.FullScale };
     }
 
-    /// <summary>One top-level element, read forwards.</summary>
-    private sealed class Variable : IDisposable
+    private void CollectVariable(MatVariable variable, long offset)
     {
-        private readonly ZLibStream? inflater;
-        private readonly CheckedStream body;
-        private readonly bool bigEndian;
-        private readonly int flags;
-
-        public Variable(MatFile file, long offset)
+        var header = new MatHeader(variable.NextFlags(), [], "");
+        try
         {
-            (file.stream.Position, bigEndian) = (offset, file.bigEndian);
-            var (type, length) = Tag(file.stream);
-            Limits.RequireHeld(length, file.stream.Length - offset - 8);
-            End = offset + 8 + length;
-            if (type == Compressed)
-            {
-                (type, long inflated) = Tag(inflater = new ZLibStream(file.stream, CompressionMode.Decompress, leaveOpen: true));
-                Limits.RequireHeld(inflated, (double)Limits.LargestInflation * length);
-                length = inflated;
-            }
-            body = new(inflater ?? file.stream, length);
-            if (type != Matrix || length == 0)
-                return;
-            flags = (int)NextArray<long>(2).FirstOrDefault();
-            if (Class is < SparseClass or > LastNumericClass)
-                return;
-            Shape = NextArray<double>(64);
-            Name = Encoding.Latin1.GetString(NextArray<byte>(4096));
+            // The variable with no name holds the contents of the file's objects.
+            header = variable.NextHeader(header.Flags);
+            if (header.Name.Length > 0)
+                Collect(variable, header, header.Name, (offset, 0), depth: 0);
         }
-
-        public long End { get; }
-
-        public int Class => flags & 0xFF;
-
-        public bool IsComplex => (flags & ComplexFlag) != 0;
-
-        public bool IsLogical => (flags & LogicalFlag) != 0;
-
-        public double[] Shape { get; } = [];
-
-        public string Name { get; } = "";
-
-        public (ElementType Type, long Count, Stream Data) Next()
+        catch (Exception error) when (!header.IsNumeric && error is (InvalidDataException or IOException))
         {
-            body.ReadExactly(stackalloc byte[(int)(-body.Position & 7)]);
-            long code = Word(body), bytes = code >> 16 == 0 ? Word(body) : code >> 16;
-
-            // Up to four bytes of data share a word with their tag.
-            var type = (code & 0xFFFF) switch
-            {
-                1 => new('i', 1),
-                2 or 16 => new('u', 1),
-                3 => new('i', 2),
-                4 => new('u', 2),
-                5 => new('i', 4),
-                6 => new('u', 4),
-                7 => new('f', 4),
-                9 => new('f', 8),
-                12 => new('i', 8),
-                13 => new ElementType('u', 8),
-                var other => throw Limits.Bad($"it holds data of the unknown type {other}"),
-            };
-            Limits.RequireHeld(bytes, body.Length - body.Position);
-            return (type with { BigEndian = bigEndian }, bytes / type.Size, body);
+            // A damaged struct does not put the other variables out of reach.
+            omitted[header.Name] = $"it is a damaged MATLAB {header.Description}";
         }
+    }
 
-        public TItem[] NextArray<TItem>(long most = long.MaxValue) where TItem : unmanaged, INumberBase<TItem>
+    private void Collect(MatVariable variable, MatHeader header, string name, (long Variable, long) place, int depth)
+    {
+        if (header.IsNumeric)
         {
-            var (type, count, data) = Next();
-            return count <= most ? type.ReadArray<TItem>(data, count) : throw Limits.Bad($"a variable's header is damaged");
+            places[name] = place;
+            return;
         }
-
-        public void RequireEnd()
+        if (!header.IsSingleStruct || depth == DeepestStruct)
         {
-            if (inflater is null)
-                return;
-            body.CopyTo(Stream.Null);
-            if (inflater.ReadByte() >= 0)
-                throw Limits.Bad($"the compressed variable '{Name}' outgrows its declared size");
+            omitted[name] = $"it is a MATLAB {header.Description}";
+            return;
         }
-
-        // The body does not own the file, so only the inflater is closed.
-        public void Dispose() => inflater?.Dispose();
-
-        private (long Type, long Length) Tag(Stream from) => (Word(from), Word(from));
-
-        private long Word(Stream from) => new ElementType('u', 4, bigEndian).ReadArray<long>(from, 1)[0];
+        long? previousEnd = null;
+        foreach (string field in variable.NextFieldNames())
+        {
+            variable.SkipTo(previousEnd ?? variable.Position);
+            previousEnd = variable.NextField();
+            long start = variable.Position;
+            if (start == previousEnd)
+                continue;
+            var inner = variable.NextHeader(variable.NextFlags());
+            Collect(variable, inner, $"{name}/{field}", (place.Variable, start), depth + 1);
+        }
     }
 }

@@ -21,11 +21,22 @@ internal sealed class ConvertCommand : CliCommand
 
     private int Convert<T>() where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var source = FileArgument.ForReading(input());
+        var source = WithCollectionMatrix(FileArgument.ForReading(input()));
         var destination = FileArgument.ForWriting(output(), source.Name is { } name && DataFile.IsVariableName(name) ? name : "A");
         var array = source.Read<T>(Terminal);
         DataFile.Write(destination.Path, array, destination.Name!);
         Terminal.Note($"Wrote {destination.Path}: {array.Matrix.Rows}×{array.Matrix.Columns}{(array.Matrix.IsComplex ? ", complex" : "")}");
         return ExitCode.Success;
+    }
+
+    /// <summary>A file of the SuiteSparse collection holds one struct, and stands for the matrix in it.</summary>
+    private FileArgument WithCollectionMatrix(FileArgument file)
+    {
+        const string Struct = "Problem/", Matrix = Struct + "A";
+        if (file.Preferring([Matrix]) == file
+            || !DataFile.ListNames(file.Path).All(name => name.StartsWith(Struct, StringComparison.Ordinal)))
+            return file;
+        Terminal.Note($"{file.Path}: took {Matrix}");
+        return file with { Name = Matrix };
     }
 }
