@@ -16,6 +16,8 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
 
     public bool IsSupported => Size is 2 or 4 or 8 || (Size == 1 && Kind != 'f');
 
+    public bool IsLongDouble => Kind == 'f' && Size is LongDouble.PaddedSize or LongDouble.FullSize;
+
     /// <summary>Converts the bytes, which may be changed.</summary>
     public void Decode<T>(Span<byte> bytes, Span<T> values) where T : unmanaged, INumberBase<T>
     {

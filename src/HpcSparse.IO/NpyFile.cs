@@ -44,6 +44,8 @@ internal sealed class NpyFile : ArraySource
 
     public (int Rows, int Columns) Shape => Limits.RequireMatrix(shape, IsComplex);
 
+    public IReadOnlyList<double> Sides => shape;
+
     /// <summary>Whether the stream holds more than the header accounts for.</summary>
     public bool HasExcess => dataBytes > Count * Element.Size;
 
@@ -55,13 +57,19 @@ internal sealed class NpyFile : ArraySource
         {
             if (descriptor is [_, 'O', ..])
                 throw Limits.Bad($"it holds pickled Python objects, which are never loaded; save it as a numeric array");
-            if (descriptor is ['<' or '>' or '|' or '=', 'f' or 'c' or 'i' or 'u' or 'b', ..] && int.TryParse(descriptor.AsSpan(2), NumberStyles.None, null, out int size)
-                && new ElementType(descriptor[1] switch { 'c' => 'f', 'b' => 'u', var kind => kind }, IsComplex ? size / 2 : size, descriptor[0] == '>') is { IsSupported: true } type)
+            if (descriptor is ['<' or '>' or '|' or '=', 'f' or 'c' or 'i' or 'u' or 'b', ..]
+                && int.TryParse(descriptor.AsSpan(2), NumberStyles.None, null, out int size))
             {
-                Limits.RequireHeld(Count * type.Size, dataBytes);
-                return type;
+                char kind = descriptor[1] switch { 'c' => 'f', 'b' => 'u', var other => other };
+                var type = new ElementType(kind, IsComplex ? size / 2 : size, descriptor[0] == '>');
+                if (type.IsSupported || type.IsLongDouble)
+                {
+                    Limits.RequireHeld(Count * type.Size, dataBytes);
+                    return type;
+                }
             }
-            throw Limits.Bad($"its type is {descriptor}, but only plain floats, complex numbers, integers and booleans of up to 64 bits are supported");
+            const string Supported = "plain floats, complex numbers, integers and booleans";
+            throw Limits.Bad($"its type is {descriptor}, but only {Supported} are supported");
         }
     }
 
@@ -93,18 +101,25 @@ internal sealed class NpyFile : ArraySource
     /// <summary>Reads only these columns. Unless that is all of them, the stream must be able to seek.</summary>
     public DataArray<T> ReadColumns<T>(int first, int count) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var (type, (rows, columns)) = (Element, Shape);
+        var (data, type, notes) = OpenValues();
+        var (rows, columns) = Shape;
         var matrix = Allocate<T>(rows, count, IsComplex);
         long entryBytes = type.Size * matrix.Parts;
         bool rowMajor = !isFortran && columns > 1;
         if (first > 0)
-            stream.Seek(first * entryBytes * (rowMajor ? 1 : rows), SeekOrigin.Current);
-        type.Fill(stream, matrix, rowMajor, (columns - count) * entryBytes);
-        return new(matrix, isVector: shape.Length < 2) { FullScale = descriptor[1] == 'b' ? 1 : type.FullScale };
+            data.Seek(first * entryBytes * (rowMajor ? 1 : rows), SeekOrigin.Current);
+        type.Fill(data, matrix, rowMajor, (columns - count) * entryBytes);
+        double fullScale = descriptor[1] == 'b' ? 1 : type.FullScale;
+        return new(matrix, isVector: shape.Length < 2) { FullScale = fullScale, Notes = notes };
     }
 
-    /// <summary>All values in the file's order; there may be none.</summary>
-    public TItem[] ReadFlat<TItem>() where TItem : unmanaged, INumberBase<TItem> => Element.ReadArray<TItem>(stream, (long)Count);
+    /// <summary>All values in row-major order; there may be none.</summary>
+    public TItem[] ReadFlat<TItem>() where TItem : unmanaged, INumberBase<TItem>
+    {
+        var (data, type, _) = OpenValues();
+        TItem[] values = type.ReadArray<TItem>(data, (long)Count);
+        return isFortran && shape.Length > 1 ? FromColumnMajor(values) : values;
+    }
 
     /// <summary>A short string, as SciPy stores a sparse format's name.</summary>
     public string ReadText()
@@ -112,6 +127,32 @@ internal sealed class NpyFile : ArraySource
         byte[] bytes = new byte[Math.Clamp(dataBytes, 0, 64)];
         stream.ReadExactly(bytes);
         return Encoding.Latin1.GetString(bytes).Replace("\0", "", StringComparison.Ordinal);
+    }
+
+    private (Stream Data, ElementType Type, string[] Notes) OpenValues()
+    {
+        var type = Element;
+        if (!type.IsLongDouble)
+            return (stream, type, []);
+        var (doubles, format) = LongDouble.Narrow(stream, type, (long)Count);
+        return (doubles, new('f', sizeof(double)), [$"read the long doubles as {format}, and rounded them"]);
+    }
+
+    private TItem[] FromColumnMajor<TItem>(TItem[] values)
+    {
+        var reordered = new TItem[values.Length];
+        int parts = IsComplex ? 2 : 1;
+        for (int source = 0; source < values.Length / parts; source++)
+        {
+            int target = 0, rest = source;
+            foreach (int side in shape.Select(side => (int)side))
+            {
+                target = target * side + rest % side;
+                rest /= side;
+            }
+            Array.Copy(values, source * parts, reordered, target * parts, parts);
+        }
+        return reordered;
     }
 
     private static double Side(string text) =>

@@ -43,7 +43,7 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         if (name is not null)
             return Entry(name, npy => npy.HasExcess ? throw Limits.Bad($"'{name}' holds more data than its header declares") : npy.Read<T>(null));
         string format = Entry("format", npy => npy.ReadText());
-        var (values, isComplex) = Entry("data", npy => (npy.ReadFlat<T>(), npy.IsComplex));
+        var (values, isComplex, sides) = Entry("data", npy => (npy.ReadFlat<T>(), npy.IsComplex, npy.Sides));
         var (rows, columns) = Limits.RequireMatrix(Entry("shape", npy => npy.ReadFlat<double>()), isComplex);
         Limits.RequireSparse(rows, columns, values.Length / 2);
         return new(format switch
@@ -52,8 +52,12 @@ internal sealed class NpzFile(Stream stream) : ArraySource
             "csr" => SparseMatrix.FromCsr<T>(rows, columns, Indices("indptr"), Indices("indices"), values, isComplex),
             "coo" when Has("row") => SparseMatrix.FromTriplets<T>(rows, columns, Indices("row"), Indices("col"), values, isComplex),
             "coo" when Indices("coords") is var both => SparseMatrix.FromTriplets<T>(rows, columns, both.AsSpan(0, both.Length / 2), both.AsSpan(both.Length / 2), values, isComplex),
-            _ => throw Limits.Bad($"the sparse format is '{format}', but only csc, csr and coo are supported; save the matrix's .tocsc()"),
+            "bsr" => Entries().FromBlocks(sides, Indices("indptr"), Indices("indices")),
+            "dia" => Entries().FromDiagonals(sides, Indices("offsets")),
+            _ => throw Limits.Bad($"the sparse format is '{format}', which is none of csc, csr, coo, bsr and dia"),
         });
+
+        SciPyEntries<T> Entries() => new(rows, columns, values, isComplex);
     }
 
     public override void Dispose()
