@@ -1,3 +1,4 @@
+using System.Buffers.Binary;
 using HpcSparse.IO;
 using SixLabors.ImageSharp;
 using SixLabors.ImageSharp.Formats.Png;
@@ -35,12 +36,19 @@ internal static class ImageFile
             image.Mutate(context => context.AutoOrient());
             var pixels = new Rgba64[image.Width * image.Height];
             image.CopyPixelDataTo(pixels);
+            var chunks = PngChunk.Leading(path);
+            int bits = header.Metadata.GetPngMetadata().BitDepth == PngBitDepth.Bit16 ? 16 : 8;
+            if (bits == 16 && chunks.Find(chunk => chunk.Type == "tRNS") is { Data.Length: 2 or 6 } key)
+                ApplyTransparentColour(pixels, key.Data);
             T[] Channel(Func<Rgba64, ushort> part) => Array.ConvertAll(pixels, pixel => T.CreateTruncating(part(pixel) / 65535.0));
             bool isGrey = Array.TrueForAll(pixels, pixel => pixel.R == pixel.G && pixel.G == pixel.B);
             return new(new(image.Height, image.Width), isGrey ? [Channel(p => p.R)] : [Channel(p => p.R), Channel(p => p.G), Channel(p => p.B)], IsComplex: false)
             {
-                PixelBits = header.Metadata.GetPngMetadata().BitDepth == PngBitDepth.Bit16 ? 16 : 8,
+                PixelBits = bits,
                 Alpha = Array.Exists(pixels, pixel => pixel.A != ushort.MaxValue) ? Array.ConvertAll(pixels, pixel => pixel.A) : null,
+                ColourSpace = chunks.Count > 0
+                    ? ColourSpace.FromPng(chunks)
+                    : ColourSpace.FromProfile(image.Metadata.IccProfile?.ToByteArray()),
             };
         }
         catch (Exception error) when (error is not (OutOfMemoryException or UnauthorizedAccessException))
@@ -59,13 +67,42 @@ internal static class ImageFile
         var encoder = new PngEncoder
         {
             BitDepth = raster.PixelBits == 8 ? PngBitDepth.Bit8 : PngBitDepth.Bit16,
-            ColorType = raster.Alpha is not null ? PngColorType.RgbWithAlpha : shades.Length == 1 ? PngColorType.Grayscale : PngColorType.Rgb,
+            ColorType = ColourTypeOf(raster),
         };
 
         // Converting from colour would round grey levels a second time.
-        using Image image = encoder.ColorType != PngColorType.Grayscale ? Image.LoadPixelData(pixels, raster.Grid.Width, raster.Grid.Height)
-            : raster.PixelBits == 8 ? Image.LoadPixelData(Array.ConvertAll(pixels, pixel => new L8((byte)(pixel.R >> 8))), raster.Grid.Width, raster.Grid.Height)
-            : Image.LoadPixelData(Array.ConvertAll(pixels, pixel => new L16(pixel.R)), raster.Grid.Width, raster.Grid.Height);
-        AtomicFile.Write(path, stream => image.Save(stream, encoder));
+        using Image image = (encoder.ColorType, raster.PixelBits) switch
+        {
+            (PngColorType.Grayscale, 8) => ImageOf(pixel => new L8((byte)(pixel.R >> 8))),
+            (PngColorType.Grayscale, _) => ImageOf(pixel => new L16(pixel.R)),
+            (PngColorType.GrayscaleWithAlpha, 8) =>
+                ImageOf(pixel => new La16((byte)(pixel.R >> 8), (byte)(pixel.A >> 8))),
+            (PngColorType.GrayscaleWithAlpha, _) => ImageOf(pixel => new La32(pixel.R, pixel.A)),
+            _ => ImageOf(pixel => pixel),
+        };
+        using var png = new MemoryStream();
+        image.Save(png, encoder);
+        AtomicFile.Write(path, stream => PngChunk.Insert(png.ToArray(), raster.ColourSpace?.Chunks ?? [], stream));
+
+        Image ImageOf<TPixel>(Converter<Rgba64, TPixel> convert) where TPixel : unmanaged, IPixel<TPixel> =>
+            Image.LoadPixelData(Array.ConvertAll(pixels, convert), raster.Grid.Width, raster.Grid.Height);
+    }
+
+    // ImageSharp 2.1.13 misses the transparent colour of a 16-bit PNG.
+    private static void ApplyTransparentColour(Rgba64[] pixels, byte[] key)
+    {
+        ushort Level(int channel) => BinaryPrimitives.ReadUInt16BigEndian(key.AsSpan(2 * channel % key.Length));
+        var transparent = new Rgb48(Level(0), Level(1), Level(2));
+        foreach (ref var pixel in pixels.AsSpan())
+            pixel.A = pixel.Rgb == transparent ? ushort.MinValue : ushort.MaxValue;
+    }
+
+    private static PngColorType ColourTypeOf<T>(Raster<T> raster) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        bool isGrey = raster.Channels.Length == 1 && raster.ColourSpace is not { NeedsColour: true };
+        if (raster.Alpha is null)
+            return isGrey ? PngColorType.Grayscale : PngColorType.Rgb;
+        bool staysGrey = isGrey && raster.ColourSpace is { NeedsGrey: true };
+        return staysGrey ? PngColorType.GrayscaleWithAlpha : PngColorType.RgbWithAlpha;
     }
 }

@@ -13,6 +13,9 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
     /// <summary>An image's transparency, which is passed on unchanged.</summary>
     public ushort[]? Alpha { get; init; }
 
+    /// <summary>An image's gamma and profile, which are passed on unchanged.</summary>
+    public ColourSpace? ColourSpace { get; init; }
+
     /// <summary>Whether a signal came as a column or a plain vector, rather than as a row.</summary>
     public bool IsColumn { get; private init; }
 
@@ -38,6 +41,15 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
             return FileArgument.ForWriting(text, "x");
         AtomicFile.RequireWritable(text);
         return new(text, null);
+    }
+
+    /// <summary>For a mask or a kernel, where a transparent pixel's hidden colour is no data.</summary>
+    public Raster<T> OverBlack()
+    {
+        if (Alpha is not { } alpha)
+            return this;
+        T Faded(T level, int pixel) => level * T.CreateTruncating((double)alpha[pixel] / ushort.MaxValue);
+        return this with { Channels = [.. Channels.Select(channel => channel.Select(Faded).ToArray())], Alpha = null };
     }
 
     public bool[] Nonzeros()

@@ -24,7 +24,7 @@ internal sealed class RestoreCommand : SolvingCommand
         blur = Text("--blur", "SPEC", "gaussian:sigma=2,size=9");
         kernel = Text("--kernel", "FILE", "The blur's kernel; one from an image is scaled to sum to 1");
         boundary = Choice("--boundary", "What the blur sees beyond the edges", "zero", "periodic");
-        mask = Text("--mask", "FILE", "Nonzero where the data was observed; a vector may stand for whole rows");
+        mask = Text("--mask", "FILE", "Nonzero and not transparent where observed; a vector may stand for whole rows");
         domain = Choice("--domain", "What DATA is; a spectrum is unitary, with frequency 0 first", "signal", "fourier");
         basis = Text("--basis", "SPEC", "Where the result is sparse: identity, dct, fourier, haar or db2 to db8, with :levels=L (default db3:levels=4)");
         penalizeCoarse = Flag("--penalize-coarse", "Penalise the coarsest wavelet band too");
@@ -74,7 +74,7 @@ internal sealed class RestoreCommand : SolvingCommand
         var edges = boundary() == "zero" ? Boundary.Zero : Boundary.Periodic;
         if (kernel() is { } path)
         {
-            var given = Reading(() => Raster<T>.Read(path, Terminal, scaleIntegers: false));
+            var given = Reading(() => Raster<T>.Read(path, Terminal, scaleIntegers: false)).OverBlack();
             T[] taps = given.IsComplex ? throw new UsageException($"--kernel must be real, but {path} is complex.") : given.Channels[0];
             if (VectorKernels<T>.Best.LargestMagnitude(taps) == 0)
                 throw new UsageException($"--kernel must not be all zeros, but {path} is.");
@@ -103,7 +103,7 @@ internal sealed class RestoreCommand : SolvingCommand
                 Terminal.Note($"With no --mask, the spectrum's {nonzero.Count(false)} zeros count as not observed.");
             return nonzero;
         }
-        var given = Raster<T>.Read(path, Terminal);
+        var given = Raster<T>.Read(path, Terminal).OverBlack();
         bool[] kept = given.Nonzeros();
         return (given.Grid.Height, given.Grid.Width) == (input.Grid.Height, input.Grid.Width) ? kept
             : given.Grid.Height == 1 && kept.Length == input.Grid.Height && (given.IsColumn || kept.Length != input.Grid.Width) ? [.. kept.SelectMany(row => Enumerable.Repeat(row, input.Grid.Width))]
