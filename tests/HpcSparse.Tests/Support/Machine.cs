@@ -27,6 +27,8 @@ public sealed class Machine : IDisposable
     public static string Shared(string relative)
     {
         string path = Path.GetFullPath(Path.Combine(Repository, "..", "shared", relative));
+        bool isLaidOut = Directory.Exists(Path.Combine(Repository, "..", "shared"));
+        Assert.False(isLaidOut && !Path.Exists(path), $"../shared is there, but {relative} is not.");
         Skip.IfNot(Path.Exists(path), "The reference data in ../shared is absent.");
         return path;
     }
