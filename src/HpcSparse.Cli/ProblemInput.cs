@@ -1,5 +1,4 @@
 using HpcSparse.IO;
-using HpcSparse.Kernels;
 using HpcSparse.Mpi;
 
 namespace HpcSparse.Cli;

@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Experiments;
 
 /// <summary>Sun and Tao: IIHT against four baselines, on random signals and on a phantom, with m = 0.35n.</summary>

@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Experiments;
 
 /// <summary>Voronin and Chartrand: IpTA against ISTA, which is p = 1. Every strength comes from the discrepancy principle.</summary>

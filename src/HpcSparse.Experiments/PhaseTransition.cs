@@ -1,4 +1,4 @@
-using HpcSparse.Tuning;
+using HpcSparse.Selection;
 
 namespace HpcSparse.Experiments;
 

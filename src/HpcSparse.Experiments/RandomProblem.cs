@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using HpcSparse.Kernels;
 
 namespace HpcSparse.Experiments;
 

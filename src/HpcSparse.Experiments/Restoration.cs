@@ -1,4 +1,3 @@
-using HpcSparse.Kernels;
 using HpcSparse.Operators;
 
 namespace HpcSparse.Experiments;

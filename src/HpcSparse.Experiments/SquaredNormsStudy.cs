@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Experiments;
 
 /// <summary>Li and Ding: HV and PG for ℓ1² − ηℓ2², on compressed sensing and on deblurring.</summary>

@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Experiments;
 
 /// <summary>Runs seeded trials across threads and ranks. A trial depends on its number alone, so their count changes nothing.</summary>

@@ -1,5 +1,4 @@
 using System.IO.Compression;
-using HpcSparse.Kernels;
 using HpcSparse.Operators;
 
 namespace HpcSparse.IO;

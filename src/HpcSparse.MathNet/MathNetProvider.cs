@@ -1,5 +1,4 @@
 using HpcSparse.Backends;
-using HpcSparse.Kernels;
 using MathNet.Numerics.Providers.LinearAlgebra;
 
 namespace HpcSparse;

@@ -1,5 +1,4 @@
 using System.Globalization;
-using HpcSparse.Kernels;
 using HpcSparse.Operators;
 
 namespace HpcSparse.Mpi;

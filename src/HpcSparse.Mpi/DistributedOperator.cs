@@ -1,5 +1,4 @@
 using HpcSparse.Backends;
-using HpcSparse.Kernels;
 using HpcSparse.Operators;
 
 namespace HpcSparse.Mpi;

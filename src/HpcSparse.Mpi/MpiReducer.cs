@@ -1,5 +1,4 @@
 using System.Text;
-using HpcSparse.Kernels;
 
 namespace HpcSparse.Mpi;
 

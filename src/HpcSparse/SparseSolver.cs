@@ -1,8 +1,3 @@
-using HpcSparse.Backends;
-using HpcSparse.Kernels;
-using HpcSparse.Solvers;
-using HpcSparse.Tuning;
-
 namespace HpcSparse;
 
 /// <summary>
@@ -17,24 +12,28 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     private readonly LinearOperator<T> a;
     private readonly SolveOptions options;
     private readonly ComputeContext context;
-    private readonly int channels;
-    private readonly string shapeOfB;
-    private readonly string shapeOfX;
+    private readonly InputChecks<T> checks;
+    private readonly JointVectors<T>? joint;
     private Batch<T>? batch;
     private SolveReport[] batchReports = [];
     private int state;
 
+    /// <param name="a">The operator.</param>
+    /// <param name="options">The options.</param>
+    /// <param name="channels">For joint recovery, the number of right-hand sides.</param>
     internal SparseSolver(LinearOperator<T> a, SolveOptions? options, int channels = 1)
     {
         ArgumentNullException.ThrowIfNull(a);
         options ??= new();
         a.Reducer.Together(() => OptionChecks.Check(a, options, channels));
-        (this.a, this.options, this.channels) = (a, options with { Weights = options.Weights.ToArray() }, channels);
-        (shapeOfB, shapeOfX) = a.IsComplex ? ("two for each row of A", "two for each column of A") : ("one for each row of A", "one for each column of A");
+        this.a = a;
+        this.options = options with { Weights = options.Weights.ToArray() };
+        checks = new(a, channels);
         context = options.CreateContext();
         try
         {
             Engine = new(a, this.options, context, channels);
+            joint = channels > 1 ? new(a, channels, context.Memory) : null;
         }
         catch
         {
@@ -45,24 +44,28 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
 
     internal Engine<T> Engine { get; }
 
-    internal Batch<T> Batch => batch ??= new(Engine, a, options);
-
     /// <summary>Finds a sparse x with Ax ≈ b, starting from 0.</summary>
     /// <param name="b">The measurements.</param>
     /// <param name="x">Receives the solution, or the best so far if the solve stops short.</param>
     /// <param name="cancellation">Ends the solve with <see cref="SolveStatus.Cancelled"/>; nothing is thrown.</param>
-    public SolveReport Solve(ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default) => SolveFrom([], b, x, cancellation);
+    public SolveReport Solve(ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default) =>
+        SolveFrom([], b, x, cancellation);
 
     /// <summary>Finds a sparse x with Ax ≈ b, from a warm start.</summary>
     /// <param name="start">The first iterate. It may be <paramref name="x"/> itself; empty means 0.</param>
     /// <param name="b">The measurements.</param>
     /// <param name="x">Receives the solution, or the best so far if the solve stops short.</param>
     /// <param name="cancellation">Ends the solve with <see cref="SolveStatus.Cancelled"/>; nothing is thrown.</param>
-    public SolveReport SolveFrom(ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default)
+    public SolveReport SolveFrom(
+        ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default)
     {
         using var turn = TakeTurn(cancellation);
-        Engine.Problem.Reducer.Agree(FaultIn(start, b, x, channels));
-        return Engine.Solve(b, start, x);
+        a.Reducer.Agree(checks.FaultIn(start, b, 1, x.Length, 1));
+        if (joint is null)
+            return Engine.Solve(b, start, x);
+        var report = Engine.Solve(joint.InterleaveB(b), joint.InterleaveStart(start), joint.X);
+        joint.Separate(x);
+        return report;
     }
 
     /// <summary>Solves for many right-hand sides, across threads, sharing products between them.</summary>
@@ -70,21 +73,75 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     /// <param name="x">Receives the solutions, end to end.</param>
     /// <param name="reports">Receives one report for each; its length is their number.</param>
     /// <param name="cancellation">Ends every solve that is not done with <see cref="SolveStatus.Cancelled"/>.</param>
-    public void SolveMany(ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation = default) =>
-        SolveManyFrom(default, b, x, reports, cancellation);
+    public void SolveMany(
+        ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation = default) =>
+        SolveManyFrom([], b, x, reports, cancellation);
 
-    internal void SolveManyFrom(ReadOnlyMemory<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation)
+    /// <summary>As <see cref="SolveMany"/>, each from a warm start.</summary>
+    /// <param name="starts">The first iterates, end to end; empty means 0. They must not overlap x.</param>
+    /// <param name="b">The right-hand sides, end to end.</param>
+    /// <param name="x">Receives the solutions, end to end.</param>
+    /// <param name="reports">Receives one report for each; its length is their number.</param>
+    /// <param name="cancellation">Ends every solve that is not done with <see cref="SolveStatus.Cancelled"/>.</param>
+    public unsafe void SolveManyFrom(
+        ReadOnlySpan<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports,
+        CancellationToken cancellation = default)
     {
         using var turn = TakeTurn(cancellation);
-        Engine.Problem.Reducer.Agree(b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.") : FaultIn(starts.Span, b, x, reports.Length));
+        RequireSingle(nameof(SolveMany));
+        a.Reducer.Agree(
+            b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.")
+            : starts.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap starts.")
+            : checks.FaultIn(starts, b, reports.Length, x.Length, reports.Length));
+        if (reports.IsEmpty)
+            return;
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
-        if (!reports.IsEmpty)
-            Batch.Solve(starts, b, x, batchReports, reports.Length, Budget.DeadlineAfter(options.TimeLimit), cancellation);
+        batch ??= new(Engine, a, options);
+        long deadline = Budget.DeadlineAfter(options.TimeLimit);
+        fixed (T* first = starts)
+            batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, deadline, cancellation);
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
     }
 
-    /// <summary>Frees the workspaces. The helper threads end within about a second, unless another solver takes them over.</summary>
+    /// <summary>
+    /// Solves for λ falling geometrically from λmax to the solver's own, each from the solution before. The solver's
+    /// strength must be a <see cref="Strength.LambdaRatio"/> above 0 and at most 1.
+    /// </summary>
+    /// <param name="b">The measurements.</param>
+    /// <param name="x">Receives the solutions, end to end.</param>
+    /// <param name="reports">Receives one report for each; its length is their number.</param>
+    /// <param name="cancellation">Gives every λ not yet solved the status <see cref="SolveStatus.Cancelled"/>.</param>
+    public unsafe void SolvePath(
+        ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports, CancellationToken cancellation = default)
+    {
+        var found = new SolveReport[reports.Length];
+        fixed (T* first = x)
+        {
+            var all = new Scratch<T>((nint)first, x.Length);
+            void Receive(int k, ReadOnlySpan<T> solution, SolveReport report)
+            {
+                solution.CopyTo(all.Slice(k * solution.Length, solution.Length));
+                found[k] = report;
+            }
+            SolvePath(b, found.Length, x.Length, Receive, cancellation);
+        }
+        found.CopyTo(reports);
+    }
+
+    /// <summary>Copies the x that the solve has reached, as for a checkpoint.</summary>
+    /// <param name="x">Receives it, in the same form as the solution.</param>
+    /// <exception cref="InvalidOperationException">It is not called from <see cref="SolveOptions.Progress"/>.</exception>
+    public void CopyCurrent(Span<T> x)
+    {
+        if (Volatile.Read(ref state) != Busy)
+            throw new InvalidOperationException("The current x can only be read during a solve, from its Progress.");
+        checks.RequireSolutions(x.Length, 1);
+        Engine.CopyIterate(joint is null ? x : joint.X);
+        joint?.Separate(x);
+    }
+
+    /// <summary>Frees the workspaces. The helper threads end within a second, unless another solver takes them.</summary>
     public void Dispose()
     {
         int before = Interlocked.CompareExchange(ref state, Disposed, Idle);
@@ -110,38 +167,22 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         }
     }
 
-    internal void SolvePath(ReadOnlySpan<T> b, int count, double minRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive, CancellationToken cancellation)
+    internal void SolvePath(
+        ReadOnlySpan<T> b, int count, long lengthOfX, Action<int, ReadOnlySpan<T>, SolveReport> receive,
+        CancellationToken cancellation)
     {
         using var turn = TakeTurn(cancellation);
-        Engine.Problem.Reducer.Agree(FaultIn([], b, Engine.Problem.X, 1));
+        RequireSingle(nameof(SolvePath));
+        if (options.Strength is not { Kind: StrengthKind.LambdaRatio, Value: > 0 and <= 1 and var minRatio })
+            throw new InvalidOperationException("A path needs a solver whose strength is a λ ratio above 0 and at most 1.");
+        a.Reducer.Agree(checks.FaultIn([], b, 1, lengthOfX, count));
         Engine.SolvePath(b, largest => Engine<T>.Grid(largest, count, minRatio), receive);
     }
 
-    private ArgumentException? FaultIn(ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, int count)
+    private void RequireSingle(string call)
     {
-        try
-        {
-            Require.Length(b.Length, (long)a.OutputLength * count, nameof(b), shapeOfB);
-            Require.Length(x.Length, (long)a.InputLength * count, nameof(x), shapeOfX);
-            if (!start.IsEmpty)
-                Require.Length(start.Length, x.Length, nameof(start), shapeOfX);
-            Require.Finite(start, nameof(start), a.Parts);
-            for (int k = 0; k < count && channels == 1; k++)
-                CheckRightHandSide(b.Slice(k * a.OutputLength, a.OutputLength), a.Parts, count == 1 ? null : k);
-            return null;
-        }
-        catch (ArgumentException fault)
-        {
-            return fault;
-        }
-    }
-
-    internal static void CheckRightHandSide(ReadOnlySpan<T> b, int parts, int? column)
-    {
-        if (column is { } k && Require.FirstNonFinite(b) is >= 0 and int i)
-            throw Require.NonFiniteEntry(nameof(b), b[i], i / parts, k);
-        Require.Finite(b, nameof(b), parts);
-        Require.WorkableScale<T>(VectorKernels<T>.Best.LargestMagnitude(b), nameof(b));
+        if (joint is not null)
+            throw new InvalidOperationException($"{call} is not for a solver that was prepared for joint recovery.");
     }
 
     private Turn TakeTurn(CancellationToken cancellation)
@@ -149,7 +190,10 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         int before = Interlocked.CompareExchange(ref state, Busy, Idle);
         ObjectDisposedException.ThrowIf(before == Disposed, this);
         if (before == Busy)
-            throw new InvalidOperationException("The solver is already solving. A prepared solver serves one thread at a time; prepare one for each.");
+        {
+            throw new InvalidOperationException(
+                "The solver is already solving. A prepared solver serves one thread at a time; prepare one for each.");
+        }
         ThreadTeam.SolveStarted();
         Engine.Budget.Reset(options.MaxIterations, Budget.DeadlineAfter(options.TimeLimit), cancellation);
         return new(this);

@@ -1,5 +1,4 @@
 using HpcSparse.Experiments;
-using HpcSparse.Kernels;
 using HpcSparse.Mpi;
 
 namespace HpcSparse.MpiHost;

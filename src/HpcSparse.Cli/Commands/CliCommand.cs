@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.Globalization;
-using HpcSparse.Kernels;
 using HpcSparse.Mpi;
 
 namespace HpcSparse.Cli;

@@ -46,7 +46,7 @@ internal sealed class ExperimentCommand : CliCommand
             throw new UsageException($"--trials is limited to 100000, but it is {count()}.");
         if (study() != "phase-transition" && (options.Method != Method.Auto || options.Penalty is not null || options.Momentum))
             throw new UsageException("--method, --penalty and --momentum are for phase-transition; a paper's study has its own methods.");
-        string label = $"{(options.Method == Method.Auto && options.Penalty is null ? "default" : Tuning.Recipe.NameOf(options.Method))} {options.Penalty}".Trim();
+        string label = $"{(options.Method == Method.Auto && options.Penalty is null ? "default" : Selection.Recipe.NameOf(options.Method))} {options.Penalty}".Trim();
         var results = study() switch
         {
             "arctan" => ArctanStudy.Run(trials),

@@ -17,19 +17,16 @@ internal sealed class PathCommand : MatrixCommand
     protected override int Run<T>(SolveOptions options)
     {
         var (steps, ratio) = (count() ?? 100, minRatio() ?? 0.01);
-        (var input, options) = Read<T>(SparseRecovery.PathOptions(options, steps, ratio));
+        Require.That(steps <= 100_000, steps, "from 1 to 100000", "count");
+        Require.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
+        (var input, options) = Read<T>(options with { Strength = Strength.LambdaRatio(ratio), ShareDone = share => Terminal.Progress("path", share) });
         if (input.Count > 1)
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
-        var x = new T[Kernels.Require.Fits((long)input.A.InputLength * steps, "--count")];
+        var x = new T[Require.Fits((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
         Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {
-            solver.SolvePath(input.B, steps, ratio, (k, solution, report) =>
-            {
-                solution.CopyTo(x.AsSpan(k * solution.Length));
-                reports[k] = report;
-                Terminal.Progress("path", (k + 1.0) / steps);
-            }, cancellation);
+            solver.SolvePath(input.B, x, reports, cancellation);
             return reports;
         });
         input.RestoreIntercepts(reports, x);

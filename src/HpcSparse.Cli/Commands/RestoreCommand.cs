@@ -1,6 +1,5 @@
 using HpcSparse.Experiments;
-using HpcSparse.Kernels;
-using HpcSparse.Tuning;
+using HpcSparse.Selection;
 
 namespace HpcSparse.Cli;
 

@@ -26,7 +26,7 @@ internal sealed class SolveCommand : MatrixCommand
             throw new UsageException("--checkpoint needs -o.");
         (var input, options) = Read<T>(options);
         var (a, count) = (input.A, input.Count);
-        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Kernels.Require.Fits((long)a.InputLength * count, "b")];
+        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Require.Fits((long)a.InputLength * count, "b")];
         bool isMany = count > 1 && !joint();
         if (checkpoint() is not null && count > 1)
             throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
@@ -40,15 +40,15 @@ internal sealed class SolveCommand : MatrixCommand
             {
                 if (!Ranks.Any(clock.Elapsed.TotalSeconds >= interval))
                     return;
-                current.Engine.CopyIterate(x);
+                current.CopyCurrent(x);
                 Write(input, x, 1, input.IsVector);
                 clock.Restart();
             };
         }
-        var reports = Rounds(() => current = new SparseSolver<T>(a, options with { Progress = progress }, joint() ? count : 1).Prepared(PreparationToken(options)), (solver, cancellation) =>
-            isMany ? SolveEach(solver, input, x0, x, cancellation)
-            : count > 1 ? [SparseRecovery.SolveInterleaved<T>(solver, a, x0, input.B, x, cancellation)]
-            : [solver.SolveFrom(x0, input.B, x, cancellation)]);
+        options = options with { Progress = progress, ShareDone = share => Terminal.Progress(isMany ? "right-hand sides" : "cross-validating", share) };
+        var reports = Rounds(
+            () => current = SparseRecovery.PrepareJointly(a, joint() ? count : 1, options, PreparationToken(options)),
+            (solver, cancellation) => isMany ? SolveEach(solver, input, x0, x, cancellation) : [solver.SolveFrom(x0, input.B, x, cancellation)]);
         T[] whole = Write(input, x, count, input.IsVector), fitted = new T[a.OutputLength];
         if (PlotPath is not null)
             a.Apply(x.AsSpan(0, a.InputLength), fitted);
@@ -57,12 +57,10 @@ internal sealed class SolveCommand : MatrixCommand
         return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, plotted, History));
     }
 
-    private SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
+    private static SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var reports = new SolveReport[input.Count];
-        int done = 0;
-        solver.Batch.Solved = count => Terminal.Progress("right-hand sides", (double)Interlocked.Add(ref done, count) / reports.Length);
         solver.SolveManyFrom(starts, input.B, x, reports, cancellation);
         return reports;
     }

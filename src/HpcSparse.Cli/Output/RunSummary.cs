@@ -1,7 +1,7 @@
 using System.Text.Json;
 using HpcSparse.Backends;
 using HpcSparse.Experiments;
-using HpcSparse.Tuning;
+using HpcSparse.Selection;
 
 namespace HpcSparse.Cli;
 

@@ -1,5 +1,4 @@
 using System.Runtime.Intrinsics.X86;
-using HpcSparse.Kernels;
 
 namespace HpcSparse.Backends;
 

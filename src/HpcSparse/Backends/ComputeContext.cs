@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Backends;
 
 /// <summary>A source of dense products other than the managed kernels and the shim.</summary>

@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using HpcSparse.Kernels;
 
 namespace HpcSparse.Backends;
 

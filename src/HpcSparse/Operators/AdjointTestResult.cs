@@ -1,5 +1,4 @@
 using System.Globalization;
-using HpcSparse.Kernels;
 
 namespace HpcSparse;
 

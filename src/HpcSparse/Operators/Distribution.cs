@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Operators;
 
 /// <summary>Which of an operator's two sides are spread over processes.</summary>

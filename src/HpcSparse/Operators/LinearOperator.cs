@@ -1,7 +1,3 @@
-using HpcSparse.Backends;
-using HpcSparse.Kernels;
-using HpcSparse.Operators;
-
 namespace HpcSparse;
 
 /// <summary>

@@ -1,6 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using HpcSparse.Kernels;
-using HpcSparse.Operators;
 
 namespace HpcSparse;
 

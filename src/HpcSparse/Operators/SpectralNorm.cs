@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Operators;
 
 /// <summary>Golub–Kahan bidiagonalisation. The largest singular value needs no reorthogonalisation.</summary>

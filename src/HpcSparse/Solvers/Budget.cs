@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using HpcSparse.Kernels;
 
 namespace HpcSparse.Solvers;
 

@@ -1,8 +1,3 @@
-using HpcSparse.Backends;
-using HpcSparse.Kernels;
-using HpcSparse.Operators;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>What is known of the gradient at the current x.</summary>

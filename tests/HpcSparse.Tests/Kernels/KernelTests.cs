@@ -70,12 +70,12 @@ public class KernelTests
         {
             double[] sample = values.Generate(random, null, out _);
             int k = 1 + trial % sample.Length;
-            Assert.Equal(sample.OrderDescending().ElementAt(k - 1), Selection.KthLargest<double>([.. sample], k));
+            Assert.Equal(sample.OrderDescending().ElementAt(k - 1), OrderStatistics.KthLargest<double>([.. sample], k));
         }
 
         // Quadratic work on these would not end.
-        Assert.Equal(1, Selection.KthLargest<double>([.. Enumerable.Repeat(1.0, 2_000_000)], 1_000_000));
-        Assert.Equal(1_000_000, Selection.KthLargest<double>([.. Enumerable.Range(0, 2_000_000).Select(i => (double)i)], 1_000_000));
+        Assert.Equal(1, OrderStatistics.KthLargest<double>([.. Enumerable.Repeat(1.0, 2_000_000)], 1_000_000));
+        Assert.Equal(1_000_000, OrderStatistics.KthLargest<double>([.. Enumerable.Range(0, 2_000_000).Select(i => (double)i)], 1_000_000));
     }
 
     [Fact]

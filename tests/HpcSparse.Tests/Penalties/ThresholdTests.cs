@@ -1,5 +1,5 @@
 using System.Globalization;
-using HpcSparse.Penalties;
+using HpcSparse.Modeling;
 
 namespace HpcSparse.Tests;
 

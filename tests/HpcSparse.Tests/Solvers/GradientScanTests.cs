@@ -1,4 +1,4 @@
-using HpcSparse.Penalties;
+using HpcSparse.Modeling;
 using HpcSparse.Solvers;
 
 namespace HpcSparse.Tests;

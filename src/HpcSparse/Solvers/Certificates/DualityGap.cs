@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>F(x) − D(θ) over F(x), for a convex problem, at whichever dual point θ the caller has.</summary>

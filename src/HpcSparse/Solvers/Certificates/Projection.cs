@@ -1,5 +1,3 @@
-using HpcSparse.Kernels;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>The residual with the unpenalised columns projected out, as a dual point must have them.</summary>

@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>Solves a subproblem to the precision of its columns, whatever their scales and angles. It never communicates.</summary>

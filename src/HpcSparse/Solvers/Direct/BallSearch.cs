@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>Solves a subproblem on the ball ‖x‖₁ ≤ R, by finding the λ whose lasso has that norm.</summary>

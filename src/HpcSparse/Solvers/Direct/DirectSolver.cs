@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>
@@ -204,7 +201,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
             KeepOnlyTheSupport();
         long room = Math.Min(wanted, CapacityFor(problem) - problem.Reducer.Count(count));
         int quota = (int)((room + problem.Reducer.Ranks - 1) / problem.Reducer.Ranks);
-        int admitted = quota > 0 ? Selection.Largest<double>(gains, quota, scores.Span[gains.Length..], Layout.Indices) : 0;
+        int admitted = quota > 0 ? OrderStatistics.Largest<double>(gains, quota, scores.Span[gains.Length..], Layout.Indices) : 0;
         foreach (int group in Layout.Indices.First(admitted))
             Join(group);
         return problem.Reducer.Any(admitted > 0);

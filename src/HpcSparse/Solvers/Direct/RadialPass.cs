@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>Minimises F exactly along one line through 0 for each group in turn. This is what changes the support.</summary>

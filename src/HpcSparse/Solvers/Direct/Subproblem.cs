@@ -1,6 +1,3 @@
-using HpcSparse.Kernels;
-using HpcSparse.Penalties;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>

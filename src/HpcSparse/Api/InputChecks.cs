@@ -1,0 +1,40 @@
+namespace HpcSparse;
+
+/// <summary>The checks on the vectors of one call. Faults are returned, so that all processes can throw together.</summary>
+/// <param name="a">The operator.</param>
+/// <param name="channels">For joint recovery, the number of right-hand sides in one solve.</param>
+internal sealed class InputChecks<T>(LinearOperator<T> a, int channels) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly string shapeOfB = a.IsComplex ? "two for each row of A" : "one for each row of A";
+    private readonly string shapeOfX = a.IsComplex ? "two for each column of A" : "one for each column of A";
+
+    public ArgumentException? FaultIn(ReadOnlySpan<T> start, ReadOnlySpan<T> b, int sides, long lengthOfX, int solutions)
+    {
+        try
+        {
+            Require.Length(b.Length, (long)a.OutputLength * sides * channels, nameof(b), shapeOfB);
+            RequireSolutions(lengthOfX, solutions);
+            if (!start.IsEmpty)
+                Require.Length(start.Length, lengthOfX, nameof(start), shapeOfX);
+            Require.Finite(start, nameof(start), a.Parts);
+            for (int k = 0; k < sides * channels; k++)
+                RequireRightHandSide(b.Slice(k * a.OutputLength, a.OutputLength), sides * channels == 1 ? null : k);
+            return null;
+        }
+        catch (ArgumentException fault)
+        {
+            return fault;
+        }
+    }
+
+    public void RequireSolutions(long length, int solutions) =>
+        Require.Length(length, (long)a.InputLength * solutions * channels, "x", shapeOfX);
+
+    private void RequireRightHandSide(ReadOnlySpan<T> b, int? column)
+    {
+        if (column is { } k && Require.FirstNonFinite(b) is >= 0 and int i)
+            throw Require.NonFiniteEntry(nameof(b), b[i], i / a.Parts, k);
+        Require.Finite(b, nameof(b), a.Parts);
+        Require.WorkableScale<T>(VectorKernels<T>.Best.LargestMagnitude(b), nameof(b));
+    }
+}

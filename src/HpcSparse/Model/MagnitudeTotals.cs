@@ -1,0 +1,37 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>Sums over the groups' magnitudes. The largest is kept apart, so that leaving it out does not cancel.</summary>
+internal struct MagnitudeTotals
+{
+    private double largest;
+    private double restSum;
+    private double restSquares;
+
+    public readonly double Largest => largest;
+
+    public void Add(double magnitude)
+    {
+        double smaller = Math.Min(magnitude, largest);
+        largest = Math.Max(magnitude, largest);
+        restSum += smaller;
+        restSquares += smaller * smaller;
+    }
+
+    /// <summary>Makes these the totals of all processes.</summary>
+    public void Share(Reducer reducer)
+    {
+        double overall = reducer.Max(largest);
+        double demoted = largest < overall ? largest : 0;
+        Span<double> sums = [restSum + demoted, restSquares + demoted * demoted, largest < overall ? 0 : 1];
+        reducer.Sum(sums);
+        double ties = sums[2] - 1;
+        largest = overall;
+        restSum = sums[0] + ties * overall;
+        restSquares = sums[1] + ties * overall * overall;
+    }
+
+    /// <summary>The site of a group that is counted in these totals with this magnitude.</summary>
+    public readonly Site Around(double magnitude, double weight) => magnitude >= largest
+        ? new(weight, restSum, restSquares)
+        : new(weight, restSum - magnitude + largest, restSquares - magnitude * magnitude + largest * largest);
+}

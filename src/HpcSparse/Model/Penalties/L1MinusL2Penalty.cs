@@ -1,0 +1,53 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>λ(‖x‖₁ − η‖x‖₂), stepped as Ding and Han do: the concave part is linearised, the rest soft-thresholded.</summary>
+internal sealed class L1MinusL2Penalty(double eta) : Penalty
+{
+    public override string Name => "l1-l2";
+
+    internal override double Shape => eta;
+
+    internal override Regularizer<T> Bind<T>(Layout<T> layout) => new Bound<T>(this, layout);
+
+    private sealed class Bound<T>(Penalty penalty, Layout<T> layout) : Regularizer<T>(penalty, layout) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        public override bool IsConvex => Penalty.Shape == 0;
+
+        public override bool IsCoupled => true;
+
+        public override bool HasStepFreeLambdaMax => true;
+
+        private double Eta => Penalty.Shape;
+
+        // With N the norm of x, these are written through N − t = (N² − t²)/(N + t), which does not cancel.
+        public override double Rise(double magnitude, in Site site)
+        {
+            double others = Math.Sqrt(site.OtherSquares);
+            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
+            double share = (site.OtherSquares / (norm + magnitude) + others) / (norm + others);
+            return Lambda * magnitude * (1 - Eta + Eta * share);
+        }
+
+        public override double Slope(double magnitude, in Site site)
+        {
+            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
+            return Lambda * (1 - Eta + Eta * site.OtherSquares / (norm * (norm + magnitude)));
+        }
+
+        public override double Value(ReadOnlySpan<T> x, double step)
+        {
+            var totals = Layout.Totals(x);
+            var rest = totals.Around(totals.Largest, 1);
+            double ofRest = Lambda * (rest.OtherSum - Eta * Math.Sqrt(rest.OtherSquares));
+            return totals.Largest > 0 ? ofRest + Rise(totals.Largest, rest) : 0;
+        }
+
+        public override double LambdaMax(ReadOnlySpan<T> gradient, double step) => DualNorm(gradient) * (1 + 8 * Real<T>.Epsilon);
+
+        public override void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u)
+        {
+            if (Math.Sqrt(Inner(x, x)) is > 0 and double norm)
+                Kernels.AddScaled(step * Lambda * Penalty.Shape / norm, x, u);
+        }
+    }
+}

@@ -1,0 +1,68 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>The penalty of Voronin and Chartrand, defined by its step max(a − w·a^(p−1), 0).</summary>
+internal sealed class PShrinkPenalty(double p) : SeparablePenalty
+{
+    public override string Name => "p-shrink";
+
+    internal override double Shape => p;
+
+    internal override double L1Share => p == 1 ? 1 : double.NaN;
+
+    internal override bool DependsOnStep => p != 1;
+
+    // In units of the threshold τ, the input s that shrinks to x solves s − s^(p−1) = x/τ, and
+    // r = (τ²/t)·((s^p − 1)/p + (1 − s^(2p−2))/2).
+    public override double Value(double magnitude, double lambda, double stepSize)
+    {
+        if (p == 1 || magnitude == 0)
+            return lambda * magnitude;
+        double threshold = Threshold(lambda, stepSize);
+        double s = InputBehind(magnitude / threshold);
+        double pull = Math.Pow(s, p - 1);
+        double log = Math.Log(s), power = Math.Abs(p * log) < 1e-5 ? log * (1 + p * log / 2) : (s * pull - 1) / p;
+        return threshold * threshold / stepSize * (power + (1 - pull * pull) / 2);
+    }
+
+    public override double Shrink(double magnitude, double lambda, double stepSize) =>
+        magnitude > 0 ? Math.Max(magnitude - stepSize * lambda * Math.Pow(magnitude, p - 1), 0) : 0;
+
+    internal override double DeadZone(double lambda, double step) => 0.999999 * Threshold(lambda, step);
+
+    internal override double LambdaAt(double threshold, double step) => Math.Pow(threshold, 2 - p) / step;
+
+    internal override double Slope(double magnitude, double lambda, double step)
+    {
+        if (p == 1)
+            return lambda;
+        double threshold = Threshold(lambda, step);
+        return threshold * Math.Pow(InputBehind(magnitude / threshold), p - 1) / step;
+    }
+
+    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
+        p == 1 ? L1.ShrinkAll(call) : ShrinkKernel.Run(new Rule(p), call, DeadZone(call.Lambda, call.Step));
+
+    // Newton's method climbs to s from below.
+    private double InputBehind(double output)
+    {
+        double s = Math.Max(1, output);
+        for (double move = s; Math.Abs(move) > 1e-14 * s; s += move)
+        {
+            double pull = Math.Pow(s, p - 1);
+            move = (output - s + pull) / (1 + (1 - p) * pull / s);
+        }
+        return s;
+    }
+
+    private double Threshold(double lambda, double step) => Math.Pow(step * lambda, 1 / (2 - p));
+
+    private readonly struct Rule(double p) : IShrinkRule
+    {
+        [MethodImpl(Jit.Inline)]
+        public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V>
+        {
+            V power = p == 0.5 ? V.Of(1) / V.Sqrt(a) : p == 0 ? V.Of(1) / a : LaneMath.Power(a, p - 1);
+            return V.Select(a > default(V), V.Max(a - step * lambda * power, default), default);
+        }
+    }
+}

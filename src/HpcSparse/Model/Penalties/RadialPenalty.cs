@@ -1,0 +1,47 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>All that one group's share of a penalty depends on, besides its own magnitude.</summary>
+/// <param name="Weight">Its factor of λ.</param>
+/// <param name="OtherSum">The sum of the other groups' magnitudes.</param>
+/// <param name="OtherSquares">The sum of their squares.</param>
+internal readonly record struct Site(double Weight, double OtherSum = 0, double OtherSquares = 0);
+
+/// <summary>A penalty as a function of one group's magnitude t, with the other groups held still.</summary>
+internal abstract class RadialPenalty
+{
+    // The descent in Shrink converges linearly, and slowly only where the minimum is about to vanish.
+    private const int MostDescents = 200;
+
+    /// <summary>The second derivative of R along the sum of all magnitudes.</summary>
+    public virtual double SharedCurvature => 0;
+
+    /// <summary>Whether a site's sums over the other groups matter.</summary>
+    public virtual bool IsCoupled => false;
+
+    /// <summary>Whether <see cref="Slope"/> is a formula rather than a difference quotient.</summary>
+    public virtual bool HasExactSlope => true;
+
+    /// <summary>R at this magnitude, less R at 0.</summary>
+    public abstract double Rise(double magnitude, in Site site);
+
+    /// <summary>∂R/∂t, for t above 0.</summary>
+    public abstract double Slope(double magnitude, in Site site);
+
+    /// <summary>The convex part of ∂²R/∂t², apart from <see cref="SharedCurvature"/>.</summary>
+    public virtual double Curvature(in Site site) => 0;
+
+    /// <summary>The t ≥ 0 that minimises ½(t − u)² + step·R, for u ≥ 0. This default needs R to be concave in t.</summary>
+    public virtual double Shrink(double u, double step, in Site site)
+    {
+        // From u, these steps fall monotonically to the largest stationary point. Its only rival is 0.
+        double t = u;
+        for (int descent = 0; descent < MostDescents && t > 0; descent++)
+        {
+            double next = u - step * Slope(t, site);
+            if (!(next < t))
+                break;
+            t = next;
+        }
+        return t > 0 && t * (t / 2 - u) + step * Rise(t, site) < 0 ? t : 0;
+    }
+}

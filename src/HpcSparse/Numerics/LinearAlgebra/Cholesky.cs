@@ -1,0 +1,100 @@
+namespace HpcSparse.Numerics;
+
+/// <summary>The factor L of G = LLᵀ, kept up to date as G gains and loses rows and columns, each in O(k²).</summary>
+internal sealed class Cholesky : IDisposable
+{
+    private Workspace? memory;
+    private MatrixView<double> factor;
+    private Scratch<double> reciprocals;
+    private Scratch<double> spill;
+
+    public int Size { get; private set; }
+
+    private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
+
+    public void Clear() => Size = 0;
+
+    /// <summary>Adds a last row and column, unless it depends on the others.</summary>
+    /// <param name="cross">Its entries against the others; overwritten.</param>
+    /// <param name="diagonal">Its own entry.</param>
+    /// <param name="smallestPivot">The squared distance from the others' span below which it counts as dependent.</param>
+    [MethodImpl(Jit.Hot)]
+    public bool TryAppend(Span<double> cross, double diagonal, double smallestPivot)
+    {
+        cross = cross[..Size];
+        SolveLower(cross);
+        double pivot = diagonal - Kernels.SquaredNorm(cross);
+        if (!(pivot > smallestPivot))
+            return false;
+        Reserve(Size + 1);
+        for (int j = 0; j < Size; j++)
+            factor.Column(j)[Size] = cross[j];
+        factor.Column(Size)[Size] = Math.Sqrt(pivot);
+        reciprocals[Size++] = 1 / Math.Sqrt(pivot);
+        return true;
+    }
+
+    /// <summary>Deletes a row and column. The deleted column of L is rotated into those after it.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Remove(int index)
+    {
+        Size--;
+        factor.Column(index)[(index + 1)..(Size + 1)].CopyTo(spill.Span[index..]);
+        for (int j = 0; j < index; j++)
+            factor.Column(j)[(index + 1)..(Size + 1)].CopyTo(factor.Column(j)[index..]);
+        for (int j = index; j < Size; j++)
+        {
+            var column = factor.Column(j)[j..Size];
+            factor.Column(j + 1)[(j + 1)..(Size + 1)].CopyTo(column);
+            reciprocals[j] = 1 / Math.Sqrt(column[0] * column[0] + spill[j] * spill[j]);
+            Kernels.Rotate(column[0] * reciprocals[j], spill[j] * reciprocals[j], column, spill.Span[j..Size]);
+        }
+    }
+
+    /// <summary>v ← G⁻¹v.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Solve(Span<double> v)
+    {
+        v = v[..Size];
+        SolveLower(v);
+        for (int j = Size - 1; j >= 0; j--)
+            v[j] = (v[j] - Kernels.Dot(factor.Column(j)[(j + 1)..Size], v[(j + 1)..])) * reciprocals[j];
+    }
+
+    public void Dispose() => memory?.Dispose();
+
+    // Eight unknowns at a time, so that the rest of v is read and written once for all eight.
+    [MethodImpl(Jit.Hot)]
+    private void SolveLower(Span<double> v)
+    {
+        Span<double> negated = stackalloc double[8];
+        for (int start = 0; start < Size; start += 8)
+        {
+            int end = Math.Min(Size, start + 8);
+            for (int j = start; j < end; j++)
+            {
+                var column = factor.Column(j);
+                double value = v[j] *= reciprocals[j];
+                negated[j - start] = -value;
+                for (int i = j + 1; i < end; i++)
+                    v[i] -= value * column[i];
+            }
+            if (end < Size)
+                DenseKernels<double>.Best.Accumulate(factor.Block(end, Size - end, start, 8), [], negated, v[end..]);
+        }
+    }
+
+    private void Reserve(int size)
+    {
+        if (size <= factor.Columns)
+            return;
+        int capacity = Math.Max(64, size + size / 2);
+        var larger = new Workspace();
+        var copy = larger.Matrix<double>(capacity, capacity);
+        var moreReciprocals = larger.Uninitialized<double>(capacity);
+        factor.CopyTo(copy);
+        reciprocals.Span.CopyTo(moreReciprocals);
+        memory?.Dispose();
+        (memory, factor, reciprocals, spill) = (larger, copy, moreReciprocals, larger.Uninitialized<double>(capacity));
+    }
+}

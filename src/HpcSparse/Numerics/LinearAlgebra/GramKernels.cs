@@ -1,0 +1,77 @@
+using System.Runtime.Intrinsics;
+
+namespace HpcSparse.Numerics;
+
+/// <summary>The new value of one coordinate, given its old value and the gradient there.</summary>
+internal interface ICoordinateRule
+{
+    double Update(int index, double value, double gradient);
+}
+
+/// <summary>Coordinate descent on a Gram matrix whose columns are padded to whole cache lines.</summary>
+internal static unsafe class GramKernels
+{
+    /// <summary>Updates each coordinate once. The gradient is <paramref name="start"/> − <paramref name="pull"/>, and pull follows G·(the moves).</summary>
+    /// <returns>The sum of the squared moves.</returns>
+    public static double Sweep<TGram, TRule>(in MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> pull, TRule rule)
+        where TGram : unmanaged, IFloatingPointIeee754<TGram>
+        where TRule : struct, ICoordinateRule =>
+        Simd.Dispatch<TGram, Pass<TGram, TRule>, double>(Simd.Widest, new(gram, count, z, start, pull, rule));
+
+    /// <summary>destination = factor·source, in the destination's precision, which is the same or single.</summary>
+    [MethodImpl(Jit.Hot)]
+    public static void ScaleInto<T, TGram>(ReadOnlySpan<T> source, double factor, Span<TGram> destination)
+        where T : unmanaged, IFloatingPointIeee754<T>
+        where TGram : unmanaged, IFloatingPointIeee754<TGram>
+    {
+        fixed (T* from = source)
+        fixed (TGram* to = destination[..source.Length])
+        {
+            nint i = 0;
+            for (; Vector256.IsHardwareAccelerated && sizeof(T) >= sizeof(TGram) && i + Vector256<TGram>.Count <= source.Length; i += Vector256<TGram>.Count)
+            {
+                var scaled = Vector256.Load(from + i) * Real<T>.From(factor);
+                if (sizeof(T) == sizeof(TGram))
+                    scaled.Store((T*)to + i);
+                else
+                    Vector256.Narrow(scaled.AsDouble(), Vector256.Load(from + i + 4).AsDouble() * factor).Store((float*)to + i);
+            }
+            for (; i < source.Length; i++)
+                to[i] = Real<TGram>.From(Real<T>.Widen(from[i]) * factor);
+        }
+    }
+
+    private readonly struct Pass<TGram, TRule>(MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> pull, TRule rule)
+        : ILanesVisitor<TGram, double>
+        where TGram : unmanaged, IFloatingPointIeee754<TGram>
+        where TRule : struct, ICoordinateRule
+    {
+        [MethodImpl(Jit.Hot)]
+        public double Visit<V>() where V : unmanaged, ILanes<V, TGram>
+        {
+            TRule update = rule;
+            double* values = z.Pointer, gradients = start.Pointer;
+            TGram* pulls = pull.Pointer, column = gram.Pointer(0);
+            nint length = count, stride = (nint)gram.Stride;
+            double moved = 0;
+            TGram current = pulls[0];
+            for (int j = 0; j < length; j++, column += stride)
+            {
+                double value = update.Update(j, values[j], gradients[j] - Real<TGram>.Widen(current)), move = value - values[j];
+                current = pulls[j + 1];
+                if (move == 0)
+                    continue;
+                values[j] = value;
+                moved += move * move;
+
+                // The next coordinate's entry is updated in a register too, so that it need not wait for the stores.
+                TGram narrowMove = Real<TGram>.From(move);
+                current = TGram.MultiplyAddEstimate(narrowMove, column[Math.Min(j + 1, length - 1)], current);
+                V factor = V.Broadcast(narrowMove);
+                for (nint i = 0; i < length; i += V.Count)
+                    V.Store(pulls + i, V.MultiplyAdd(V.Load(column + i), factor, V.Load(pulls + i)));
+            }
+            return moved;
+        }
+    }
+}

@@ -1,0 +1,81 @@
+namespace HpcSparse.Operators;
+
+internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> squaredNorms, Workspace memory) : ColumnAccess<T>(view.Parts, rows, memory)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private const int LengthClasses = 128;
+    private readonly Workspace memory = memory;
+    private SparseView<T> view = view;
+    private SparseColumns<T>? compact;
+    private Scratch<int> starts, rowIndices, unsorted;
+    private Scratch<T> values;
+
+    public override Scratch<T> SquaredNorms => squaredNorms;
+
+    public override long StoredValues => view.Values.Length;
+
+    [MethodImpl(Jit.Hot)]
+    public override void Dot(int column, ReadOnlySpan<T> sweepForm, Span<T> result)
+    {
+        if (Width == 1)
+            result[0] = view.RealDot(column, sweepForm);
+        else
+            view.Correlate(column, column + 1, sweepForm, result);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override void Add(int column, ReadOnlySpan<T> coefficient, Span<T> sweepForm)
+    {
+        if (Width == 1)
+            view.RealAdd(column, coefficient[0], sweepForm);
+        else
+            view.ComplexAccumulate(column, column + 1, coefficient, sweepForm);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override void Correlate(ReadOnlySpan<int> columns, ReadOnlySpan<T> r, Span<T> result)
+    {
+        for (int k = 0; k < columns.Length; k++)
+        {
+            view.PrefetchAhead(columns, k);
+            Dot(columns[k], r, result.Slice(k * Width, Width));
+        }
+    }
+
+    // Side by side the columns stream through the cache, and in order of length their loops are predictable.
+    [MethodImpl(Jit.Hot)]
+    public override ColumnAccess<T> Compact(Span<int> columns)
+    {
+        Span<int> places = stackalloc int[LengthClasses + 1];
+        int entries = 0;
+        foreach (int j in columns)
+        {
+            entries += Length(j);
+            places[Math.Min(Length(j), LengthClasses - 1) + 1]++;
+        }
+        for (int length = 0; length < LengthClasses; length++)
+            places[length + 1] += places[length];
+        memory.Grow(ref unsorted, columns.Length);
+        columns.CopyTo(unsorted);
+        foreach (int j in unsorted.First(columns.Length))
+            columns[places[Math.Min(Length(j), LengthClasses - 1)]++] = j;
+
+        memory.Grow(ref starts, columns.Length + 1);
+        memory.Grow(ref rowIndices, entries);
+        memory.Grow(ref values, entries * Width);
+        starts[0] = 0;
+        for (int k = 0; k < columns.Length; k++)
+        {
+            view.PrefetchAhead(columns, k);
+            view.RowsOf(columns[k]).CopyTo(rowIndices.Span[starts[k]..]);
+            view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
+            starts[k + 1] = starts[k] + Length(columns[k]);
+        }
+        compact ??= new(view, SweepLength, default, memory);
+        compact.view = new(starts, rowIndices, values, Width == 2);
+        return compact;
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private int Length(int column) => view.Starts[column + 1] - view.Starts[column];
+}

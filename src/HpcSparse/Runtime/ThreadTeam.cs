@@ -1,0 +1,83 @@
+namespace HpcSparse.Runtime;
+
+/// <summary>Work in independent parts. The result must not depend on which thread runs which part.</summary>
+internal interface IParallelJob
+{
+    void Run(int part, int parts);
+}
+
+/// <summary>
+/// A fork-join team that allocates nothing per job. Helpers start on first use and sleep when idle.
+/// The caller takes parts too, so a helper that wakes late costs nothing.
+/// </summary>
+internal sealed class ThreadTeam(int size) : IDisposable
+{
+    // Solves running in this process. It only decides whether helpers are woken, never a result.
+    private static int runningSolves;
+
+    private readonly List<IParallelJob> launchers = [];
+    private Crew? crew;
+
+    ~ThreadTeam() => crew?.Stop();
+
+    public int Size => size;
+
+    public bool IsStarted => crew is not null;
+
+    public static void SolveStarted() => Interlocked.Increment(ref runningSolves);
+
+    public static void SolveEnded() => Interlocked.Decrement(ref runningSolves);
+
+    /// <summary>The half-open range of one part; inner boundaries are multiples of <paramref name="multiple"/>.</summary>
+    public static (int Start, int End) Range(int length, int part, int parts, int multiple = 1)
+    {
+        long blocks = ((long)length + multiple - 1) / multiple;
+        return ((int)Math.Min(length, blocks * part / parts * multiple), (int)Math.Min(length, blocks * (part + 1) / parts * multiple));
+    }
+
+    /// <summary>How many parts pay for a job that reads this many bytes, or does work that takes as long.</summary>
+    public int PartsFor(long bytes, int mostPerThread = 1) =>
+        size == 1 ? 1 : (int)Math.Clamp(bytes >> 19, 1, Math.Min(ushort.MaxValue, (long)size * mostPerThread));
+
+    public void Run<TJob>(int parts, in TJob job) where TJob : struct, IParallelJob
+    {
+        if (parts == 1 || size == 1 || Volatile.Read(ref runningSolves) >= Math.Max(2, Environment.ProcessorCount))
+        {
+            var copy = job;
+            for (int part = 0; part < parts; part++)
+                copy.Run(part, parts);
+            return;
+        }
+        var launcher = LauncherFor<TJob>();
+        launcher.Job = job;
+        (crew ??= Crew.Hire(size - 1)).Run(launcher, parts);
+        launcher.Job = default;
+        GC.KeepAlive(this);
+    }
+
+    public void Dispose()
+    {
+        crew?.Release();
+        crew = null;
+        GC.SuppressFinalize(this);
+    }
+
+    private Launcher<TJob> LauncherFor<TJob>() where TJob : struct, IParallelJob
+    {
+        foreach (var known in launchers)
+        {
+            if (known is Launcher<TJob> match)
+                return match;
+        }
+        var created = new Launcher<TJob>();
+        launchers.Add(created);
+        return created;
+    }
+
+    private sealed class Launcher<TJob> : IParallelJob where TJob : struct, IParallelJob
+    {
+        public TJob Job;
+
+        public void Run(int part, int parts) => Job.Run(part, parts);
+    }
+}

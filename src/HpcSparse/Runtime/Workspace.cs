@@ -1,0 +1,115 @@
+namespace HpcSparse.Runtime;
+
+/// <summary>A vector in a <see cref="Workspace"/>, valid until that is disposed.</summary>
+internal readonly unsafe struct Scratch<T>(nint address, int length) where T : unmanaged
+{
+    public int Length => length;
+
+    public T* Pointer => (T*)address;
+
+    public Span<T> Span
+    {
+        [MethodImpl(Jit.Inline)]
+        get => new(Pointer, length);
+    }
+
+    public ref T this[int index]
+    {
+        [MethodImpl(Jit.Inline)]
+        get
+        {
+            if ((uint)index >= (uint)length)
+                Bounds.Throw();
+            return ref ((T*)address)[index];
+        }
+    }
+
+    public static implicit operator Span<T>(Scratch<T> scratch) => scratch.Span;
+
+    public static implicit operator ReadOnlySpan<T>(Scratch<T> scratch) => scratch.Span;
+
+    public Span<T> Slice(int start, int count) => Span.Slice(start, count);
+
+    public Span<T> First(int count) => Span[..count];
+}
+
+internal static class Bounds
+{
+    /// <summary>Out of line, so that the checks that call it stay small enough to inline.</summary>
+    public static void Throw() => throw new InvalidOperationException("An index is outside its workspace.");
+}
+
+/// <summary>Owns a solver's aligned memory, pins and helpers, and releases them together.</summary>
+internal sealed unsafe class Workspace : IDisposable
+{
+    private const int SlabBytes = 32 << 10;
+    private readonly List<IDisposable> owned = [];
+    private nint slab;
+    private long slabLeft;
+    private int largeBlocks;
+
+    /// <summary>A vector of zeros.</summary>
+    public Scratch<T> Vector<T>(int length) where T : unmanaged
+    {
+        var vector = Uninitialized<T>(length);
+        vector.Span.Clear();
+        return vector;
+    }
+
+    public Scratch<T> Uninitialized<T>(int length) where T : unmanaged => new(Allocate((long)length * sizeof(T)), length);
+
+    public Scratch<T> Copy<T>(ReadOnlySpan<T> values) where T : unmanaged
+    {
+        var copy = Uninitialized<T>(values.Length);
+        values.CopyTo(copy);
+        return copy;
+    }
+
+    /// <summary>An uninitialised matrix whose columns start on cache lines.</summary>
+    public MatrixView<T> Matrix<T>(int rows, int columns) where T : unmanaged
+    {
+        long stride = MatrixView<T>.AlignedStride(rows);
+        return new(Allocate(stride * columns * sizeof(T)), rows, columns, stride);
+    }
+
+    /// <summary>Makes room for at least <paramref name="length"/> entries, keeping those that are there.</summary>
+    public void Grow<T>(ref Scratch<T> vector, int length) where T : unmanaged
+    {
+        if (length <= vector.Length)
+            return;
+        var larger = Uninitialized<T>((int)Math.Min(int.MaxValue, Math.Max(length, 2L * vector.Length)));
+        vector.Span.CopyTo(larger);
+        vector = larger;
+    }
+
+    public TOwned Own<TOwned>(TOwned resource) where TOwned : IDisposable
+    {
+        owned.Add(resource);
+        return resource;
+    }
+
+    public void Dispose()
+    {
+        for (int i = owned.Count - 1; i >= 0; i--)
+            owned[i].Dispose();
+        owned.Clear();
+    }
+
+    private nint Allocate(long bytes)
+    {
+        bytes = (bytes + 63) & -64L;
+        if (bytes > SlabBytes / 4)
+        {
+            // Vectors that start at equal offsets in their pages would evict each other from the cache.
+            int stagger = largeBlocks++ % 8 * 448;
+            return Own(new NativeBlock(bytes + stagger)).Address + stagger;
+        }
+        if (bytes > slabLeft)
+        {
+            slab = Own(new NativeBlock(SlabBytes)).Address;
+            slabLeft = SlabBytes;
+        }
+        slabLeft -= bytes;
+        return slab + (nint)slabLeft;
+    }
+}

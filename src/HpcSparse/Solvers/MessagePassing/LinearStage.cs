@@ -1,0 +1,57 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>A with its columns scaled to norm 1, which is what message passing works on.</summary>
+internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    public UnitColumns(Problem<T> problem, bool isUniform)
+    {
+        // Asking for the scales is collective, so a rank with no columns must ask too.
+        var scales = problem.Scales;
+        Inverse = problem.Memory.Uninitialized<T>(problem.X.Length);
+        for (int i = 0; i < Inverse.Length; i++)
+        {
+            T squared = isUniform ? Real<T>.From(scales.Mean) : scales.Squared[i / problem.Layout.GroupSize];
+            Inverse[i] = squared > T.Zero ? T.One / T.Sqrt(squared) : T.Zero;
+        }
+    }
+
+    /// <summary>One over each entry's column norm; 0 for a zero column.</summary>
+    public Scratch<T> Inverse { get; }
+}
+
+/// <summary>
+/// The half of message passing that knows A. From an estimate of x it makes z = x + noise, with that noise as nearly
+/// Gaussian, and independent of x, as A allows. Vectors are in the units of <see cref="UnitColumns{T}"/>.
+/// </summary>
+internal abstract class LinearStage<T>(Problem<T> problem, UnitColumns<T> unit) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    public abstract Method Method { get; }
+
+    /// <summary>The variance of the noise in b.</summary>
+    public double Noise { get; protected set; }
+
+    /// <summary>How strongly the data pulls against a change of one entry, once the others have made way: from 0 to 1.</summary>
+    public double Stiffness { get; protected set; }
+
+    protected Problem<T> Problem => problem;
+
+    protected Scratch<T> Inverse => unit.Inverse;
+
+    protected double Unknowns => (double)problem.Layout.TotalGroups * problem.Layout.GroupSize;
+
+    /// <summary>Starts from x = 0. Writes z, and returns its noise's variance.</summary>
+    public abstract double Start(Span<T> z, double? knownNoise, double damping);
+
+    /// <summary>Given the posterior mean and variance that came from z, writes the next z and returns its noise's variance.</summary>
+    public abstract double Next(ReadOnlySpan<T> mean, double variance, Span<T> z, double noiseOfZ);
+
+    /// <summary>Makes the problem's x this vector, in A's own units, and updates its residual.</summary>
+    protected void Evaluate(ReadOnlySpan<T> scaled)
+    {
+        Kernels.Multiply(scaled, Inverse, problem.X);
+        problem.Known = Knowledge.Nothing;
+        problem.UpdateResidual();
+    }
+}
