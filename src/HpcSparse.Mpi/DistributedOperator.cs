@@ -13,7 +13,10 @@ internal sealed class DistributedOperator<T>(LinearOperator<T> block, Reducer re
 
     internal override LinearOperator<T> Complexified() => new DistributedOperator<T>(block.AsComplex(), reducer);
 
-    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => new DistributedOperator<T>(block.SelectRows(keep), reducer);
+    internal override bool IsStored => block.IsStored;
+
+    internal override LinearOperator<T> WithBlock(Func<LinearOperator<T>, LinearOperator<T>> change) =>
+        new DistributedOperator<T>(block.WithBlock(change), reducer);
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Summing(block.Plan(context), reducer);
 

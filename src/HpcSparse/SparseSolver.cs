@@ -32,7 +32,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         context = options.CreateContext();
         try
         {
-            Engine = new(a, this.options, context, channels);
+            Pipeline = new(a, this.options, context, channels);
             joint = channels > 1 ? new(a, channels, context.Memory) : null;
         }
         catch
@@ -42,7 +42,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         }
     }
 
-    internal Engine<T> Engine { get; }
+    internal Pipeline<T> Pipeline { get; }
 
     /// <summary>Finds a sparse x with Ax ≈ b, starting from 0.</summary>
     /// <param name="b">The measurements.</param>
@@ -62,8 +62,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         using var turn = TakeTurn(cancellation);
         a.Reducer.Agree(checks.FaultIn(start, b, 1, x.Length, 1));
         if (joint is null)
-            return Engine.Solve(b, start, x);
-        var report = Engine.Solve(joint.InterleaveB(b), joint.InterleaveStart(start), joint.X);
+            return Pipeline.Solve(b, start, x);
+        var report = Pipeline.Solve(joint.InterleaveB(b), joint.InterleaveStart(start), joint.X);
         joint.Separate(x);
         return report;
     }
@@ -97,8 +97,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             return;
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
-        batch ??= new(Engine, a, options);
-        long deadline = Budget.DeadlineAfter(options.TimeLimit);
+        batch ??= new(Pipeline, a, options);
+        long deadline = StopSignal.DeadlineAfter(options.TimeLimit);
         fixed (T* first = starts)
             batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, deadline, cancellation);
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
@@ -137,7 +137,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         if (Volatile.Read(ref state) != Busy)
             throw new InvalidOperationException("The current x can only be read during a solve, from its Progress.");
         checks.RequireSolutions(x.Length, 1);
-        Engine.CopyIterate(joint is null ? x : joint.X);
+        Pipeline.CopyIterate(joint is null ? x : joint.X);
         joint?.Separate(x);
     }
 
@@ -156,8 +156,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     {
         try
         {
-            Engine.Budget.Reset(null, long.MaxValue, cancellation);
-            Engine.Prepare();
+            Pipeline.Budget.Reset(null, StopSignal.NoDeadline, cancellation);
+            Pipeline.Prepare();
             return this;
         }
         catch
@@ -176,7 +176,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         if (options.Strength is not { Kind: StrengthKind.LambdaRatio, Value: > 0 and <= 1 and var minRatio })
             throw new InvalidOperationException("A path needs a solver whose strength is a λ ratio above 0 and at most 1.");
         a.Reducer.Agree(checks.FaultIn([], b, 1, lengthOfX, count));
-        Engine.SolvePath(b, largest => Engine<T>.Grid(largest, count, minRatio), receive);
+        Pipeline.SolvePath(b, count, minRatio, receive);
     }
 
     private void RequireSingle(string call)
@@ -195,7 +195,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
                 "The solver is already solving. A prepared solver serves one thread at a time; prepare one for each.");
         }
         ThreadTeam.SolveStarted();
-        Engine.Budget.Reset(options.MaxIterations, Budget.DeadlineAfter(options.TimeLimit), cancellation);
+        Pipeline.Budget.Reset(options.MaxIterations, StopSignal.DeadlineAfter(options.TimeLimit), cancellation);
         return new(this);
     }
 

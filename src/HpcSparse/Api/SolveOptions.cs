@@ -3,6 +3,8 @@ namespace HpcSparse;
 /// <summary>What to solve for, and how. Every member may be left out.</summary>
 public sealed record SolveOptions
 {
+    internal const double DefaultTolerance = 1e-6;
+
     /// <summary>R(x). By default the method's own; else ℓ1 if a λ is given; else the solver's choice.</summary>
     public Penalty? Penalty { get; init; }
 
@@ -13,10 +15,10 @@ public sealed record SolveOptions
     public Method Method { get; init; }
 
     /// <summary>
-    /// For convex penalties with λ above 0, the duality gap over F to reach; otherwise the relative size of one more
-    /// proximal step. 0 runs every iteration.
+    /// For a convex problem, the duality gap over F to reach; otherwise the relative size of one more step, on unit
+    /// columns. 0 runs every iteration.
     /// </summary>
-    public double Tolerance { get; init; } = 1e-6;
+    public double Tolerance { get; init; } = DefaultTolerance;
 
     /// <summary>The most iterations for one solution. By default 10,000 for each λ tried.</summary>
     public int? MaxIterations { get; init; }
@@ -65,6 +67,8 @@ public sealed record SolveOptions
 
     /// <summary>Told the share, from 0 to 1, of a batch, a path or a cross-validation that is done. Any thread may call it.</summary>
     public Action<double>? ShareDone { get; init; }
+
+    internal Loss Loss { get; init; } = Loss.Squared;
 
     internal IBackendProvider? BackendProvider { get; init; }
 

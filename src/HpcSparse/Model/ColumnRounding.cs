@@ -16,11 +16,11 @@ internal sealed class ColumnRounding<T> where T : unmanaged, IFloatingPointIeee7
     private readonly ColumnScales<T> scales;
     private readonly Scratch<T> noise;
 
-    public ColumnRounding(Problem<T> problem)
+    public ColumnRounding(Design<T> design)
     {
-        scales = problem.Scales;
-        if (problem.Columns is null)
-            noise = MeasureNoise(problem);
+        scales = design.Scales;
+        if (design.Columns is null)
+            noise = MeasureNoise(design);
     }
 
     /// <summary>
@@ -43,27 +43,27 @@ internal sealed class ColumnRounding<T> where T : unmanaged, IFloatingPointIeee7
     public bool IsNegligible(int entry) => ErrorOf(entry) >= Math.Sqrt(scales.OfEntry(entry));
 
     // An operator may round more coarsely than its type, or cancel inside. Only rounding keeps Aᴴ(3z) from 3Aᴴz.
-    private static Scratch<T> MeasureNoise(Problem<T> problem)
+    private static Scratch<T> MeasureNoise(Design<T> design)
     {
         const double Factor = 3;
         using var temporary = new Workspace();
         var kernels = VectorKernels<T>.Best;
-        var probe = temporary.Uninitialized<T>(problem.B.Length);
-        var plain = temporary.Uninitialized<T>(problem.X.Length);
-        var scaled = temporary.Uninitialized<T>(problem.X.Length);
-        var largest = temporary.Vector<T>(problem.X.Length);
+        var probe = temporary.Uninitialized<T>(design.Rows);
+        var plain = temporary.Uninitialized<T>(design.Length);
+        var scaled = temporary.Uninitialized<T>(design.Length);
+        var largest = temporary.Vector<T>(design.Length);
         var random = new SeededRandom(3);
         for (int round = 0; round < Probes; round++)
         {
-            problem.Budget.ThrowIfInterrupted();
+            design.Stop.ThrowIfRaised();
             random.FillNormal(probe.Span);
-            problem.Plan.ApplyAdjoint(probe, plain);
+            design.Plan.ApplyAdjoint(probe, plain);
             kernels.Scale(Factor, probe, probe);
-            problem.Plan.ApplyAdjoint(probe, scaled);
+            design.Plan.ApplyAdjoint(probe, scaled);
             kernels.Combine(1, plain, -1 / Factor, scaled, plain);
             for (int i = 0; i < plain.Length; i++)
                 largest[i] = T.Max(largest[i], T.Abs(plain[i]));
         }
-        return problem.Memory.Copy<T>(largest);
+        return design.Memory.Copy<T>(largest);
     }
 }

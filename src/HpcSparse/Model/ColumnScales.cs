@@ -5,27 +5,31 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
 {
     private const int Probes = 32;
 
+    // An estimate's variance is 2/Probes of its mean squared. A spread beyond this is the columns' own.
+    private const double LargestChanceVariance = 5.0 / Probes;
+
     // Chance puts one estimate in a billion this far from its mean.
     private const double OutlierRatio = 8;
 
     private readonly Scratch<T> ofColumns;
+    private readonly Groups<T> groups;
     private readonly int width;
 
-    public ColumnScales(Problem<T> problem)
+    public ColumnScales(Design<T> design, Groups<T> groups)
     {
-        var layout = problem.Layout;
-        width = problem.Columns?.Width ?? 1;
-        ofColumns = problem.Columns?.SquaredNorms ?? Probe(problem);
-        Squared = width == layout.GroupSize ? ofColumns : AverageGroups(layout.GroupSize / width, problem.Memory);
-        if (problem.Columns is null)
+        this.groups = groups;
+        width = design.Columns?.Width ?? 1;
+        ofColumns = design.Columns?.SquaredNorms ?? Probe(design);
+        Squared = width == groups.Size ? ofColumns : AverageGroups(groups.Size / width, design.Memory);
+        if (design.Columns is null)
         {
-            Smooth(Squared, problem.Reducer);
-            if (layout.GroupSize > 1)
-                Smooth(ofColumns, problem.Reducer);
+            Smooth(Squared, design.Reducer);
+            if (groups.Size > 1)
+                Smooth(ofColumns, design.Reducer);
         }
-        double mean = problem.Reducer.Sum(Kernels.Sum(Squared)) / layout.TotalGroups;
+        double mean = design.Reducer.Sum(Kernels.Sum(Squared)) / groups.Total;
         Mean = mean > 0 ? mean : 1;
-        Largest = problem.Reducer.Max(Kernels.LargestMagnitude(ofColumns));
+        Largest = design.Reducer.Max(Kernels.LargestMagnitude(ofColumns));
     }
 
     /// <summary>For each group, the mean over its columns.</summary>
@@ -42,6 +46,19 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>For the column behind one real entry of x.</summary>
     public double OfEntry(int entry) => Real<T>.Widen(ofColumns[width == 1 ? entry : entry / width]);
 
+    /// <summary>Σ ‖aⱼ‖²xⱼ² over the listed groups: their size, whatever their columns' scales.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double SquaredSize(ReadOnlySpan<T> x, ReadOnlySpan<int> listed)
+    {
+        double sum = 0;
+        foreach (int group in listed)
+        {
+            for (int i = groups.Start(group); i < groups.End(group); i++)
+                sum += OfEntry(i) * Real<T>.Widen(x[i]) * Real<T>.Widen(x[i]);
+        }
+        return sum;
+    }
+
     /// <summary>The longest column's norm over that of the shortest which is not 0.</summary>
     public double Spread(Reducer reducer)
     {
@@ -55,23 +72,23 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
     }
 
     // For random signs z, (Aᴴz)ⱼ² has mean ‖aⱼ‖².
-    private static Scratch<T> Probe(Problem<T> problem)
+    private static Scratch<T> Probe(Design<T> design)
     {
         using var temporary = new Workspace();
-        var signs = temporary.Uninitialized<T>(problem.B.Length);
-        var image = temporary.Uninitialized<T>(problem.X.Length);
-        var means = temporary.Vector<T>(problem.X.Length);
+        var signs = temporary.Uninitialized<T>(design.Rows);
+        var image = temporary.Uninitialized<T>(design.Length);
+        var means = temporary.Vector<T>(design.Length);
         var random = new SeededRandom(2);
         for (int probe = 0; probe < Probes; probe++)
         {
-            problem.Budget.ThrowIfInterrupted();
+            design.Stop.ThrowIfRaised();
             for (int i = 0; i < signs.Length; i++)
                 signs[i] = random.NextBits() >> 63 == 0 ? T.One : -T.One;
-            problem.Plan.ApplyAdjoint(signs, image);
+            design.Plan.ApplyAdjoint(signs, image);
             Kernels.Multiply(image, image, image);
             Kernels.AddScaled(1.0 / Probes, image, means);
         }
-        return problem.Memory.Copy<T>(means);
+        return design.Memory.Copy<T>(means);
     }
 
     // Equal norms are the common case. Unless the spread is well beyond the probes' own noise, the mean is the better
@@ -81,7 +98,7 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         double count = reducer.Count(estimates.Length);
         var (sum, squares) = reducer.Sum(Kernels.Sum(estimates), Kernels.SquaredNorm(estimates));
         double mean = sum / count;
-        if (squares / count > mean * mean * (1 + 5.0 / Probes))
+        if (squares / count > mean * mean * (1 + LargestChanceVariance))
             return;
         foreach (ref T estimate in estimates)
         {

@@ -46,6 +46,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     internal virtual Orthogonality Orthogonality => Orthogonality.None;
 
+    /// <summary>Whether this process's columns are a stored matrix.</summary>
+    internal virtual bool IsStored => false;
+
     /// <summary>Whether any part is the user's code, whose adjoint may be wrong and which may not be thread-safe.</summary>
     internal virtual bool HasUserCode => false;
 
@@ -99,8 +102,8 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     internal virtual LinearOperator<T> Complexified() => new ComplexifiedOperator<T>(this);
 
-    /// <summary>The operator with only some of its rows.</summary>
-    internal virtual LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => Operator.Sampling<T>(keep) * this;
+    /// <summary>This operator with its own stored matrix replaced by one of the same shape.</summary>
+    internal virtual LinearOperator<T> WithBlock(Func<LinearOperator<T>, LinearOperator<T>> change) => change(this);
 
     internal string Describe() => $"{Rows}×{Columns}{(IsComplex ? ", complex, two values each" : "")}";
 

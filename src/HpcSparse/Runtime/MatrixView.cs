@@ -30,7 +30,7 @@ internal readonly unsafe struct MatrixView<T>(nint address, int rows, int column
     public Span<T> Column(int column)
     {
         if ((uint)column >= (uint)columns)
-            Bounds.Throw();
+            RangeCheck.Throw();
         return new((T*)address + column * stride, rows);
     }
 
@@ -38,7 +38,7 @@ internal readonly unsafe struct MatrixView<T>(nint address, int rows, int column
     public MatrixView<T> Block(int row, int rowCount, int column, int columnCount)
     {
         if ((row | rowCount | column | columnCount) < 0 || row + rowCount > rows || column + columnCount > columns)
-            Bounds.Throw();
+            RangeCheck.Throw();
         return new((nint)((T*)address + column * stride + row), rowCount, columnCount, stride);
     }
 

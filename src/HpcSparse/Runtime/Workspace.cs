@@ -19,7 +19,7 @@ internal readonly unsafe struct Scratch<T>(nint address, int length) where T : u
         get
         {
             if ((uint)index >= (uint)length)
-                Bounds.Throw();
+                RangeCheck.Throw();
             return ref ((T*)address)[index];
         }
     }
@@ -33,7 +33,7 @@ internal readonly unsafe struct Scratch<T>(nint address, int length) where T : u
     public Span<T> First(int count) => Span[..count];
 }
 
-internal static class Bounds
+internal static class RangeCheck
 {
     /// <summary>Out of line, so that the checks that call it stay small enough to inline.</summary>
     public static void Throw() => throw new InvalidOperationException("An index is outside its workspace.");

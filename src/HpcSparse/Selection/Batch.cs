@@ -1,69 +1,88 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Many right-hand sides: one engine for each thread, sharing the preparation, AᵀA, and one GEMM for each chunk's Aᵀb.</summary>
-internal sealed class Batch<T>(Engine<T> main, LinearOperator<T> a, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+/// <summary>
+/// Many right-hand sides: one pipeline for each thread, sharing the preparation, AᵀA, and one GEMM for each chunk's Aᵀb.
+/// </summary>
+internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptions options)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Chunks are long enough for GEMM to pay, and short enough that each thread gets several.
+    private const int ShortestGemm = 3;
     private const int LargestChunk = 16;
-    private readonly List<Engine<T>> workers = [];
+    private const int ChunksPerThread = 4;
+
+    // Each solve saves about three passes over A, and AᵀA costs about one for every eight columns.
+    private const long ColumnsPerSolve = 24;
+
+    private readonly List<Pipeline<T>> workers = [];
     private int nextChunk;
     private int solved;
 
-    public void Solve(Scratch<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline, CancellationToken cancellation)
+    public void Solve(
+        Scratch<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline,
+        CancellationToken cancellation)
     {
-        var problem = main.Problem;
-        int threads = problem.HasUserCode || problem.Reducer.Ranks > 1 ? 1 : Math.Min(count, problem.Context.Team.Size);
+        var design = main.Bench.Model.Design;
+        var team = design.Context.Team;
+        bool isShared = design.Reducer.Ranks > 1;
+        int threads = design.HasUserCode || isShared ? 1 : Math.Min(count, team.Size);
         while (workers.Count < threads)
-            workers.Add(problem.Context.Team.Size == 1 || problem.Reducer.Ranks > 1 ? main : new(a, options, problem.Context.Fork()));
+            workers.Add(team.Size == 1 || isShared ? main : new(a, options, design.Context.Fork()));
 
-        // Each solve saves a few passes, and AᵀA costs about one for every eight columns.
-        bool useNormalMatrix = problem.CanUseNormalMatrix && 24L * count >= a.Columns;
+        bool useNormalMatrix = main.Bench.Iterate.CanUseNormalMatrix && ColumnsPerSolve * count >= a.Columns;
         if (useNormalMatrix)
-            ((DenseColumns<T>)problem.Columns!).NormalMatrix();
+            design.Columns!.NormalMatrix();
         nextChunk = 0;
         solved = 0;
-        var order = new Order(starts, count, Math.Clamp(count / (4 * threads), 1, LargestChunk), useNormalMatrix, reports, deadline, cancellation);
-        problem.Context.Team.Run(threads, b, x, new Work(this, order));
+        int chunk = Math.Clamp(count / (ChunksPerThread * threads), 1, LargestChunk);
+        team.Run(threads, b, x, new Work(this, new(starts, count, chunk, useNormalMatrix, reports, deadline, cancellation)));
     }
 
-    private void Run(Engine<T> engine, in Order order, ReadOnlySpan<T> b, Span<T> x)
+    private void Run(Pipeline<T> pipeline, in Order order, ReadOnlySpan<T> b, Span<T> x)
     {
-        var progress = engine.Budget.Progress;
-        engine.Budget.Progress = null;
+        var progress = pipeline.Budget.Progress;
+        pipeline.Budget.Progress = null;
         try
         {
-            SolveChunks(engine, order, b, x);
+            for (int first = NextChunk(order); first < order.Count; first = NextChunk(order))
+                SolveChunk(pipeline, order, first, b, x);
         }
         finally
         {
-            engine.Budget.Progress = progress;
+            pipeline.Budget.Progress = progress;
         }
     }
 
-    private void SolveChunks(Engine<T> engine, in Order order, ReadOnlySpan<T> b, Span<T> x)
+    private int NextChunk(in Order order) => order.Chunk * (Interlocked.Increment(ref nextChunk) - 1);
+
+    private void SolveChunk(Pipeline<T> pipeline, in Order order, int first, ReadOnlySpan<T> b, Span<T> x)
     {
-        var (m, n) = (a.OutputLength, a.InputLength);
-        bool isDense = engine.Problem.Plan is DensePlan<T> && !options.FitIntercept;
-        for (int first; (first = order.Chunk * (Interlocked.Increment(ref nextChunk) - 1)) < order.Count;)
+        int m = a.OutputLength;
+        int n = a.InputLength;
+        int count = Math.Min(order.Chunk, order.Count - first);
+        var design = pipeline.Bench.Model.Design;
+
+        // Each solution's place holds its Aᵀb until it is solved.
+        bool correlates = design.IsDense && !options.FitIntercept && options.Loss.IsSquared && count >= ShortestGemm;
+        if (correlates)
+            design.Plan.ApplyAdjointMany(b.Slice(first * m, count * m), x.Slice(first * n, count * n), count);
+        for (int k = first; k < first + count; k++)
         {
-            // Each solution's place holds its Aᵀb until it is solved.
-            int count = Math.Min(order.Chunk, order.Count - first);
-            bool correlate = isDense && count > 2;
-            if (correlate)
-                engine.Problem.Plan.ApplyAdjointMany(b.Slice(first * m, count * m), x.Slice(first * n, count * n), count);
-            for (int k = first; k < first + count; k++)
-            {
-                engine.Budget.Reset(options.MaxIterations, order.Deadline, order.Cancellation);
-                var start = order.Starts.Length == 0 ? [] : order.Starts.Slice(k * n, n);
-                order.Reports[k] = engine.Solve(b.Slice(k * m, m), start, x.Slice(k * n, n), correlate ? x.Slice(k * n, n) : [], order.UseNormalMatrix);
-            }
-            options.ShareDone?.Invoke((double)Interlocked.Add(ref solved, count) / order.Count);
+            pipeline.Budget.Reset(options.MaxIterations, order.Deadline, order.Cancellation);
+            var start = order.Starts.Length == 0 ? [] : order.Starts.Slice(k * n, n);
+            var place = x.Slice(k * n, n);
+            order.Reports[k] = pipeline.Solve(b.Slice(k * m, m), start, place, correlates ? place : [], order.UseNormalMatrix);
         }
+        options.ShareDone?.Invoke((double)Interlocked.Add(ref solved, count) / order.Count);
     }
 
-    private readonly record struct Order(Scratch<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline, CancellationToken Cancellation);
+    private readonly record struct Order(
+        Scratch<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline,
+        CancellationToken Cancellation);
 
     private readonly struct Work(Batch<T> batch, Order order) : ISpanWork<T>
     {
-        public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts) => batch.Run(batch.workers[part], order, input, output);
+        public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts) =>
+            batch.Run(batch.workers[part], order, input, output);
     }
 }

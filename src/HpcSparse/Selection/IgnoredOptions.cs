@@ -6,18 +6,24 @@ internal sealed class IgnoredOptions
     private readonly string[] always;
     private readonly string[] withStart;
 
-    /// <param name="options">What was given.</param>
-    /// <param name="recipe">What runs; null for the default solve.</param>
-    /// <param name="hasColumns">Whether A is a stored matrix.</param>
-    /// <param name="backendInUse">What multiplies its dense parts.</param>
-    public IgnoredOptions(SolveOptions options, Recipe? recipe, bool hasColumns, Backend backendInUse)
+    private IgnoredOptions(List<string> names)
     {
-        bool usesNorm = !options.Standardize && (recipe?.UsesNorm(options) ?? !hasColumns);
-        bool hasNoDenseProducts = backendInUse == Backend.Managed;
+        always = [.. names];
+        withStart = [.. names, "start"];
+    }
+
+    /// <param name="options">What was given.</param>
+    /// <param name="solver">What runs; null for the default solve.</param>
+    /// <param name="design">What it runs on.</param>
+    public static IgnoredOptions Of<T>(SolveOptions options, LevelSolver<T>? solver, Design<T> design)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        bool usesNorm = !options.Standardize && (solver?.Algorithm.UsesNorm(solver.Request) ?? design.Columns is null);
+        bool hasNoDenseProducts = design.Context.BackendInUse == Backend.Managed;
         List<string> names = [];
-        if (options.StepSize is not null && recipe is null)
+        if (options.StepSize is not null && solver is null)
             names.Add(nameof(options.StepSize));
-        if (options.Momentum && recipe?.Momentum != true)
+        if (options.Momentum && solver?.Algorithm.UsesMomentum(solver.Request) != true)
             names.Add(nameof(options.Momentum));
         if (options.OperatorNorm is not null && !usesNorm)
             names.Add(nameof(options.OperatorNorm));
@@ -25,8 +31,7 @@ internal sealed class IgnoredOptions
             names.Add(nameof(options.Backend));
         if (options.BlasLibrary is not null && hasNoDenseProducts)
             names.Add(nameof(options.BlasLibrary));
-        always = [.. names];
-        withStart = [.. names, "start"];
+        return new(names);
     }
 
     public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;

@@ -4,66 +4,84 @@ namespace HpcSparse.Selection;
 /// The lasso at the λ that predicts best, by generalised cross-validation: with k nonzeros, ‖r‖²/(1 − k/m)² estimates
 /// the leave-one-out error. It assumes nothing about A, and costs one short path.
 /// </summary>
-internal sealed class RiskPath<T>(Runner<T> runner) : RecipeStrategy<T>(runner) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solver) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The risk is flat near its minimum, so a coarse grid and rough solutions find it.
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
-    private const double LargestShare = 0.9;
     private const double SmallestRatio = 1e-5;
 
-    private readonly Problem<T> problem = runner.Problem;
-    private readonly Scratch<T> best = runner.Problem.Memory.Uninitialized<T>(runner.Problem.X.Length);
+    // With more nonzeros than this share of the rows, the estimate is a ratio of two roundings.
+    private const double LargestShare = 0.9;
+    private const double LeastSpareShare = 1e-3;
 
-    public override bool UsesStart => false;
+    // The path ends once the risk is this many of its own deviations above the best, or has been above it this often.
+    private const double ClearRise = 4;
+    private const int MostWorse = 4;
 
-    public override Finding<T> Solve(ReadOnlySpan<T> start)
+    // Among many values of λ, one will beat the empty model by chance: by about this many rows' worth, and by the
+    // root of its nonzeros.
+    private const double ChanceRows = 8;
+    private const double MostChance = 0.5;
+
+    private readonly GroupReader<T> reader = solver.Model.CreateReader();
+    private readonly Scratch<T> best = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
+
+    private double Rows => Model.Design.Rows;
+
+    public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
-        Runner.FitShape();
-        double lambdaMax = Runner.LambdaMax(), bestLambda = lambdaMax;
-        double emptyRisk = RiskHere(), bestRisk = emptyRisk, emptyFreedom = Freedom();
-        problem.X.Span.CopyTo(best);
-        for (double lambda = Decay * lambdaMax, worse = 0; lambda > SmallestRatio * lambdaMax; lambda *= Decay)
+        Solver.FitShape();
+        double top = Solver.TopLevel();
+        double emptyFreedom = Freedom();
+        double emptyRisk = RiskAt(emptyFreedom);
+        double bestRisk = emptyRisk;
+        double bestLambda = top;
+        int worse = 0;
+        Iterate.X.CopyTo(best);
+        for (double lambda = Decay * top; lambda > SmallestRatio * top; lambda *= Decay)
         {
-            var outcome = Runner.Run(lambda, Math.Max(Runner.Tolerance, RoughTolerance));
-            if (outcome.IsFatal || problem.Budget.IsSpent)
-                return Runner.Conclude(outcome.IsFatal ? outcome : outcome with { Status = SolveStatus.IterationLimit });
-            double risk = RiskHere();
-            if (Freedom() > LargestShare * problem.B.Length)
+            var rough = Solver.RunRoughly(lambda, RoughTolerance);
+            if (rough.IsFatal || Solver.Budget.IsSpent)
+                return Solver.Conclude(rough.Overruled(SolveStatus.IterationLimit));
+            double freedom = Freedom();
+            if (freedom > LargestShare * Rows)
                 break;
-
-            // Among many values of λ, one will beat the empty model by chance; it must do so by more than that.
-            double chance = Math.Min(0.5, (8 + 2 * Math.Sqrt(Freedom() - emptyFreedom)) / problem.B.Length);
+            double risk = RiskAt(freedom);
+            double chance = Math.Min(MostChance, (ChanceRows + 2 * Math.Sqrt(freedom - emptyFreedom)) / Rows);
             if (risk < bestRisk && risk < (1 - chance) * emptyRisk)
             {
-                (bestRisk, bestLambda, worse) = (risk, lambda, 0);
-                problem.X.Span.CopyTo(best);
+                bestRisk = risk;
+                bestLambda = lambda;
+                worse = 0;
+                Iterate.X.CopyTo(best);
+                continue;
             }
-            else if (risk > bestRisk * (1 + 4 / Math.Sqrt(problem.B.Length)) || (risk > bestRisk && ++worse >= 4))
-            {
+            worse += risk > bestRisk ? 1 : 0;
+            if (risk > bestRisk * (1 + ClearRise / Math.Sqrt(Rows)) || worse >= MostWorse)
                 break;
-            }
         }
-        problem.StartFrom(best);
-        var final = Runner.Run(bestLambda);
-        return Runner.Conclude(final) with { Noise = Math.Sqrt(problem.SquaredResidual / Math.Max(1, problem.B.Length - Freedom())) };
+        Iterate.Set(best);
+        var verdict = Solver.Run(bestLambda);
+        return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }
 
-    private double RiskHere() => problem.SquaredResidual / Math.Pow(Math.Max(1e-3, 1 - Freedom() / problem.B.Length), 2);
+    private double RiskAt(double freedom) => Iterate.SquaredResidual / Math.Pow(Math.Max(LeastSpareShare, 1 - freedom / Rows), 2);
 
     // A group's direction is only as free as the group is large beside the threshold (Yuan and Lin).
     private double Freedom()
     {
-        var layout = problem.Layout;
-        if (layout.GroupSize == 1)
-            return layout.CountNonzeros(problem.X);
+        var groups = Model.Groups;
+        if (groups.AreSingle)
+            return reader.CountNonzeros(Iterate.X);
+        var squaredNorms = Model.Design.Scales.Squared;
+        var magnitudes = reader.Magnitudes(Iterate.X);
         double sum = 0;
-        var support = layout.Support(problem.X);
-        var magnitudes = layout.Magnitudes(problem.X);
-        foreach (int j in support)
+        foreach (int group in reader.Above(magnitudes, 0))
         {
-            double size = Real<T>.Widen(magnitudes[j] * problem.Scales.Squared[j]);
-            sum += 1 + (layout.GroupSize - 1) * size / (size + Runner.Regularizer.Lambda * layout.Weight(j));
+            double size = Real<T>.Widen(magnitudes[group] * squaredNorms[group]);
+            sum += 1 + (groups.Size - 1) * size / (size + Solver.Regularizer.Level * groups.Weight(group));
         }
-        return problem.Reducer.Sum(sum);
+        return Model.Reducer.Sum(sum);
     }
 }

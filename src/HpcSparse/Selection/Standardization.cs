@@ -9,29 +9,35 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
 
     // What was subtracted, in the original units.
     private readonly double[] means;
+    private readonly bool centers;
+    private readonly bool scales;
 
-    public Standardization(LinearOperator<T> a, bool center, bool scale)
+    public Standardization(LinearOperator<T> a, bool centers, bool scales)
     {
-        string name = scale ? nameof(SolveOptions.Standardize) : nameof(SolveOptions.FitIntercept);
+        string name = scales ? nameof(SolveOptions.Standardize) : nameof(SolveOptions.FitIntercept);
+        bool isStored = !a.Reducer.Any(!a.IsStored);
         if (a.IsComplex)
             throw Require.Invalid(name, $"{name} needs real data, but A is complex.");
-        if (scale && a is not (DenseOperator<T> or SparseOperator<T>))
-            throw Require.Invalid(name, $"{name} needs a dense or sparse matrix held by one process, but A is an operator.");
-        using (var context = new ComputeContext(1, Backend.Managed))
-            a.Reducer.Together(() => a.Plan(context).Inspect(willScan: false));
+        if (scales && !isStored)
+            throw Require.Invalid(name, $"{name} needs a dense or sparse matrix, but A is an operator.");
+        this.centers = centers;
+        this.scales = scales;
         means = new double[a.Columns];
         Scales = new T[a.Columns];
         Array.Fill(Scales, T.One);
-        Operator = a switch
-        {
-            DenseOperator<T> dense => OfDense(dense, center, scale),
-            SparseOperator<T> sparse => OfSparse(sparse, center, scale),
-            _ => OfOperator(a),
-        };
+
+        using var context = new ComputeContext(1, Backend.Managed);
+        a.Reducer.Together(() => a.Plan(context).Inspect(willScan: false));
+        Source = isStored ? a.WithBlock(Rewrite) : a;
+        Operator = !centers ? Source : isStored ? Source.WithBlock(block => CenterSparse(block, context)) : Center(a, null);
         GC.KeepAlive(a);
     }
 
+    /// <summary>What is solved.</summary>
     public LinearOperator<T> Operator { get; }
+
+    /// <summary>The same before any centring that is done on the fly, for views that centre it their own way.</summary>
+    public LinearOperator<T> Source { get; }
 
     /// <summary>What each column was divided by.</summary>
     public T[] Scales { get; }
@@ -49,43 +55,6 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
 
     private static T Deviation(double squaredNorm, int rows) => squaredNorm > 0 ? Real<T>.From(Math.Sqrt(squaredNorm / rows)) : T.One;
 
-    private DenseOperator<T> OfDense(DenseOperator<T> a, bool center, bool scale)
-    {
-        var copy = DenseOperator<T>.Allocate(a.Rows, a.Columns, isComplex: false);
-        for (int j = 0; j < a.Columns; j++)
-        {
-            var column = copy.View.Column(j);
-            a.View.Column(j).CopyTo(column);
-            means[j] = center ? CenteredOperator<T>.CenterClosely(column, column) : 0;
-            Scales[j] = scale ? Deviation(Kernels.SquaredNorm(column), a.Rows) : T.One;
-            Kernels.Scale(1 / Real<T>.Widen(Scales[j]), column, column);
-        }
-        return copy;
-    }
-
-    private LinearOperator<T> OfSparse(SparseOperator<T> a, bool center, bool scale)
-    {
-        a = center ? CenterCrowdedColumns(a) : a;
-        var values = new T[scale ? a.View.Values.Length : 0];
-        var scaledMeans = new T[a.Columns];
-        var squaredNorms = new T[a.Columns];
-        for (int j = 0; j < a.Columns; j++)
-        {
-            var column = a.View.ValuesOf(j);
-            var (mean, squared) = center ? MeanAndSpread(column, a.Rows) : (0, Kernels.SquaredNorm(column));
-            Scales[j] = scale ? Deviation(squared, a.Rows) : T.One;
-            double factor = 1 / Real<T>.Widen(Scales[j]);
-            means[j] += mean;
-            scaledMeans[j] = Real<T>.From(factor * mean);
-            squaredNorms[j] = Real<T>.From(factor * factor * squared);
-            if (scale)
-                Kernels.Scale(factor, column, values.AsSpan(a.View.Starts[j]));
-        }
-        var scaled = scale ? a.WithValues(values) : a;
-        GC.KeepAlive(a);
-        return center ? new CenteredOperator<T>(scaled, scaledMeans, squaredNorms) : scaled;
-    }
-
     // The mean of a sparse column, and its squared norm once centred.
     private static (double Mean, double Squared) MeanAndSpread(ReadOnlySpan<T> column, int rows)
     {
@@ -96,13 +65,56 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         return (mean, squared);
     }
 
+    private static bool IsCrowded(ReadOnlySpan<T> column, int rows)
+    {
+        if (2 * column.Length <= rows)
+            return false;
+        var (mean, squared) = MeanAndSpread(column, rows);
+        return Math.Abs(mean) > LargestImplicitMean * Math.Sqrt(squared / rows);
+    }
+
+    private LinearOperator<T> Rewrite(LinearOperator<T> block)
+    {
+        if (block is DenseOperator<T> dense)
+            return Copy(dense);
+        var sparse = centers ? CenterCrowdedColumns((SparseOperator<T>)block) : (SparseOperator<T>)block;
+        return scales ? Scale(sparse) : sparse;
+    }
+
+    private DenseOperator<T> Copy(DenseOperator<T> a)
+    {
+        var copy = DenseOperator<T>.Allocate(a.Rows, a.Columns, isComplex: false);
+        for (int j = 0; j < a.Columns; j++)
+        {
+            var column = copy.View.Column(j);
+            if (centers)
+                means[j] = Centering.SubtractClosely<T>(a.View.Column(j), column);
+            else
+                a.View.Column(j).CopyTo(column);
+            if (!scales)
+                continue;
+            Scales[j] = Deviation(Kernels.SquaredNorm(column), a.Rows);
+            Kernels.Scale(1 / Real<T>.Widen(Scales[j]), column, column);
+        }
+        return copy;
+    }
+
+    private SparseOperator<T> Scale(SparseOperator<T> a)
+    {
+        var values = new T[a.View.Values.Length];
+        for (int j = 0; j < a.Columns; j++)
+        {
+            var column = a.View.ValuesOf(j);
+            Scales[j] = Deviation(centers ? MeanAndSpread(column, a.Rows).Squared : Kernels.SquaredNorm(column), a.Rows);
+            Kernels.Scale(1 / Real<T>.Widen(Scales[j]), column, values.AsSpan(a.View.Starts[j]));
+        }
+        return a.WithValues(values);
+    }
+
     private SparseOperator<T> CenterCrowdedColumns(SparseOperator<T> a)
     {
         var view = a.View;
-        bool IsCrowded(int j) => 2 * view.ValuesOf(j).Length > a.Rows
-            && MeanAndSpread(view.ValuesOf(j), a.Rows) is var (mean, squared)
-            && Math.Abs(mean) > LargestImplicitMean * Math.Sqrt(squared / a.Rows);
-        HashSet<int> crowded = [.. Enumerable.Range(0, a.Columns).Where(IsCrowded)];
+        HashSet<int> crowded = [.. Enumerable.Range(0, a.Columns).Where(j => IsCrowded(view.ValuesOf(j), a.Rows))];
         if (crowded.Count == 0)
             return a;
 
@@ -123,18 +135,25 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
             for (int i = 0; i < a.Rows; i++)
                 rows[starts[j] + i] = i;
             view.RealAdd(j, T.One, column);
-            means[j] = CenteredOperator<T>.CenterClosely(column, column);
+            means[j] = Centering.SubtractClosely<T>(column, column);
         }
         return new(a.Rows, starts, rows, values, isComplex: false);
     }
 
-    private CenteredOperator<T> OfOperator(LinearOperator<T> a)
+    private LinearOperator<T> CenterSparse(LinearOperator<T> block, ComputeContext context)
     {
-        var average = new T[a.Rows];
-        var found = new T[a.Columns];
-        Array.Fill(average, Real<T>.From(1.0 / a.Rows));
-        a.ApplyAdjoint(average, found);
-        GramKernels.ScaleInto<T, double>(found, 1, means);
-        return new(a, found, null);
+        if (block is DenseOperator<T>)
+            return block;
+        var plan = block.Plan(context);
+        plan.Inspect(willScan: false);
+        return Center(block, plan.Columns);
+    }
+
+    private RegressionView<T> Center(LinearOperator<T> a, ColumnAccess<T>? columns)
+    {
+        var view = new RegressionView<T>(a, new(a.Rows, [], centers: true), columns, scales: false);
+        for (int j = 0; j < a.Columns; j++)
+            means[j] += Real<T>.Widen(view.Means[j]) * Real<T>.Widen(Scales[j]);
+        return view;
     }
 }

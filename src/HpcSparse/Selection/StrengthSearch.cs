@@ -1,178 +1,234 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Lowers λ with warm starts until the residual falls to the noise norm, or the support grows past the sparsity,
-/// and then narrows in on that point. Every trial starts from the sparser side, which matters for non-convex penalties.
+/// Lowers the level with warm starts until the residual falls to the noise norm, or the support grows past the
+/// sparsity, and then narrows in on that point. Every trial starts from the sparser side, which matters for non-convex
+/// penalties.
 /// </summary>
-internal sealed class StrengthSearch<T>(Runner<T> runner, Strength? strength) : RecipeStrategy<T>(runner) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strength) : LevelStrategy<T>(solver)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // How far under the noise norm the residual may land, as a share of it.
     private const double Closeness = 5e-4;
+
+    // Far from the target a rough solution serves as well as a start for the next. Near it, the residual's norm must be
+    // surer than the closeness, and a gap bounds only its square.
     private const double RoughTolerance = 1e-3;
-    private const int MostHalvings = 400;
+    private const double FinalTolerance = Closeness * Closeness / 16;
+    private const double NearTarget = 100 * Closeness;
 
     // Between a long column entering and one 12 decades shorter, λ may have to fall 24 decades to no effect.
+    private const int MostHalvings = 400;
     private const int MostFlatHalvings = 100;
 
-    // Near the target the residual's norm must be surer than the search's own margin, and a gap bounds only its square.
-    private const double FinalTolerance = Closeness * Closeness / 16;
+    // After this many halvings that move the residual by less than this share, well below the top, least squares is
+    // asked whether the target can be reached at all.
+    private const int FlatBeforeDoubt = 3;
+    private const double FlatChange = 1e-3;
+    private const double WellBelowTop = 0.01;
 
-    private readonly Problem<T> problem = runner.Problem;
-    private readonly Scratch<T> strongX = runner.Problem.Memory.Uninitialized<T>(runner.Problem.X.Length);
-    private readonly Scratch<T> weakX = runner.Problem.Memory.Uninitialized<T>(runner.Problem.X.Length);
+    // A sparsity that this share of λmax has not reached will not be.
+    private const double LowestForSparsity = 1e-6;
+
+    // Of the levels that give the sparsity, the lowest has the least bias. It is found to within this factor.
+    private const double SparsityAccuracy = 1.05;
+
+    // A warm start's own λ is raised by this factor, so that it likely lies on the sparse side.
+    private const double ResumeMargin = 1.25;
+
+    // The secant stays this far inside its bracket.
+    private const double LeastShare = 0.02;
+
+    // The rounding of a residual, in units of the precision.
+    private const double Noise = 64;
+
+    private readonly GroupReader<T> reader = solver.Model.CreateReader();
+    private readonly Scratch<T> strongX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
+    private readonly Scratch<T> weakX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
     private readonly bool bySparsity = strength?.Kind == StrengthKind.Sparsity;
-    private Scratch<int> all;
+    private ExactFit<T>? leastSquares;
     private double target;
 
-    public override bool UsesStart => Runner.Regularizer is SeparableRegularizer<T> { IsConvex: true };
+    public override bool UsesStart => Solver.Regularizer is { IsConvex: true, Rule: not null };
 
-    public override Finding<T> Solve(ReadOnlySpan<T> start) => SolveFor(strength!.Value, start);
+    private double ResidualNorm => Math.Sqrt(Iterate.SquaredResidual);
 
-    public Finding<T> SolveFor(double value, ReadOnlySpan<T> start)
+    public override Choice<T> Solve(ReadOnlySpan<T> start) => SolveFor(strength!.Value, start);
+
+    public Choice<T> SolveFor(double value, ReadOnlySpan<T> start)
     {
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
-        target = bySparsity || value > 0 ? value : Math.Max(Runner.Tolerance, 64 * Real<T>.Epsilon) * Math.Sqrt(problem.SquaredB);
-        Runner.FitShape(problem.SquaredB > 0 ? target / Math.Sqrt(problem.SquaredB) : 1);
-        double lambdaMax = Runner.LambdaMax();
-        if (!bySparsity && Math.Sqrt(problem.SquaredResidual) <= target)
-        {
-            Runner.Regularizer.Lambda = lambdaMax;
-            return Runner.Conclude(new(SolveStatus.Converged, new(Runner.Regularizer.IsConvex ? CertificateKind.DualityGap : CertificateKind.FixedPoint, 0)));
-        }
-        if (bySparsity && problem.Layout.CountNonzeros(problem.X) > target)
-            return Runner.Conclude(Unreachable(Runner.Run(lambdaMax), SolveWarnings.SparsityUnreachable));
-        if (lambdaMax == 0)
-            return Runner.Conclude(bySparsity ? Runner.Run(0) : Unreachable(Runner.Run(0)));
-        var strong = Try(lambdaMax);
-        for (int i = 0; i < MostHalvings && strong.IsPast && !MustStop(strong); i++)
-            strong = Try(4 * strong.Lambda);
-        if (problem.Reducer.Any(!start.IsEmpty) && Runner.Regularizer.IsConvex && !MustStop(strong))
-            strong = Resume(strong, start);
-        return Runner.Conclude(MustStop(strong) ? Stopped(strong) : Descend(strong, lambdaMax));
+        double norm = Math.Sqrt(Iterate.SquaredB);
+        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, Noise * Real<T>.Epsilon) * norm;
+        Solver.FitShape(norm > 0 ? target / norm : 1);
+        return Solver.Conclude(Search(Solver.TopLevel(), start));
     }
 
-    private static Outcome Unreachable(Outcome outcome, SolveWarnings cause = SolveWarnings.NoiseNormUnreachable) =>
-        outcome.IsFatal ? outcome : outcome with { Status = SolveStatus.TargetUnreachable, Warnings = cause };
+    private static Verdict Unreachable(Verdict verdict) =>
+        verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
 
-    private static Outcome Stopped(Trial trial)
+    private static Verdict Stopped(Trial trial)
     {
-        var certificate = trial.Outcome.Certificate;
+        var certificate = trial.Verdict.Certificate;
         double distance = Math.Max(certificate.Value, Math.Abs(trial.Distance));
-        return trial.Outcome.IsFatal ? trial.Outcome : new(SolveStatus.IterationLimit, certificate with { Value = distance });
+        return trial.Verdict.IsFatal
+            ? trial.Verdict
+            : Verdict.StoppedShort(SolveStatus.IterationLimit, certificate with { Value = distance });
     }
 
-    // A warm start was the answer for some λ, which its gradient tells. The search goes on from there if that is still too strong.
+    private Verdict Search(double top, ReadOnlySpan<T> start)
+    {
+        if (!bySparsity && ResidualNorm <= target)
+        {
+            // Nothing penalised is needed, and no x has a lower penalty.
+            Solver.Regularizer.Level = top;
+            var kind = Solver.Regularizer.IsConvex ? CertificateKind.DualityGap : CertificateKind.FixedPoint;
+            return Verdict.Of(new(kind, 0), Math.Max(Solver.Tolerance, Real<T>.Epsilon));
+        }
+        if (bySparsity && reader.CountNonzeros(Iterate.X) > target)
+            return Solver.Run(top).Overruled(SolveStatus.TargetUnreachable, SolveWarnings.SparsityUnreachable);
+        if (top == 0)
+            return bySparsity ? Solver.Run(0) : Unreachable(Solver.Run(0));
+        var strong = Try(top);
+        for (int i = 0; i < MostHalvings && strong.IsPast && !MustStop(strong); i++)
+            strong = Try(4 * strong.Level);
+        if (Model.Reducer.Any(!start.IsEmpty) && UsesStart && !MustStop(strong))
+            strong = Resume(strong, start);
+        return MustStop(strong) ? Stopped(strong) : Descend(strong, top);
+    }
+
+    // A warm start was the answer for some λ, which its correlations tell. The search goes on from there if it can.
     private Trial Resume(Trial strong, ReadOnlySpan<T> start)
     {
-        problem.X.Span.CopyTo(strongX);
-        problem.StartFrom(start);
-        problem.UpdateGradient();
-        double lambda = Runner.Regularizer is SeparableRegularizer<T> separable ? separable.LambdaMax(problem.Gradient, 1) : 0;
-        if (lambda > 0 && lambda < strong.Lambda && Try(1.25 * lambda) is var resumed && (!resumed.IsPast || MustStop(resumed)))
-            return resumed;
-        problem.StartFrom(strongX);
+        Iterate.X.CopyTo(strongX);
+        Iterate.Set(start);
+        Iterate.UpdateCorrelations();
+        double level = Solver.Regularizer.TopLevel(Iterate.Correlations, 1);
+        if (level > 0 && level < strong.Level)
+        {
+            var resumed = Try(ResumeMargin * level);
+            if (!resumed.IsPast || MustStop(resumed))
+                return resumed;
+        }
+        Iterate.Set(strongX);
         return strong;
     }
 
-    private Outcome Descend(Trial strong, double lambdaMax)
+    private Verdict Descend(Trial strong, double top)
     {
-        bool checkedReach = bySparsity;
-        for (int i = 0, flat = 0; i < MostHalvings; i++)
+        bool isReachable = bySparsity;
+        int flat = 0;
+        for (int halvings = 0; halvings < MostHalvings && (bySparsity || flat < MostFlatHalvings); halvings++)
         {
-            problem.X.Span.CopyTo(strongX);
-            var trial = Try(strong.Lambda / 2);
+            Iterate.X.CopyTo(strongX);
+            var trial = Try(strong.Level / 2);
             if (MustStop(trial))
                 return Stopped(trial);
             if (trial.IsPast)
                 return Narrow(strong, trial);
-            flat = Math.Abs(trial.Distance - strong.Distance) < 1e-3 && trial.Lambda < 0.01 * lambdaMax ? flat + 1 : 0;
+            bool isFlat = Math.Abs(trial.Distance - strong.Distance) < FlatChange && trial.Level < WellBelowTop * top;
+            flat = isFlat ? flat + 1 : 0;
             strong = trial;
-            if (bySparsity && trial.Lambda < 1e-6 * lambdaMax)
-                return trial.Outcome;
-            if (flat >= 3 && !checkedReach && !(checkedReach = LeastSquaresReaches(out var outcome)))
-                return Unreachable(outcome);
-            if (flat >= MostFlatHalvings && !bySparsity)
-                break;
+            if (bySparsity && trial.Level < LowestForSparsity * top)
+                return trial.Verdict;
+            if (flat < FlatBeforeDoubt || isReachable)
+                continue;
+            Iterate.X.CopyTo(weakX);
+            var unpenalized = SolveUnpenalized();
+            if (unpenalized.IsFatal || ResidualNorm > target)
+                return Unreachable(unpenalized);
+            isReachable = true;
+            Iterate.Set(weakX);
         }
-        return Unreachable(Runner.Run(strong.Lambda));
+        return Unreachable(Solver.Run(strong.Level));
     }
 
-    // Leaves the least-squares solution if that misses the target, and otherwise leaves x as it was.
-    private bool LeastSquaresReaches(out Outcome outcome)
+    private Verdict SolveUnpenalized()
     {
-        problem.X.Span.CopyTo(weakX);
-        if (!problem.Layout.NonNegative)
+        if (Model.Bounds == Bounds.None && Model.Loss.IsSquared)
         {
-            problem.Memory.Grow(ref all, problem.Layout.Groups);
-            for (int j = 0; j < all.Length; j++)
-                all[j] = j;
-            problem.UpdateResidual();
-            problem.ExactFit.Improve(all, problem.X, problem.Residual, Budget.DefaultIterations);
-            problem.Known = Knowledge.Nothing;
+            leastSquares ??= new(Model, Iterate);
+            var refit = Iterate.BeginRefit();
+            leastSquares.Improve(reader.All(), refit.X, refit.Residual, Budget.DefaultIterations);
         }
-        outcome = Runner.Run(0);
-        if (outcome.IsFatal || Math.Sqrt(problem.SquaredResidual) > target)
-            return false;
-        problem.StartFrom(weakX);
-        return true;
+        return Solver.Run(0);
     }
 
-    private Outcome Narrow(Trial strong, Trial weak)
+    private Verdict Narrow(Trial strong, Trial weak)
     {
-        problem.X.Span.CopyTo(weakX);
-        for (int round = 0; strong.Lambda > (1 + Closeness / 4) * weak.Lambda && !IsClose(strong, weak); round++)
+        Iterate.X.CopyTo(weakX);
+        for (int round = 0; !IsClose(strong, weak); round++)
         {
-            // The secant in log λ, with every third round a bisection so that a jump cannot stall it.
-            double share = bySparsity || round % 3 == 2 ? 0.5 : Math.Clamp((strong.Distance + Closeness / 2) / (strong.Distance - weak.Distance), 0.02, 0.98);
-            if (!Runner.Regularizer.IsConvex)
-                problem.StartFrom(strongX);
-            var trial = Try(strong.Lambda * Math.Pow(weak.Lambda / strong.Lambda, share));
+            // The secant in the level's logarithm, with every third round a bisection so that a jump cannot stall it.
+            double secant = (strong.Distance + Closeness / 2) / (strong.Distance - weak.Distance);
+            double share = bySparsity || round % 3 == 2 ? 0.5 : Math.Clamp(secant, LeastShare, 1 - LeastShare);
+            if (!Solver.Regularizer.IsConvex)
+                Iterate.Set(strongX);
+            var trial = Try(strong.Level * Math.Pow(weak.Level / strong.Level, share));
             if (MustStop(trial))
                 return Stopped(trial);
-            problem.X.Span.CopyTo(trial.IsPast ? weakX : strongX);
-            (strong, weak) = trial.IsPast ? (strong, trial) : (trial, weak);
+            Iterate.X.CopyTo(trial.IsPast ? weakX : strongX);
+            if (trial.IsPast)
+                weak = trial;
+            else
+                strong = trial;
         }
-        problem.StartFrom(bySparsity ? strongX : weakX);
-        Runner.Regularizer.Lambda = (bySparsity ? strong : weak).Lambda;
-        return (bySparsity ? strong : weak).Outcome;
+        var chosen = bySparsity ? strong : weak;
+        Iterate.Set(bySparsity ? strongX : weakX);
+        Solver.Regularizer.Level = chosen.Level;
+        return chosen.Verdict;
     }
 
-    // Of the λ that give the sparsity, the smallest has the least bias.
-    private bool IsClose(Trial strong, Trial weak) => bySparsity ? strong.Distance == 0 && strong.Lambda < 1.05 * weak.Lambda : weak.Distance > -Closeness;
+    private bool IsClose(Trial strong, Trial weak) =>
+        strong.Level <= (1 + Closeness / 4) * weak.Level
+        || (bySparsity ? strong.Distance == 0 && strong.Level < SparsityAccuracy * weak.Level : weak.Distance > -Closeness);
 
-    private bool MustStop(Trial trial) => trial.Outcome.IsFatal || problem.Budget.IsSpent;
+    private bool MustStop(Trial trial) => trial.Verdict.IsFatal || Solver.Budget.IsSpent;
 
-    // Far from the target a rough solution serves as well as a start for the next. A step's size, unlike a gap,
-    // shrinks with the residual, and so must the bar for it.
-    private double ToleranceHere() => bySparsity || problem.SquaredResidual < 4 * target * target ? Runner.Tolerance
-        : Math.Max(Runner.Tolerance, RoughTolerance * (Runner.Regularizer.HasGap ? 1 : Math.Sqrt(problem.SquaredResidual / problem.SquaredB)));
+    private Trial Try(double level)
+    {
+        Iterate.UpdateResidual();
+        var verdict = SolveAsCloselyAsNeeded(level);
+        if (verdict.IsConverged && NeedsTightening(verdict))
+            verdict = Tighten(level, verdict);
+        if (!bySparsity)
+        {
+            double distance = Math.Log(Math.Max(ResidualNorm / target, Real<double>.Epsilon));
+            return new(level, verdict, distance, IsPast: distance <= 0);
+        }
+        double spare = target - reader.CountNonzeros(Iterate.X);
+        return new(level, verdict, spare, IsPast: spare < 0);
+    }
 
-    private bool NeedsTightening(Outcome outcome) => !bySparsity && Runner.Regularizer.HasGap && outcome.Certificate.Value > FinalTolerance
-        && FinalTolerance > Real<T>.Epsilon && Math.Abs(Math.Sqrt(problem.SquaredResidual) / target - 1) < 100 * Closeness;
+    // A step's size, unlike a gap, shrinks with the residual, and so must the bar for it.
+    private Verdict SolveAsCloselyAsNeeded(double level)
+    {
+        double reached = double.PositiveInfinity;
+        Verdict verdict = default;
+        while (!bySparsity && ResidualNorm >= 2 * target)
+        {
+            double rough = RoughTolerance * (Solver.Regularizer.HasGap ? 1 : ResidualNorm / Math.Sqrt(Iterate.SquaredB));
+            if (rough >= reached / 2)
+                return verdict;
+            verdict = Solver.RunRoughly(level, rough);
+            if (!verdict.IsConverged)
+                return verdict;
+            reached = rough;
+        }
+        return Solver.Run(level);
+    }
+
+    private bool NeedsTightening(Verdict verdict) =>
+        !bySparsity && Solver.Regularizer.HasGap && FinalTolerance > Real<T>.Epsilon
+        && verdict.Certificate.Value > FinalTolerance && Math.Abs(ResidualNorm / target - 1) < NearTarget;
 
     // The user's own tolerance still decides the status.
-    private Outcome Tighten(double lambda, Outcome before)
+    private Verdict Tighten(double level, Verdict before)
     {
-        var after = Runner.Run(lambda, FinalTolerance);
-        return !after.IsFatal && after.Certificate.Meets(Math.Max(Runner.Tolerance, before.Certificate.Value))
-            ? new(SolveStatus.Converged, after.Certificate)
-            : after;
+        var after = Solver.Run(level, FinalTolerance);
+        double tolerance = Math.Max(Solver.Tolerance, before.Certificate.Value);
+        return after.IsFatal || after.IsConverged ? after : Verdict.Of(after.Certificate, tolerance, after.Status, after.Warnings);
     }
 
-    private Trial Try(double lambda)
-    {
-        Outcome outcome;
-        double tolerance;
-        problem.UpdateResidual();
-        do
-        {
-            outcome = Runner.Run(lambda, tolerance = ToleranceHere());
-        }
-        while (outcome.Status == SolveStatus.Converged && ToleranceHere() is var wanted && wanted < tolerance && (wanted == Runner.Tolerance || wanted < tolerance / 2));
-        if (outcome.Status == SolveStatus.Converged && NeedsTightening(outcome))
-            outcome = Tighten(lambda, outcome);
-        double distance = bySparsity ? target - problem.Layout.CountNonzeros(problem.X) : Math.Log(Math.Max(Math.Sqrt(problem.SquaredResidual) / target, 1e-9));
-        return new(lambda, outcome, distance, bySparsity ? distance < 0 : distance <= 0);
-    }
-
-    private readonly record struct Trial(double Lambda, Outcome Outcome, double Distance, bool IsPast);
+    private readonly record struct Trial(double Level, Verdict Verdict, double Distance, bool IsPast);
 }

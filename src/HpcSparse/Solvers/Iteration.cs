@@ -1,44 +1,55 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>How a run ended.</summary>
-internal readonly record struct Outcome(SolveStatus Status, Certificate Certificate, SolveWarnings Warnings = SolveWarnings.None)
-{
-    /// <summary>Whether to give up on further runs too.</summary>
-    public bool IsFatal => Status is SolveStatus.TimeLimit or SolveStatus.Cancelled or SolveStatus.Diverged;
-}
-
-/// <summary>An algorithm: a state and a step. <see cref="Run"/> is the one loop that owns stopping, progress and cancellation.</summary>
+/// <summary>
+/// An algorithm at work: a state and a step. <see cref="Run"/> is the one loop, and owns stopping, progress and
+/// cancellation.
+/// </summary>
 internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A fit to the end would take for ever where a large operator's unpenalised part is all but singular.
-    private const int MostStepsOnOperator = 60;
+    private const int MostFitStepsOnOperator = 60;
 
     // Columns whose norms differ by more than this make a common step ten thousand times too short for some.
     private const double WideSpread = 100;
 
+    // A gradient method's criterion swings, so it gets this many steps, or a third of those so far, to set a new low.
+    private const int LeastPatience = 100;
+
+    private readonly Budget budget;
     private readonly Finisher<T> finisher;
+    private ExactFit<T>? unpenalizedFit;
     private Certificate certificate;
 
-    protected Iteration(Problem<T> problem, Regularizer<T> regularizer)
+    protected Iteration(Regularizer<T> regularizer, Iterate<T> iterate, Budget budget)
     {
-        Problem = problem;
+        this.budget = budget;
         Regularizer = regularizer;
-        Certifier = new(problem, regularizer);
-        finisher = new(problem, regularizer, Certifier);
+        Iterate = iterate;
+        Model = regularizer.Model;
+        Certifier = new(regularizer, iterate);
+        finisher = new(regularizer, iterate, Certifier);
     }
 
-    public Problem<T> Problem { get; }
-
     public Regularizer<T> Regularizer { get; }
+
+    public Iterate<T> Iterate { get; }
+
+    public Model<T> Model { get; }
 
     /// <summary>Whether a direct solve may take over. A method that was asked for by name keeps to its own steps.</summary>
     public bool MayFinishDirectly { get; init; }
 
-    public virtual double Objective => Problem.SquaredResidual / 2 + Regularizer.Value(Problem.X, Regularizer.Step);
-
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
+    protected Design<T> Design => Model.Design;
+
+    protected Groups<T> Groups => Model.Groups;
+
+    protected Reducer Reducer => Model.Reducer;
+
     protected Certifier<T> Certifier { get; }
+
+    protected double Objective => Iterate.Loss + Regularizer.Value(Iterate.X);
 
     protected bool Diverged { get; set; }
 
@@ -57,28 +68,25 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     protected virtual bool GaveUp => false;
 
     /// <summary>False for a method that sets λ as it goes.</summary>
-    protected virtual bool KeepsLambda => true;
+    protected virtual bool KeepsLevel => true;
 
     /// <summary>Does now what the first run would otherwise have to.</summary>
     public virtual void Prepare()
     {
     }
 
-    /// <summary>The smallest λ at which every penalised entry stays 0. Needs x = 0, and leaves the solution for that λ.</summary>
-    public double LambdaMax()
+    /// <summary>The smallest level at which every penalised entry stays 0. Needs x = 0, and leaves the solution there.</summary>
+    public double TopLevel()
     {
-        if (Problem.Layout.TotalUnpenalized > 0)
-        {
-            int mostSteps = Problem.Columns is null ? MostStepsOnOperator : Budget.DefaultIterations;
-            Problem.ExactFit.ImproveWithinBounds(Problem.Layout.Unpenalized, Problem.X, Problem.Residual, mostSteps);
-            Problem.StartFrom(Problem.X);
-            Problem.UpdateResidual();
-        }
-        return LambdaMaxHere();
+        if (Groups.TotalUnpenalized > 0)
+            FitUnpenalized();
+        return TopLevelHere();
     }
 
-    /// <summary>Iterates from the problem's x until it is certified to the tolerance, or something else ends the run.</summary>
-    public Outcome Run(double tolerance)
+    /// <summary>Iterates from the current x until it is certified to the tolerance, or something else ends the run.</summary>
+    /// <param name="tolerance">The tolerance.</param>
+    /// <param name="isRough">Whether the result only leads to another run, so that it needs no dear certificate.</param>
+    public Verdict Run(double tolerance, bool isRough = false)
     {
         Diverged = false;
         Settled = false;
@@ -87,69 +95,73 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         certificate = Certificate.None;
         try
         {
-            Certifier.Start();
+            Certifier.Start(isRough);
             finisher.Start();
             Start();
-            return Iterate();
+            return Loop();
         }
         catch (InterruptedException interruption)
         {
-            Problem.Known = Knowledge.Nothing;
-            Problem.UpdateResidual();
-            return new(interruption.Status, certificate with { Value = 1 });
+            Iterate.Set(Iterate.X);
+            return Verdict.StoppedShort(Verdict.StatusOf(interruption.Reason), certificate with { Value = 1 });
         }
     }
 
-    /// <summary>‖Δx‖ over the larger of ‖x‖ and ‖Δx‖, from their squares.</summary>
-    protected static double RelativeMove(double squaredMove, double squaredSize) =>
-        squaredMove == 0 ? 0 : Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove));
+    protected virtual double TopLevelHere() => 0;
 
-    protected abstract double LambdaMaxHere();
-
-    /// <summary>Builds the state for the problem's x and the regulariser's λ.</summary>
+    /// <summary>Builds the state for the current x and level.</summary>
     protected abstract void Start();
 
-    /// <summary>Moves x, and leaves the problem's residual up to date.</summary>
+    /// <summary>Moves x, and leaves its residual up to date.</summary>
     protected abstract void Step();
 
     /// <summary>The method's own criterion at x. A value above <paramref name="tolerance"/> may be a cheap estimate.</summary>
-    protected abstract double Optimality(double tolerance);
+    protected abstract double Criterion(double tolerance);
 
     /// <summary>How many steps without progress, once settled, show that the tolerance is out of reach.</summary>
-    protected virtual int Patience(int steps) => Math.Max(100, steps / 3);
+    protected virtual int Patience(int steps) => Math.Max(LeastPatience, steps / 3);
+
+    /// <summary>Minimises the loss over the unpenalised groups. This default is for least squares.</summary>
+    protected virtual void FitUnpenalized()
+    {
+        int mostSteps = Design.Columns is null ? MostFitStepsOnOperator : Budget.DefaultIterations;
+        unpenalizedFit ??= new(Model, Iterate);
+        var refit = Iterate.BeginRefit();
+        unpenalizedFit.ImproveWithinBounds(Groups.Unpenalized, refit.X, refit.Residual, mostSteps);
+        Iterate.UpdateResidual();
+    }
 
     [MethodImpl(Jit.Hot)]
-    private Outcome Iterate()
+    private Verdict Loop()
     {
-        var budget = Problem.Budget;
         long limit = budget.IterationLimit;
         var watch = new StallWatch(Tolerance, Real<T>.Epsilon);
         for (int steps = 0; ; steps++)
         {
             bool isWatched = Tolerance > 0 || budget.Progress is not null;
-            certificate = isWatched ? Judge(Tolerance, Effort) : Certificate.None;
+            certificate = isWatched ? Judge(isLast: false) : Certificate.None;
             if (steps > 0)
                 ReportProgress();
-            bool isMet = certificate.Meets(Tolerance) && !Diverged;
-            bool checksAdjoint = Problem.HasUserCode && (isMet || Diverged || BitOperations.IsPow2(steps));
-            if (checksAdjoint && !Problem.AdjointLooksRight())
-                return new(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
-            if (isMet)
-                return new(SolveStatus.Converged, certificate);
+            if (certificate.Meets(Tolerance) && !Diverged)
+                return Conclude(SolveStatus.TargetUnreachable);
+            if ((Diverged || BitOperations.IsPow2(steps)) && HasWrongAdjoint())
+                return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
             if (GaveUp && Tolerance > 0)
-                return new(SolveStatus.TargetUnreachable, certificate, SolveWarnings.GaveUp);
+                return Verdict.StoppedShort(SolveStatus.TargetUnreachable, certificate, SolveWarnings.GaveUp);
+            if (ReasonToStop(limit) is { } status)
+                return Stop(status);
 
             bool isStalled = watch.Record(certificate.Value, steps, Settled) >= Patience(steps);
-            var reason = Diverged ? SolveStatus.Diverged
-                : budget.Iterations >= limit ? SolveStatus.IterationLimit
-                : budget.Interruption();
-            if (reason is { } status)
-                return Stop(status);
-            if (Tolerance > 0 && !IsHeuristic && steps > 0 && TryFinish(isStalled, out bool isProved))
+            var handover = steps > 0 ? TryHandOver(isStalled) : Handover.Nothing;
+            if (handover.Certificate.Meets(Tolerance))
             {
-                if (isProved)
-                    return Stop(SolveStatus.Converged);
+                certificate = handover.Certificate;
+                return Conclude(SolveStatus.TargetUnreachable);
+            }
+            if (handover.Moved)
+            {
                 watch = new(Tolerance, Real<T>.Epsilon);
+                Start();
             }
             else if (isStalled)
             {
@@ -163,46 +175,63 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         }
     }
 
-    private Certificate Judge(double screening, double effort) => IsHeuristic
-        ? new(CertificateKind.Heuristic, Optimality(screening))
-        : Certifier.Confirm(Optimality(screening), Tolerance, effort, KeepsLambda);
-
-    private void ReportProgress() => Problem.Budget.Progress?.Invoke(new()
+    private Certificate Judge(bool isLast)
     {
-        Iteration = Problem.Budget.Iterations,
+        double criterion = Criterion(isLast ? double.PositiveInfinity : Tolerance);
+        return IsHeuristic
+            ? new(CertificateKind.Heuristic, criterion)
+            : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, isLast);
+    }
+
+    private void ReportProgress() => budget.Progress?.Invoke(new()
+    {
+        Iteration = budget.Iterations,
         Objective = Objective,
-        ResidualNorm = Math.Sqrt(Problem.SquaredResidual),
+        ResidualNorm = Math.Sqrt(Iterate.SquaredResidual),
         Optimality = certificate.Value,
     });
 
-    // Returns whether x moved or was proved optimal.
-    private bool TryFinish(bool isStalled, out bool isProved)
+    private bool HasWrongAdjoint() => Design.HasUserCode && !Iterate.AdjointLooksRight();
+
+    private SolveStatus? ReasonToStop(long limit)
     {
-        var finish = MayFinishDirectly
-            ? finisher.Finish(Effort, isStalled, KeepsLambda, Tolerance)
-            : finisher.Prove(Effort, isStalled && KeepsLambda, Tolerance);
-        isProved = finish.Certificate.Meets(Tolerance);
-        if (isProved)
-            certificate = finish.Certificate;
-        else if (finish.Moved)
-            Start();
-        return isProved || finish.Moved;
+        if (Diverged)
+            return SolveStatus.Diverged;
+        if (budget.Iterations >= limit)
+            return SolveStatus.IterationLimit;
+        var reason = budget.Stop.Check();
+        return reason == StopReason.None ? null : Verdict.StatusOf(reason);
     }
 
-    private Outcome Stop(SolveStatus status)
+    private Handover TryHandOver(bool isStalled)
     {
-        if (status != SolveStatus.Converged)
-            certificate = Judge(double.PositiveInfinity, status == SolveStatus.IterationLimit ? Effort : double.PositiveInfinity);
-        if (certificate.Meets(Tolerance) && !Diverged)
-        {
-            return Problem.HasUserCode && !Problem.AdjointLooksRight()
-                ? new(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch)
-                : new(SolveStatus.Converged, certificate);
-        }
-        var warnings = status == SolveStatus.TargetUnreachable ? SolveWarnings.PrecisionLimit : SolveWarnings.None;
-        bool ranOut = status is SolveStatus.TargetUnreachable or SolveStatus.IterationLimit && Tolerance > 0 && !IsHeuristic;
-        if (ranOut && !MayFinishDirectly && (Certifier.HasOverruled || Problem.Scales.Spread(Problem.Reducer) > WideSpread))
-            warnings = SolveWarnings.IllConditioned;
-        return new(status, certificate, warnings);
+        if (Tolerance == 0 || IsHeuristic || !Model.Loss.IsSquared)
+            return Handover.Nothing;
+        return MayFinishDirectly
+            ? finisher.Finish(Effort, isStalled, KeepsLevel, Tolerance)
+            : finisher.Prove(Effort, isStalled && KeepsLevel, Tolerance);
+    }
+
+    // The last criterion may have been an estimate, and x may deserve better.
+    private Verdict Stop(SolveStatus status)
+    {
+        certificate = Judge(isLast: true);
+        return Diverged ? Verdict.StoppedShort(status, certificate) : Conclude(status);
+    }
+
+    private Verdict Conclude(SolveStatus otherwise)
+    {
+        if (certificate.Meets(Tolerance) && HasWrongAdjoint())
+            return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
+        return Verdict.Of(certificate, Tolerance, otherwise, certificate.Meets(Tolerance) ? default : CauseOf(otherwise));
+    }
+
+    private SolveWarnings CauseOf(SolveStatus status)
+    {
+        bool ranOut = status is SolveStatus.TargetUnreachable or SolveStatus.IterationLimit && Tolerance > 0;
+        bool blamesColumns = !IsHeuristic && (!MayFinishDirectly || status == SolveStatus.IterationLimit);
+        if (ranOut && blamesColumns && (Certifier.HasOverruled || Design.Scales.Spread(Reducer) > WideSpread))
+            return SolveWarnings.IllConditioned;
+        return status == SolveStatus.TargetUnreachable ? SolveWarnings.PrecisionLimit : SolveWarnings.None;
     }
 }

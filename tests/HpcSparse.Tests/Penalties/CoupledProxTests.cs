@@ -8,11 +8,11 @@ public class CoupledProxTests
     [Fact]
     public void TheProxOfTheSquaredL1NormMatchesBruteForce() => ForSeeds(200, seed =>
     {
-        using var memory = new Workspace();
+        using var context = new Backends.ComputeContext();
         double[] u = Draw(seed), x = new double[u.Length];
         double w = Math.Exp(2 * Normal(1, seed + 1000)[0]);
-        var regularizer = Penalty.SquaredL1MinusSquaredL2(0.5).Bind(new Layout<double>(u.Length, 1, [], false, Reducer.Local, memory));
-        regularizer.Lambda = 2 * w;
+        var regularizer = Penalty.SquaredL1MinusSquaredL2(0.5).Bind(ModelOf(u.Length, 1, context));
+        regularizer.Level = 2 * w;
         regularizer.Prox(u, x, 0.5);
         var best = Candidates(u, (sum, count) => 2 * w * sum / (1 + 2 * w * count))
             .MinBy(candidate => Math.Pow(Distance(candidate, u), 2) / 2 + w * Math.Pow(candidate.Sum(Math.Abs), 2));
@@ -22,10 +22,10 @@ public class CoupledProxTests
     [Fact]
     public void TheBallProjectionMatchesBruteForce() => ForSeeds(200, seed =>
     {
-        using var memory = new Workspace();
+        using var context = new Backends.ComputeContext();
         double[] u = Draw(seed), x = new double[u.Length];
         double radius = Math.Exp(Normal(1, seed + 1000)[0]);
-        new BallRegularizer<double>(Penalty.L1, new(u.Length, 1, [], false, Reducer.Local, memory)) { Lambda = 1 / radius }.Prox(u, x, 1);
+        new BallRegularizer<double>(ModelOf(u.Length, 1, context)) { Level = 1 / radius }.Prox(u, x, 1);
         var best = Candidates(u, (sum, count) => (sum - radius) / count).Append(u)
             .Where(candidate => candidate.Sum(Math.Abs) <= radius * (1 + 1e-12)).MinBy(candidate => Distance(candidate, u));
         Assert.InRange(Distance(best, x), 0, 1e-12);

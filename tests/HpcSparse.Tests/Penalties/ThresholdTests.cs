@@ -1,5 +1,4 @@
 using System.Globalization;
-using HpcSparse.Modeling;
 
 namespace HpcSparse.Tests;
 
@@ -103,12 +102,12 @@ public class ThresholdTests
     [MemberData(nameof(Rules))]
     public void ComplexEntriesKeepTheirPhase(int index)
     {
-        using var memory = new Workspace();
+        using var context = new Backends.ComputeContext();
         Complex[] z = [0, .. Pairs(Normal(80, index))];
-        var regularizer = All[index].Bind(new Layout<double>(2 * z.Length, 2, [], false, Reducer.Local, memory));
+        var regularizer = All[index].Bind(ModelOf(2 * z.Length, 2, context));
         foreach (double lambda in new[] { 0, 0.4 })
         {
-            regularizer.Lambda = lambda;
+            regularizer.Level = lambda;
             double[] result = new double[2 * z.Length];
             regularizer.Prox(Flatten(z), result, 0.8);
             Close(Flatten(z.Select(value => Complex.FromPolarCoordinates(All[index].ShrinkSigned(value.Magnitude, lambda, 0.8), value.Phase))), result, 1e-12);

@@ -14,21 +14,21 @@ public class GradientScanTests
         var plain = 3 * ToMatrix(RandomProblem.Gaussian(rows, columns, 1, 0, 1).A.Adjoint()).Transpose();
         double[] b = Normal(rows, 2), before = Multiply(plain.Transpose(), b);
         using var solver = SparseRecovery.Prepare(sparse ? Sparse(plain) : Dense(plain), Lasso(0.5) with { Backend = Backend.Managed });
-        var problem = solver.Engine.Problem;
+        var (model, iterate) = (solver.Pipeline.Bench.Model, solver.Pipeline.Bench.Iterate);
         int strongest = Array.IndexOf(before, before.MaxBy(Math.Abs));
         double lambda = 1.2 * Math.Abs(before[strongest]);
-        var scan = new GradientScan<double>(problem, new(problem, new SeparableRegularizer<double>((SeparablePenalty)Penalty.L1, problem.Layout) { Lambda = lambda }));
-        problem.Load(b);
+        var scan = new CorrelationScan<double>(model, iterate, new(new SeparableRegularizer<double>(model, Penalty.L1) { Level = lambda }));
+        iterate.Load(b);
         scan.Update();
 
         // A move along the column itself meets the Cauchy–Schwarz bound, and takes its gradient just past λ.
         scan.ExpectSmallMove();
         double[] x = new double[columns];
         x[strongest] = -0.2001 * before[strongest] / plain.Column(strongest).DotProduct(plain.Column(strongest));
-        problem.StartFrom(x);
+        iterate.Set(x);
         scan.Update();
-        Assert.InRange(Math.Abs(problem.Gradient[strongest]), 0, lambda);
+        Assert.InRange(Math.Abs(iterate.Correlations[strongest]), 0, lambda);
         scan.ResolveDoubts([]);
-        Close(1.2001 * before[strongest], problem.Gradient[strongest], 1e-12);
+        Close(1.2001 * before[strongest], iterate.Correlations[strongest], 1e-12);
     }
 }

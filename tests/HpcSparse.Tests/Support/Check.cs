@@ -106,6 +106,10 @@ internal static class Check
         return x;
     }
 
+    /// <summary>A model with no data, for trying a penalty on its own.</summary>
+    public static Modeling.Model<double> ModelOf(int length, int groupSize, Backends.ComputeContext context) =>
+        new Selection.Workbench<double>(Operator.Identity<double>(length), Lasso(1) with { GroupSize = groupSize }, context, 1).Model;
+
     public static double[] Converged(Solution<double> solution)
     {
         Assert.Equal(SolveStatus.Converged, solution.Report.Status);

@@ -1,57 +1,68 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>
-/// −β‖x‖₂² on the ball ‖x‖₁ ≤ R. <see cref="Regularizer{T}.Lambda"/> is 1/R, so that, as everywhere, a larger value
-/// means a sparser x and a larger residual.
-/// </summary>
-/// <param name="penalty">The penalty to report.</param>
-/// <param name="layout">The groups.</param>
-internal sealed class BallRegularizer<T>(Penalty penalty, Layout<T> layout) : Regularizer<T>(penalty, layout)
+/// <summary>−β‖x‖₂² on the ball ‖x‖₁ ≤ R. β is 0 unless the model's penalty is ℓ1² − ηℓ2².</summary>
+internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model, model.Penalty)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // β over η‖A‖². The concave term keeps the residual from vanishing, so it must also be weak beside the noise.
     private const double LargestShare = 1e-4;
+    private const double SharePerNoise = 0.005;
+
+    private readonly WaterLevel<T> water = new(model);
     private double beta;
 
     // The constraint's Lagrange multiplier, as the last projection found it.
     private double multiplier;
 
-    public double Radius => 1 / Lambda;
+    public override double Lambda => 0;
+
+    public override double? Radius => Bound;
 
     public override bool IsConvex => Eta == 0;
 
     public override bool IsConvexHere => IsConvex;
 
+    private double Bound => 1 / Level;
+
     private double Eta => Penalty is SquaredNormsPenalty ? Penalty.Shape : 0;
 
-    /// <summary>Sets β to a small share of η‖A‖². It keeps the residual from vanishing, so it must be weak beside the noise.</summary>
-    public void FitTo(double squaredNorm, double noiseShare) => beta = Math.Min(LargestShare, 0.005 * noiseShare) * Eta * squaredNorm;
+    public override void FitShape(double squaredB, double sparsity, double noiseShare) =>
+        beta = IsConvex ? 0 : Math.Min(LargestShare, SharePerNoise * noiseShare) * Eta * Model.Design.SquaredNorm;
 
-    public override double Value(ReadOnlySpan<T> x, double step) => -beta * Inner(x, x);
+    public override double Value(ReadOnlySpan<T> x) => IsConvex ? 0 : -beta * Inner(x, x);
 
     public override double Rise(double magnitude, in Site site) => (multiplier - beta * magnitude) * magnitude;
 
     public override double Slope(double magnitude, in Site site) => multiplier - 2 * beta * magnitude;
 
-    public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double value) =>
-        (1, Radius * DualNorm(gradient) - Inner(gradient, x));
+    public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value) =>
+        (1, Bound * DualNorm(correlations) - Inner(correlations, x));
 
-    public override double Infeasibility(ReadOnlySpan<T> x) =>
-        Layout.Reducer.Sum(WeightedL1(x)) is var norm && norm > Radius ? 1 - Radius / norm : 0;
+    public override double Infeasibility(ReadOnlySpan<T> x)
+    {
+        double norm = WeightedL1(x);
+        return norm > Bound ? 1 - Bound / norm : 0;
+    }
 
     // The radius that one gradient step from 0 gives its largest entry.
-    public override double LambdaMax(ReadOnlySpan<T> gradient, double step) => DualNorm(gradient) is > 0 and double largest ? 1 / (step * largest) : 0;
+    public override double TopLevel(ReadOnlySpan<T> correlations, double step)
+    {
+        double largest = DualNorm(correlations);
+        return largest > 0 ? 1 / (step * largest) : 0;
+    }
 
     public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step)
     {
-        Kernels.Scale(1 / (1 - 2 * beta * step), u, x);
-        var magnitudes = Layout.Magnitudes(x);
-        if (Radius == 0)
+        if (Bound == 0)
         {
             x.Clear();
             return;
         }
-        double level = Lambda > 0 ? WaterLevel.Find(magnitudes, Radius, 0, Layout) : 0;
-        multiplier = level * (1 - 2 * beta * step) / step;
-        Shrink(x, magnitudes, x, Penalty.L1, level, 1);
+        double flattening = 1 - 2 * beta * step;
+        Kernels.Scale(1 / flattening, u, x);
+        var magnitudes = Reader.Magnitudes(x);
+        double threshold = Level > 0 ? water.Find(magnitudes, Bound, 0) : 0;
+        multiplier = threshold * flattening / step;
+        ShrinkGroups(x, magnitudes, x, Penalty.L1, threshold, 1);
     }
 }

@@ -7,7 +7,7 @@ internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 
     internal override double Shape => ratio;
 
-    internal override double L1Share => ratio;
+    internal override double? L1Share => ratio;
 
     public override double Value(double magnitude, double lambda, double stepSize) => lambda * magnitude * (ratio + (1 - ratio) * magnitude / 2);
 

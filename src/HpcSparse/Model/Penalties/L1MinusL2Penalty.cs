@@ -7,15 +7,16 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
 
     internal override double Shape => eta;
 
-    internal override Regularizer<T> Bind<T>(Layout<T> layout) => new Bound<T>(this, layout);
+    internal override Regularizer<T> Bind<T>(Model<T> model) => new Bound<T>(model, this);
 
-    private sealed class Bound<T>(Penalty penalty, Layout<T> layout) : Regularizer<T>(penalty, layout) where T : unmanaged, IFloatingPointIeee754<T>
+    private sealed class Bound<T>(Model<T> model, Penalty penalty) : Regularizer<T>(model, penalty)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         public override bool IsConvex => Penalty.Shape == 0;
 
         public override bool IsCoupled => true;
 
-        public override bool HasStepFreeLambdaMax => true;
+        public override bool HasStepFreeTop => true;
 
         private double Eta => Penalty.Shape;
 
@@ -34,15 +35,16 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
             return Lambda * (1 - Eta + Eta * site.OtherSquares / (norm * (norm + magnitude)));
         }
 
-        public override double Value(ReadOnlySpan<T> x, double step)
+        public override double Value(ReadOnlySpan<T> x)
         {
-            var totals = Layout.Totals(x);
+            var totals = Reader.Totals(x);
             var rest = totals.Around(totals.Largest, 1);
             double ofRest = Lambda * (rest.OtherSum - Eta * Math.Sqrt(rest.OtherSquares));
             return totals.Largest > 0 ? ofRest + Rise(totals.Largest, rest) : 0;
         }
 
-        public override double LambdaMax(ReadOnlySpan<T> gradient, double step) => DualNorm(gradient) * (1 + 8 * Real<T>.Epsilon);
+        public override double TopLevel(ReadOnlySpan<T> correlations, double step) =>
+            DualNorm(correlations) * (1 + 8 * Real<T>.Epsilon);
 
         public override void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u)
         {

@@ -5,7 +5,7 @@ internal sealed class L1Penalty : SeparablePenalty
 {
     public override string Name => "l1";
 
-    internal override double L1Share => 1;
+    internal override double? L1Share => 1;
 
     public override double Value(double magnitude, double lambda, double stepSize) => lambda * magnitude;
 

@@ -7,7 +7,7 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
 
     internal override double Shape => p;
 
-    internal override double L1Share => p == 1 ? 1 : double.NaN;
+    internal override double? L1Share => p == 1 ? 1 : null;
 
     internal override bool DependsOnStep => p != 1;
 

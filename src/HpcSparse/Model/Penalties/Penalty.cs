@@ -65,7 +65,7 @@ public abstract class Penalty
     /// <summary>The penalty's name.</summary>
     public override string ToString() => Name;
 
-    internal abstract Regularizer<T> Bind<T>(Layout<T> layout) where T : unmanaged, IFloatingPointIeee754<T>;
+    internal abstract Regularizer<T> Bind<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>;
 
     /// <summary>Sets a shape that follows the data. Only called on a solver's private copy.</summary>
     internal virtual void FitTo(DataScale scale)

@@ -1,51 +1,76 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A penalty bound to one solver: R on whole vectors, at a λ that the solver may change.</summary>
-internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) : RadialPenalty
+/// <summary>A model's penalty as one solver uses it: R on whole vectors, at a level that the solver may change.</summary>
+internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : RadialPenalty
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private Scratch<T> shrunkNorms;
+
+    public Model<T> Model => model;
+
+    /// <summary>The model's penalty, or a private copy if its shape follows the data.</summary>
     public Penalty Penalty => penalty;
 
-    public Layout<T> Layout => layout;
+    /// <summary>How hard it acts: λ, or 1/R for a ball. Higher means a sparser x and a larger residual.</summary>
+    public double Level { get; set; }
 
-    public double Lambda { get; set; }
+    public virtual double Lambda => Level;
+
+    /// <summary>The bound on ‖x‖₁, if it is a ball.</summary>
+    public virtual double? Radius => null;
 
     /// <summary>The solver's step, for the one penalty that is defined by it.</summary>
     public double Step { get; set; } = 1;
 
     public abstract bool IsConvex { get; }
 
-    /// <summary>Whether F is convex at the present λ, as it is for any penalty at 0.</summary>
-    public virtual bool IsConvexHere => IsConvex || Lambda == 0;
+    /// <summary>Whether F is convex at the present level, as it is for any penalty at λ = 0.</summary>
+    public virtual bool IsConvexHere => IsConvex || Level == 0;
 
     /// <summary>Whether a multiple of the residual is a useful dual point, unpenalised groups aside.</summary>
-    public bool HasGap => IsConvex && Lambda > 0;
+    public bool HasGap => IsConvex && Level > 0;
 
-    /// <summary>Whether λmax is the same for every step, so that it needs no estimate of ‖A‖.</summary>
-    public virtual bool HasStepFreeLambdaMax => false;
+    /// <summary>Whether <see cref="TopLevel"/> is the same for every step, so that it needs no estimate of ‖A‖.</summary>
+    public virtual bool HasStepFreeTop => false;
 
-    /// <summary>The curvature of the smooth part that <see cref="AddSmoothStep"/> handles; it shortens the safe step.</summary>
+    /// <summary>The curvature of the smooth part that <see cref="AddSmoothStep"/> handles. It shortens the safe step.</summary>
     public virtual double SmoothCurvature => 0;
 
-    /// <summary>Whether the proximal step can be taken a piece at a time, while the piece is in the cache.</summary>
-    public virtual bool ActsOnPieces => false;
+    /// <summary>The scalar rule, if R is a sum of it over the groups.</summary>
+    public virtual SeparablePenalty? Rule => null;
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>R(x), over all processes.</summary>
-    public abstract double Value(ReadOnlySpan<T> x, double step);
+    protected Groups<T> Groups => model.Groups;
 
-    /// <summary>The smallest λ at which 0 is a fixed point, given g = Aᴴr there.</summary>
-    public abstract double LambdaMax(ReadOnlySpan<T> gradient, double step);
+    protected GroupReader<T> Reader { get; } = model.CreateReader();
+
+    /// <summary>R(x), over all processes.</summary>
+    public abstract double Value(ReadOnlySpan<T> x);
+
+    /// <summary>The smallest level at which 0 is a fixed point, given Aᴴr there. For a penalty this is λmax.</summary>
+    public abstract double TopLevel(ReadOnlySpan<T> correlations, double step);
+
+    /// <summary>Lets a shape that was left open follow the data.</summary>
+    /// <param name="squaredB">‖b‖².</param>
+    /// <param name="sparsity">The expected number of nonzero groups.</param>
+    /// <param name="noiseShare">The noise's norm over that of b, or 1 if it is unknown.</param>
+    public virtual void FitShape(double squaredB, double sparsity, double noiseShare)
+    {
+        if (!penalty.FollowsData)
+            return;
+        double squaredColumn = model.Design.Scales.Mean;
+        penalty.FitTo(new(squaredColumn, squaredB > 0 ? Math.Sqrt(squaredB / (sparsity * squaredColumn)) : 1));
+    }
 
     /// <summary>
     /// Given g = Aᴴθ and R(x), the largest s ≤ 1 that makes sθ a dual point, and R(x) + R*(sg) − ⟨sg, x⟩.
     /// Unpenalised groups need g = 0. This default is the lasso's.
     /// </summary>
-    public virtual (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double value)
+    public virtual (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
     {
-        double scale = Math.Min(1, Lambda / DualNorm(gradient));
-        return (scale, value - scale * Inner(gradient, x));
+        double scale = Math.Min(1, Level / DualNorm(correlations));
+        return (scale, value - scale * Inner(correlations, x));
     }
 
     /// <summary>How far x lies outside the set where R is finite, relative to that set's size.</summary>
@@ -58,29 +83,30 @@ internal abstract class Regularizer<T>(Penalty penalty, Layout<T> layout) : Radi
 
     /// <summary>The proximal step of the rest of R. The output may be the input.</summary>
     public virtual void Prox(ReadOnlySpan<T> u, Span<T> x, double step) =>
-        Shrink(u, layout.GroupSize == 1 ? u : layout.Magnitudes(u), x, penalty as SeparablePenalty ?? Penalty.L1, Lambda, step);
-
-    /// <summary>The proximal step, in place, of the entries from <paramref name="start"/> on. Needs <see cref="ActsOnPieces"/>.</summary>
-    public void ProxOfPiece(int start, Span<T> piece, double step) => ((SeparablePenalty)penalty).ShrinkAll(
-        new ShrinkCall<T>(piece, piece, Lambda, step) { Weights = layout.WeightsOfPiece(start, piece.Length), NonNegative = layout.NonNegative });
+        ShrinkGroups(u, Groups.AreSingle ? u : Reader.Magnitudes(u), x, Rule ?? Penalty.L1, Level, step);
 
     /// <summary>Shrinks each group's norm by a scalar rule, and keeps its direction.</summary>
-    protected void Shrink(ReadOnlySpan<T> u, ReadOnlySpan<T> magnitudes, Span<T> x, SeparablePenalty rule, double lambda, double step)
+    protected void ShrinkGroups(
+        ReadOnlySpan<T> u, ReadOnlySpan<T> magnitudes, Span<T> x, SeparablePenalty rule, double lambda, double step)
     {
-        if (layout.GroupSize == 1)
+        bool nonNegative = model.Bounds.NonNegative;
+        if (Groups.AreSingle)
         {
-            rule.ShrinkAll(new ShrinkCall<T>(u, x, lambda, step) { Weights = layout.Weights, NonNegative = layout.NonNegative });
+            rule.ShrinkAll(new ShrinkCall<T>(u, x, lambda, step) { Weights = Groups.Weights, NonNegative = nonNegative });
             return;
         }
-        rule.ShrinkAll(new ShrinkCall<T>(magnitudes, layout.Spare, lambda, step) { Weights = layout.Weights });
-        GroupKernels<T>.Best.Rescale(u, layout.GroupSize, layout.NonNegative, magnitudes, layout.Spare, x);
+        model.Memory.Grow(ref shrunkNorms, Groups.Count);
+        rule.ShrinkAll(new ShrinkCall<T>(magnitudes, shrunkNorms, lambda, step) { Weights = Groups.Weights });
+        GroupKernels<T>.Best.Rescale(u, Groups.Size, nonNegative, magnitudes, shrunkNorms, x);
     }
 
-    /// <summary>Σ wⱼ|xⱼ| in this process.</summary>
-    protected double WeightedL1(ReadOnlySpan<T> x) => Kernels.WeightedMagnitudes(layout.Magnitudes(x), layout.Weights);
+    /// <summary>Σ wⱼ|xⱼ| over all processes.</summary>
+    protected double WeightedL1(ReadOnlySpan<T> x) =>
+        model.Reducer.Sum(Kernels.WeightedMagnitudes(Reader.Magnitudes(x), Groups.Weights));
 
     /// <summary>max |gⱼ|/wⱼ over the penalised groups of all processes.</summary>
-    protected double DualNorm(ReadOnlySpan<T> gradient) => layout.Reducer.Max(Kernels.LargestMagnitude(layout.Magnitudes(gradient), layout.InverseWeights));
+    protected double DualNorm(ReadOnlySpan<T> correlations) =>
+        model.Reducer.Max(Kernels.LargestMagnitude(Reader.Magnitudes(correlations), Groups.InverseWeights));
 
-    protected double Inner(ReadOnlySpan<T> x, ReadOnlySpan<T> y) => layout.Reducer.Sum(Kernels.Dot(x, y));
+    protected double Inner(ReadOnlySpan<T> x, ReadOnlySpan<T> y) => model.Reducer.Sum(Kernels.Dot(x, y));
 }

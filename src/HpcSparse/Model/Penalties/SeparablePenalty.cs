@@ -9,8 +9,8 @@ public abstract class SeparablePenalty : Penalty
     {
     }
 
-    /// <summary>For the penalties λ(r|x| + (1 − r)x²/2), which have a duality gap, r; otherwise NaN.</summary>
-    internal virtual double L1Share => double.NaN;
+    /// <summary>For the convex penalties λ(r|x| + (1 − r)x²/2), r; otherwise null.</summary>
+    internal virtual double? L1Share => null;
 
     /// <summary>Whether r itself changes with the step, so that all entries must take the same one.</summary>
     internal virtual bool DependsOnStep => false;
@@ -93,7 +93,10 @@ public abstract class SeparablePenalty : Penalty
         return threshold > 0 ? bracket.High : 0;
     }
 
-    internal override Regularizer<T> Bind<T>(Layout<T> layout) => new SeparableRegularizer<T>((SeparablePenalty)PrivateCopy(), layout);
+    internal override Regularizer<T> Bind<T>(Model<T> model) => BindSeparable(model);
+
+    internal SeparableRegularizer<T> BindSeparable<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T> =>
+        new(model, (SeparablePenalty)PrivateCopy());
 
     /// <summary>Of two candidates, the one with the lower ½(x − a)² + step·r(x); ties go to the first.</summary>
     private protected double Better(double first, double second, double a, double lambda, double step) =>

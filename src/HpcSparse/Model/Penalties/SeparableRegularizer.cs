@@ -1,81 +1,96 @@
 namespace HpcSparse.Modeling;
 
-internal sealed class SeparableRegularizer<T>(SeparablePenalty rule, Layout<T> layout) : Regularizer<T>(rule, layout)
+/// <summary>Σ r(‖xⱼ‖; λwⱼ) over the groups.</summary>
+internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty rule) : Regularizer<T>(model, rule)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    public SeparablePenalty Rule { get; } = rule;
+    // λ is raised by this many roundings, so that none can let a magnitude through a jump.
+    private const double JumpMargin = 8;
 
-    public override bool IsConvex => Rule.L1Share > 0;
+    public override SeparablePenalty Rule { get; } = rule;
 
-    public override bool ActsOnPieces => Layout.GroupSize == 1;
+    public override bool IsConvex => Rule.L1Share is not null;
 
-    public override bool HasStepFreeLambdaMax => IsConvex;
+    public bool IsLasso => Rule.L1Share == 1;
+
+    public override bool HasStepFreeTop => IsConvex;
 
     public override bool HasExactSlope => Rule.HasExactSlope;
 
     public override double Rise(double magnitude, in Site site) =>
-        Lambda * site.Weight > 0 ? Rule.Value(magnitude, Lambda * site.Weight, Step) : 0;
+        Level * site.Weight > 0 ? Rule.Value(magnitude, Level * site.Weight, Step) : 0;
 
     public override double Slope(double magnitude, in Site site) =>
-        Lambda * site.Weight > 0 ? Rule.Slope(magnitude, Lambda * site.Weight, Step) : 0;
+        Level * site.Weight > 0 ? Rule.Slope(magnitude, Level * site.Weight, Step) : 0;
 
-    public override double Curvature(in Site site) => IsConvex ? Lambda * site.Weight * (1 - Rule.L1Share) : 0;
+    public override double Curvature(in Site site) => Level * site.Weight * (1 - (Rule.L1Share ?? 1));
 
     public override double Shrink(double u, double step, in Site site) =>
-        Rule.DependsOnStep ? base.Shrink(u, step, site) : Rule.ShrinkSigned(u, Lambda * site.Weight, step);
+        Rule.DependsOnStep ? base.Shrink(u, step, site) : Rule.ShrinkSigned(u, Level * site.Weight, step);
 
     [MethodImpl(Jit.Hot)]
-    public override double Value(ReadOnlySpan<T> x, double step)
+    public override double Value(ReadOnlySpan<T> x)
     {
-        if (Rule.L1Share == 1)
-            return Lambda * Layout.Reducer.Sum(WeightedL1(x));
-        var magnitudes = Layout.Magnitudes(x);
+        if (IsLasso)
+            return Level * WeightedL1(x);
+        var magnitudes = Reader.Magnitudes(x);
         double sum = 0;
-        foreach (int j in Layout.Indices.First(Kernels.IndicesAbove(magnitudes, 0, Layout.Indices)))
-            sum += ValueOf(j, Math.Abs(Real<T>.Widen(magnitudes[j])), step);
-        return Layout.Reducer.Sum(sum);
+        foreach (int group in Reader.Above(magnitudes, 0))
+            sum += ValueOf(group, Math.Abs(Real<T>.Widen(magnitudes[group])));
+        return Model.Reducer.Sum(sum);
     }
 
-    public double ValueOf(int group, double magnitude, double step) =>
-        Lambda * Layout.Weight(group) is > 0 and double lambda && magnitude > 0 ? Rule.Value(magnitude, lambda, step) : 0;
+    public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
 
-    public override double LambdaMax(ReadOnlySpan<T> gradient, double step)
+    /// <summary>The proximal step, in place, of single entries from <paramref name="start"/> on.</summary>
+    public void ProxOfPiece(int start, Span<T> piece, double step) => Rule.ShrinkAll(
+        new ShrinkCall<T>(piece, piece, Level, step)
+        {
+            Weights = Groups.WeightsOfPiece(start, piece.Length),
+            NonNegative = Model.Bounds.NonNegative,
+        });
+
+    public override double TopLevel(ReadOnlySpan<T> correlations, double step)
     {
-        if (IsConvex)
-            return DualNorm(gradient) / Rule.L1Share;
-        if (Layout.Weights.Length == 0)
-            return Layout.Reducer.Max(LambdaAt(step * Kernels.LargestMagnitude(Layout.Magnitudes(gradient)), step));
-        var magnitudes = Layout.Magnitudes(gradient);
+        if (Rule.L1Share is { } share)
+            return DualNorm(correlations) / share;
+        var magnitudes = Reader.Magnitudes(correlations);
+        if (Groups.Weights.Length == 0)
+            return Model.Reducer.Max(LambdaAt(step * Kernels.LargestMagnitude(magnitudes), step));
         double largest = 0;
-        for (int j = 0; j < magnitudes.Length; j++)
-            largest = RaiseLambdaMax(largest, j, Math.Abs(Real<T>.Widen(magnitudes[j])), step);
-        return Layout.Reducer.Max(largest);
+        for (int group = 0; group < magnitudes.Length; group++)
+            largest = RaiseToHold(largest, group, Math.Abs(Real<T>.Widen(magnitudes[group])), step);
+        return Model.Reducer.Max(largest);
     }
 
     /// <summary>The λ that keeps this group at 0 too, given one that keeps others there.</summary>
-    public double RaiseLambdaMax(double lambda, int group, double gradient, double step) =>
-        Layout.Weight(group) is > 0 and double weight && Rule.ShrinkSigned(step * gradient, lambda * weight, step) > 0
-            ? Math.Max(lambda, LambdaAt(step * gradient, step) / weight)
-            : lambda;
+    public double RaiseToHold(double lambda, int group, double correlation, double step)
+    {
+        double weight = Groups.Weight(group);
+        bool enters = weight > 0 && Rule.ShrinkSigned(step * correlation, lambda * weight, step) > 0;
+        return enters ? Math.Max(lambda, LambdaAt(step * correlation, step) / weight) : lambda;
+    }
 
-    /// <summary>The smallest λ that zeroes this magnitude, raised a hair so that rounding cannot let it through a jump.</summary>
-    public double LambdaAt(double threshold, double step) => Rule.LambdaAt(threshold, step) * (1 + 8 * Real<T>.Epsilon);
+    /// <summary>The smallest λ that surely zeroes this magnitude.</summary>
+    public double LambdaAt(double threshold, double step) =>
+        Rule.LambdaAt(threshold, step) * (1 + JumpMargin * Real<T>.Epsilon);
 
     [MethodImpl(Jit.Hot)]
-    public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> gradient, double value)
+    public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
     {
-        double share = Rule.L1Share;
-        if (share == 1)
-            return base.Gap(x, gradient, value);
+        if (Rule.L1Share is not ({ } share and < 1))
+            return base.Gap(x, correlations, value);
 
         // The elastic net's conjugate is finite everywhere, so the residual needs no scaling.
-        var magnitudes = Layout.Magnitudes(gradient);
+        var magnitudes = Reader.Magnitudes(correlations);
         double conjugate = 0;
-        foreach (int j in Layout.Indices.First(Kernels.IndicesAbove(magnitudes, Lambda * share * Layout.SmallestWeight, Layout.Indices)))
+        foreach (int group in Reader.Above(magnitudes, Level * share * Groups.SmallestWeight))
         {
-            double lambda = Lambda * Layout.Weight(j), excess = Math.Abs(Real<T>.Widen(magnitudes[j])) - lambda * share;
-            conjugate += excess > 0 && lambda > 0 ? excess * excess / (2 * lambda * (1 - share)) : 0;
+            double lambda = Level * Groups.Weight(group);
+            double excess = Math.Abs(Real<T>.Widen(magnitudes[group])) - lambda * share;
+            if (excess > 0 && lambda > 0)
+                conjugate += excess * excess / (2 * lambda * (1 - share));
         }
-        return (1, value + Layout.Reducer.Sum(conjugate - Kernels.Dot(gradient, x)));
+        return (1, value + Model.Reducer.Sum(conjugate - Kernels.Dot(correlations, x)));
     }
 }

@@ -1,35 +1,45 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>The soft threshold behind both the ℓ1-ball projection and the prox of ‖x‖₁².</summary>
-internal static class WaterLevel
+internal sealed class WaterLevel<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private readonly Scratch<T> remaining = model.Memory.Uninitialized<T>(model.Groups.Count);
+
     /// <summary>The θ ≥ 0 with Σ max(aⱼ − θ, 0) = volume + slope·θ, or 0 if the sum is already smaller.</summary>
     /// <remarks>
     /// Michelot's method: solve as if all remaining entries were above θ, drop those that are not, and repeat. It ends
     /// on the exact θ. A round either drops a third of the entries or halves θ's next rise, so the work is linear.
     /// </remarks>
     [MethodImpl(Jit.Hot)]
-    public static double Find<T>(ReadOnlySpan<T> magnitudes, double volume, double slope, Layout<T> layout) where T : unmanaged, IFloatingPointIeee754<T>
+    public double Find(ReadOnlySpan<T> magnitudes, double volume, double slope)
     {
-        var remaining = layout.Spare;
-        var source = magnitudes;
         double level = 0;
-        for (double before = -1; ;)
+        double countBefore = -1;
+        while (true)
         {
-            int kept = 0;
-            double localSum = 0;
-            foreach (T entry in source)
-            {
-                remaining[kept] = T.Abs(entry);
-                kept += Math.Abs(Real<T>.Widen(entry)) > level ? 1 : 0;
-            }
-            source = remaining[..kept];
-            foreach (T entry in source)
-                localSum += Real<T>.Widen(entry);
-            var (sum, count) = layout.Reducer.Sum(localSum, kept);
-            if (count == before || count == 0)
+            magnitudes = KeepAbove(magnitudes, level);
+            double ownSum = 0;
+            foreach (T entry in magnitudes)
+                ownSum += Real<T>.Widen(entry);
+            var (sum, count) = model.Reducer.Sum(ownSum, magnitudes.Length);
+            if (count == countBefore || count == 0)
                 return level;
-            (level, before) = (Math.Max(level, (sum - volume) / (count + slope)), count);
+            level = Math.Max(level, (sum - volume) / (count + slope));
+            countBefore = count;
         }
+    }
+
+    // Without a branch, which would be mispredicted half the time.
+    [MethodImpl(Jit.Inline)]
+    private Span<T> KeepAbove(ReadOnlySpan<T> magnitudes, double level)
+    {
+        var kept = remaining.Span;
+        int count = 0;
+        foreach (T entry in magnitudes)
+        {
+            kept[count] = T.Abs(entry);
+            count += Math.Abs(Real<T>.Widen(entry)) > level ? 1 : 0;
+        }
+        return kept[..count];
     }
 }

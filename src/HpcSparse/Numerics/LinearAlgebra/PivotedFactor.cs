@@ -6,6 +6,12 @@ namespace HpcSparse.Numerics;
 /// </summary>
 internal sealed class PivotedFactor(Workspace memory)
 {
+    // Deleting a column can add two floor pivots together.
+    private const double DependentBelow = 1.5;
+
+    // Noise grows through the substitution, so only what is far above it is surely real.
+    private const double NoiseMargin = 1e3;
+
     private readonly MatrixBuffer<double> buffer = memory.Own(new MatrixBuffer<double>());
     private MatrixView<double> triangle;
     private Scratch<Unknown> unknowns;
@@ -15,6 +21,9 @@ internal sealed class PivotedFactor(Workspace memory)
     private double resolution;
 
     public int Size { get; private set; }
+
+    /// <summary>Whether the last solve left out a part of g, beyond its noise, that only a dependent column could follow.</summary>
+    public bool HasWithheld { get; private set; }
 
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
@@ -54,22 +63,27 @@ internal sealed class PivotedFactor(Workspace memory)
     /// </summary>
     /// <param name="gradient">g.</param>
     /// <param name="residualNorm">The norm of the vector whose products with the columns g was made from.</param>
+    /// <param name="noise">The relative error of those products.</param>
     /// <param name="step">Receives d.</param>
     [MethodImpl(Jit.Hot)]
-    public double Solve(ReadOnlySpan<double> gradient, double residualNorm, Span<double> step)
+    public double Solve(ReadOnlySpan<double> gradient, double residualNorm, double noise, Span<double> step)
     {
         var z = work.First(Size);
         for (int j = 0; j < Size; j++)
             z[j] = gradient[unknowns[j].Label] * unknowns[j].Scale;
-        double noise = resolution * (residualNorm + Kernels.LargestMagnitude(z));
+        double size = residualNorm + Kernels.LargestMagnitude(z);
+        HasWithheld = false;
         for (int j = 0; j < Size; j++)
         {
             var column = triangle.Column(j);
             double unexplained = z[j] - Kernels.Dot(column[..j], z);
 
             // Leaving out noise matters only where the pivot is small, and elsewhere it would cost accuracy.
-            double floor = noise * (1 - Math.Abs(column[j]));
-            z[j] = Math.Abs(unexplained) <= floor ? 0 : unexplained / column[j];
+            double pivot = Math.Abs(column[j]);
+            double floor = size * (pivot <= DependentBelow * resolution ? DependentBelow * resolution : noise * (1 - pivot));
+            bool isLeftOut = Math.Abs(unexplained) <= floor;
+            HasWithheld |= isLeftOut && Math.Abs(unexplained) > NoiseMargin * noise * size;
+            z[j] = isLeftOut ? 0 : unexplained / column[j];
         }
         double decrement = Kernels.SquaredNorm(z);
         for (int j = Size - 1; j >= 0; j--)

@@ -1,29 +1,83 @@
 namespace HpcSparse.Operators;
 
-/// <summary>Products with single columns of a stored matrix, or with a few.</summary>
+/// <summary>
+/// The columns of a stored matrix, whether dense, sparse, complex, centred or cut down to some rows. Solvers know no
+/// more of the storage than this.
+/// </summary>
 /// <remarks>
 /// Single columns act on a residual in "sweep form", which a layout is free to choose so that one column costs no
 /// more than its own entries. For a plain matrix that form is the residual itself.
 /// </remarks>
-internal abstract class ColumnAccess<T>(int width, int sweepLength, Workspace memory) where T : unmanaged, IFloatingPointIeee754<T>
+/// <param name="width">How many real numbers one column's coefficient takes.</param>
+/// <param name="rows">How many real numbers a residual takes.</param>
+/// <param name="memory">Where the workspaces live.</param>
+internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     private Scratch<T> form;
+    private Scratch<T> unit;
+    private Scratch<T> masked;
 
-    /// <summary>How many real numbers one column's coefficient takes.</summary>
     public int Width => width;
 
-    public int SweepLength => sweepLength;
+    public int Rows => rows;
+
+    public virtual int SweepLength => rows;
 
     public abstract Scratch<T> SquaredNorms { get; }
 
     /// <summary>The real numbers that a product with all columns reads.</summary>
     public abstract long StoredValues { get; }
 
+    /// <summary>
+    /// Whether the columns are real and cost their whole length, so that a Gram block pays. Then
+    /// <see cref="Read"/> may be called from several threads.
+    /// </summary>
+    public virtual bool IsDense => false;
+
+    /// <summary>A cheap stand-in for Aᴴr with a bound on its error, if there is one.</summary>
+    public virtual IColumnEstimates<T>? Estimates => null;
+
+    /// <summary>Whether <see cref="NormalMatrix"/> may be called.</summary>
+    public virtual bool OffersNormalMatrix => false;
+
+    protected Workspace Memory => memory;
+
     /// <summary>result = aⱼᴴr.</summary>
     public abstract void Dot(int column, ReadOnlySpan<T> sweepForm, Span<T> result);
 
     /// <summary>r += coefficient·aⱼ.</summary>
     public abstract void Add(int column, ReadOnlySpan<T> coefficient, Span<T> sweepForm);
+
+    /// <summary>As <see cref="Add"/>, only on the rows where the mask is 1. The others of r must be 0.</summary>
+    public virtual void AddMasked(int column, ReadOnlySpan<T> coefficient, ReadOnlySpan<T> mask, Span<T> sweepForm)
+    {
+        Add(column, coefficient, sweepForm);
+        VectorKernels<T>.Best.Multiply(mask, sweepForm, sweepForm);
+    }
+
+    /// <summary>The sum of a column's entries, and of their squares, over the rows where the mask is 1.</summary>
+    public virtual (double Sum, double Squares) Moments(int column, ReadOnlySpan<T> mask)
+    {
+        memory.Grow(ref masked, rows);
+        var kept = masked.First(rows);
+        VectorKernels<T>.Best.Multiply(Read(column * width, kept), mask, kept);
+        return (VectorKernels<T>.Best.Sum(kept), VectorKernels<T>.Best.SquaredNorm(kept));
+    }
+
+    /// <summary>The column behind one real entry of x, written out in full in the buffer unless it is stored so.</summary>
+    public virtual ReadOnlySpan<T> Read(int entry, Span<T> buffer)
+    {
+        memory.Grow(ref unit, width);
+        unit.Span.Clear();
+        unit[entry % width] = T.One;
+        buffer[..rows].Clear();
+        Accumulate([entry / width], unit, buffer[..rows]);
+        return buffer[..rows];
+    }
+
+    /// <summary>AᵀA, made once and shared with the context's forks.</summary>
+    public virtual MatrixView<T> NormalMatrix() => throw new NotSupportedException();
 
     /// <summary>
     /// A copy of these columns that is faster to sweep, numbered from 0, or null if there would be no gain.
@@ -54,8 +108,18 @@ internal abstract class ColumnAccess<T>(int width, int sweepLength, Workspace me
 
     private Span<T> InSweepForm(ReadOnlySpan<T> r)
     {
-        memory.Grow(ref form, sweepLength);
+        memory.Grow(ref form, SweepLength);
         ToSweepForm(r, form);
         return form;
     }
+}
+
+/// <summary>Estimates of Aᵀr, with |aⱼᵀr − estimate| ≤ <see cref="Errors"/>[j]·‖r‖.</summary>
+internal interface IColumnEstimates<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    Scratch<T> Errors { get; }
+
+    double LargestError { get; }
+
+    void Estimate(ReadOnlySpan<T> r, Scratch<T> result);
 }

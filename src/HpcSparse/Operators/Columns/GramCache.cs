@@ -1,19 +1,24 @@
 namespace HpcSparse.Operators;
 
-/// <summary>The Gram matrix of a changing list of columns, each scaled to norm 1.</summary>
+/// <summary>The Gram block of a changing list of x's real entries, with each column scaled to norm 1.</summary>
 /// <typeparam name="T">A's type.</typeparam>
 /// <typeparam name="TCopy">The type of the columns' copy: <typeparamref name="TGram"/>, or <see cref="short"/>.</typeparam>
 /// <typeparam name="TGram">The Gram matrix's type.</typeparam>
-internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, ThreadTeam team) : IDisposable
+internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, ThreadTeam team) : IDisposable
     where T : unmanaged, IFloatingPointIeee754<T>
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
     private const long SmallestAllowance = 64 << 20;
-    private readonly int rows = typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.View.Rows) : columns.View.Rows;
+
+    // Room that is never touched costs little, and copying costs much, so the first room holds a usual working set.
+    private const int UsualCount = 640;
+
+    private readonly int rows = typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.Rows) : columns.Rows;
     private Workspace? memory;
     private MatrixView<TCopy> packed;
     private MatrixView<TGram> gram;
+    private MatrixView<T> buffers;
     private Scratch<int> listed;
 
     public int Count { get; private set; }
@@ -21,7 +26,7 @@ internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, Thread
     public MatrixView<TGram> Gram => gram.Block(0, Count, 0, Count);
 
     /// <summary>The most columns whose copy, Gram matrix and Cholesky factor fit in half of A's size, or in 64 MB.</summary>
-    public int Capacity { get; } = CapacityFor(columns.View);
+    public int Capacity { get; } = CapacityFor(columns);
 
     /// <summary>Keeps only the columns at these positions, which are in order.</summary>
     [MethodImpl(Jit.Hot)]
@@ -32,7 +37,8 @@ internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, Thread
             unmoved++;
         for (int j = 0; j < positions.Length; j++)
         {
-            Span<TGram> from = gram.Column(positions[j]), to = gram.Column(j);
+            var from = gram.Column(positions[j]);
+            var to = gram.Column(j);
             for (int i = j < unmoved ? unmoved : 0; i < positions.Length; i++)
                 to[i] = from[positions[i]];
             if (j >= unmoved)
@@ -50,7 +56,8 @@ internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, Thread
         if (list.Length > gram.Columns)
             Reserve(list.Length);
         list.CopyTo(listed);
-        team.Run(team.PartsFor((long)(list.Length - Count) * rows * Unsafe.SizeOf<T>()), new PackJob(this, Count, list.Length));
+        long bytes = (long)(list.Length - Count) * rows * Unsafe.SizeOf<T>();
+        team.Run(columns.IsDense ? team.PartsFor(bytes) : 1, new PackJob(this, Count, list.Length));
         GramMatrix.Extend(packed.ColumnRange(0, list.Length), gram, Count, team);
 
         // The ridge keeps rounding from making the matrix indefinite.
@@ -60,32 +67,41 @@ internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, Thread
 
     public void Dispose() => memory?.Dispose();
 
-    private static int CapacityFor(in MatrixView<T> a)
+    private static int CapacityFor(ColumnAccess<T> columns)
     {
-        double bytes = Math.Max(SmallestAllowance, a.Bytes / 2), linear = (double)Unsafe.SizeOf<TCopy>() * a.Rows, quadratic = Unsafe.SizeOf<TGram>() + sizeof(double);
+        double bytes = Math.Max(SmallestAllowance, columns.StoredValues * Unsafe.SizeOf<T>() / 2);
+        double linear = (double)Unsafe.SizeOf<TCopy>() * columns.Rows;
+        double quadratic = Unsafe.SizeOf<TGram>() + sizeof(double);
         return (int)((Math.Sqrt(linear * linear + 4 * quadratic * bytes) - linear) / (2 * quadratic));
     }
 
     private void Reserve(int count)
     {
-        // Room that is never touched costs little, and copying costs much.
-        int room = Math.Max(count, Math.Min(Math.Min(Capacity, columns.View.Columns), Math.Max(2 * count, Math.Min(rows, 640))));
+        int most = Math.Min(Capacity, columns.SquaredNorms.Length * columns.Width);
+        int room = Math.Max(count, Math.Min(most, Math.Max(2 * count, Math.Min(rows, UsualCount))));
         var larger = new Workspace();
-        var (morePacked, moreGram) = (larger.Matrix<TCopy>(rows, room), larger.Matrix<TGram>(room, room));
+        var morePacked = larger.Matrix<TCopy>(rows, room);
+        var moreGram = larger.Matrix<TGram>(room, room);
         packed.ColumnRange(0, Count).CopyTo(morePacked);
         Gram.CopyTo(moreGram);
         memory?.Dispose();
-        (memory, packed, gram, listed) = (larger, morePacked, moreGram, larger.Uninitialized<int>(room));
+        memory = larger;
+        packed = morePacked;
+        gram = moreGram;
+        listed = larger.Uninitialized<int>(room);
+        buffers = larger.Matrix<T>(columns.Rows, team.Size);
     }
 
     [MethodImpl(Jit.Inline)]
-    private void Pack(int k)
+    private void Pack(int k, Span<T> buffer)
     {
-        double scale = 1 / Math.Sqrt(Real<T>.Widen(columns.SquaredNorms[listed[k]]));
+        double squaredNorm = Real<T>.Widen(columns.SquaredNorms[listed[k] / columns.Width]);
+        double scale = squaredNorm > 0 ? 1 / Math.Sqrt(squaredNorm) : 0;
+        var column = columns.Read(listed[k], buffer);
         if (typeof(TCopy) == typeof(short))
-            ShortKernels.Round<T>(columns.View.Column(listed[k]), ShortKernels.Unit * scale, packed.As<short>().Column(k));
+            ShortKernels.Round(column, ShortKernels.Unit * scale, packed.As<short>().Column(k));
         else
-            GramKernels.ScaleInto<T, TGram>(columns.View.Column(listed[k]), scale, packed.As<TGram>().Column(k));
+            GramKernels.ScaleInto<T, TGram>(column, scale, packed.As<TGram>().Column(k));
     }
 
     private readonly struct PackJob(GramCache<T, TCopy, TGram> cache, int first, int end) : IParallelJob
@@ -95,7 +111,7 @@ internal sealed class GramCache<T, TCopy, TGram>(DenseColumns<T> columns, Thread
         {
             var (start, stop) = ThreadTeam.Range(end - first, part, parts);
             for (int k = first + start; k < first + stop; k++)
-                cache.Pack(k);
+                cache.Pack(k, cache.buffers.Column(part));
         }
     }
 }

@@ -1,13 +1,15 @@
 namespace HpcSparse.Operators;
 
-internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> squaredNorms, Workspace memory) : ColumnAccess<T>(view.Parts, rows, memory)
+internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> squaredNorms, Workspace memory)
+    : ColumnAccess<T>(view.Parts, rows, memory)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int LengthClasses = 128;
-    private readonly Workspace memory = memory;
     private SparseView<T> view = view;
     private SparseColumns<T>? compact;
-    private Scratch<int> starts, rowIndices, unsorted;
+    private Scratch<int> starts;
+    private Scratch<int> rowIndices;
+    private Scratch<int> unsorted;
     private Scratch<T> values;
 
     public override Scratch<T> SquaredNorms => squaredNorms;
@@ -33,6 +35,36 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
     }
 
     [MethodImpl(Jit.Hot)]
+    public override void AddMasked(int column, ReadOnlySpan<T> coefficient, ReadOnlySpan<T> mask, Span<T> sweepForm)
+    {
+        if (Width > 1)
+        {
+            base.AddMasked(column, coefficient, mask, sweepForm);
+            return;
+        }
+        var places = view.RowsOf(column);
+        var entries = view.ValuesOf(column);
+        for (int k = 0; k < places.Length; k++)
+            sweepForm[places[k]] += coefficient[0] * entries[k] * mask[places[k]];
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override (double Sum, double Squares) Moments(int column, ReadOnlySpan<T> mask)
+    {
+        var places = view.RowsOf(column);
+        var entries = view.ValuesOf(column);
+        double sum = 0;
+        double squares = 0;
+        for (int k = 0; k < entries.Length; k++)
+        {
+            double kept = Real<T>.Widen(entries[k] * mask[Width * places[k >> (Width - 1)]]);
+            sum += kept;
+            squares += kept * kept;
+        }
+        return (sum, squares);
+    }
+
+    [MethodImpl(Jit.Hot)]
     public override void Correlate(ReadOnlySpan<int> columns, ReadOnlySpan<T> r, Span<T> result)
     {
         for (int k = 0; k < columns.Length; k++)
@@ -55,14 +87,14 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         }
         for (int length = 0; length < LengthClasses; length++)
             places[length + 1] += places[length];
-        memory.Grow(ref unsorted, columns.Length);
+        Memory.Grow(ref unsorted, columns.Length);
         columns.CopyTo(unsorted);
         foreach (int j in unsorted.First(columns.Length))
             columns[places[Math.Min(Length(j), LengthClasses - 1)]++] = j;
 
-        memory.Grow(ref starts, columns.Length + 1);
-        memory.Grow(ref rowIndices, entries);
-        memory.Grow(ref values, entries * Width);
+        Memory.Grow(ref starts, columns.Length + 1);
+        Memory.Grow(ref rowIndices, entries);
+        Memory.Grow(ref values, entries * Width);
         starts[0] = 0;
         for (int k = 0; k < columns.Length; k++)
         {
@@ -71,7 +103,7 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
             view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
             starts[k + 1] = starts[k] + Length(columns[k]);
         }
-        compact ??= new(view, SweepLength, default, memory);
+        compact ??= new(view, SweepLength, default, Memory);
         compact.view = new(starts, rowIndices, values, Width == 2);
         return compact;
     }

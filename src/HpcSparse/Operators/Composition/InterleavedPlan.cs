@@ -14,7 +14,10 @@ internal sealed class ComplexifiedOperator<T>(LinearOperator<T> inner) : LinearO
 
     internal override bool HasUserCode => inner.HasUserCode;
 
-    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep) => inner.SelectRows(keep).AsComplex();
+    internal override bool IsStored => inner.IsStored;
+
+    internal override LinearOperator<T> WithBlock(Func<LinearOperator<T>, LinearOperator<T>> change) =>
+        inner.WithBlock(change).AsComplex();
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new InterleavedPlan<T>(inner.Plan(context), 1, 2, context.Memory);
 }
@@ -78,9 +81,11 @@ internal sealed class InterleavedPlan<T>(OperatorPlan<T> inner, int parts, int c
     }
 
     private sealed class InterleavedColumns(ColumnAccess<T> inner, int parts, int channels, Scratch<T> separated, Workspace memory)
-        : ColumnAccess<T>(inner.Width * channels, inner.SweepLength * channels, memory)
+        : ColumnAccess<T>(inner.Width * channels, inner.Rows * channels, memory)
     {
-        private readonly int rows = separated.Length / channels;
+        private readonly int rows = inner.Rows;
+
+        public override int SweepLength => inner.SweepLength * channels;
 
         public override Scratch<T> SquaredNorms => inner.SquaredNorms;
 

@@ -34,21 +34,7 @@ internal sealed class DenseOperator<T>(nint address, int rows, int columns, long
         GC.KeepAlive(this);
     }
 
-    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep)
-    {
-        var subset = Allocate(keep.Count(true), Columns, IsComplex);
-        for (int j = 0; j < Columns; j++)
-        {
-            Span<T> from = View.Column(j), to = subset.View.Column(j);
-            for (int i = 0, kept = 0; i < from.Length; i++)
-            {
-                if (keep[IsComplex ? i / 2 : i])
-                    to[kept++] = from[i];
-            }
-        }
-        GC.KeepAlive(this);
-        return subset;
-    }
+    internal override bool IsStored => true;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) =>
         IsComplex ? new ComplexDensePlan<T>(this, context) : new DensePlan<T>(this, context);

@@ -14,23 +14,7 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
 
     public SparseOperator<T> WithValues(T[] replacement) => new(Rows, starts, rowIndices, replacement, IsComplex);
 
-    internal override LinearOperator<T> SelectRows(ReadOnlySpan<bool> keep)
-    {
-        int[] renumbered = new int[Rows], keptStarts = new int[Columns + 1], keptRows = new int[rowIndices.Length];
-        var keptValues = new T[values.Length];
-        int keptRowCount = 0, count = 0;
-        for (int i = 0; i < Rows; i++)
-            renumbered[i] = keep[i] ? keptRowCount++ : -1;
-        for (int j = 0; j < Columns; keptStarts[++j] = count)
-        {
-            for (int k = starts.Span[j]; k < starts.Span[j + 1]; k++)
-            {
-                if ((keptRows[count] = renumbered[rowIndices.Span[k]]) >= 0)
-                    values.Span.Slice(k * Parts, Parts).CopyTo(keptValues.AsSpan(count++ * Parts));
-            }
-        }
-        return new SparseOperator<T>(keptRowCount, keptStarts, keptRows.AsMemory(0, count), keptValues.AsMemory(0, count * Parts), IsComplex);
-    }
+    internal override bool IsStored => true;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new SparsePlan(this, context);
 

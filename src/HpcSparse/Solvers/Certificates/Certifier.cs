@@ -4,30 +4,24 @@ namespace HpcSparse.Solvers;
 /// Turns an iteration's cheap criterion into a certificate. Where that criterion can be met far from the solution, a
 /// dearer check must confirm it.
 /// </summary>
-internal sealed class Certifier<T>(Problem<T> problem, Regularizer<T> regularizer) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The unpenalised part of a large operator may be all but singular, as a coarse wavelet band is under a random
     // Fourier mask. So its fit starts with few steps, and gets twice as many each time that they are not enough.
     private const int FirstFitSteps = 60;
 
-    // After a failed check, this share of the effort so far passes before the next.
+    // After a failed check, this share of the effort so far passes before the next, and at least the check's own.
     private const double PauseShare = 0.25;
 
-    // A Newton step may be this many times the tolerance before it overrules the plain one, which understates it even
-    // on good columns.
-    private const double NewtonMargin = 100;
-
-    // The Newton check of a stationary point is made if it is this cheap, or a small share of the effort so far.
-    private const double TrivialCost = 3e6;
-    private const double CheckShare = 0.1;
-
+    private readonly Model<T> model = regularizer.Model;
     private Projection<T>? projection;
-    private Scratch<T> residual;
+    private NewtonCheck<T>? newton;
     private Certificate lastFailure;
     private double pausedUntil;
     private int fitSteps;
+    private bool isRough;
 
-    public DualityGap<T> Gap { get; } = new(problem, regularizer);
+    public DualityGap<T> Gap { get; } = new(regularizer, iterate);
 
     /// <summary>Whether a check has overruled the cheap criterion since x last jumped.</summary>
     public bool HasOverruled { get; private set; }
@@ -35,12 +29,15 @@ internal sealed class Certifier<T>(Problem<T> problem, Regularizer<T> regularize
     /// <summary>Whether it has done so since <see cref="Acknowledge"/>.</summary>
     public bool HasNewObjection { get; private set; }
 
-    private Projection<T> Projection => projection ??= new(problem);
+    /// <summary>The better x that the last objection rests on. It may break the bounds.</summary>
+    public ReadOnlySpan<T> Witness => lastFailure.Kind == CertificateKind.FixedPoint ? newton!.Point : projection!.Point;
 
-    public void Start()
+    /// <param name="rough">Whether the run only leads to another, so that the cheap criterion will do.</param>
+    public void Start(bool rough)
     {
         Forget();
         fitSteps = FirstFitSteps;
+        isRough = rough;
     }
 
     /// <summary>Call when x has jumped, so that the next check is not put off.</summary>
@@ -55,30 +52,39 @@ internal sealed class Certifier<T>(Problem<T> problem, Regularizer<T> regularize
 
     /// <param name="criterion">The iteration's own criterion at x.</param>
     /// <param name="tolerance">The tolerance.</param>
-    /// <param name="effort">The multiply-adds of the run so far, or infinity to allow no putting off.</param>
-    /// <param name="keepsLambda">False if the method sets λ as it goes, so that x can only be a fixed point.</param>
+    /// <param name="effort">The multiply-adds of the run so far.</param>
+    /// <param name="keepsLevel">False if the method sets λ as it goes, so that x can only be a fixed point.</param>
+    /// <param name="isLast">Whether the run ends here, so that a check must not be put off.</param>
     [MethodImpl(Jit.Hot)]
-    public Certificate Confirm(double criterion, double tolerance, double effort, bool keepsLambda)
+    public Certificate Confirm(double criterion, double tolerance, double effort, bool keepsLevel, bool isLast)
     {
-        bool isConvex = regularizer.IsConvexHere && keepsLambda;
+        bool isConvex = regularizer.IsConvexHere && keepsLevel;
+        bool isGap = isConvex && regularizer.HasGap;
         var claim = new Certificate(isConvex ? CertificateKind.DualityGap : CertificateKind.FixedPoint, criterion);
-        if (!claim.Meets(tolerance) || (isConvex && regularizer.HasGap && problem.Layout.TotalUnpenalized == 0))
+        if (isGap && model.Groups.TotalUnpenalized == 0)
             return claim;
-        if (effort < pausedUntil)
+        if (!model.Loss.IsSquared)
+            return isConvex ? claim with { Kind = CertificateKind.OptimalityResidual } : claim;
+        if (isRough)
+            return claim with { Kind = CertificateKind.Heuristic };
+        if (!claim.Meets(tolerance))
+            return claim with { Kind = isConvex ? CertificateKind.OptimalityResidual : claim.Kind };
+        if (effort < pausedUntil && !isLast)
             return lastFailure;
-        var check = isConvex ? GapAfterProjection(tolerance, regularizer.Lambda == 0) : NewtonCheck(tolerance, effort);
+
+        var check = isConvex ? GapAfterProjection(tolerance, regularizer.Level == 0) : CheckByNewton(tolerance, effort);
         if (check.Meets(tolerance))
-            return check with { Value = regularizer.HasGap && isConvex ? check.Value : Math.Max(check.Value, criterion) };
+            return isGap ? check : check with { Value = Math.Max(check.Value, criterion) };
         lastFailure = check;
-        pausedUntil = (1 + PauseShare) * effort;
+        pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection!.Effort : 0);
         HasOverruled = true;
         HasNewObjection = true;
         return check;
     }
 
-    /// <summary>The gap at the residual of the direct solver's last solution.</summary>
-    public Certificate GapAtDirectSolution(double tolerance) =>
-        Gap.At(problem.Direct.Dual, regularizer.Lambda > 0 ? problem.Direct.Penalty : null, tolerance);
+    /// <summary>The gap at the residual of a direct solver's last solution.</summary>
+    public Certificate GapAt(DirectSolver<T> direct, double tolerance) =>
+        Gap.At(direct.Dual, regularizer.Level > 0 ? direct.Penalty : null, direct.Quality, tolerance);
 
     /// <summary>The gap at the residual, once the unpenalised columns, or all of them, are projected out.</summary>
     public Certificate GapAfterProjection(double tolerance, bool all)
@@ -86,40 +92,25 @@ internal sealed class Certifier<T>(Problem<T> problem, Regularizer<T> regularize
         var atZero = new Certificate(CertificateKind.DualityGap, Gap.AtZero(tolerance));
         if (atZero.Meets(tolerance))
             return atZero;
-        Projection.Update(all, fitSteps);
-        var certificate = Gap.At(Projection.Dual, all ? null : regularizer, tolerance);
-        if (certificate.Kind != CertificateKind.DualityGap && !certificate.Meets(tolerance))
+        projection ??= new(model, iterate);
+        var quality = projection.Update(all, fitSteps);
+        var certificate = Gap.At(projection.Dual, all ? null : regularizer, quality, tolerance);
+        if (quality == FitQuality.Unfinished && !certificate.Meets(tolerance))
             fitSteps = Math.Min(2 * fitSteps, Budget.DefaultIterations);
         return certificate;
     }
 
-    /// <summary>x with its unpenalised columns refitted, by the check that last overruled the cheap criterion.</summary>
-    public Span<T> RefittedPoint => Projection.Point;
-
-    /// <summary>F(x) − F(point), each from a product of its own.</summary>
-    public double GainAt(ReadOnlySpan<T> point)
-    {
-        problem.Memory.Grow(ref residual, problem.B.Length);
-        double there = problem.ResidualOf(point, residual) / 2 + regularizer.Value(point, regularizer.Step);
-        return problem.SquaredResidual / 2 + regularizer.Value(problem.X, regularizer.Step) - there;
-    }
-
-    // On nearly dependent columns F can fall far along a direction in which its slope is tiny. Newton's method finds it.
-    private Certificate NewtonCheck(double tolerance, double effort)
+    // A gain counts only if it is beyond the tolerance both as a share of F and as a move of Ax.
+    private Certificate CheckByNewton(double tolerance, double effort)
     {
         var passed = new Certificate(CertificateKind.FixedPoint, 0);
-        double unit = NewtonMargin * Math.Sqrt(problem.SquaredB);
-        if (Math.Sqrt(problem.SquaredResidual) <= tolerance * unit || regularizer is BallRegularizer<T>)
+        double unit = NewtonCheck<T>.Margin * Math.Sqrt(iterate.SquaredB);
+        double objective = iterate.Loss + Math.Abs(regularizer.Value(iterate.X));
+        if (Math.Sqrt(2 * objective) <= tolerance * unit || regularizer.Radius is not null)
             return passed;
-        long support = problem.Layout.CountNonzeros(problem.X);
-        double cost = DirectSolver<T>.CostOfFit(problem, support);
-        bool isAffordable = double.IsFinite(cost) && (HasOverruled || cost <= Math.Max(TrivialCost, CheckShare * effort));
-        if (support * problem.Layout.GroupSize < 2 || !isAffordable)
-            return passed;
-        problem.Direct.Polish(regularizer);
-        double gain = Math.Max(GainAt(problem.Direct.Point), 0);
-        double objective = problem.SquaredResidual / 2 + Math.Abs(regularizer.Value(problem.X, regularizer.Step));
-        double rounding = NewtonMargin * Real<T>.Epsilon;
-        return passed with { Value = gain <= rounding * objective ? 0 : Math.Min(gain / objective, Math.Sqrt(2 * gain) / unit) };
+        newton ??= new(regularizer, iterate);
+        double gain = newton.Gain(effort);
+        bool isNoise = !(gain > NewtonCheck<T>.Margin * Real<T>.Epsilon * objective);
+        return isNoise ? passed : passed with { Value = Math.Min(gain / objective, Math.Sqrt(2 * gain) / unit) };
     }
 }

@@ -1,72 +1,74 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>F(x) − D(θ) over F(x), for a convex problem, at whichever dual point θ the caller has.</summary>
-internal sealed class DualityGap<T>(Problem<T> problem, Regularizer<T> regularizer) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The rounding of b − Ax, in units of the precision times the size of its terms.
     private const double ResidualNoise = 8;
 
+    private readonly Design<T> design = regularizer.Model.Design;
+    private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly Bounds bounds = regularizer.Model.Bounds;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private Scratch<T> correlations;
 
-    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
-
-    private Layout<T> Layout => problem.Layout;
-
     /// <summary>
-    /// At a multiple of the residual, from the problem's gradient. Unpenalised groups are overlooked, so with them this
+    /// At a multiple of the residual, from the iterate's correlations. Unpenalised groups are overlooked, so with them this
     /// is only an estimate.
     /// </summary>
     [MethodImpl(Jit.Hot)]
     public double AtResidual(double tolerance)
     {
-        double value = regularizer.Value(problem.X, regularizer.Step);
-        var (scale, penaltyGap) = regularizer.Gap(problem.X, problem.Gradient, value);
-
-        // Written as a sum of small terms, it does not cancel against ‖b‖².
-        double gap = Math.Abs((1 - scale) * (1 - scale) * problem.SquaredResidual / 2 + penaltyGap);
-        return Relative(gap, value, tolerance);
+        double value = regularizer.Value(iterate.X);
+        var (scale, penaltyGap) = regularizer.Gap(iterate.X, iterate.Correlations, value);
+        double lossGap = regularizer.Model.Loss.Gap(iterate.B, iterate.Prediction, iterate.Loss, scale);
+        lossGap = regularizer.Model.Loss.IsSquared ? lossGap : design.Reducer.Agreed(lossGap);
+        return Relative(Math.Abs(lossGap + penaltyGap), value, tolerance);
     }
 
     /// <summary>At the dual point 0, which is the best one when some x fits b exactly at no cost.</summary>
     public double AtZero(double tolerance) =>
-        Relative(double.PositiveInfinity, regularizer.Value(problem.X, regularizer.Step), tolerance);
+        Relative(double.PositiveInfinity, regularizer.Value(iterate.X), tolerance);
 
     /// <summary>At a multiple of θ, which should be orthogonal to the unpenalised columns.</summary>
     /// <param name="dual">θ.</param>
     /// <param name="slopes">The penalty whose gradient at x is close to Aᴴθ, or null if that is 0.</param>
+    /// <param name="quality">How far the fit behind θ got.</param>
     /// <param name="tolerance">The tolerance.</param>
     /// <returns>A true gap if θ is orthogonal to rounding; else one with a stand-in for what is left.</returns>
-    public Certificate At(ReadOnlySpan<T> dual, RadialPenalty? slopes, double tolerance)
+    public Certificate At(ReadOnlySpan<T> dual, RadialPenalty? slopes, FitQuality quality, double tolerance)
     {
-        problem.Memory.Grow(ref correlations, problem.X.Length);
-        problem.Plan.ApplyAdjoint(dual, correlations);
-        double squaredDual = problem.Reducer.Agreed(Kernels.SquaredNorm(dual));
+        if (quality == FitQuality.BeyondPrecision)
+            return new(CertificateKind.DualityGap, AtZero(tolerance));
+        design.Memory.Grow(ref correlations, design.Length);
+        design.Plan.ApplyAdjoint(dual, correlations);
+        double squaredDual = design.SquaredNormOfRows(dual);
         double leftover = ExplainByRounding(slopes, Math.Sqrt(squaredDual));
 
-        double value = regularizer.Value(problem.X, regularizer.Step);
-        var (scale, penaltyGap) = slopes is null ? (1, value) : regularizer.Gap(problem.X, correlations, value);
+        double value = regularizer.Value(iterate.X);
+        var (scale, penaltyGap) = slopes is null ? (1, value) : regularizer.Gap(iterate.X, correlations, value);
         double misfit = 0;
         for (int i = 0; i < dual.Length; i++)
         {
-            double difference = Real<T>.Widen(problem.Residual[i]) - scale * Real<T>.Widen(dual[i]);
+            double difference = Real<T>.Widen(iterate.Residual[i]) - scale * Real<T>.Widen(dual[i]);
             misfit += difference * difference / 2;
         }
 
         // What is left of the correlations is worth at most ½‖g‖²/σ², where σ is taken to be at least √precision.
         double standIn = leftover / (2 * Real<T>.Epsilon);
-        double gap = Relative(problem.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + standIn, value, tolerance);
-        bool isRigorous = leftover == 0 || gap == AtZero(tolerance);
+        double gap = Relative(design.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + standIn, value, tolerance);
+        bool isRigorous = (leftover == 0 && quality != FitQuality.Coarse) || gap == AtZero(tolerance);
         return new(isRigorous ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, gap);
     }
 
     [MethodImpl(Jit.Hot)]
     private double Relative(double gap, double value, double tolerance)
     {
-        double objective = problem.SquaredResidual / 2 + value;
-        double infeasibility = regularizer.Infeasibility(problem.X);
+        double objective = iterate.Loss + value;
+        double infeasibility = regularizer.Infeasibility(iterate.X);
         if (objective == 0 || (value == 0 && gap == 0))
             return infeasibility;
-        if (value == 0)
+        if (value == 0 && regularizer.Model.Loss.IsSquared)
         {
             gap = Math.Min(gap, objective);
             if (IsLostInRounding(Math.Sqrt(2 * gap), tolerance) && gap > tolerance * objective)
@@ -82,40 +84,43 @@ internal sealed class DualityGap<T>(Problem<T> problem, Regularizer<T> regulariz
     // value once the distance is tolerance²·‖b‖, or is the rounding of Ax and still within tolerance·‖b‖.
     private bool IsLostInRounding(double distance, double tolerance)
     {
-        double norm = Math.Sqrt(problem.SquaredB);
+        double norm = Math.Sqrt(iterate.SquaredB);
         double rounding = ResidualNoise * Real<T>.Epsilon;
         if (distance <= Math.Max(tolerance * tolerance, rounding) * norm)
             return true;
-        return distance <= tolerance * norm && distance <= rounding * (norm + Math.Sqrt(problem.SquaredSizeOf(problem.X)));
+        if (distance > tolerance * norm)
+            return false;
+        double squaredSize = design.Reducer.Sum(design.Scales.SquaredSize(iterate.X, reader.Support(iterate.X)));
+        return distance <= rounding * (norm + Math.Sqrt(squaredSize));
     }
 
     /// <summary>Moves each correlation towards the penalty's gradient at x, as far as rounding may have moved it.</summary>
     /// <returns>Σ gⱼ²/‖aⱼ‖² over what is left on unpenalised entries, which is then taken out.</returns>
     private double ExplainByRounding(RadialPenalty? slopes, double dualNorm)
     {
-        var rounding = problem.Rounding;
-        var totals = Layout.Totals(problem.X);
-        var magnitudes = Layout.Magnitudes(problem.X);
+        var rounding = design.Rounding;
+        var totals = reader.Totals(iterate.X);
+        var magnitudes = reader.Magnitudes(iterate.X);
         double leftover = 0;
-        for (int group = 0; group < Layout.Groups; group++)
+        for (int group = 0; group < groups.Count; group++)
         {
-            double weight = slopes is null ? 0 : Layout.Weight(group);
+            double weight = slopes is null ? 0 : groups.Weight(group);
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
             bool isPulled = weight > 0 && magnitude > 0;
             double pullPerUnit = isPulled ? slopes!.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
-            for (int i = group * Layout.GroupSize; i < (group + 1) * Layout.GroupSize; i++)
+            for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double error = rounding.ErrorOf(i) * dualNorm;
                 double found = Real<T>.Widen(correlations[i]);
-                double explained = Math.Clamp(pullPerUnit * Real<T>.Widen(problem.X[i]), found - error, found + error);
-                if (weight == 0 && (explained > 0 || (explained < 0 && !Layout.NonNegative)))
+                double explained = Math.Clamp(pullPerUnit * Real<T>.Widen(iterate.X[i]), found - error, found + error);
+                if (weight == 0 && bounds.Usable(explained) > 0)
                 {
-                    leftover += explained * explained / problem.Scales.OfEntry(i);
+                    leftover += explained * explained / design.Scales.OfEntry(i);
                     explained = 0;
                 }
                 correlations[i] = Real<T>.From(explained);
             }
         }
-        return problem.Reducer.Sum(leftover);
+        return design.Reducer.Sum(leftover);
     }
 }

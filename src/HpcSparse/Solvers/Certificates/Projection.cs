@@ -1,42 +1,42 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>The residual with the unpenalised columns projected out, as a dual point must have them.</summary>
-internal sealed class Projection<T>(Problem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly Scratch<T> point = problem.Memory.Uninitialized<T>(problem.X.Length);
-    private readonly Scratch<T> dual = problem.Memory.Uninitialized<T>(problem.B.Length);
-    private Scratch<int> everyGroup;
+    private readonly ExactFit<T> fit = new(model, iterate);
+    private readonly GroupReader<T> reader = model.CreateReader();
+    private readonly Scratch<T> point = model.Memory.Uninitialized<T>(model.Design.Length);
+    private readonly Scratch<T> dual = model.Memory.Uninitialized<T>(model.Design.Rows);
+    private Scratch<bool> resting;
 
-    /// <summary>x with those columns refitted. It may break a sign constraint.</summary>
-    public Span<T> Point => point;
+    /// <summary>x with those columns refitted. It may break the bounds.</summary>
+    public ReadOnlySpan<T> Point => point;
 
-    public Span<T> Dual => dual;
+    public ReadOnlySpan<T> Dual => dual;
+
+    /// <inheritdoc cref="ExactFit{T}.Effort"/>
+    public double Effort => fit.Effort;
 
     /// <param name="all">Whether every group counts as unpenalised.</param>
     /// <param name="mostSteps">The most steps of conjugate gradients.</param>
-    public void Update(bool all, int mostSteps)
+    public FitQuality Update(bool all, int mostSteps)
     {
-        var groups = all ? EveryGroup() : problem.Layout.Unpenalized.Span;
-        problem.X.Span.CopyTo(point);
-        problem.Residual.Span.CopyTo(dual);
-        problem.ExactFit.Improve(groups, point, dual, mostSteps, problem.Layout.NonNegative ? RestingEntries() : []);
+        var groups = all ? reader.All() : model.Groups.Unpenalized.Span;
+        iterate.X.CopyTo(point);
+        iterate.Residual.CopyTo(dual);
+        return fit.Improve(groups, point, dual, mostSteps, model.Bounds == Bounds.None ? [] : RestingEntries());
     }
 
-    // Under the sign constraint, an entry that rests on 0 only needs a correlation of at most 0.
+    // An entry that rests on a bound only needs a correlation that presses it there.
     private Span<bool> RestingEntries()
     {
-        problem.UpdateGradient();
-        var held = problem.HeldEntries;
-        for (int i = 0; i < held.Length; i++)
-            held[i] = problem.X[i] <= T.Zero && problem.Gradient[i] <= T.Zero;
-        return held;
-    }
-
-    private Span<int> EveryGroup()
-    {
-        problem.Memory.Grow(ref everyGroup, problem.Layout.Groups);
-        for (int group = 0; group < everyGroup.Length; group++)
-            everyGroup[group] = group;
-        return everyGroup;
+        iterate.UpdateCorrelations();
+        model.Memory.Grow(ref resting, point.Length);
+        for (int i = 0; i < point.Length; i++)
+        {
+            double value = Real<T>.Widen(point[i]);
+            resting[i] = model.Bounds.Holds(value) && model.Bounds.Usable(Real<T>.Widen(iterate.Correlations[i]), value) == 0;
+        }
+        return resting;
     }
 }

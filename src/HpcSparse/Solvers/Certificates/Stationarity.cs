@@ -4,7 +4,7 @@ namespace HpcSparse.Solvers;
 /// The relative size of one more step, were the columns of norm 1. A method's own step will not do: it is set by the
 /// longest column, or by the user, and hardly moves the entries of short ones.
 /// </summary>
-internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regularizer) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The step is the method's own on unit columns, but at least this share of an exact coordinate step.
     private const double SmallestShare = 0.1;
@@ -17,25 +17,44 @@ internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regular
     // The rounding of a slope, in units of the precision.
     private const double SlopeNoise = 4;
 
-    private Layout<T> Layout => problem.Layout;
+    // A transform's zero columns come out as rounding, of up to this many squared precisions times the longest.
+    private const double ZeroColumnNoise = 1e3;
 
-    /// <summary>‖Δx‖ over the larger of ‖x‖ and ‖Δx‖, from their squares. Only x = 0 can prove more than the precision.</summary>
-    public static double Relative(double squaredMove, double squaredSize) => squaredMove == 0 && squaredSize == 0
-        ? 0
-        : Math.Max(Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove)), Real<T>.Epsilon);
+    private readonly Design<T> design = regularizer.Model.Design;
+    private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly Bounds bounds = regularizer.Model.Bounds;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private double largestEntering;
 
     /// <summary>For a gradient method.</summary>
     /// <param name="next">Where one plain step leads.</param>
     /// <param name="step">That step's length.</param>
-    /// <param name="keepsLambda">False if the method sets λ to keep some entries out.</param>
+    /// <param name="keepsLevel">False if the method sets λ to keep some entries out.</param>
     [MethodImpl(Jit.Hot)]
-    public double OfStep(ReadOnlySpan<T> next, double step, bool keepsLambda)
+    public double OfStep(ReadOnlySpan<T> next, double step, bool keepsLevel)
     {
-        double share = Math.Clamp(step * problem.Scales.Mean, SmallestShare, 1);
+        double share = Math.Clamp(step * design.Scales.Mean, SmallestShare, 1);
         double squaredMove = share * share * (SquaredPullOnSupport(next, step) + SquaredPullOffSupport(next, step));
-        if (keepsLambda)
+        if (keepsLevel)
             squaredMove += SquaredEntriesOfShortColumns(step);
-        return Relative(problem.Reducer.Sum(squaredMove), problem.SquaredSizeOf(problem.X));
+        return Conclude(squaredMove, keepsLevel);
+    }
+
+    /// <summary>Notes that a zero group would enter, keeping this share of its pull.</summary>
+    public void NoteEntering(double share) => largestEntering = Math.Max(largestEntering, share);
+
+    /// <summary>The criterion, from this process's squared move and the groups noted as entering.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double Conclude(double squaredMove, bool keepsLevel)
+    {
+        double ownSize = design.Scales.SquaredSize(iterate.X, reader.Support(iterate.X));
+        var (move, size) = design.Reducer.Sum(squaredMove, ownSize);
+        double entering = largestEntering * largestEntering;
+        largestEntering = 0;
+
+        // However short its first step, an entering group may lead far, and Newton's method sees only the support.
+        bool countsEntries = keepsLevel && !regularizer.IsConvexHere && regularizer.Radius is null;
+        return Math.Max(Relative(move, size), countsEntries ? design.Reducer.Max(entering) : 0);
     }
 
     /// <summary>Σ (∂F/∂xⱼ)²/‖aⱼ‖² over this process's nonzero groups.</summary>
@@ -44,21 +63,20 @@ internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regular
     [MethodImpl(Jit.Hot)]
     public double SquaredPullOnSupport(ReadOnlySpan<T> next, double step)
     {
-        var scales = problem.Scales;
-        var totals = regularizer.IsCoupled ? Layout.Totals(problem.X) : default;
-        var support = Layout.Support(problem.X);
-        var magnitudes = Layout.Magnitudes(problem.X);
+        var scales = design.Scales;
+        var totals = regularizer.IsCoupled ? reader.Totals(iterate.X) : default;
+        var support = reader.Support(iterate.X);
+        var magnitudes = reader.Magnitudes(iterate.X);
         double sum = 0;
         foreach (int group in support)
         {
-            int first = group * Layout.GroupSize;
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
-            bool stays = next.IsEmpty || next.Slice(first, Layout.GroupSize).ContainsAnyExcept(T.Zero);
+            bool stays = next.IsEmpty || !groups.IsZero(next, group);
             bool bySlope = stays && regularizer.HasExactSlope;
             if (!bySlope && next.IsEmpty)
                 continue;
-            double slope = bySlope ? regularizer.Slope(magnitude, totals.Around(magnitude, Layout.Weight(group))) : 0;
-            for (int i = first; i < first + Layout.GroupSize; i++)
+            double slope = bySlope ? regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(group))) : 0;
+            for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double pull = bySlope ? PullBySlope(i, slope / magnitude) : PullByStep(i, next[i], step);
                 sum += SquaredOnUnitColumn(i, pull, scales);
@@ -71,8 +89,8 @@ internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regular
     public double SquaredPullOn(int group)
     {
         double sum = 0;
-        for (int i = group * Layout.GroupSize; i < (group + 1) * Layout.GroupSize; i++)
-            sum += SquaredOnUnitColumn(i, PullBySlope(i, 0), problem.Scales);
+        for (int i = groups.Start(group); i < groups.End(group); i++)
+            sum += SquaredOnUnitColumn(i, PullBySlope(i, 0), design.Scales);
         return sum;
     }
 
@@ -80,30 +98,32 @@ internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regular
     [MethodImpl(Jit.Hot)]
     public double SquaredEntriesOfShortColumns(double step)
     {
-        if (regularizer.IsConvex || regularizer is not SeparableRegularizer<T>)
+        if (regularizer.IsConvex || regularizer.Rule is null)
             return 0;
-        var scales = problem.Scales;
+        var scales = design.Scales;
         double shortBelow = ShortColumnShare * scales.Largest;
-        if (!problem.Reducer.Any(VectorKernels<T>.Best.CountAbove(scales.Squared, shortBelow) < Layout.Groups))
+        if (!design.Reducer.Any(VectorKernels<T>.Best.CountAbove(scales.Squared, shortBelow) < groups.Count))
             return 0;
-        problem.UpdateGradient();
-        var pulls = Layout.Magnitudes(problem.Gradient);
+        iterate.UpdateCorrelations();
+        double zeroBelow = design.Columns is null ? ZeroColumnNoise * Math.Pow(Real<T>.Epsilon, 2) * scales.Largest : 0;
+        var pulls = reader.Magnitudes(iterate.Correlations);
         double sum = 0;
-        for (int group = 0; group < Layout.Groups; group++)
+        for (int group = 0; group < groups.Count; group++)
         {
             double squared = Real<T>.Widen(scales.Squared[group]);
-            bool isZero = !problem.X.Slice(group * Layout.GroupSize, Layout.GroupSize).ContainsAnyExcept(T.Zero);
-            if (!isZero || squared >= shortBelow || squared <= Real<T>.Epsilon * Real<T>.Epsilon * NoiseLevel(scales))
+            if (squared >= shortBelow || squared <= zeroBelow || !groups.IsZero(iterate.X, group))
                 continue;
             double longStep = step * shortBelow / squared;
-            double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(pulls[group])), longStep, new(Layout.Weight(group)));
+            double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(pulls[group])), longStep, new(groups.Weight(group)));
             sum += entry * entry * squared;
         }
         return sum;
     }
 
-    // A transform's zero columns come out as rounding, at a small multiple of the precision times the longest.
-    private double NoiseLevel(ColumnScales<T> scales) => problem.Columns is null ? 1e3 * scales.Largest : 0;
+    /// <summary>‖Δx‖ over the larger of ‖x‖ and ‖Δx‖, from their squares. Only x = 0 can prove more than the precision.</summary>
+    private static double Relative(double squaredMove, double squaredSize) => squaredMove == 0 && squaredSize == 0
+        ? 0
+        : Math.Max(Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove)), Real<T>.Epsilon);
 
     // A zero column's entry has no effect to measure, so it counts as on an average column.
     private static double SquaredOnUnitColumn(int entry, double pull, ColumnScales<T> scales) =>
@@ -113,30 +133,30 @@ internal sealed class Stationarity<T>(Problem<T> problem, Regularizer<T> regular
     private double SquaredPullOffSupport(ReadOnlySpan<T> next, double step)
     {
         double sum = 0;
-        foreach (int group in Layout.Support(next))
+        foreach (int group in reader.Support(next))
         {
-            int first = group * Layout.GroupSize;
-            if (problem.X.Slice(first, Layout.GroupSize).ContainsAnyExcept(T.Zero))
+            if (!groups.IsZero(iterate.X, group))
                 continue;
-            for (int i = first; i < first + Layout.GroupSize; i++)
-                sum += SquaredOnUnitColumn(i, Real<T>.Widen(next[i]) / step, problem.Scales);
+            double squaredPull = VectorKernels<T>.Best.SquaredNorm(groups.Of(iterate.Correlations, group));
+            NoteEntering(Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(groups.Of(next, group)) / squaredPull) / step);
+            for (int i = groups.Start(group); i < groups.End(group); i++)
+                sum += SquaredOnUnitColumn(i, Real<T>.Widen(next[i]) / step, design.Scales);
         }
         return sum;
     }
 
     private double PullBySlope(int entry, double slopePerUnit)
     {
-        double x = Real<T>.Widen(problem.X[entry]);
+        double x = Real<T>.Widen(iterate.X[entry]);
         double penaltyPull = slopePerUnit * x;
-        double pull = Real<T>.Widen(problem.Gradient[entry]) - penaltyPull;
-        double size = Layout.NonNegative && x == 0 ? pull : Math.Abs(pull);
-        return Math.Max(size - SlopeNoise * Real<T>.Epsilon * Math.Abs(penaltyPull), 0);
+        double pull = Real<T>.Widen(iterate.Correlations[entry]) - penaltyPull;
+        return Math.Max(bounds.Usable(pull, x) - SlopeNoise * Real<T>.Epsilon * Math.Abs(penaltyPull), 0);
     }
 
     // A move below the rounding of x leaves no trace, so that much must be assumed.
     private double PullByStep(int entry, T next, double step)
     {
-        double x = Real<T>.Widen(problem.X[entry]);
+        double x = Real<T>.Widen(iterate.X[entry]);
         return Math.Max(Math.Abs(Real<T>.Widen(next) - x), Real<T>.Epsilon / 4 * Math.Abs(x)) / step;
     }
 }

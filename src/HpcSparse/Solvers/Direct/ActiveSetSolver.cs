@@ -1,7 +1,7 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>Solves a subproblem to the precision of its columns, whatever their scales and angles. It never communicates.</summary>
-internal sealed class ActiveSetSolver(Subproblem problem, Budget budget, Workspace memory)
+internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Workspace memory)
 {
     // The allowance of work usually ends a hard solve first. These only bound tiny ones.
     private const int MostPasses = 300;
@@ -11,7 +11,7 @@ internal sealed class ActiveSetSolver(Subproblem problem, Budget budget, Workspa
     private readonly RadialPass pass = new(problem, memory);
 
     /// <summary>Whether the work is used up, or this process has been told to stop.</summary>
-    public bool MustStop => problem.Allowance <= 0 || budget.IsInterruptedHere;
+    public bool MustStop => problem.Allowance <= 0 || stop.IsRaisedHere;
 
     /// <summary>Minimises over the nonzeros only.</summary>
     public void Polish(RadialPenalty penalty) => newton.Descend(penalty, MostNewtonSteps);

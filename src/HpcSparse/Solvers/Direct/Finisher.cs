@@ -12,50 +12,67 @@ internal readonly record struct Handover(bool Moved, Certificate Certificate)
 /// Decides when an iteration hands over to the direct solver: once it has spent as much as that would cost. So an easy
 /// problem never pays for it, and a hard one wastes at most as much again.
 /// </summary>
-internal sealed class Finisher<T>(Problem<T> problem, Regularizer<T> regularizer, Certifier<T> certifier)
+internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate, Certifier<T> certifier)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // An iteration that has stalled or been overruled has no other way on, so it may spend this multiple of its effort,
-    // or about a tenth of a second.
-    private const double StalledMultiple = 30;
-    private const double StalledAllowance = 1e9;
+    // or a few seconds.
+    private const double StuckMultiple = 30;
+    private const double StuckAllowance = 2e10;
+
+    // A named method only wants a proof, and gets a tenth of a second for it.
+    private const double ProofAllowance = 1e9;
 
     // Each attempt that proves nothing makes the next wait this much longer. After a few, more would not help.
     private const double Backoff = 4;
-    private const int MostStalledAttempts = 3;
+    private const int MostStuckAttempts = 3;
 
+    // The rounding of F, in units of the precision.
+    private const double Noise = 16;
+
+    private readonly Model<T> model = regularizer.Model;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private DirectSolver<T>? direct;
+    private Scratch<T> candidate;
+    private Scratch<T> residual;
     private double nextLook;
     private int attempts;
-    private int stalledAttempts;
+    private int stuckAttempts;
+
+    private DirectSolver<T> Direct => direct ??= new(model, iterate);
+
+    private double Cost => DirectCosts.OfSolve(regularizer, reader.CountNonzeros(iterate.X));
 
     public void Start()
     {
         nextLook = 0;
         attempts = 0;
-        stalledAttempts = 0;
+        stuckAttempts = 0;
     }
 
     /// <summary>Replaces x by the direct solver's, if that is due and no worse.</summary>
     [MethodImpl(Jit.Hot)]
-    public Handover Finish(double effort, bool isStalled, bool keepsLambda, double tolerance)
+    public Handover Finish(double effort, bool isStalled, bool keepsLevel, double tolerance)
     {
-        bool isStuck = (isStalled || certifier.HasNewObjection) && stalledAttempts < MostStalledAttempts;
+        bool isStuck = (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
         if (!isStuck && effort < nextLook)
             return Handover.Nothing;
-        double cost = DirectSolver<T>.CostOfSolve(problem, regularizer);
+        double cost = Cost;
         double due = cost * Math.Pow(Backoff, attempts);
         nextLook = Math.Min(due, 2 * effort);
-        if (effort < due && !(isStuck && IsAffordable(cost, effort)))
-            return isStuck ? FinishWithoutFactorizing(isStalled && keepsLambda, keepsLambda, tolerance) : Handover.Nothing;
+        if (effort < due && !(isStuck && cost <= Math.Max(StuckAllowance, StuckMultiple * effort)))
+            return isStuck ? FinishWithoutFactorizing(isStalled && keepsLevel, tolerance) : Handover.Nothing;
 
         attempts++;
-        stalledAttempts += isStuck ? 1 : 0;
-        if (keepsLambda)
-            problem.Direct.Solve(regularizer);
+        stuckAttempts += isStuck ? 1 : 0;
+        if (keepsLevel)
+            Direct.Solve(regularizer);
         else
-            problem.Direct.Polish(regularizer);
-        bool moved = TryAdopt(problem.Direct.Point, tolerance);
-        return new(moved, regularizer.IsConvexHere && keepsLambda ? certifier.GapAtDirectSolution(tolerance) : Certificate.None);
+            Direct.Polish(regularizer);
+
+        // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
+        bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, Noise * Real<T>.Epsilon), tolerance);
+        return new(moved, regularizer.IsConvexHere && keepsLevel ? certifier.GapAt(Direct, tolerance) : Certificate.None);
     }
 
     /// <summary>Leaves x alone, and looks for a better dual point if the iteration can get no further.</summary>
@@ -63,41 +80,37 @@ internal sealed class Finisher<T>(Problem<T> problem, Regularizer<T> regularizer
     {
         if (!isStalled || !regularizer.IsConvexHere || tolerance < Real<T>.Epsilon)
             return Handover.Nothing;
-        if (!IsAffordable(DirectSolver<T>.CostOfSolve(problem, regularizer), effort))
+        if (Cost > Math.Max(ProofAllowance, StuckMultiple * effort))
             return new(false, GapIfTheBallIsSlack(tolerance));
-        problem.Direct.Solve(regularizer);
-        return new(false, certifier.GapAtDirectSolution(tolerance));
+        Direct.Solve(regularizer);
+        return new(false, certifier.GapAt(Direct, tolerance));
     }
 
-    private static bool IsAffordable(double cost, double effort) => cost <= Math.Max(StalledAllowance, StalledMultiple * effort);
-
-    // The check that overruled a convex problem's criterion has refitted the unpenalised columns already.
-    private Handover FinishWithoutFactorizing(bool isStalled, bool keepsLambda, double tolerance)
+    private Handover FinishWithoutFactorizing(bool isStalled, double tolerance)
     {
-        bool hasRefit = certifier.HasNewObjection && regularizer.IsConvexHere && keepsLambda && !problem.Layout.NonNegative;
-        if (hasRefit && certifier.GainAt(certifier.RefittedPoint) > tolerance * problem.SquaredResidual / 4)
-            return new(TryAdopt(certifier.RefittedPoint, tolerance), Certificate.None);
-        certifier.Acknowledge();
+        if (certifier.HasNewObjection && TryAdopt(certifier.Witness, leastGain: tolerance / 2, tolerance))
+            return new(true, Certificate.None);
         return isStalled ? new(false, GapIfTheBallIsSlack(tolerance)) : Handover.Nothing;
     }
 
     // The ball's own gap is the radius times the gradient, which rounding keeps large if the radius is.
     private Certificate GapIfTheBallIsSlack(double tolerance) =>
-        regularizer is BallRegularizer<T> { IsConvex: true } ? certifier.GapAfterProjection(tolerance, all: true) : Certificate.None;
+        regularizer.Radius is not null && regularizer.IsConvex ? certifier.GapAfterProjection(tolerance, all: true) : Certificate.None;
 
-    // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
-    private bool TryAdopt(ReadOnlySpan<T> point, double tolerance)
+    // The gain is a share of F.
+    private bool TryAdopt(ReadOnlySpan<T> point, double leastGain, double tolerance)
     {
-        double slack = Math.Max(tolerance / 4, 16 * Real<T>.Epsilon);
-        double objective = problem.SquaredResidual / 2 + Math.Abs(regularizer.Value(problem.X, regularizer.Step));
-        bool isFeasible = regularizer.Infeasibility(point) <= slack;
-        if (!isFeasible || !(certifier.GainAt(point) >= -slack * objective))
-        {
-            certifier.Acknowledge();
+        certifier.Acknowledge();
+        model.Memory.Grow(ref candidate, point.Length);
+        model.Memory.Grow(ref residual, iterate.B.Length);
+        point.CopyTo(candidate);
+        model.Bounds.Clamp(candidate.Span);
+        double value = regularizer.Value(iterate.X);
+        double gain = iterate.Loss + value - iterate.LossAt(candidate, residual) - regularizer.Value(candidate);
+        bool isFeasible = regularizer.Infeasibility(candidate) <= Math.Max(tolerance / 4, Noise * Real<T>.Epsilon);
+        if (!isFeasible || !(gain >= leastGain * (iterate.Loss + Math.Abs(value))))
             return false;
-        }
-        problem.StartFrom(point);
-        problem.UpdateResidual();
+        iterate.Set(candidate);
         certifier.Forget();
         return true;
     }

@@ -34,7 +34,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
                 moved |= Rescale(group, penalty);
             if (problem.Magnitude(group) == 0)
                 moved |= Enter(group, penalty);
-            else if (problem.NonNegative && Size > 1)
+            else if (problem.Bounds != Bounds.None && Size > 1)
                 moved |= LiftEntries(group, penalty);
         }
         return moved;
@@ -93,7 +93,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         {
             int i = group * Size + k;
             double correlation = Kernels.Dot(problem.Matrix.Column(i), problem.Residual);
-            double size = problem.NonNegative ? correlation : Math.Abs(correlation);
+            double size = problem.Bounds.Usable(correlation);
             pull[k] = Math.CopySign(Math.Max(size - noisePerNorm * problem.ColumnNorms[i], 0), correlation);
         }
         return pull.First(Size);

@@ -26,10 +26,16 @@ internal sealed class Subproblem(Workspace memory)
 
     public int Groups => Matrix.Columns / GroupSize;
 
-    public bool NonNegative { get; set; }
+    public Bounds Bounds { get; set; }
 
-    /// <summary>The relative error of the columns' entries.</summary>
+    /// <summary>Unit columns closer than this to dependence would need an x beyond the precision that it is returned in.</summary>
     public double Resolution { get; set; }
+
+    /// <summary>The relative error of the columns' entries, and of products with them.</summary>
+    public double Noise { get; set; }
+
+    /// <summary>Whether the last Newton step left out a real gain, for being below the resolution.</summary>
+    public bool HasWithheld { get; set; }
 
     /// <summary>The multiply-adds that solving may still spend.</summary>
     public double Allowance { get; set; }
@@ -57,6 +63,7 @@ internal sealed class Subproblem(Workspace memory)
         fullRows = rows;
         reflectors = default;
         squaredTail = 0;
+        HasWithheld = false;
         memory.Grow(ref x, Matrix.Columns);
         memory.Grow(ref norms, Matrix.Columns);
         memory.Grow(ref weights, groups);

@@ -4,20 +4,21 @@ namespace HpcSparse.Solvers;
 /// Copies groups of columns into a subproblem, from a matrix or an operator and from every process, and copies its
 /// solution back. The first process solves for all, so that they cannot disagree.
 /// </summary>
-internal sealed class SubproblemTransfer<T>(Problem<T> problem, Subproblem small) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A column that is mostly rounding error must not make the others look dependent.
     private const double CoarsestResolution = 1e-4;
 
-    private readonly int size = problem.Layout.GroupSize;
-    private readonly Scratch<double> counts = problem.Memory.Uninitialized<double>(problem.Reducer.Ranks);
-    private readonly Scratch<T> column = problem.Memory.Uninitialized<T>(problem.B.Length);
-    private readonly Scratch<T> unit = problem.Memory.Vector<T>(problem.Columns?.Width ?? problem.X.Length);
+    private readonly Design<T> design = model.Design;
+    private readonly int size = model.Groups.Size;
+    private readonly Scratch<double> counts = model.Memory.Uninitialized<double>(model.Reducer.Ranks);
+    private readonly Scratch<T> column = model.Memory.Uninitialized<T>(model.Design.Rows);
+    private readonly Scratch<T> unit = model.Memory.Vector<T>(model.Design.Columns is null ? model.Design.Length : 0);
     private int firstOwn;
 
     public bool SolvesHere => Reducer.Rank == 0;
 
-    private Reducer Reducer => problem.Reducer;
+    private Reducer Reducer => design.Reducer;
 
     /// <param name="groups">This process's groups.</param>
     /// <param name="x">The start.</param>
@@ -26,7 +27,7 @@ internal sealed class SubproblemTransfer<T>(Problem<T> problem, Subproblem small
     /// <param name="held">For each entry of x, whether it must not move; or empty.</param>
     public void Load(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual, bool isPenalized, ReadOnlySpan<bool> held)
     {
-        var rounding = problem.Rounding;
+        var rounding = design.Rounding;
         counts.Span.Clear();
         counts[Reducer.Rank] = groups.Length;
         Reducer.Sum(counts);
@@ -47,10 +48,13 @@ internal sealed class SubproblemTransfer<T>(Problem<T> problem, Subproblem small
                 small.X[i] = Real<T>.Widen(x[entry]);
         }
         for (int k = 0; k < groups.Length && isPenalized; k++)
-            small.Weights[firstOwn + k] = problem.Layout.Weight(groups[k]);
+            small.Weights[firstOwn + k] = model.Groups.Weight(groups[k]);
         Reducer.Sum(small.X);
         Reducer.Sum(small.Weights);
         small.Resolution = Math.Min(Reducer.Max(resolution), CoarsestResolution);
+
+        // A stored column is exact, however coarse its type.
+        small.Noise = design.Columns is null ? small.Resolution : ColumnRounding<double>.Resolution;
     }
 
     /// <summary>Copies the solution into the same groups of x, and its residual.</summary>
@@ -67,26 +71,21 @@ internal sealed class SubproblemTransfer<T>(Problem<T> problem, Subproblem small
     // All processes call this for each column. Only its owner names an entry.
     private void ReadColumn(int entry, Span<double> destination)
     {
-        if (problem.Columns is { } columns)
+        if (design.Columns is { } columns)
         {
             column.Span.Clear();
             if (entry >= 0)
-                columns.Accumulate([entry / columns.Width], Unit(entry % columns.Width), column);
+                columns.Read(entry, column).CopyTo(column);
             Reducer.SumVector(column.Span);
         }
         else
         {
-            problem.Budget.ThrowIfInterrupted();
-            problem.Plan.Apply(Unit(entry), column);
+            design.Stop.ThrowIfRaised();
+            unit.Span.Clear();
+            if (entry >= 0)
+                unit[entry] = T.One;
+            design.Plan.Apply(unit, column);
         }
         GramKernels.ScaleInto<T, double>(column, 1, destination);
-    }
-
-    private Span<T> Unit(int position)
-    {
-        unit.Span.Clear();
-        if (position >= 0)
-            unit[position] = T.One;
-        return unit;
     }
 }

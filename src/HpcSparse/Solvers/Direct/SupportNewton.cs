@@ -80,7 +80,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             slopes[group] = weight > 0 ? penalty.Slope(magnitude, totals.Around(magnitude, weight)) : 0;
             for (int i = group * Size; i < (group + 1) * Size; i++)
             {
-                if (problem.NonNegative && problem.X[i] <= 0)
+                if (problem.Bounds.Holds(problem.X[i]))
                     continue;
                 double pull = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
                 gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - pull;
@@ -148,7 +148,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         while (factor.Size > 0)
         {
             direction.First(Length).Clear();
-            double decrement = factor.Solve(gradient, residualNorm, direction);
+            double decrement = factor.Solve(gradient, residualNorm, problem.Noise, direction);
+            problem.HasWithheld = factor.HasWithheld;
             firstDecrement = firstDecrement > 0 ? firstDecrement : decrement;
             problem.Allowance -= 2.0 * factor.Size * factor.Size;
 
@@ -172,7 +173,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         for (int place = 0; place < factor.Size; place++)
         {
             int i = factor.LabelAt(place);
-            if (!problem.NonNegative && (Size > 1 || slopes[i] <= 0))
+            if (problem.Bounds == Bounds.None && (Size > 1 || slopes[i] <= 0))
                 continue;
             double side = Math.CopySign(1, problem.X[i]);
             double distance = Math.Max(side * (problem.X[i] + move[i]), 0);
@@ -238,7 +239,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         if (!(lossChange + problem.PenaltyAt(point, penalty) <= penaltyBar))
             return false;
         for (int i = 0; i < Length; i++)
-            problem.X[i] = problem.NonNegative ? Math.Max(point[i], 0) : point[i];
+            problem.X[i] = problem.Bounds.Clamp(point[i]);
         Kernels.AddScaled(-1, effect, problem.Residual);
         return true;
     }

@@ -1,10 +1,25 @@
 namespace HpcSparse.Solvers;
 
+/// <summary>How far a least-squares fit got. Later members are better.</summary>
+internal enum FitQuality
+{
+    /// <summary>The steps ran out.</summary>
+    Unfinished,
+
+    /// <summary>A lower residual exists, but its x would be lost in this precision.</summary>
+    BeyondPrecision,
+
+    /// <summary>Rounding in single precision explains what is left, which may hide much on nearly dependent columns.</summary>
+    Coarse,
+    Exact,
+}
+
 /// <summary>
 /// Least squares on some groups, until rounding explains all that is left of their correlations with the residual.
 /// Any looser stop can be met early on nearly dependent columns. The cheapest method that gets there is used.
 /// </summary>
-internal sealed class ExactFit<T>(Problem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T>? shared = null)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Well-conditioned columns need about this many steps of conjugate gradients. A cheaper factorisation goes first.
     private const int UsualSteps = 30;
@@ -14,91 +29,95 @@ internal sealed class ExactFit<T>(Problem<T> problem) where T : unmanaged, IFloa
 
     private const int MostSignRounds = 20;
 
+    private readonly Design<T> design = model.Design;
+    private readonly QuickFit<T> quick = shared ?? new(model, iterate);
+    private DirectSolver<T>? direct;
     private Scratch<T> correlations;
+    private Scratch<bool> resting;
 
-    /// <summary>Minimises the residual over the listed groups of x, whatever their signs.</summary>
+    /// <summary>About how many multiply-adds the last fit's iterations took.</summary>
+    public double Effort { get; private set; }
+
+    private DirectSolver<T> Direct => direct ??= new(model, iterate);
+
+    /// <summary>Minimises the residual over the listed groups of x, whatever the bounds.</summary>
     /// <param name="groups">The groups that may change.</param>
     /// <param name="x">The start and the result.</param>
     /// <param name="residual">Its residual, which stays so.</param>
     /// <param name="mostSteps">The most steps of conjugate gradients, if the groups are too many to factorise.</param>
     /// <param name="held">For each entry of x, whether it must not move; or empty.</param>
-    /// <returns>Whether the fit is complete.</returns>
-    public bool Improve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps, ReadOnlySpan<bool> held = default)
+    public FitQuality Improve(
+        ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps, ReadOnlySpan<bool> held = default)
     {
-        var fit = problem.Fit;
-        if (held.IsEmpty && fit.TrySolveByFactor(groups, x, residual) && fit.TrySolveToRounding(groups, x, residual, 0, held))
-            return true;
-        long count = problem.Reducer.Count(groups.Length);
-        double cost = DirectSolver<T>.CostOfFit(problem, count);
-        if (double.IsInfinity(cost))
-            return fit.TrySolveToRounding(groups, x, residual, mostSteps, held);
+        var goal = new FitGoal<T> { ToRounding = true, Held = held, MostSteps = 0 };
+        Effort = 0;
+        bool isFactored = held.IsEmpty && quick.Factor.TrySolve(groups, x, residual, refines: true);
+        if (isFactored && quick.Iterative.Solve(groups, x, residual, goal) == 0)
+            return FitQuality.Exact;
 
-        double share = problem.Columns is null ? 1 : (double)count / problem.Layout.TotalGroups;
-        double equalSteps = cost / (2 * share * problem.ProductCost);
-        bool iteratesFirst = cost > TrivialCost && equalSteps > UsualSteps;
-        if (!iteratesFirst || !fit.TrySolveToRounding(groups, x, residual, (int)Math.Min(equalSteps, int.MaxValue), held))
-            problem.Direct.Fit(groups, x, residual, nonNegative: false, held);
-        return true;
+        long count = design.Reducer.Count(groups.Length);
+        double cost = DirectCosts.OfFit(model, count);
+        double stepCost = 2 * design.ProductCost * (design.Columns is null ? 1 : (double)count / model.Groups.Total);
+        bool canFactorize = double.IsFinite(cost);
+        bool iteratesFirst = cost > TrivialCost && cost > UsualSteps * stepCost && !(Real<T>.IsSingle && canFactorize);
+        if (iteratesFirst)
+        {
+            int steps = canFactorize ? (int)Math.Min(cost / stepCost, int.MaxValue) : mostSteps;
+            bool isDone = quick.Iterative.Solve(groups, x, residual, goal with { MostSteps = steps }) == 0;
+            Effort = quick.Iterative.Steps * stepCost;
+            if (isDone || !canFactorize)
+                return !isDone ? FitQuality.Unfinished : Real<T>.IsSingle ? FitQuality.Coarse : FitQuality.Exact;
+        }
+        return Direct.Fit(groups, x, residual, Bounds.None, held);
     }
 
-    /// <summary>As <see cref="Improve"/>, but under the problem's sign constraint if it has one.</summary>
-    public bool ImproveWithinBounds(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
+    /// <summary>As <see cref="Improve"/>, but within the model's bounds.</summary>
+    public FitQuality ImproveWithinBounds(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
     {
-        if (!problem.Layout.NonNegative)
+        if (model.Bounds == Bounds.None)
             return Improve(groups, x, residual, mostSteps);
-        if (problem.Reducer.Count(groups.Length) > DirectSolver<T>.CapacityFor(problem))
-            return ImproveByExchange(groups, x, residual, mostSteps);
-        problem.Direct.Fit(groups, x, residual, nonNegative: true);
-        return true;
+        return design.Reducer.Count(groups.Length) > DirectCosts.Capacity(model)
+            ? ImproveByExchange(groups, x, residual, mostSteps)
+            : Direct.Fit(groups, x, residual, model.Bounds);
     }
 
-    // Fits the entries that are positive or want to be, clips those that turn negative, and repeats.
-    private bool ImproveByExchange(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
+    // Fits the entries that are free or want to be, clamps those that leave the bounds, and repeats.
+    private FitQuality ImproveByExchange(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
     {
-        problem.Memory.Grow(ref correlations, x.Length);
-        var held = problem.HeldEntries;
-        bool isComplete = false;
+        model.Memory.Grow(ref correlations, x.Length);
+        model.Memory.Grow(ref resting, x.Length);
+        var quality = FitQuality.Unfinished;
         for (int round = 0; round < MostSignRounds; round++)
         {
-            problem.Plan.ApplyAdjoint(residual, correlations);
-            bool wantsIn = Hold(groups, x, residual, held);
-            if (!problem.Reducer.Any(wantsIn) && isComplete)
-                return true;
-            isComplete = Improve(groups, x, residual, mostSteps, held);
-            if (!problem.Reducer.Any(Clip(x)))
+            design.Plan.ApplyAdjoint(residual, correlations);
+            bool anyWantsIn = design.Reducer.Any(MarkResting(groups, x, residual));
+            if (!anyWantsIn && quality != FitQuality.Unfinished)
+                return quality;
+            quality = Improve(groups, x, residual, mostSteps, resting);
+            if (!design.Reducer.Any(model.Bounds.Clamp(x)))
                 continue;
-            isComplete = false;
-            problem.ResidualOf(x, residual);
+            quality = FitQuality.Unfinished;
+            iterate.LossAt(x, residual);
         }
-        return false;
+        return FitQuality.Unfinished;
     }
 
-    // Holds the entries that rest on 0 and have no cause to leave it. Returns whether any has.
-    private bool Hold(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual, Span<bool> held)
+    // Marks the entries that rest on a bound and have no cause to leave it. Returns whether any has.
+    private bool MarkResting(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual)
     {
-        var rounding = problem.Rounding;
+        var rounding = design.Rounding;
         double norm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(residual));
-        int size = problem.Layout.GroupSize;
         bool wantsIn = false;
         foreach (int group in groups)
         {
-            for (int i = group * size; i < (group + 1) * size; i++)
+            for (int i = model.Groups.Start(group); i < model.Groups.End(group); i++)
             {
-                held[i] = x[i] <= T.Zero && Real<T>.Widen(correlations[i]) <= rounding.ErrorOf(i) * norm;
-                wantsIn |= x[i] <= T.Zero && !held[i];
+                double value = Real<T>.Widen(x[i]);
+                bool isPulled = model.Bounds.Usable(Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
+                resting[i] = model.Bounds.Holds(value) && !isPulled;
+                wantsIn |= model.Bounds.Holds(value) && isPulled;
             }
         }
         return wantsIn;
-    }
-
-    private static bool Clip(Span<T> x)
-    {
-        bool clipped = false;
-        foreach (ref T entry in x)
-        {
-            clipped |= entry < T.Zero;
-            entry = T.Max(entry, T.Zero);
-        }
-        return clipped;
     }
 }

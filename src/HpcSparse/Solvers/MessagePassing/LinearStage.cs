@@ -3,14 +3,14 @@ namespace HpcSparse.Solvers;
 /// <summary>A with its columns scaled to norm 1, which is what message passing works on.</summary>
 internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    public UnitColumns(Problem<T> problem, bool isUniform)
+    public UnitColumns(Model<T> model)
     {
         // Asking for the scales is collective, so a rank with no columns must ask too.
-        var scales = problem.Scales;
-        Inverse = problem.Memory.Uninitialized<T>(problem.X.Length);
+        var scales = model.Design.Scales;
+        Inverse = model.Memory.Uninitialized<T>(model.Design.Length);
         for (int i = 0; i < Inverse.Length; i++)
         {
-            T squared = isUniform ? Real<T>.From(scales.Mean) : scales.Squared[i / problem.Layout.GroupSize];
+            T squared = model.Design.HasOrthogonalRows ? Real<T>.From(scales.Mean) : scales.Squared[i / model.Groups.Size];
             Inverse[i] = squared > T.Zero ? T.One / T.Sqrt(squared) : T.Zero;
         }
     }
@@ -23,7 +23,8 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 /// The half of message passing that knows A. From an estimate of x it makes z = x + noise, with that noise as nearly
 /// Gaussian, and independent of x, as A allows. Vectors are in the units of <see cref="UnitColumns{T}"/>.
 /// </summary>
-internal abstract class LinearStage<T>(Problem<T> problem, UnitColumns<T> unit) where T : unmanaged, IFloatingPointIeee754<T>
+internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
@@ -35,11 +36,13 @@ internal abstract class LinearStage<T>(Problem<T> problem, UnitColumns<T> unit) 
     /// <summary>How strongly the data pulls against a change of one entry, once the others have made way: from 0 to 1.</summary>
     public double Stiffness { get; protected set; }
 
-    protected Problem<T> Problem => problem;
+    protected Model<T> Model => model;
+
+    protected Iterate<T> Iterate => iterate;
 
     protected Scratch<T> Inverse => unit.Inverse;
 
-    protected double Unknowns => (double)problem.Layout.TotalGroups * problem.Layout.GroupSize;
+    protected double Unknowns => (double)model.Groups.Total * model.Groups.Size;
 
     /// <summary>Starts from x = 0. Writes z, and returns its noise's variance.</summary>
     public abstract double Start(Span<T> z, double? knownNoise, double damping);
@@ -47,11 +50,10 @@ internal abstract class LinearStage<T>(Problem<T> problem, UnitColumns<T> unit) 
     /// <summary>Given the posterior mean and variance that came from z, writes the next z and returns its noise's variance.</summary>
     public abstract double Next(ReadOnlySpan<T> mean, double variance, Span<T> z, double noiseOfZ);
 
-    /// <summary>Makes the problem's x this vector, in A's own units, and updates its residual.</summary>
+    /// <summary>Makes the iterate's x this vector, in A's own units, and updates its residual.</summary>
     protected void Evaluate(ReadOnlySpan<T> scaled)
     {
-        Kernels.Multiply(scaled, Inverse, problem.X);
-        problem.Known = Knowledge.Nothing;
-        problem.UpdateResidual();
+        Kernels.Multiply(scaled, Inverse, iterate.Change());
+        iterate.UpdateResidual();
     }
 }

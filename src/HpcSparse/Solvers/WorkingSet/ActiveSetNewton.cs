@@ -6,6 +6,12 @@ namespace HpcSparse.Solvers;
 /// </summary>
 internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
+    // Measured against a sweep: an append to a full factor costs this share of one, plus a fixed cost that tells on
+    // small supports. The first few sweeps are never worth replacing.
+    private const double AppendCost = 0.4;
+    private const double CallCost = 100;
+    private const int LeastSweeps = 6;
+
     private readonly Cholesky factor = memory.Own(new Cholesky());
     private Scratch<int> active;
     private Scratch<bool> isActive;
@@ -17,7 +23,8 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
     {
         for (int i = factor.Size - 1; i >= 0; i--)
         {
-            if ((active[i] = positions.BinarySearch(active[i])) < 0)
+            active[i] = positions.BinarySearch(active[i]);
+            if (active[i] < 0)
                 Remove(i);
         }
     }
@@ -26,22 +33,29 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
     [MethodImpl(Jit.Hot)]
     public bool IsDue(int sweeps, ReadOnlySpan<double> z)
     {
-        int kept = 0, support = VectorKernels<double>.Best.CountAbove(z, 0);
+        int kept = 0;
+        int support = VectorKernels<double>.Best.CountAbove(z, 0);
         foreach (int k in active.First(factor.Size))
             kept += z[k] != 0 ? 1 : 0;
 
-        // On a full factor an append costs about half a sweep, and more where calls dominate. From an empty one it averages a third of that.
-        double filled = (double)kept / Math.Max(support, 1), appends = support * (1 - filled * filled * filled) / 3;
-        return sweeps >= 6 + (0.4 + 100.0 / Math.Max(support, 1)) * (appends + factor.Size - kept);
+        // An append costs the square of the factor's size, so from an empty one they average a third of the last.
+        double filled = (double)kept / Math.Max(support, 1);
+        double appends = support * (1 - filled * filled * filled) / 3;
+        return sweeps >= LeastSweeps + (AppendCost + CallCost / Math.Max(support, 1)) * (appends + factor.Size - kept);
     }
 
     /// <summary>Moves z, at which the gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Step(in MatrixView<TGram> gram, Span<double> z, ReadOnlySpan<double> start, ReadOnlySpan<TGram> pull, ReadOnlySpan<double> thresholds, bool nonNegative)
+    public void Step(
+        in MatrixView<TGram> gram, Span<double> z, ReadOnlySpan<double> start, ReadOnlySpan<TGram> pull,
+        ReadOnlySpan<double> thresholds, Bounds bounds)
     {
         MatchSupport(gram, z);
         for (int i = 0; i < factor.Size; i++)
-            slope[i] = start[active[i]] - Real<TGram>.Widen(pull[active[i]]) - Math.CopySign(thresholds[active[i]], z[active[i]]);
+        {
+            int k = active[i];
+            slope[i] = start[k] - Real<TGram>.Widen(pull[k]) - Math.CopySign(thresholds[k], z[k]);
+        }
         while (factor.Size > 0)
         {
             slope.First(factor.Size).CopyTo(direction);
@@ -51,8 +65,12 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             for (int i = 0; i < factor.Size; i++)
             {
                 double value = z[active[i]];
-                if (value * (value + length * direction[i]) < 0 && (nonNegative || thresholds[active[i]] > 0))
-                    (length, blocking) = (-value / direction[i], i);
+                bool hasKink = bounds != Bounds.None || thresholds[active[i]] > 0;
+                if (hasKink && value * (value + length * direction[i]) < 0)
+                {
+                    length = -value / direction[i];
+                    blocking = i;
+                }
             }
             for (int i = 0; i < factor.Size; i++)
             {

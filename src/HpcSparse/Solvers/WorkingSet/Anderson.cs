@@ -4,6 +4,10 @@ namespace HpcSparse.Solvers;
 internal sealed class Anderson(Workspace memory, Reducer reducer)
 {
     private const int Depth = 5;
+
+    // Keeps the differences' Gram matrix positive definite once they are nearly parallel.
+    private const double Ridge = 1e-10;
+
     private readonly Cholesky factor = memory.Own(new Cholesky());
     private Scratch<double> history;
     private int length;
@@ -13,7 +17,8 @@ internal sealed class Anderson(Workspace memory, Reducer reducer)
 
     public void Restart(int vectorLength)
     {
-        (length, stored) = (vectorLength, 0);
+        length = vectorLength;
+        stored = 0;
         memory.Grow(ref history, Require.Fits((Depth + 1L) * length, "x"));
     }
 
@@ -25,7 +30,8 @@ internal sealed class Anderson(Workspace memory, Reducer reducer)
         if (stored <= Depth)
             return false;
         stored = 0;
-        Span<double> products = stackalloc double[Depth * Depth], weights = stackalloc double[Depth];
+        Span<double> products = stackalloc double[Depth * Depth];
+        Span<double> weights = stackalloc double[Depth];
         for (int i = 0; i < Depth; i++)
         {
             for (int j = 0; j <= i; j++)
@@ -35,7 +41,7 @@ internal sealed class Anderson(Workspace memory, Reducer reducer)
         factor.Clear();
         for (int i = 0; i < Depth; i++)
         {
-            if (!factor.TryAppend(products.Slice(i * Depth, i), (1 + 1e-10) * products[i * Depth + i], 0))
+            if (!factor.TryAppend(products.Slice(i * Depth, i), (1 + Ridge) * products[i * Depth + i], 0))
                 return false;
         }
         weights.Fill(1);

@@ -8,63 +8,84 @@ namespace HpcSparse.Solvers;
 /// Several processes each sweep their own columns against their own copy of the residual, and then add their changes.
 /// Damping keeps that a descent step, as in CoCoA+ of Ma et al.; it is raised only as far as the changes overlap.
 /// </remarks>
-internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<T> regularizer, CoordinateSteps<T> steps)
+internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly ColumnAccess<T> columns = problem.Columns!;
-    private readonly int size = problem.Layout.GroupSize;
-    private readonly Anderson anderson = new(problem.Memory, problem.Reducer);
-    private readonly Scratch<T> form = problem.Memory.Uninitialized<T>(problem.Columns!.SweepLength);
-    private readonly Scratch<T> trial = problem.Memory.Uninitialized<T>(problem.B.Length);
-    private readonly Scratch<T> block = problem.Memory.Uninitialized<T>(problem.Layout.GroupSize);
-    private readonly Scratch<double> next = problem.Memory.Uninitialized<double>(problem.Layout.GroupSize);
+    private const double DampingGrowth = 1.5;
+
+    private readonly Design<T> design = regularizer.Model.Design;
+    private readonly ColumnAccess<T> columns = regularizer.Model.Design.Columns!;
+    private readonly int size = regularizer.Model.Groups.Size;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly Anderson anderson = new(regularizer.Model.Memory, regularizer.Model.Reducer);
     private ColumnAccess<T>? compact;
+    private Scratch<T> residual;
+    private Scratch<T> form;
+    private Scratch<T> trial;
+    private Scratch<T> block;
+    private Scratch<T> changes;
     private Scratch<int> order;
+    private Scratch<double> next;
     private Scratch<double> values;
     private Scratch<double> proposal;
-    private Scratch<T> changes;
-    private Scratch<int> columnList;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Improves the problem's x on these groups.</summary>
+    /// <summary>Improves x on these groups.</summary>
     [MethodImpl(Jit.Hot)]
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
-        problem.Memory.Grow(ref order, members.Length);
-        var groups = order.First(members.Length);
-        members.CopyTo(groups);
-        compact = size == columns.Width ? columns.Compact(groups) : null;
-        int length = groups.Length * size;
-        problem.Memory.Grow(ref values, length);
-        problem.Memory.Grow(ref proposal, length);
-        problem.Memory.Grow(ref changes, length);
-        for (int i = 0; i < length; i++)
-            values[i] = Real<T>.Widen(problem.X[groups[i / size] * size + i % size]);
-        anderson.Restart(length);
-
+        var groups = Load(members);
         bool met = false;
         double goal = 0;
-        int sweep = 0;
-        for (; !met && sweep < SweepTarget.MostSweeps && problem.Budget.Interruption() is null; sweep++)
+        int sweeps = 0;
+        while (!met && sweeps < SweepTarget.MostSweeps && design.Stop.Check() == StopReason.None)
         {
-            double relaxation = regularizer.IsConvex ? SweepTarget.Relaxation(sweep) : 1;
-            double moved = problem.Reducer.Ranks == 1 ? Sweep(groups, problem.Residual, relaxation) : SweepTogether(groups);
-            goal = sweep == 0 ? target.SquaredGoal(moved) : goal;
+            double relaxation = regularizer.IsConvex ? SweepTarget.Relaxation(sweeps) : 1;
+            double moved = design.Reducer.Ranks == 1 ? Sweep(groups, residual, relaxation) : SweepTogether(groups);
+            goal = sweeps == 0 ? target.SquaredGoal(moved) : goal;
             met = !(moved > goal);
             if (!met && anderson.TryExtrapolate(values, proposal))
                 ConsiderProposal(groups);
+            sweeps++;
         }
+        var x = iterate.Change();
+        for (int i = 0; i < groups.Length * size; i++)
+            x[groups[i / size] * size + i % size] = Real<T>.From(values[i]);
+        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, design.Length / size) + SweepResult.CoordinateCost;
+        return new(met, sweeps * perGroup * groups.Length);
+    }
+
+    // Returns the members in the order of the sweeps.
+    [MethodImpl(Jit.Hot)]
+    private Span<int> Load(ReadOnlySpan<int> members)
+    {
+        var memory = design.Memory;
+        int length = members.Length * size;
+        memory.Grow(ref residual, design.Rows);
+        memory.Grow(ref trial, design.Rows);
+        memory.Grow(ref form, columns.SweepLength);
+        memory.Grow(ref block, size);
+        memory.Grow(ref next, size);
+        memory.Grow(ref order, members.Length);
+        memory.Grow(ref values, length);
+        memory.Grow(ref proposal, length);
+        memory.Grow(ref changes, length);
+        var groups = order.First(members.Length);
+        members.CopyTo(groups);
+        compact = size == columns.Width ? columns.Compact(groups) : null;
+        var x = iterate.X;
         for (int i = 0; i < length; i++)
-            problem.X[groups[i / size] * size + i % size] = Real<T>.From(values[i]);
-        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, problem.Layout.Groups) + SweepResult.CoordinateCost;
-        return new(met, sweep * perGroup * groups.Length);
+            values[i] = Real<T>.Widen(x[groups[i / size] * size + i % size]);
+        iterate.Residual.CopyTo(residual);
+        anderson.Restart(length);
+        return groups;
     }
 
     [MethodImpl(Jit.Hot)]
     private double Sweep(ReadOnlySpan<int> groups, Span<T> result, double relaxation)
     {
-        columns.ToSweepForm(problem.Residual, form);
+        columns.ToSweepForm(residual, form);
         double moved = 0;
         for (int k = 0; k < groups.Length; k++)
             moved += size == 1 ? UpdateEntry(k, groups[k], relaxation) : UpdateGroup(k, groups[k], relaxation);
@@ -75,28 +96,36 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
     [MethodImpl(Jit.Hot)]
     private double UpdateEntry(int k, int group, double relaxation)
     {
-        var (source, column) = compact is null ? (columns, group) : (compact, k);
-        T number = default;
-        source.Dot(column, form, new(ref number));
-        double updated = steps.Next(group, values[k], Real<T>.Widen(number), relaxation), change = updated - values[k];
+        var source = compact ?? columns;
+        int column = compact is null ? group : k;
+        T pull = default;
+        source.Dot(column, form, new(ref pull));
+        double updated = steps.Next(group, values[k], Real<T>.Widen(pull), relaxation);
+        double change = updated - values[k];
         if (change == 0)
             return 0;
-        (values[k], number) = (updated, Real<T>.From(-steps.Damping * change));
-        source.Add(column, new(in number), form);
+        values[k] = updated;
+        T coefficient = Real<T>.From(-steps.Damping * change);
+        source.Add(column, new(in coefficient), form);
         return change * change * Real<T>.Widen(steps.Curvatures[group]);
     }
 
     [MethodImpl(Jit.Hot)]
     private double UpdateGroup(int k, int group, double relaxation)
     {
-        int width = columns.Width, each = size / width;
-        var (source, first) = compact is null ? (columns, group * each) : (compact, k);
+        int width = columns.Width;
+        int each = size / width;
+        var source = compact ?? columns;
+        int first = compact is null ? group * each : k;
         var value = values.Slice(k * size, size);
         for (int c = 0; c < each; c++)
             source.Dot(first + c, form, block.Slice(c * width, width));
         double move = steps.Move(group, value, block, next, relaxation);
         for (int i = 0; i < value.Length; i++)
-            (block[i], value[i]) = (Real<T>.From(steps.Damping * (value[i] - next[i])), next[i]);
+        {
+            block[i] = Real<T>.From(steps.Damping * (value[i] - next[i]));
+            value[i] = next[i];
+        }
         for (int c = 0; c < each && move > 0; c++)
             source.Add(first + c, block.Slice(c * width, width), form);
         return move;
@@ -104,19 +133,21 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
 
     private double SweepTogether(ReadOnlySpan<int> groups)
     {
+        var reducer = design.Reducer;
         values.First(groups.Length * size).CopyTo(proposal);
         while (true)
         {
-            double ownMove = Sweep(groups, trial, 1), damping = steps.Damping;
-            Kernels.Combine(1 / damping, trial, -1 / damping, problem.Residual, trial);
-            var (moved, apart) = problem.Reducer.Sum(ownMove, Kernels.SquaredNorm(trial));
-            problem.Reducer.SumVector(trial.Span);
-            if (damping >= problem.Reducer.Ranks || problem.Reducer.Agreed(Kernels.SquaredNorm(trial)) <= damping * (apart + moved / 2))
+            double ownMove = Sweep(groups, trial, 1);
+            double damping = steps.Damping;
+            Kernels.Combine(1 / damping, trial, -1 / damping, residual, trial);
+            var (moved, apart) = reducer.Sum(ownMove, Kernels.SquaredNorm(trial));
+            reducer.SumVector(trial.Span);
+            if (damping >= reducer.Ranks || design.SquaredNormOfRows(trial) <= damping * (apart + moved / 2))
             {
-                Kernels.AddScaled(1, trial, problem.Residual);
+                Kernels.AddScaled(1, trial, residual);
                 return moved;
             }
-            steps.Damping = Math.Min(problem.Reducer.Ranks, 1.5 * damping);
+            steps.Damping = Math.Min(reducer.Ranks, DampingGrowth * damping);
             proposal.First(groups.Length * size).CopyTo(values);
         }
     }
@@ -124,28 +155,46 @@ internal sealed class ColumnDescent<T>(Problem<T> problem, SeparableRegularizer<
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> groups)
     {
-        double penaltyChange = 0;
-        for (int k = 0; k < groups.Length; k++)
-        {
-            double before = 0, after = 0;
-            for (int i = k * size; i < (k + 1) * size; i++)
-            {
-                proposal[i] = problem.Layout.NonNegative ? Math.Max(proposal[i], 0) : proposal[i];
-                changes[i] = Real<T>.From(values[i] - proposal[i]);
-                (before, after) = (before + values[i] * values[i], after + proposal[i] * proposal[i]);
-            }
-            penaltyChange += regularizer.ValueOf(groups[k], Math.Sqrt(after), steps.PenaltyStep) - regularizer.ValueOf(groups[k], Math.Sqrt(before), steps.PenaltyStep);
-        }
+        double penaltyChange = ClampProposal(groups);
         trial.Span.Clear();
         if (compact is null)
-            columns.Accumulate(problem.Layout.ColumnsOf(groups, columns.Width, ref columnList), changes, trial);
-        for (int k = 0; compact is not null && k < groups.Length; k++)
-            compact.Add(k, changes.Slice(k * size, size), trial);
-        problem.Reducer.SumVector(trial.Span);
-        double lossChange = problem.Reducer.Rank == 0 ? Kernels.Dot(trial, problem.Residual) + Kernels.SquaredNorm(trial) / 2 : 0;
-        if (!(problem.Reducer.Sum(lossChange + penaltyChange) < 0))
+        {
+            columns.Accumulate(reader.ColumnsOf(groups, columns.Width), changes, trial);
+        }
+        else
+        {
+            columns.ToSweepForm(trial, form);
+            for (int k = 0; k < groups.Length; k++)
+                compact.Add(k, changes.Slice(k * size, size), form);
+            columns.FromSweepForm(form, trial);
+        }
+        design.Reducer.SumVector(trial.Span);
+        double lossChange = design.Reducer.Rank == 0 ? Kernels.Dot(trial, residual) + Kernels.SquaredNorm(trial) / 2 : 0;
+        if (!(design.Reducer.Sum(lossChange + penaltyChange) < 0))
             return;
-        Kernels.AddScaled(1, trial, problem.Residual);
+        Kernels.AddScaled(1, trial, residual);
         (values, proposal) = (proposal, values);
+    }
+
+    // Also fills in the changes that lead back from it, and returns how much it raises this process's penalty.
+    [MethodImpl(Jit.Hot)]
+    private double ClampProposal(ReadOnlySpan<int> groups)
+    {
+        var bounds = regularizer.Model.Bounds;
+        double rise = 0;
+        for (int k = 0; k < groups.Length; k++)
+        {
+            double before = 0;
+            double after = 0;
+            for (int i = k * size; i < (k + 1) * size; i++)
+            {
+                proposal[i] = bounds.Clamp(proposal[i]);
+                changes[i] = Real<T>.From(values[i] - proposal[i]);
+                before += values[i] * values[i];
+                after += proposal[i] * proposal[i];
+            }
+            rise += regularizer.ValueOf(groups[k], Math.Sqrt(after)) - regularizer.ValueOf(groups[k], Math.Sqrt(before));
+        }
+        return rise;
     }
 }

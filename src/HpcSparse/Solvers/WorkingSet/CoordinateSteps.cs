@@ -3,23 +3,27 @@ namespace HpcSparse.Solvers;
 /// <summary>The step that each group takes on its own, and the proximal move that follows.</summary>
 internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly Problem<T> problem;
+    // The rounding of a threshold, in units of the precision.
+    private const double Noise = 4;
+
     private readonly SeparableRegularizer<T> regularizer;
+    private readonly Groups<T> groups;
+    private readonly Bounds bounds;
     private readonly bool isLasso;
     private double commonStep;
     private double longestStep;
 
-    public CoordinateSteps(Problem<T> problem, SeparableRegularizer<T> regularizer)
+    public CoordinateSteps(SeparableRegularizer<T> regularizer)
     {
-        (this.problem, this.regularizer, isLasso) = (problem, regularizer, regularizer.Rule.L1Share == 1);
-        var columns = problem.Columns!;
-        Curvatures = columns.Width == problem.Layout.GroupSize ? columns.SquaredNorms : BoundGroupCurvatures(columns);
+        this.regularizer = regularizer;
+        groups = regularizer.Model.Groups;
+        bounds = regularizer.Model.Bounds;
+        isLasso = regularizer.IsLasso;
+        var columns = regularizer.Model.Design.Columns!;
+        Curvatures = columns.Width == groups.Size ? columns.SquaredNorms : BoundGroupCurvatures(columns);
 
-        // A convex penalty's threshold, in the gradient's units, is the same for every step.
-        double smallest = double.PositiveInfinity;
-        for (int j = 0; j < Curvatures.Length && !regularizer.IsConvex; j++)
-            smallest = Curvatures[j] > T.Zero ? Math.Min(smallest, Real<T>.Widen(Curvatures[j])) : smallest;
-        longestStep = double.IsFinite(smallest) ? 1 / smallest : 1;
+        // A convex penalty's threshold, in the correlations' units, is the same for every step.
+        longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
     }
 
     /// <summary>For each group, a bound on the squared norm of its block of columns.</summary>
@@ -28,55 +32,61 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     /// <summary>How much shorter the steps are when several processes take theirs at once.</summary>
     public double Damping { get; set; } = 1;
 
-    /// <summary>The step that a step-dependent penalty is defined by; otherwise any.</summary>
-    public double PenaltyStep => regularizer.Step;
-
-    /// <summary>A size of the gradient up to which no penalised group leaves 0.</summary>
-    public double EntryFloor => regularizer.Lambda > 0
-        ? regularizer.Rule.DeadZone(regularizer.Lambda * problem.Layout.SmallestWeight, longestStep) / longestStep
+    /// <summary>A size of the correlation up to which no penalised group leaves 0.</summary>
+    public double EntryFloor => regularizer.Level > 0
+        ? regularizer.Rule.DeadZone(regularizer.Level * groups.SmallestWeight, longestStep) / longestStep
         : 0;
+
+    /// <summary>The same, lowered by its own rounding.</summary>
+    public double SafeEntryFloor => EntryFloor * (1 - Noise * Real<T>.Epsilon);
 
     /// <summary>Finds the step that a step-dependent penalty is defined by, which takes an estimate of ‖A‖.</summary>
     public void Prepare()
     {
         if (!regularizer.Rule.DependsOnStep)
             return;
-        commonStep = 1 / problem.SquaredNorm;
+        commonStep = 1 / regularizer.Model.Design.SquaredNorm;
         longestStep = commonStep;
         regularizer.Step = commonStep;
     }
 
     [MethodImpl(Jit.Inline)]
-    public double Step(int group) => commonStep > 0 ? commonStep : Curvatures[group] > T.Zero ? 1 / (Damping * Real<T>.Widen(Curvatures[group])) : longestStep;
+    public double Step(int group) =>
+        commonStep > 0 ? commonStep
+        : Curvatures[group] > T.Zero ? 1 / (Damping * Real<T>.Widen(Curvatures[group]))
+        : longestStep;
 
-    /// <summary>How far a zero group would move under a gradient of this size, measured by its effect on Ax, squared.</summary>
+    /// <summary>How far a zero group would move under a pull of this size, measured by its effect on Ax, squared.</summary>
     [MethodImpl(Jit.Inline)]
-    public double SquaredEntry(int group, double gradient)
+    public double SquaredEntry(int group, double pull)
     {
-        double step = Step(group), move = Shrink(step * gradient, regularizer.Lambda * problem.Layout.Weight(group), step);
+        double step = Step(group);
+        double move = Shrink(step * pull, group, step);
         return move * move * Real<T>.Widen(Curvatures[group]);
     }
 
     /// <summary>The next value of a group of one.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Next(int group, double value, double gradient, double relaxation)
+    public double Next(int group, double value, double pull, double relaxation)
     {
-        double step = relaxation * Step(group), u = value + step * gradient;
-        return Shrink(problem.Layout.NonNegative ? double.MaxNative(u, 0) : u, regularizer.Lambda * problem.Layout.Weight(group), step);
+        double step = relaxation * Step(group);
+        return Shrink(bounds.Clamp(value + step * pull), group, step);
     }
 
     /// <summary>Writes the group's next value, and returns the squared move, measured by its effect on Ax.</summary>
     [MethodImpl(Jit.Hot)]
-    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> gradient, Span<double> next, double relaxation = 1)
+    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> pull, Span<double> next, double relaxation = 1)
     {
-        double step = relaxation * Step(group), lambda = regularizer.Lambda * problem.Layout.Weight(group), squared = 0, moved = 0;
+        double step = relaxation * Step(group);
+        double squared = 0;
         for (int i = 0; i < value.Length; i++)
         {
-            double u = value[i] + step * Real<T>.Widen(gradient[i]);
-            next[i] = u = problem.Layout.NonNegative && u < 0 ? 0 : u;
-            squared += u * u;
+            next[i] = bounds.Clamp(value[i] + step * Real<T>.Widen(pull[i]));
+            squared += next[i] * next[i];
         }
-        double norm = Math.Sqrt(squared), shrunk = Shrink(norm, lambda, step);
+        double norm = Math.Sqrt(squared);
+        double shrunk = Shrink(norm, group, step);
+        double moved = 0;
         for (int i = 0; i < value.Length; i++)
         {
             next[i] = shrunk == 0 ? 0 : next[i] * (shrunk / norm);
@@ -87,16 +97,36 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
 
     // The lasso is by far the most common, and is spared a virtual call and its branches.
     [MethodImpl(Jit.Inline)]
-    private double Shrink(double u, double lambda, double step) =>
-        isLasso ? u - double.MinNative(double.MaxNative(u, -lambda * step), lambda * step) : regularizer.Rule.ShrinkSigned(u, lambda, step);
+    private double Shrink(double u, int group, double step)
+    {
+        double lambda = regularizer.Level * groups.Weight(group);
+        return isLasso
+            ? u - double.MinNative(double.MaxNative(u, -lambda * step), lambda * step)
+            : regularizer.Rule.ShrinkSigned(u, lambda, step);
+    }
+
+    private double LongestOwnStep()
+    {
+        double smallest = double.PositiveInfinity;
+        foreach (T curvature in Curvatures.Span)
+        {
+            if (curvature > T.Zero)
+                smallest = Math.Min(smallest, Real<T>.Widen(curvature));
+        }
+        return double.IsFinite(smallest) ? 1 / smallest : 1;
+    }
 
     // Gershgorin's bound on each block's Gram matrix, or its trace if that is smaller.
     private Scratch<T> BoundGroupCurvatures(ColumnAccess<T> columns)
     {
         using var temporary = new Workspace();
-        var bounds = problem.Memory.Uninitialized<T>(problem.Layout.Groups);
-        Scratch<T> form = temporary.Vector<T>(columns.SweepLength), unit = temporary.Vector<T>(columns.Width), product = temporary.Vector<T>(columns.Width);
-        for (int group = 0, each = problem.Layout.GroupSize / columns.Width; group < bounds.Length; group++)
+        var kernels = VectorKernels<T>.Best;
+        var curvatures = regularizer.Model.Memory.Uninitialized<T>(groups.Count);
+        var form = temporary.Vector<T>(columns.SweepLength);
+        var unit = temporary.Vector<T>(columns.Width);
+        var product = temporary.Vector<T>(columns.Width);
+        int each = groups.Size / columns.Width;
+        for (int group = 0; group < groups.Count; group++)
         {
             double largestRow = 0;
             for (int i = group * each; i < (group + 1) * each; i++)
@@ -107,14 +137,15 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
                 for (int j = group * each; j < (group + 1) * each; j++)
                 {
                     columns.Dot(j, form, product);
-                    row += Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(product));
+                    row += Math.Sqrt(kernels.SquaredNorm(product));
                 }
                 unit[0] = -T.One;
                 columns.Add(i, unit, form);
                 largestRow = Math.Max(largestRow, row);
             }
-            bounds[group] = Real<T>.From(Math.Min(largestRow, VectorKernels<T>.Best.Sum(columns.SquaredNorms.Slice(group * each, each))));
+            double trace = kernels.Sum(columns.SquaredNorms.Slice(group * each, each));
+            curvatures[group] = Real<T>.From(Math.Min(largestRow, trace));
         }
-        return bounds;
+        return curvatures;
     }
 }

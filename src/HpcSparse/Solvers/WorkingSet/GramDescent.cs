@@ -8,7 +8,7 @@ internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee75
     /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
     public abstract void Keep(ReadOnlySpan<int> positions);
 
-    /// <summary>Improves the problem's x on the members, where its gradient must be exact.</summary>
+    /// <summary>Improves x on the members, where its correlations must be exact.</summary>
     public abstract SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target);
 }
 
@@ -16,15 +16,28 @@ internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee75
 /// The Gram matrix only multiplies the change since the last exact gradient. So 16-bit columns are enough for it:
 /// each round of the outer loop is a round of iterative refinement. Unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖.
 /// </remarks>
-internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, SeparableRegularizer<T> regularizer, CoordinateSteps<T> steps) : GramDescent<T>
+internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
+    : GramDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    private readonly GramCache<T, TCopy, TGram> cache = problem.Memory.Own(new GramCache<T, TCopy, TGram>((DenseColumns<T>)problem.Columns!, problem.Context.Team));
-    private readonly Anderson anderson = new(problem.Memory, Reducer.Local);
-    private readonly ActiveSetNewton<TGram> newton = new(problem.Memory);
-    private readonly bool isLasso = regularizer.Rule.L1Share == 1;
+    // Going on beyond the accuracy of the Gram matrix gains nothing.
+    private const double ShortGramAccuracy = 1e-5;
+
+    private const int SweepsPerStopCheck = 32;
+    private const int SweepsPerNewtonCheck = 3;
+
+    // The sweep runs over whole vectors, and reads one entry past the last.
+    private const int Padding = 32;
+    private const int LeastRoom = 256;
+
+    private readonly Model<T> model = regularizer.Model;
+    private readonly GramCache<T, TCopy, TGram> cache = regularizer.Model.Memory.Own(
+        new GramCache<T, TCopy, TGram>(regularizer.Model.Design.Columns!, regularizer.Model.Design.Context.Team));
+    private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
+    private readonly ActiveSetNewton<TGram> newton = new(regularizer.Model.Memory);
+    private readonly bool isLasso = regularizer.IsLasso;
     private Scratch<double> z;
     private Scratch<double> origin;
     private Scratch<double> proposal;
@@ -51,66 +64,94 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
     public override SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         cache.Extend(members);
-        double unit = problem.SquaredResidual > 0 ? Math.Sqrt(problem.SquaredResidual) : 1, goal = 0;
+        double unit = iterate.SquaredResidual > 0 ? Math.Sqrt(iterate.SquaredResidual) : 1;
         Load(members, unit);
+        double accuracy = typeof(TCopy) == typeof(short) ? ShortGramAccuracy : 4 * Real<TGram>.Epsilon;
+        target = new(target.Move / unit, Math.Max(target.Reduction, accuracy));
 
-        // Going on beyond the accuracy of the Gram matrix gains nothing.
-        target = new(target.Move / unit, Math.Max(target.Reduction, typeof(TCopy) == typeof(short) ? 1e-5 : 4 * Real<TGram>.Epsilon));
         bool met = false;
-        int sweep = 0;
-        for (; !met && sweep < SweepTarget.MostSweeps && (sweep % 32 != 31 || problem.Budget.Interruption() is null); sweep++)
+        double goal = 0;
+        int sweeps = 0;
+        while (!met && sweeps < SweepTarget.MostSweeps)
         {
-            double moved = isLasso
-                ? GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new SoftRule(thresholds, problem.Layout.NonNegative, SweepTarget.Relaxation(sweep)))
-                : GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new AnyRule(coordinates, regularizer.Rule, problem.Layout.NonNegative));
-            goal = sweep == 0 ? target.SquaredGoal(moved) : goal;
+            double moved = Sweep(sweeps);
+            goal = sweeps == 0 ? target.SquaredGoal(moved) : goal;
             met = !(moved > goal);
-            if (met)
+            if (!met)
+                Accelerate(sweeps, unit);
+            sweeps++;
+            if (sweeps % SweepsPerStopCheck == 0 && model.Design.Stop.IsRaisedHere)
                 break;
-            if (isLasso && sweep % 3 == 2 && newton.IsDue(sweep, z.First(count)))
-            {
-                z.First(count).CopyTo(proposal);
-                newton.Step(cache.Gram, proposal, gradient, pull, thresholds, problem.Layout.NonNegative);
-                ConsiderProposal(unit);
-                anderson.Restart(count);
-            }
-            else if (anderson.TryExtrapolate(z, proposal))
-            {
-                ConsiderProposal(unit);
-            }
         }
+        var x = iterate.Change();
         for (int k = 0; k < count; k++)
-            problem.X[members[k]] = z[k] == origin[k] ? problem.X[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
-        return new(met, (sweep + 1.0) * count * (count + SweepResult.CoordinateCost));
+            x[members[k]] = z[k] == origin[k] ? x[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
+        return new(met, (double)sweeps * count * (count + SweepResult.CoordinateCost));
+    }
+
+    private double Sweep(int sweepsSoFar)
+    {
+        if (!isLasso)
+            return GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new AnyRule(coordinates, regularizer.Rule, model.Bounds));
+        var rule = new SoftRule(thresholds, model.Bounds.NonNegative, SweepTarget.Relaxation(sweepsSoFar));
+        return GramKernels.Sweep(cache.Gram, count, z, gradient, pull, rule);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void Accelerate(int sweep, double unit)
+    {
+        if (isLasso && (sweep + 1) % SweepsPerNewtonCheck == 0 && newton.IsDue(sweep, z.First(count)))
+        {
+            z.First(count).CopyTo(proposal);
+            newton.Step(cache.Gram, proposal, gradient, pull, thresholds, model.Bounds);
+            ConsiderProposal(unit);
+            anderson.Restart(count);
+        }
+        else if (anderson.TryExtrapolate(z, proposal))
+        {
+            ConsiderProposal(unit);
+        }
     }
 
     [MethodImpl(Jit.Hot)]
     private void Load(ReadOnlySpan<int> members, double unit)
     {
         count = members.Length;
-
-        // The sweep runs over whole vectors, and reads one entry past the last.
-        int room = count + 32;
-        var memory = problem.Memory;
-        if (room > z.Length)
-        {
-            room = Math.Max(2 * room, 256);
-            (z, origin, proposal) = (memory.Uninitialized<double>(room), memory.Uninitialized<double>(room), memory.Uninitialized<double>(room));
-            (gradient, thresholds, coordinates) = (memory.Uninitialized<double>(room), memory.Uninitialized<double>(room), memory.Uninitialized<Coordinate>(room));
-            (pull, trialPull, changes) = (memory.Vector<TGram>(room), memory.Vector<TGram>(room), memory.Uninitialized<TGram>(room));
-            changed = memory.Uninitialized<int>(room);
-        }
-        pull.First(count + 32).Clear();
+        if (count + Padding > z.Length)
+            Reserve(Math.Max(2 * (count + Padding), LeastRoom));
+        pull.First(count + Padding).Clear();
         anderson.Restart(count);
+        var x = iterate.X;
+        var correlations = iterate.Correlations;
         for (int k = 0; k < count; k++)
         {
             int j = members[k];
-            double curvature = Real<T>.Widen(steps.Curvatures[j]), toX = unit / Math.Sqrt(curvature), toGradient = toX / (unit * unit);
-            double lambda = regularizer.Lambda * problem.Layout.Weight(j), step = steps.Step(j);
+            double curvature = Real<T>.Widen(steps.Curvatures[j]);
+            double toX = unit / Math.Sqrt(curvature);
+            double toGradient = toX / (unit * unit);
+            double lambda = regularizer.Level * model.Groups.Weight(j);
+            double step = steps.Step(j);
             coordinates[k] = new(toX, 1 / toX, lambda, step, step * curvature);
-            origin[k] = z[k] = Real<T>.Widen(problem.X[j]) * coordinates[k].ToZ;
-            (gradient[k], thresholds[k]) = (Real<T>.Widen(problem.Gradient[j]) * toGradient, lambda * toGradient);
+            z[k] = Real<T>.Widen(x[j]) * coordinates[k].ToZ;
+            origin[k] = z[k];
+            gradient[k] = Real<T>.Widen(correlations[j]) * toGradient;
+            thresholds[k] = lambda * toGradient;
         }
+    }
+
+    private void Reserve(int room)
+    {
+        var memory = model.Memory;
+        z = memory.Uninitialized<double>(room);
+        origin = memory.Uninitialized<double>(room);
+        proposal = memory.Uninitialized<double>(room);
+        gradient = memory.Uninitialized<double>(room);
+        thresholds = memory.Uninitialized<double>(room);
+        coordinates = memory.Uninitialized<Coordinate>(room);
+        pull = memory.Vector<TGram>(room);
+        trialPull = memory.Vector<TGram>(room);
+        changes = memory.Uninitialized<TGram>(room);
+        changed = memory.Uninitialized<int>(room);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -119,8 +160,9 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         int moved = 0;
         for (int k = 0; k < count; k++)
         {
-            proposal[k] = problem.Layout.NonNegative ? Math.Max(proposal[k], 0) : proposal[k];
-            (changed[moved], changes[moved]) = (k, Real<TGram>.From(proposal[k] - z[k]));
+            proposal[k] = model.Bounds.Clamp(proposal[k]);
+            changed[moved] = k;
+            changes[moved] = Real<TGram>.From(proposal[k] - z[k]);
             moved += proposal[k] != z[k] ? 1 : 0;
         }
         trialPull.First(count).Clear();
@@ -130,8 +172,11 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         double rise = 0;
         foreach (int k in changed.First(moved))
         {
-            rise -= (proposal[k] - z[k]) * (gradient[k] - Real<TGram>.Widen(pull[k]) - Real<TGram>.Widen(trialPull[k]) / 2);
-            rise += isLasso ? thresholds[k] * (Math.Abs(proposal[k]) - Math.Abs(z[k])) : (Penalty(k, proposal[k]) - Penalty(k, z[k])) / (unit * unit);
+            double halfway = gradient[k] - Real<TGram>.Widen(pull[k]) - Real<TGram>.Widen(trialPull[k]) / 2;
+            rise -= (proposal[k] - z[k]) * halfway;
+            rise += isLasso
+                ? thresholds[k] * (Math.Abs(proposal[k]) - Math.Abs(z[k]))
+                : (Penalty(k, proposal[k]) - Penalty(k, z[k])) / (unit * unit);
         }
         if (!(rise < 0))
             return;
@@ -139,8 +184,9 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         VectorKernels<TGram>.Best.AddScaled(1, trialPull.First(count), pull);
     }
 
-    private double Penalty(int k, double value) =>
-        value != 0 && coordinates[k].Lambda > 0 ? regularizer.Rule.Value(Math.Abs(value) * coordinates[k].ToX, coordinates[k].Lambda, steps.PenaltyStep) : 0;
+    private double Penalty(int k, double value) => value != 0 && coordinates[k].Lambda > 0
+        ? regularizer.Rule.Value(Math.Abs(value) * coordinates[k].ToX, coordinates[k].Lambda, regularizer.Step)
+        : 0;
 
     private readonly record struct Coordinate(double ToX, double ToZ, double Lambda, double Step, double Relaxation);
 
@@ -149,19 +195,20 @@ internal sealed class GramDescent<T, TCopy, TGram>(Problem<T> problem, Separable
         [MethodImpl(Jit.Inline)]
         public double Update(int index, double value, double gradient)
         {
-            double u = double.MultiplyAddEstimate(relaxation, gradient, value), threshold = relaxation * thresholds[index];
+            double u = double.MultiplyAddEstimate(relaxation, gradient, value);
+            double threshold = relaxation * thresholds[index];
             return u - double.MinNative(double.MaxNative(u, nonNegative ? double.NegativeInfinity : -threshold), threshold);
         }
     }
 
-    private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, bool nonNegative) : ICoordinateRule
+    private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, Bounds bounds) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
         public double Update(int index, double value, double gradient)
         {
             ref var at = ref coordinates[index];
             double u = value + at.Relaxation * gradient;
-            return nonNegative && u <= 0 ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
+            return bounds.Holds(u) ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
         }
     }
 }

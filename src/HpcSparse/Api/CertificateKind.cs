@@ -15,14 +15,3 @@ public enum CertificateKind
     /// <summary>(F(x) − D(θ))/F(x) at a dual point θ, which bounds (F(x) − min F)/F(x).</summary>
     DualityGap,
 }
-
-/// <summary>Evidence on how good x is.</summary>
-/// <param name="Kind">What was measured.</param>
-/// <param name="Value">The measure, in the tolerance's units.</param>
-internal readonly record struct Certificate(CertificateKind Kind, double Value)
-{
-    /// <summary>Stands for a solve that has not been judged.</summary>
-    public static Certificate None => new(CertificateKind.Heuristic, 1);
-
-    public bool Meets(double tolerance) => tolerance > 0 && Value <= tolerance;
-}

@@ -1,0 +1,105 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>
+/// How this process's part of x divides into the groups that a penalty sees, and their weights. A complex number is a
+/// group of two, and a row of a joint recovery is a group too.
+/// </summary>
+internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly int lastWeighted;
+
+    /// <param name="length">The real numbers in x.</param>
+    /// <param name="size">The real numbers in one group.</param>
+    /// <param name="weights">A factor of λ for each group; empty means all 1.</param>
+    /// <param name="reducer">The processes that hold the other groups.</param>
+    /// <param name="memory">Where the weights live.</param>
+    public Groups(int length, int size, ReadOnlySpan<double> weights, Reducer reducer, Workspace memory)
+    {
+        Size = size;
+        Count = length / size;
+        Total = reducer.Count(Count);
+        Weights = memory.Uninitialized<T>(weights.Length);
+        InverseWeights = memory.Uninitialized<T>(weights.Length);
+        lastWeighted = weights.LastIndexOfAnyExcept(1.0);
+
+        List<int> unpenalized = [];
+        double smallest = weights.IsEmpty && Count > 0 ? 1 : double.PositiveInfinity;
+        for (int group = 0; group < weights.Length; group++)
+        {
+            T weight = Real<T>.From(weights[group]);
+            Weights[group] = weight;
+            InverseWeights[group] = weight == T.Zero ? T.Zero : T.One / weight;
+            if (weight == T.Zero)
+                unpenalized.Add(group);
+            else
+                smallest = Math.Min(smallest, weights[group]);
+        }
+        Unpenalized = memory.Copy<int>([.. unpenalized]);
+        TotalUnpenalized = reducer.Count(unpenalized.Count);
+        smallest = -reducer.Max(-smallest);
+        SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
+    }
+
+    /// <summary>The real numbers in one group.</summary>
+    public int Size { get; }
+
+    /// <summary>Whether each group is one real number, which most loops have a fast path for.</summary>
+    public bool AreSingle => Size == 1;
+
+    public int Count { get; }
+
+    /// <summary>The groups of all processes.</summary>
+    public long Total { get; }
+
+    /// <summary>Empty if all are 1.</summary>
+    public Scratch<T> Weights { get; }
+
+    /// <summary>1/w, and 0 where w is 0.</summary>
+    public Scratch<T> InverseWeights { get; }
+
+    /// <summary>The smallest weight above 0, over all processes.</summary>
+    public double SmallestWeight { get; }
+
+    public Scratch<int> Unpenalized { get; }
+
+    public long TotalUnpenalized { get; }
+
+    /// <summary>The group's first entry in x.</summary>
+    [MethodImpl(Jit.Inline)]
+    public int Start(int group) => group * Size;
+
+    /// <summary>The entry after its last.</summary>
+    [MethodImpl(Jit.Inline)]
+    public int End(int group) => (group + 1) * Size;
+
+    [MethodImpl(Jit.Inline)]
+    public Span<T> Of(Span<T> x, int group) => x.Slice(group * Size, Size);
+
+    [MethodImpl(Jit.Inline)]
+    public ReadOnlySpan<T> Of(ReadOnlySpan<T> x, int group) => x.Slice(group * Size, Size);
+
+    [MethodImpl(Jit.Inline)]
+    public bool IsZero(ReadOnlySpan<T> x, int group) =>
+        Size == 1 ? x[group] == T.Zero : !Of(x, group).ContainsAnyExcept(T.Zero);
+
+    [MethodImpl(Jit.Inline)]
+    public double Weight(int group) => Weights.Length == 0 ? 1 : Real<T>.Widen(Weights[group]);
+
+    /// <summary>A range of the weights, or nothing if they are all 1, as most of a wavelet basis's are.</summary>
+    public ReadOnlySpan<T> WeightsOfPiece(int start, int length) =>
+        start > lastWeighted ? default : Weights.Slice(start, length);
+
+    /// <summary>Copies the listed groups of x, end to end.</summary>
+    public void Gather(ReadOnlySpan<int> listed, ReadOnlySpan<T> x, Span<T> packed)
+    {
+        for (int k = 0; k < listed.Length; k++)
+            Of(x, listed[k]).CopyTo(Of(packed, k));
+    }
+
+    /// <summary>The reverse of <see cref="Gather"/>. The other groups are left as they are.</summary>
+    public void Scatter(ReadOnlySpan<int> listed, ReadOnlySpan<T> packed, Span<T> x)
+    {
+        for (int k = 0; k < listed.Length; k++)
+            Of(packed, k).CopyTo(Of(x, listed[k]));
+    }
+}

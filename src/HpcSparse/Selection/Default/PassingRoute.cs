@@ -1,0 +1,145 @@
+namespace HpcSparse.Selection;
+
+/// <summary>Message passing in whichever form suits the problem's size, and the checks that its result must pass.</summary>
+internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Multiply-adds for AAᴴ and its reduction: below the first they are cheaper than a failed try without them.
+    private const double CheapFactorization = 1e8;
+    private const double AffordableFactorization = 3e10;
+
+    // The second try takes half as much of each update.
+    private const double Damping = 0.9;
+    private const int FewestRows = 4;
+
+    // An exact fit is tried on the likely groups and a margin, or on all that leave a few rows to refute it.
+    private const double LikelyMargin = 1.25;
+    private const int SpareGroups = 4;
+    private const int SpareRows = 3;
+    private const double MostShareOfRows = 0.9;
+
+    // A fit is exact if its residual is this share of b. The rough fit that looks for one may leave this many times
+    // its square, and entries whose effect is below the last multiple of that square are 0.
+    private static readonly double ExactShare = Real<T>.IsSingle ? 4e-6 : 1e-11;
+    private const double RoughCosine = 1e-3;
+    private const double RoughExcess = 1e3;
+    private static readonly double NegligibleExcess = Real<T>.IsSingle ? 4 : 1e4;
+
+    private readonly Model<T> model = bench.Model;
+    private readonly Iterate<T> iterate = bench.Iterate;
+    private readonly GroupReader<T> reader = bench.Model.CreateReader();
+    private readonly double cost = RowGram.Cost(bench.Model.Design);
+    private readonly int? sparsity = options.StrengthKind == StrengthKind.Sparsity ? (int)options.Strength!.Value : null;
+    private readonly double? squaredNoise = options.StrengthKind == StrengthKind.NoiseNorm ? Math.Pow(options.Strength!.Value, 2) : null;
+    private UnitColumns<T>? unit;
+    private MessagePassing<T>? passing;
+    private OnsagerStage<T>? onsager;
+    private GaussianStage<T>? gaussian;
+    private QuickFit<T>? fit;
+
+    /// <summary>Whether the exact form of the linear stage costs next to nothing.</summary>
+    public bool IsCheap => model.Design.HasOrthogonalRows || cost <= CheapFactorization;
+
+    /// <summary>Whether the last result fits b exactly, with fewer columns than rows.</summary>
+    public bool FoundExactFit { get; private set; }
+
+    /// <summary>Whether the prior can describe this problem at all.</summary>
+    public bool Applies =>
+        iterate.SquaredB > (squaredNoise ?? 0)
+        && model.RowsInGroups >= FewestRows
+        && (model.Bounds == Bounds.None || model.Groups.AreSingle)
+        && model.Design.Scales.Largest > 0;
+
+    private UnitColumns<T> Unit => unit ??= new(model);
+
+    private MessagePassing<T> Passing => passing ??= new(model, iterate, bench.Budget, Unit);
+
+    private GaussianStage<T> Gaussian => gaussian ??= new(
+        model, iterate, Unit,
+        model.Design.HasOrthogonalRows ? null : model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit)));
+
+    private double? Noise => squaredNoise / model.Design.Rows;
+
+    public void Prepare()
+    {
+        _ = Passing;
+        if (cost <= CheapFactorization)
+            _ = Gaussian;
+    }
+
+    public Choice<T> Abandon(StopReason reason) => new(
+        Verdict.Interrupted(reason), IsCheap ? Method.Vamp : Method.Amp, passing?.Regularizer ?? MessagePassing<T>.Prior.Bind(model));
+
+    /// <summary>The cheapest form, once. Null if it did not settle.</summary>
+    public Choice<T>? TryFirst() => Pass(IsCheap ? Gaussian : onsager ??= new(model, iterate, Unit), Noise, Damping);
+
+    /// <summary>More damping, and then the exact form if it is affordable. Null if none settled.</summary>
+    public Choice<T>? TryHarder()
+    {
+        var damped = Pass(IsCheap ? Gaussian : onsager!, Noise, Damping / 2);
+        if (damped is not null || IsCheap || cost > AffordableFactorization)
+            return damped;
+        return Pass(Gaussian, Noise, Damping) ?? Pass(Gaussian, Noise, Damping / 2);
+    }
+
+    /// <summary>Near the limit of recovery, unresolved entries pass for noise. Ruling noise out may still find an exact fit.</summary>
+    public Choice<T>? TryWithoutNoise() => IsCheap && !(Noise > 0) ? Pass(Gaussian, 0, Damping, onlyExact: true) : null;
+
+    private Choice<T>? Pass(LinearStage<T> stage, double? noise, double damping, bool onlyExact = false)
+    {
+        var verdict = Passing.Begin(stage, new(sparsity, noise, damping));
+        FoundExactFit = false;
+        while (verdict.IsConverged)
+        {
+            FoundExactFit = (Passing.LooksExact || cost <= CheapFactorization) && !(noise > 0) && FitsExactly();
+            if (FoundExactFit)
+                return Conclude(0, Math.Sqrt(iterate.SquaredResidual / model.Design.Rows));
+            if (!Passing.LooksExact)
+                break;
+            verdict = Passing.Resume();
+        }
+        if (!verdict.IsConverged)
+        {
+            Passing.Keep(sparsity ?? long.MaxValue, 1);
+            return new(verdict, Passing.Method, Passing.Regularizer);
+        }
+        if (!Passing.Agreed || onlyExact)
+            return null;
+        double cosine = Passing.Finish(options.Tolerance);
+        return iterate.SquaredResidual > squaredNoise ? null : Conclude(cosine, Math.Sqrt(Passing.Noise));
+    }
+
+    // Fewer columns than rows fit b exactly only if they include the true support. Least squares then zeroes the others.
+    private bool FitsExactly()
+    {
+        double rows = model.RowsInGroups;
+        long likely = model.Reducer.Count(Passing.Keep(long.MaxValue, 1).Length);
+        double wanted = Passing.LooksExact ? LikelyMargin * likely + SpareGroups : rows;
+        long most = (long)Math.Min(wanted, Math.Min(rows - SpareRows, MostShareOfRows * rows));
+        double exact = ExactShare * ExactShare * iterate.SquaredB;
+        fit ??= new(model, iterate);
+        fit.Improve(Passing.Keep(most, 0, byEvidence: true), RoughCosine);
+        if (iterate.SquaredResidual > RoughExcess * exact)
+            return false;
+        ZeroEffectsBelow(NegligibleExcess * exact);
+        fit.RefitSupport();
+        return iterate.SquaredResidual <= RoughExcess * exact && !(reader.CountNonzeros(iterate.X) > sparsity);
+    }
+
+    private void ZeroEffectsBelow(double squaredEffect)
+    {
+        var squaredNorms = model.Design.Scales.Squared;
+        var magnitudes = reader.Magnitudes(iterate.X);
+        var x = iterate.Change();
+        for (int group = 0; group < magnitudes.Length; group++)
+        {
+            if (Math.Pow(Real<T>.Widen(magnitudes[group]), 2) * Real<T>.Widen(squaredNorms[group]) <= squaredEffect)
+                model.Groups.Of(x, group).Clear();
+        }
+    }
+
+    private Choice<T> Conclude(double cosine, double noise)
+    {
+        var certificate = new Certificate(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon));
+        return new(Verdict.Of(certificate, options.Tolerance), Passing.Method, Passing.Regularizer) { Noise = noise };
+    }
+}

@@ -1,0 +1,32 @@
+namespace HpcSparse.Selection;
+
+/// <summary>One run, at a strength that was given or that the method sets itself.</summary>
+internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength) : LevelStrategy<T>(solver)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // The rounding of a residual, in units of the precision.
+    private const double Noise = 64;
+
+    public override bool UsesStart => true;
+
+    public override Choice<T> Solve(ReadOnlySpan<T> start)
+    {
+        Solver.FitShape();
+        double level = strength.Kind switch
+        {
+            StrengthKind.Lambda => strength.Value,
+            StrengthKind.LambdaRatio => strength.Value * Solver.TopLevel(),
+            StrengthKind.Radius => 1 / strength.Value,
+            _ => 0,
+        };
+        if (Model.Reducer.Any(!start.IsEmpty) && Iterate.SquaredB > 0)
+            Iterate.Set(start);
+        var verdict = Solver.Run(level);
+
+        // OMP stops by itself when no column helps any more.
+        double reachable = Math.Max(strength.Value, Noise * Real<T>.Epsilon * Math.Sqrt(Iterate.SquaredB));
+        if (strength.Kind == StrengthKind.NoiseNorm && verdict.IsConverged && Math.Sqrt(Iterate.SquaredResidual) > reachable)
+            verdict = verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
+        return Solver.Conclude(verdict);
+    }
+}

@@ -1,0 +1,52 @@
+namespace HpcSparse.Selection;
+
+/// <summary>Solves one model at whichever level of its penalty a strategy asks for, each time from the current x.</summary>
+internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Iteration<T> iteration, Budget budget)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // With no sparsity given, a shape expects this many rows for each nonzero.
+    private const double RowsPerNonzero = 4;
+
+    public Algorithm Algorithm => algorithm;
+
+    public Request Request => request;
+
+    public Model<T> Model => iteration.Model;
+
+    public Iterate<T> Iterate => iteration.Iterate;
+
+    public Regularizer<T> Regularizer => iteration.Regularizer;
+
+    public Budget Budget => budget;
+
+    public double Tolerance => request.Options.Tolerance;
+
+    public void Prepare() => iteration.Prepare();
+
+    /// <summary>Lets a default shape follow this b.</summary>
+    /// <param name="noiseShare">The noise's norm over that of b, if it is known.</param>
+    public void FitShape(double noiseShare = 1)
+    {
+        double guess = Math.Max(1, Math.Min(Model.RowsInGroups, Model.Groups.Total) / RowsPerNonzero);
+        Regularizer.FitShape(Iterate.SquaredB, request.Sparsity ?? guess, noiseShare);
+    }
+
+    /// <inheritdoc cref="Iteration{T}.TopLevel"/>
+    public double TopLevel() => iteration.TopLevel();
+
+    /// <summary>Solves to the user's tolerance, or to another, with a full certificate.</summary>
+    public Verdict Run(double level, double? tolerance = null)
+    {
+        Regularizer.Level = level;
+        return iteration.Run(tolerance ?? Tolerance);
+    }
+
+    /// <summary>Solves only as a step on the way, to this tolerance unless the user's is looser.</summary>
+    public Verdict RunRoughly(double level, double tolerance)
+    {
+        Regularizer.Level = level;
+        return iteration.Run(Math.Max(tolerance, Tolerance), isRough: true);
+    }
+
+    public Choice<T> Conclude(Verdict verdict) => new(verdict, algorithm.Method, Regularizer);
+}

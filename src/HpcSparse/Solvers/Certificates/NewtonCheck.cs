@@ -1,0 +1,89 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// A second look at a stationary point. On nearly dependent columns F can fall far along a direction in which its
+/// slope is tiny, and Newton's method finds that direction.
+/// </summary>
+internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>A Newton step may be this many times the tolerance, since a plain step understates it even on good columns.</summary>
+    public const double Margin = 100;
+
+    // Unit columns with no squared singular value below this keep within that margin. It is well above the error of a
+    // Gram matrix from 16-bit columns.
+    private const double SmallestEigenvalue = 1e-3;
+
+    // A factorisation is used if it takes under a tenth of a second, or no longer than the run so far.
+    private const double AffordableCost = 1e9;
+
+    // Conjugate gradients find a few small singular values, such as a common offset makes, in far fewer steps.
+    private const int MostSteps = 60;
+    private const int MostHalvings = 30;
+
+    private readonly Model<T> model = regularizer.Model;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly GroupReader<T> magnitudeReader = regularizer.Model.CreateReader();
+    private SupportConditioning<T>? conditioning;
+    private DirectSolver<T>? direct;
+    private ConjugateGradients<T>? iterative;
+    private Scratch<T> point;
+    private Scratch<T> residual;
+    private Scratch<T> slopes;
+
+    /// <summary>The point behind the last gain above 0.</summary>
+    public ReadOnlySpan<T> Point => point;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>How far F falls on the support of x; 0 if its columns are too well conditioned to hide anything.</summary>
+    public double Gain(double effort)
+    {
+        var support = reader.Support(iterate.X);
+        long count = model.Reducer.Count(support.Length);
+        conditioning ??= new(model);
+        if (count * model.Groups.Size < 2 || conditioning.Exceeds(support, SmallestEigenvalue))
+            return 0;
+        model.Memory.Grow(ref point, iterate.X.Length);
+        model.Memory.Grow(ref residual, iterate.B.Length);
+        if (DirectCosts.OfFit(model, count) is var cost && (double.IsInfinity(cost) || cost > Math.Max(AffordableCost, effort)))
+            return GainByIteration(support);
+        direct ??= new(model, iterate);
+        direct.Polish(regularizer);
+        direct.Point.CopyTo(point);
+        return iterate.Loss + regularizer.Value(iterate.X) - iterate.LossAt(point, residual) - regularizer.Value(point);
+    }
+
+    // Minimises the loss plus the penalty's tangent, and then backs off until the penalty itself agrees.
+    private double GainByIteration(ReadOnlySpan<int> support)
+    {
+        iterate.X.CopyTo(point);
+        iterate.Residual.CopyTo(residual);
+        iterative ??= new(model, iterate);
+        iterative.Solve(support, point, residual, new() { Slopes = SlopesOn(support), MostSteps = MostSteps });
+        double before = iterate.Loss + regularizer.Value(iterate.X);
+        for (int halvings = 0; halvings < MostHalvings; halvings++)
+        {
+            model.Bounds.Clamp(point.Span);
+            double gain = before - iterate.LossAt(point, residual) - regularizer.Value(point);
+            if (gain > 0 || model.Reducer.Sum(Kernels.SquaredDistance(point, iterate.X)) == 0)
+                return gain;
+            Kernels.Combine(0.5, point, 0.5, iterate.X, point);
+        }
+        return 0;
+    }
+
+    private Span<T> SlopesOn(ReadOnlySpan<int> support)
+    {
+        var groups = model.Groups;
+        model.Memory.Grow(ref slopes, support.Length * groups.Size);
+        var totals = magnitudeReader.Totals(iterate.X);
+        var magnitudes = magnitudeReader.Magnitudes(iterate.X);
+        for (int k = 0; k < support.Length; k++)
+        {
+            double magnitude = Math.Abs(Real<T>.Widen(magnitudes[support[k]]));
+            double slope = regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(support[k])));
+            Kernels.Scale(slope / magnitude, groups.Of(iterate.X, support[k]), groups.Of(slopes.Span, k));
+        }
+        return slopes.First(support.Length * groups.Size);
+    }
+}

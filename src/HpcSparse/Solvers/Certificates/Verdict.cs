@@ -1,0 +1,63 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>Evidence on how good x is.</summary>
+/// <param name="Kind">What was measured.</param>
+/// <param name="Value">The measure, in the tolerance's units.</param>
+internal readonly record struct Certificate(CertificateKind Kind, double Value)
+{
+    /// <summary>Stands for a solve that has not been judged.</summary>
+    public static Certificate None => new(CertificateKind.Heuristic, 1);
+
+    public bool Meets(double tolerance) => tolerance > 0 && Value <= tolerance;
+}
+
+/// <summary>How a run ended. Only <see cref="Of"/> can say that it converged, and only from a certificate.</summary>
+internal readonly struct Verdict
+{
+    private Verdict(SolveStatus status, Certificate certificate, SolveWarnings warnings)
+    {
+        Status = status;
+        Certificate = certificate;
+        Warnings = warnings;
+    }
+
+    public SolveStatus Status { get; }
+
+    public Certificate Certificate { get; }
+
+    public SolveWarnings Warnings { get; }
+
+    public bool IsConverged => Status == SolveStatus.Converged;
+
+    public bool IsInterrupted => Status is SolveStatus.TimeLimit or SolveStatus.Cancelled;
+
+    /// <summary>Whether to give up on further runs too.</summary>
+    public bool IsFatal => IsInterrupted || Status == SolveStatus.Diverged;
+
+    /// <summary>Converged if the certificate meets the tolerance, and otherwise stopped short for the reason given.</summary>
+    public static Verdict Of(
+        Certificate certificate, double tolerance, SolveStatus otherwise = SolveStatus.TargetUnreachable,
+        SolveWarnings cause = SolveWarnings.PrecisionLimit) => certificate.Meets(tolerance)
+            ? new(SolveStatus.Converged, certificate, SolveWarnings.None)
+            : StoppedShort(otherwise, certificate, cause);
+
+    public static Verdict StoppedShort(SolveStatus status, Certificate certificate, SolveWarnings cause = default)
+    {
+        ArgumentOutOfRangeException.ThrowIfEqual((int)status, (int)SolveStatus.Converged);
+        return new(status, certificate, cause);
+    }
+
+    public static Verdict Interrupted(StopReason reason) => StoppedShort(StatusOf(reason), Certificate.None);
+
+    public static SolveStatus StatusOf(StopReason reason) =>
+        reason == StopReason.Cancelled ? SolveStatus.Cancelled : SolveStatus.TimeLimit;
+
+    /// <summary>This verdict after a later step stopped short. One that is fatal already stands.</summary>
+    public Verdict Overruled(SolveStatus status, SolveWarnings cause = default) =>
+        IsFatal ? this : StoppedShort(status, Certificate, cause);
+
+    public Verdict With(SolveWarnings more) => new(Status, Certificate, Warnings | more);
+
+    /// <summary>For an x that was changed afterwards, so that the certificate is no longer about it.</summary>
+    public Verdict AsHeuristic() => new(Status, Certificate with { Kind = CertificateKind.Heuristic }, Warnings);
+}

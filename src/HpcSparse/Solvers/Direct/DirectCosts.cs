@@ -1,0 +1,48 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>What the direct solver can take, and how long it takes, in the multiply-adds of a scan of A.</summary>
+internal static class DirectCosts
+{
+    // One factorisation of this many columns takes seconds.
+    private const int MostColumns = 2048;
+
+    // The copy of the columns may take this much memory, or as much as a dense A does in double precision.
+    private const long SmallestAllowance = 128 << 20;
+
+    // Reducing a tall copy to a triangle takes two passes for each column. A whole solve then factorises the triangle
+    // several times, with pivoting, and scans A about ten times.
+    private const double ReductionPasses = 2;
+    private const double FactorizationPasses = 16;
+    private const double ScansPerSolve = 10;
+
+    /// <summary>The most groups that one solve takes.</summary>
+    public static long Capacity<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var design = model.Design;
+        double entries = Math.Max(SmallestAllowance / sizeof(double), design.IsDense ? design.ProductCost / design.Reducer.Ranks : 0);
+        return (long)Math.Min(MostColumns, entries / design.Rows) / model.Groups.Size;
+    }
+
+    /// <summary>For a fit of this many groups; infinite beyond the capacity.</summary>
+    public static double OfFit<T>(Model<T> model, long groups) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (groups > Capacity(model))
+            return double.PositiveInfinity;
+        double columns = groups * model.Groups.Size;
+        double reading = model.Design.Columns is null ? columns * model.Design.ProductCost : 0;
+        return reading + (ReductionPasses * model.Design.Rows + FactorizationPasses * columns) * columns * columns;
+    }
+
+    /// <summary>For a whole solve, from an x with this many nonzero groups.</summary>
+    public static double OfSolve<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (regularizer.Radius is not null && !regularizer.IsConvex)
+            return double.PositiveInfinity;
+        long groups = StartsAfresh(regularizer, support) ? (long)(2 * regularizer.Model.RowsInGroups) : support;
+        return OfFit(regularizer.Model, groups) + ScansPerSolve * regularizer.Model.Design.ProductCost;
+    }
+
+    /// <summary>A gradient method's early iterates are dense, and a convex problem's solution does not depend on the start.</summary>
+    public static bool StartsAfresh<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T> =>
+        regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0 && support > 2 * regularizer.Model.RowsInGroups;
+}

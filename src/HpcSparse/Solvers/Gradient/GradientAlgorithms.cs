@@ -1,0 +1,104 @@
+namespace HpcSparse.Solvers;
+
+internal enum MomentumUse
+{
+    Never,
+
+    /// <summary>When asked for, and whenever `auto` picks the method.</summary>
+    Optional,
+    Always,
+}
+
+/// <summary>Proximal gradient steps at a given λ: ISTA, IpTA, HV, ST and IIHT.</summary>
+internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorithm(method)
+{
+    public override bool IsChosenFor(Request request) =>
+        OwnPenalty is not null && Accepts(request.Penalty) && request.Options.Loss.IsSquared;
+
+    public override bool UsesMomentum(Request request) =>
+        momentum == MomentumUse.Always || (momentum == MomentumUse.Optional && (request.Options.Momentum || !request.IsNamed));
+
+    public override bool UsesNorm(Request request) =>
+        request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
+
+    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
+    {
+        var regularizer = Bind(model);
+        var schedule = ScheduleFor(request, regularizer, iterate);
+        return new ProximalGradient<T>(regularizer, iterate, budget, schedule, UsesMomentum(request), request.Options.StepSize)
+        {
+            MayFinishDirectly = !request.IsNamed,
+        };
+    }
+
+    protected virtual Regularizer<T> Bind<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T> =>
+        model.Penalty.Bind(model);
+
+    protected virtual Schedule<T> ScheduleFor<T>(Request request, Regularizer<T> regularizer, Iterate<T> iterate)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
+        Method == Method.Iiht ? new ContinuationSchedule<T>(regularizer, iterate) : new Schedule<T>(regularizer.Model);
+}
+
+/// <summary>FISTA, which takes whatever no other method does, and any loss.</summary>
+internal sealed class FistaAlgorithm() : GradientAlgorithm(Method.Fista, MomentumUse.Always)
+{
+    public override bool IsChosenFor(Request request) => true;
+
+    public override Objection? ObjectionTo(Request request) => ObjectionToRadius(request) ?? ObjectionToWeights(request);
+
+    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
+        model.Loss.IsSquared ? base.Create(request, model, iterate, budget) : new BacktrackingFista<T>(Bind(model), iterate, budget);
+}
+
+/// <summary>PG: gradient steps projected on an ℓ1 ball.</summary>
+internal sealed class ProjectedGradientAlgorithm : GradientAlgorithm
+{
+    public ProjectedGradientAlgorithm()
+        : base(Method.Pg, MomentumUse.Optional) => OwnPenalty = Penalty.SquaredL1MinusSquaredL2();
+
+    public override bool IsChosenFor(Request request) => request.Strength == StrengthKind.Radius;
+
+    public override bool Accepts(Penalty penalty) => penalty is L1Penalty or SquaredNormsPenalty;
+
+    public override bool UsesNorm(Request request) => base.UsesNorm(request) || request.Penalty is SquaredNormsPenalty;
+
+    public override Objection? ObjectionTo(Request request) =>
+        Unless(
+            request.Strength is StrengthKind.Radius or StrengthKind.NoiseNorm or StrengthKind.None,
+            nameof(SolveOptions.Strength), "needs a radius or a noise norm")
+        ?? Unless(
+            Accepts(request.Penalty), nameof(SolveOptions.Penalty),
+            $"(for a radius) needs the penalty l1 or l1sq-l2sq, but it is {request.Penalty.Name}")
+        ?? ObjectionToWeights(request, takesAny: false)
+        ?? ObjectionToLoss(request);
+
+    protected override Regularizer<T> Bind<T>(Model<T> model) => new BallRegularizer<T>(model);
+}
+
+/// <summary>Thresholding that sets its own λ to keep a given number of nonzeros: ARIT, AIT and IHT.</summary>
+internal sealed class SparsityAlgorithm(Method method) : GradientAlgorithm(method, MomentumUse.Never)
+{
+    public override bool IsToldSparsity => true;
+
+    public override bool IsChosenFor(Request request) =>
+        request is { Sparsity: not null, Penalty: SeparablePenalty, HasWeights: false, Options.Loss.IsSquared: true }
+        && Accepts(request.Penalty);
+
+    public override Objection? ObjectionTo(Request request) =>
+        Unless(request.Sparsity is not null, nameof(SolveOptions.Strength), "needs a sparsity")
+        ?? ObjectionToCoupling(request)
+        ?? ObjectionToWeights(request, takesAny: false)
+        ?? ObjectionToLoss(request);
+
+    protected override Schedule<T> ScheduleFor<T>(Request request, Regularizer<T> regularizer, Iterate<T> iterate)
+    {
+        var separable = (SeparableRegularizer<T>)regularizer;
+        int sparsity = request.Sparsity!.Value;
+        return Method switch
+        {
+            Method.Arit => new AritSchedule<T>(separable, sparsity),
+            Method.Iht => new NormalizedSchedule<T>(separable, sparsity, iterate),
+            _ => new SparsitySchedule<T>(separable, sparsity),
+        };
+    }
+}

@@ -1,0 +1,155 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>What a proposed x would do, over all processes.</summary>
+/// <param name="SquaredMove">‖Δx‖².</param>
+/// <param name="SquaredSize">Its own squared norm.</param>
+/// <param name="Alignment">The inner product of Δx with the move before.</param>
+/// <param name="SquaredResidual">Its ‖b − Ax‖².</param>
+/// <param name="SquaredChange">‖AΔx‖².</param>
+internal readonly record struct Trial(
+    double SquaredMove, double SquaredSize, double Alignment, double SquaredResidual, double SquaredChange)
+{
+    /// <summary>‖Δx‖ over the larger of ‖x‖ and ‖Δx‖.</summary>
+    public double RelativeMove => SquaredMove == 0 ? 0 : Math.Sqrt(SquaredMove / Math.Max(SquaredSize, SquaredMove));
+}
+
+/// <summary>
+/// Builds and measures a gradient method's next x. Large problems are bound by memory, so the passes are fused, and
+/// the buffers change roles instead of being copied.
+/// </summary>
+internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate, Schedule<T> schedule, bool momentum)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Design<T> design = regularizer.Model.Design;
+    private readonly PiecewiseSums pieces = new(regularizer.Model.Memory, regularizer.Model.Design.Context.Team);
+    private readonly SeparableRegularizer<T>? piecewise =
+        regularizer.Model.Groups.AreSingle ? regularizer as SeparableRegularizer<T> : null;
+
+    // With momentum: this gradient step, the one before (which becomes the next x), and the x before this one.
+    // Without, `forward` becomes the next x and the others are empty.
+    private Scratch<T> forward = regularizer.Model.Memory.Uninitialized<T>(iterate.X.Length);
+    private Scratch<T> previousForward = regularizer.Model.Memory.Uninitialized<T>(momentum ? iterate.X.Length : 0);
+    private Scratch<T> previousX = regularizer.Model.Memory.Uninitialized<T>(momentum ? iterate.X.Length : 0);
+    private Scratch<T> nextResidual = regularizer.Model.Memory.Uninitialized<T>(iterate.B.Length);
+
+    /// <summary>The x of the last <see cref="Try"/>.</summary>
+    public Span<T> Next => momentum ? previousForward : forward;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>Where one step without momentum leads. It lasts until the next <see cref="Try"/>.</summary>
+    public ReadOnlySpan<T> PeekPlain(double step)
+    {
+        GradientStep(step, forward);
+        schedule.BeforeProx(forward, step);
+        regularizer.Prox(forward, forward, step);
+        return forward;
+    }
+
+    /// <param name="step">The step's length.</param>
+    /// <param name="weight">The momentum's.</param>
+    /// <param name="measuresChange">Whether ‖AΔx‖² is wanted.</param>
+    [MethodImpl(Jit.Hot)]
+    public Trial Try(double step, double weight, bool measuresChange)
+    {
+        var own = momentum ? StepWithMomentum(step, weight) : StepPlainly(step);
+        design.Plan.Apply(Next, nextResidual);
+        var rows = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(this, measuresChange));
+
+        // Every process has the whole residual, and the first one's sums count for all.
+        rows = design.Reducer.Rank == 0 ? rows : default;
+        Span<double> sums = [own.First, own.Second, own.Third, rows.First, rows.Second];
+        design.Reducer.Sum(sums);
+        return new(sums[0], sums[1], sums[2], sums[3], sums[4]);
+    }
+
+    /// <summary>Makes the last proposal the current x.</summary>
+    public void Accept(in Trial trial)
+    {
+        if (!momentum)
+        {
+            iterate.Exchange(ref forward, ref nextResidual, trial.SquaredResidual);
+            return;
+        }
+        var freed = previousForward;
+        iterate.Exchange(ref freed, ref nextResidual, trial.SquaredResidual);
+        previousForward = forward;
+        forward = previousX;
+        previousX = freed;
+    }
+
+    private void GradientStep(double step, Span<T> result)
+    {
+        Kernels.Combine(1, iterate.X, step, iterate.Correlations, result);
+        regularizer.AddSmoothStep(iterate.X, step, result);
+    }
+
+    private Sums StepPlainly(double step)
+    {
+        PeekPlain(step);
+        return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: false));
+    }
+
+    private Sums StepWithMomentum(double step, double weight)
+    {
+        if (piecewise is not null)
+        {
+            var sums = pieces.Run(forward.Length, 4 * Unsafe.SizeOf<T>(), new MomentumPiece(this, step, weight));
+            (forward, previousX) = (previousX, forward);
+            return sums;
+        }
+        GradientStep(step, forward);
+        Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
+        regularizer.Prox(previousForward, previousForward, step);
+        return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
+    }
+
+    // The piece's gradient step replaces the previous x, once that has been read for the last time.
+    [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
+    private Sums StepOfPiece(double step, double weight, int start, int length)
+    {
+        Span<T> fresh = stackalloc T[PiecewiseSums.Piece];
+        fresh = fresh[..length];
+        var next = previousForward.Slice(start, length);
+        Kernels.Combine(1, iterate.X.Slice(start, length), step, iterate.Correlations.Slice(start, length), fresh);
+        Kernels.Combine(1 + weight, fresh, -weight, weight == 0 ? fresh : next, next);
+        piecewise!.ProxOfPiece(start, next, step);
+        var sums = MoveOfPiece(weight > 0, start, length);
+        fresh.CopyTo(previousX.Slice(start, length));
+        return sums;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private Sums MoveOfPiece(bool aligns, int start, int length)
+    {
+        var after = Next.Slice(start, length);
+        var now = iterate.X.Slice(start, length);
+        double alignment = aligns ? Kernels.DotOfDifferences(after, now, now, previousX.Slice(start, length)) : 0;
+        return new(Kernels.SquaredDistance(after, now), Kernels.SquaredNorm(after), alignment);
+    }
+
+    // Turns Ax into b − Ax, and gives its squared norm and its squared distance from the residual before.
+    [MethodImpl(Jit.Hot)]
+    private Sums ResidualOfPiece(bool measuresChange, int start, int length)
+    {
+        var residual = nextResidual.Slice(start, length);
+        double squared = Kernels.SubtractFrom(iterate.B.Slice(start, length), residual);
+        return new(squared, measuresChange ? Kernels.SquaredDistance(residual, iterate.Residual.Slice(start, length)) : 0);
+    }
+
+    private readonly struct MomentumPiece(Proposal<T> owner, double step, double weight) : IPieceWork
+    {
+        public Sums Run(int start, int length) => owner.StepOfPiece(step, weight, start, length);
+    }
+
+    private readonly struct MovePiece(Proposal<T> owner, bool aligns) : IPieceWork
+    {
+        public Sums Run(int start, int length) => owner.MoveOfPiece(aligns, start, length);
+    }
+
+    private readonly struct ResidualPiece(Proposal<T> owner, bool measuresChange) : IPieceWork
+    {
+        public Sums Run(int start, int length) => owner.ResidualOfPiece(measuresChange, start, length);
+    }
+}

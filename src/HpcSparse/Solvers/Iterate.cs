@@ -1,0 +1,253 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// b, the current x, and what has been computed from them. Every way to change x drops what no longer holds, and
+/// reading something that is out of date throws.
+/// </summary>
+/// <remarks>Bringing things up to date is collective, so it is never done behind the caller's back.</remarks>
+internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Loose enough for an operator that computes in single precision inside.
+    private const double AdjointTolerance = 2e-5;
+
+    private readonly Model<T> model;
+    private readonly Design<T> design;
+    private readonly Scratch<T> b;
+    private readonly Scratch<T> correlations;
+    private readonly Scratch<T> prediction;
+    private Scratch<T> x;
+    private Scratch<T> residual;
+    private Scratch<T> refined;
+    private NormalProducts<T>? normal;
+    private Knowledge known;
+    private double loss;
+
+    /// <param name="model">Only its operator, loss and bounds matter, so models that share those can share an iterate.</param>
+    public Iterate(Model<T> model)
+    {
+        this.model = model;
+        design = model.Design;
+        b = model.Memory.Uninitialized<T>(design.Rows);
+        residual = model.Memory.Uninitialized<T>(design.Rows);
+        prediction = model.Memory.Uninitialized<T>(model.Loss.IsSquared ? 0 : design.Rows);
+        x = model.Memory.Uninitialized<T>(design.Length);
+        correlations = model.Memory.Uninitialized<T>(design.Length);
+    }
+
+    private enum Knowledge
+    {
+        Nothing,
+        Residual,
+        EstimatedCorrelations,
+        Correlations,
+    }
+
+    public ReadOnlySpan<T> B => b;
+
+    public double SquaredB { get; private set; }
+
+    /// <summary>Counts the right-hand sides loaded, so that solvers know when to forget.</summary>
+    public int Generation { get; private set; }
+
+    public ReadOnlySpan<T> X => x;
+
+    /// <summary>r = −ℓ′(Ax), which for least squares is b − Ax.</summary>
+    public ReadOnlySpan<T> Residual => known >= Knowledge.Residual ? residual : throw OutOfDate();
+
+    /// <summary>Ax; empty for least squares, where the residual tells it.</summary>
+    public ReadOnlySpan<T> Prediction => known >= Knowledge.Residual ? prediction : throw OutOfDate();
+
+    public double Loss => known >= Knowledge.Residual ? loss : throw OutOfDate();
+
+    /// <summary>‖b − Ax‖² for least squares, and otherwise the deviance that stands for it.</summary>
+    public double SquaredResidual => 2 * Loss;
+
+    /// <summary>Aᴴr, the loss's direction of descent. It may be an estimate.</summary>
+    public ReadOnlySpan<T> Correlations => known >= Knowledge.EstimatedCorrelations ? correlations : throw OutOfDate();
+
+    public bool HasCorrelations => known >= Knowledge.EstimatedCorrelations;
+
+    public bool HasOnlyEstimates => known == Knowledge.EstimatedCorrelations;
+
+    /// <summary>For estimates, a bound on the distance from the residual to the one that they were taken at.</summary>
+    public double Drift { get; private set; }
+
+    /// <summary>Whether AᵀA may be kept. With it, the correlations cost one n-vector for each nonzero.</summary>
+    public bool CanUseNormalMatrix =>
+        design.Columns?.OffersNormalMatrix == true && model.Groups.AreSingle && model.Loss.IsSquared
+        && design.Reducer.Ranks == 1;
+
+    public bool UsesNormalMatrix { get; private set; }
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>Takes a new b, and starts from x = 0.</summary>
+    /// <param name="values">The right-hand side.</param>
+    /// <param name="knownCorrelations">Aᴴb if the caller has it, or empty.</param>
+    public void Load(ReadOnlySpan<T> values, ReadOnlySpan<T> knownCorrelations = default)
+    {
+        values.CopyTo(b);
+        SquaredB = design.SquaredNormOfRows(b);
+        UsesNormalMatrix = false;
+        Generation++;
+        SetToZero();
+        if (knownCorrelations.IsEmpty)
+            return;
+        knownCorrelations.CopyTo(correlations);
+        known = Knowledge.Correlations;
+    }
+
+    public void SetToZero()
+    {
+        x.Span.Clear();
+        known = Knowledge.Residual;
+        if (model.Loss.IsSquared)
+        {
+            b.Span.CopyTo(residual);
+            loss = SquaredB / 2;
+            return;
+        }
+        prediction.Span.Clear();
+        loss = design.Reducer.Agreed(model.Loss.Evaluate<T>(b, prediction, residual));
+    }
+
+    /// <summary>Makes x the nearest point within the bounds, and brings the residual up to date.</summary>
+    public void Set(ReadOnlySpan<T> values)
+    {
+        values.CopyTo(Change());
+        model.Bounds.Clamp(x.Span);
+        UpdateResidual();
+    }
+
+    /// <summary>Gives x to write in, and forgets everything about it.</summary>
+    public Span<T> Change()
+    {
+        known = Knowledge.Nothing;
+        return x;
+    }
+
+    /// <summary>Gives x and its residual to a least-squares fit that keeps them in step.</summary>
+    public Refit BeginRefit()
+    {
+        UpdateResidual();
+        known = Knowledge.Nothing;
+        return new(this);
+    }
+
+    /// <summary>Takes a least-squares solver's next x and residual with no copy, and gives it the old buffers.</summary>
+    public void Exchange(ref Scratch<T> nextX, ref Scratch<T> nextResidual, double squaredResidual)
+    {
+        (x, nextX) = (nextX, x);
+        (residual, nextResidual) = (nextResidual, residual);
+        loss = squaredResidual / 2;
+        known = Knowledge.Residual;
+    }
+
+    /// <summary>The loss at any point. Its residual is written too.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double LossAt(ReadOnlySpan<T> point, Span<T> itsResidual)
+    {
+        design.Plan.Apply(point, itsResidual);
+        return design.Reducer.Agreed(model.Loss.Evaluate<T>(b, itsResidual, itsResidual));
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public void UpdateResidual()
+    {
+        if (known != Knowledge.Nothing)
+            return;
+        Span<T> product = model.Loss.IsSquared ? residual : prediction;
+        design.Plan.Apply(x, product);
+        loss = design.Reducer.Agreed(model.Loss.Evaluate<T>(b, product, residual));
+        known = Knowledge.Residual;
+    }
+
+    /// <summary>Makes the correlations exact.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void UpdateCorrelations()
+    {
+        UpdateResidual();
+        if (known == Knowledge.Correlations)
+            return;
+        known = Knowledge.Residual;
+        if (!UsesNormalMatrix || !normal!.TryCorrelate(x, correlations))
+            design.Plan.ApplyAdjoint(residual, correlations);
+        known = Knowledge.Correlations;
+    }
+
+    /// <summary>Takes the correlations from the columns' cheap estimates, unless they are known.</summary>
+    public void EstimateCorrelations(IColumnEstimates<T> estimates)
+    {
+        UpdateResidual();
+        if (HasCorrelations)
+            return;
+        estimates.Estimate(residual, correlations);
+        Drift = 0;
+        known = Knowledge.EstimatedCorrelations;
+    }
+
+    /// <summary>Keeps the last correlations as estimates, since r is within this distance of where they were taken.</summary>
+    public void KeepCorrelations(double drift)
+    {
+        UpdateResidual();
+        Drift = drift;
+        known = Knowledge.EstimatedCorrelations;
+    }
+
+    /// <summary>The correlations as they were last computed, whatever has happened to x since.</summary>
+    public ReadOnlySpan<T> LastCorrelations() => correlations;
+
+    /// <summary>Replaces the estimates on these columns by the true values.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Refine(ReadOnlySpan<int> columns)
+    {
+        if (!HasOnlyEstimates)
+            return;
+        model.Memory.Grow(ref refined, columns.Length);
+        design.Columns!.Correlate(columns, residual, refined);
+        for (int k = 0; k < columns.Length; k++)
+            correlations[columns[k]] = refined[k];
+    }
+
+    /// <summary>Computes the correlations from AᵀA until the next b.</summary>
+    /// <param name="knownCorrelations">Aᴴb if the caller has it, or empty.</param>
+    public void UseNormalMatrix(ReadOnlySpan<T> knownCorrelations = default)
+    {
+        if (UsesNormalMatrix)
+            return;
+        normal ??= new(model);
+        normal.Load(b, knownCorrelations);
+        UsesNormalMatrix = true;
+    }
+
+    /// <summary>Checks ⟨Ax, r⟩ = ⟨x, Aᴴr⟩ on the vectors at hand, which costs no product.</summary>
+    public bool AdjointLooksRight()
+    {
+        UpdateCorrelations();
+        var reducer = design.Reducer;
+        var (adjoint, squaredX) = reducer.Sum(Kernels.Dot(x, correlations), Kernels.SquaredNorm(x));
+        double squaredResidual = design.SquaredNormOfRows(residual);
+        bool isSquared = model.Loss.IsSquared;
+        double forward = reducer.Agreed(Kernels.Dot(isSquared ? b : prediction, residual)) - (isSquared ? squaredResidual : 0);
+        double reach = Math.Sqrt(SquaredB) + Math.Sqrt(isSquared ? squaredResidual : design.SquaredNormOfRows(prediction));
+        double size = Math.Sqrt(squaredResidual) * reach + Math.Sqrt(squaredX * reducer.Sum(Kernels.SquaredNorm(correlations)));
+        return Math.Abs(forward - adjoint) <= AdjointTolerance * size;
+    }
+
+    private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");
+
+    /// <summary>x and its residual, on loan. If the loan is never completed, both are simply recomputed.</summary>
+    public readonly ref struct Refit(Iterate<T> owner)
+    {
+        public Span<T> X => owner.x;
+
+        public Span<T> Residual => owner.residual;
+
+        /// <summary>Takes the residual as the fit has left it.</summary>
+        public void Complete()
+        {
+            owner.loss = owner.design.SquaredNormOfRows(owner.residual) / 2;
+            owner.known = Knowledge.Residual;
+        }
+    }
+}

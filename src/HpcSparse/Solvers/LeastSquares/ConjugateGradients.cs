@@ -1,0 +1,119 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>What conjugate gradients minimise besides the residual, and when they stop.</summary>
+internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>The cosine between the residual and the columns at which to stop.</summary>
+    public double Cosine { get; init; }
+
+    /// <summary>Whether to go on until rounding explains every correlation.</summary>
+    public bool ToRounding { get; init; }
+
+    public int MostSteps { get; init; } = Budget.DefaultIterations;
+
+    /// <summary>For each listed group, a factor of ½‖x‖²; or empty.</summary>
+    public ReadOnlySpan<T> Ridge { get; init; }
+
+    /// <summary>For each listed entry, a factor of x; or empty.</summary>
+    public ReadOnlySpan<T> Slopes { get; init; }
+
+    /// <summary>For each entry of x, whether it must not move; or empty.</summary>
+    public ReadOnlySpan<bool> Held { get; init; }
+}
+
+/// <summary>CGLS on the columns of some groups, preconditioned by their norms.</summary>
+internal sealed class ConjugateGradients<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // A cosine below this many roundings cannot be reached.
+    private const double FinestCosine = 8;
+
+    // In exact arithmetic one step for each unknown is enough. Far more than that is going nowhere.
+    private const int StepsPerUnknown = 10;
+    private const int SpareSteps = 100;
+
+    private readonly Design<T> design = model.Design;
+    private readonly int size = model.Groups.Size;
+    private readonly SupportProducts<T> products = new(model);
+    private readonly Scratch<T> image = model.Memory.Uninitialized<T>(model.Design.Rows);
+    private Scratch<T> pull;
+    private Scratch<T> scaledPull;
+    private Scratch<T> direction;
+
+    /// <summary>The steps taken by the last solve.</summary>
+    public int Steps { get; private set; }
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>Improves the listed groups of x and its residual. Returns the cosine reached; 0 if only rounding is left.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double Solve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, in FitGoal<T> goal)
+    {
+        int length = groups.Length * size;
+        model.Memory.Grow(ref pull, length);
+        model.Memory.Grow(ref scaledPull, length);
+        model.Memory.Grow(ref direction, length);
+        var g = pull.First(length);
+        var p = direction.First(length);
+        double target = goal.ToRounding ? 0 : Math.Max(goal.Cosine, FinestCosine * Real<T>.Epsilon);
+        double negligible = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(design.SquaredNormOfRows(residual), iterate.SquaredB);
+        double progressBefore = double.PositiveInfinity;
+        long limit = Math.Min(goal.MostSteps, StepsPerUnknown * design.Reducer.Count(length) + SpareSteps);
+        p.Clear();
+        for (Steps = 0; ; Steps++)
+        {
+            products.Correlate(groups, residual, g);
+            double squaredResidual = design.SquaredNormOfRows(residual);
+            int ownUnexplained = Precondition(groups, x, goal, Math.Sqrt(squaredResidual));
+            var (progress, unexplained) = design.Reducer.Sum(Kernels.Dot(g, scaledPull), ownUnexplained);
+            bool isExact = goal.ToRounding ? unexplained == 0 || squaredResidual <= negligible : progress <= negligible;
+            double cosine = isExact ? 0 : Math.Sqrt(progress / squaredResidual);
+            if (!(cosine > target) || Steps == limit)
+                return cosine;
+            design.Stop.ThrowIfRaised();
+            Kernels.Combine(1, scaledPull.First(length), progress / progressBefore, p, p);
+            products.Multiply(groups, p, image);
+
+            // The exact line search, unlike the usual recurrence, cannot raise the residual once rounding takes over.
+            var (slope, bend) = design.Reducer.Sum(Kernels.Dot(g, p), CurvatureOfRidge(goal.Ridge, p));
+            double stride = slope / (design.SquaredNormOfRows(image) + bend);
+            if (!(stride > 0 && double.IsFinite(stride)))
+                return cosine;
+            products.Advance(groups, stride, p, image, x, residual);
+            progressBefore = progress;
+        }
+    }
+
+    private double CurvatureOfRidge(ReadOnlySpan<T> ridge, ReadOnlySpan<T> along)
+    {
+        double sum = 0;
+        for (int k = 0; k < ridge.Length; k++)
+            sum += Real<T>.Widen(ridge[k]) * Kernels.SquaredNorm(along.Slice(k * size, size));
+        return sum;
+    }
+
+    // Completes the pull and scales it. Returns how many of its entries are beyond half of what rounding explains.
+    [MethodImpl(Jit.Hot)]
+    private int Precondition(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, in FitGoal<T> goal, double residualNorm)
+    {
+        var norms = design.Scales;
+        var rounding = goal.ToRounding ? design.Rounding : null;
+        int unexplained = 0;
+        for (int k = 0; k < groups.Length; k++)
+        {
+            T ridge = goal.Ridge.IsEmpty ? T.Zero : goal.Ridge[k];
+            for (int part = 0; part < size; part++)
+            {
+                int entry = groups[k] * size + part;
+                int i = k * size + part;
+                T norm = Real<T>.From(norms.OfEntry(entry)) + ridge;
+                bool isHeld = !goal.Held.IsEmpty && goal.Held[entry];
+                bool moves = norm > T.Zero && !isHeld && rounding?.IsNegligible(entry) != true;
+                pull[i] -= ridge * x[entry] + (goal.Slopes.IsEmpty ? T.Zero : goal.Slopes[i]);
+                scaledPull[i] = moves ? pull[i] / norm : T.Zero;
+                if (moves && 2 * Math.Abs(Real<T>.Widen(pull[i])) > rounding?.ErrorOf(entry) * residualNorm)
+                    unexplained++;
+            }
+        }
+        return unexplained;
+    }
+}

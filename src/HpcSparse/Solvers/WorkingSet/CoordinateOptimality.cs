@@ -1,0 +1,65 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>The relative size of one more sweep over all groups, for a working set that has no duality gap.</summary>
+internal sealed class CoordinateOptimality<T>(
+    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Membership members)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly Stationarity<T> stationarity = new(regularizer, iterate);
+    private readonly Scratch<double> block = regularizer.Model.Memory.Uninitialized<double>(2 * regularizer.Model.Groups.Size);
+
+    [MethodImpl(Jit.Hot)]
+    public double Measure()
+    {
+        // Collective, so it is asked for before any loop that some processes skip.
+        _ = regularizer.Model.Design.Scales;
+        var (entering, pullOffSupport) = OffSupport();
+        double moved = entering + SquaredMoveOfSupport();
+
+        // Where columns share a step, within a group or under p-shrinkage, the short ones hardly move.
+        if (!groups.AreSingle || regularizer.Rule.DependsOnStep)
+            moved = Math.Max(moved, pullOffSupport + stationarity.SquaredPullOnSupport([], 0));
+        if (regularizer.Rule.DependsOnStep)
+            moved += stationarity.SquaredEntriesOfShortColumns(regularizer.Step);
+        return stationarity.Conclude(moved, keepsLevel: true);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private double SquaredMoveOfSupport()
+    {
+        var value = block.First(groups.Size);
+        var next = block.Slice(groups.Size, groups.Size);
+        double moved = 0;
+        foreach (int group in members.List)
+        {
+            if (groups.IsZero(iterate.X, group))
+                continue;
+            GramKernels.ScaleInto<T, double>(groups.Of(iterate.X, group), 1, value);
+            moved += steps.Move(group, value, groups.Of(iterate.Correlations, group), next);
+        }
+        return moved;
+    }
+
+    // The squared moves of the zero groups: by their own steps, and on unit columns.
+    [MethodImpl(Jit.Hot)]
+    private (double ByOwnSteps, double OnUnitColumns) OffSupport()
+    {
+        var pulls = reader.Magnitudes(iterate.Correlations);
+        double byOwnSteps = 0;
+        double onUnitColumns = 0;
+        foreach (int group in reader.Above(pulls, steps.SafeEntryFloor))
+        {
+            double pull = Math.Abs(Real<T>.Widen(pulls[group]));
+            double squared = groups.IsZero(iterate.X, group) ? steps.SquaredEntry(group, pull) : 0;
+            if (squared == 0)
+                continue;
+            double keptShare = Math.Sqrt(squared / Real<T>.Widen(steps.Curvatures[group])) / (steps.Step(group) * pull);
+            byOwnSteps += squared;
+            onUnitColumns += keptShare * keptShare * stationarity.SquaredPullOn(group);
+            stationarity.NoteEntering(keptShare);
+        }
+        return (byOwnSteps, onUnitColumns);
+    }
+}

@@ -1,0 +1,19 @@
+namespace HpcSparse.Solvers;
+
+internal sealed class WorkingSetAlgorithm() : Algorithm(Method.WorkingSet)
+{
+    public override bool IsChosenFor(Request request) =>
+        request.Penalty is SeparablePenalty { DependsOnStep: false } && ObjectionTo(request) is null;
+
+    public override bool UsesNorm(Request request) => request.Penalty is SeparablePenalty { DependsOnStep: true };
+
+    public override Objection? ObjectionTo(Request request) =>
+        ObjectionToRadius(request)
+        ?? ObjectionToCoupling(request)
+        ?? Unless(request.HasColumns, nameof(SolveOptions.Method), "needs a dense or sparse matrix, but A is an operator")
+        ?? ObjectionToStep(request)
+        ?? ObjectionToLoss(request);
+
+    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
+        new WorkingSet<T>(((SeparablePenalty)model.Penalty).BindSeparable(model), iterate, budget) { MayFinishDirectly = true };
+}
