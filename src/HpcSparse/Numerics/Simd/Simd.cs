@@ -20,6 +20,9 @@ internal interface ILanesVisitor<T, out TResult> where T : unmanaged
 
 internal static class Simd
 {
+    // Further ahead hides more of memory's latency, but fetches more that a short loop never reads.
+    private const int PrefetchBytes = 2048;
+
     public static SimdWidth Widest { get; } =
         Vector512.IsHardwareAccelerated ? SimdWidth.Vector512
         : Vector256.IsHardwareAccelerated ? SimdWidth.Vector256
@@ -36,9 +39,12 @@ internal static class Simd
             _ => visitor.Visit<Lanes1<T>>(),
         };
 
-    /// <summary>Asks for a line that a loop will reach soon. The hardware's own prefetcher falls behind on many streams, and on short bursts.</summary>
+    /// <summary>
+    /// Asks for a line that a loop will reach soon. The hardware's own prefetcher falls behind on many streams, and on
+    /// short bursts.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
-    public static unsafe void PrefetchAhead(void* position) => Prefetch((byte*)position + 2048);
+    public static unsafe void PrefetchAhead(void* position) => Prefetch((byte*)position + PrefetchBytes);
 
     /// <summary>Asks for one line. The address need not be valid.</summary>
     [MethodImpl(Jit.Inline)]
@@ -50,12 +56,4 @@ internal static class Simd
 
     public static SimdWidth WidthOf<V>() where V : unmanaged, ILanes<V> =>
         V.Count == 1 ? SimdWidth.Scalar : (SimdWidth)(8 * Unsafe.SizeOf<V>());
-}
-
-internal static class Jit
-{
-    public const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;
-
-    /// <summary>Skips the unoptimised first tier, in which generic vector code runs some fifty times slower.</summary>
-    public const MethodImplOptions Hot = MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining;
 }

@@ -1,0 +1,9 @@
+namespace HpcSparse.Runtime;
+
+internal static class Jit
+{
+    public const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;
+
+    /// <summary>Skips the unoptimised first tier, in which generic vector code runs some fifty times slower.</summary>
+    public const MethodImplOptions Hot = MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining;
+}
