@@ -1,0 +1,54 @@
+namespace HpcSparse.Operators;
+
+/// <summary>yᵢ = dᵢxᵢ.</summary>
+internal sealed class DiagonalOperator<T> : LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Moduli this many roundings apart count as equal, since those of computed phases are not exactly 1.
+    private const int UniformRoundings = 4;
+
+    private readonly T[] diagonal;
+
+    public DiagonalOperator(T[] diagonal, bool isComplex)
+        : base(diagonal.Length / (isComplex ? 2 : 1), diagonal.Length / (isComplex ? 2 : 1), isComplex)
+    {
+        this.diagonal = diagonal;
+        var moduli = new T[Rows];
+        GroupKernels<T>.Best.Norms(diagonal, Parts, positivePart: false, moduli);
+        Norm = VectorKernels<T>.Best.LargestMagnitude(moduli);
+
+        // Random signs or phases, as in coded apertures, keep lengths.
+        double nearlyLargest = Norm.Value * (1 - UniformRoundings * Real<T>.Epsilon);
+        bool isUniform = Norm > 0 && VectorKernels<T>.Best.CountAbove(moduli, nearlyLargest) == Rows;
+        Orthogonality = isUniform ? Orthogonality.Both : Orthogonality.None;
+    }
+
+    public override double? Norm { get; }
+
+    internal override Orthogonality Orthogonality { get; }
+
+    internal override OperatorPlan<T> Plan(ComputeContext context) => new Multiplying(diagonal, IsComplex);
+
+    private sealed class Multiplying(T[] diagonal, bool isComplex) : OperatorPlan<T>(diagonal.Length, diagonal.Length)
+    {
+        public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Multiply(x, y, T.One);
+
+        public override void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x) => Multiply(y, x, -T.One);
+
+        [MethodImpl(Jit.Hot)]
+        private void Multiply(ReadOnlySpan<T> input, Span<T> output, T imaginarySign)
+        {
+            if (!isComplex)
+            {
+                VectorKernels<T>.Best.Multiply(diagonal, input, output);
+                return;
+            }
+            for (int i = 0; i < input.Length; i += 2)
+            {
+                var (real, imaginary) = (diagonal[i], imaginarySign * diagonal[i + 1]);
+                var (inputReal, inputImaginary) = (input[i], input[i + 1]);
+                output[i] = real * inputReal - imaginary * inputImaginary;
+                output[i + 1] = real * inputImaginary + imaginary * inputReal;
+            }
+        }
+    }
+}
