@@ -19,7 +19,9 @@ internal static unsafe partial class BlockPool
     private static long keptBytes;
 
     /// <summary>The size that a request takes up.</summary>
-    public static long Round(long bytes) => bytes >= HugePage ? (bytes + HugePage - 1) & -HugePage : (Math.Max(bytes, 1) + 63) & -64;
+    public static long Round(long bytes) => bytes >= HugePage
+        ? (bytes + HugePage - 1) & -HugePage
+        : (Math.Max(bytes, 1) + CacheLine.Bytes - 1) & -CacheLine.Bytes;
 
     [MethodImpl(Jit.Hot)]
     public static nint Take(long bytes)
@@ -35,7 +37,7 @@ internal static unsafe partial class BlockPool
 
         // Huge pages make the first touch of a large block several times cheaper, and spare the TLB in scans.
         bool huge = bytes >= HugePage && OperatingSystem.IsLinux();
-        nint address = (nint)NativeMemory.AlignedAlloc((nuint)bytes, (nuint)(huge ? HugePage : 64));
+        nint address = (nint)NativeMemory.AlignedAlloc((nuint)bytes, (nuint)(huge ? HugePage : CacheLine.Bytes));
         if (huge)
             _ = Advise(address, (nuint)bytes, AdviseHugePages);
         return address;
@@ -61,7 +63,8 @@ internal static unsafe partial class BlockPool
     private static nint RemoveAt(int index)
     {
         var (address, bytes) = Kept[index];
-        Array.Copy(Kept, index + 1, Kept, index, --count - index);
+        count--;
+        Array.Copy(Kept, index + 1, Kept, index, count - index);
         keptBytes -= bytes;
         return address;
     }

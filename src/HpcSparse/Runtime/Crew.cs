@@ -3,9 +3,19 @@ using System.Runtime.ExceptionServices;
 
 namespace HpcSparse.Runtime;
 
-/// <summary>The helper threads of a <see cref="ThreadTeam"/>. They are apart from it, so that they do not keep an abandoned team alive.</summary>
+/// <summary>
+/// The helper threads of a <see cref="ThreadTeam"/>. They are apart from it, so that they do not keep an abandoned team
+/// alive.
+/// </summary>
 internal sealed class Crew
 {
+    // The caller spins this often for the last part before it may sleep: a sleep frees a CPU, but lasts a millisecond.
+    private const int SpinsBeforeSleeping = 20_000;
+
+    // Values of SpinWait's sleep1Threshold.
+    private const int NeverSleep = -1;
+    private const int MaySleep = 20;
+
     // Helpers wait this long for the next job of a solve, and then sleep.
     private static readonly long SpinTicks = Stopwatch.Frequency / 4000;
 
@@ -36,7 +46,9 @@ internal sealed class Crew
     [MethodImpl(Jit.Hot)]
     public void Run(IParallelJob job, int count)
     {
-        (launcher, parts, unfinished) = (job, count, count);
+        launcher = job;
+        parts = count;
+        unfinished = count;
         Interlocked.Exchange(ref unclaimed, count);
         if (Volatile.Read(ref sleepers) > 0)
             WakeAll();
@@ -44,8 +56,9 @@ internal sealed class Crew
         // The caller keeps part 0, so that each thread tends to meet the data that its cache holds.
         RunPart(0);
         RunClaimableParts();
-        for (var wait = default(SpinWait); Volatile.Read(ref unfinished) > 0;)
-            wait.SpinOnce(sleep1Threshold: wait.Count < 20_000 ? -1 : 20);
+        var wait = default(SpinWait);
+        while (Volatile.Read(ref unfinished) > 0)
+            wait.SpinOnce(sleep1Threshold: wait.Count < SpinsBeforeSleeping ? NeverSleep : MaySleep);
         Interlocked.Exchange(ref failure, null)?.Throw();
     }
 
@@ -73,7 +86,7 @@ internal sealed class Crew
 
     private void RunClaimableParts()
     {
-        for (int left; (left = Volatile.Read(ref unclaimed)) > 1;)
+        for (int left = Volatile.Read(ref unclaimed); left > 1; left = Volatile.Read(ref unclaimed))
         {
             if (Interlocked.CompareExchange(ref unclaimed, left - 1, left) == left)
                 RunPart(left - 1);
@@ -107,8 +120,14 @@ internal sealed class Crew
             lock (gate)
             {
                 Interlocked.Increment(ref sleepers);
-                if (Volatile.Read(ref unclaimed) <= 1 && !stopped && !Monitor.Wait(gate, spare == this ? SpareTime : Timeout.InfiniteTimeSpan) && TryTake())
-                    Stop();
+                if (Volatile.Read(ref unclaimed) <= 1 && !stopped)
+                {
+                    bool woken = Monitor.Wait(gate, spare == this ? SpareTime : Timeout.InfiniteTimeSpan);
+
+                    // Nobody hired the spare crew in time.
+                    if (!woken && TryTake())
+                        Stop();
+                }
                 Interlocked.Decrement(ref sleepers);
             }
         }

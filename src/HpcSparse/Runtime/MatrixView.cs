@@ -42,9 +42,12 @@ internal readonly unsafe struct MatrixView<T>(nint address, int rows, int column
         return new((nint)((T*)address + column * stride + row), rowCount, columnCount, stride);
     }
 
-    /// <summary>For generic code that has found out that <typeparamref name="TSame"/> is <typeparamref name="T"/>.</summary>
+    /// <summary>
+    /// For generic code that has found out that <typeparamref name="TSame"/> is <typeparamref name="T"/>.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
-    public MatrixView<TSame> As<TSame>() where TSame : unmanaged => typeof(TSame) == typeof(T) ? new(address, rows, columns, stride) : throw new InvalidCastException();
+    public MatrixView<TSame> As<TSame>() where TSame : unmanaged =>
+        typeof(TSame) == typeof(T) ? new(address, rows, columns, stride) : throw new InvalidCastException();
 
     public MatrixView<T> ColumnRange(int first, int count) => Block(0, rows, first, count);
 

@@ -36,7 +36,8 @@ internal sealed class PiecewiseSums(Workspace memory, ThreadTeam team)
         return total;
     }
 
-    private readonly struct Job<TWork>(TWork work, int length, Scratch<Sums> shares) : IParallelJob where TWork : struct, IPieceWork
+    private readonly struct Job<TWork>(TWork work, int length, Scratch<Sums> shares) : IParallelJob
+        where TWork : struct, IPieceWork
     {
         [MethodImpl(Jit.Hot)]
         public void Run(int part, int parts)

@@ -1,6 +1,8 @@
 namespace HpcSparse.Runtime;
 
-/// <summary>Work from one span into another, in independent parts. Each part has a number that picks its own workspace.</summary>
+/// <summary>
+/// Work from one span into another, in independent parts. Each part has a number that picks its own workspace.
+/// </summary>
 internal interface ISpanWork<T>
 {
     void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts);

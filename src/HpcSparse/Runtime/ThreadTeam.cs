@@ -12,6 +12,9 @@ internal interface IParallelJob
 /// </summary>
 internal sealed class ThreadTeam(int size) : IDisposable
 {
+    // A part is at least 512 KiB of work. Smaller ones would use more threads, but not repay handing them over.
+    private const int Log2BytesPerPart = 19;
+
     // Solves running in this process. It only decides whether helpers are woken, never a result.
     private static int runningSolves;
 
@@ -28,16 +31,22 @@ internal sealed class ThreadTeam(int size) : IDisposable
 
     public static void SolveEnded() => Interlocked.Decrement(ref runningSolves);
 
-    /// <summary>The half-open range of one part; inner boundaries are multiples of <paramref name="multiple"/>.</summary>
+    /// <summary>
+    /// The half-open range of one part; inner boundaries are multiples of <paramref name="multiple"/>.
+    /// </summary>
     public static (int Start, int End) Range(int length, int part, int parts, int multiple = 1)
     {
         long blocks = ((long)length + multiple - 1) / multiple;
-        return ((int)Math.Min(length, blocks * part / parts * multiple), (int)Math.Min(length, blocks * (part + 1) / parts * multiple));
+        long start = blocks * part / parts * multiple;
+        long end = blocks * (part + 1) / parts * multiple;
+        return ((int)Math.Min(length, start), (int)Math.Min(length, end));
     }
 
     /// <summary>How many parts pay for a job that reads this many bytes, or does work that takes as long.</summary>
     public int PartsFor(long bytes, int mostPerThread = 1) =>
-        size == 1 ? 1 : (int)Math.Clamp(bytes >> 19, 1, Math.Min(ushort.MaxValue, (long)size * mostPerThread));
+        size == 1
+            ? 1
+            : (int)Math.Clamp(bytes >> Log2BytesPerPart, 1, Math.Min(ushort.MaxValue, (long)size * mostPerThread));
 
     public void Run<TJob>(int parts, in TJob job) where TJob : struct, IParallelJob
     {
@@ -50,7 +59,8 @@ internal sealed class ThreadTeam(int size) : IDisposable
         }
         var launcher = LauncherFor<TJob>();
         launcher.Job = job;
-        (crew ??= Crew.Hire(size - 1)).Run(launcher, parts);
+        crew ??= Crew.Hire(size - 1);
+        crew.Run(launcher, parts);
         launcher.Job = default;
         GC.KeepAlive(this);
     }

@@ -1,48 +1,15 @@
 namespace HpcSparse.Runtime;
 
-/// <summary>A vector in a <see cref="Workspace"/>, valid until that is disposed.</summary>
-internal readonly unsafe struct Scratch<T>(nint address, int length) where T : unmanaged
-{
-    public int Length => length;
-
-    public T* Pointer => (T*)address;
-
-    public Span<T> Span
-    {
-        [MethodImpl(Jit.Inline)]
-        get => new(Pointer, length);
-    }
-
-    public ref T this[int index]
-    {
-        [MethodImpl(Jit.Inline)]
-        get
-        {
-            if ((uint)index >= (uint)length)
-                Bounds.Throw();
-            return ref ((T*)address)[index];
-        }
-    }
-
-    public static implicit operator Span<T>(Scratch<T> scratch) => scratch.Span;
-
-    public static implicit operator ReadOnlySpan<T>(Scratch<T> scratch) => scratch.Span;
-
-    public Span<T> Slice(int start, int count) => Span.Slice(start, count);
-
-    public Span<T> First(int count) => Span[..count];
-}
-
-internal static class Bounds
-{
-    /// <summary>Out of line, so that the checks that call it stay small enough to inline.</summary>
-    public static void Throw() => throw new InvalidOperationException("An index is outside its workspace.");
-}
-
 /// <summary>Owns a solver's aligned memory, pins and helpers, and releases them together.</summary>
 internal sealed unsafe class Workspace : IDisposable
 {
+    // Small vectors share slabs of this size: larger ones mean fewer allocations, and more memory left unused.
     private const int SlabBytes = 32 << 10;
+
+    // Large vectors take turns at these offsets, which all lie within one page.
+    private const int Staggers = 8;
+    private const int StaggerBytes = 7 * CacheLine.Bytes;
+
     private readonly List<IDisposable> owned = [];
     private nint slab;
     private long slabLeft;
@@ -56,7 +23,8 @@ internal sealed unsafe class Workspace : IDisposable
         return vector;
     }
 
-    public Scratch<T> Uninitialized<T>(int length) where T : unmanaged => new(Allocate((long)length * sizeof(T)), length);
+    public Scratch<T> Uninitialized<T>(int length) where T : unmanaged =>
+        new(Allocate((long)length * sizeof(T)), length);
 
     public Scratch<T> Copy<T>(ReadOnlySpan<T> values) where T : unmanaged
     {
@@ -97,11 +65,12 @@ internal sealed unsafe class Workspace : IDisposable
 
     private nint Allocate(long bytes)
     {
-        bytes = (bytes + 63) & -64L;
+        bytes = (bytes + CacheLine.Bytes - 1) & -CacheLine.Bytes;
         if (bytes > SlabBytes / 4)
         {
             // Vectors that start at equal offsets in their pages would evict each other from the cache.
-            int stagger = largeBlocks++ % 8 * 448;
+            int stagger = largeBlocks % Staggers * StaggerBytes;
+            largeBlocks++;
             return Own(new NativeBlock(bytes + stagger)).Address + stagger;
         }
         if (bytes > slabLeft)
