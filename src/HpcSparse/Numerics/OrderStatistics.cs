@@ -2,6 +2,13 @@ namespace HpcSparse.Numerics;
 
 internal static class OrderStatistics
 {
+    // More bits in a round mean fewer exchanges between processes, each of more counts.
+    private const int BitsPerRound = 8;
+    private const int Bins = 1 << BitsPerRound;
+
+    // The first round takes the bits just below the sign.
+    private const int FirstShift = 63 - BitsPerRound;
+
     /// <summary>The k-th largest value, counting from 1, in expected linear time. Reorders the values.</summary>
     [MethodImpl(Jit.Hot)]
     public static T KthLargest<T>(Span<T> values, int k) where T : unmanaged, IFloatingPointIeee754<T>
@@ -27,35 +34,50 @@ internal static class OrderStatistics
         return values[0];
     }
 
-    /// <summary>The k-th largest of the non-negative values of all processes, or 0 if there are fewer. Reorders them.</summary>
-    public static double KthLargest<T>(this Reducer reducer, Span<T> values, int k) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <summary>
+    /// The k-th largest of the non-negative values of all processes, or 0 if there are fewer. Reorders them.
+    /// </summary>
+    public static double KthLargest<T>(this Reducer reducer, Span<T> values, int k)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (reducer.Ranks > 1)
             return KthLargestByHistogram(reducer, values, k);
         return k > values.Length ? 0 : Real<T>.Widen(KthLargest(values, k));
     }
 
-    /// <summary>Lists, in order, the positions of the k largest scores above 0, and counts them. Ties go to the earlier.</summary>
+    /// <summary>
+    /// Lists, in order, the positions of the k largest scores above 0, and counts them. Ties go to the earlier.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
-    public static int Largest<T>(ReadOnlySpan<T> scores, int k, Span<T> spare, Span<int> positions) where T : unmanaged, IFloatingPointIeee754<T>
+    public static int Largest<T>(ReadOnlySpan<T> scores, int k, Span<T> spare, Span<int> positions)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         scores.CopyTo(spare);
         T cut = k < scores.Length ? KthLargest(spare[..scores.Length], k) : T.Zero;
-        int ties = cut > T.Zero ? k - VectorKernels<T>.Best.CountAbove(scores, Real<T>.Widen(cut)) : 0, count = 0;
+        int ties = cut > T.Zero ? k - VectorKernels<T>.Best.CountAbove(scores, Real<T>.Widen(cut)) : 0;
+        int count = 0;
         for (int j = 0; j < scores.Length; j++)
         {
-            if (scores[j] > cut || (scores[j] == cut && ties-- > 0))
+            if (scores[j] > cut)
+            {
                 positions[count++] = j;
+            }
+            else if (scores[j] == cut && ties > 0)
+            {
+                positions[count++] = j;
+                ties--;
+            }
         }
         return count;
     }
 
     // Non-negative doubles sort as their bits do, so each round of counts settles eight more bits.
-    private static double KthLargestByHistogram<T>(Reducer reducer, Span<T> values, int k) where T : unmanaged, IFloatingPointIeee754<T>
+    private static double KthLargestByHistogram<T>(Reducer reducer, Span<T> values, int k)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Span<double> counts = stackalloc double[256];
+        Span<double> counts = stackalloc double[Bins];
         double wanted = k;
-        for (int shift = 55; ; shift = Math.Max(0, shift - 8))
+        for (int shift = FirstShift; ; shift = Math.Max(0, shift - BitsPerRound))
         {
             counts.Clear();
             foreach (T value in values)
@@ -79,12 +101,14 @@ internal static class OrderStatistics
                 return reducer.Max(VectorKernels<T>.Best.LargestMagnitude(values));
         }
 
-        static int Bin(T value, int shift) => (int)(BitConverter.DoubleToUInt64Bits(Real<T>.Widen(value)) >> shift) & 255;
+        static int Bin(T value, int shift) =>
+            (int)(BitConverter.DoubleToUInt64Bits(Real<T>.Widen(value)) >> shift) & (Bins - 1);
     }
 
     /// <summary>Moves the values above the pivot to the front without branching on them, and counts them.</summary>
     [MethodImpl(Jit.Inline)]
-    private static int MoveToFront<T>(Span<T> values, T pivot, bool orEqual) where T : unmanaged, IFloatingPointIeee754<T>
+    private static int MoveToFront<T>(Span<T> values, T pivot, bool orEqual)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int front = 0;
         for (int i = 0; i < values.Length; i++)

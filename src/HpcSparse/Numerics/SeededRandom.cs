@@ -6,12 +6,14 @@ internal struct SeededRandom(ulong seed)
     private ulong state = seed;
 
     /// <summary>An independent generator for one numbered stream of a seed.</summary>
-    public static SeededRandom Stream(ulong seed, ulong stream) => new(new SeededRandom(new SeededRandom(seed).NextBits() + stream).NextBits());
+    public static SeededRandom Stream(ulong seed, ulong stream) =>
+        new(new SeededRandom(new SeededRandom(seed).NextBits() + stream).NextBits());
 
     [MethodImpl(Jit.Inline)]
     public ulong NextBits()
     {
-        ulong z = state += 0x9E3779B97F4A7C15;
+        state += 0x9E3779B97F4A7C15;
+        ulong z = state;
         z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
         z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
         return z ^ (z >> 31);

@@ -5,7 +5,8 @@ namespace HpcSparse.Numerics;
 
 /// <summary>
 /// An 8-bit copy of a dense matrix, for estimating Aᵀr at an eighth of the memory traffic.
-/// Each estimate comes with a bound that holds for the real matrix: |aⱼᵀr − estimate| ≤ <see cref="RelativeErrors"/>[j]·‖r‖.
+/// Each estimate comes with a bound that holds for the real matrix:
+/// |aⱼᵀr − estimate| ≤ <see cref="RelativeErrors"/>[j]·‖r‖.
 /// </summary>
 internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -15,6 +16,21 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
 
     // So many products of 127 and 32767, in pairs, still fit each lane's 32-bit sum.
     private const int RowsPerSum = 4096;
+
+    // Below these a step's reciprocal nears overflow, so the column is rounded to zeros and counts as all error.
+    private const double LeastSingleStep = 1e-36;
+    private const double LeastDoubleStep = 1e-300;
+
+    // These cover the single-precision arithmetic that measures the error. Wider margins only loosen the bound.
+    private const double ErrorMargin = 1.001;
+    private const double ErrorMarginPerRow = 1e-8;
+    private const double NormMargin = 1e-6;
+
+    // Adding 1.5·2²³ rounds to an integer and leaves it in the low bits.
+    private const float RoundingShift = 12582912f;
+
+    // Further ahead hides more of memory's latency, but fetches more past the last column.
+    private const int PrefetchBytes = 4096;
 
     private readonly MatrixView<sbyte> bytes;
     private readonly Scratch<double> steps;
@@ -33,13 +49,14 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
 
     public long Bytes => bytes.Bytes;
 
-    public static int PaddedRows(int rows) => (rows + 63) & -64;
+    public static int PaddedRows(int rows) => (rows + CacheLine.Bytes - 1) & -CacheLine.Bytes;
 
     /// <summary>Rounds r to 16 bits, and returns the size of one unit.</summary>
     [MethodImpl(Jit.Hot)]
     public static double Round(ReadOnlySpan<T> r, Span<short> rounded)
     {
-        double unit = VectorKernels<T>.Best.LargestMagnitude(r) / ResidualRange, scale = unit > 0 ? 1 / unit : 0;
+        double unit = VectorKernels<T>.Best.LargestMagnitude(r) / ResidualRange;
+        double scale = unit > 0 ? 1 / unit : 0;
         for (int i = 0; i < r.Length; i++)
             rounded[i] = (short)double.ConvertToIntegerNative<int>(Math.Round(Real<T>.Widen(r[i]) * scale));
         rounded[r.Length..].Clear();
@@ -58,14 +75,22 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
             // One loop measures the next column while it rounds this one from the cache, so that memory never waits.
             int current = Math.Max(j, start), next = Math.Min(j + 1, end - 1);
             double step = Real<T>.Widen(largest) / ColumnRange;
-            T scale = Real<T>.From(step > (Real<T>.IsSingle ? 1e-36 : 1e-300) ? 1 / step : 0);
-            float squaredError = RoundAndMeasure(a.Pointer(current), scale, bytes.Pointer(current), a.Pointer(next), a.Rows, out T squaredNorm, out largest);
+            T scale = Real<T>.From(step > (Real<T>.IsSingle ? LeastSingleStep : LeastDoubleStep) ? 1 / step : 0);
+            float squaredError = RoundAndMeasure(
+                a.Pointer(current),
+                scale,
+                bytes.Pointer(current),
+                a.Pointer(next),
+                a.Rows,
+                out T squaredNorm,
+                out largest);
             bytes.Column(current)[a.Rows..].Clear();
             squaredNorms[next] = squaredNorm;
 
-            // The margins cover the single-precision arithmetic that measured the error.
             double norm = Math.Sqrt(Real<T>.Widen(squaredNorms[current]));
-            double error = scale == T.Zero ? norm : step * Math.Sqrt(squaredError) * (1.001 + 1e-8 * a.Rows) + 1e-6 * norm;
+            double error = scale == T.Zero
+                ? norm
+                : step * Math.Sqrt(squaredError) * (ErrorMargin + ErrorMarginPerRow * a.Rows) + NormMargin * norm;
             steps[current] = step;
             RelativeErrors[current] = Real<T>.From(error + residualError * (norm + error));
         }
@@ -79,7 +104,9 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
         int quarter = (end - start + 3) / 4;
         for (int j0 = start; j0 < start + quarter; j0++)
         {
-            int j1 = Math.Min(j0 + quarter, end - 1), j2 = Math.Min(j1 + quarter, end - 1), j3 = Math.Min(j2 + quarter, end - 1);
+            int j1 = Math.Min(j0 + quarter, end - 1);
+            int j2 = Math.Min(j1 + quarter, end - 1);
+            int j3 = Math.Min(j2 + quarter, end - 1);
             sbyte* c0 = bytes.Pointer(j0), c1 = bytes.Pointer(j1), c2 = bytes.Pointer(j2), c3 = bytes.Pointer(j3);
             long t0 = 0, t1 = 0, t2 = 0, t3 = 0;
             for (nint i = 0; i < bytes.Rows;)
@@ -87,7 +114,8 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
                 Vector512<int> s0 = default, s1 = default, s2 = default, s3 = default;
                 for (nint stop = Math.Min(bytes.Rows, i + RowsPerSum); i < stop; i += 64)
                 {
-                    Vector512<short> low = Vector512.Load(rounded.Pointer + i), high = Vector512.Load(rounded.Pointer + i + 32);
+                    Vector512<short> low = Vector512.Load(rounded.Pointer + i);
+                    Vector512<short> high = Vector512.Load(rounded.Pointer + i + 32);
                     s0 += Products(c0 + i, low) + Products(c0 + i + 32, high);
                     s1 += Products(c1 + i, low) + Products(c1 + i + 32, high);
                     s2 += Products(c2 + i, low) + Products(c2 + i + 32, high);
@@ -103,7 +131,8 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
     }
 
     [MethodImpl(Jit.Inline)]
-    private static long Total(Vector512<int> sums) => Vector512.Sum(Vector512.WidenLower(sums) + Vector512.WidenUpper(sums));
+    private static long Total(Vector512<int> sums) =>
+        Vector512.Sum(Vector512.WidenLower(sums) + Vector512.WidenUpper(sums));
 
     [MethodImpl(Jit.Inline)]
     private static Vector512<int> Products(sbyte* column, Vector512<short> r) => Avx512BW.IsSupported
@@ -113,7 +142,8 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
             Avx2.MultiplyAddAdjacent(Avx2.ConvertToVector256Int16(column + 16), r.GetUpper()));
 
     [MethodImpl(Jit.Hot)]
-    private static float RoundAndMeasure(T* column, T scale, sbyte* output, T* next, nint rows, out T squaredNorm, out T largest)
+    private static float RoundAndMeasure(
+        T* column, T scale, sbyte* output, T* next, nint rows, out T squaredNorm, out T largest)
     {
         Vector512<float> errors = default;
         Vector512<T> factor = Vector512.Create(scale);
@@ -121,14 +151,14 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
         nint i = 0;
         for (; i + Lanes <= rows; i += Lanes)
         {
-            Sse.Prefetch0((byte*)(next + i) + 4096);
+            Sse.Prefetch0((byte*)(next + i) + PrefetchBytes);
             var ahead = Lanes512<T>.Load(next + i);
             var magnitude = Lanes512<T>.Abs(ahead);
             (squares, otherSquares) = (otherSquares, Lanes512<T>.MultiplyAdd(ahead, ahead, squares));
             var scaled = (Vector512.Load(column + i) * factor).AsSingle();
             if (!Real<T>.IsSingle)
             {
-                Sse.Prefetch0((byte*)(next + i) + 4096 + 64);
+                Sse.Prefetch0((byte*)(next + i) + PrefetchBytes + CacheLine.Bytes);
                 ahead = Lanes512<T>.Load(next + i + 8);
                 magnitude = Lanes512<T>.Max(magnitude, Lanes512<T>.Abs(ahead));
                 (squares, otherSquares) = (otherSquares, Lanes512<T>.MultiplyAdd(ahead, ahead, squares));
@@ -136,20 +166,22 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
             }
             maxima = Lanes512<T>.Max(maxima, magnitude);
 
-            // Adding 1.5·2²³ rounds to an integer and leaves it in the low bits.
-            var shifted = scaled + Vector512.Create(12582912f);
-            var error = scaled - (shifted - Vector512.Create(12582912f));
+            var shifted = scaled + Vector512.Create(RoundingShift);
+            var error = scaled - (shifted - Vector512.Create(RoundingShift));
             errors = Vector512.MultiplyAddEstimate(error, error, errors);
             LowBytes(shifted.AsInt32()).Store(output + i);
         }
         float squaredError = Vector512.Sum(errors);
-        (squaredNorm, largest) = (Lanes512<T>.Sum(squares + otherSquares), T.Zero);
+        squaredNorm = Lanes512<T>.Sum(squares + otherSquares);
+        largest = T.Zero;
         for (int k = 0; k < Vector512<T>.Count; k++)
             largest = T.MaxNative(largest, maxima.Raw[k]);
         for (; i < rows; i++)
         {
-            (squaredNorm, largest) = (squaredNorm + next[i] * next[i], T.MaxNative(largest, T.Abs(next[i])));
-            float scaled = (float)Real<T>.Widen(column[i] * scale), rounded = MathF.Round(scaled);
+            squaredNorm += next[i] * next[i];
+            largest = T.MaxNative(largest, T.Abs(next[i]));
+            float scaled = (float)Real<T>.Widen(column[i] * scale);
+            float rounded = MathF.Round(scaled);
             output[i] = (sbyte)rounded;
             squaredError += (scaled - rounded) * (scaled - rounded);
         }

@@ -9,10 +9,15 @@ namespace HpcSparse.Numerics;
 /// </summary>
 internal static unsafe class ShortKernels
 {
+    // Just short of the largest 16-bit integer, which leaves room for rounding.
     public const double Unit = 32760;
 
+    // The rows of a block, and the bytes of a panel of A. Larger ones make fewer passes but fall out of the cache.
     private const int Depth = 4096;
     private const int LevelTwoBytes = 448 << 10;
+
+    // Shorts in the widest vector.
+    private const int MostLanes = 32;
 
     public static bool IsSupported => Avx2.IsSupported;
 
@@ -26,11 +31,12 @@ internal static unsafe class ShortKernels
     }
 
     /// <summary>The rows that a rounded column takes, with zeros at its end.</summary>
-    public static int PaddedRows(int rows) => (rows + 31) & -32;
+    public static int PaddedRows(int rows) => (rows + MostLanes - 1) & -MostLanes;
 
     /// <summary>destination = round(factor·source), padded with zeros.</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Round<T>(ReadOnlySpan<T> source, double factor, Span<short> destination) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Round<T>(ReadOnlySpan<T> source, double factor, Span<short> destination)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         fixed (T* from = source)
         fixed (short* to = destination[..source.Length])
@@ -41,8 +47,10 @@ internal static unsafe class ShortKernels
             {
                 var scaled = Vector256.Load(from + i) * scale;
                 var (low, high) = Real<T>.IsSingle
-                    ? (Sse2.ConvertToVector128Int32(scaled.AsSingle().GetLower()), Sse2.ConvertToVector128Int32(scaled.AsSingle().GetUpper()))
-                    : (Avx.ConvertToVector128Int32(scaled.AsDouble()), Avx.ConvertToVector128Int32((Vector256.Load(from + i + 4) * scale).AsDouble()));
+                    ? (Sse2.ConvertToVector128Int32(scaled.AsSingle().GetLower()),
+                        Sse2.ConvertToVector128Int32(scaled.AsSingle().GetUpper()))
+                    : (Avx.ConvertToVector128Int32(scaled.AsDouble()),
+                        Avx.ConvertToVector128Int32((Vector256.Load(from + i + 4) * scale).AsDouble()));
                 Sse2.PackSignedSaturate(low, high).Store(to + i);
             }
             for (; i < source.Length; i++)
@@ -51,7 +59,9 @@ internal static unsafe class ShortKernels
         destination[source.Length..].Clear();
     }
 
-    /// <summary>As <see cref="DenseKernels{T}.InnerProducts"/> for the upper triangle, divided by <see cref="Unit"/>².</summary>
+    /// <summary>
+    /// As <see cref="DenseKernels{T}.InnerProducts"/> for the upper triangle, divided by <see cref="Unit"/>².
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     [SkipLocalsInit]
     public static void UpperInnerProducts(in MatrixView<short> a, in MatrixView<short> b, in MatrixView<float> c)
@@ -60,12 +70,14 @@ internal static unsafe class ShortKernels
         short** seven = stackalloc short*[7];
         for (int top = 0; top < a.Rows; top += Depth)
         {
-            int depth = Math.Min(Depth, a.Rows - top), panel = LevelTwoBytes / (2 * depth) & -4;
+            int depth = Math.Min(Depth, a.Rows - top);
+            int panel = LevelTwoBytes / (sizeof(short) * depth) & -4;
             for (int start = 0; start < a.Columns; start += panel)
             {
                 for (int j = 0; j < b.Columns; j += 3)
                 {
-                    int count = Math.Min(3, b.Columns - j), end = Math.Min(start + panel, a.Columns - b.Columns + j + count);
+                    int count = Math.Min(3, b.Columns - j);
+                    int end = Math.Min(start + panel, a.Columns - b.Columns + j + count);
                     for (int i = 0; i < 3; i++)
                         seven[4 + i] = b.Pointer(j + Math.Min(i, count - 1)) + top;
                     for (int k = start; k < end; k += 4)
@@ -88,16 +100,22 @@ internal static unsafe class ShortKernels
     private static void Store(float* sums, float* to, int room, bool add)
     {
         if (room >= 4)
+        {
             (Vector128.Load(sums) + (add ? Vector128.Load(to) : default)).Store(to);
-        for (int i = 0; room < 4 && i < room; i++)
+            return;
+        }
+        for (int i = 0; i < room; i++)
             to[i] = sums[i] + (add ? to[i] : 0);
     }
 
     [MethodImpl(Jit.Hot)]
     private static void Tile<V>(short** columns, nint rows, float* sums) where V : unmanaged, IWidth<V>
     {
-        short* a0 = columns[0], a1 = columns[1], a2 = columns[2], a3 = columns[3], b0 = columns[4], b1 = columns[5], b2 = columns[6];
-        V x0 = default, x1 = default, x2 = default, x3 = default, y0 = default, y1 = default, y2 = default, y3 = default, z0 = default, z1 = default, z2 = default, z3 = default;
+        short* a0 = columns[0], a1 = columns[1], a2 = columns[2], a3 = columns[3];
+        short* b0 = columns[4], b1 = columns[5], b2 = columns[6];
+        V x0 = default, x1 = default, x2 = default, x3 = default;
+        V y0 = default, y1 = default, y2 = default, y3 = default;
+        V z0 = default, z1 = default, z2 = default, z3 = default;
         for (nint i = 0; i < rows; i += sizeof(V) / 2)
         {
             V x = V.Load(b0 + i), y = V.Load(b1 + i), z = V.Load(b2 + i), w = V.Load(a0 + i);
@@ -117,7 +135,8 @@ internal static unsafe class ShortKernels
     [MethodImpl(Jit.Inline)]
     private static void StoreSums(float* to, Vector256<int> a, Vector256<int> b, Vector256<int> c, Vector256<int> d)
     {
-        Vector256<long> first = (Avx2.UnpackLow(a, b) + Avx2.UnpackHigh(a, b)).AsInt64(), second = (Avx2.UnpackLow(c, d) + Avx2.UnpackHigh(c, d)).AsInt64();
+        Vector256<long> first = (Avx2.UnpackLow(a, b) + Avx2.UnpackHigh(a, b)).AsInt64();
+        Vector256<long> second = (Avx2.UnpackLow(c, d) + Avx2.UnpackHigh(c, d)).AsInt64();
         var halves = Avx2.UnpackLow(first, second).AsInt32() + Avx2.UnpackHigh(first, second).AsInt32();
         (Vector128.ConvertToSingle(halves.GetLower() + halves.GetUpper()) * (float)(1 / (Unit * Unit))).Store(to);
     }
@@ -130,7 +149,8 @@ internal static unsafe class ShortKernels
         public static Wide Load(short* source) => new(Vector512.Load((int*)source));
 
         [MethodImpl(Jit.Inline)]
-        public static Wide MultiplyAdd(Wide a, Wide b, Wide sum) => new(sum.raw + Avx512BW.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
+        public static Wide MultiplyAdd(Wide a, Wide b, Wide sum) =>
+            new(sum.raw + Avx512BW.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
 
         [MethodImpl(Jit.Inline)]
         public static Vector256<int> Halve(Wide sums) => sums.raw.GetLower() + sums.raw.GetUpper();
@@ -144,7 +164,8 @@ internal static unsafe class ShortKernels
         public static Narrow Load(short* source) => new(Vector256.Load((int*)source));
 
         [MethodImpl(Jit.Inline)]
-        public static Narrow MultiplyAdd(Narrow a, Narrow b, Narrow sum) => new(sum.raw + Avx2.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
+        public static Narrow MultiplyAdd(Narrow a, Narrow b, Narrow sum) =>
+            new(sum.raw + Avx2.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
 
         [MethodImpl(Jit.Inline)]
         public static Vector256<int> Halve(Narrow sums) => sums.raw;

@@ -2,18 +2,23 @@ namespace HpcSparse.Numerics;
 
 internal static unsafe class Transposition
 {
+    // Floats in a cache line.
     private const int Tile = 16;
+
+    // Taller bands read longer runs of the source, but keep more lines of the destination in use.
+    private const int BandRows = 16 * Tile;
 
     /// <summary>destination[j, i] = source[i, j], in tiles so that both sides use whole cache lines.</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Copy<TItem>(in MatrixView<TItem> source, in MatrixView<TItem> destination) where TItem : unmanaged
+    public static void Copy<TItem>(in MatrixView<TItem> source, in MatrixView<TItem> destination)
+        where TItem : unmanaged
     {
         if (destination.Rows < source.Columns || destination.Columns < source.Rows)
             throw new ArgumentOutOfRangeException(nameof(destination));
         long stride = source.Stride;
-        for (int band = 0; band < source.Rows; band += 16 * Tile)
+        for (int band = 0; band < source.Rows; band += BandRows)
         {
-            int bandEnd = Math.Min(source.Rows, band + 16 * Tile);
+            int bandEnd = Math.Min(source.Rows, band + BandRows);
             for (int left = 0; left < source.Columns; left += Tile)
             {
                 int width = Math.Min(Tile, source.Columns - left);
@@ -28,14 +33,16 @@ internal static unsafe class Transposition
     }
 
     /// <summary>Transposes a packed column-major matrix with this many rows.</summary>
-    public static void Copy<TItem>(ReadOnlySpan<TItem> source, int rows, Span<TItem> destination) where TItem : unmanaged
+    public static void Copy<TItem>(ReadOnlySpan<TItem> source, int rows, Span<TItem> destination)
+        where TItem : unmanaged
     {
         int columns = source.Length / rows;
         fixed (TItem* to = destination[..source.Length])
             Copy(source, rows, new MatrixView<TItem>((nint)to, columns, rows, columns));
     }
 
-    public static void Copy<TItem>(ReadOnlySpan<TItem> source, int rows, in MatrixView<TItem> destination) where TItem : unmanaged
+    public static void Copy<TItem>(ReadOnlySpan<TItem> source, int rows, in MatrixView<TItem> destination)
+        where TItem : unmanaged
     {
         fixed (TItem* from = source)
             Copy(new MatrixView<TItem>((nint)from, rows, source.Length / rows, rows), destination);

@@ -6,16 +6,25 @@ namespace HpcSparse.Numerics;
 /// </summary>
 internal sealed unsafe class TridiagonalForm
 {
+    // Doubles in a cache line, and in the widest vector.
+    private const int Line = CacheLine.Bytes / sizeof(double);
+
+    // A column this small counts as zero, which keeps its reflector's scaling clear of underflow.
+    private const double NegligibleNorm = 1e-100;
+
     private readonly MatrixView<double> reflectors;
     private readonly Scratch<double> diagonal;
     private readonly Scratch<double> offDiagonal;
 
-    /// <param name="symmetric">K in full, with columns padded to whole cache lines. It is overwritten, and kept.</param>
+    /// <param name="symmetric">
+    /// K in full, with columns padded to whole cache lines. It is overwritten, and kept.
+    /// </param>
     /// <param name="memory">Where the result lives.</param>
     public TridiagonalForm(MatrixView<double> symmetric, Workspace memory)
     {
         reflectors = symmetric;
-        (diagonal, offDiagonal) = (memory.Vector<double>(Size), memory.Vector<double>(Size));
+        diagonal = memory.Vector<double>(Size);
+        offDiagonal = memory.Vector<double>(Size);
         Simd.Dispatch<double, Reduction, bool>(Simd.Widest, new(this, memory));
     }
 
@@ -30,8 +39,10 @@ internal sealed unsafe class TridiagonalForm
         for (int step = 0; step < Size - 1; step++)
         {
             // The reflector is zero above its own rows, so it can start on a whole vector.
-            int k = back ? Size - 2 - step : step, top = (k + 1) & -8;
-            Span<double> reflector = reflectors.Column(k)[top..], part = v[top..Size];
+            int k = back ? Size - 2 - step : step;
+            int top = (k + 1) & -Line;
+            Span<double> reflector = reflectors.Column(k)[top..];
+            Span<double> part = v[top..Size];
             Kernels.AddScaled(-Kernels.Dot(reflector, part), reflector, part);
         }
     }
@@ -41,7 +52,11 @@ internal sealed unsafe class TridiagonalForm
     public double Solve(double shift, ReadOnlySpan<double> e, Span<double> y, Span<double> spare)
     {
         // The trace is the derivative of the log-determinant, which is the sum of the pivots' logarithms.
-        double trace = 0, ratio = 0, slope = 0, carried = 0, before = 0;
+        double trace = 0;
+        double ratio = 0;
+        double slope = 0;
+        double carried = 0;
+        double before = 0;
         for (int i = 0; i < Size; i++)
         {
             double inverse = 1 / (diagonal[i] + shift - ratio * before);
@@ -49,7 +64,9 @@ internal sealed unsafe class TridiagonalForm
             carried = e[i] - ratio * carried;
             trace += slope * inverse;
             before = offDiagonal[i];
-            (y[i], spare[i]) = (carried * inverse, ratio = before * inverse);
+            ratio = before * inverse;
+            y[i] = carried * inverse;
+            spare[i] = ratio;
         }
         for (int i = Size - 2; i >= 0; i--)
             y[i] -= spare[i] * y[i + 1];
@@ -63,8 +80,10 @@ internal sealed unsafe class TridiagonalForm
         public bool Visit<V>() where V : unmanaged, ILanes<V, double>
         {
             var matrix = form.reflectors;
-            int size = form.Size, padded = (size + 7) & -8;
-            Scratch<double> v = memory.Vector<double>(padded), w = memory.Vector<double>(padded), nextV = memory.Vector<double>(padded), nextW = memory.Vector<double>(padded);
+            int size = form.Size;
+            int padded = (size + Line - 1) & -Line;
+            Scratch<double> v = memory.Vector<double>(padded), w = memory.Vector<double>(padded);
+            Scratch<double> nextV = memory.Vector<double>(padded), nextW = memory.Vector<double>(padded);
             for (int j = 0; j < size; j++)
                 new Span<double>(matrix.Pointer(j) + size, padded - size).Clear();
             for (int k = 0; k < size; k++)
@@ -75,7 +94,7 @@ internal sealed unsafe class TridiagonalForm
                 form.diagonal[k] = column[k];
                 column[..(k + 1)].Clear();
                 double norm = Math.Sqrt(Kernels.SquaredNorm(column));
-                if (norm > 1e-100)
+                if (norm > NegligibleNorm)
                 {
                     form.offDiagonal[k] = -Math.CopySign(norm, column[k + 1]);
                     column[k + 1] -= form.offDiagonal[k];
@@ -87,10 +106,12 @@ internal sealed unsafe class TridiagonalForm
                 for (int j = k + 1; j < size; j++)
                 {
                     double* entries = matrix.Pointer(j);
-                    V sum = default, other = default, vj = V.Of(-pv[j]), wj = V.Of(-pw[j]);
-                    for (nint i = (k + 1) & -8; i < padded; i += V.Count)
+                    V sum = default, other = default;
+                    V vj = V.Of(-pv[j]), wj = V.Of(-pw[j]);
+                    for (nint i = (k + 1) & -Line; i < padded; i += V.Count)
                     {
-                        V updated = V.MultiplyAdd(V.Load(pv + i), wj, V.MultiplyAdd(V.Load(pw + i), vj, V.Load(entries + i)));
+                        V updated = V.MultiplyAdd(
+                            V.Load(pv + i), wj, V.MultiplyAdd(V.Load(pw + i), vj, V.Load(entries + i)));
                         V.Store(entries + i, updated);
                         (sum, other) = (other, V.MultiplyAdd(updated, V.Load(next + i), sum));
                     }

@@ -7,11 +7,19 @@ internal abstract class GroupKernels<T> where T : unmanaged, IFloatingPointIeee7
 
     public static GroupKernels<T> For(SimdWidth width) => Simd.Dispatch<T, Factory, GroupKernels<T>>(width, default);
 
-    /// <summary>Each group's Euclidean norm; with <paramref name="positivePart"/>, negative entries count as 0.</summary>
+    /// <summary>
+    /// Each group's Euclidean norm; with <paramref name="positivePart"/>, negative entries count as 0.
+    /// </summary>
     public abstract void Norms(ReadOnlySpan<T> x, int size, bool positivePart, Span<T> norms);
 
     /// <summary>Scales each group from its old norm to its new one. A zero group stays zero.</summary>
-    public abstract void Rescale(ReadOnlySpan<T> x, int size, bool positivePart, ReadOnlySpan<T> oldNorms, ReadOnlySpan<T> newNorms, Span<T> result);
+    public abstract void Rescale(
+        ReadOnlySpan<T> x,
+        int size,
+        bool positivePart,
+        ReadOnlySpan<T> oldNorms,
+        ReadOnlySpan<T> newNorms,
+        Span<T> result);
 
     private readonly struct Factory : ILanesVisitor<T, GroupKernels<T>>
     {
@@ -26,16 +34,24 @@ internal sealed unsafe class GroupKernels<T, V> : GroupKernels<T>
     [MethodImpl(Jit.Hot)]
     public override void Norms(ReadOnlySpan<T> x, int size, bool positivePart, Span<T> norms)
     {
-        int groups = x.Length / size, g = 0;
+        int groups = x.Length / size;
+        int g = 0;
         V lowest = V.Of(positivePart ? 0 : double.NegativeInfinity);
         fixed (T* p = x, output = norms[..groups])
         {
-            for (; size == 1 && g + V.Count <= groups; g += V.Count)
-                V.Store(output + g, V.Abs(V.Max(lowest, V.Load(p + g))));
-            for (; size == 2 && g + V.Count <= groups; g += V.Count)
+            if (size == 1)
             {
-                var (even, odd) = V.Unzip(V.Max(lowest, V.Load(p + 2L * g)), V.Max(lowest, V.Load(p + 2L * g + V.Count)));
-                V.Store(output + g, Hypotenuse(even, odd));
+                for (; g + V.Count <= groups; g += V.Count)
+                    V.Store(output + g, V.Abs(V.Max(lowest, V.Load(p + g))));
+            }
+            else if (size == 2)
+            {
+                for (; g + V.Count <= groups; g += V.Count)
+                {
+                    var (even, odd) = V.Unzip(
+                        V.Max(lowest, V.Load(p + 2L * g)), V.Max(lowest, V.Load(p + 2L * g + V.Count)));
+                    V.Store(output + g, Hypotenuse(even, odd));
+                }
             }
             for (; g < groups; g++)
             {
@@ -47,7 +63,8 @@ internal sealed unsafe class GroupKernels<T, V> : GroupKernels<T>
         }
     }
 
-    // Gradients have the size of A times b, so their squares can leave single precision. A power of two brings them back.
+    // Gradients have the size of A times b, so their squares can leave single precision.
+    // A power of two brings them back.
     [MethodImpl(Jit.Inline)]
     private static V Hypotenuse(V first, V second)
     {
@@ -65,18 +82,31 @@ internal sealed unsafe class GroupKernels<T, V> : GroupKernels<T>
     }
 
     [MethodImpl(Jit.Hot)]
-    public override void Rescale(ReadOnlySpan<T> x, int size, bool positivePart, ReadOnlySpan<T> oldNorms, ReadOnlySpan<T> newNorms, Span<T> result)
+    public override void Rescale(
+        ReadOnlySpan<T> x,
+        int size,
+        bool positivePart,
+        ReadOnlySpan<T> oldNorms,
+        ReadOnlySpan<T> newNorms,
+        Span<T> result)
     {
-        int groups = x.Length / size, g = 0;
-        V lowest = V.Of(positivePart ? 0 : double.NegativeInfinity), zero = default;
+        int groups = x.Length / size;
+        int g = 0;
+        V lowest = V.Of(positivePart ? 0 : double.NegativeInfinity);
+        V zero = default;
         fixed (T* p = x, before = oldNorms[..groups], after = newNorms[..groups], output = result[..x.Length])
         {
-            for (; size == 2 && g + V.Count <= groups; g += V.Count)
+            if (size == 2)
             {
-                V factor = V.Select(V.Load(after + g) <= zero, zero, V.Load(after + g) / V.Load(before + g));
-                var (first, second) = V.Zip(factor, factor);
-                V.Store(output + 2L * g, V.MultiplyAdd(first, V.Max(lowest, V.Load(p + 2L * g)), zero));
-                V.Store(output + 2L * g + V.Count, V.MultiplyAdd(second, V.Max(lowest, V.Load(p + 2L * g + V.Count)), zero));
+                for (; g + V.Count <= groups; g += V.Count)
+                {
+                    V factor = V.Select(V.Load(after + g) <= zero, zero, V.Load(after + g) / V.Load(before + g));
+                    var (first, second) = V.Zip(factor, factor);
+                    V.Store(output + 2L * g, V.MultiplyAdd(first, V.Max(lowest, V.Load(p + 2L * g)), zero));
+                    V.Store(
+                        output + 2L * g + V.Count,
+                        V.MultiplyAdd(second, V.Max(lowest, V.Load(p + 2L * g + V.Count)), zero));
+                }
             }
             for (; g < groups; g++)
             {

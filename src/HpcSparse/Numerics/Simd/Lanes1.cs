@@ -45,7 +45,8 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
     public static Lanes1<T> operator >=(Lanes1<T> a, Lanes1<T> b) => new(a.Raw >= b.Raw ? T.One : T.Zero);
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes1<T> MultiplyAdd(Lanes1<T> a, Lanes1<T> b, Lanes1<T> c) => new(T.MultiplyAddEstimate(a.Raw, b.Raw, c.Raw));
+    public static Lanes1<T> MultiplyAdd(Lanes1<T> a, Lanes1<T> b, Lanes1<T> c) =>
+        new(T.MultiplyAddEstimate(a.Raw, b.Raw, c.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes1<T> Abs(Lanes1<T> a) => new(T.Abs(a.Raw));
@@ -69,7 +70,8 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
     public static Lanes1<T> CopySign(Lanes1<T> magnitude, Lanes1<T> sign) => new(T.CopySign(magnitude.Raw, sign.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes1<T> Select(Lanes1<T> mask, Lanes1<T> whenSet, Lanes1<T> otherwise) => mask.Raw == T.Zero ? otherwise : whenSet;
+    public static Lanes1<T> Select(Lanes1<T> mask, Lanes1<T> whenSet, Lanes1<T> otherwise) =>
+        mask.Raw == T.Zero ? otherwise : whenSet;
 
     [MethodImpl(Jit.Inline)]
     public static uint Bits(Lanes1<T> mask) => mask.Raw == T.Zero ? 0u : 1u;

@@ -45,7 +45,8 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
     public static Lanes128<T> operator <=(Lanes128<T> a, Lanes128<T> b) => new(Vector128.LessThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes128<T> operator >=(Lanes128<T> a, Lanes128<T> b) => new(Vector128.GreaterThanOrEqual(a.Raw, b.Raw));
+    public static Lanes128<T> operator >=(Lanes128<T> a, Lanes128<T> b) =>
+        new(Vector128.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes128<T> MultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(IsSingle
@@ -75,7 +76,8 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
     public static Lanes128<T> Min(Lanes128<T> a, Lanes128<T> b) => new(Vector128.MinNative(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes128<T> CopySign(Lanes128<T> magnitude, Lanes128<T> sign) => new(Vector128.CopySign(magnitude.Raw, sign.Raw));
+    public static Lanes128<T> CopySign(Lanes128<T> magnitude, Lanes128<T> sign) =>
+        new(Vector128.CopySign(magnitude.Raw, sign.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes128<T> Select(Lanes128<T> mask, Lanes128<T> whenSet, Lanes128<T> otherwise) =>
@@ -118,7 +120,8 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
 
     [MethodImpl(Jit.Inline)]
     private static (Lanes128<T>, Lanes128<T>) SwapHalves(Vector128<T> a, Vector128<T> b) =>
-        (new(a.AsDouble().WithElement(1, b.AsDouble()[0]).As<double, T>()), new(b.AsDouble().WithElement(0, a.AsDouble()[1]).As<double, T>()));
+        (new(a.AsDouble().WithElement(1, b.AsDouble()[0]).As<double, T>()),
+            new(b.AsDouble().WithElement(0, a.AsDouble()[1]).As<double, T>()));
 
     [MethodImpl(Jit.Inline)]
     private static Vector128<T> EvensFirst(Vector128<T> value) => IsSingle

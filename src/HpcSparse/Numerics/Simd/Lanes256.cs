@@ -46,7 +46,8 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
     public static Lanes256<T> operator <=(Lanes256<T> a, Lanes256<T> b) => new(Vector256.LessThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes256<T> operator >=(Lanes256<T> a, Lanes256<T> b) => new(Vector256.GreaterThanOrEqual(a.Raw, b.Raw));
+    public static Lanes256<T> operator >=(Lanes256<T> a, Lanes256<T> b) =>
+        new(Vector256.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> MultiplyAdd(Lanes256<T> a, Lanes256<T> b, Lanes256<T> c) => new(IsSingle
@@ -76,7 +77,8 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
     public static Lanes256<T> Min(Lanes256<T> a, Lanes256<T> b) => new(Vector256.MinNative(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes256<T> CopySign(Lanes256<T> magnitude, Lanes256<T> sign) => new(Vector256.CopySign(magnitude.Raw, sign.Raw));
+    public static Lanes256<T> CopySign(Lanes256<T> magnitude, Lanes256<T> sign) =>
+        new(Vector256.CopySign(magnitude.Raw, sign.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Select(Lanes256<T> mask, Lanes256<T> whenSet, Lanes256<T> otherwise) =>
@@ -106,12 +108,15 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
         }
         else if (IsSingle)
         {
-            var halves = Avx.HorizontalAdd(Avx.HorizontalAdd(a.Raw.AsSingle(), b.Raw.AsSingle()), Avx.HorizontalAdd(c.Raw.AsSingle(), d.Raw.AsSingle()));
+            var halves = Avx.HorizontalAdd(
+                Avx.HorizontalAdd(a.Raw.AsSingle(), b.Raw.AsSingle()),
+                Avx.HorizontalAdd(c.Raw.AsSingle(), d.Raw.AsSingle()));
             (halves.GetLower() + halves.GetUpper()).Store((float*)destination);
         }
         else
         {
-            Vector256<double> first = Avx.HorizontalAdd(a.Raw.AsDouble(), b.Raw.AsDouble()), second = Avx.HorizontalAdd(c.Raw.AsDouble(), d.Raw.AsDouble());
+            Vector256<double> first = Avx.HorizontalAdd(a.Raw.AsDouble(), b.Raw.AsDouble());
+            Vector256<double> second = Avx.HorizontalAdd(c.Raw.AsDouble(), d.Raw.AsDouble());
             (Avx.Permute2x128(first, second, 0x21) + Avx.Blend(first, second, 0b1100)).Store((double*)destination);
         }
     }

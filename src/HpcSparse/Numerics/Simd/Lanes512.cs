@@ -45,7 +45,8 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
     public static Lanes512<T> operator <=(Lanes512<T> a, Lanes512<T> b) => new(Vector512.LessThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes512<T> operator >=(Lanes512<T> a, Lanes512<T> b) => new(Vector512.GreaterThanOrEqual(a.Raw, b.Raw));
+    public static Lanes512<T> operator >=(Lanes512<T> a, Lanes512<T> b) =>
+        new(Vector512.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> MultiplyAdd(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) => new(IsSingle
@@ -75,7 +76,8 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
     public static Lanes512<T> Min(Lanes512<T> a, Lanes512<T> b) => new(Vector512.MinNative(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes512<T> CopySign(Lanes512<T> magnitude, Lanes512<T> sign) => new(Vector512.CopySign(magnitude.Raw, sign.Raw));
+    public static Lanes512<T> CopySign(Lanes512<T> magnitude, Lanes512<T> sign) =>
+        new(Vector512.CopySign(magnitude.Raw, sign.Raw));
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Select(Lanes512<T> mask, Lanes512<T> whenSet, Lanes512<T> otherwise) =>
@@ -105,7 +107,9 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> SwapPairs(Lanes512<T> value) => new(IsSingle
-        ? Vector512.Shuffle(value.Raw.AsSingle(), Vector512.Create(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14)).As<float, T>()
+        ? Vector512.Shuffle(
+            value.Raw.AsSingle(),
+            Vector512.Create(1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 15, 14)).As<float, T>()
         : Vector512.Shuffle(value.Raw.AsDouble(), Vector512.Create(1L, 0, 3, 2, 5, 4, 7, 6)).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
@@ -125,11 +129,15 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
 
     [MethodImpl(Jit.Inline)]
     private static Vector512<T> EvensFirst(Vector512<T> value) => IsSingle
-        ? Vector512.Shuffle(value.AsSingle(), Vector512.Create(0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15)).As<float, T>()
+        ? Vector512.Shuffle(
+            value.AsSingle(),
+            Vector512.Create(0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15)).As<float, T>()
         : Vector512.Shuffle(value.AsDouble(), Vector512.Create(0L, 2, 4, 6, 1, 3, 5, 7)).As<double, T>();
 
     [MethodImpl(Jit.Inline)]
     private static Vector512<T> Riffle(Vector512<T> value) => IsSingle
-        ? Vector512.Shuffle(value.AsSingle(), Vector512.Create(0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15)).As<float, T>()
+        ? Vector512.Shuffle(
+            value.AsSingle(),
+            Vector512.Create(0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15)).As<float, T>()
         : Vector512.Shuffle(value.AsDouble(), Vector512.Create(0L, 4, 1, 5, 2, 6, 3, 7)).As<double, T>();
 }

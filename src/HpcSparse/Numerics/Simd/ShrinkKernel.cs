@@ -7,40 +7,28 @@ internal interface IShrinkRule
     V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V>;
 }
 
-/// <summary>The arguments of one thresholding pass. Output may be the input itself.</summary>
-internal readonly ref struct ShrinkCall<T>(ReadOnlySpan<T> input, Span<T> output, double lambda, double step)
-{
-    public ReadOnlySpan<T> Input { get; } = input;
-
-    public Span<T> Output { get; } = output;
-
-    public double Lambda { get; } = lambda;
-
-    public double Step { get; } = step;
-
-    /// <summary>Factors of λ, one for each entry; empty means all 1.</summary>
-    public ReadOnlySpan<T> Weights { get; init; }
-
-    public bool NonNegative { get; init; }
-
-    public SimdWidth Width { get; init; } = Simd.Widest;
-}
-
 /// <summary>The one loop behind every rule: it owns the width, the tail, signs, weights and special values.</summary>
 internal static unsafe class ShrinkKernel
 {
+    // Survivors are packed this many entries at a time: more fill vectors better, but take more cache and stack.
     private const int Chunk = 512;
+
+    // Floats in the widest vector.
+    private const int MostLanes = 16;
 
     /// <param name="rule">The formula.</param>
     /// <param name="call">The data.</param>
-    /// <param name="deadZone">For a costly rule, a magnitude up to which it surely gives 0; such entries are skipped.</param>
+    /// <param name="deadZone">
+    /// For a costly rule, a magnitude up to which it surely gives 0; such entries are skipped.
+    /// </param>
     /// <returns>The width that ran.</returns>
     public static SimdWidth Run<TRule, T>(TRule rule, in ShrinkCall<T> call, double deadZone = 0)
         where TRule : struct, IShrinkRule
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Simd.Dispatch<T, Pass<TRule, T>, SimdWidth>(call.Width, new(rule, call, call.Weights.IsEmpty ? deadZone : 0));
 
-    private readonly ref struct Pass<TRule, T>(TRule rule, ShrinkCall<T> call, double deadZone) : ILanesVisitor<T, SimdWidth>
+    private readonly ref struct Pass<TRule, T>(TRule rule, ShrinkCall<T> call, double deadZone)
+        : ILanesVisitor<T, SimdWidth>
         where TRule : struct, IShrinkRule
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -49,7 +37,8 @@ internal static unsafe class ShrinkKernel
         public SimdWidth Visit<V>() where V : unmanaged, ILanes<V, T>
         {
             int length = call.Input.Length;
-            fixed (T* input = call.Input, output = call.Output[..length], weights = call.Weights.IsEmpty ? [] : call.Weights[..length])
+            fixed (T* input = call.Input, output = call.Output[..length])
+            fixed (T* weights = call.Weights.IsEmpty ? [] : call.Weights[..length])
             {
                 if (deadZone > 0)
                     ShrinkSurvivors<V>(input, output, length);
@@ -88,14 +77,18 @@ internal static unsafe class ShrinkKernel
         private void ShrinkAll<V>(T* input, T* weights, T* output, int length) where V : unmanaged, ILanes<V, T>
         {
             TRule formula = rule;
-            V common = V.Of(call.Lambda), step = V.Of(call.Step), zero = default, infinity = V.Of(double.PositiveInfinity);
+            V common = V.Of(call.Lambda);
+            V step = V.Of(call.Step);
+            V zero = default;
+            V infinity = V.Of(double.PositiveInfinity);
             V lowest = call.NonNegative ? zero : V.Of(double.NegativeInfinity);
             int i = 0;
             for (; i + V.Count <= length; i += V.Count)
             {
                 V u = V.Load(input + i);
                 u = V.Select(u < lowest, zero, u);
-                V a = V.Abs(u), lambda = weights is null ? common : common * V.Load(weights + i);
+                V a = V.Abs(u);
+                V lambda = weights is null ? common : common * V.Load(weights + i);
                 V shrunk = formula.Shrink(a, lambda, step);
 
                 // λ = 0, infinities and NaN pass through. Adding zero turns −0 into 0.
@@ -107,11 +100,11 @@ internal static unsafe class ShrinkKernel
 
         private void ShrinkTail<V>(T* input, T* weights, T* output, int length) where V : unmanaged, ILanes<V, T>
         {
-            T* padded = stackalloc T[32];
-            new Span<T>(input, length).CopyTo(new(padded, 16));
+            T* padded = stackalloc T[2 * MostLanes];
+            new Span<T>(input, length).CopyTo(new(padded, MostLanes));
             if (weights is not null)
-                new Span<T>(weights, length).CopyTo(new(padded + 16, 16));
-            ShrinkAll<V>(padded, weights is null ? null : padded + 16, padded, V.Count);
+                new Span<T>(weights, length).CopyTo(new(padded + MostLanes, MostLanes));
+            ShrinkAll<V>(padded, weights is null ? null : padded + MostLanes, padded, V.Count);
             new Span<T>(padded, length).CopyTo(new(output, length));
         }
     }

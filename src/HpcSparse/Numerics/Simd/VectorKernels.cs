@@ -74,7 +74,11 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where V : unmanaged, ILanes<V, T>
 {
+    // Sums move to double precision after this many entries: more often is more accurate, and slower.
     private const int SumBlock = 2048;
+
+    // A single-precision sum below this may have lost terms to underflow.
+    private const double LeastTrustedSingleSum = 1e-25;
 
     private interface ITerm
     {
@@ -87,7 +91,8 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
 
     public override double Dot(ReadOnlySpan<T> x, ReadOnlySpan<T> y) => Reduce<Product>(x, y, x, x);
 
-    public override double DotOfDifferences(ReadOnlySpan<T> a, ReadOnlySpan<T> b, ReadOnlySpan<T> c, ReadOnlySpan<T> d) =>
+    public override double DotOfDifferences(
+        ReadOnlySpan<T> a, ReadOnlySpan<T> b, ReadOnlySpan<T> c, ReadOnlySpan<T> d) =>
         Reduce<ProductOfDifferences>(a, b, c, d);
 
     public override double Sum(ReadOnlySpan<T> x) => Reduce<Entry>(x, x, x, x);
@@ -170,7 +175,8 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
         fixed (T* p = x)
         {
             V limit = V.Of(floor);
-            int count = 0, i = 0;
+            int count = 0;
+            int i = 0;
 
             // Masks are collected 64 at a time, because the loop over set bits mispredicts once for each word.
             while (i + V.Count <= x.Length)
@@ -197,7 +203,8 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
         fixed (T* p = x)
         {
             V limit = V.Of(floor);
-            int below = 0, i = 0;
+            int below = 0;
+            int i = 0;
             for (; i + V.Count <= x.Length; i += V.Count)
                 below += BitOperations.PopCount(V.Bits(V.Abs(V.Load(p + i)) <= limit));
             for (; i < x.Length; i++)
@@ -219,13 +226,15 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
                 V.Store(px + i, V.MultiplyAdd(c, first, s * second));
                 V.Store(py + i, c * second - s * first);
             }
-            for (T scalarC = Real<T>.From(cosine), scalarS = Real<T>.From(sine); i < x.Length; i++)
+            T scalarC = Real<T>.From(cosine), scalarS = Real<T>.From(sine);
+            for (; i < x.Length; i++)
                 (px[i], py[i]) = (scalarC * px[i] + scalarS * py[i], scalarC * py[i] - scalarS * px[i]);
         }
     }
 
     [MethodImpl(Jit.Hot)]
-    private static double Reduce<TTerm>(ReadOnlySpan<T> first, ReadOnlySpan<T> second, ReadOnlySpan<T> third, ReadOnlySpan<T> fourth)
+    private static double Reduce<TTerm>(
+        ReadOnlySpan<T> first, ReadOnlySpan<T> second, ReadOnlySpan<T> third, ReadOnlySpan<T> fourth)
         where TTerm : struct, ITerm
     {
         int length = first.Length;
@@ -250,8 +259,11 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
             }
 
             // Products of floats may have left their range; doubles hold them all.
-            if (V.IsSingle && !(Math.Abs(total) is > 1e-25 and < double.PositiveInfinity))
-                (total, i) = (0, 0);
+            if (V.IsSingle && !(Math.Abs(total) is > LeastTrustedSingleSum and < double.PositiveInfinity))
+            {
+                total = 0;
+                i = 0;
+            }
             for (; i < length; i++)
                 total += TTerm.Exact(a, b, c, d, i);
             return total;
@@ -277,7 +289,8 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
         }
 
         [MethodImpl(Jit.Inline)]
-        public static double Exact(T* a, T* b, T* c, T* d, nint i) => Real<T>.Widen(a[i] - b[i]) * Real<T>.Widen(c[i] - d[i]);
+        public static double Exact(T* a, T* b, T* c, T* d, nint i) =>
+            Real<T>.Widen(a[i] - b[i]) * Real<T>.Widen(c[i] - d[i]);
     }
 
     private readonly struct Entry : ITerm
@@ -301,9 +314,11 @@ internal sealed unsafe class VectorKernels<T, V> : VectorKernels<T>
     private readonly struct WeightedMagnitude : ITerm
     {
         [MethodImpl(Jit.Inline)]
-        public static V Add(V sum, T* a, T* b, T* c, T* d, nint i) => V.MultiplyAdd(V.Abs(V.Load(a + i)), V.Load(b + i), sum);
+        public static V Add(V sum, T* a, T* b, T* c, T* d, nint i) =>
+            V.MultiplyAdd(V.Abs(V.Load(a + i)), V.Load(b + i), sum);
 
         [MethodImpl(Jit.Inline)]
-        public static double Exact(T* a, T* b, T* c, T* d, nint i) => Math.Abs(Real<T>.Widen(a[i])) * Real<T>.Widen(b[i]);
+        public static double Exact(T* a, T* b, T* c, T* d, nint i) =>
+            Math.Abs(Real<T>.Widen(a[i])) * Real<T>.Widen(b[i]);
     }
 }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Numerics;
 
-/// <summary>The self-sorting mixed-radix FFT, on sixteen signals at once. Every inner loop runs over whole vectors.</summary>
+/// <summary>
+/// The self-sorting mixed-radix FFT, on sixteen signals at once. Every inner loop runs over whole vectors.
+/// </summary>
 internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where V : unmanaged, ILanes<V, T>
@@ -12,7 +14,8 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
     public StockhamFft(int length, Workspace memory)
         : base(length, WideBatch, memory)
     {
-        (spareReal, spareImaginary) = (memory.Uninitialized<T>(length * WideBatch), memory.Uninitialized<T>(length * WideBatch));
+        spareReal = memory.Uninitialized<T>(length * WideBatch);
+        spareImaginary = memory.Uninitialized<T>(length * WideBatch);
         roots = memory.Uninitialized<Pair<T>>(length);
         for (int i = 0; i < length; i++)
             roots[i] = Root(i, length);
@@ -22,9 +25,11 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
     public override void Transform(Scratch<T> real, Scratch<T> imaginary)
     {
         Planes from = new(real.Pointer, imaginary.Pointer), to = new(spareReal.Pointer, spareImaginary.Pointer);
-        for (int left = Length, done = 1, radix; left > 1; left /= radix, done *= radix, (from, to) = (to, from))
+        int left = Length;
+        int done = 1;
+        while (left > 1)
         {
-            radix = left % 4 == 0 ? 4 : 2;
+            int radix = left % 4 == 0 ? 4 : 2;
             while (left % radix != 0)
                 radix++;
             if (radix == 4)
@@ -33,6 +38,9 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
                 StageOfTwo(from, to, left / 2, done);
             else
                 OddStage(from, to, left / radix, done, radix);
+            left /= radix;
+            done *= radix;
+            (from, to) = (to, from);
         }
         if (from.Real == real.Pointer)
             return;
@@ -65,7 +73,8 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
             Value w1 = new(roots[p * done]), w2 = new(roots[2 * p * done]), w3 = new(roots[3 * p * done]);
             for (nint i = p * run, end = i + run, o = 4 * i; i < end; i += V.Count, o += V.Count)
             {
-                Value a = from.Load(i), b = from.Load(i + apart), c = from.Load(i + 2 * apart), d = from.Load(i + 3 * apart);
+                Value a = from.Load(i), b = from.Load(i + apart);
+                Value c = from.Load(i + 2 * apart), d = from.Load(i + 3 * apart);
                 Value sum = a + c, difference = a - c, otherSum = b + d, other = b - d;
                 to.Store(o, sum + otherSum);
                 to.Store(o + run, difference.MinusITimes(other) * w1);
@@ -81,7 +90,8 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
     {
         nint run = (nint)done * WideBatch, apart = run * count;
         Pair<T>* table = roots.Pointer;
-        int half = radix / 2, turn = count * done;
+        int half = radix / 2;
+        int turn = count * done;
         for (int p = 0; p < count; p++)
         {
             for (nint i = p * run, end = i + run, o = radix * i; i < end; i += V.Count, o += V.Count)
@@ -100,7 +110,8 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
                         sines = sines.PlusScaled(a - b, V.Broadcast(table[angle * turn].Imaginary));
                     }
                     to.Store(o + k * run, cosines.PlusITimes(sines) * new Value(table[k * p * done]));
-                    to.Store(o + (radix - k) * run, cosines.MinusITimes(sines) * new Value(table[(radix - k) * p * done]));
+                    to.Store(
+                        o + (radix - k) * run, cosines.MinusITimes(sines) * new Value(table[(radix - k) * p * done]));
                 }
             }
         }
@@ -139,7 +150,8 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
         public static Value operator -(Value a, Value b) => new(a.Re - b.Re, a.Im - b.Im);
 
         [MethodImpl(Jit.Inline)]
-        public static Value operator *(Value a, Value b) => new(a.Re * b.Re - a.Im * b.Im, V.MultiplyAdd(a.Re, b.Im, a.Im * b.Re));
+        public static Value operator *(Value a, Value b) =>
+            new(a.Re * b.Re - a.Im * b.Im, V.MultiplyAdd(a.Re, b.Im, a.Im * b.Re));
 
         [MethodImpl(Jit.Inline)]
         public Value PlusITimes(Value b) => new(Re - b.Im, Im + b.Re);
@@ -148,6 +160,7 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
         public Value MinusITimes(Value b) => new(Re + b.Im, Im - b.Re);
 
         [MethodImpl(Jit.Inline)]
-        public Value PlusScaled(Value b, V factor) => new(V.MultiplyAdd(b.Re, factor, Re), V.MultiplyAdd(b.Im, factor, Im));
+        public Value PlusScaled(Value b, V factor) =>
+            new(V.MultiplyAdd(b.Re, factor, Re), V.MultiplyAdd(b.Im, factor, Im));
     }
 }

@@ -2,8 +2,11 @@ using System.Runtime.InteropServices;
 
 namespace HpcSparse.Numerics;
 
-/// <summary>A validated compressed-column matrix in memory that does not move. Complex values are interleaved pairs.</summary>
-internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> rowIndices, Scratch<T> values, bool isComplex)
+/// <summary>
+/// A validated compressed-column matrix in memory that does not move. Complex values are interleaved pairs.
+/// </summary>
+internal readonly unsafe struct SparseView<T>(
+    Scratch<int> starts, Scratch<int> rowIndices, Scratch<T> values, bool isComplex)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     public Scratch<int> Starts => starts;
@@ -33,8 +36,10 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
     /// </summary>
     [MethodImpl(Jit.Hot)]
     [SkipLocalsInit]
-    public void CorrelateMany<V>(int first, int end, ReadOnlySpan<T> r, Span<T> result) where V : unmanaged, ILanes<V, T>
+    public void CorrelateMany<V>(int first, int end, ReadOnlySpan<T> r, Span<T> result)
+        where V : unmanaged, ILanes<V, T>
     {
+        // The products must stay in the first-level cache until they are summed.
         const int Batch = 1024;
         T* products = stackalloc T[Batch + 4 * V.Count];
         int* bounds = starts.Pointer;
@@ -42,20 +47,28 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         {
             for (int j = first, next; j < end; j = next)
             {
-                for (next = j; next < end && bounds[next + 1] - bounds[j] <= Batch && !isComplex;)
-                    next++;
+                next = j;
+                if (!isComplex)
+                {
+                    while (next < end && bounds[next + 1] - bounds[j] <= Batch)
+                        next++;
+                }
                 if (next == j)
                 {
-                    Correlate(j, ++next, r, result[((j - first) * Parts)..]);
+                    next++;
+                    Correlate(j, next, r, result[((j - first) * Parts)..]);
                     continue;
                 }
-                Multiply(values.Pointer + bounds[j], rowIndices.Pointer + bounds[j], pr, bounds[next] - bounds[j], products);
+                int count = bounds[next] - bounds[j];
+                Multiply(values.Pointer + bounds[j], rowIndices.Pointer + bounds[j], pr, count, products);
                 SumRuns<V>(products - bounds[j], bounds + j, next - j, output + (j - first));
             }
         }
     }
 
-    /// <summary>Asks for the start of a column that comes a few places after position <paramref name="k"/> of a list.</summary>
+    /// <summary>
+    /// Asks for the start of a column that comes a few places after position <paramref name="k"/> of a list.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
     public void PrefetchAhead(ReadOnlySpan<int> columns, int k, int offset = 0)
     {
@@ -63,10 +76,10 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         nint start = starts.Pointer[offset + columns[Math.Min(k + Places, columns.Length - 1)]];
         byte* entries = (byte*)(values.Pointer + start * Parts), rows = (byte*)(rowIndices.Pointer + start);
         Simd.Prefetch(entries);
-        Simd.Prefetch(entries + 64);
-        Simd.Prefetch(entries + 128);
+        Simd.Prefetch(entries + CacheLine.Bytes);
+        Simd.Prefetch(entries + 2 * CacheLine.Bytes);
         Simd.Prefetch(rows);
-        Simd.Prefetch(rows + 64);
+        Simd.Prefetch(rows + CacheLine.Bytes);
     }
 
     /// <summary>aⱼᵀr, for a real matrix.</summary>
@@ -105,9 +118,13 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
         T* entries = values.Pointer;
         fixed (T* pr = r, output = result[..((end - first) * Parts)])
         {
-            for (nint j = first; j < end && !isComplex; j++)
-                output[j - first] = RealDot((int)j, r);
-            for (nint j = first; j < end && isComplex; j++)
+            if (!isComplex)
+            {
+                for (nint j = first; j < end; j++)
+                    output[j - first] = RealDot((int)j, r);
+                return;
+            }
+            for (nint j = first; j < end; j++)
             {
                 T real = T.Zero, imaginary = T.Zero;
                 for (nint k = bounds[j]; k < bounds[j + 1]; k++)
@@ -126,10 +143,13 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
     [SkipLocalsInit]
     public void RealAccumulate(int first, int end, ReadOnlySpan<T> x, Span<T> y)
     {
-        Span<int> room = stackalloc int[4096];
+        // Columns searched for nonzeros at a time: more take more stack, fewer interrupt the prefetching more often.
+        const int Chunk = 4096;
+        Span<int> room = stackalloc int[Chunk];
         for (int start = first, length; start < end; start += length)
         {
-            var chunk = x.Slice(start - first, length = Math.Min(room.Length, end - start));
+            length = Math.Min(room.Length, end - start);
+            var chunk = x.Slice(start - first, length);
             var support = room[..VectorKernels<T>.Best.IndicesAbove(chunk, 0, room)];
             for (int k = 0; k < support.Length; k++)
             {
@@ -150,7 +170,9 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
             for (nint j = first; j < end; j++)
             {
                 T real = px[2 * (j - first)], imaginary = px[2 * (j - first) + 1];
-                for (nint k = bounds[j], stop = real == T.Zero && imaginary == T.Zero ? k : bounds[j + 1]; k < stop; k++)
+                if (real == T.Zero && imaginary == T.Zero)
+                    continue;
+                for (nint k = bounds[j], stop = bounds[j + 1]; k < stop; k++)
                 {
                     T* a = entries + 2 * k, at = py + 2 * (nint)rows[k];
                     at[0] += real * a[0] - imaginary * a[1];
@@ -174,11 +196,14 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
             T sum = T.Zero;
 
             // Reading on into the next column and masking spares a branch that depends on each column's length.
-            for (; Simd.Widest >= SimdWidth.Vector256 && k < stop && k + Lanes256<T>.Count <= values.Length; k += Lanes256<T>.Count)
+            if (Simd.Widest >= SimdWidth.Vector256)
             {
-                var inside = Lanes256<T>.Indices < Lanes256<T>.Of(stop - k);
-                var chunk = Lanes256<T>.Load(entries + k) & inside;
-                sums = Lanes256<T>.MultiplyAdd(chunk, chunk, sums);
+                for (; k < stop && k + Lanes256<T>.Count <= values.Length; k += Lanes256<T>.Count)
+                {
+                    var inside = Lanes256<T>.Indices < Lanes256<T>.Of(stop - k);
+                    var chunk = Lanes256<T>.Load(entries + k) & inside;
+                    sums = Lanes256<T>.MultiplyAdd(chunk, chunk, sums);
+                }
             }
             for (; k < stop; k++)
                 sum += entries[k] * entries[k];
@@ -207,7 +232,8 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
     [MethodImpl(Jit.Hot)]
     private static void SumRuns<V>(T* products, int* bounds, nint count, T* sums) where V : unmanaged, ILanes<V, T>
     {
-        V lanes = V.Of(V.Count), l0 = V.Indices, l1 = l0 + lanes, l2 = l1 + lanes, l3 = l2 + lanes;
+        V lanes = V.Of(V.Count);
+        V l0 = V.Indices, l1 = l0 + lanes, l2 = l1 + lanes, l3 = l2 + lanes;
         for (nint j = 0; j < count; j++)
         {
             V sum = default;
@@ -216,7 +242,8 @@ internal readonly unsafe struct SparseView<T>(Scratch<int> starts, Scratch<int> 
             {
                 V limit = V.Of(left);
                 sum += V.Select(l0 < limit, V.Load(at), default) + V.Select(l1 < limit, V.Load(at + V.Count), default)
-                    + (V.Select(l2 < limit, V.Load(at + 2 * V.Count), default) + V.Select(l3 < limit, V.Load(at + 3 * V.Count), default));
+                    + (V.Select(l2 < limit, V.Load(at + 2 * V.Count), default)
+                        + V.Select(l3 < limit, V.Load(at + 3 * V.Count), default));
             }
             sums[j] = V.Sum(sum);
         }
