@@ -3,7 +3,9 @@ namespace HpcSparse;
 /// <summary>What multiplies dense matrices.</summary>
 public enum Backend
 {
-    /// <summary>The faster path for this CPU, shape and thread count. The choice is a fixed rule, so results repeat.</summary>
+    /// <summary>
+    /// The faster path for this CPU, shape and thread count. The choice is a fixed rule, so results repeat.
+    /// </summary>
     Auto,
 
     /// <summary>The SIMD kernels in C#, which need nothing native.</summary>

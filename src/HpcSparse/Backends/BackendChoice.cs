@@ -10,7 +10,9 @@ internal static class BackendChoice
     private static readonly Lazy<BlasLibrary?> BestInstalled = new(() =>
     {
         // MKL takes slower paths on other makers' CPUs.
-        Backend[] order = IsIntel ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis] : [Backend.OpenBlas, Backend.Blis, Backend.Mkl];
+        Backend[] order = IsIntel
+            ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis]
+            : [Backend.OpenBlas, Backend.Blis, Backend.Mkl];
 
         // A serial library would hold every solver in the process to one CPU between them.
         return order.Select(vendor => BlasSearch.Default.Find(vendor, null, []))
@@ -24,14 +26,23 @@ internal static class BackendChoice
     public static BlasLibrary? Forced(Backend backend, string? path)
     {
         if (backend == Backend.Managed && path is not null)
-            throw Require.Invalid("BlasLibrary", $"The managed backend uses no BLAS library, but one was given: {path}.");
+        {
+            throw Require.Invalid(
+                "BlasLibrary", $"The managed backend uses no BLAS library, but one was given: {path}.");
+        }
         if (backend == Backend.Other && path is null)
-            throw Require.Invalid("BlasLibrary", $"The backend 'other' needs the path of a BLAS library, but none was given.");
+        {
+            throw Require.Invalid(
+                "BlasLibrary", $"The backend 'other' needs the path of a BLAS library, but none was given.");
+        }
         if (backend is Backend.Auto or Backend.Managed && path is null)
             return null;
         List<string> rejected = [];
-        return BlasSearch.Default.Find(backend, path, rejected) ?? throw new BackendUnavailableException(
-            $"{(backend == Backend.Auto ? "The BLAS library" : $"The {BlasSearch.NameOf(backend)} backend")} is not available. Looked for:\n  {string.Join("\n  ", rejected)}");
+        if (BlasSearch.Default.Find(backend, path, rejected) is { } found)
+            return found;
+        string wanted = backend == Backend.Auto ? "The BLAS library" : $"The {BlasSearch.NameOf(backend)} backend";
+        throw new BackendUnavailableException(
+            $"{wanted} is not available. Looked for:\n  {string.Join("\n  ", rejected)}");
     }
 
     /// <summary>
@@ -47,10 +58,23 @@ internal static class BackendChoice
     public static BackendInfo Describe(Backend backend, string? path = null)
     {
         if (backend == Backend.Managed)
-            return new(backend, []) { Version = $".NET {Environment.Version}", Kernel = Simd.Widest.ToString(), IntegerBits = 64 };
+        {
+            return new(backend, [])
+            {
+                Version = $".NET {Environment.Version}",
+                Kernel = Simd.Widest.ToString(),
+                IntegerBits = 64,
+            };
+        }
         List<string> rejected = [];
-        return BlasSearch.Default.Find(backend, path, rejected) is { } found
-            ? new(found.Vendor, rejected) { Library = found.Path, Version = found.Version, Kernel = found.Kernel, IntegerBits = found.IntegerBits }
-            : new(backend, rejected);
+        if (BlasSearch.Default.Find(backend, path, rejected) is not { } found)
+            return new(backend, rejected);
+        return new(found.Vendor, rejected)
+        {
+            Library = found.Path,
+            Version = found.Version,
+            Kernel = found.Kernel,
+            IntegerBits = found.IntegerBits,
+        };
     }
 }

@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 
 namespace HpcSparse.Backends;
 
-/// <summary>A loaded BLAS. Libraries cannot be unloaded safely, so each stays open for the life of the process.</summary>
+/// <summary>
+/// A loaded BLAS. Libraries cannot be unloaded safely, so each stays open for the life of the process.
+/// </summary>
 internal sealed unsafe class BlasLibrary
 {
     private static readonly ConcurrentDictionary<string, BlasLibrary> Opened = new();
@@ -12,7 +14,9 @@ internal sealed unsafe class BlasLibrary
     {
         Shim.Info info;
         Shim.Check(Shim.Describe(handle, &info));
-        (Handle, Path, IntegerBits) = (handle, path, info.IntegerBits);
+        Handle = handle;
+        Path = path;
+        IntegerBits = info.IntegerBits;
         Vendor = info.Vendor switch { 1 => Backend.Mkl, 2 => Backend.OpenBlas, 3 => Backend.Blis, _ => Backend.Other };
         Version = Text(info.Version) ?? "unknown version";
         Kernel = Text(info.Kernel);
@@ -47,16 +51,22 @@ internal sealed unsafe class BlasLibrary
                 byte* text = stackalloc byte[ReasonSize];
                 var status = Shim.Open(path, out nint handle, text, ReasonSize);
                 if (status == Shim.Status.Ok)
-                    return Opened[path] = new BlasLibrary(handle, path);
+                {
+                    var library = new BlasLibrary(handle, path);
+                    Opened[path] = library;
+                    return library;
+                }
                 reason = (Text(text) ?? status.ToString()).Replace(path + ": ", "", StringComparison.Ordinal);
             }
             catch (Exception error) when (error is DllNotFoundException or BadImageFormatException)
             {
-                reason = $"the shim ({Shim.Name}) is not beside the application; build with CMake and a C compiler to get it";
+                reason = $"the shim ({Shim.Name}) is not beside the application; "
+                    + "build with CMake and a C compiler to get it";
             }
             return null;
         }
     }
 
-    private static string? Text(byte* text) => Marshal.PtrToStringUTF8((nint)text)?.Trim() is { Length: > 0 } value ? value : null;
+    private static string? Text(byte* text) =>
+        Marshal.PtrToStringUTF8((nint)text)?.Trim() is { Length: > 0 } value ? value : null;
 }

@@ -2,7 +2,10 @@ using System.Runtime.InteropServices;
 
 namespace HpcSparse.Backends;
 
-/// <summary>Lists where each vendor's library may be, and tries those places. The system's loader knows nothing of NuGet or conda.</summary>
+/// <summary>
+/// Lists where each vendor's library may be, and tries those places. The system's loader knows nothing of NuGet or
+/// conda.
+/// </summary>
 internal sealed class BlasSearch(string applicationFolder, Func<string, string?> environment)
 {
     public static BlasSearch Default => new(AppContext.BaseDirectory, Environment.GetEnvironmentVariable);
@@ -12,17 +15,25 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
     /// <summary>The first candidate that loads and is the vendor's. With a path, only that is tried.</summary>
     public BlasLibrary? Find(Backend vendor, string? path, List<string> rejected)
     {
-        foreach (string candidate in path is null ? Candidates(vendor, rejected) : [File.Exists(path) ? Path.GetFullPath(path) : path])
+        var candidates = path is null
+            ? Candidates(vendor, rejected)
+            : [File.Exists(path) ? Path.GetFullPath(path) : path];
+        foreach (string candidate in candidates)
         {
             var library = BlasLibrary.TryOpen(candidate, out string reason);
             if (library is not null && (vendor is Backend.Auto or Backend.Other || library.Vendor == vendor))
                 return library;
-            rejected.Add($"{candidate}: {(library is null ? reason : $"it is {NameOf(library.Vendor)} ({library.Version}), not {NameOf(vendor)}")}");
+            if (library is not null)
+                reason = $"it is {NameOf(library.Vendor)} ({library.Version}), not {NameOf(vendor)}";
+            rejected.Add($"{candidate}: {reason}");
         }
         return null;
     }
 
-    private static string[] FileNames(Backend vendor) => (vendor, OperatingSystem.IsWindows(), OperatingSystem.IsMacOS()) switch
+    private static string[] FileNames(Backend vendor) =>
+        FileNames(vendor, OperatingSystem.IsWindows(), OperatingSystem.IsMacOS());
+
+    private static string[] FileNames(Backend vendor, bool isWindows, bool isMac) => (vendor, isWindows, isMac) switch
     {
         (Backend.Mkl, true, _) => ["mkl_rt.3.dll", "mkl_rt.2.dll", "mkl_rt.1.dll", "mkl_rt.dll"],
         (Backend.Mkl, _, true) => ["libmkl_rt.2.dylib", "libmkl_rt.1.dylib", "libmkl_rt.dylib"],
@@ -32,7 +43,11 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
         (Backend.OpenBlas, _, _) => ["libopenblas.so.0", "libopenblas.so", "libopenblas64.so.0", "libopenblas64_.so.0"],
         (Backend.Blis, true, _) => ["libblis.4.dll", "libblis.dll", "blis.dll"],
         (Backend.Blis, _, true) => ["libblis.4.dylib", "libblis.dylib"],
-        (Backend.Blis, _, _) => ["libblis.so.4", "libblis.so.5", "libblis-mt.so.5", "libblis-mt.so.4", "libblis.so.3", "libblis.so", "libblis64.so.4"],
+        (Backend.Blis, _, _) =>
+        [
+            "libblis.so.4", "libblis.so.5", "libblis-mt.so.5", "libblis-mt.so.4",
+            "libblis.so.3", "libblis.so", "libblis64.so.4",
+        ],
         _ => [],
     };
 
@@ -59,7 +74,8 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
     private IEnumerable<string> Folders(Backend vendor)
     {
         string system = OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsMacOS() ? "osx" : "linux";
-        yield return Path.Combine(applicationFolder, "runtimes", $"{system}-{RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant()}", "native");
+        string architecture = RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
+        yield return Path.Combine(applicationFolder, "runtimes", $"{system}-{architecture}", "native");
         yield return applicationFolder;
         if (vendor == Backend.Mkl && environment("MKLROOT") is { Length: > 0 } root)
         {
@@ -67,7 +83,11 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
             yield return Path.Combine(root, OperatingSystem.IsWindows() ? "redist" : "lib", "intel64");
         }
         if (environment("CONDA_PREFIX") is { Length: > 0 } conda)
-            yield return OperatingSystem.IsWindows() ? Path.Combine(conda, "Library", "bin") : Path.Combine(conda, "lib");
+        {
+            yield return OperatingSystem.IsWindows()
+                ? Path.Combine(conda, "Library", "bin")
+                : Path.Combine(conda, "lib");
+        }
         if (OperatingSystem.IsMacOS())
         {
             yield return $"/opt/homebrew/opt/{NameOf(vendor)}/lib";

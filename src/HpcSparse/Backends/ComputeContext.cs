@@ -6,7 +6,8 @@ internal interface IBackendProvider
     /// <param name="context">What the backend computes with.</param>
     /// <param name="matrix">The one matrix that it will multiply.</param>
     /// <param name="array">The array that holds exactly that matrix, if there is one.</param>
-    DenseBackend<T> Create<T>(ComputeContext context, in MatrixView<T> matrix, T[]? array) where T : unmanaged, IFloatingPointIeee754<T>;
+    DenseBackend<T> Create<T>(ComputeContext context, in MatrixView<T> matrix, T[]? array)
+        where T : unmanaged, IFloatingPointIeee754<T>;
 }
 
 /// <summary>What one prepared solver computes with: its memory, its threads and its backend.</summary>
@@ -21,10 +22,14 @@ internal sealed class ComputeContext : IDisposable
     /// <param name="backend">The backend asked for.</param>
     /// <param name="blasLibrary">The path of a BLAS to use.</param>
     /// <param name="provider">Replaces the backend.</param>
-    public ComputeContext(int threads = 1, Backend backend = Backend.Auto, string? blasLibrary = null, IBackendProvider? provider = null)
+    public ComputeContext(
+        int threads = 1, Backend backend = Backend.Auto, string? blasLibrary = null, IBackendProvider? provider = null)
     {
-        (requested, forced, this.provider) = (backend, BackendChoice.Forced(backend, blasLibrary), provider);
-        Team = Memory.Own(new ThreadTeam(threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount)));
+        requested = backend;
+        forced = BackendChoice.Forced(backend, blasLibrary);
+        this.provider = provider;
+        int size = threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount);
+        Team = Memory.Own(new ThreadTeam(size));
     }
 
     public Workspace Memory { get; } = new();
@@ -35,7 +40,8 @@ internal sealed class ComputeContext : IDisposable
     public Backend BackendInUse { get; private set; } = Backend.Managed;
 
     /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
-    public ComputeContext Fork() => Memory.Own(new ComputeContext(1, requested, forced?.Path, provider) { shared = shared });
+    public ComputeContext Fork() =>
+        Memory.Own(new ComputeContext(1, requested, forced?.Path, provider) { shared = shared });
 
     /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
     public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class
@@ -43,15 +49,20 @@ internal sealed class ComputeContext : IDisposable
         lock (shared)
         {
             if (!shared.TryGetValue((owner, typeof(TValue)), out object? value))
-                shared[(owner, typeof(TValue))] = value = create();
+            {
+                value = create();
+                shared[(owner, typeof(TValue))] = value;
+            }
             return (TValue)value;
         }
     }
 
-    public DenseBackend<T> BackendFor<T>(in MatrixView<T> matrix, T[]? array) where T : unmanaged, IFloatingPointIeee754<T>
+    public DenseBackend<T> BackendFor<T>(in MatrixView<T> matrix, T[]? array)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var library = forced ?? (requested == Backend.Auto ? BackendChoice.Automatic(matrix.Bytes, Team.Size) : null);
-        var backend = provider?.Create(this, matrix, array) ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
+        var backend = provider?.Create(this, matrix, array)
+            ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
         if (backend.Kind != Backend.Managed)
             BackendInUse = backend.Kind;
         return backend;

@@ -1,7 +1,8 @@
 namespace HpcSparse.Backends;
 
 /// <summary>Dense products by the SIMD kernels.</summary>
-internal sealed class ManagedBackend<T>(ComputeContext context) : DenseBackend<T>(context) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class ManagedBackend<T>(ComputeContext context) : DenseBackend<T>(context)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int PanelBytes = 256 << 10;
 
@@ -20,8 +21,9 @@ internal sealed class ManagedBackend<T>(ComputeContext context) : DenseBackend<T
         for (int start = 0; start < a.Columns; start += panel)
         {
             int width = Math.Min(panel, a.Columns - start);
+            var columns = a.ColumnRange(start, width);
             for (int k = 0; k < b.Columns; k++)
-                DenseKernels<T>.Best.Correlate(a.ColumnRange(start, width), [], b.Column(k), c.Column(k).Slice(start, width));
+                DenseKernels<T>.Best.Correlate(columns, [], b.Column(k), c.Column(k).Slice(start, width));
         }
     }
 }

@@ -14,10 +14,20 @@ internal sealed class NativeBackend<T>(ComputeContext context, BlasLibrary libra
     {
         if (Context.Team.PartsFor(a.Bytes) > 1 || a.Bytes > LargestUninterruptedBytes)
             return null;
-        Shim.Check(Shim.SpectralNorm(library.Handle, Unsafe.SizeOf<T>(), 1, Shim.Matrix.Of(a), tolerance, out double norm));
+        Shim.Check(Shim.SpectralNorm(
+            library.Handle, precision: Unsafe.SizeOf<T>(), threads: 1, Shim.Matrix.Of(a), tolerance, out double norm));
         return norm;
     }
 
     protected override void Product(bool transpose, in MatrixView<T> a, in MatrixView<T> b, in MatrixView<T> c) =>
-        Shim.Check(Shim.Gemm(library.Handle, Unsafe.SizeOf<T>(), 1, transpose ? 1 : 0, 1, Shim.Matrix.Of(a), Shim.Matrix.Of(b), 0, Shim.Matrix.Of(c)));
+        Shim.Check(Shim.Gemm(
+            library.Handle,
+            precision: Unsafe.SizeOf<T>(),
+            threads: 1,
+            transpose ? 1 : 0,
+            alpha: 1,
+            Shim.Matrix.Of(a),
+            Shim.Matrix.Of(b),
+            beta: 0,
+            Shim.Matrix.Of(c)));
 }

@@ -31,10 +31,20 @@ internal static unsafe partial class Shim
     public static partial Status Describe(nint blas, Info* info);
 
     [LibraryImport(Name, EntryPoint = "hpcs_gemm")]
-    public static partial Status Gemm(nint blas, int precision, int threads, int transpose, double alpha, in Matrix a, in Matrix b, double beta, in Matrix c);
+    public static partial Status Gemm(
+        nint blas,
+        int precision,
+        int threads,
+        int transpose,
+        double alpha,
+        in Matrix a,
+        in Matrix b,
+        double beta,
+        in Matrix c);
 
     [LibraryImport(Name, EntryPoint = "hpcs_spectral_norm")]
-    public static partial Status SpectralNorm(nint blas, int precision, int threads, in Matrix a, double tolerance, out double norm);
+    public static partial Status SpectralNorm(
+        nint blas, int precision, int threads, in Matrix a, double tolerance, out double norm);
 
     [StructLayout(LayoutKind.Sequential)]
     public struct Info
@@ -48,6 +58,7 @@ internal static unsafe partial class Shim
     [StructLayout(LayoutKind.Sequential)]
     public readonly record struct Matrix(nint Data, long Rows, long Columns, long Stride)
     {
-        public static Matrix Of<T>(in MatrixView<T> view) where T : unmanaged => new(view.Address, view.Rows, view.Columns, view.Stride);
+        public static Matrix Of<T>(in MatrixView<T> view) where T : unmanaged =>
+            new(view.Address, view.Rows, view.Columns, view.Stride);
     }
 }
