@@ -5,7 +5,16 @@ namespace HpcSparse;
 /// <summary>The two sides of ⟨Ax, y⟩ = ⟨x, Aᴴy⟩; for complex vectors, their real parts.</summary>
 public readonly struct AdjointTestResult
 {
-    private AdjointTestResult(double forward, double adjoint, bool passed) => (Forward, Adjoint, Passed) = (forward, adjoint, passed);
+    // Looser would miss small mistakes; tighter would fail a right adjoint for its rounding.
+    private const double SingleTolerance = 3e-5;
+    private const double DoubleTolerance = 1e-10;
+
+    private AdjointTestResult(double forward, double adjoint, bool passed)
+    {
+        Forward = forward;
+        Adjoint = adjoint;
+        Passed = passed;
+    }
 
     /// <summary>⟨Ax, y⟩.</summary>
     public double Forward { get; }
@@ -18,7 +27,8 @@ public readonly struct AdjointTestResult
 
     /// <summary>The verdict, with both numbers.</summary>
     public override string ToString() => string.Create(
-        CultureInfo.InvariantCulture, $"The adjoint is {(Passed ? "right" : "wrong")}: <Ax, y> = {Forward:R} and <x, A'y> = {Adjoint:R}.");
+        CultureInfo.InvariantCulture,
+        $"The adjoint is {(Passed ? "right" : "wrong")}: <Ax, y> = {Forward:R} and <x, A'y> = {Adjoint:R}.");
 
     internal static AdjointTestResult Of<T>(LinearOperator<T> a, int seed) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -37,6 +47,7 @@ public readonly struct AdjointTestResult
 
         // Against a standard normal vector, an inner product is about the size of the other vector's norm.
         double size = Math.Sqrt(kernels.SquaredNorm(ax)) + Math.Sqrt(kernels.SquaredNorm(ay));
-        return new(forward, adjoint, Math.Abs(forward - adjoint) <= (Real<T>.IsSingle ? 3e-5 : 1e-10) * size);
+        double tolerance = Real<T>.IsSingle ? SingleTolerance : DoubleTolerance;
+        return new(forward, adjoint, Math.Abs(forward - adjoint) <= tolerance * size);
     }
 }

@@ -19,9 +19,14 @@ internal readonly record struct Distribution(Reducer Unknowns, Reducer Measureme
     public static Distribution OfProduct(Distribution left, Distribution right) =>
         right.IsNone ? left
         : left.IsNone ? right
-        : new(right.Unknowns, left.Measurements, left.IsCoherent && right.IsCoherent && left.Unknowns == right.Measurements);
+        : new(
+            right.Unknowns,
+            left.Measurements,
+            left.IsCoherent && right.IsCoherent && left.Unknowns == right.Measurements);
 
     /// <summary>For two blocks side by side, which must be spread alike.</summary>
     public static Distribution OfBlocks(Distribution first, Distribution second) =>
-        first == second || second.IsNone && first.IsNone ? first : (first.IsNone ? second : first) with { IsCoherent = false };
+        first == second || (second.IsNone && first.IsNone)
+            ? first
+            : (first.IsNone ? second : first) with { IsCoherent = false };
 }

@@ -2,11 +2,15 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace HpcSparse;
 
-/// <summary>Makes matrix-free operators. Combine them with <c>*</c> and <see cref="LinearOperator{T}.Adjoint"/>.</summary>
+/// <summary>
+/// Makes matrix-free operators. Combine them with <c>*</c> and <see cref="LinearOperator{T}.Adjoint"/>.
+/// </summary>
 [SuppressMessage("Naming", "CA1716", Justification = "It is the field's word; Visual Basic can bracket it.")]
 public static class Operator
 {
-    /// <summary>An operator from your own two products. Check them with <see cref="LinearOperator{T}.TestAdjoint"/>.</summary>
+    /// <summary>
+    /// An operator from your own two products. Check them with <see cref="LinearOperator{T}.TestAdjoint"/>.
+    /// </summary>
     /// <param name="rows">The number of measurements.</param>
     /// <param name="columns">The number of unknowns.</param>
     /// <param name="apply">Given x and y, overwrites y with Ax.</param>
@@ -15,12 +19,20 @@ public static class Operator
     /// <param name="isComplex">Whether the vectors hold interleaved complex numbers.</param>
     /// <remarks>One solver never calls them from two threads at once.</remarks>
     public static LinearOperator<T> Create<T>(
-        int rows, int columns, Action<ReadOnlySpan<T>, Span<T>> apply, Action<ReadOnlySpan<T>, Span<T>> applyAdjoint, double? norm = null, bool isComplex = false)
+        int rows,
+        int columns,
+        Action<ReadOnlySpan<T>, Span<T>> apply,
+        Action<ReadOnlySpan<T>, Span<T>> applyAdjoint,
+        double? norm = null,
+        bool isComplex = false)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(apply);
         ArgumentNullException.ThrowIfNull(applyAdjoint);
-        return new DelegateOperator<T>(rows, Require.AtLeast(columns, 1), apply, applyAdjoint, norm is { } given ? Require.Positive(given, nameof(norm)) : null, isComplex);
+        Require.AtLeast(columns, 1);
+        if (norm is { } given)
+            Require.Positive(given, nameof(norm));
+        return new DelegateOperator<T>(rows, columns, apply, applyAdjoint, norm, isComplex);
     }
 
     /// <summary>y = x.</summary>
@@ -32,7 +44,11 @@ public static class Operator
     {
         int[] kept = new int[mask.Length - mask.Count(false)];
         if (kept.Length == 0)
-            throw Require.Invalid(nameof(mask), $"mask must keep at least one entry, but it is empty: none of its {mask.Length} entries is set.");
+        {
+            throw Require.Invalid(
+                nameof(mask),
+                $"mask must keep at least one entry, but it is empty: none of its {mask.Length} entries is set.");
+        }
         for (int i = 0, count = 0; i < mask.Length; i++)
         {
             if (mask[i])
@@ -44,28 +60,43 @@ public static class Operator
     /// <summary>yᵢ = dᵢxᵢ. The entries are copied.</summary>
     /// <param name="diagonal">d.</param>
     /// <param name="isComplex">Whether d holds interleaved complex numbers.</param>
-    public static LinearOperator<T> Diagonal<T>(ReadOnlySpan<T> diagonal, bool isComplex = false) where T : unmanaged, IFloatingPointIeee754<T>
+    public static LinearOperator<T> Diagonal<T>(ReadOnlySpan<T> diagonal, bool isComplex = false)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (diagonal.IsEmpty || (isComplex && diagonal.Length % 2 != 0))
-            throw Require.Invalid(nameof(diagonal), $"diagonal must hold at least one whole entry, but it holds {diagonal.Length} values.");
+        {
+            throw Require.Invalid(
+                nameof(diagonal),
+                $"diagonal must hold at least one whole entry, but it holds {diagonal.Length} values.");
+        }
         Require.Finite(diagonal, nameof(diagonal), isComplex ? 2 : 1);
         return new DiagonalOperator<T>(diagonal.ToArray(), isComplex);
     }
 
-    /// <summary>The unitary Fourier transform, of any size: yₖ = Σ xⱼe^(−2πijk/n)/√n along each axis. It is complex, with frequency 0 first.</summary>
-    public static LinearOperator<T> Fourier<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => new TrigonometricOperator<T>(grid, isFourier: true);
-
-    /// <summary>The orthonormal cosine transform (DCT-II), of any size: yₖ = sₖ·Σ xⱼcos(π(j + ½)k/n), with s₀ = √(1/n) and otherwise √(2/n).</summary>
-    public static LinearOperator<T> Cosine<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => new TrigonometricOperator<T>(grid, isFourier: false);
+    /// <summary>
+    /// The unitary Fourier transform, of any size: yₖ = Σ xⱼe^(−2πijk/n)/√n along each axis.
+    /// It is complex, with frequency 0 first.
+    /// </summary>
+    public static LinearOperator<T> Fourier<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> =>
+        new TrigonometricOperator<T>(grid, isFourier: true);
 
     /// <summary>
-    /// The orthonormal, periodic Daubechies wavelet transform, from samples to coefficients, coarse to fine along each axis.
-    /// Where a length is odd, its last sample joins the coarse band unchanged, so every size works and stays orthonormal.
+    /// The orthonormal cosine transform (DCT-II), of any size: yₖ = sₖ·Σ xⱼcos(π(j + ½)k/n),
+    /// with s₀ = √(1/n) and otherwise √(2/n).
+    /// </summary>
+    public static LinearOperator<T> Cosine<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> =>
+        new TrigonometricOperator<T>(grid, isFourier: false);
+
+    /// <summary>
+    /// The orthonormal, periodic Daubechies wavelet transform, from samples to coefficients, coarse to fine along each
+    /// axis. Where a length is odd, its last sample joins the coarse band unchanged, so every size works and stays
+    /// orthonormal.
     /// </summary>
     /// <param name="grid">The shape.</param>
     /// <param name="order">The vanishing moments: 1 is Haar, 2 to 8 are db2 to db8.</param>
     /// <param name="levels">How often the coarse band is split.</param>
-    public static LinearOperator<T> Wavelet<T>(Grid grid, int order, int levels) where T : unmanaged, IFloatingPointIeee754<T>
+    public static LinearOperator<T> Wavelet<T>(Grid grid, int order, int levels)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         Require.That(order is >= 1 and <= 8, order, "from 1 to 8");
         int most = Math.Max(1, BitOperations.Log2((uint)Math.Max(grid.Height, grid.Width)));
@@ -73,30 +104,45 @@ public static class Operator
         return new WaveletOperator<T>(grid, order, levels);
     }
 
-    /// <summary>y[i] = Σ kernel[t]·x[i + c − t] along each axis, with c = ⌊size/2⌋. The output has the input's shape.</summary>
+    /// <summary>
+    /// y[i] = Σ kernel[t]·x[i + c − t] along each axis, with c = ⌊size/2⌋. The output has the input's shape.
+    /// </summary>
     /// <param name="grid">The shape of the signal or image.</param>
     /// <param name="kernel">The kernel, row after row.</param>
     /// <param name="kernelGrid">Its shape.</param>
     /// <param name="boundary">What lies beyond the edges.</param>
-    public static LinearOperator<T> Convolution<T>(Grid grid, ReadOnlySpan<T> kernel, Grid kernelGrid, Boundary boundary = Boundary.Zero)
+    public static LinearOperator<T> Convolution<T>(
+        Grid grid, ReadOnlySpan<T> kernel, Grid kernelGrid, Boundary boundary = Boundary.Zero)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Require.Length(kernel.Length, Require.AtLeast(kernelGrid.Count, 1, nameof(kernelGrid)), nameof(kernel), $"its shape is {kernelGrid}");
+        Require.AtLeast(kernelGrid.Count, 1, nameof(kernelGrid));
+        Require.Length(kernel.Length, kernelGrid.Count, nameof(kernel), $"its shape is {kernelGrid}");
         Require.Finite(kernel, nameof(kernel));
         if (kernelGrid.Height > grid.Height || kernelGrid.Width > grid.Width)
-            throw Require.Invalid(nameof(kernel), $"kernel must be no larger than the {grid} data, but it is {kernelGrid}.");
+        {
+            throw Require.Invalid(
+                nameof(kernel), $"kernel must be no larger than the {grid} data, but it is {kernelGrid}.");
+        }
         return new ConvolutionOperator<T>(grid, kernel.ToArray(), kernelGrid, boundary);
     }
 
-    /// <summary>[A₁ A₂ …], for a union of bases: x is the blocks' unknowns end to end, and their outputs are added.</summary>
-    public static LinearOperator<T> SideBySide<T>(params ReadOnlySpan<LinearOperator<T>> blocks) where T : unmanaged, IFloatingPointIeee754<T> =>
+    /// <summary>
+    /// [A₁ A₂ …], for a union of bases: x is the blocks' unknowns end to end, and their outputs are added.
+    /// </summary>
+    public static LinearOperator<T> SideBySide<T>(params ReadOnlySpan<LinearOperator<T>> blocks)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
         new SideBySideOperator<T>(Align(blocks, block => block.Rows, "rows"));
 
     /// <summary>[A₁; A₂; …]: the blocks share x, and their outputs are laid end to end.</summary>
-    public static LinearOperator<T> Stacked<T>(params ReadOnlySpan<LinearOperator<T>> blocks) where T : unmanaged, IFloatingPointIeee754<T> =>
-        new SideBySideOperator<T>([.. Align(blocks, block => block.Columns, "columns").Select(block => block.Adjoint())]).Adjoint();
+    public static LinearOperator<T> Stacked<T>(params ReadOnlySpan<LinearOperator<T>> blocks)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var aligned = Align(blocks, block => block.Columns, "columns");
+        return new SideBySideOperator<T>([.. aligned.Select(block => block.Adjoint())]).Adjoint();
+    }
 
-    private static LinearOperator<T>[] Align<T>(ReadOnlySpan<LinearOperator<T>> blocks, Func<LinearOperator<T>, int> size, string what)
+    private static LinearOperator<T>[] Align<T>(
+        ReadOnlySpan<LinearOperator<T>> blocks, Func<LinearOperator<T>, int> size, string what)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         Require.AtLeast(blocks.Length, 1, nameof(blocks));
@@ -106,7 +152,10 @@ public static class Operator
             ArgumentNullException.ThrowIfNull(block, nameof(blocks));
             anyComplex |= block.IsComplex;
             if (size(block) != size(blocks[0]))
-                throw Require.Invalid(nameof(blocks), $"blocks must all have the same number of {what}, but one has {size(blocks[0])} and another {size(block)}.");
+            {
+                string sizes = $"one has {size(blocks[0])} and another {size(block)}";
+                throw Require.Invalid(nameof(blocks), $"blocks must all have the same number of {what}, but {sizes}.");
+            }
         }
         return [.. blocks.ToArray().Select(block => anyComplex ? block.AsComplex() : block)];
     }

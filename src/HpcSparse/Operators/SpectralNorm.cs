@@ -6,11 +6,17 @@ internal static class SpectralNorm
     private const int MostHalfSteps = 1000;
     private const int QuietHalfSteps = 6;
 
+    // The bisection is this much finer than the tolerance, so that its error does not pass for growth,
+    // but no finer than neighbouring doubles allow.
+    private const double BisectionRefinement = 16;
+    private const double FinestBisection = 5e-16;
+
     /// <param name="plan">The operator.</param>
     /// <param name="tolerance">The relative growth of the estimate at which to stop.</param>
     /// <param name="spread">How its vectors are spread over processes, if they are.</param>
     /// <param name="beforeProduct">May end the estimate by throwing.</param>
-    public static double Estimate<T>(OperatorPlan<T> plan, double tolerance, Distribution? spread = null, Action? beforeProduct = null)
+    public static double Estimate<T>(
+        OperatorPlan<T> plan, double tolerance, Distribution? spread = null, Action? beforeProduct = null)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         beforeProduct?.Invoke();
@@ -29,12 +35,17 @@ internal static class SpectralNorm
             left[i] = Real<T>.From(random.NextUniform() - 0.5);
         kernels.Scale(1 / NormOf(left.Span, distribution.Measurements, distribution.Unknowns), left, left);
 
-        double norm = 0, last = 0;
-        for (int count = 0, quiet = 0; count < MostHalfSteps && quiet < QuietHalfSteps;)
+        double bisectionTolerance = Math.Max(tolerance / BisectionRefinement, FinestBisection);
+        double norm = 0;
+        double last = 0;
+        int count = 0;
+        int quiet = 0;
+        while (count < MostHalfSteps && quiet < QuietHalfSteps)
         {
             beforeProduct?.Invoke();
             bool adjoint = count % 2 == 0;
-            Span<T> output = adjoint ? right : left, fresh = product.First(output.Length);
+            Span<T> output = adjoint ? right : left;
+            Span<T> fresh = product.First(output.Length);
             if (adjoint)
                 plan.ApplyAdjoint(left, fresh);
             else
@@ -44,19 +55,24 @@ internal static class SpectralNorm
                 ? NormOf(output, distribution.Unknowns, distribution.Measurements)
                 : NormOf(output, distribution.Measurements, distribution.Unknowns);
             if (!double.IsFinite(last))
-                throw Require.Invalid("a", $"The operator must give finite results, but a product with a unit vector gave {last}.");
+            {
+                throw Require.Invalid(
+                    "a", $"The operator must give finite results, but a product with a unit vector gave {last}.");
+            }
             if (last <= Real<T>.Epsilon * norm)
                 break;
             kernels.Scale(1 / last, output, output);
-            entries[count++] = last;
-            double next = LargestSingularValue(entries.First(count), norm, Math.Max(tolerance / 16, 5e-16));
+            entries[count] = last;
+            count++;
+            double next = LargestSingularValue(entries.First(count), norm, bisectionTolerance);
             quiet = next - norm <= tolerance * next / 2 ? quiet + 1 : 0;
             norm = next;
         }
         return norm;
     }
 
-    private static double NormOf<T>(Span<T> vector, Reducer holders, Reducer others) where T : unmanaged, IFloatingPointIeee754<T> =>
+    private static double NormOf<T>(Span<T> vector, Reducer holders, Reducer others)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
         Math.Sqrt(others.Agreed(holders.Sum(VectorKernels<T>.Best.SquaredNorm(vector))));
 
     // The bidiagonal's singular values are the eigenvalues of the tridiagonal with these off-diagonal entries
@@ -67,7 +83,8 @@ internal static class SpectralNorm
         double high = low + entries[^1];
         while (high - low > tolerance * high)
         {
-            double shift = (low + high) / 2, pivot = shift;
+            double shift = (low + high) / 2;
+            double pivot = shift;
             for (int i = 0; i < entries.Length && pivot > 0; i++)
                 pivot = shift - entries[i] * entries[i] / pivot;
             (low, high) = pivot > 0 ? (low, shift) : (shift, high);

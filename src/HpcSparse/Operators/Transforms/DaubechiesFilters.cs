@@ -2,7 +2,9 @@ namespace HpcSparse.Operators;
 
 internal static class DaubechiesFilters
 {
-    /// <summary>The minimum-phase scaling filters with 1 to 8 vanishing moments, from spectral factorisation in 50 digits.</summary>
+    /// <summary>
+    /// The minimum-phase scaling filters with 1 to 8 vanishing moments, from spectral factorisation in 50 digits.
+    /// </summary>
     public static readonly double[][] Scaling =
     [
         [

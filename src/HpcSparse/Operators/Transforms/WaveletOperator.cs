@@ -4,30 +4,47 @@ namespace HpcSparse.Operators;
 /// The periodic wavelet transform. With h the scaling filter of length F, coarse[k] = Σ h[t]·x[2k + 1 − F/2 + t].
 /// Each level reads and writes the image once: a pair of rows is filtered down the columns and then along itself.
 /// </summary>
-internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : LinearOperator<T>(grid.Count, grid.Count, isComplex: false)
+internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
+    : LinearOperator<T>(grid.Count, grid.Count, isComplex: false)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     public override double? Norm => 1;
 
     internal override Orthogonality Orthogonality => Orthogonality.Both;
 
-    /// <summary>The shape of the coarse band after so many levels. It lies in the coefficients' first rows and columns.</summary>
+    /// <summary>
+    /// The shape of the coarse band after so many levels. It lies in the coefficients' first rows and columns.
+    /// </summary>
     public static Grid CoarseBand(Grid grid, int levels) =>
         levels == 0 ? grid : CoarseBand(new((grid.Height + 1) / 2, (grid.Width + 1) / 2), levels - 1);
 
     // A single column is a signal too, and is far faster as a row.
-    internal override OperatorPlan<T> Plan(ComputeContext context) => new Filtering(grid.Width == 1 ? new(grid.Height) : grid, order, levels, context);
+    internal override OperatorPlan<T> Plan(ComputeContext context) =>
+        new Filtering(grid.Width == 1 ? new(grid.Height) : grid, order, levels, context);
 
-    private static int Wrap(int index, int length) => (uint)index < (uint)length ? index : (index % length + length) % length;
+    private static int Wrap(int index, int length) =>
+        (uint)index < (uint)length ? index : (index % length + length) % length;
 
     private readonly struct Work(Filtering plan, int level, bool inverse) : ISpanWork<T>
     {
-        public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts) => plan.RunLevel(input, output, level, inverse, part, parts);
+        public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts) =>
+            plan.RunLevel(input, output, level, inverse, part, parts);
     }
 
     private sealed class Filtering : OperatorPlan<T>
     {
+        // The length of db8, the longest filter.
+        private const int MostTaps = 16;
+
+        // Lines start on a multiple of the most lanes that a vector has.
+        private const int Alignment = 16;
+
+        // Room at each end of a line for the samples that wrap around.
         private const int Margin = 16;
+
+        // A line holds half a row. Two serve the pass along a row, and four hold the pair of rows it works on.
+        private const int LinesPerWorker = 6;
+
         private readonly Grid grid;
         private readonly int levels;
         private readonly ThreadTeam team;
@@ -40,23 +57,40 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : Lin
         public Filtering(Grid grid, int order, int levels, ComputeContext context)
             : base(grid.Count, grid.Count)
         {
-            (this.grid, this.levels, team) = (grid, levels, context.Team);
+            this.grid = grid;
+            this.levels = levels;
+            team = context.Team;
             double[] h = DaubechiesFilters.Scaling[order - 1];
             int taps = h.Length;
-            (low, high, evenSynthesis, oddSynthesis) = (new T[taps], new T[taps], new T[taps], new T[taps]);
-            (analysisShifts, synthesisShifts) = (new int[taps], new int[taps]);
+            low = new T[taps];
+            high = new T[taps];
             for (int t = 0; t < taps; t++)
-                (low[t], high[t]) = (Real<T>.From(h[t]), Real<T>.From(t % 2 == 0 ? h[taps - 1 - t] : -h[taps - 1 - t]));
+            {
+                low[t] = Real<T>.From(h[t]);
+                high[t] = Real<T>.From(t % 2 == 0 ? h[taps - 1 - t] : -h[taps - 1 - t]);
+            }
+
+            evenSynthesis = new T[taps];
+            oddSynthesis = new T[taps];
+            analysisShifts = new int[taps];
+            synthesisShifts = new int[taps];
             for (int t = 0; t < taps; t++)
             {
                 // In the transpose, even taps read the coarse band and odd taps the fine one.
                 (evenSynthesis[t], oddSynthesis[t]) = t % 2 == 0 ? (low[t], low[t + 1]) : (high[t - 1], high[t]);
-                (analysisShifts[t], synthesisShifts[t]) = (Margin + ((Lead + t) >> 1), Margin - t / 2);
+                analysisShifts[t] = Margin + ((Lead + t) >> 1);
+                synthesisShifts[t] = Margin - t / 2;
             }
-            coarse = [.. Enumerable.Range(1, 2).Select(level => context.Memory.Uninitialized<T>(level < levels ? CoarseBand(grid, level).Count : 0))];
-            lineLength = (grid.Width / 2 + 2 * Margin + 16) & -16;
+
+            // Levels take turns with two buffers; the last writes straight into the coefficients.
+            coarse = new Scratch<T>[2];
+            for (int level = 1; level <= coarse.Length; level++)
+                coarse[level - 1] = context.Memory.Uninitialized<T>(level < levels ? CoarseBand(grid, level).Count : 0);
+            lineLength = (grid.Width / 2 + 2 * Margin + Alignment) & -Alignment;
             int workers = Math.Min(team.PartsFor(2L * grid.Count * Unsafe.SizeOf<T>()), (grid.Height + 1) / 2);
-            lines = [.. Enumerable.Range(0, workers).Select(_ => context.Memory.Vector<T>(Require.Fits(6L * lineLength, "grid")))];
+            lines = new Scratch<T>[workers];
+            for (int i = 0; i < workers; i++)
+                lines[i] = context.Memory.Vector<T>(Require.Fits((long)LinesPerWorker * lineLength, "grid"));
         }
 
         private static FilterKernels<T> Kernels => FilterKernels<T>.Best;
@@ -79,38 +113,52 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : Lin
         [MethodImpl(Jit.Hot)]
         public void RunLevel(ReadOnlySpan<T> input, Span<T> output, int level, bool inverse, int part, int parts)
         {
-            Grid fine = CoarseBand(grid, level), band = CoarseBand(grid, level + 1);
+            Grid fine = CoarseBand(grid, level);
+            Grid band = CoarseBand(grid, level + 1);
             var (first, end) = ThreadTeam.Range(band.Height, part, parts);
             bool last = level == levels - 1;
             var step = new Level(fine, band, last ? grid.Width : band.Width, lines[part]);
             for (int k = first; k < end; k++)
             {
                 if (inverse)
-                    SynthesizeRows(step, k, last ? input : coarse[level % 2], input, level == 0 ? output : coarse[(level - 1) % 2]);
+                {
+                    Span<T> samples = level == 0 ? output : coarse[(level - 1) % 2];
+                    SynthesizeRows(step, k, last ? input : coarse[level % 2], input, samples);
+                }
                 else
-                    AnalyzeRows(step, k, level == 0 ? input : coarse[(level - 1) % 2], last ? output : coarse[level % 2], output);
+                {
+                    ReadOnlySpan<T> samples = level == 0 ? input : coarse[(level - 1) % 2];
+                    AnalyzeRows(step, k, samples, last ? output : coarse[level % 2], output);
+                }
             }
         }
 
-        private int Parts(int level) => Math.Min(lines.Length, team.PartsFor(2L * CoarseBand(grid, level).Count * Unsafe.SizeOf<T>()));
+        private int Parts(int level) =>
+            Math.Min(lines.Length, team.PartsFor(2L * CoarseBand(grid, level).Count * Unsafe.SizeOf<T>()));
 
-        private Span<T> Line(in Level level, int index, int count = 1) => level.Lines.Slice(index * lineLength, count * lineLength);
+        private Span<T> Line(in Level level, int index, int count = 1) =>
+            level.Lines.Slice(index * lineLength, count * lineLength);
 
         [MethodImpl(Jit.Hot)]
         [SkipLocalsInit]
         private void AnalyzeRows(in Level level, int k, ReadOnlySpan<T> samples, Span<T> band, Span<T> coefficients)
         {
-            int width = level.Fine.Width, pairs = level.Fine.Height / 2, left = level.Band.Width;
-            Span<T> bandRow = band.Slice(k * level.BandStride, left), beside = coefficients.Slice(k * grid.Width + left, width - left);
+            int width = level.Fine.Width;
+            int pairs = level.Fine.Height / 2;
+            int left = level.Band.Width;
+            Span<T> bandRow = band.Slice(k * level.BandStride, left);
+            Span<T> beside = coefficients.Slice(k * grid.Width + left, width - left);
             if (k == pairs)
             {
                 AnalyzeLine(level, samples.Slice(2 * k * width, width), bandRow, beside);
                 return;
             }
-            Span<int> rows = stackalloc int[16];
+            Span<int> rows = stackalloc int[MostTaps];
             for (int t = 0; t < low.Length; t++)
                 rows[t] = Wrap(2 * k + Lead + t, 2 * pairs) * width;
-            Span<T> smooth = Line(level, 2, 2)[..width], detail = Line(level, 4, 2)[..width], below = coefficients.Slice((level.Band.Height + k) * grid.Width, width);
+            Span<T> smooth = Line(level, 2, 2)[..width];
+            Span<T> detail = Line(level, 4, 2)[..width];
+            Span<T> below = coefficients.Slice((level.Band.Height + k) * grid.Width, width);
             Kernels.FilterPair(samples, samples, rows, low, high, smooth, detail);
             AnalyzeLine(level, smooth, bandRow, beside);
             AnalyzeLine(level, detail, below[..left], below[left..]);
@@ -127,15 +175,21 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : Lin
             Span<T> even = Line(level, 0), odd = Line(level, 1);
             Kernels.Unzip(line, even.Slice(Margin, pairs), odd.Slice(Margin, pairs));
             FillMargins(even, odd, pairs);
-            Kernels.FilterPair(Lead % 2 == 0 ? even : odd, Lead % 2 == 0 ? odd : even, analysisShifts, low, high, smooth[..pairs], detail);
+            Span<T> leading = Lead % 2 == 0 ? even : odd;
+            Span<T> following = Lead % 2 == 0 ? odd : even;
+            Kernels.FilterPair(leading, following, analysisShifts, low, high, smooth[..pairs], detail);
         }
 
         [MethodImpl(Jit.Hot)]
         [SkipLocalsInit]
-        private void SynthesizeRows(in Level level, int k, ReadOnlySpan<T> band, ReadOnlySpan<T> coefficients, Span<T> samples)
+        private void SynthesizeRows(
+            in Level level, int k, ReadOnlySpan<T> band, ReadOnlySpan<T> coefficients, Span<T> samples)
         {
-            int width = level.Fine.Width, pairs = level.Fine.Height / 2, left = level.Band.Width;
-            Span<T> smooth = Line(level, 2), detail = Line(level, 3), nextSmooth = Line(level, 4), nextDetail = Line(level, 5);
+            int width = level.Fine.Width;
+            int pairs = level.Fine.Height / 2;
+            int left = level.Band.Width;
+            Span<T> smooth = Line(level, 2), detail = Line(level, 3);
+            Span<T> nextSmooth = Line(level, 4), nextDetail = Line(level, 5);
             if (k == pairs)
             {
                 band.Slice(k * level.BandStride, left).CopyTo(smooth[Margin..]);
@@ -143,17 +197,24 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : Lin
                 SynthesizeLine(level, smooth, detail, samples.Slice(2 * k * width, width));
                 return;
             }
-            Span<int> leftRows = stackalloc int[16], rightRows = stackalloc int[16];
+            Span<int> leftRows = stackalloc int[MostTaps], rightRows = stackalloc int[MostTaps];
             for (int t = 0; t < low.Length; t += 2)
             {
                 int row = Wrap(k - t / 2, pairs);
-                (leftRows[t], leftRows[t + 1]) = (row * level.BandStride, (level.Band.Height + row) * grid.Width);
-                (rightRows[t], rightRows[t + 1]) = (row * grid.Width + left, leftRows[t + 1] + left);
+                leftRows[t] = row * level.BandStride;
+                leftRows[t + 1] = (level.Band.Height + row) * grid.Width;
+                rightRows[t] = row * grid.Width + left;
+                rightRows[t + 1] = leftRows[t + 1] + left;
             }
-            Kernels.FilterPair(band, coefficients, leftRows, evenSynthesis, oddSynthesis, smooth.Slice(Margin, left), nextSmooth[Margin..]);
-            Kernels.FilterPair(coefficients, coefficients, rightRows, evenSynthesis, oddSynthesis, detail.Slice(Margin, width - left), nextDetail[Margin..]);
-            SynthesizeLine(level, smooth, detail, samples.Slice(Wrap(2 * k + Lead, 2 * pairs) * width, width));
-            SynthesizeLine(level, nextSmooth, nextDetail, samples.Slice(Wrap(2 * k + Lead + 1, 2 * pairs) * width, width));
+            Kernels.FilterPair(
+                band, coefficients, leftRows, evenSynthesis, oddSynthesis,
+                smooth.Slice(Margin, left), nextSmooth[Margin..]);
+            Kernels.FilterPair(
+                coefficients, coefficients, rightRows, evenSynthesis, oddSynthesis,
+                detail.Slice(Margin, width - left), nextDetail[Margin..]);
+            int top = 2 * k + Lead;
+            SynthesizeLine(level, smooth, detail, samples.Slice(Wrap(top, 2 * pairs) * width, width));
+            SynthesizeLine(level, nextSmooth, nextDetail, samples.Slice(Wrap(top + 1, 2 * pairs) * width, width));
         }
 
         [MethodImpl(Jit.Hot)]
@@ -166,10 +227,13 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels) : Lin
                 return;
             FillMargins(smooth, detail, pairs);
 
-            // Output k of the two filters is samples 2k + Lead and the one after, so a few extra outputs close the circle.
-            int skip = -Lead, extra = (skip + 1) / 2;
+            // Output k of the two filters is samples 2k + Lead and the one after,
+            // so a few extra outputs close the circle.
+            int skip = -Lead;
+            int extra = (skip + 1) / 2;
             Span<T> first = Line(level, 0), second = Line(level, 1);
-            Kernels.FilterPair(smooth, detail, synthesisShifts, evenSynthesis, oddSynthesis, first[..(pairs + extra)], second);
+            Kernels.FilterPair(
+                smooth, detail, synthesisShifts, evenSynthesis, oddSynthesis, first[..(pairs + extra)], second);
             if (skip % 2 == 0)
                 Kernels.Zip(first.Slice(extra, pairs), second[extra..], line);
             else
