@@ -6,7 +6,15 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
     /// <summary>8√3/9: while w·c² is below this, the scalar problem is convex.</summary>
     public const double ConvexLimit = 1.539600717839002;
 
+    // The default c, times the size of a coefficient. Sharper is nearer to counting, and further from convex.
     private const double DefaultSharpness = 8;
+
+    // Beyond this α the shrinkage is lost in rounding, and the closed form's powers head for overflow.
+    private const double HugeAlpha = 1e30;
+
+    // Near a double root the slope vanishes, and a Newton step would do more harm than good.
+    private const double LeastPolishSlope = 0.1;
+
     private double c = given ?? DefaultSharpness;
 
     public override string Name => "arctan";
@@ -15,29 +23,44 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
 
     internal override bool FollowsData => given is null;
 
-    public override double Value(double magnitude, double lambda, double stepSize) => lambda * Math.Atan(c * magnitude);
+    public override double Value(double magnitude, double lambda, double stepSize) =>
+        lambda * Math.Atan(c * magnitude);
 
     // The closed form of He, Shu, Wen and So for the cubic (y − α)(1 + y²) + κ = 0, with y = cx, α = ca, κ = wc².
     public override double Shrink(double magnitude, double lambda, double stepSize)
     {
-        double alpha = c * magnitude, kappa = stepSize * lambda * c * c;
+        double alpha = c * magnitude;
+        double kappa = stepSize * lambda * c * c;
         if (alpha <= Math.Min(kappa, ConvexLimit))
             return 0;
-        if (alpha > 1e30)
+        if (alpha > HugeAlpha)
             return magnitude;
-        double p = 1.0 / 3 - alpha * alpha / 9, q = kappa / 2 - alpha / 3 - alpha * alpha * alpha / 27;
-        double r = Math.CopySign(Math.Sqrt(Math.Abs(p)), q), ratio = q / (r * r * r), smaller = 0, larger;
+        double p = 1.0 / 3 - alpha * alpha / 9;
+        double q = kappa / 2 - alpha / 3 - alpha * alpha * alpha / 27;
+        double r = Math.CopySign(Math.Sqrt(Math.Abs(p)), q);
+        double ratio = q / (r * r * r);
+        double smaller = 0;
+        double larger;
         if (p < 0 && ratio < 1)
         {
             double angle = Math.Acos(-q / Math.Abs(r * r * r)) / 3;
-            (smaller, larger) = (alpha / 3 + 2 * Math.Abs(r) * Math.Cos(angle + 2 * Math.PI / 3), alpha / 3 + 2 * Math.Abs(r) * Math.Cos(angle));
+            smaller = alpha / 3 + 2 * Math.Abs(r) * Math.Cos(angle + 2 * Math.PI / 3);
+            larger = alpha / 3 + 2 * Math.Abs(r) * Math.Cos(angle);
         }
         else
         {
-            larger = alpha / 3 + (p < 0 ? -2 * r * Math.Cosh(Math.Acosh(ratio) / 3) : p > 0 ? -2 * r * Math.Sinh(Math.Asinh(ratio) / 3) : Math.Cbrt(-2 * q));
+            larger = alpha / 3 + p switch
+            {
+                < 0 => -2 * r * Math.Cosh(Math.Acosh(ratio) / 3),
+                > 0 => -2 * r * Math.Sinh(Math.Asinh(ratio) / 3),
+                _ => Math.Cbrt(-2 * q),
+            };
         }
         larger = Polish(larger, alpha, kappa);
-        return kappa < ConvexLimit ? larger : Better(alpha > kappa && smaller > 0 ? Polish(smaller, alpha, kappa) : 0, larger, magnitude, lambda, stepSize);
+        if (kappa < ConvexLimit)
+            return larger;
+        double rival = alpha > kappa && smaller > 0 ? Polish(smaller, alpha, kappa) : 0;
+        return Better(rival, larger, magnitude, lambda, stepSize);
     }
 
     internal override void FitTo(DataScale scale) => c = DefaultSharpness / scale.CoefficientSize;
@@ -47,29 +70,43 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
     internal override double LambdaAt(double threshold, double step) =>
         threshold * c <= ConvexLimit ? threshold / (step * c) : base.LambdaAt(threshold, step);
 
-    internal override double Slope(double magnitude, double lambda, double step) => lambda * c / (1 + c * magnitude * c * magnitude);
+    internal override double Slope(double magnitude, double lambda, double step) =>
+        lambda * c / (1 + c * magnitude * c * magnitude);
 
-    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(c), call, DeadZone(call.Lambda, call.Step));
+    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
+        ShrinkKernel.Run(new Rule(c), call, DeadZone(call.Lambda, call.Step));
 
     // The closed form cancels when α is small; one Newton step restores the digits. Returns x.
     private double Polish(double y, double alpha, double kappa)
     {
         double slope = 1 + y * (3 * y - 2 * alpha);
-        return Math.Clamp(slope > 0.1 ? y - ((y - alpha) * (1 + y * y) + kappa) / slope : y, 0, alpha) / c;
+        double polished = slope > LeastPolishSlope ? y - ((y - alpha) * (1 + y * y) + kappa) / slope : y;
+        return Math.Clamp(polished, 0, alpha) / c;
     }
 
     // With x = a·z the cubic is h(z) = (z − 1)(f + (1 − f)z²) + ρ, where f = 1/(1 + c²a²) and ρ = f·wc/a, so nothing
     // overflows. h is concave below ⅓ and convex above, so Newton's method runs straight to a root from 0 or from 1.
     private readonly struct Rule(double c) : IShrinkRule
     {
+        // Newton's method gains only a bit a round at a double root, so the limit exceeds the bits of a double.
+        private const int MostRounds = 60;
+
+        // The error in z at which to stop: near the rounding of each precision.
+        private const double SingleTolerance = 2e-8;
+        private const double DoubleTolerance = 2e-15;
+
         [MethodImpl(Jit.Inline)]
         public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V>
         {
-            V one = V.Of(1), alpha = V.Of(c) * a, pull = step * lambda * V.Of(c);
-            V flat = one / V.MultiplyAdd(alpha, alpha, one), rho = flat * (pull / a);
+            V one = V.Of(1);
+            V alpha = V.Of(c) * a;
+            V pull = step * lambda * V.Of(c);
+            V flat = one / V.MultiplyAdd(alpha, alpha, one);
+            V rho = flat * (pull / a);
             if (V.Bits(pull * V.Of(c) >= V.Of(ConvexLimit)) != 0)
                 return a * BestRoot(alpha, flat, rho);
-            V survives = a > pull, start = V.Select(Cubic(V.Of(1.0 / 3), flat, rho) > default(V), default, one - rho);
+            V survives = a > pull;
+            V start = V.Select(Cubic(V.Of(1.0 / 3), flat, rho) > default(V), default, one - rho);
             return V.Select(survives, a * Root(start, flat, rho, survives), default);
         }
 
@@ -81,14 +118,14 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
         private static V Root<V>(V z, V flat, V rho, V wanted) where V : unmanaged, ILanes<V>
         {
             V curved = V.Of(1) - flat;
-            for (int round = 0; round < 60; round++)
+            for (int round = 0; round < MostRounds; round++)
             {
                 V slope = V.MultiplyAdd(curved * z, V.MultiplyAdd(V.Of(3), z, V.Of(-2)), flat);
                 V move = V.Select(wanted & (slope > default(V)), Cubic(z, flat, rho) / slope, default);
                 z -= move;
 
                 // The error left is about move²/slope.
-                wanted = move * move > V.Of(V.IsSingle ? 2e-8 : 2e-15) * slope;
+                wanted = move * move > V.Of(V.IsSingle ? SingleTolerance : DoubleTolerance) * slope;
                 if (V.Bits(wanted) == 0)
                     break;
             }
@@ -106,8 +143,10 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
             V smaller = V.Bits(hasSmaller) == 0 ? zero : V.Select(hasSmaller, Root(zero, flat, rho, hasSmaller), zero);
 
             // The difference of the two objectives over a², with the arctangents subtracted in one.
-            V apart = larger - smaller, angle = LaneMath.Arctan(V.Abs(apart) / V.MultiplyAdd(alpha * larger, smaller, one / alpha));
-            V gain = apart * (one - V.Of(0.5) * (larger + smaller)), cost = V.Select(rho > zero, rho * (alpha + one / alpha) * angle, zero);
+            V apart = larger - smaller;
+            V angle = LaneMath.Arctan(V.Abs(apart) / V.MultiplyAdd(alpha * larger, smaller, one / alpha));
+            V gain = apart * (one - V.Of(0.5) * (larger + smaller));
+            V cost = V.Select(rho > zero, rho * (alpha + one / alpha) * angle, zero);
             return V.Select(hasLarger & (gain > cost), larger, smaller);
         }
     }

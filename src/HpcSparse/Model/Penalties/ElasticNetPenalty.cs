@@ -9,7 +9,8 @@ internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 
     internal override double L1Share => ratio;
 
-    public override double Value(double magnitude, double lambda, double stepSize) => lambda * magnitude * (ratio + (1 - ratio) * magnitude / 2);
+    public override double Value(double magnitude, double lambda, double stepSize) =>
+        lambda * magnitude * (ratio + (1 - ratio) * magnitude / 2);
 
     public override double Shrink(double magnitude, double lambda, double stepSize) =>
         Math.Max(magnitude - stepSize * lambda * ratio, 0) / (1 + stepSize * lambda * (1 - ratio));
@@ -18,7 +19,8 @@ internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 
     internal override double LambdaAt(double threshold, double step) => threshold / (step * ratio);
 
-    internal override double Slope(double magnitude, double lambda, double step) => lambda * (ratio + (1 - ratio) * magnitude);
+    internal override double Slope(double magnitude, double lambda, double step) =>
+        lambda * (ratio + (1 - ratio) * magnitude);
 
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(ratio), call);
 

@@ -7,7 +7,8 @@ internal sealed class L0Penalty : SeparablePenalty
 
     public override double Value(double magnitude, double lambda, double stepSize) => magnitude > 0 ? lambda : 0;
 
-    public override double Shrink(double magnitude, double lambda, double stepSize) => magnitude > DeadZone(lambda, stepSize) ? magnitude : 0;
+    public override double Shrink(double magnitude, double lambda, double stepSize) =>
+        magnitude > DeadZone(lambda, stepSize) ? magnitude : 0;
 
     internal override double DeadZone(double lambda, double step) => Math.Sqrt(2 * step * lambda);
 
@@ -20,6 +21,7 @@ internal sealed class L0Penalty : SeparablePenalty
     private readonly struct Rule : IShrinkRule
     {
         [MethodImpl(Jit.Inline)]
-        public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V> => V.Select(a * a > V.Of(2) * step * lambda, a, default);
+        public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V> =>
+            V.Select(a * a > V.Of(2) * step * lambda, a, default);
     }
 }

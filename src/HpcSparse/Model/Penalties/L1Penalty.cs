@@ -9,7 +9,8 @@ internal sealed class L1Penalty : SeparablePenalty
 
     public override double Value(double magnitude, double lambda, double stepSize) => lambda * magnitude;
 
-    public override double Shrink(double magnitude, double lambda, double stepSize) => Math.Max(magnitude - stepSize * lambda, 0);
+    public override double Shrink(double magnitude, double lambda, double stepSize) =>
+        Math.Max(magnitude - stepSize * lambda, 0);
 
     internal override double DeadZone(double lambda, double step) => step * lambda;
 

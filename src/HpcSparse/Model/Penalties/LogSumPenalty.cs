@@ -3,7 +3,10 @@ namespace HpcSparse.Modeling;
 /// <summary>λ·log(1 + |x|/ε).</summary>
 internal sealed class LogSumPenalty(double? given) : SeparablePenalty
 {
-    private double epsilon = given ?? 1.0 / 3;
+    // The size of a coefficient over the default ε. Sharper is nearer to counting, and further from convex.
+    private const double DefaultSharpness = 3;
+
+    private double epsilon = given ?? 1 / DefaultSharpness;
 
     public override string Name => "log-sum";
 
@@ -16,7 +19,8 @@ internal sealed class LogSumPenalty(double? given) : SeparablePenalty
 
     public override double Shrink(double magnitude, double lambda, double stepSize)
     {
-        double w = stepSize * lambda, discriminant = (magnitude + epsilon) * (magnitude + epsilon) - 4 * w;
+        double w = stepSize * lambda;
+        double discriminant = (magnitude + epsilon) * (magnitude + epsilon) - 4 * w;
         if (discriminant < 0)
             return 0;
 
@@ -24,27 +28,36 @@ internal sealed class LogSumPenalty(double? given) : SeparablePenalty
         double root = magnitude < epsilon
             ? 2 * (magnitude * epsilon - w) / (Math.Sqrt(discriminant) + epsilon - magnitude)
             : (magnitude - epsilon + Math.Sqrt(discriminant)) / 2;
-        return root <= 0 ? 0 : magnitude * epsilon > w ? Math.Min(root, magnitude) : Better(0, root, magnitude, lambda, stepSize);
+        if (root <= 0)
+            return 0;
+        return magnitude * epsilon > w ? Math.Min(root, magnitude) : Better(0, root, magnitude, lambda, stepSize);
     }
 
-    internal override void FitTo(DataScale scale) => epsilon = scale.CoefficientSize / 3;
+    internal override void FitTo(DataScale scale) => epsilon = scale.CoefficientSize / DefaultSharpness;
 
     internal override double DeadZone(double lambda, double step) =>
         step * lambda <= epsilon * epsilon ? step * lambda / epsilon : 2 * Math.Sqrt(step * lambda) - epsilon;
 
-    internal override double LambdaAt(double threshold, double step) => threshold <= epsilon ? threshold * epsilon / step : base.LambdaAt(threshold, step);
+    internal override double LambdaAt(double threshold, double step) =>
+        threshold <= epsilon ? threshold * epsilon / step : base.LambdaAt(threshold, step);
 
     internal override double Slope(double magnitude, double lambda, double step) => lambda / (epsilon + magnitude);
 
-    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) => ShrinkKernel.Run(new Rule(epsilon), call, DeadZone(call.Lambda, call.Step));
+    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
+        ShrinkKernel.Run(new Rule(epsilon), call, DeadZone(call.Lambda, call.Step));
 
     private readonly struct Rule(double epsilon) : IShrinkRule
     {
         [MethodImpl(Jit.Inline)]
         public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V>
         {
-            V zero = default, e = V.Of(epsilon), w = step * lambda, sum = a + e, excess = a * e - w;
-            V discriminant = V.MultiplyAdd(sum, sum, V.Of(-4) * w), far = V.Sqrt(V.Max(discriminant, zero)) + V.Abs(a - e);
+            V zero = default;
+            V e = V.Of(epsilon);
+            V w = step * lambda;
+            V sum = a + e;
+            V excess = a * e - w;
+            V discriminant = V.MultiplyAdd(sum, sum, V.Of(-4) * w);
+            V far = V.Sqrt(V.Max(discriminant, zero)) + V.Abs(a - e);
             V root = V.Min(V.Select(a < e, (excess + excess) / far, V.Of(0.5) * far), a);
             root = V.Select((discriminant >= zero) & (root > zero), root, zero);
 
@@ -52,7 +65,8 @@ internal sealed class LogSumPenalty(double? given) : SeparablePenalty
             V contested = (root > zero) & (excess <= zero);
             if (V.Bits(contested) == 0)
                 return root;
-            return V.Select(contested & (w * LaneMath.LogOnePlus(root / e) >= root * (a - V.Of(0.5) * root)), zero, root);
+            V zeroWins = contested & (w * LaneMath.LogOnePlus(root / e) >= root * (a - V.Of(0.5) * root));
+            return V.Select(zeroWins, zero, root);
         }
     }
 }

@@ -25,14 +25,19 @@ internal sealed class McpPenalty(double? given) : SeparablePenalty
 
     internal override void FitTo(DataScale scale) => gamma = DefaultGamma / scale.SquaredColumnNorm;
 
-    internal override double DeadZone(double lambda, double step) => lambda * (step < gamma ? step : Math.Sqrt(gamma * step));
+    internal override double DeadZone(double lambda, double step) =>
+        lambda * (step < gamma ? step : Math.Sqrt(gamma * step));
 
     internal override double LambdaAt(double threshold, double step) => threshold / DeadZone(1, step);
 
-    internal override double Slope(double magnitude, double lambda, double step) => Math.Max(lambda - magnitude / gamma, 0);
+    internal override double Slope(double magnitude, double lambda, double step) =>
+        Math.Max(lambda - magnitude / gamma, 0);
 
-    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
-        ShrinkKernel.Run(new Rule(DeadZone(1, call.Step), call.Step < gamma ? gamma / (gamma - call.Step) : double.PositiveInfinity), call);
+    internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call)
+    {
+        double slope = call.Step < gamma ? gamma / (gamma - call.Step) : double.PositiveInfinity;
+        return ShrinkKernel.Run(new Rule(DeadZone(1, call.Step), slope), call);
+    }
 
     // A ramp from the threshold until it meets the identity. A step of γ or more makes the ramp vertical.
     private readonly struct Rule(double thresholdPerLambda, double slope) : IShrinkRule

@@ -3,6 +3,15 @@ namespace HpcSparse.Modeling;
 /// <summary>The penalty of Voronin and Chartrand, defined by its step max(a − w·a^(p−1), 0).</summary>
 internal sealed class PShrinkPenalty(double p) : SeparablePenalty
 {
+    // Below this |p·log s|, (s^p − 1)/p cancels, and two terms of its series are more accurate.
+    private const double SeriesLimit = 1e-5;
+
+    // A little short of the threshold, so that rounding never puts a survivor in the dead zone.
+    private const double DeadZoneShare = 0.999999;
+
+    // Far enough above the rounding of a double that Newton's method always gets there.
+    private const double NewtonTolerance = 1e-14;
+
     public override string Name => "p-shrink";
 
     internal override double Shape => p;
@@ -20,14 +29,15 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
         double threshold = Threshold(lambda, stepSize);
         double s = InputBehind(magnitude / threshold);
         double pull = Math.Pow(s, p - 1);
-        double log = Math.Log(s), power = Math.Abs(p * log) < 1e-5 ? log * (1 + p * log / 2) : (s * pull - 1) / p;
+        double log = Math.Log(s);
+        double power = Math.Abs(p * log) < SeriesLimit ? log * (1 + p * log / 2) : (s * pull - 1) / p;
         return threshold * threshold / stepSize * (power + (1 - pull * pull) / 2);
     }
 
     public override double Shrink(double magnitude, double lambda, double stepSize) =>
         magnitude > 0 ? Math.Max(magnitude - stepSize * lambda * Math.Pow(magnitude, p - 1), 0) : 0;
 
-    internal override double DeadZone(double lambda, double step) => 0.999999 * Threshold(lambda, step);
+    internal override double DeadZone(double lambda, double step) => DeadZoneShare * Threshold(lambda, step);
 
     internal override double LambdaAt(double threshold, double step) => Math.Pow(threshold, 2 - p) / step;
 
@@ -46,7 +56,7 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
     private double InputBehind(double output)
     {
         double s = Math.Max(1, output);
-        for (double move = s; Math.Abs(move) > 1e-14 * s; s += move)
+        for (double move = s; Math.Abs(move) > NewtonTolerance * s; s += move)
         {
             double pull = Math.Pow(s, p - 1);
             move = (output - s + pull) / (1 + (1 - p) * pull / s);

@@ -1,9 +1,14 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Smoothly clipped absolute deviation. To follow the data it becomes unit·r(x; λ/unit), which moves both knots.</summary>
+/// <summary>
+/// Smoothly clipped absolute deviation. To follow the data it becomes unit·r(x; λ/unit), which moves both knots.
+/// </summary>
 internal sealed class ScadPenalty(double? given) : SeparablePenalty
 {
-    private readonly double gamma = given ?? 3.7;
+    // The customary value. Larger is nearer to L1: more bias, and nearer to convex.
+    private const double DefaultGamma = 3.7;
+
+    private readonly double gamma = given ?? DefaultGamma;
     private double unit = 1;
 
     public override string Name => "scad";
@@ -14,13 +19,17 @@ internal sealed class ScadPenalty(double? given) : SeparablePenalty
 
     public override double Value(double magnitude, double lambda, double stepSize)
     {
-        double knot = lambda / unit, x = Math.Min(magnitude, gamma * knot);
+        double knot = lambda / unit;
+        double x = Math.Min(magnitude, gamma * knot);
         return x <= knot ? lambda * x : lambda * x - unit * (x - knot) * (x - knot) / (2 * (gamma - 1));
     }
 
     public override double Shrink(double magnitude, double lambda, double stepSize)
     {
-        double knot = lambda / unit, t = stepSize * unit, w = stepSize * lambda, soft = Math.Max(magnitude - w, 0);
+        double knot = lambda / unit;
+        double t = stepSize * unit;
+        double w = stepSize * lambda;
+        double soft = Math.Max(magnitude - w, 0);
         if (t >= gamma - 1)
             return Better(Math.Min(soft, knot), Math.Max(magnitude, gamma * knot), magnitude, lambda, stepSize);
         return soft <= knot ? soft : Math.Min(((gamma - 1) * magnitude - gamma * w) / (gamma - 1 - t), magnitude);
@@ -28,7 +37,8 @@ internal sealed class ScadPenalty(double? given) : SeparablePenalty
 
     internal override void FitTo(DataScale scale) => unit = scale.SquaredColumnNorm;
 
-    internal override double DeadZone(double lambda, double step) => lambda * Math.Min(step, Math.Sqrt(step * (gamma + 1) / unit));
+    internal override double DeadZone(double lambda, double step) =>
+        lambda * Math.Min(step, Math.Sqrt(step * (gamma + 1) / unit));
 
     internal override double LambdaAt(double threshold, double step) => threshold / DeadZone(1, step);
 
@@ -48,7 +58,8 @@ internal sealed class ScadPenalty(double? given) : SeparablePenalty
         [MethodImpl(Jit.Inline)]
         public V Shrink<V>(V a, V lambda, V step) where V : unmanaged, ILanes<V>
         {
-            V soft = V.Max(a - step * lambda, default), beyondKnot = V.Max(soft - lambda * V.Of(knotPerLambda), default);
+            V soft = V.Max(a - step * lambda, default);
+            V beyondKnot = V.Max(soft - lambda * V.Of(knotPerLambda), default);
             return V.Select(a > lambda * V.Of(identityPerLambda), a, V.MultiplyAdd(beyondKnot, V.Of(extraSlope), soft));
         }
     }
