@@ -8,6 +8,7 @@ namespace HpcSparse;
 public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private Binding? idle;
+    private (int Threads, Backend Backend, string? BlasLibrary) products = (1, Backend.Managed, null);
 
     // Under MPI a rank may have no columns, and so an operator built on the adjoint of its block no rows.
     private protected LinearOperator(int rows, int columns, bool isComplex, bool mayHaveNoRows = false)
@@ -29,6 +30,12 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     /// <summary>‖A‖₂, or a close upper bound, if that is known without any product; otherwise null.</summary>
     public virtual double? Norm => null;
+
+    /// <summary>Whether this is a dense or sparse matrix, whose entries <see cref="CopyColumn"/> can read.</summary>
+    public bool IsStored => this is DenseOperator<T> or SparseOperator<T>;
+
+    /// <summary>Whether this is a sparse matrix, whose nonzeros <see cref="SparseMatrix.ToCsc"/> can read.</summary>
+    public bool IsSparse => this is SparseOperator<T>;
 
     internal int Parts => IsComplex ? 2 : 1;
 
@@ -71,6 +78,40 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         Return(binding);
     }
 
+    /// <summary>
+    /// The same operator, sharing its entries, whose own <see cref="Apply"/> and <see cref="ApplyAdjoint"/> use this
+    /// backend and these threads instead of one managed thread. Solvers, and operators made from it, do not follow it.
+    /// </summary>
+    /// <param name="backend">What multiplies dense matrices.</param>
+    /// <param name="threads">The most threads to use. 0 means one for each CPU that the process may use.</param>
+    /// <param name="blasLibrary">The path of the BLAS library to use.</param>
+    /// <exception cref="BackendUnavailableException">The backend or the library cannot be loaded.</exception>
+    public LinearOperator<T> WithBackend(Backend backend, int threads = 0, string? blasLibrary = null)
+    {
+        Require.That(Enum.IsDefined(backend), (int)backend, "one of the backends", nameof(backend));
+        var copy = (LinearOperator<T>)MemberwiseClone();
+        copy.products = (Require.AtLeast(threads, 0), backend, blasLibrary);
+        copy.idle = copy.Bind();
+        return copy;
+    }
+
+    /// <summary>Copies a column of a stored matrix, or a run of its rows, zeros included.</summary>
+    /// <param name="column">The column, from 0.</param>
+    /// <param name="destination">Receives as many entries as it has room for; complex ones take two values.</param>
+    /// <param name="firstRow">The row of the first entry.</param>
+    /// <exception cref="InvalidOperationException"><see cref="IsStored"/> is false.</exception>
+    public void CopyColumn(int column, Span<T> destination, int firstRow = 0)
+    {
+        if (!IsStored)
+            throw new InvalidOperationException("Only a dense or sparse matrix has columns to copy, not an operator.");
+        RequireRun(column, firstRow, destination.Length, nameof(destination));
+        if (this is SparseOperator<T> sparse)
+            SparseMatrix.CopyColumn(sparse, column, firstRow, destination);
+        else
+            ((DenseOperator<T>)this).View.Column(column).Slice(firstRow * Parts, destination.Length).CopyTo(destination);
+        GC.KeepAlive(this);
+    }
+
     /// <summary>The operator Aᴴ.</summary>
     public virtual LinearOperator<T> Adjoint() => new AdjointOperator<T>(this);
 
@@ -104,6 +145,27 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     internal string Describe() => $"{Rows}×{Columns}{(IsComplex ? ", complex, two values each" : "")}";
 
+    /// <summary>Refuses values that are not whole entries within one column.</summary>
+    internal void RequireRun(int column, int firstRow, int length, string name)
+    {
+        if ((uint)column >= (uint)Columns)
+            throw Require.Invalid(nameof(column), $"column must be from 0 to {Columns - 1}, but it is {column}.");
+        RequireRows(firstRow, length, Parts, name);
+    }
+
+    /// <summary>Refuses values that do not fill a whole number of the rows from this one on.</summary>
+    internal void RequireRows(int firstRow, int length, int valuesPerRow, string name)
+    {
+        if ((uint)firstRow > (uint)Rows)
+            throw Require.Invalid(nameof(firstRow), $"firstRow must be from 0 to {Rows}, but it is {firstRow}.");
+        int left = Rows - firstRow;
+        if (length % valuesPerRow != 0 || length / valuesPerRow > left)
+        {
+            throw Require.Invalid(
+                name, $"{name} must hold {valuesPerRow} for each of at most {left} rows, but it holds {length} values.");
+        }
+    }
+
     private Binding Rent(ReadOnlySpan<T> x, ReadOnlySpan<T> y)
     {
         if (x.Length != InputLength || y.Length != OutputLength)
@@ -113,9 +175,12 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         }
         if (x.Overlaps(y))
             throw Require.Invalid(nameof(y), $"x and y must not overlap.");
-        if (Interlocked.Exchange(ref idle, null) is { } binding)
-            return binding;
-        var context = new ComputeContext(1, Backend.Managed);
+        return Interlocked.Exchange(ref idle, null) ?? Bind();
+    }
+
+    private Binding Bind()
+    {
+        var context = new ComputeContext(products.Threads, products.Backend, products.BlasLibrary);
         return new(Plan(context), context);
     }
 

@@ -60,6 +60,18 @@ public sealed partial class ManualTests
     }
 
     [Fact]
+    public void PieceByPiece()
+    {
+        var builder = new DenseMatrixBuilder<double>(rows: 3, columns: 2);
+        builder.SetRows(0, [1, 2, 3, 4]);
+        builder.SetColumn(1, [6], firstRow: 2);
+        var a = builder.Build();
+        double[] column = new double[a.Rows];
+        a.CopyColumn(1, column);
+        Assert.Equal([2.0, 4, 6], column);
+    }
+
+    [Fact]
     public void SampledCosines()
     {
         var random = new SeededRandom(1);

@@ -83,6 +83,32 @@ public static class SparseMatrix
         return new SparseOperator<T>(rows, starts, sortedRows.AsMemory(0, count), sums.AsMemory(0, count * parts), isComplex);
     }
 
+    /// <summary>Copies a sparse matrix out as <see cref="FromCsc"/> takes it. Each column's rows strictly rise.</summary>
+    /// <param name="matrix">An operator whose <see cref="LinearOperator{T}.IsSparse"/> is true.</param>
+    public static (int[] ColumnStarts, int[] RowIndices, T[] Values) ToCsc<T>(LinearOperator<T> matrix)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(matrix);
+        if (matrix is not SparseOperator<T> { View: var view })
+            throw Require.Invalid(nameof(matrix), $"matrix must be sparse, but it is dense or an operator.");
+        var arrays = (view.Starts.Span.ToArray(), view.RowIndices.Span.ToArray(), view.Values.Span.ToArray());
+        GC.KeepAlive(matrix);
+        return arrays;
+    }
+
+    internal static void CopyColumn<T>(SparseOperator<T> matrix, int column, int firstRow, Span<T> destination)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var rows = matrix.View.RowsOf(column);
+        var values = matrix.View.ValuesOf(column);
+        int parts = matrix.Parts, endRow = firstRow + destination.Length / parts;
+        int found = rows.BinarySearch(firstRow);
+        destination.Clear();
+        for (int k = found < 0 ? ~found : found; k < rows.Length && rows[k] < endRow; k++)
+            values.Slice(k * parts, parts).CopyTo(destination[((rows[k] - firstRow) * parts)..]);
+        GC.KeepAlive(matrix);
+    }
+
     private static void CheckEntries(ReadOnlySpan<int> indices, int bound, int values, bool isComplex, string name)
     {
         Require.Length(values, (long)indices.Length * (isComplex ? 2 : 1), nameof(values), $"{name} lists {indices.Length} entries");
