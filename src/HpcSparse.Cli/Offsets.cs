@@ -1,4 +1,4 @@
-using HpcSparse.Operators;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
@@ -14,11 +14,18 @@ internal static class Offsets
     /// <summary>Whether rounding may have cost some column its variation.</summary>
     public static bool AreLarge<T>(LinearOperator<T> a) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        bool found = false;
-        for (int j = 0; j < a.Columns && !a.IsComplex && !found; j++)
-            found = LargeMean(StoredValues(a, j), a.Rows) != 0;
-        GC.KeepAlive(a);
-        return found;
+        if (a.IsComplex)
+            return false;
+        var sparse = CompressedColumns<T>.Of(a);
+        var column = new T[sparse is null ? a.Rows : 0];
+        for (int j = 0; j < a.Columns; j++)
+        {
+            if (sparse is null)
+                a.CopyColumn(j, column);
+            if (LargeMean<T>(sparse is null ? column : sparse.Values.AsSpan(ValuesOf(sparse, j, a.Parts)), a.Rows) != 0)
+                return true;
+        }
+        return false;
     }
 
     /// <summary>The real matrix in the precision <typeparamref name="T"/>, less its large column means.</summary>
@@ -26,33 +33,45 @@ internal static class Offsets
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] means = new double[a.Columns];
-        var rounded = a is SparseOperator<double> sparse ? Like<T>(sparse) : DenseOperator<T>.Allocate(a.Rows, a.Columns, a.IsComplex);
+        if (CompressedColumns<double>.Of(a) is { } sparse)
+        {
+            var values = new T[sparse.Values.Length];
+            for (int j = 0; j < a.Columns; j++)
+            {
+                var range = ValuesOf(sparse, j, a.Parts);
+                means[j] = Center(a, sparse.Values.AsSpan(range), values.AsSpan(range));
+            }
+            var matrix = SparseMatrix.FromCsc<T>(a.Rows, a.Columns, sparse.Starts, sparse.RowIndices, values, a.IsComplex);
+            return (matrix, means);
+        }
+        var dense = new DenseMatrixBuilder<T>(a.Rows, a.Columns, a.IsComplex);
+        double[] precise = new double[a.OutputLength];
+        var rounded = new T[precise.Length];
         for (int j = 0; j < a.Columns; j++)
         {
-            var from = StoredValues(a, j);
-            var to = StoredValues(rounded, j);
-            means[j] = a.IsComplex ? 0 : LargeMean(from, a.Rows);
-            for (int i = 0; i < from.Length; i++)
-                to[i] = T.CreateTruncating(from[i] - means[j]);
+            a.CopyColumn(j, precise);
+            means[j] = Center<T>(a, precise, rounded);
+            dense.SetColumn(j, rounded);
         }
-        GC.KeepAlive(a);
-        return (rounded, means);
+        return (dense.Build(), means);
     }
 
-    private static LinearOperator<T> Like<T>(SparseOperator<double> a) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <summary>Rounds one column's stored values, less their mean if that is large. Returns what it took out.</summary>
+    private static double Center<T>(LinearOperator<double> a, ReadOnlySpan<double> precise, Span<T> rounded)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        int[] starts = a.View.Starts.Span.ToArray();
-        int[] rows = new int[starts[^1]];
-        for (int j = 0; j < a.Columns; j++)
-            a.View.RowsOf(j).CopyTo(rows.AsSpan(starts[j]));
-        return new SparseOperator<T>(a.Rows, starts, rows, new T[a.View.Values.Length], a.IsComplex);
+        double mean = a.IsComplex ? 0 : LargeMean(precise, a.Rows);
+        for (int i = 0; i < precise.Length; i++)
+            rounded[i] = T.CreateTruncating(precise[i] - mean);
+        return mean;
     }
 
-    private static Span<T> StoredValues<T>(LinearOperator<T> a, int column) where T : unmanaged, IFloatingPointIeee754<T> =>
-        a is SparseOperator<T> sparse ? sparse.View.ValuesOf(column) : ((DenseOperator<T>)a).View.Column(column);
+    private static Range ValuesOf<T>(CompressedColumns<T> sparse, int column, int parts)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
+        (sparse.Starts[column] * parts)..(sparse.Starts[column + 1] * parts);
 
     // A sparse column with a zero in it has a spread of its mean's size over √rows at least, and is left alone.
-    private static double LargeMean<T>(Span<T> column, int rows) where T : unmanaged, IFloatingPointIeee754<T>
+    private static double LargeMean<T>(ReadOnlySpan<T> column, int rows) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (column.Length < rows)
             return 0;

@@ -1,3 +1,4 @@
+using HpcSparse.Experiments;
 using HpcSparse.IO;
 using HpcSparse.Mpi;
 
@@ -15,7 +16,9 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
 
     public ProblemInput(string matrix, string? measurements, int groupSize, bool hasIntercept, Terminal terminal, Communicator? world)
     {
-        (this.terminal, this.world, this.groupSize) = (terminal, world, groupSize);
+        this.terminal = terminal;
+        this.world = world;
+        this.groupSize = groupSize;
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
         FileArgument aFile = default, bFile = default;
@@ -54,7 +57,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>The columns of all ranks.</summary>
     public int Columns { get; private set; }
 
-    private Reducer Ranks => world?.Reducer ?? Reducer.Local;
+    private RankGroup Ranks => MpiRanks.Of(world);
 
     /// <summary>A warm start for each right-hand side, end to end.</summary>
     public T[] ReadStart(string text)
@@ -65,7 +68,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
             var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
             var shape = data.Matrix;
             if ((shape.IsComplex && !A.IsComplex) || (long)shape.Rows * shape.Columns != (long)Columns * Count || (shape.Rows != Columns && (shape.Rows, Count) != (1, 1)))
-                throw new UsageException($"--x0 must be {Columns}×{Count}{(A.IsComplex ? "" : " and real")}, but {text} is {shape.Describe()}.");
+                throw new UsageException($"--x0 must be {Columns}×{Count}{(A.IsComplex ? "" : " and real")}, but {text} is {Describe(shape)}.");
             own = [.. Values(data).Chunk(Columns * A.Parts).SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
         });
         return own;
@@ -79,30 +82,37 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
             var data = FileArgument.ForReading(text).Preferring(["weights", "w"]).Read<double>(terminal);
             var shape = data.Matrix;
             own = shape.IsComplex || Math.Min(shape.Rows, shape.Columns) != 1 || Math.Max(shape.Rows, shape.Columns) != Columns / groupSize
-                ? throw new UsageException($"--weights must be a real vector of {Columns / groupSize} values, but {text} is {shape.Describe()}.")
+                ? throw new UsageException($"--weights must be a real vector of {Columns / groupSize} values, but {text} is {Describe(shape)}.")
                 : data.ToArray()[(firstColumn / groupSize)..][..(A.Columns / groupSize)];
         });
         return own;
     }
 
-    /// <summary>Puts back into each intercept the offsets that were taken out on reading.</summary>
+    /// <summary>Each solution's intercept, with the offsets put back that were taken out on reading.</summary>
     /// <param name="reports">One for each solution.</param>
     /// <param name="x">This rank's parts of the solutions, end to end.</param>
-    public void RestoreIntercepts(SolveReport[] reports, T[] x)
+    /// <returns>Null if none were taken out.</returns>
+    public double[]? Intercepts(SolveReport[] reports, T[] x)
     {
-        for (int k = 0; k < reports.Length && offsetsOfB.Length > 0; k++)
+        if (offsetsOfB.Length == 0)
+            return null;
+        double[] shifts = new double[reports.Length];
+        for (int k = 0; k < reports.Length; k++)
         {
-            double shift = 0;
             for (int j = 0; j < offsetsOfA.Length; j++)
-                shift += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
-            double offset = offsetsOfB[offsetsOfB.Length == 1 ? 0 : k];
-            reports[k] = reports[k] with { Intercept = reports[k].Intercept + offset - Ranks.Sum(shift) };
+                shifts[k] += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
         }
+        Ranks.Sum(shifts);
+        return [.. reports.Select((report, k) => report.Intercept + offsetsOfB[k % offsetsOfB.Length] - shifts[k])];
     }
 
     /// <summary>Puts the ranks' parts of each vector together, on the first rank.</summary>
     public T[] Gather(T[] x, int count) =>
         world is null ? x : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
+
+    private static string Describe<TValue>(LinearOperator<TValue> a)
+        where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
+        $"{a.Rows}×{a.Columns}{(a.IsComplex ? ", complex, two values each" : "")}";
 
     private static string WhyBothAreNeeded(string path) => DataFile.ListNames(path) is { Count: > 1 } names
         ? $"Cannot tell which of {string.Join(", ", names.Take(50))} in {path} are A and b. Name them: {path}:NAME {path}:NAME."
@@ -113,8 +123,9 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         T[] values = data.ToArray();
         if (data.Matrix.IsComplex == A.IsComplex)
             return values;
-        var pairs = new T[Require.Fits(2L * values.Length, "b")];
-        FilterKernels<T>.Best.Zip(values, new T[values.Length], pairs);
+        var pairs = new T[Limits.RequireLength(2L * values.Length, "b")];
+        for (int i = 0; i < values.Length; i++)
+            pairs[2 * i] = values[i];
         return pairs;
     }
 
@@ -145,7 +156,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         if (source is not NpyFile npy || file.Name is not null)
             throw new UsageException($"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
         Columns = npy.Shape.Columns;
-        Require.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
+        Expect.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
         var (first, count) = world!.ShareOf(Columns / groupSize);
         firstColumn = first * groupSize;
         return count == 0 ? null : npy.ReadColumns<TRead>(firstColumn, count * groupSize).Matrix;

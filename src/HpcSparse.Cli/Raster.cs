@@ -1,6 +1,5 @@
 using HpcSparse.Experiments;
 using HpcSparse.IO;
-using HpcSparse.Operators;
 
 namespace HpcSparse.Cli;
 
@@ -28,8 +27,7 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
             return ImageFile.Read<T>(file.Path);
         var array = file.Read<T>(terminal);
         var shape = array.Matrix;
-        T[] byColumn = array.ToArray(), byRow = new T[byColumn.Length];
-        InterleavedPlan<T>.Interleave(byColumn, shape.Parts, shape.Columns, byRow);
+        T[] byRow = Interleave(array.ToArray(), shape.Columns, shape.Parts);
         if (scaleIntegers && array.FullScale != 1)
             System.Numerics.Tensors.TensorPrimitives.Divide<T>(byRow, T.CreateTruncating(array.FullScale), byRow);
         return new(shape.Columns == 1 ? new(shape.Rows) : new(shape.Rows, shape.Columns), [byRow], shape.IsComplex) { IsColumn = shape.Columns == 1, IsVector = array.IsVector };
@@ -71,8 +69,7 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
         {
             AtomicFile.Write(file.Path, stream =>
             {
-                T[] pixels = new T[Channels.Length * Channels[0].Length];
-                InterleavedPlan<T>.Interleave([.. Channels.SelectMany(channel => channel)], IsComplex ? 2 : 1, Channels.Length, pixels);
+                T[] pixels = Interleave([.. Channels.SelectMany(each => each)], Channels.Length, IsComplex ? 2 : 1);
                 NpyFile.WriteHeader(stream, NpyFile.Descriptor<T>(IsComplex), isFortran: false, Grid.Height, Grid.Width, Channels.Length);
                 NpyFile.WriteValues<T>(stream, pixels);
             });
@@ -95,5 +92,18 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
         var (black, white) = PixelBits > 0 ? (0, 1) : (sorted[sorted.Length / 200], sorted[^(1 + sorted.Length / 200)]);
         Picture Of(string title, Raster<T> raster) => new(title, Grid, [.. raster.Channels.Select((_, channel) => raster.Shades(channel))], black, white);
         return [Of("data", before), Of("restored", this)];
+    }
+
+    /// <summary>From vectors laid end to end, the first entry of each, then the second of each, and so on.</summary>
+    private static T[] Interleave(T[] endToEnd, int vectors, int parts)
+    {
+        var result = new T[endToEnd.Length];
+        int length = endToEnd.Length / vectors;
+        for (int k = 0; k < vectors; k++)
+        {
+            for (int i = 0; i < length; i += parts)
+                endToEnd.AsSpan(k * length + i, parts).CopyTo(result.AsSpan(i * vectors + k * parts));
+        }
+        return result;
     }
 }

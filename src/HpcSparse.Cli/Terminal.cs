@@ -39,7 +39,7 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
     {
         AggregateException { InnerException: { } inner } => Explain(inner),
         OperationCanceledException => "Interrupted.",
-        ArgumentException => Require.PlainMessage(error),
+        ArgumentException => IO.BadArgument.PlainMessage(error),
         UsageException or IOException or InvalidDataException or UnauthorizedAccessException or BackendUnavailableException => error.Message,
         OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",
         _ => null,

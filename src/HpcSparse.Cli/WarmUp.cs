@@ -20,8 +20,9 @@ internal static class WarmUp
 
     private static void Report(bool asJson)
     {
-        IO.NpyFile.Write(Stream.Null, new IO.DataArray<double>(Operators.DenseOperator<double>.Allocate(1, 1, isComplex: false), isVector: true));
-        var summary = new RunSummary([new() { Penalty = "" }], isMany: false, 0.5, 0.5, 0.5, []);
+        var vector = new IO.DataArray<double>(new DenseMatrixBuilder<double>(1, 1).Build(), isVector: true);
+        IO.NpyFile.Write(Stream.Null, vector);
+        var summary = new RunSummary([default], isMany: false, 0.5, 0.5, 0.5, []);
         _ = asJson ? summary.ToJson() : summary.ToText();
     }
 

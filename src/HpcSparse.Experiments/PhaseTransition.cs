@@ -1,5 +1,3 @@
-using HpcSparse.Selection;
-
 namespace HpcSparse.Experiments;
 
 /// <summary>A method, and how it is told of the problem.</summary>
@@ -17,10 +15,10 @@ internal sealed record Contender(string Name, SolveOptions Options)
     /// <summary>The default solve is told nothing, methods that need the sparsity get it, and the rest get the noise norm.</summary>
     public SolveOptions For(RandomProblem problem)
     {
-        if (Recipe.IsOpen(Options))
+        if (Options is { Method: Method.Auto, Penalty: null, Weights.IsEmpty: true })
             return Options;
         int sparsity = problem.X.Count(value => value != 0);
-        bool needsSparsity = Recipe.TakesSparsity(Options.Method);
+        bool needsSparsity = Vocabulary.TakesSparsity(Options.Method);
         return Options with
         {
             Strength = needsSparsity ? Strength.Sparsity(Math.Max(sparsity, (int)Math.Min(Allowance * sparsity, 0.9 * problem.B.Length))) : Strength.NoiseNorm(Math.Max(problem.NoiseNorm, 1e-5 * RandomProblem.Norm(problem.B))),

@@ -18,24 +18,26 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
     }
 
     /// <summary>Column-major entries with unit columns. Neighbouring columns have the given correlation.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double[] GaussianEntries(int rows, int columns, ref SeededRandom random, double correlation = 0)
     {
-        double[] entries = new double[Require.Fits((long)Require.AtLeast(rows, 1) * Require.AtLeast(columns, 1), nameof(columns))];
+        long length = (long)Expect.AtLeast(rows, 1) * Expect.AtLeast(columns, 1);
+        Expect.That(length <= Array.MaxLength, length, $"at most {Array.MaxLength}", "rows × columns");
+        double[] entries = new double[length];
         random.FillNormal<double>(entries);
         for (int i = rows; i < entries.Length && correlation != 0; i++)
             entries[i] = correlation * entries[i - rows] + Math.Sqrt(1 - correlation * correlation) * entries[i];
         for (int j = 0; j < columns; j++)
         {
             var column = entries.AsSpan(j * rows, rows);
-            VectorKernels<double>.Best.Scale(1 / Norm(column), column, column);
+            TensorPrimitives.Multiply(column, 1 / Norm(column), column);
         }
         return entries;
     }
 
     public static double[] SparseVector(int length, int sparsity, ref SeededRandom random, bool signsOnly = false)
     {
-        Require.That(sparsity >= 0 && sparsity <= length, sparsity, $"from 0 to {length}");
+        Expect.That(sparsity >= 0 && sparsity <= length, sparsity, $"from 0 to {length}");
         double[] x = new double[length];
         for (int k = 0; k < sparsity; k++)
             x[k] = signsOnly ? Math.CopySign(1, random.NextNormal()) : random.NextNormal();
@@ -54,29 +56,36 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
     /// <summary>Measures x, with Gaussian noise whose norm is a share of ‖Ax‖.</summary>
     public static RandomProblem Measure(LinearOperator<double> a, double[] x, double noise, ref SeededRandom random)
     {
-        double[] b = new double[a.OutputLength], error = new double[b.Length];
+        double[] b = new double[a.Rows * (a.IsComplex ? 2 : 1)], error = new double[b.Length];
         a.Apply(x, b);
         random.FillNormal<double>(error);
-        double noiseNorm = Require.NonNegative(noise) * Norm(b);
+        double noiseNorm = Expect.That(noise >= 0, noise, "a finite number of at least 0") * Norm(b);
         TensorPrimitives.MultiplyAdd(error, noiseNorm / Norm(error), b, b);
         return new(a, x, b, noiseNorm);
     }
 
-    public static double Norm(ReadOnlySpan<double> x) => Math.Sqrt(VectorKernels<double>.Best.SquaredNorm(x));
+    public static double Norm(ReadOnlySpan<double> x) => Math.Sqrt(Sums.Dot(x, x));
 
-    public static double RelativeError(ReadOnlySpan<double> estimate, ReadOnlySpan<double> truth) =>
-        Math.Sqrt(VectorKernels<double>.Best.SquaredDistance(estimate, truth)) / Norm(truth);
+    public static double RelativeError(ReadOnlySpan<double> estimate, ReadOnlySpan<double> truth)
+    {
+        double[] difference = new double[estimate.Length];
+        TensorPrimitives.Subtract(estimate, truth[..estimate.Length], difference);
+        return Norm(difference) / Norm(truth);
+    }
 
     /// <summary>The signal-to-noise ratio, in dB, of a relative error.</summary>
     public static double Decibels(double relativeError) => -20 * Math.Log10(relativeError);
 
-    /// <summary>Rescales a dense A, in place, to this spectral norm, and b with it.</summary>
+    /// <summary>Rescales a real dense A to this spectral norm, and b with it.</summary>
     public RandomProblem WithNorm(double norm)
     {
         double factor = norm / A.EstimateNorm(1e-5);
+        double[] entries = new double[A.Rows * A.Columns];
         for (int j = 0; j < A.Columns; j++)
-            VectorKernels<double>.Best.Scale(factor, ((Operators.DenseOperator<double>)A).View.Column(j), ((Operators.DenseOperator<double>)A).View.Column(j));
-        return this with { B = [.. B.Select(value => factor * value)], NoiseNorm = factor * NoiseNorm };
+            A.CopyColumn(j, entries.AsSpan(j * A.Rows, A.Rows));
+        TensorPrimitives.Multiply(entries, factor, entries);
+        var scaled = DenseMatrix.FromColumnMajor(entries, A.Rows, A.Columns);
+        return new(scaled, X, [.. B.Select(value => factor * value)], factor * NoiseNorm);
     }
 
     public double Error(ReadOnlySpan<double> estimate) => RelativeError(estimate, X);

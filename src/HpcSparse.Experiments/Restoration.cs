@@ -1,4 +1,4 @@
-using HpcSparse.Operators;
+using System.Numerics.Tensors;
 
 namespace HpcSparse.Experiments;
 
@@ -8,7 +8,11 @@ internal sealed record Basis<T>(LinearOperator<T> Analysis, Grid CoarseBand = de
     public static Basis<T> Wavelet(Grid grid, int order, int? levels)
     {
         int count = levels ?? Math.Clamp(BitOperations.Log2((uint)Math.Max(grid.Height, grid.Width)) - 2, 1, 4);
-        return new(Operator.Wavelet<T>(grid, order, count), WaveletOperator<T>.CoarseBand(grid, count));
+        var analysis = Operator.Wavelet<T>(grid, order, count);
+        var band = grid;
+        for (int level = 0; level < count; level++)
+            band = new((band.Height + 1) / 2, (band.Width + 1) / 2);
+        return new(analysis, band);
     }
 }
 
@@ -25,13 +29,16 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
 
     public Restoration(Grid grid, bool isDataComplex, bool isSpectrum, Basis<T> basis, LinearOperator<T>? blur, bool[]? observed)
     {
-        (this.grid, this.isDataComplex, this.observed) = (grid, isDataComplex, observed);
+        this.grid = grid;
+        this.isDataComplex = isDataComplex;
+        this.observed = observed;
         blurGain = blur is null ? null : blur.Norm ?? blur.EstimateNorm(1e-2);
         IsResultComplex = isDataComplex || isSpectrum;
         bool isComplex = IsResultComplex || basis.Analysis.IsComplex;
         LinearOperator<T> Matching(LinearOperator<T> part) => isComplex ? part.AsComplex() : part;
         synthesis = Matching(basis.Analysis.Adjoint());
-        (sampling, fourier) = (observed is null ? null : Matching(Operator.Sampling<T>(observed)), isSpectrum ? Operator.Fourier<T>(grid) : null);
+        sampling = observed is null ? null : Matching(Operator.Sampling<T>(observed));
+        fourier = isSpectrum ? Operator.Fourier<T>(grid) : null;
         A = new[] { blur, fourier, sampling }.OfType<LinearOperator<T>>().Aggregate(synthesis, (inner, outer) => outer * inner);
         if (basis.CoarseBand.Count == 0)
             return;
@@ -56,7 +63,11 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
         for (int i = 0; i < data.Length; i++)
         {
             if (!T.IsFinite(data[i]) && observed?[i / parts] != false)
-                throw Require.NonFiniteEntry("DATA", data[i], i / parts / grid.Width, i / parts % grid.Width);
+            {
+                var (row, column) = Math.DivRem(i / parts, grid.Width);
+                string entry = $"the entry at row {row}, column {column} (counting from 0)";
+                throw Expect.Invalid("DATA", $"DATA must be finite, but {entry} is {data[i]}.");
+            }
         }
         if (A.IsComplex && !isDataComplex)
             data = [.. data.SelectMany(value => new[] { value, T.Zero })];
@@ -67,8 +78,13 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
     /// The penalty when no strength is given. Under a blur, ℓ1 alone guesses at the details that were wiped out. An elastic
     /// net whose two parts pull equally at the brightest sample gives a better picture, in a tenth of the steps.
     /// </summary>
-    public Penalty PenaltyFor(T[][] measurements) =>
-        measurements.Max(b => VectorKernels<T>.Best.LargestMagnitude(b)) / blurGain is > 0 and double peak && fourier is null ? Penalty.ElasticNet(peak / (1 + peak)) : Penalty.L1;
+    public Penalty PenaltyFor(T[][] measurements)
+    {
+        double brightest = measurements.Max(b => Math.Abs(double.CreateTruncating(TensorPrimitives.MaxMagnitude<T>(b))));
+        return fourier is null && brightest / blurGain is > 0 and double peak
+            ? Penalty.ElasticNet(peak / (1 + peak))
+            : Penalty.L1;
+    }
 
     public T[] Synthesize(T[] coefficients) => InResultForm(Through(synthesis, coefficients));
 
@@ -77,7 +93,7 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
 
     private static T[] Through(LinearOperator<T>? a, T[] x)
     {
-        T[] y = a is null ? x : new T[a.OutputLength];
+        T[] y = a is null ? x : new T[a.Rows * (a.IsComplex ? 2 : 1)];
         a?.Apply(x, y);
         return y;
     }

@@ -79,7 +79,12 @@ internal static class SquaredNormsStudy
             List<double> errors = [];
             double[] x = new double[problem.X.Length];
             SparseSolver<double>? solver = null;
-            using (solver = SparseRecovery.Prepare(problem.A, settled with { Progress = _ => { solver!.Engine.CopyIterate(x); errors.Add(problem.Error(x)); } }))
+            void RecordError(SolveProgress _)
+            {
+                solver!.CopyCurrent(x);
+                errors.Add(problem.Error(x));
+            }
+            using (solver = SparseRecovery.Prepare(problem.A, settled with { Progress = RecordError }))
                 solver.Solve(problem.B, new double[x.Length]);
 
             // Timed apart, so that watching the error costs nothing.

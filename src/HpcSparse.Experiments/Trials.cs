@@ -3,7 +3,7 @@ namespace HpcSparse.Experiments;
 /// <summary>Runs seeded trials across threads and ranks. A trial depends on its number alone, so their count changes nothing.</summary>
 internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested = null, int Threads = 0)
 {
-    public Reducer Reducer { get; init; } = Reducer.Local;
+    public RankGroup Ranks { get; init; } = RankGroup.Alone;
 
     /// <summary>Told what is running and the share of it that is done.</summary>
     public Action<string, double>? Progress { get; init; }
@@ -23,21 +23,21 @@ internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested =
     public double[][][] Run<TPoint>(string label, IReadOnlyList<TPoint> points, int count, Func<TPoint, ulong, double[]> trial)
     {
         double[]?[] results = new double[points.Count * count][];
-        int[] own = [.. Enumerable.Range(0, results.Length).Where(i => i % Reducer.Ranks == Reducer.Rank)];
+        int[] own = [.. Enumerable.Range(0, results.Length).Where(i => i % Ranks.Size == Ranks.Rank)];
         int done = 0;
         var parallel = new ParallelOptions { MaxDegreeOfParallelism = Threads == 0 ? Environment.ProcessorCount : Threads };
-        Reducer.Together(() => Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(own, loadBalance: true), parallel, i =>
+        Ranks.Together(() => Parallel.ForEach(System.Collections.Concurrent.Partitioner.Create(own, loadBalance: true), parallel, i =>
         {
             results[i] = Cancellation.IsCancellationRequested ? null : trial(points[i / count], SeedOf(i % count));
             Progress?.Invoke(label, (double)Interlocked.Increment(ref done) / own.Length);
         }));
-        if (Reducer.Any(Cancellation.IsCancellationRequested))
+        if (Ranks.Any(Cancellation.IsCancellationRequested))
             throw new OperationCanceledException();
 
         // Each result has one owner and is zero elsewhere, so the sum is exact.
-        int width = (int)Reducer.Max(results.Max(result => result?.Length ?? 0));
+        int width = (int)Ranks.Max(results.Max(result => result?.Length ?? 0));
         double[] all = [.. results.SelectMany(result => result ?? new double[width])];
-        Reducer.Sum(all.AsSpan());
+        Ranks.Sum(all.AsSpan());
         return [.. all.Chunk(width).Chunk(count)];
     }
 

@@ -51,10 +51,11 @@ internal abstract class ArraySource : IDisposable
     {
     }
 
-    protected static Operators.DenseOperator<T> Allocate<T>(int rows, int columns, bool isComplex) where T : unmanaged, IFloatingPointIeee754<T>
+    protected static DenseMatrixBuilder<T> Allocate<T>(int rows, int columns, bool isComplex)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         Limits.RequireMemory((double)rows * columns * Unsafe.SizeOf<T>() * (isComplex ? 2 : 1));
-        return Operators.DenseOperator<T>.Allocate(rows, columns, isComplex);
+        return new(rows, columns, isComplex);
     }
 
     /// <summary>MATLAB's sparse form, whose arrays may have unused room at their ends.</summary>

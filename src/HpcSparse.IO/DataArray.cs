@@ -1,18 +1,20 @@
-using HpcSparse.Operators;
-
 namespace HpcSparse.IO;
 
 /// <summary>A vector or matrix from a file: dense or sparse, real or complex.</summary>
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
 public sealed class DataArray<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    internal DataArray(LinearOperator<T> matrix, bool isVector = false) => (Matrix, IsVector) = (matrix, isVector);
+    internal DataArray(LinearOperator<T> matrix, bool isVector = false)
+    {
+        Matrix = matrix;
+        IsVector = isVector;
+    }
 
     /// <summary>The values as an operator, with no copy. A vector is one column.</summary>
     public LinearOperator<T> Matrix { get; }
 
     /// <summary>Whether only the nonzero entries are stored.</summary>
-    public bool IsSparse => Matrix is SparseOperator<T>;
+    public bool IsSparse => Matrix.IsSparse;
 
     /// <summary>What the reader skipped or assumed, such as a header row or an index column.</summary>
     public IReadOnlyList<string> Notes { get; internal set; } = [];
@@ -28,26 +30,10 @@ public sealed class DataArray<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         long length = (long)Matrix.OutputLength * Matrix.Columns;
         Limits.RequireMemory((double)length * Unsafe.SizeOf<T>());
-        var values = new T[Require.Fits(length, "array")];
+        var values = new T[Limits.RequireLength(length, "array")];
         for (int j = 0; j < Matrix.Columns; j++)
-            CopyColumn(j, values.AsSpan(j * Matrix.OutputLength, Matrix.OutputLength));
+            Matrix.CopyColumn(j, values.AsSpan(j * Matrix.OutputLength, Matrix.OutputLength));
         return values;
-    }
-
-    internal void CopyColumn(int column, Span<T> destination)
-    {
-        if (Matrix is SparseOperator<T> { View: var sparse })
-        {
-            destination.Clear();
-            var rows = sparse.RowsOf(column);
-            for (int k = 0; k < rows.Length; k++)
-                sparse.ValuesOf(column).Slice(k * sparse.Parts, sparse.Parts).CopyTo(destination[(rows[k] * sparse.Parts)..]);
-        }
-        else
-        {
-            ((DenseOperator<T>)Matrix).View.Column(column).CopyTo(destination);
-        }
-        GC.KeepAlive(Matrix);
     }
 
     /// <summary>Each column in turn, in one buffer.</summary>
@@ -56,7 +42,7 @@ public sealed class DataArray<T> where T : unmanaged, IFloatingPointIeee754<T>
         var column = new T[Matrix.OutputLength];
         for (int j = 0; j < Matrix.Columns; j++)
         {
-            CopyColumn(j, column);
+            Matrix.CopyColumn(j, column);
             yield return column;
         }
     }

@@ -1,5 +1,4 @@
 using System.IO.Compression;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -32,12 +31,19 @@ public static class DataFile
     /// <param name="path">The file, whose extension picks the format.</param>
     /// <param name="matrix">From <see cref="DenseMatrix"/>, <see cref="SparseMatrix"/> or a file.</param>
     /// <param name="name">The variable's name, for .npz and .mat.</param>
-    public static void WriteMatrix<T>(string path, LinearOperator<T> matrix, string name = "A") where T : unmanaged, IFloatingPointIeee754<T> =>
-        Write(path, matrix is DenseOperator<T> or SparseOperator<T> ? new DataArray<T>(matrix) : throw Require.Invalid(nameof(matrix), $"matrix must be dense or sparse, but it is an operator."), name);
-
-    internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void WriteMatrix<T>(string path, LinearOperator<T> matrix, string name = "A")
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Real<T>.RequireSupported();
+        if (matrix is not { IsStored: true })
+            throw BadArgument.Named(nameof(matrix), $"matrix must be dense or sparse, but it is an operator.");
+        Write(path, new DataArray<T>(matrix), name);
+    }
+
+    internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (typeof(T) != typeof(float) && typeof(T) != typeof(double))
+            throw new NotSupportedException($"The number type must be float or double, but it is {typeof(T).Name}.");
         return Use(path, expectMatrix, source => source.Read<T>(source.Choose(name)));
     }
 
@@ -93,7 +99,7 @@ public static class DataFile
         }
         catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
         {
-            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : Require.PlainMessage(error).TrimEnd('.');
+            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : BadArgument.PlainMessage(error).TrimEnd('.');
             throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
         }
     }
@@ -101,10 +107,10 @@ public static class DataFile
     private static string FormatOf(string path, string name)
     {
         string format = Array.Find(Extensions, extension => path.EndsWith(extension, StringComparison.OrdinalIgnoreCase))
-            ?? throw Require.Invalid(nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
+            ?? throw BadArgument.Named(nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
         return IsVariableName(name)
             ? format
-            : throw Require.Invalid(nameof(name), $"A variable's name must be a letter and then up to 62 letters, digits and underscores, but it is {Cells.Quote(name)}.");
+            : throw BadArgument.Named(nameof(name), $"A variable's name must be a letter and then up to 62 letters, digits and underscores, but it is {Cells.Quote(name)}.");
     }
 
     private static void WriteText<T>(Stream stream, DataArray<T> array, string format) where T : unmanaged, IFloatingPointIeee754<T>

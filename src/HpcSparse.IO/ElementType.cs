@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -11,6 +10,9 @@ namespace HpcSparse.IO;
 internal readonly record struct ElementType(char Kind, int Size, bool BigEndian = false)
 {
     private const int ChunkBytes = 512 << 10;
+
+    // A band has enough rows that its transposition writes whole cache lines.
+    private const int UsualBandRows = 64, SmallestBandValues = 1 << 16, LargestBandBytes = 16 << 20;
 
     public double FullScale => Kind == 'f' || Size > 2 ? 1 : (1 << (8 * Size - (Kind == 'i' ? 1 : 0))) - 1;
 
@@ -63,53 +65,57 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
         return values;
     }
 
-    /// <summary>Fills a matrix from a stream in either order, with no second copy.</summary>
+    /// <summary>Fills a matrix from a stream that holds it row after row.</summary>
     /// <param name="stream">Positioned at the matrix's first entry.</param>
     /// <param name="matrix">What to fill.</param>
-    /// <param name="rowMajor">The stream's order.</param>
+    /// <param name="rows">Its number of rows.</param>
+    /// <param name="width">The values in one of them.</param>
     /// <param name="rowGap">Bytes to skip after each row, when only some columns are wanted.</param>
-    public void Fill<T>(Stream stream, DenseOperator<T> matrix, bool rowMajor, long rowGap = 0) where T : unmanaged, IFloatingPointIeee754<T>
+    public void FillRows<T>(Stream stream, DenseMatrixBuilder<T> matrix, int rows, int width, long rowGap)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        if (rowMajor)
-            FillRows(stream, matrix, rowGap);
-        else
-            FillColumns(stream, matrix);
-        GC.KeepAlive(matrix);
-    }
-
-    private void FillRows<T>(Stream stream, DenseOperator<T> matrix, long rowGap) where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        // Enough rows at once that the transposition writes whole cache lines.
-        int width = matrix.InputLength, band = (int)Math.Clamp((16L << 20) / Math.Max(1, (long)width * Unsafe.SizeOf<T>()), 1, Math.Max(64, 65536 / Math.Max(1, width)));
-        var rows = GC.AllocateUninitializedArray<T>(Math.Min(band, matrix.Rows) * width);
-        for (int top = 0; top < matrix.Rows && rows.Length > 0; top += band)
+        int wanted = Math.Max(UsualBandRows, SmallestBandValues / width);
+        int band = (int)Math.Clamp(LargestBandBytes / ((long)width * Unsafe.SizeOf<T>()), 1, wanted);
+        var buffer = GC.AllocateUninitializedArray<T>(Math.Min(band, rows) * width);
+        for (long top = 0; top < rows; top += band)
         {
-            var values = rows.AsSpan(0, Math.Min(band, matrix.Rows - top) * width);
-            for (int start = 0, step = rowGap == 0 ? values.Length : width; start < values.Length; start += step)
+            var values = buffer.AsSpan(0, (int)Math.Min(band, rows - top) * width);
+            int step = rowGap == 0 ? values.Length : width;
+            for (int start = 0; start < values.Length; start += step)
             {
                 Read(stream, values.Slice(start, step));
                 if (rowGap > 0)
                     stream.Seek(rowGap, SeekOrigin.Current);
             }
-            matrix.SetRows(top, values);
+            matrix.SetRows((int)top, values);
         }
     }
 
-    // Columns are padded apart in memory. A system call for each short one would cost more than copying them from a buffer.
-    private void FillColumns<T>(Stream stream, DenseOperator<T> matrix) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <summary>Fills a matrix from a stream that holds it column after column.</summary>
+    /// <param name="stream">Positioned at the matrix's first entry.</param>
+    /// <param name="matrix">What to fill.</param>
+    /// <param name="rows">Its number of rows.</param>
+    /// <param name="columns">Its number of columns.</param>
+    /// <param name="parts">The values in one entry.</param>
+    public void FillColumns<T>(Stream stream, DenseMatrixBuilder<T> matrix, int rows, int columns, int parts)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        int length = matrix.OutputLength, band = Math.Min(matrix.Columns, ChunkBytes / Size / Math.Max(1, length));
-        var buffer = band > 1 ? GC.AllocateUninitializedArray<T>(band * length) : [];
-        for (int j = 0; j < matrix.Columns; j++)
+        // Chunks stay in the cache and ignore where columns end, so a short column costs no system call of its own.
+        long total = (long)rows * columns;
+        int chunk = (int)Math.Min(total, ChunkBytes / Size / parts);
+        var buffer = GC.AllocateUninitializedArray<T>(chunk * parts);
+        for (long done = 0; done < total;)
         {
-            if (band <= 1)
+            var values = buffer.AsSpan(0, (int)Math.Min(chunk, total - done) * parts);
+            Read(stream, values);
+            while (!values.IsEmpty)
             {
-                Read(stream, matrix.View.Column(j));
-                continue;
+                var (column, row) = Math.DivRem(done, rows);
+                int count = (int)Math.Min(rows - row, values.Length / parts);
+                matrix.SetColumn((int)column, values[..(count * parts)], (int)row);
+                values = values[(count * parts)..];
+                done += count;
             }
-            if (j % band == 0)
-                Read(stream, buffer.AsSpan(0, Math.Min(band, matrix.Columns - j) * length));
-            buffer.AsSpan(j % band * length, length).CopyTo(matrix.View.Column(j));
         }
     }
 

@@ -1,5 +1,4 @@
 using HpcSparse.IO.Hdf5;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -93,6 +92,14 @@ internal sealed class Hdf5File : ArraySource
         return (int)Math.Min(wholeChunks, Math.Max(1, LargestSlab / lineLength));
     }
 
+    private static void SetColumns<T>(DenseMatrixBuilder<T> matrix, int first, int count, T[] values)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        int length = values.Length / count;
+        for (int j = 0; j < count; j++)
+            matrix.SetColumn(first + j, values.AsSpan(j * length, length));
+    }
+
     private DataArray<T> ReadDense<T>(Node node) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var attributes = new Attributes(node);
@@ -107,19 +114,18 @@ internal sealed class Hdf5File : ArraySource
         int slab = LinesPerSlab(dataset.Storage.Granule, lineLength);
         var matrix = Allocate<T>(rows, columns, dataset.Type.IsComplex);
         for (long first = 0; first < lines; first += slab)
-            Store(matrix, (int)first, packing.Read<T>(first * lineLength, Math.Min(slab, lines - first) * lineLength));
-        return new(matrix, isVector: shape.Length < 2)
+        {
+            int count = (int)Math.Min(slab, lines - first);
+            T[] values = packing.Read<T>(first * lineLength, count * lineLength);
+            if (isMatlab)
+                SetColumns(matrix, (int)first, count, values);
+            else
+                matrix.SetRows((int)first, values);
+        }
+        return new(matrix.Build(), isVector: shape.Length < 2)
         {
             FullScale = Math.Max(1, FullScale(packing, attributes)),
             Notes = [.. dataset.Storage.Notes, .. packing.Notes],
         };
-    }
-
-    private void Store<T>(DenseOperator<T> matrix, int first, T[] values) where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        if (!isMatlab)
-            matrix.SetRows(first, values);
-        for (int j = 0; isMatlab && j < values.Length / matrix.OutputLength; j++)
-            values.AsSpan(j * matrix.OutputLength, matrix.OutputLength).CopyTo(matrix.View.Column(first + j));
     }
 }

@@ -1,5 +1,4 @@
 using System.Text;
-using HpcSparse.Operators;
 using static HpcSparse.IO.MatHeader;
 using static HpcSparse.IO.MatVariable;
 
@@ -45,7 +44,7 @@ internal sealed class MatFile : ArraySource
     public static void Write<T>(Stream stream, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
-        var sparse = (a as SparseOperator<T>)?.View;
+        var sparse = CompressedColumns<T>.Of(a);
 
         // MATLAB's sparse matrices are always double.
         bool isSingle = typeof(T) == typeof(float) && sparse is null;
@@ -59,15 +58,15 @@ internal sealed class MatFile : ArraySource
         Element<int>(UInt32, [(sparse is not null ? SparseClass : isSingle ? SingleClass : DoubleClass) | (a.IsComplex ? ComplexFlag : 0), sparse is null ? 0 : (int)Math.Max(count, 1)]);
         Element<int>(Int32, [a.Rows, a.Columns]);
         Element<byte>(Int8, Encoding.ASCII.GetBytes(name));
-        if (sparse is { } view)
+        if (sparse is not null)
         {
-            Element<int>(Int32, view.RowIndices);
-            Element<int>(Int32, view.Starts);
+            Element<int>(Int32, sparse.RowIndices);
+            Element<int>(Int32, sparse.Starts);
         }
         for (int part = 0; part < a.Parts; part++)
         {
             NpyFile.WriteValues<int>(stream, [isSingle ? Single : Double, (int)partBytes]);
-            foreach (T[] values in sparse is { } stored ? [stored.Values.Span.ToArray()] : array.DenseColumns())
+            foreach (T[] values in sparse is null ? array.DenseColumns() : [sparse.Values])
             {
                 for (int i = part; i < values.Length; i += a.Parts)
                 {
@@ -79,7 +78,6 @@ internal sealed class MatFile : ArraySource
             }
             stream.Write(new byte[-partBytes & 7]);
         }
-        GC.KeepAlive(a);
 
         static long Padded(long bytes) => 8 + ((bytes + 7) & -8);
 
@@ -134,24 +132,40 @@ internal sealed class MatFile : ArraySource
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var (rows, columns) = Limits.RequireMatrix(header.Shape, header.IsComplex);
-        DenseOperator<T>? matrix = null;
-        for (int part = 0; part < (header.IsComplex ? 2 : 1); part++)
+        int parts = header.IsComplex ? 2 : 1;
+        var (type, data) = NextPart();
+        var matrix = Allocate<T>(rows, columns, header.IsComplex);
+        if (!header.IsComplex)
         {
-            var (type, bytes, data) = variable.Next();
-            long count = bytes / type.Size;
-            if (count != (long)rows * columns)
-                throw Limits.Bad($"the header claims {rows}×{columns} values, but the file holds {count}");
-            matrix ??= Allocate<T>(rows, columns, header.IsComplex);
-            var column = new T[rows];
+            type.FillColumns(data, matrix, rows, columns, parts);
+            return new(matrix.Build()) { FullScale = header.FullScale };
+        }
+
+        // All real parts come before the first imaginary one.
+        T[] values = new T[rows], pairs = new T[rows * parts];
+        for (int part = 0; part < parts; part++)
+        {
+            if (part > 0)
+                (type, data) = NextPart();
             for (int j = 0; j < columns; j++)
             {
-                type.Read<T>(data, column);
-                var to = matrix.View.Column(j);
-                for (int i = 0, step = matrix.Parts; i < column.Length; i++)
-                    to[i * step + part] = column[i];
+                type.Read<T>(data, values);
+                matrix.CopyColumn(j, pairs);
+                for (int i = 0; i < rows; i++)
+                    pairs[i * parts + part] = values[i];
+                matrix.SetColumn(j, pairs);
             }
         }
-        return new(matrix!) { FullScale = header.FullScale };
+        return new(matrix.Build()) { FullScale = header.FullScale };
+
+        (ElementType Type, Stream Data) NextPart()
+        {
+            var (element, bytes, content) = variable.Next();
+            long count = bytes / element.Size;
+            return count == (long)rows * columns
+                ? (element, content)
+                : throw Limits.Bad($"the header claims {rows}×{columns} values, but the file holds {count}");
+        }
     }
 
     private void CollectVariable(MatVariable variable, long offset)

@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Runtime.InteropServices;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -17,16 +16,19 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
     public static void Write<T>(TextWriter writer, DataArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
-        writer.WriteLine($"%%MatrixMarket matrix {(array.IsSparse ? "coordinate" : "array")} {(a.IsComplex ? "complex" : "real")} general");
-        if (a is SparseOperator<T> { View: var view })
+        string layout = array.IsSparse ? "coordinate" : "array", field = a.IsComplex ? "complex" : "real";
+        writer.WriteLine($"%%MatrixMarket matrix {layout} {field} general");
+        if (CompressedColumns<T>.Of(a) is var (starts, rowIndices, values))
         {
-            writer.WriteLine($"{a.Rows} {a.Columns} {view.RowIndices.Length}");
+            writer.WriteLine($"{a.Rows} {a.Columns} {rowIndices.Length}");
             for (int j = 0; j < a.Columns; j++)
             {
-                for (int k = view.Starts[j]; k < view.Starts[j + 1]; k++)
-                    writer.WriteLine($"{view.RowIndices[k] + 1} {j + 1} {Entry(view.Values.Slice(k * a.Parts, a.Parts))}");
+                for (int k = starts[j]; k < starts[j + 1]; k++)
+                {
+                    string entry = Entry(values.AsSpan(k * a.Parts, a.Parts));
+                    writer.WriteLine($"{rowIndices[k] + 1} {j + 1} {entry}");
+                }
             }
-            GC.KeepAlive(a);
             return;
         }
         writer.WriteLine($"{a.Rows} {a.Columns}");
@@ -36,7 +38,9 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
                 writer.WriteLine(Entry(column.AsSpan(i, a.Parts)));
         }
 
-        static string Entry(Span<T> value) => value.Length == 1 ? NumberText.Format(value[0]) : $"{NumberText.Format(value[0])} {NumberText.Format(value[1])}";
+        static string Entry(ReadOnlySpan<T> value) => value.Length == 1
+            ? NumberText.Format(value[0])
+            : $"{NumberText.Format(value[0])} {NumberText.Format(value[1])}";
     }
 
     public override DataArray<T> Read<T>(string? name)
@@ -58,7 +62,6 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
         if (isSparse)
             Limits.RequireSparse(rows, columns, count);
         var dense = isSparse ? null : Allocate<T>(rows, columns, isComplex);
-        dense?.View.Clear();
         List<int> rowIndices = [], columnIndices = [];
         List<T> values = [];
         for (long k = 0, row = skipped, column = 0; k < count; k++)
@@ -76,7 +79,7 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
         }
         if (TryNext())
             throw Limits.Bad($"line {lines.Number}: there are more entries than the {count} declared");
-        return new(dense ?? SparseMatrix.FromTriplets<T>(
+        return new(dense?.Build() ?? SparseMatrix.FromTriplets<T>(
             rows, columns, CollectionsMarshal.AsSpan(rowIndices), CollectionsMarshal.AsSpan(columnIndices), CollectionsMarshal.AsSpan(values), isComplex));
 
         void Add(int i, int j, double real, double imaginary)
@@ -84,7 +87,7 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
             ReadOnlySpan<T> pair = [T.CreateTruncating(real), T.CreateTruncating(imaginary)], value = pair[..(isComplex ? 2 : 1)];
             if (dense is not null)
             {
-                value.CopyTo(dense.View.Column(j)[(i * value.Length)..]);
+                dense.SetColumn(j, value, firstRow: i);
                 return;
             }
             rowIndices.Add(i);

@@ -104,13 +104,17 @@ internal sealed class NpyFile : ArraySource
         var (data, type, notes) = OpenValues();
         var (rows, columns) = Shape;
         var matrix = Allocate<T>(rows, count, IsComplex);
-        long entryBytes = type.Size * matrix.Parts;
+        int parts = IsComplex ? 2 : 1;
+        long entryBytes = type.Size * parts;
         bool rowMajor = !isFortran && columns > 1;
         if (first > 0)
             data.Seek(first * entryBytes * (rowMajor ? 1 : rows), SeekOrigin.Current);
-        type.Fill(data, matrix, rowMajor, (columns - count) * entryBytes);
+        if (rowMajor)
+            type.FillRows(data, matrix, rows, count * parts, rowGap: (columns - count) * entryBytes);
+        else
+            type.FillColumns(data, matrix, rows, count, parts);
         double fullScale = descriptor[1] == 'b' ? 1 : type.FullScale;
-        return new(matrix, isVector: shape.Length < 2) { FullScale = fullScale, Notes = notes };
+        return new(matrix.Build(), isVector: shape.Length < 2) { FullScale = fullScale, Notes = notes };
     }
 
     /// <summary>All values in row-major order; there may be none.</summary>

@@ -1,5 +1,4 @@
 using System.IO.Compression;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -15,7 +14,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
     public static void Write<T>(Stream stream, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
     {
         using var archive = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
-        if (array.Matrix is not SparseOperator<T> { View: var view } a)
+        var a = array.Matrix;
+        if (CompressedColumns<T>.Of(a) is not var (starts, rowIndices, entries))
         {
             using var entry = Open(name);
             NpyFile.Write(entry, array);
@@ -23,10 +23,9 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         }
         Add<byte>("format", "|S3", "csc"u8);
         Add<long>("shape", "<i8", [a.Rows, a.Columns], 2);
-        Add<int>("indptr", "<i4", view.Starts, view.Starts.Length);
-        Add<int>("indices", "<i4", view.RowIndices, view.RowIndices.Length);
-        Add<T>("data", NpyFile.Descriptor<T>(a.IsComplex), view.Values, view.RowIndices.Length);
-        GC.KeepAlive(a);
+        Add<int>("indptr", "<i4", starts, starts.Length);
+        Add<int>("indices", "<i4", rowIndices, rowIndices.Length);
+        Add<T>("data", NpyFile.Descriptor<T>(a.IsComplex), entries, rowIndices.Length);
 
         Stream Open(string entryName) => archive.CreateEntry(entryName + ".npy", CompressionLevel.NoCompression).Open();
 

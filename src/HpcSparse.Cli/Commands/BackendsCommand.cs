@@ -1,4 +1,4 @@
-using HpcSparse.Backends;
+using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
@@ -16,14 +16,16 @@ internal sealed class BackendsCommand : CliCommand
 
     /// <summary>The usual backends, and the given library, which must load.</summary>
     public static BackendInfo[] Find(string? library) =>
-        [.. SparseRecovery.FindBackends(), .. BackendChoice.Forced(Backend.Auto, library) is null ? Array.Empty<BackendInfo>() : [BackendChoice.Describe(Backend.Auto, library)]];
+        library is null
+            ? [.. SparseRecovery.FindBackends()]
+            : [.. SparseRecovery.FindBackends(), DenseMatrix.FindBackend(library)];
 
     protected override int Run()
     {
         var found = Find(library());
         Terminal.Print(json() ? JsonText.Object(writer => writer.Array("backends", found, info =>
         {
-            writer.WriteString("name", BlasSearch.NameOf(info.Backend));
+            writer.WriteString("name", Vocabulary.NameOf(info.Backend));
             writer.WriteBoolean("available", info.IsAvailable);
             writer.WriteString("library", info.Library);
             writer.WriteString("version", info.Version);
@@ -36,7 +38,7 @@ internal sealed class BackendsCommand : CliCommand
 
     private static IEnumerable<string> Describe(BackendInfo info)
     {
-        yield return $"{BlasSearch.NameOf(info.Backend),-9} {info.Version ?? "not found"}";
+        yield return $"{Vocabulary.NameOf(info.Backend),-9} {info.Version ?? "not found"}";
         if (info.IsAvailable)
             yield return $"          {info.Library ?? "built in"}; {info.IntegerBits}-bit integers{(info.Kernel is null ? "" : $"; kernel {info.Kernel}")}";
         foreach (string reason in info.Rejected)

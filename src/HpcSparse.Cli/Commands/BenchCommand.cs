@@ -26,7 +26,7 @@ internal sealed class BenchCommand : CliCommand
         var table = BackendComparison.Run(backends, counts, quick(), Terminal.Progress);
         Terminal.Print(json() ? JsonText.Object(writer => writer.Tables([table])) : table.ToText());
         foreach (var info in backends)
-            Terminal.Note($"{Backends.BlasSearch.NameOf(info.Backend)}: {info.Version}{(info.Kernel is null ? "" : $", kernel {info.Kernel}")}");
+            Terminal.Note($"{Vocabulary.NameOf(info.Backend)}: {info.Version}{(info.Kernel is null ? "" : $", kernel {info.Kernel}")}");
         return ExitCode.Success;
     }
 }

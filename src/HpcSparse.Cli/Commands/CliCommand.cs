@@ -1,5 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
+using HpcSparse.Experiments;
 using HpcSparse.Mpi;
 
 namespace HpcSparse.Cli;
@@ -16,12 +17,15 @@ internal abstract class CliCommand(string name, string description, params strin
     /// <summary>The ranks, under --mpi.</summary>
     protected Communicator? World { get; private set; }
 
-    protected Reducer Ranks => World?.Reducer ?? Reducer.Local;
+    protected RankGroup Ranks => MpiRanks.Of(World);
 
     public int Execute(string[] words, ParseResult result, Terminal terminal)
     {
-        (parsed, Terminal) = (result, terminal);
-        using var world = World = words.Contains("--mpi") && Options.Any(option => option.Name == "--mpi") ? JoinWorld() : null;
+        parsed = result;
+        Terminal = terminal;
+        bool wantsMpi = words.Contains("--mpi") && Options.Any(option => option.Name == "--mpi");
+        using var world = wantsMpi ? JoinWorld() : null;
+        World = world;
         terminal.IsSilenced = Ranks.Rank > 0;
         try
         {
@@ -45,6 +49,9 @@ internal abstract class CliCommand(string name, string description, params strin
             throw;
         }
     }
+
+    /// <summary>Whether the option is on the command line, whatever its value.</summary>
+    public bool IsGiven(string optionName) => parsed.GetResult(optionName) is not null;
 
     public Func<string> Positional(string argumentName, string help)
     {

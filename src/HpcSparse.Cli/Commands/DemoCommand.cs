@@ -15,11 +15,13 @@ internal sealed class DemoCommand : SolvingCommand
 
     protected override string PlotPath => Solver.Plot() ?? "hpcsparse-demo.png";
 
+    protected override bool IsRandom => true;
+
     protected override int Run<T>(SolveOptions options)
     {
         var problem = RandomProblem.Gaussian(Rows, Columns, Nonzeros, noise() ?? 0.01, (ulong)Solver.Seed);
         T[] entries = [.. new IO.DataArray<double>(problem.A).ToArray().Select(T.CreateTruncating)], b = [.. problem.B.Select(T.CreateTruncating)], x = new T[Columns];
-        bool needsSparsity = options.Strength is null && Selection.Recipe.TakesSparsity(options.Method);
+        bool needsSparsity = options.Strength is null && Vocabulary.TakesSparsity(options.Method);
         options = needsSparsity ? options with { Strength = Strength.Sparsity(Nonzeros) } : options;
         Terminal.Note($"Recovering {Nonzeros} nonzeros among {Columns} unknowns from {Rows} measurements with {100 * (noise() ?? 0.01):0.##}% noise.");
         var reports = Rounds(() => SparseRecovery.Prepare(DenseMatrix.FromColumnMajor(entries, Rows, Columns), options, PreparationToken(options)), (solver, cancellation) => [solver.Solve(b, x, cancellation)]);

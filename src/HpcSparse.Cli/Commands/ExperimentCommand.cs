@@ -40,13 +40,13 @@ internal sealed class ExperimentCommand : CliCommand
 
     protected override int Run()
     {
-        var trials = new Trials(seed() ?? 0, quick(), count(), threads() ?? (World is null ? 0 : 1)) { Reducer = Ranks, Progress = Terminal.Progress, Cancellation = Terminal.Cancellation };
+        var trials = new Trials(seed() ?? 0, quick(), count(), threads() ?? (World is null ? 0 : 1)) { Ranks = Ranks, Progress = Terminal.Progress, Cancellation = Terminal.Cancellation };
         var options = method.Options;
         if (count() > 100_000)
             throw new UsageException($"--trials is limited to 100000, but it is {count()}.");
         if (study() != "phase-transition" && (options.Method != Method.Auto || options.Penalty is not null || options.Momentum))
             throw new UsageException("--method, --penalty and --momentum are for phase-transition; a paper's study has its own methods.");
-        string label = $"{(options.Method == Method.Auto && options.Penalty is null ? "default" : Selection.Recipe.NameOf(options.Method))} {options.Penalty}".Trim();
+        string label = $"{(options.Method == Method.Auto && options.Penalty is null ? "default" : Vocabulary.NameOf(options.Method))} {options.Penalty}".Trim();
         var results = study() switch
         {
             "arctan" => ArctanStudy.Run(trials),

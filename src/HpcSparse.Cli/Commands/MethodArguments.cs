@@ -1,4 +1,4 @@
-using HpcSparse.Selection;
+using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
@@ -6,7 +6,7 @@ namespace HpcSparse.Cli;
 internal sealed class MethodArguments(CliCommand command)
 {
     private static readonly string[] PenaltyNames = ["l1", "l0", "half", "arctan", "log-sum", "scad", "mcp", "p-shrink", "elastic-net", "l1-l2", "l1sq-l2sq"];
-    private static readonly string[] MethodNames = [.. Enumerable.Range(0, (int)Method.Htp + 1).Select(value => Recipe.NameOf((Method)value))];
+    private static readonly string[] MethodNames = [.. Enumerable.Range(0, (int)Method.Htp + 1).Select(value => Vocabulary.NameOf((Method)value))];
 
     private readonly Func<string?> penalty = command.Text(
         "--penalty", "SPEC", "l1, l0, half, arctan:c=, log-sum:epsilon=, scad:gamma=, mcp:gamma=, p-shrink:p=, elastic-net:ratio=, l1-l2:eta=, l1sq-l2sq:eta=; each parameter has a default");

@@ -1,3 +1,6 @@
+using HpcSparse.Experiments;
+using HpcSparse.IO;
+
 namespace HpcSparse.Cli;
 
 internal sealed class PathCommand : MatrixCommand
@@ -17,19 +20,19 @@ internal sealed class PathCommand : MatrixCommand
     protected override int Run<T>(SolveOptions options)
     {
         var (steps, ratio) = (count() ?? 100, minRatio() ?? 0.01);
-        Require.That(steps <= 100_000, steps, "from 1 to 100000", "count");
-        Require.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
+        Expect.That(steps <= 100_000, steps, "from 1 to 100000", "count");
+        Expect.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
         (var input, options) = Read<T>(options with { Strength = Strength.LambdaRatio(ratio), ShareDone = share => Terminal.Progress("path", share) });
         if (input.Count > 1)
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
-        var x = new T[Require.Fits((long)input.A.InputLength * steps, "--count")];
+        var x = new T[Limits.RequireLength((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
         Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {
             solver.SolvePath(input.B, x, reports, cancellation);
             return reports;
         });
-        input.RestoreIntercepts(reports, x);
+        Intercepts = input.Intercepts(reports, x);
         T[] whole = Write(input, x, steps, isVector: false);
         return Finish(reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports));
     }

@@ -1,5 +1,6 @@
+using System.Numerics.Tensors;
 using HpcSparse.Experiments;
-using HpcSparse.Selection;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
@@ -43,20 +44,32 @@ internal sealed class RestoreCommand : SolvingCommand
         // Message passing suits random measurements, not blurs and masks, so a penalty is always named here.
         var usual = options.Strength is null ? model.PenaltyFor(measurements) : Penalty.L1;
         options = options with { Penalty = options.Penalty ?? (options.Method == Method.Auto ? usual : null) };
-        bool takesWeights = Recipe.For(options, hasColumns: false) is { IsToldSparsity: false, Penalty: SeparablePenalty, Method: not Method.Pg };
         options = options with
         {
-            Weights = takesWeights && !penalizeCoarse() ? model.Weights : default,
+            Weights = TakesWeights(options) && !penalizeCoarse() ? model.Weights : default,
             Tolerance = Solver.Tolerance() ?? (options.Strength is null ? ToleranceForChosenStrength : options.Tolerance),
         };
+        var perChannel = options with
+        {
+            Progress = Watcher(options, "restoring", isLong: true),
+            TimeLimit = options.TimeLimit / input.Channels.Length,
+        };
         var reports = Rounds(
-            () => SparseRecovery.Prepare(model.A, options with { Progress = Watcher(options, "restoring", isLong: true), TimeLimit = options.TimeLimit / input.Channels.Length }),
+            () => SparseRecovery.Prepare(model.A, perChannel, PreparationToken(options)),
             (solver, cancellation) => [.. measurements.Select((b, channel) => solver.Solve(b, coefficients[channel], cancellation))]);
         var result = input with { Channels = [.. coefficients.Select(model.Synthesize)], IsComplex = model.IsResultComplex };
         if (destination is { } target)
             result.Write(target);
         return Finish(reports, reports.Length > 1, () => result.Compare(result with { Channels = [.. measurements.Select(model.ZeroFilled)] }));
     }
+
+    /// <summary>Weights are factors of λ, so they need a separable penalty and a method that has a λ.</summary>
+    private bool TakesWeights(SolveOptions options) => options.Method switch
+    {
+        Method.Auto => options.Penalty is SeparablePenalty && !Solver.IsStrengthABound,
+        Method.Hv or Method.Pg or Method.St => false,
+        var method => !Vocabulary.TakesSparsity(method) && options.Penalty is null or SeparablePenalty,
+    };
 
     private Basis<T> Basis<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => Spec.Parse(basis() ?? "db3", spec => spec.Name switch
     {
@@ -75,16 +88,19 @@ internal sealed class RestoreCommand : SolvingCommand
         {
             var given = Reading(() => Raster<T>.Read(path, Terminal, scaleIntegers: false)).OverBlack();
             T[] taps = given.IsComplex ? throw new UsageException($"--kernel must be real, but {path} is complex.") : given.Channels[0];
-            if (VectorKernels<T>.Best.LargestMagnitude(taps) == 0)
+            if (Array.TrueForAll(taps, T.IsZero))
                 throw new UsageException($"--kernel must not be all zeros, but {path} is.");
             if (given.PixelBits > 0)
-                VectorKernels<T>.Best.Scale(1 / VectorKernels<T>.Best.Sum(taps), taps, taps);
+                TensorPrimitives.Multiply<T>(taps, T.CreateTruncating(1 / Sums.Total<T>(taps)), taps);
             return Operator.Convolution<T>(grid, taps, grid.Height > 1 && given.IsColumn ? new(taps.Length, 1) : given.Grid, edges);
         }
         return blur() is not { } text ? null : Spec.Parse(text, spec =>
         {
-            double sigma = spec.Name == "gaussian" ? Require.Positive(spec.Number("sigma") ?? 1, "sigma") : throw UsageException.Unknown("blur", spec.Name, ["gaussian"]);
-            int size = Require.AtLeast(spec.Whole("size") ?? (int)Math.Min(1e9, 2 * Math.Ceiling(3 * sigma) + 1), 1, "size");
+            if (spec.Name != "gaussian")
+                throw UsageException.Unknown("blur", spec.Name, ["gaussian"]);
+            double sigma = spec.Number("sigma") ?? 1;
+            Expect.That(sigma > 0, sigma, "a finite number above 0");
+            int size = Expect.AtLeast(spec.Whole("size") ?? (int)Math.Min(1e9, 2 * Math.Ceiling(3 * sigma) + 1), 1, "size");
             if (size > grid.Width || (size > grid.Height && grid.Height > 1))
                 throw new UsageException($"The blur's kernel must be no larger than the {grid} data, but its size is {size}.");
             var shape = new Grid(grid.Height == 1 ? 1 : size, size);

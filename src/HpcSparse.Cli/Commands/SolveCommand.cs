@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
@@ -26,7 +27,7 @@ internal sealed class SolveCommand : MatrixCommand
             throw new UsageException("--checkpoint needs -o.");
         (var input, options) = Read<T>(options);
         var (a, count) = (input.A, input.Count);
-        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Require.Fits((long)a.InputLength * count, "b")];
+        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Limits.RequireLength((long)a.InputLength * count, "b")];
         bool isMany = count > 1 && !joint();
         if (checkpoint() is not null && count > 1)
             throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
@@ -52,9 +53,8 @@ internal sealed class SolveCommand : MatrixCommand
         T[] whole = Write(input, x, count, input.IsVector), fitted = new T[a.OutputLength];
         if (PlotPath is not null)
             a.Apply(x.AsSpan(0, a.InputLength), fitted);
-        var plotted = reports[0];
-        input.RestoreIntercepts(reports, x);
-        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, plotted, History));
+        Intercepts = input.Intercepts(reports, x);
+        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, reports[0], History));
     }
 
     private static SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)

@@ -30,6 +30,12 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
 
     public int Seed => strength?.Seed() ?? 0;
 
+    /// <summary>Whether a seed is given that the solve itself has no use for.</summary>
+    public bool HasSpareSeed => strength is { IsCrossValidated: false } && command.IsGiven("--seed");
+
+    /// <inheritdoc cref="StrengthArguments.IsBound"/>
+    public bool IsStrengthABound => strength is { IsBound: true };
+
     public SolveOptions Options => method.Options with
     {
         Strength = strength?.Strength,

@@ -19,6 +19,12 @@ internal abstract class SolvingCommand : CliCommand
 
     protected virtual string? PlotPath => Solver.Plot();
 
+    /// <summary>Whether the command draws random numbers of its own from --seed.</summary>
+    protected virtual bool IsRandom => false;
+
+    /// <summary>The intercepts to report, where they are not the solver's own.</summary>
+    protected double[]? Intercepts { get; set; }
+
     protected sealed override int Run()
     {
         var options = Solver.Options;
@@ -83,7 +89,11 @@ internal abstract class SolvingCommand : CliCommand
             OnFirstRank(() => PlotFile.Write(path, panels()));
             Terminal.Note($"Drew {path}");
         }
-        var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras);
+        var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras)
+        {
+            Intercepts = Intercepts,
+            IsSeedIgnored = Solver.HasSpareSeed && !IsRandom,
+        };
         foreach (string warning in summary.Warnings)
             Terminal.Warn(warning);
         if (Solver.Json() || !Terminal.IsQuiet)

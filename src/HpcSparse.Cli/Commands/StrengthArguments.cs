@@ -13,6 +13,11 @@ internal sealed class StrengthArguments(CliCommand command)
 
     public Func<int?> Seed { get; } = command.Whole("--seed", "N", 0, "The seed for anything random (default 0)");
 
+    public bool IsCrossValidated => folds() is not null;
+
+    /// <summary>Whether the strength bounds the size of x, rather than setting a λ.</summary>
+    public bool IsBound => sparsity() is not null || radius() is not null;
+
     public Strength? Strength
     {
         get

@@ -1,7 +1,5 @@
 using System.Text.Json;
-using HpcSparse.Backends;
 using HpcSparse.Experiments;
-using HpcSparse.Selection;
 
 namespace HpcSparse.Cli;
 
@@ -32,6 +30,11 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         ["start"] = "--x0",
     };
 
+    /// <summary>One for each report, in place of its own.</summary>
+    public double[]? Intercepts { get; init; }
+
+    public bool IsSeedIgnored { get; init; }
+
     public SolveStatus Status
     {
         get
@@ -43,7 +46,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         }
     }
 
-    public List<string> Warnings => WarningsOf(reports);
+    public List<string> Warnings => IsSeedIgnored ? [.. WarningsOf(reports), Ignored("--seed")] : WarningsOf(reports);
 
     public static string NameOf(SolveStatus status) => status switch
     {
@@ -68,15 +71,15 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         WriteChoices(writer, Status, reports[0], Warnings);
         if (isMany)
         {
-            writer.Array("solutions", reports, report =>
+            writer.Array("solutions", Enumerable.Range(0, reports.Length), k =>
             {
-                WriteChoices(writer, report.Status, report, WarningsOf([report]));
-                WriteFigures(writer, report);
+                WriteChoices(writer, reports[k].Status, reports[k], WarningsOf([reports[k]]));
+                WriteFigures(writer, reports[k], InterceptOf(k));
             });
         }
         else
         {
-            WriteFigures(writer, reports[0]);
+            WriteFigures(writer, reports[0], InterceptOf(0));
         }
         foreach (var (name, value) in extras)
             writer.Number(name, value);
@@ -90,7 +93,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
     public string ToText()
     {
         var first = reports[0];
-        string heading = $"{NameOf(Status)}: method {Recipe.NameOf(first.Method)}, penalty {first.Penalty}, backend {BlasSearch.NameOf(first.Backend)}";
+        string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, backend {Vocabulary.NameOf(first.Backend)}";
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
@@ -102,7 +105,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         [
             ("lambda", first.Lambda > 0 ? first.Lambda : null), ("radius", first.Radius), ("penalty shape", first.PenaltyShape),
             ("best lambda", first.CrossValidation?.BestLambda), ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
-            ("objective", first.Objective), ("residual norm", first.ResidualNorm), ("noise level", first.NoiseLevel), ("intercept", first.Intercept != 0 ? first.Intercept : null),
+            ("objective", first.Objective), ("residual norm", first.ResidualNorm), ("noise level", first.NoiseLevel), ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
             ("nonzeros", first.Nonzeros), ("iterations", first.Iterations), ("optimality", first.Optimality),
         ];
         List<string> lines = [heading];
@@ -117,6 +120,10 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         return $"{string.Join('\n', lines)}\n  {times}";
     }
 
+    private static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
+
+    private double InterceptOf(int solution) => Intercepts?[solution] ?? reports[solution].Intercept;
+
     private static List<string> WarningsOf(SolveReport[] reports)
     {
         List<string> texts = [];
@@ -126,7 +133,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
                 texts.Add(text);
         }
         foreach (string option in reports[0].IgnoredOptions)
-            texts.Add($"{Flags.GetValueOrDefault(option, option)} has no effect on this solve, and was ignored");
+            texts.Add(Ignored(Flags.GetValueOrDefault(option, option)));
         return texts;
     }
 
@@ -134,13 +141,13 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
     {
         writer.WriteString("status", NameOf(status));
         writer.WriteString("certificate", NameOf(report.Certificate));
-        writer.WriteString("method", Recipe.NameOf(report.Method));
+        writer.WriteString("method", Vocabulary.NameOf(report.Method));
         writer.WriteString("penalty", report.Penalty);
-        writer.WriteString("backend", BlasSearch.NameOf(report.Backend));
+        writer.WriteString("backend", Vocabulary.NameOf(report.Backend));
         writer.Strings("warnings", warnings);
     }
 
-    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report)
+    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report, double intercept)
     {
         writer.Number("lambda", report.Lambda);
         writer.Number("objective", report.Objective);
@@ -151,7 +158,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         writer.Number("penaltyShape", report.PenaltyShape);
         writer.Number("radius", report.Radius);
         writer.Number("noiseLevel", report.NoiseLevel);
-        writer.Number("intercept", report.Intercept);
+        writer.Number("intercept", intercept);
         if (report.CrossValidation is not { } curve)
             return;
         writer.WriteStartObject("crossValidation");

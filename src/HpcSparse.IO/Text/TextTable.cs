@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using HpcSparse.Operators;
 
 namespace HpcSparse.IO;
 
@@ -27,19 +26,22 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     public static void Write<T>(TextWriter writer, DataArray<T> array, char separator) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
-        var dense = a as DenseOperator<T> ?? (DenseOperator<T>)DenseMatrix.FromColumnMajor(array.ToArray(), a.Rows, a.Columns, isComplex: a.IsComplex);
-        for (int i = 0; i < a.OutputLength; i += a.Parts)
+
+        // Text spells out every zero, so a sparse matrix that memory could not hold in full is refused.
+        if (array.IsSparse)
+            a = DenseMatrix.FromColumnMajor(array.ToArray(), a.Rows, a.Columns, isComplex: a.IsComplex);
+        Span<T> entry = new T[a.Parts];
+        for (int i = 0; i < a.Rows; i++)
         {
             for (int j = 0; j < a.Columns; j++)
             {
-                var column = dense.View.Column(j);
-                writer.Write(NumberText.Format(column[i]));
-                if (a.IsComplex && NumberText.Format(column[i + 1]) is var imaginary)
+                a.CopyColumn(j, entry, firstRow: i);
+                writer.Write(NumberText.Format(entry[0]));
+                if (a.IsComplex && NumberText.Format(entry[1]) is var imaginary)
                     writer.Write(imaginary.StartsWith('-') ? $"{imaginary}j" : $"+{imaginary}j");
                 writer.Write(j + 1 < a.Columns ? separator : '\n');
             }
         }
-        GC.KeepAlive(dense);
     }
 
     public override DataArray<T> Read<T>(string? name)
@@ -133,19 +135,19 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         count++;
     }
 
-    private DenseOperator<T> Assemble<T>(long rowCount, int columnCount) where T : unmanaged, IFloatingPointIeee754<T>
+    private LinearOperator<T> Assemble<T>(long rowCount, int columnCount) where T : unmanaged, IFloatingPointIeee754<T>
     {
         bool isComplex = imaginaryBlocks.Count > 0;
         var (rows, columns) = Limits.RequireShape(rowCount, columnCount, isComplex);
         var matrix = Allocate<T>(rows, columns, isComplex);
-        var view = matrix.View;
+        Span<T> entry = new T[isComplex ? 2 : 1];
         for (long k = 0; k < count; k++)
         {
-            var entry = view.Column((int)(k % columns))[((int)(k / columns) * matrix.Parts)..];
             entry[0] = T.CreateTruncating(blocks[(int)(k / BlockLength)][k % BlockLength]);
             if (isComplex)
                 entry[1] = T.CreateTruncating(imaginaryBlocks.GetValueOrDefault(k / BlockLength)?[k % BlockLength] ?? 0);
+            matrix.SetColumn((int)(k % columns), entry, firstRow: (int)(k / columns));
         }
-        return matrix;
+        return matrix.Build();
     }
 }
