@@ -19,15 +19,22 @@ internal readonly record struct FileArgument(string Path, string? Name)
         return new(text, null);
     }
 
-    /// <summary>Checks now, before any work, that the file can be written and that doing so loses no other variable.</summary>
+    /// <summary>
+    /// Checks now, before any work, that the file can be written and that doing so loses no other variable.
+    /// </summary>
     public static FileArgument ForWriting(string text, string defaultName)
     {
         int colon = text.LastIndexOf(':');
-        bool isNamed = colon > 0 && System.IO.Path.GetExtension(text[..colon]).ToLowerInvariant() is ".mat" or ".npz";
+        bool isNamed = colon > 0
+            && System.IO.Path.GetExtension(text[..colon]).ToLowerInvariant() is ".mat" or ".npz";
         var file = isNamed ? new FileArgument(text[..colon], text[(colon + 1)..]) : new(text, defaultName);
         DataFile.RequireWritable(file.Path, file.Name!);
-        string[] others = isNamed && File.Exists(file.Path) ? [.. DataFile.ListNames(file.Path).Where(name => name != file.Name)] : [];
-        return others.Length == 0 ? file : throw new UsageException($"Writing {text} would replace the file and lose its other variables ({string.Join(", ", others)}). Choose another file.");
+        if (!isNamed || !File.Exists(file.Path))
+            return file;
+        string[] others = [.. DataFile.ListNames(file.Path).Where(name => name != file.Name)];
+        return others.Length == 0 ? file : throw new UsageException(
+            $"Writing {text} would replace the file and lose its other variables ({string.Join(", ", others)}). "
+            + "Choose another file.");
     }
 
     /// <summary>Where a file holds several variables and none is named, picks the one with a usual name.</summary>
@@ -39,7 +46,8 @@ internal readonly record struct FileArgument(string Path, string? Name)
         return this with { Name = Array.Find(usualNames, names.Contains) };
     }
 
-    public DataArray<T> Read<T>(Terminal terminal, bool expectMatrix = false) where T : unmanaged, IFloatingPointIeee754<T>
+    public DataArray<T> Read<T>(Terminal terminal, bool expectMatrix = false)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var array = DataFile.Read<T>(Path, Name, expectMatrix);
         foreach (string note in array.Notes)

@@ -62,7 +62,8 @@ internal static class ImageFile
     {
         double[][] shades = [.. raster.Channels.Select((_, channel) => raster.Shades(channel))];
         double top = raster.PixelBits == 8 ? byte.MaxValue : ushort.MaxValue;
-        ushort Level(int channel, int i) => (ushort)(Math.Round(Math.Clamp(shades[channel % shades.Length][i], 0, 1) * top) * (ushort.MaxValue / top));
+        ushort Level(int channel, int i) =>
+            (ushort)(Math.Round(Math.Clamp(shades[channel % shades.Length][i], 0, 1) * top) * (ushort.MaxValue / top));
         Rgba64[] pixels = [.. Enumerable.Range(0, raster.Grid.Count).Select(i => new Rgba64(Level(0, i), Level(1, i), Level(2, i), raster.Alpha?[i] ?? ushort.MaxValue))];
         var encoder = new PngEncoder
         {

@@ -56,7 +56,9 @@ internal static class Offsets
         return (dense.Build(), means);
     }
 
-    /// <summary>Rounds one column's stored values, less their mean if that is large. Returns what it took out.</summary>
+    /// <summary>
+    /// Rounds one column's stored values, less their mean if that is large. Returns what it took out.
+    /// </summary>
     private static double Center<T>(LinearOperator<double> a, ReadOnlySpan<double> precise, Span<T> rounded)
         where T : unmanaged, IFloatingPointIeee754<T>
     {

@@ -4,9 +4,13 @@ using HpcSparse.Mpi;
 
 namespace HpcSparse.Cli;
 
-/// <summary>A, b and the per-column vectors from their files. Under MPI, A and those vectors are this rank's part.</summary>
+/// <summary>
+/// A, b and the per-column vectors from their files. Under MPI, A and those vectors are this rank's part.
+/// </summary>
 internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private const int MostNamesListed = 50;
+
     private readonly Terminal terminal;
     private readonly Communicator? world;
     private readonly int groupSize;
@@ -14,7 +18,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private double[] offsetsOfA = [];
     private double[] offsetsOfB = [];
 
-    public ProblemInput(string matrix, string? measurements, int groupSize, bool hasIntercept, Terminal terminal, Communicator? world)
+    public ProblemInput(
+        string matrix, string? measurements, int groupSize, bool hasIntercept, Terminal terminal, Communicator? world)
     {
         this.terminal = terminal;
         this.world = world;
@@ -25,7 +30,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         Ranks.Together(() =>
         {
             aFile = FileArgument.ForReading(matrix).Preferring(FileArgument.MatrixNames);
-            bFile = (measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements)).Preferring(FileArgument.MeasurementNames);
+            bFile = measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements);
+            bFile = bFile.Preferring(FileArgument.MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
             bool centersFirst = hasIntercept && typeof(T) == typeof(float);
@@ -37,10 +43,15 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         A = data.Matrix.IsComplex ? A.AsComplex() : A;
         var (rows, columns) = (data.Matrix.Rows, data.Matrix.Columns);
         IsVector = data.IsVector || rows != A.Rows;
-        Count = rows == A.Rows ? columns
-            : rows == 1 && columns == A.Rows ? 1
-            : throw new UsageException($"b must have {A.Rows} rows, as A ({aFile}, {A.Rows}×{Columns}) has, but {bFile} is {rows}×{columns}."
-                + (columns == A.Rows || (rows == 1 ? columns : rows) == Columns ? " Is one of them transposed?" : ""));
+        bool isRow = rows == 1 && columns == A.Rows;
+        if (rows != A.Rows && !isRow)
+        {
+            bool seemsTransposed = columns == A.Rows || (rows == 1 ? columns : rows) == Columns;
+            throw new UsageException(
+                $"b must have {A.Rows} rows, as A ({aFile}, {A.Rows}×{Columns}) has, but {bFile} is {rows}×{columns}."
+                + (seemsTransposed ? " Is one of them transposed?" : ""));
+        }
+        Count = rows == A.Rows ? columns : 1;
         B = Values(data);
     }
 
@@ -67,9 +78,15 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         {
             var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
             var shape = data.Matrix;
-            if ((shape.IsComplex && !A.IsComplex) || (long)shape.Rows * shape.Columns != (long)Columns * Count || (shape.Rows != Columns && (shape.Rows, Count) != (1, 1)))
-                throw new UsageException($"--x0 must be {Columns}×{Count}{(A.IsComplex ? "" : " and real")}, but {text} is {Describe(shape)}.");
-            own = [.. Values(data).Chunk(Columns * A.Parts).SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
+            bool fits = (long)shape.Rows * shape.Columns == (long)Columns * Count
+                && (shape.Rows == Columns || (shape.Rows == 1 && Count == 1));
+            if (!fits || (shape.IsComplex && !A.IsComplex))
+            {
+                string wanted = $"{Columns}×{Count}{(A.IsComplex ? "" : " and real")}";
+                throw new UsageException($"--x0 must be {wanted}, but {text} is {Describe(shape)}.");
+            }
+            var starts = Values(data).Chunk(Columns * A.Parts);
+            own = [.. starts.SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
         });
         return own;
     }
@@ -81,9 +98,14 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         {
             var data = FileArgument.ForReading(text).Preferring(["weights", "w"]).Read<double>(terminal);
             var shape = data.Matrix;
-            own = shape.IsComplex || Math.Min(shape.Rows, shape.Columns) != 1 || Math.Max(shape.Rows, shape.Columns) != Columns / groupSize
-                ? throw new UsageException($"--weights must be a real vector of {Columns / groupSize} values, but {text} is {Describe(shape)}.")
-                : data.ToArray()[(firstColumn / groupSize)..][..(A.Columns / groupSize)];
+            int groups = Columns / groupSize;
+            bool fits = Math.Min(shape.Rows, shape.Columns) == 1 && Math.Max(shape.Rows, shape.Columns) == groups;
+            if (!fits || shape.IsComplex)
+            {
+                throw new UsageException(
+                    $"--weights must be a real vector of {groups} values, but {text} is {Describe(shape)}.");
+            }
+            own = data.ToArray()[(firstColumn / groupSize)..][..(A.Columns / groupSize)];
         });
         return own;
     }
@@ -107,15 +129,17 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     }
 
     /// <summary>Puts the ranks' parts of each vector together, on the first rank.</summary>
-    public T[] Gather(T[] x, int count) =>
-        world is null ? x : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
+    public T[] Gather(T[] x, int count) => world is null
+        ? x
+        : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
 
     private static string Describe<TValue>(LinearOperator<TValue> a)
         where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
         $"{a.Rows}×{a.Columns}{(a.IsComplex ? ", complex, two values each" : "")}";
 
     private static string WhyBothAreNeeded(string path) => DataFile.ListNames(path) is { Count: > 1 } names
-        ? $"Cannot tell which of {string.Join(", ", names.Take(50))} in {path} are A and b. Name them: {path}:NAME {path}:NAME."
+        ? $"Cannot tell which of {string.Join(", ", names.Take(MostNamesListed))} in {path} are A and b. "
+            + $"Name them: {path}:NAME {path}:NAME."
         : $"{path} holds one array, so b must be given as a second file.";
 
     private T[] Values(DataArray<T> data)
@@ -134,27 +158,38 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         var precise = file.Read<double>(terminal);
         var shape = precise.Matrix;
         bool isRow = shape is { Rows: 1, Columns: > 1, IsComplex: false };
-        (var rounded, offsetsOfB) = Offsets.Remove<T>(isRow ? DenseMatrix.FromColumnMajor(precise.ToArray(), shape.Columns, 1) : shape);
-        return new(isRow ? DenseMatrix.FromColumnMajor(new DataArray<T>(rounded).ToArray(), 1, shape.Columns) : rounded, precise.IsVector);
+        var byColumns = isRow ? DenseMatrix.FromColumnMajor(precise.ToArray(), shape.Columns, 1) : shape;
+        (var rounded, offsetsOfB) = Offsets.Remove<T>(byColumns);
+        if (isRow)
+            rounded = DenseMatrix.FromColumnMajor(new DataArray<T>(rounded).ToArray(), 1, shape.Columns);
+        return new(rounded, precise.IsVector);
     }
 
     // Double precision takes twice the memory, so it is read only if needed, or if the file cannot be read twice.
     private LinearOperator<T>? ReadCenteredMatrix(FileArgument file)
     {
-        if (DataFile.IsRegular(file.Path) && ReadMatrix<T>(file) is var plain && (plain is null || !Offsets.AreLarge(plain)))
-            return plain;
+        if (DataFile.IsRegular(file.Path))
+        {
+            var plain = ReadMatrix<T>(file);
+            if (plain is null || !Offsets.AreLarge(plain))
+                return plain;
+        }
         (var rounded, offsetsOfA) = Offsets.Remove<T>(ReadMatrix<double>(file)!);
         return rounded;
     }
 
-    private LinearOperator<TRead>? ReadMatrix<TRead>(FileArgument file) where TRead : unmanaged, IFloatingPointIeee754<TRead> =>
+    private LinearOperator<TRead>? ReadMatrix<TRead>(FileArgument file)
+        where TRead : unmanaged, IFloatingPointIeee754<TRead> =>
         world is null ? file.Read<TRead>(terminal, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
 
     private LinearOperator<TRead>? ReadOwnColumns<TRead>(FileArgument file)
         where TRead : unmanaged, IFloatingPointIeee754<TRead> => DataFile.Use(file.Path, expectMatrix: true, source =>
     {
         if (source is not NpyFile npy || file.Name is not null)
-            throw new UsageException($"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
+        {
+            throw new UsageException(
+                $"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
+        }
         Columns = npy.Shape.Columns;
         Expect.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
         var (first, count) = world!.ShareOf(Columns / groupSize);

@@ -10,10 +10,20 @@ internal static class Program
     {
         (string Name, Func<CliCommand> Create)[] commands =
         [
-            ("demo", () => new DemoCommand()), ("solve", () => new SolveCommand()), ("path", () => new PathCommand()), ("restore", () => new RestoreCommand()),
-            ("experiment", () => new ExperimentCommand()), ("backends", () => new BackendsCommand()), ("bench", () => new BenchCommand()), ("convert", () => new ConvertCommand()),
+            ("demo", () => new DemoCommand()),
+            ("solve", () => new SolveCommand()),
+            ("path", () => new PathCommand()),
+            ("restore", () => new RestoreCommand()),
+            ("experiment", () => new ExperimentCommand()),
+            ("backends", () => new BackendsCommand()),
+            ("bench", () => new BenchCommand()),
+            ("convert", () => new ConvertCommand()),
         ];
-        var root = new Command("hpcsparse", "Given A and b, finds the sparse x with Ax ≈ b.") { new System.CommandLine.Help.HelpOption { Recursive = true }, new Option<bool>("--version") { Description = "Show the version" } };
+        var root = new Command("hpcsparse", "Given A and b, finds the sparse x with Ax ≈ b.")
+        {
+            new System.CommandLine.Help.HelpOption { Recursive = true },
+            new Option<bool>("--version") { Description = "Show the version" },
+        };
 
         // Building only the command that is named saves start-up time.
         var named = Array.Find(commands, command => command.Name == arguments.FirstOrDefault());
@@ -26,15 +36,21 @@ internal static class Program
                 terminal.Output.WriteLine(typeof(SparseRecovery).Assembly.GetName().Version!.ToString(3));
                 return ExitCode.Success;
             }
-            var parsed = root.Parse(arguments.Length == 0 ? ["--help"] : arguments, new() { ResponseFileTokenReplacer = null, EnablePosixBundling = false });
+            var parsed = root.Parse(
+                arguments.Length == 0 ? ["--help"] : arguments,
+                new() { ResponseFileTokenReplacer = null, EnablePosixBundling = false });
             var command = parsed.CommandResult.Command as CliCommand;
             if (parsed.Action is System.CommandLine.Help.HelpAction)
             {
-                parsed.Invoke(new() { Output = terminal.Output, Error = terminal.Error, ProcessTerminationTimeout = null });
-                terminal.Output.WriteLine($"Examples:\n  {string.Join("\n  ", command?.Examples ?? root.Subcommands.Select(each => ((CliCommand)each).Examples[0]))}");
+                parsed.Invoke(
+                    new() { Output = terminal.Output, Error = terminal.Error, ProcessTerminationTimeout = null });
+                var examples = command?.Examples ?? root.Subcommands.Select(each => ((CliCommand)each).Examples[0]);
+                terminal.Output.WriteLine($"Examples:\n  {string.Join("\n  ", examples)}");
                 return arguments.Length == 0 ? ExitCode.BadInput : ExitCode.Success;
             }
-            return command is null ? throw UsageException.Unknown("command", arguments[0], commands.Select(each => each.Name)) : command.Execute(arguments, parsed, terminal);
+            if (command is null)
+                throw UsageException.Unknown("command", arguments[0], commands.Select(each => each.Name));
+            return command.Execute(arguments, parsed, terminal);
         }
         catch (Exception error) when (Terminal.Explain(error) is { } message)
         {
@@ -47,16 +63,20 @@ internal static class Program
     {
         WarmUp.Start(arguments);
 
-        // Given a terminal type, .NET opens with keypad escape codes. Open MPI fakes a terminal, so they would spoil --json.
+        // Given a terminal type, .NET opens with keypad escape codes. Open MPI fakes a terminal, so they would spoil
+        // --json.
         Environment.SetEnvironmentVariable("TERM", null);
-        using var terminal = new Terminal(() => new StreamWriter(Console.OpenStandardOutput()) { AutoFlush = true }, () => new StreamWriter(Console.OpenStandardError()) { AutoFlush = true });
+        using var terminal = new Terminal(
+            () => new StreamWriter(Console.OpenStandardOutput()) { AutoFlush = true },
+            () => new StreamWriter(Console.OpenStandardError()) { AutoFlush = true });
         void OnSignal(PosixSignalContext signal)
         {
             signal.Cancel = true;
             if (!terminal.Interrupt(isRepeatable: signal.Signal == PosixSignal.SIGTERM))
                 Environment.Exit(ExitCode.Interrupted);
         }
-        using PosixSignalRegistration interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal), terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
+        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
+        using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
         return Run(arguments, terminal);
     }
 }
@@ -67,5 +87,10 @@ internal static class ExitCode
 
     public static int Of(Exception error) => error is OperationCanceledException ? Interrupted : BadInput;
 
-    public static int Of(SolveStatus status) => status switch { SolveStatus.Converged => Success, SolveStatus.Cancelled => Interrupted, _ => StoppedShort };
+    public static int Of(SolveStatus status) => status switch
+    {
+        SolveStatus.Converged => Success,
+        SolveStatus.Cancelled => Interrupted,
+        _ => StoppedShort,
+    };
 }

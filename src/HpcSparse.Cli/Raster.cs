@@ -4,8 +4,12 @@ using HpcSparse.IO;
 namespace HpcSparse.Cli;
 
 /// <summary>A signal or an image from any file: one or three channels, each row after row.</summary>
-internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // One sample in so many, at each end, may be clipped in a picture.
+    private const int SamplesPerOutlier = 200;
+
     /// <summary>8 or 16 for an image file; 0 for an array.</summary>
     public int PixelBits { get; init; }
 
@@ -30,7 +34,9 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
         T[] byRow = Interleave(array.ToArray(), shape.Columns, shape.Parts);
         if (scaleIntegers && array.FullScale != 1)
             System.Numerics.Tensors.TensorPrimitives.Divide<T>(byRow, T.CreateTruncating(array.FullScale), byRow);
-        return new(shape.Columns == 1 ? new(shape.Rows) : new(shape.Rows, shape.Columns), [byRow], shape.IsComplex) { IsColumn = shape.Columns == 1, IsVector = array.IsVector };
+        bool isColumn = shape.Columns == 1;
+        Grid grid = isColumn ? new(shape.Rows) : new(shape.Rows, shape.Columns);
+        return new(grid, [byRow], shape.IsComplex) { IsColumn = isColumn, IsVector = array.IsVector };
     }
 
     public static FileArgument RequireWritable(string text)
@@ -53,7 +59,9 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
     public bool[] Nonzeros()
     {
         int parts = IsComplex ? 2 : 1;
-        return [.. Enumerable.Range(0, Grid.Count).Select(i => Array.Exists(Channels, channel => channel.AsSpan(i * parts, parts).ContainsAnyExcept(T.Zero)))];
+        bool IsNonzero(int i) =>
+            Array.Exists(Channels, each => each.AsSpan(i * parts, parts).ContainsAnyExcept(T.Zero));
+        return [.. Enumerable.Range(0, Grid.Count).Select(IsNonzero)];
     }
 
     /// <summary>One channel as real numbers: itself, or its moduli.</summary>
@@ -70,14 +78,16 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
             AtomicFile.Write(file.Path, stream =>
             {
                 T[] pixels = Interleave([.. Channels.SelectMany(each => each)], Channels.Length, IsComplex ? 2 : 1);
-                NpyFile.WriteHeader(stream, NpyFile.Descriptor<T>(IsComplex), isFortran: false, Grid.Height, Grid.Width, Channels.Length);
+                long[] shape = [Grid.Height, Grid.Width, Channels.Length];
+                NpyFile.WriteHeader(stream, NpyFile.Descriptor<T>(IsComplex), isFortran: false, shape);
                 NpyFile.WriteValues<T>(stream, pixels);
             });
         }
         else
         {
             var (rows, columns) = IsColumn ? (Grid.Count, 1) : (Grid.Height, Grid.Width);
-            DataFile.Write(file.Path, new DataArray<T>(DenseMatrix.FromRowMajor<T>(Channels[0], rows, columns, IsComplex), IsVector), file.Name!);
+            var matrix = DenseMatrix.FromRowMajor<T>(Channels[0], rows, columns, IsComplex);
+            DataFile.Write(file.Path, new DataArray<T>(matrix, IsVector), file.Name!);
         }
     }
 
@@ -85,12 +95,18 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex) wher
     public Panel[] Compare(Raster<T> before)
     {
         if (Grid.Height == 1)
-            return [new Chart("Before and after", "sample", "value", [SolutionPanels.Indexed("data", before.Shades(0), Marks.Line), SolutionPanels.Indexed("restored", Shades(0), Marks.Line)])];
+        {
+            var data = SolutionPanels.Indexed("data", before.Shades(0), Marks.Line);
+            var restored = SolutionPanels.Indexed("restored", Shades(0), Marks.Line);
+            return [new Chart("Before and after", "sample", "value", [data, restored])];
+        }
 
         // A few extreme samples should not wash out the rest.
         double[] sorted = [.. Shades(0).Order()];
-        var (black, white) = PixelBits > 0 ? (0, 1) : (sorted[sorted.Length / 200], sorted[^(1 + sorted.Length / 200)]);
-        Picture Of(string title, Raster<T> raster) => new(title, Grid, [.. raster.Channels.Select((_, channel) => raster.Shades(channel))], black, white);
+        int outliers = sorted.Length / SamplesPerOutlier;
+        var (black, white) = PixelBits > 0 ? (0, 1) : (sorted[outliers], sorted[^(1 + outliers)]);
+        Picture Of(string title, Raster<T> raster) =>
+            new(title, Grid, [.. raster.Channels.Select((_, channel) => raster.Shades(channel))], black, white);
         return [Of("data", before), Of("restored", this)];
     }
 

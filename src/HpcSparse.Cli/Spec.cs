@@ -12,11 +12,15 @@ internal sealed class Spec
     {
         string[] parts = text.Split(':', 2);
         Name = parts[0].ToLowerInvariant();
-        foreach (string setting in parts.Length > 1 ? parts[1].Split([',', ':'], StringSplitOptions.RemoveEmptyEntries) : [])
+        string settings = parts.Length > 1 ? parts[1] : "";
+        foreach (string setting in settings.Split([',', ':'], StringSplitOptions.RemoveEmptyEntries))
         {
-            values[setting.Split('=')[0].Trim()] = setting.Split('=') is [_, var number] && double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
-                ? value
-                : throw new UsageException($"In '{text}', '{setting}' should be key=number.");
+            if (setting.Split('=') is not [var key, var number]
+                || !double.TryParse(number, NumberStyles.Float, CultureInfo.InvariantCulture, out double value))
+            {
+                throw new UsageException($"In '{text}', '{setting}' should be key=number.");
+            }
+            values[key.Trim()] = value;
         }
     }
 
@@ -27,8 +31,11 @@ internal sealed class Spec
     {
         var spec = new Spec(text);
         var result = build(spec);
-        return spec.values.Keys.FirstOrDefault(key => !spec.asked.Contains(key)) is not { } unknown ? result
-            : throw (spec.asked.Count == 0 ? new UsageException($"{spec.Name} has no parameters, but '{unknown}' was given.") : UsageException.Unknown($"parameter of {spec.Name}", unknown, spec.asked));
+        if (spec.values.Keys.FirstOrDefault(key => !spec.asked.Contains(key)) is not { } unknown)
+            return result;
+        throw spec.asked.Count == 0
+            ? new UsageException($"{spec.Name} has no parameters, but '{unknown}' was given.")
+            : UsageException.Unknown($"parameter of {spec.Name}", unknown, spec.asked);
     }
 
     public double? Number(string key)
@@ -38,5 +45,6 @@ internal sealed class Spec
     }
 
     public int? Whole(string key) => Number(key) is not { } value ? null
-        : double.IsInteger(value) && Math.Abs(value) <= int.MaxValue ? (int)value : throw new UsageException($"{key} must be a whole number, but it is {value}.");
+        : double.IsInteger(value) && Math.Abs(value) <= int.MaxValue ? (int)value
+        : throw new UsageException($"{key} must be a whole number, but it is {value}.");
 }

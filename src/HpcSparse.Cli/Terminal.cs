@@ -6,11 +6,12 @@ namespace HpcSparse.Cli;
 internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) : IDisposable
 {
     private const int BarWidth = 30;
+    private const double SecondsBeforeBar = 0.5, SecondsBetweenBars = 0.1, SecondsBetweenLogLines = 5;
     private readonly CancellationTokenSource interruption = new();
     private readonly Stopwatch clock = Stopwatch.StartNew();
     private readonly Lock gate = new();
     private volatile bool canStopGracefully;
-    private double nextDraw = 0.5;
+    private double nextDraw = SecondsBeforeBar;
     private int drawnLength;
 
     public TextWriter Output => IsSilenced ? TextWriter.Null : field ??= output();
@@ -24,7 +25,9 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
 
     public bool WantsProgress => !IsQuiet && !IsSilenced && clock.Elapsed.TotalSeconds >= nextDraw;
 
-    /// <summary>Asking for this says that the work can stop with a result. Until then, a signal ends the process at once.</summary>
+    /// <summary>
+    /// Asking for this says that the work can stop with a result. Until then, a signal ends the process at once.
+    /// </summary>
     public CancellationToken Cancellation
     {
         get
@@ -34,18 +37,23 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
         }
     }
 
-    /// <summary>The message for an error that is the input's or the machine's fault; null for a fault of ours.</summary>
+    /// <summary>
+    /// The message for an error that is the input's or the machine's fault; null for a fault of ours.
+    /// </summary>
     public static string? Explain(Exception error) => error switch
     {
         AggregateException { InnerException: { } inner } => Explain(inner),
         OperationCanceledException => "Interrupted.",
         ArgumentException => IO.BadArgument.PlainMessage(error),
-        UsageException or IOException or InvalidDataException or UnauthorizedAccessException or BackendUnavailableException => error.Message,
+        UsageException or IOException or InvalidDataException => error.Message,
+        UnauthorizedAccessException or BackendUnavailableException => error.Message,
         OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",
         _ => null,
     };
 
-    /// <summary>Returns whether the run will stop by itself. A second Ctrl+C ends it at once, but launchers repeat SIGTERM.</summary>
+    /// <summary>
+    /// Returns whether the run will stop by itself. A second Ctrl+C ends it at once, but launchers repeat SIGTERM.
+    /// </summary>
     public bool Interrupt(bool isRepeatable)
     {
         bool isGraceful = canStopGracefully && (isRepeatable || !interruption.IsCancellationRequested);
@@ -69,18 +77,22 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
 
     public void Fail(string message) => Say($"hpcsparse: {message}");
 
-    /// <summary>Shows a bar once the run has lasted long enough to want one. A log gets a line now and then instead.</summary>
+    /// <summary>
+    /// Shows a bar once the run has lasted long enough to want one. A log gets a line now and then instead.
+    /// </summary>
     public void Progress(string label, double share)
     {
         if (!WantsProgress)
             return;
         lock (gate)
         {
-            int filled = (int)(BarWidth * Math.Clamp(share, 0, 1));
-            string line = $"[{new string('#', filled)}{new string('-', BarWidth - filled)}] {100 * Math.Clamp(share, 0, 1),3:0}% {label}";
-            nextDraw = clock.Elapsed.TotalSeconds + (Console.IsErrorRedirected ? 5 : 0.1);
-            Error.Write(Console.IsErrorRedirected ? line + "\n" : "\r" + line.PadRight(drawnLength));
-            drawnLength = Console.IsErrorRedirected ? 0 : line.Length;
+            double done = Math.Clamp(share, 0, 1);
+            string bar = new string('#', (int)(BarWidth * done)).PadRight(BarWidth, '-');
+            string line = $"[{bar}] {100 * done,3:0}% {label}";
+            bool isLog = Console.IsErrorRedirected;
+            nextDraw = clock.Elapsed.TotalSeconds + (isLog ? SecondsBetweenLogLines : SecondsBetweenBars);
+            Error.Write(isLog ? line + "\n" : "\r" + line.PadRight(drawnLength));
+            drawnLength = isLog ? 0 : line.Length;
         }
     }
 

@@ -11,7 +11,9 @@ internal static class WarmUp
     public static void Start(string[] arguments)
     {
         bool Has(string word) => Array.IndexOf(arguments, word) >= 0;
-        if (arguments is not ["solve" or "path", _, ..] || Environment.ProcessorCount == 1 || Has("--mpi") || Has("--method") || Has("single"))
+        if (arguments is not ["solve" or "path", _, ..] || Environment.ProcessorCount == 1)
+            return;
+        if (Has("--mpi") || Has("--method") || Has("single"))
             return;
         bool isLasso = Has("--lambda") || Has("--lambda-ratio") || Has("path");
         new Thread(() => Solve(isLasso)) { IsBackground = true }.UnsafeStart();
@@ -32,7 +34,9 @@ internal static class WarmUp
         var random = new SeededRandom(1);
         for (int i = 0; i < entries.Length; i++)
             entries[i] = random.NextNormal();
-        var options = new SolveOptions { Strength = isLasso ? Strength.LambdaRatio(0.01) : null, Backend = Backend.Managed, Threads = 1 };
-        SparseRecovery.Solve(DenseMatrix.FromColumnMajor(entries, Rows, Columns, Rows), entries.AsSpan(Rows * Columns), options);
+        var strength = isLasso ? Strength.LambdaRatio(0.01) : null;
+        var options = new SolveOptions { Strength = strength, Backend = Backend.Managed, Threads = 1 };
+        var a = DenseMatrix.FromColumnMajor(entries, Rows, Columns, Rows);
+        SparseRecovery.Solve(a, entries.AsSpan(Rows * Columns), options);
     }
 }

@@ -2,7 +2,9 @@ using System.Diagnostics;
 
 namespace HpcSparse.Experiments;
 
-/// <summary>He, Shu, Wen and So: ARIT against five thresholding methods that are told the sparsity, and against ℓ1.</summary>
+/// <summary>
+/// He, Shu, Wen and So: ARIT against five thresholding methods that are told the sparsity, and against ℓ1.
+/// </summary>
 internal static class ArctanStudy
 {
     private const int Rows = 128, Columns = 256;
@@ -41,7 +43,8 @@ internal static class ArctanStudy
             yield return result;
     }
 
-    private static Contender Adaptive(string name, Penalty penalty) => new(name, new() { Method = Method.Ait, Penalty = penalty });
+    private static Contender Adaptive(string name, Penalty penalty) =>
+        new(name, new() { Method = Method.Ait, Penalty = penalty });
 
     private static double[] Timed(Func<bool> attempt)
     {

@@ -30,7 +30,8 @@ internal static class InexactHardStudy
             new Picture($"{Names[k]}: {100 * RandomProblem.RelativeError(x, phantom):0.0}% error", grid, [x]))]);
     }
 
-    private static Table Compare(string name, string title, (string Label, double[] Ours, double[] Paper)[] cases) => new(
+    private static Table Compare(
+        string name, string title, (string Label, double[] Ours, double[] Paper)[] cases) => new(
         name, $"{title}: median relative error, %", ["method", .. cases.SelectMany(each => new[] { each.Label, $"{each.Label} (paper)" })],
         [.. Names.Select((method, k) => (object?[])[method, .. cases.SelectMany(each => new object?[] { each.Ours[k], k < each.Paper.Length ? each.Paper[k] : null })])]);
 

@@ -1,6 +1,8 @@
 namespace HpcSparse.Experiments;
 
-/// <summary>Voronin and Chartrand: IpTA against ISTA, which is p = 1. Every strength comes from the discrepancy principle.</summary>
+/// <summary>
+/// Voronin and Chartrand: IpTA against ISTA, which is p = 1. Every strength comes from the discrepancy principle.
+/// </summary>
 internal static class PThresholdingStudy
 {
     public static IEnumerable<Result> Run(Trials trials)

@@ -12,7 +12,9 @@ internal sealed record Contender(string Name, SolveOptions Options)
 
     public static Contender BasisPursuit { get; } = new("l1", new() { Penalty = Penalty.L1 });
 
-    /// <summary>The default solve is told nothing, methods that need the sparsity get it, and the rest get the noise norm.</summary>
+    /// <summary>
+    /// The default solve is told nothing, methods that need the sparsity get it, and the rest get the noise norm.
+    /// </summary>
     public SolveOptions For(RandomProblem problem)
     {
         if (Options is { Method: Method.Auto, Penalty: null, Weights.IsEmpty: true })
@@ -27,7 +29,8 @@ internal sealed record Contender(string Name, SolveOptions Options)
     }
 
     /// <summary>The criterion of Blanchard, Tanner and Wei: a relative error below 0.001 + 2‖noise‖/‖Ax‖.</summary>
-    public bool Recovers(RandomProblem problem, double noiseShare = 0) => problem.Error(problem.Solve(For(problem)).X) < 0.001 + 2 * noiseShare;
+    public bool Recovers(RandomProblem problem, double noiseShare = 0) =>
+        problem.Error(problem.Solve(For(problem)).X) < 0.001 + 2 * noiseShare;
 }
 
 /// <summary>The share of noiseless Gaussian problems recovered, over m/n and s/m.</summary>

@@ -9,8 +9,11 @@ namespace HpcSparse.Experiments;
 /// <param name="NoiseNorm">The norm of the noise in them.</param>
 internal sealed record RandomProblem(LinearOperator<double> A, double[] X, double[] B, double NoiseNorm)
 {
-    /// <summary>A Gaussian matrix with unit columns, s standard normal nonzeros, and noise as a share of ‖Ax‖.</summary>
-    public static RandomProblem Gaussian(int rows, int columns, int sparsity, double noise, ulong seed, double correlation = 0, bool signsOnly = false)
+    /// <summary>
+    /// A Gaussian matrix with unit columns, s standard normal nonzeros, and noise as a share of ‖Ax‖.
+    /// </summary>
+    public static RandomProblem Gaussian(
+        int rows, int columns, int sparsity, double noise, ulong seed, double correlation = 0, bool signsOnly = false)
     {
         var random = SeededRandom.Stream(seed, 0);
         var a = DenseMatrix.FromColumnMajor(GaussianEntries(rows, columns, ref random, correlation), rows, columns);

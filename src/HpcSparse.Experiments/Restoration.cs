@@ -2,8 +2,11 @@ using System.Numerics.Tensors;
 
 namespace HpcSparse.Experiments;
 
-/// <summary>An orthonormal transform from samples to coefficients, and the corner of them that is not sparse.</summary>
-internal sealed record Basis<T>(LinearOperator<T> Analysis, Grid CoarseBand = default) where T : unmanaged, IFloatingPointIeee754<T>
+/// <summary>
+/// An orthonormal transform from samples to coefficients, and the corner of them that is not sparse.
+/// </summary>
+internal sealed record Basis<T>(LinearOperator<T> Analysis, Grid CoarseBand = default)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     public static Basis<T> Wavelet(Grid grid, int order, int? levels)
     {
@@ -27,7 +30,8 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
     private readonly LinearOperator<T>? sampling;
     private readonly LinearOperator<T>? fourier;
 
-    public Restoration(Grid grid, bool isDataComplex, bool isSpectrum, Basis<T> basis, LinearOperator<T>? blur, bool[]? observed)
+    public Restoration(
+        Grid grid, bool isDataComplex, bool isSpectrum, Basis<T> basis, LinearOperator<T>? blur, bool[]? observed)
     {
         this.grid = grid;
         this.isDataComplex = isDataComplex;
@@ -89,7 +93,8 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
     public T[] Synthesize(T[] coefficients) => InResultForm(Through(synthesis, coefficients));
 
     /// <summary>The data as an image, with zeros for what was not observed.</summary>
-    public T[] ZeroFilled(T[] measurements) => InResultForm(Through(fourier?.Adjoint(), Through(sampling?.Adjoint(), measurements)));
+    public T[] ZeroFilled(T[] measurements) =>
+        InResultForm(Through(fourier?.Adjoint(), Through(sampling?.Adjoint(), measurements)));
 
     private static T[] Through(LinearOperator<T>? a, T[] x)
     {
@@ -99,5 +104,6 @@ internal sealed class Restoration<T> where T : unmanaged, IFloatingPointIeee754<
     }
 
     // Real data in a Fourier basis is solved as complex, and comes back real.
-    private T[] InResultForm(T[] samples) => A.IsComplex && !IsResultComplex ? [.. samples.Where((_, i) => i % 2 == 0)] : samples;
+    private T[] InResultForm(T[] samples) =>
+        A.IsComplex && !IsResultComplex ? [.. samples.Where((_, i) => i % 2 == 0)] : samples;
 }

@@ -6,7 +6,8 @@ namespace HpcSparse.Experiments;
 internal abstract record Result(string Name, string Title);
 
 /// <summary>Cells are text, numbers, or null for none.</summary>
-internal sealed record Table(string Name, string Title, string[] Headings, IReadOnlyList<object?[]> Rows) : Result(Name, Title)
+internal sealed record Table(
+    string Name, string Title, string[] Headings, IReadOnlyList<object?[]> Rows) : Result(Name, Title)
 {
     public string ToCsv() => string.Concat(Lines("G6").Select(cells => string.Join(',', cells.Select(Quoted)) + "\n"));
 
@@ -15,11 +16,13 @@ internal sealed record Table(string Name, string Title, string[] Headings, IRead
     {
         string[][] lines = [.. Lines("G4")];
         int[] widths = [.. Headings.Select((_, column) => Math.Max(3, lines.Max(cells => cells[column].Length)))];
-        string Line(IEnumerable<string> cells) => $"| {string.Join(" | ", cells.Select((cell, column) => cell.PadRight(widths[column])))} |\n";
+        string Line(IEnumerable<string> cells) =>
+            $"| {string.Join(" | ", cells.Select((cell, column) => cell.PadRight(widths[column])))} |\n";
         return $"{Title}\n\n{Line(lines[0])}{Line(widths.Select(width => new string('-', width)))}{string.Concat(lines[1..].Select(Line))}";
     }
 
-    private static string Quoted(string cell) => cell.AsSpan().ContainsAny(',', '"') ? $"\"{cell.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : cell;
+    private static string Quoted(string cell) =>
+        cell.AsSpan().ContainsAny(',', '"') ? $"\"{cell.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : cell;
 
     private IEnumerable<string[]> Lines(string format) => Rows.Select(row => row.Select(cell => cell switch
     {
@@ -57,7 +60,11 @@ internal sealed record Chart(string Title, string XLabel, string YLabel, IReadOn
 }
 
 /// <summary>Values from 0 to 1 on an even grid, row after row from the lowest y.</summary>
-internal sealed record ShareMap(string Title, string XLabel, string YLabel, double[] X, double[] Y, double[] Shares) : Panel(Title);
+internal sealed record ShareMap(
+    string Title, string XLabel, string YLabel, double[] X, double[] Y, double[] Shares) : Panel(Title);
 
-/// <summary>An image of one or three channels, each row after row, with the values that show as black and as white.</summary>
-internal sealed record Picture(string Title, Grid Grid, double[][] Channels, double Black = 0, double White = 1) : Panel(Title);
+/// <summary>
+/// An image of one or three channels, each row after row, with the values that show as black and as white.
+/// </summary>
+internal sealed record Picture(
+    string Title, Grid Grid, double[][] Channels, double Black = 0, double White = 1) : Panel(Title);

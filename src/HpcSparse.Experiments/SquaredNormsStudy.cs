@@ -38,7 +38,8 @@ internal static class SquaredNormsStudy
         yield return StepCost(trials);
     }
 
-    private static RandomProblem Sensing(double noise, ulong seed) => RandomProblem.Gaussian(80, 200, 16, noise, seed).WithNorm(0.9);
+    private static RandomProblem Sensing(double noise, ulong seed) =>
+        RandomProblem.Gaussian(80, 200, 16, noise, seed).WithNorm(0.9);
 
     // Zero edges make this the paper's (T ⊗ T)/(2πσ²).
     private static LinearOperator<double> Blur(Grid grid, double shift = 0) =>
@@ -51,7 +52,8 @@ internal static class SquaredNormsStudy
     }
 
     // The blur is positive definite with eigenvalues below 1, so ‖A − I‖ gives its smallest.
-    private static double[] Spectrum(Grid grid) => Blur(grid).EstimateNorm() is var norm ? [norm, norm / (1 - Blur(grid, shift: 1).EstimateNorm())] : [];
+    private static double[] Spectrum(Grid grid) =>
+        Blur(grid).EstimateNorm() is var norm ? [norm, norm / (1 - Blur(grid, shift: 1).EstimateNorm())] : [];
 
     private static Solution<double> ByDiscrepancy(RandomProblem problem, SolveOptions options) =>
         problem.Solve(options with { Strength = Strength.NoiseNorm(Math.Max(problem.NoiseNorm, 1e-4 * RandomProblem.Norm(problem.B))) });

@@ -1,6 +1,8 @@
 namespace HpcSparse.Experiments;
 
-/// <summary>Runs seeded trials across threads and ranks. A trial depends on its number alone, so their count changes nothing.</summary>
+/// <summary>
+/// Runs seeded trials across threads and ranks. A trial depends on its number alone, so their count changes nothing.
+/// </summary>
 internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested = null, int Threads = 0)
 {
     public RankGroup Ranks { get; init; } = RankGroup.Alone;
@@ -13,14 +15,18 @@ internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested =
     public static double Median(IEnumerable<double> values) =>
         values.Order().ToArray() is { Length: > 0 } sorted ? (sorted[(sorted.Length - 1) / 2] + sorted[sorted.Length / 2]) / 2 : double.NaN;
 
-    public static double[] Medians(IReadOnlyList<double[]> trials) => [.. trials[0].Select((_, k) => Median(trials.Select(trial => trial[k])))];
+    public static double[] Medians(IReadOnlyList<double[]> trials) =>
+        [.. trials[0].Select((_, k) => Median(trials.Select(trial => trial[k])))];
 
     public int Count(int full, int quick) => Requested ?? (Quick ? quick : full);
 
     public ulong SeedOf(int trial) => SeededRandom.Stream((ulong)Seed, (ulong)trial).NextBits();
 
-    /// <summary>Runs a trial for each point and seed, and returns the results by point. Every trial gives as many numbers.</summary>
-    public double[][][] Run<TPoint>(string label, IReadOnlyList<TPoint> points, int count, Func<TPoint, ulong, double[]> trial)
+    /// <summary>
+    /// Runs a trial for each point and seed, and returns the results by point. Every trial gives as many numbers.
+    /// </summary>
+    public double[][][] Run<TPoint>(
+        string label, IReadOnlyList<TPoint> points, int count, Func<TPoint, ulong, double[]> trial)
     {
         double[]?[] results = new double[points.Count * count][];
         int[] own = [.. Enumerable.Range(0, results.Length).Where(i => i % Ranks.Size == Ranks.Rank)];
@@ -41,5 +47,6 @@ internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested =
         return [.. all.Chunk(width).Chunk(count)];
     }
 
-    public double[][] Run(string label, int count, Func<ulong, double[]> trial) => Run(label, [0], count, (_, seed) => trial(seed))[0];
+    public double[][] Run(string label, int count, Func<ulong, double[]> trial) =>
+        Run(label, [0], count, (_, seed) => trial(seed))[0];
 }

@@ -59,14 +59,19 @@ internal abstract class ArraySource : IDisposable
     }
 
     /// <summary>MATLAB's sparse form, whose arrays may have unused room at their ends.</summary>
-    protected static DataArray<T> FromCompressedColumns<T>(double rowCount, int[] starts, int[] rowIndices, T[] values, bool isComplex)
+    protected static DataArray<T> FromCompressedColumns<T>(
+        double rowCount, int[] starts, int[] rowIndices, T[] values, bool isComplex)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var (rows, columns) = Limits.RequireShape(rowCount, starts.Length - 1, isComplex);
         int count = starts[^1], parts = isComplex ? 2 : 1;
         Limits.RequireSparse(rows, columns, count);
-        return count < 0 || count > rowIndices.Length || (long)count * parts > values.Length
-            ? throw Limits.Bad($"the sparse matrix claims {count} entries, but holds {Math.Min(rowIndices.Length, values.Length / parts)}")
-            : new(SparseMatrix.FromCsc<T>(rows, columns, starts, rowIndices.AsMemory(0, count), values.AsMemory(0, count * parts), isComplex));
+        if (count < 0 || count > rowIndices.Length || (long)count * parts > values.Length)
+        {
+            int held = Math.Min(rowIndices.Length, values.Length / parts);
+            throw Limits.Bad($"the sparse matrix claims {count} entries, but holds {held}");
+        }
+        return new(SparseMatrix.FromCsc<T>(
+            rows, columns, starts, rowIndices.AsMemory(0, count), values.AsMemory(0, count * parts), isComplex));
     }
 }

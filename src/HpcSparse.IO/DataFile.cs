@@ -8,24 +8,35 @@ namespace HpcSparse.IO;
 /// </summary>
 public static class DataFile
 {
+    private const int SampleBytes = 8 << 10, ReadBufferBytes = 8 << 10, TextBufferLength = 64 << 10, LongestName = 63;
+
     private static readonly string[] Extensions = [".npy", ".npz", ".mat", ".mtx", ".mtx.gz", ".csv", ".tsv", ".txt"];
 
     /// <summary>Reads a vector or a matrix.</summary>
     /// <param name="path">The file.</param>
     /// <param name="name">The variable, or a path such as <c>Problem/A</c>; needed if the file holds several.</param>
-    /// <exception cref="InvalidDataException">The content is bad or ambiguous; the message says why and where.</exception>
-    public static DataArray<T> Read<T>(string path, string? name = null) where T : unmanaged, IFloatingPointIeee754<T> => Read<T>(path, name, expectMatrix: false);
+    /// <exception cref="InvalidDataException">
+    /// The content is bad or ambiguous; the message says why and where.
+    /// </exception>
+    public static DataArray<T> Read<T>(string path, string? name = null)
+        where T : unmanaged, IFloatingPointIeee754<T> => Read<T>(path, name, expectMatrix: false);
 
     /// <summary>The names of a file's numeric variables; none if its format has no names.</summary>
-    public static IReadOnlyList<string> ListNames(string path) => Use(path, expectMatrix: false, source => source.Names ?? []);
+    public static IReadOnlyList<string> ListNames(string path) =>
+        Use(path, expectMatrix: false, source => source.Names ?? []);
 
     /// <summary>Writes a vector. The file appears whole or not at all.</summary>
     /// <param name="path">The file, whose extension picks the format.</param>
     /// <param name="vector">The values.</param>
     /// <param name="name">The variable's name, for .npz and .mat.</param>
     /// <param name="isComplex">Whether the values are interleaved complex numbers.</param>
-    public static void WriteVector<T>(string path, ReadOnlySpan<T> vector, string name = "x", bool isComplex = false) where T : unmanaged, IFloatingPointIeee754<T> =>
-        Write(path, new DataArray<T>(DenseMatrix.FromColumnMajor(vector.ToArray(), vector.Length / (isComplex ? 2 : 1), 1, isComplex: isComplex), isVector: true), name);
+    public static void WriteVector<T>(string path, ReadOnlySpan<T> vector, string name = "x", bool isComplex = false)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        int rows = vector.Length / (isComplex ? 2 : 1);
+        var column = DenseMatrix.FromColumnMajor(vector.ToArray(), rows, 1, isComplex: isComplex);
+        Write(path, new DataArray<T>(column, isVector: true), name);
+    }
 
     /// <summary>Writes a dense or sparse matrix. The file appears whole or not at all.</summary>
     /// <param name="path">The file, whose extension picks the format.</param>
@@ -48,12 +59,20 @@ public static class DataFile
     }
 
     /// <summary>Whether the path is a file that can be read twice, unlike a pipe, whose length is 0.</summary>
-    internal static bool IsRegular(string path) =>
-        new FileInfo(path) is { Exists: true } file && (file.LinkTarget is null ? file : file.ResolveLinkTarget(returnFinalTarget: true)) is FileInfo { Exists: true, Length: > 0 };
+    internal static bool IsRegular(string path)
+    {
+        var file = new FileInfo(path);
+        if (!file.Exists)
+            return false;
+        var target = file.LinkTarget is null ? file : file.ResolveLinkTarget(returnFinalTarget: true);
+        return target is FileInfo { Exists: true, Length: > 0 };
+    }
 
     /// <summary>MATLAB's rule, which also keeps a name from becoming a path inside a zip.</summary>
     internal static bool IsVariableName(string name) =>
-        name is { Length: > 0 and < 64 } && char.IsAsciiLetter(name[0]) && name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter == '_');
+        name is { Length: > 0 and <= LongestName }
+        && char.IsAsciiLetter(name[0])
+        && name.All(letter => char.IsAsciiLetterOrDigit(letter) || letter == '_');
 
     /// <summary>Fails now if a later write is sure to.</summary>
     internal static void RequireWritable(string path, string name)
@@ -62,7 +81,8 @@ public static class DataFile
         FormatOf(path, name);
     }
 
-    internal static void Write<T>(string path, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
+    internal static void Write<T>(string path, DataArray<T> array, string name)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         string format = FormatOf(path, name);
         AtomicFile.Write(path, stream =>
@@ -82,8 +102,13 @@ public static class DataFile
     internal static TResult Use<TResult>(string path, bool expectMatrix, Func<ArraySource, TResult> read)
     {
         if (!File.Exists(path))
-            throw new FileNotFoundException($"Cannot read {path}: {(Directory.Exists(path) ? "it is a folder" : "there is no such file")}.", path);
-        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, 8 << 10, FileOptions.SequentialScan);
+        {
+            string cause = Directory.Exists(path) ? "it is a folder" : "there is no such file";
+            throw new FileNotFoundException($"Cannot read {path}: {cause}.", path);
+        }
+        using var file = new FileStream(
+            path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, ReadBufferBytes,
+            FileOptions.SequentialScan);
         try
         {
             using var stream = file.CanSeek ? (Stream)file : Buffered(file);
@@ -97,26 +122,33 @@ public static class DataFile
             stream.Position = 0;
             return UseText(stream, start, expectMatrix, read);
         }
-        catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
+        catch (Exception error)
+            when (error is InvalidDataException or IOException or ArgumentException or NotSupportedException)
         {
-            string cause = error is EndOfStreamException ? "it ends too soon; it is cut short or damaged" : BadArgument.PlainMessage(error).TrimEnd('.');
+            string cause = error is EndOfStreamException
+                ? "it ends too soon; it is cut short or damaged"
+                : BadArgument.PlainMessage(error).TrimEnd('.');
             throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
         }
     }
 
     private static string FormatOf(string path, string name)
     {
-        string format = Array.Find(Extensions, extension => path.EndsWith(extension, StringComparison.OrdinalIgnoreCase))
-            ?? throw BadArgument.Named(nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
+        string format = Array.Find(Extensions, ending => path.EndsWith(ending, StringComparison.OrdinalIgnoreCase))
+            ?? throw BadArgument.Named(
+                nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
+        const string Rule = "a letter and then up to 62 letters, digits and underscores";
         return IsVariableName(name)
             ? format
-            : throw BadArgument.Named(nameof(name), $"A variable's name must be a letter and then up to 62 letters, digits and underscores, but it is {Cells.Quote(name)}.");
+            : throw BadArgument.Named(nameof(name), $"A variable's name must be {Rule}, but it is {Cells.Quote(name)}.");
     }
 
-    private static void WriteText<T>(Stream stream, DataArray<T> array, string format) where T : unmanaged, IFloatingPointIeee754<T>
+    private static void WriteText<T>(Stream stream, DataArray<T> array, string format)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         using var zipped = format == ".mtx.gz" ? new GZipStream(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
-        using var writer = new StreamWriter(zipped ?? stream, bufferSize: 1 << 16, leaveOpen: true) { NewLine = "\n" };
+        using var writer = new StreamWriter(zipped ?? stream, bufferSize: TextBufferLength, leaveOpen: true);
+        writer.NewLine = "\n";
         if (format is ".mtx" or ".mtx.gz")
             MatrixMarketFile.Write(writer, array);
         else
@@ -130,7 +162,8 @@ public static class DataFile
         : Hdf5File.Matches(stream) ? new Hdf5File(stream, path, start.StartsWith("MATLAB"u8))
         : null;
 
-    private static TResult UseText<TResult>(Stream stream, byte[] start, bool expectMatrix, Func<ArraySource, TResult> read)
+    private static TResult UseText<TResult>(
+        Stream stream, byte[] start, bool expectMatrix, Func<ArraySource, TResult> read)
     {
         bool isZipped = start is [0x1F, 0x8B, ..];
         if (isZipped)
@@ -139,7 +172,9 @@ public static class DataFile
                 start = Sample(peek);
             stream.Position = 0;
         }
-        using var inflated = isZipped ? new CheckedStream(new GZipStream(stream, CompressionMode.Decompress, leaveOpen: true), long.MaxValue) : null;
+        using var inflated = isZipped
+            ? new CheckedStream(new GZipStream(stream, CompressionMode.Decompress, leaveOpen: true), long.MaxValue)
+            : null;
         using var lines = new TextLines(inflated ?? stream, start);
         using ArraySource source = MatrixMarketFile.Matches(lines.Peek())
             ? new MatrixMarketFile(lines, (double)stream.Length * (isZipped ? Limits.LargestInflation : 1))
@@ -148,16 +183,18 @@ public static class DataFile
         if (inflated is null || inflated.Position < start.Length || lines.Peek() is not null)
             return result;
 
-        // The runtime takes a stream that is cut short for a finished one. A whole one ends in its length, or in an empty member's 0.
-        stream.Position = Math.Max(0, stream.Length - 4);
-        return new ElementType('u', 4).ReadArray<long>(stream, 1)[0] is var declared && (declared == (uint)inflated.Position || declared == 0)
+        // The runtime takes a stream that is cut short for a finished one. A whole one ends in its length, or in an
+        // empty member's 0.
+        stream.Position = Math.Max(0, stream.Length - sizeof(uint));
+        long declared = new ElementType('u', sizeof(uint)).ReadArray<long>(stream, 1)[0];
+        return declared == (uint)inflated.Position || declared == 0
             ? result
             : throw Limits.Bad($"the gzip stream is cut short, or is several joined together");
     }
 
     private static byte[] Sample(Stream stream)
     {
-        byte[] start = new byte[8 << 10];
+        byte[] start = new byte[SampleBytes];
         return start[..stream.ReadAtLeast(start, start.Length, throwOnEndOfStream: false)];
     }
 

@@ -44,15 +44,17 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
 
     public void Read<T>(Stream stream, Span<T> values) where T : unmanaged, INumberBase<T>
     {
-        bool isSame = Kind == 'f' && Size == Unsafe.SizeOf<T>() && !BigEndian && (typeof(T) == typeof(double) || typeof(T) == typeof(float));
+        bool isSame = Kind == 'f' && Size == Unsafe.SizeOf<T>() && !BigEndian
+            && (typeof(T) == typeof(double) || typeof(T) == typeof(float));
         byte[] buffer = isSame ? [] : System.Buffers.ArrayPool<byte>.Shared.Rent(ChunkBytes);
-        for (int count; !values.IsEmpty; values = values[count..])
+        while (!values.IsEmpty)
         {
-            count = Math.Min(values.Length, ChunkBytes / Size);
+            int count = Math.Min(values.Length, ChunkBytes / Size);
             var bytes = isSame ? MemoryMarshal.AsBytes(values[..count]) : buffer.AsSpan(0, count * Size);
             stream.ReadExactly(bytes);
             if (!isSame)
                 Decode(bytes, values);
+            values = values[count..];
         }
         System.Buffers.ArrayPool<byte>.Shared.Return(buffer);
     }
@@ -122,5 +124,6 @@ internal readonly record struct ElementType(char Kind, int Size, bool BigEndian 
     // Saturating, so that an index too large for its type cannot wrap round to a valid one.
     private static void Convert<TFrom, T>(Span<byte> bytes, Span<T> values)
         where TFrom : unmanaged, INumberBase<TFrom>
-        where T : unmanaged, INumberBase<T> => TensorPrimitives.ConvertSaturating<TFrom, T>(MemoryMarshal.Cast<byte, TFrom>(bytes), values);
+        where T : unmanaged, INumberBase<T> =>
+        TensorPrimitives.ConvertSaturating<TFrom, T>(MemoryMarshal.Cast<byte, TFrom>(bytes), values);
 }

@@ -12,29 +12,37 @@ internal static class Limits
     // Smaller arrays are not worth reading the system's limit for.
     private const int AlwaysFitsBytes = 64 << 20;
 
-    public static InvalidDataException Bad(FormattableString message) => new(message.ToString(CultureInfo.InvariantCulture));
+    public static InvalidDataException Bad(FormattableString message) =>
+        new(message.ToString(CultureInfo.InvariantCulture));
 
     public static (int Rows, int Columns) RequireShape(double rows, double columns, bool isComplex)
     {
         if (rows < 1 || columns < 1)
-            throw Bad($"the array is {(rows < 0 || columns < 0 ? "invalid" : "empty")}: its shape is {rows}×{columns}");
+        {
+            string fault = rows < 0 || columns < 0 ? "invalid" : "empty";
+            throw Bad($"the array is {fault}: its shape is {rows}×{columns}");
+        }
         int most = Array.MaxLength / (isComplex ? 2 : 1) - 1;
-        return rows <= most && columns <= most ? ((int)rows, (int)columns) : throw Bad($"the shape is {rows:0}×{columns:0}, but each side is limited to {most}");
+        return rows <= most && columns <= most
+            ? ((int)rows, (int)columns)
+            : throw Bad($"the shape is {rows:0}×{columns:0}, but each side is limited to {most}");
     }
 
     /// <summary>Takes any shape with at most two sides above 1 as a matrix.</summary>
     public static (int Rows, int Columns) RequireMatrix(IReadOnlyList<double> shape, bool isComplex)
     {
         double[] sides = shape.Count > 2 ? [.. shape.Where(side => side != 1)] : [.. shape];
-        return sides.Length > 2
-            ? throw Bad($"the array has {shape.Count} dimensions ({string.Join('×', shape)}), but only vectors and matrices are supported")
-            : RequireShape(sides.Length > 0 ? sides[0] : 1, sides.Length > 1 ? sides[1] : 1, isComplex);
+        if (sides.Length <= 2)
+            return RequireShape(sides.Length > 0 ? sides[0] : 1, sides.Length > 1 ? sides[1] : 1, isComplex);
+        string dimensions = $"{shape.Count} dimensions ({string.Join('×', shape)})";
+        throw Bad($"the array has {dimensions}, but only vectors and matrices are supported");
     }
 
     public static void RequireHeld(double claimed, double held)
     {
+        const string Verdict = "it is cut short or damaged";
         if (claimed > held)
-            throw Bad($"the header claims {claimed:0} bytes of data, but the file holds at most {held:0}; it is cut short or damaged");
+            throw Bad($"the header claims {claimed:0} bytes of data, but the file holds at most {held:0}; {Verdict}");
     }
 
     public static void RequireMemory(double bytes)

@@ -7,7 +7,7 @@ namespace HpcSparse.IO;
 /// <summary>MATLAB's level 5 format, which versions 5, 6 and 7 write.</summary>
 internal sealed class MatFile : ArraySource
 {
-    private const int HeaderBytes = 128;
+    private const int HeaderBytes = 128, DescriptionBytes = 116, VersionOffset = 124;
     private const int Int8 = 1, Int32 = 5, UInt32 = 6, Single = 7, Double = 9, DeepestStruct = 64;
 
     private readonly Stream stream;
@@ -39,23 +39,34 @@ internal sealed class MatFile : ArraySource
 
     public override IReadOnlyDictionary<string, string> Omitted => omitted;
 
-    public static bool Matches(ReadOnlySpan<byte> start) => start.Length >= HeaderBytes && (start[124..].StartsWith("\0\u0001IM"u8) || start[124..].StartsWith("\u0001\0MI"u8));
+    public static bool Matches(ReadOnlySpan<byte> start) => start.Length >= HeaderBytes
+        && (start[VersionOffset..].StartsWith("\0\u0001IM"u8) || start[VersionOffset..].StartsWith("\u0001\0MI"u8));
 
-    public static void Write<T>(Stream stream, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Write<T>(Stream stream, DataArray<T> array, string name)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
         var sparse = CompressedColumns<T>.Of(a);
 
         // MATLAB's sparse matrices are always double.
         bool isSingle = typeof(T) == typeof(float) && sparse is null;
-        long count = sparse?.RowIndices.Length ?? (long)a.Rows * a.Columns, partBytes = count * (isSingle ? 4 : 8);
-        long total = 32 + Padded(name.Length) + a.Parts * Padded(partBytes) + (sparse is null ? 0 : Padded(4 * count) + Padded(4L * a.Columns + 4));
+        long count = sparse?.RowIndices.Length ?? (long)a.Rows * a.Columns;
+        long partBytes = count * (isSingle ? sizeof(float) : sizeof(double));
+        long indexBytes = sparse is null ? 0 : Padded(sizeof(int) * count) + Padded(sizeof(int) * (a.Columns + 1L));
+        long flagsAndShapeBytes = 2 * Padded(2 * sizeof(int));
+        long total = flagsAndShapeBytes + Padded(name.Length) + a.Parts * Padded(partBytes) + indexBytes;
         if (total > int.MaxValue)
-            throw Limits.Bad($"the array takes {total / 1e9:0.#} GB, but a version 5 .mat file holds at most 2 GB; use .npy");
+        {
+            throw Limits.Bad(
+                $"the array takes {total / 1e9:0.#} GB, but a version 5 .mat file holds at most 2 GB; use .npy");
+        }
         using var writer = new BinaryWriter(stream, Encoding.ASCII, leaveOpen: true);
-        writer.Write([.. Encoding.ASCII.GetBytes("MATLAB 5.0 MAT-file, written by HpcSparse".PadRight(116)), .. new byte[8], .. "\0\u0001IM"u8]);
+        writer.Write(Encoding.ASCII.GetBytes("MATLAB 5.0 MAT-file, written by HpcSparse".PadRight(DescriptionBytes)));
+        writer.Write([.. new byte[VersionOffset - DescriptionBytes], .. "\0\u0001IM"u8]);
         NpyFile.WriteValues<int>(stream, [Matrix, (int)total]);
-        Element<int>(UInt32, [(sparse is not null ? SparseClass : isSingle ? SingleClass : DoubleClass) | (a.IsComplex ? ComplexFlag : 0), sparse is null ? 0 : (int)Math.Max(count, 1)]);
+        int arrayClass = sparse is not null ? SparseClass : isSingle ? SingleClass : DoubleClass;
+        int capacity = sparse is null ? 0 : (int)Math.Max(count, 1);
+        Element<int>(UInt32, [arrayClass | (a.IsComplex ? ComplexFlag : 0), capacity]);
         Element<int>(Int32, [a.Rows, a.Columns]);
         Element<byte>(Int8, Encoding.ASCII.GetBytes(name));
         if (sparse is not null)

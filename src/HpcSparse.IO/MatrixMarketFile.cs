@@ -11,7 +11,8 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
     private readonly List<Range> fields = [];
     private string line = "";
 
-    public static bool Matches(string? firstLine) => firstLine?.TrimStart().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase) == true;
+    public static bool Matches(string? firstLine) =>
+        firstLine?.TrimStart().TrimStart('%').StartsWith("MatrixMarket", StringComparison.OrdinalIgnoreCase) == true;
 
     public static void Write<T>(TextWriter writer, DataArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -45,9 +46,12 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
 
     public override DataArray<T> Read<T>(string? name)
     {
-        if (lines.Next()!.ToLowerInvariant().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) is not
-            [_, "matrix", var layout and ("coordinate" or "array"), var field and ("real" or "double" or "integer" or "unsigned-integer" or "complex" or "pattern"),
-            var symmetry and ("general" or "symmetric" or "skew-symmetric" or "hermitian")] || (layout, field) is ("array", "pattern"))
+        string[] banner = lines.Next()!.ToLowerInvariant().Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
+        if (banner is not [_, "matrix", var layout, var field, var symmetry]
+            || layout is not ("coordinate" or "array")
+            || field is not ("real" or "double" or "integer" or "unsigned-integer" or "complex" or "pattern")
+            || symmetry is not ("general" or "symmetric" or "skew-symmetric" or "hermitian")
+            || (layout == "array" && field == "pattern"))
         {
             throw Limits.Bad($"line 1 must read like '%%MatrixMarket matrix coordinate real general'");
         }
@@ -57,7 +61,9 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
         if (symmetry != "general" && rows != columns)
             throw Limits.Bad($"line {lines.Number}: a {symmetry} matrix must be square, but this is {rows}×{columns}");
         int skipped = symmetry == "skew-symmetric" ? 1 : 0, numbers = field == "pattern" ? 0 : isComplex ? 2 : 1;
-        long count = isSparse ? Whole(2, long.MaxValue, 0) : symmetry == "general" ? (long)rows * columns : (long)rows * (rows + 1 - 2 * skipped) / 2;
+        long count = isSparse ? Whole(2, long.MaxValue, 0)
+            : symmetry == "general" ? (long)rows * columns
+            : (long)rows * (rows + 1 - 2 * skipped) / 2;
         Limits.RequireHeld(2.0 * count - 1, mostBytes);
         if (isSparse)
             Limits.RequireSparse(rows, columns, count);
@@ -73,18 +79,27 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
             double real = numbers == 0 ? 1 : Number(first), imaginary = isComplex ? Number(first + 1) : 0;
             Add((int)row, (int)column, real, imaginary);
             if (symmetry != "general" && row != column)
-                Add((int)column, (int)row, skipped == 1 ? -real : real, symmetry == "symmetric" ? imaginary : -imaginary);
-            if (++row == rows)
-                (column, row) = (column + 1, symmetry == "general" ? 0 : column + 1 + skipped);
+            {
+                double mirrored = symmetry == "symmetric" ? imaginary : -imaginary;
+                Add((int)column, (int)row, skipped == 1 ? -real : real, mirrored);
+            }
+            row++;
+            if (row == rows)
+            {
+                column++;
+                row = symmetry == "general" ? 0 : column + skipped;
+            }
         }
         if (TryNext())
             throw Limits.Bad($"line {lines.Number}: there are more entries than the {count} declared");
         return new(dense?.Build() ?? SparseMatrix.FromTriplets<T>(
-            rows, columns, CollectionsMarshal.AsSpan(rowIndices), CollectionsMarshal.AsSpan(columnIndices), CollectionsMarshal.AsSpan(values), isComplex));
+            rows, columns, CollectionsMarshal.AsSpan(rowIndices), CollectionsMarshal.AsSpan(columnIndices),
+            CollectionsMarshal.AsSpan(values), isComplex));
 
         void Add(int i, int j, double real, double imaginary)
         {
-            ReadOnlySpan<T> pair = [T.CreateTruncating(real), T.CreateTruncating(imaginary)], value = pair[..(isComplex ? 2 : 1)];
+            ReadOnlySpan<T> pair = [T.CreateTruncating(real), T.CreateTruncating(imaginary)];
+            var value = pair[..(isComplex ? 2 : 1)];
             if (dense is not null)
             {
                 dense.SetColumn(j, value, firstRow: i);
@@ -100,7 +115,8 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
     {
         while (lines.Next() is { } next)
         {
-            Cells.Split(line = next, Cells.Spaces, fields);
+            line = next;
+            Cells.Split(line, Cells.Spaces, fields);
             if (fields.Count > 0 && !line.AsSpan(fields[0]).StartsWith('%'))
                 return true;
         }
@@ -116,11 +132,15 @@ internal sealed class MatrixMarketFile(TextLines lines, double mostBytes) : Arra
     }
 
     private long Whole(int index, long most, long least) =>
-        long.TryParse(line.AsSpan(fields[index]), CultureInfo.InvariantCulture, out long value) && value >= least && value <= most
+        long.TryParse(line.AsSpan(fields[index]), CultureInfo.InvariantCulture, out long value)
+        && value >= least && value <= most
             ? value
-            : throw Limits.Bad($"line {lines.Number}, column {index + 1}: {Cells.Quote(line.AsSpan(fields[index]))} is not a whole number from {least} to {most}");
+            : throw BadField(index, $"a whole number from {least} to {most}");
 
     private double Number(int index) => NumberText.TryParseReal(line.AsSpan(fields[index]), out double value)
         ? value
-        : throw Limits.Bad($"line {lines.Number}, column {index + 1}: {Cells.Quote(line.AsSpan(fields[index]))} is not a number");
+        : throw BadField(index, "a number");
+
+    private InvalidDataException BadField(int index, string wanted) => Limits.Bad(
+        $"line {lines.Number}, column {index + 1}: {Cells.Quote(line.AsSpan(fields[index]))} is not {wanted}");
 }

@@ -8,7 +8,10 @@ namespace HpcSparse.IO;
 /// <summary>NumPy's .npy, versions 1 to 3.</summary>
 internal sealed class NpyFile : ArraySource
 {
-    private const int LargestHeader = 1 << 16;
+    private const int LargestHeader = 1 << 16, HeaderAlignment = 64, ValuesPerWrite = 1 << 20;
+
+    // What comes before the header's text in version 1: the magic, the version and the text's length.
+    private const int ShortPrefix = 10;
     private readonly Stream stream;
     private readonly string descriptor;
     private readonly bool isFortran;
@@ -33,8 +36,11 @@ internal sealed class NpyFile : ArraySource
         stream.ReadExactly(bytes);
         string header = Encoding.Latin1.GetString(bytes), order = Field(header, "fortran_order", ",}");
         descriptor = Field(header, "descr", ",}").Trim('\'', '"');
-        isFortran = order is "True" or "False" ? order == "True" : throw Limits.Bad($"the header's fortran_order is neither True nor False");
-        shape = [.. Field(header, "shape", ")").TrimStart('(').Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(Side)];
+        if (order is not ("True" or "False"))
+            throw Limits.Bad($"the header's fortran_order is neither True nor False");
+        isFortran = order == "True";
+        string sides = Field(header, "shape", ")").TrimStart('(');
+        shape = [.. sides.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(Side)];
         dataBytes = length - prefix - headerLength;
     }
 
@@ -75,23 +81,32 @@ internal sealed class NpyFile : ArraySource
 
     public static void WriteHeader(Stream stream, string descriptor, bool isFortran, params long[] shape)
     {
-        string text = $"{{'descr': '{descriptor}', 'fortran_order': {(isFortran ? "True" : "False")}, 'shape': ({string.Join(", ", shape)}{(shape.Length == 1 ? "," : "")}), }}";
-        text = text.PadRight((text.Length + 11 + 63) / 64 * 64 - 11) + "\n";
+        string sides = string.Join(", ", shape) + (shape.Length == 1 ? "," : "");
+        string order = isFortran ? "True" : "False";
+        string text = $"{{'descr': '{descriptor}', 'fortran_order': {order}, 'shape': ({sides}), }}";
+        int padding = -(ShortPrefix + text.Length + 1) & (HeaderAlignment - 1);
+        text += new string(' ', padding) + "\n";
         stream.Write([.. Magic, 1, 0, (byte)text.Length, (byte)(text.Length >> 8), .. Encoding.ASCII.GetBytes(text)]);
     }
 
-    public static string Descriptor<T>(bool isComplex) where T : unmanaged => isComplex ? $"<c{2 * Unsafe.SizeOf<T>()}" : $"<f{Unsafe.SizeOf<T>()}";
+    public static string Descriptor<T>(bool isComplex)
+        where T : unmanaged => isComplex ? $"<c{2 * Unsafe.SizeOf<T>()}" : $"<f{Unsafe.SizeOf<T>()}";
 
     public static void WriteValues<TItem>(Stream stream, ReadOnlySpan<TItem> values) where TItem : unmanaged
     {
-        for (int count; !values.IsEmpty; values = values[count..])
-            stream.Write(MemoryMarshal.AsBytes(values[..(count = Math.Min(values.Length, 1 << 20))]));
+        while (!values.IsEmpty)
+        {
+            int count = Math.Min(values.Length, ValuesPerWrite);
+            stream.Write(MemoryMarshal.AsBytes(values[..count]));
+            values = values[count..];
+        }
     }
 
     public static void Write<T>(Stream stream, DataArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
-        WriteHeader(stream, Descriptor<T>(a.IsComplex), !array.IsVector, array.IsVector ? [a.Rows] : [a.Rows, a.Columns]);
+        long[] shape = array.IsVector ? [a.Rows] : [a.Rows, a.Columns];
+        WriteHeader(stream, Descriptor<T>(a.IsComplex), isFortran: !array.IsVector, shape);
         foreach (T[] column in array.DenseColumns())
             WriteValues<T>(stream, column);
     }
@@ -160,12 +175,17 @@ internal sealed class NpyFile : ArraySource
     }
 
     private static double Side(string text) =>
-        double.TryParse(text.TrimEnd('L'), NumberStyles.None, CultureInfo.InvariantCulture, out double side) && double.IsFinite(side) ? side : throw Limits.Bad($"the header's shape holds '{text}', which is not a size");
+        double.TryParse(text.TrimEnd('L'), NumberStyles.None, CultureInfo.InvariantCulture, out double side)
+        && double.IsFinite(side)
+            ? side
+            : throw Limits.Bad($"the header's shape holds '{text}', which is not a size");
 
     private static string Field(string header, string key, string terminators)
     {
         int at = header.IndexOf(key, StringComparison.Ordinal), colon = at < 0 ? -1 : header.IndexOf(':', at);
         int length = colon < 0 ? -1 : header.AsSpan(colon + 1).IndexOfAny(terminators);
-        return length < 0 ? throw Limits.Bad($"the header has no '{key}'") : header.Substring(colon + 1, length).Trim();
+        return length < 0
+            ? throw Limits.Bad($"the header has no '{key}'")
+            : header.Substring(colon + 1, length).Trim();
     }
 }

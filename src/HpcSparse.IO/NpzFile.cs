@@ -9,9 +9,13 @@ internal sealed class NpzFile(Stream stream) : ArraySource
 
     public override IReadOnlyList<string>? Names => Has("format") && Has("shape") && Has("data")
         ? null
-        : [.. archive.Entries.Select(entry => entry.FullName).Where(name => name.EndsWith(".npy", StringComparison.Ordinal)).Select(name => name[..^4])];
+        : [.. archive.Entries
+            .Select(entry => entry.FullName)
+            .Where(name => name.EndsWith(".npy", StringComparison.Ordinal))
+            .Select(name => name[..^".npy".Length])];
 
-    public static void Write<T>(Stream stream, DataArray<T> array, string name) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Write<T>(Stream stream, DataArray<T> array, string name)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         using var archive = new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true);
         var a = array.Matrix;
@@ -27,7 +31,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         Add<int>("indices", "<i4", rowIndices, rowIndices.Length);
         Add<T>("data", NpyFile.Descriptor<T>(a.IsComplex), entries, rowIndices.Length);
 
-        Stream Open(string entryName) => archive.CreateEntry(entryName + ".npy", CompressionLevel.NoCompression).Open();
+        Stream Open(string entryName) =>
+            archive.CreateEntry(entryName + ".npy", CompressionLevel.NoCompression).Open();
 
         void Add<TItem>(string entryName, string descriptor, ReadOnlySpan<TItem> values, params long[] shape) where TItem : unmanaged
         {
@@ -40,7 +45,11 @@ internal sealed class NpzFile(Stream stream) : ArraySource
     public override DataArray<T> Read<T>(string? name)
     {
         if (name is not null)
-            return Entry(name, npy => npy.HasExcess ? throw Limits.Bad($"'{name}' holds more data than its header declares") : npy.Read<T>(null));
+        {
+            return Entry(name, npy => npy.HasExcess
+                ? throw Limits.Bad($"'{name}' holds more data than its header declares")
+                : npy.Read<T>(null));
+        }
         string format = Entry("format", npy => npy.ReadText());
         var (values, isComplex, sides) = Entry("data", npy => (npy.ReadFlat<T>(), npy.IsComplex, npy.Sides));
         var (rows, columns) = Limits.RequireMatrix(Entry("shape", npy => npy.ReadFlat<double>()), isComplex);
@@ -49,8 +58,10 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         {
             "csc" => SparseMatrix.FromCsc<T>(rows, columns, Indices("indptr"), Indices("indices"), values, isComplex),
             "csr" => SparseMatrix.FromCsr<T>(rows, columns, Indices("indptr"), Indices("indices"), values, isComplex),
-            "coo" when Has("row") => SparseMatrix.FromTriplets<T>(rows, columns, Indices("row"), Indices("col"), values, isComplex),
-            "coo" when Indices("coords") is var both => SparseMatrix.FromTriplets<T>(rows, columns, both.AsSpan(0, both.Length / 2), both.AsSpan(both.Length / 2), values, isComplex),
+            "coo" when Has("row") =>
+                SparseMatrix.FromTriplets<T>(rows, columns, Indices("row"), Indices("col"), values, isComplex),
+            "coo" when Indices("coords") is var both =>
+                SparseMatrix.FromTriplets<T>(rows, columns, both.AsSpan(0, both.Length / 2), both.AsSpan(both.Length / 2), values, isComplex),
             "bsr" => Entries().FromBlocks(sides, Indices("indptr"), Indices("indices")),
             "dia" => Entries().FromDiagonals(sides, Indices("offsets")),
             _ => throw Limits.Bad($"the sparse format is '{format}', which is none of csc, csr, coo, bsr and dia"),
@@ -77,7 +88,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         using var npy = new NpyFile(data, entry.Length);
         var result = read(npy);
 
-        // The runtime cuts a stream off at its declared size without a word, so only the checksum shows that there was more.
+        // The runtime cuts a stream off at its declared size without a word, so only the checksum shows that there
+        // was more.
         return data.Checksum.GetCurrentHashAsUInt32() == entry.Crc32
             ? result
             : throw Limits.Bad($"'{name}' is damaged, or outgrows its declared size: its checksum does not match");

@@ -8,7 +8,9 @@ internal sealed class BackendsCommand : CliCommand
     private readonly Func<bool> json;
 
     public BackendsCommand()
-        : base("backends", "Show which backends were found, and why each other candidate was rejected.", "hpcsparse backends", "hpcsparse backends --blas-library /opt/blas/libblas.so --json")
+        : base(
+            "backends", "Show which backends were found, and why each other candidate was rejected.",
+            "hpcsparse backends", "hpcsparse backends --blas-library /opt/blas/libblas.so --json")
     {
         library = Text("--blas-library", "PATH", "Also try this library");
         json = Flag("--json", "Print one JSON object");
@@ -39,8 +41,9 @@ internal sealed class BackendsCommand : CliCommand
     private static IEnumerable<string> Describe(BackendInfo info)
     {
         yield return $"{Vocabulary.NameOf(info.Backend),-9} {info.Version ?? "not found"}";
+        string kernel = info.Kernel is null ? "" : $"; kernel {info.Kernel}";
         if (info.IsAvailable)
-            yield return $"          {info.Library ?? "built in"}; {info.IntegerBits}-bit integers{(info.Kernel is null ? "" : $"; kernel {info.Kernel}")}";
+            yield return $"          {info.Library ?? "built in"}; {info.IntegerBits}-bit integers{kernel}";
         foreach (string reason in info.Rejected)
             yield return $"          rejected {reason}";
     }

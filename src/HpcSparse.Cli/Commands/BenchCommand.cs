@@ -10,7 +10,9 @@ internal sealed class BenchCommand : CliCommand
     private readonly Func<bool> json;
 
     public BenchCommand()
-        : base("bench", "Time the backends side by side on this machine.", "hpcsparse bench", "hpcsparse bench --quick --threads 1 --json")
+        : base(
+            "bench", "Time the backends side by side on this machine.",
+            "hpcsparse bench", "hpcsparse bench --quick --threads 1 --json")
     {
         library = Text("--blas-library", "PATH", "Also time this library");
         threads = Whole("--threads", "N", 1, "Only this many threads (default: 1, and one for each CPU)");
@@ -26,7 +28,10 @@ internal sealed class BenchCommand : CliCommand
         var table = BackendComparison.Run(backends, counts, quick(), Terminal.Progress);
         Terminal.Print(json() ? JsonText.Object(writer => writer.Tables([table])) : table.ToText());
         foreach (var info in backends)
-            Terminal.Note($"{Vocabulary.NameOf(info.Backend)}: {info.Version}{(info.Kernel is null ? "" : $", kernel {info.Kernel}")}");
+        {
+            string kernel = info.Kernel is null ? "" : $", kernel {info.Kernel}";
+            Terminal.Note($"{Vocabulary.NameOf(info.Backend)}: {info.Version}{kernel}");
+        }
         return ExitCode.Success;
     }
 }

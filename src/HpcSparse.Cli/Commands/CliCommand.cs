@@ -6,7 +6,8 @@ using HpcSparse.Mpi;
 namespace HpcSparse.Cli;
 
 /// <summary>A command. Options are declared as getters, which give their values once the line is parsed.</summary>
-internal abstract class CliCommand(string name, string description, params string[] examples) : Command(name, description)
+internal abstract class CliCommand(string name, string description, params string[] examples)
+    : Command(name, description)
 {
     private ParseResult parsed = null!;
 
@@ -35,9 +36,9 @@ internal abstract class CliCommand(string name, string description, params strin
             terminal.IsQuiet = words.Contains("--quiet");
             return Run();
         }
-        catch (Exception error) when (world is not null && error is UsageException or OperationCanceledException or (ArgumentException and not ArgumentOutOfRangeException))
+        catch (Exception error) when (world is not null && IsOnEveryRank(error))
         {
-            // Every rank is here, since they share their options, b and faults. The first speaks before any ends, because a launcher then kills the rest.
+            // The first rank speaks before any ends, because a launcher then kills the rest.
             terminal.Fail(Terminal.Explain(error)!);
             return ExitCode.Of(error);
         }
@@ -61,9 +62,13 @@ internal abstract class CliCommand(string name, string description, params strin
 
     public Func<string?> OptionalPositional(string argumentName, string help, ArgumentArity? arity = null)
     {
-        var argument = new Argument<string?>(argumentName) { Description = help, Arity = arity ?? ArgumentArity.ZeroOrOne };
+        var argument = new Argument<string?>(argumentName)
+        {
+            Description = help,
+            Arity = arity ?? ArgumentArity.ZeroOrOne,
+        };
         Add(argument);
-        return () => parsed.GetValue(argument) is var value && value is "" ? throw new UsageException($"{argumentName} must not be empty.") : value;
+        return () => NotEmpty(parsed.GetValue(argument), argumentName);
     }
 
     public Func<bool> Flag(string optionName, string help)
@@ -77,14 +82,14 @@ internal abstract class CliCommand(string name, string description, params strin
     {
         var option = new Option<string>(optionName, aliases) { Description = help, HelpName = valueName };
         Add(option);
-        return () => parsed.GetValue(option) is var value && value is "" ? throw new UsageException($"{optionName} must not be empty.") : value;
+        return () => NotEmpty(parsed.GetValue(option), optionName);
     }
 
     public Func<double?> Number(string optionName, string valueName, string help)
     {
         var text = Text(optionName, valueName, help);
         return () => text() is not { } given ? null
-            : double.TryParse(given, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && double.IsFinite(value) && value >= 0 ? value
+            : TryParse(given, out double value) && double.IsFinite(value) && value >= 0 ? value
             : throw new UsageException($"{optionName} must be a finite number of at least 0, but it is '{given}'.");
     }
 
@@ -92,21 +97,37 @@ internal abstract class CliCommand(string name, string description, params strin
     {
         var text = Text(optionName, valueName, help);
         return () => text() is not { } given ? null
-            : double.TryParse(given, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && double.IsInteger(value) && value >= least && value <= int.MaxValue ? (int)value
-            : throw new UsageException($"{optionName} must be a whole number from {least} to {int.MaxValue}, but it is '{given}'.");
+            : TryParse(given, out double value) && double.IsInteger(value) && value >= least && value <= int.MaxValue
+                ? (int)value
+                : throw new UsageException(
+                    $"{optionName} must be a whole number from {least} to {int.MaxValue}, but it is '{given}'.");
     }
 
     /// <summary>One of some words; the first is the default.</summary>
     public Func<string> Choice(string optionName, string help, params string[] words)
     {
         var text = Text(optionName, "NAME", $"{help}: {string.Join(", ", words)}");
-        return () => (text() ?? words[0]).ToLowerInvariant() is var word && words.Contains(word) ? word : throw UsageException.Unknown(optionName[2..], word, words);
+        return () =>
+        {
+            string word = (text() ?? words[0]).ToLowerInvariant();
+            return words.Contains(word) ? word : throw UsageException.Unknown(optionName[2..], word, words);
+        };
     }
 
     protected abstract int Run();
 
     /// <summary>Work for the first rank alone, such as writing. If it fails, all ranks do.</summary>
     protected void OnFirstRank(Action work) => Ranks.Together(Ranks.Rank == 0 ? work : () => { });
+
+    // The ranks share their options, b and faults, so all meet these errors together.
+    private static bool IsOnEveryRank(Exception error) =>
+        error is UsageException or OperationCanceledException or (ArgumentException and not ArgumentOutOfRangeException);
+
+    private static string? NotEmpty(string? value, string name) =>
+        value is "" ? throw new UsageException($"{name} must not be empty.") : value;
+
+    private static bool TryParse(string text, out double value) =>
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
 
     private static Communicator JoinWorld()
     {
@@ -126,7 +147,9 @@ internal abstract class CliCommand(string name, string description, params strin
         string[] known = [.. Options.SelectMany(option => option.Aliases.Append(option.Name))];
         foreach (string word in words.TakeWhile(word => word != "--"))
         {
-            if (word is ['-', not ((>= '0' and <= '9') or '.'), ..] && word.Split('=', ':')[0] is var spelled && !known.Contains(spelled))
+            bool isOption = word is ['-', not ((>= '0' and <= '9') or '.'), ..];
+            string spelled = word.Split('=', ':')[0];
+            if (isOption && !known.Contains(spelled))
                 throw UsageException.Unknown("option", spelled, known);
         }
     }

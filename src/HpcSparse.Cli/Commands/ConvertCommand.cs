@@ -9,7 +9,11 @@ internal sealed class ConvertCommand : CliCommand
     private readonly Func<string> precision;
 
     public ConvertCommand()
-        : base("convert", "Convert a vector or matrix between file formats.", "hpcsparse convert data.mat:A A.npy", "hpcsparse convert A.mtx.gz A.npz", "hpcsparse convert table.csv out.mat:X")
+        : base(
+            "convert", "Convert a vector or matrix between file formats.",
+            "hpcsparse convert data.mat:A A.npy",
+            "hpcsparse convert A.mtx.gz A.npz",
+            "hpcsparse convert table.csv out.mat:X")
     {
         input = Positional("IN", "FILE or FILE:NAME: .npy, .npz, .mat, HDF5, Matrix Market or text");
         output = Positional("OUT", "FILE or FILE:NAME: .npy, .npz, .mat, .mtx, .mtx.gz, .csv, .tsv or .txt");
@@ -22,10 +26,12 @@ internal sealed class ConvertCommand : CliCommand
     private int Convert<T>() where T : unmanaged, IFloatingPointIeee754<T>
     {
         var source = WithCollectionMatrix(FileArgument.ForReading(input()));
-        var destination = FileArgument.ForWriting(output(), source.Name is { } name && DataFile.IsVariableName(name) ? name : "A");
+        string defaultName = source.Name is { } name && DataFile.IsVariableName(name) ? name : "A";
+        var destination = FileArgument.ForWriting(output(), defaultName);
         var array = source.Read<T>(Terminal);
         DataFile.Write(destination.Path, array, destination.Name!);
-        Terminal.Note($"Wrote {destination.Path}: {array.Matrix.Rows}×{array.Matrix.Columns}{(array.Matrix.IsComplex ? ", complex" : "")}");
+        var a = array.Matrix;
+        Terminal.Note($"Wrote {destination.Path}: {a.Rows}×{a.Columns}{(a.IsComplex ? ", complex" : "")}");
         return ExitCode.Success;
     }
 

@@ -6,7 +6,10 @@ namespace HpcSparse.Cli;
 
 internal sealed class ExperimentCommand : CliCommand
 {
-    private static readonly string[] Names = ["arctan", "inexact-hard", "squared-norms", "p-thresholding", "phase-transition"];
+    private const int MostTrials = 100_000;
+
+    private static readonly string[] Names =
+        ["arctan", "inexact-hard", "squared-norms", "p-thresholding", "phase-transition"];
     private readonly Func<string> study;
     private readonly Func<string?> output;
     private readonly Func<bool> quick, json;
@@ -15,15 +18,19 @@ internal sealed class ExperimentCommand : CliCommand
 
     public ExperimentCommand()
         : base(
-            "experiment", "Reproduce a paper's study, or map a method's phase transition: tables, CSV files and plots.",
-            "hpcsparse experiment arctan --quick", "hpcsparse experiment phase-transition --method cosamp -o results", "mpirun -n 16 hpcsparse experiment inexact-hard --mpi")
+            "experiment",
+            "Reproduce a paper's study, or map a method's phase transition: tables, CSV files and plots.",
+            "hpcsparse experiment arctan --quick",
+            "hpcsparse experiment phase-transition --method cosamp -o results",
+            "mpirun -n 16 hpcsparse experiment inexact-hard --mpi")
     {
         study = Positional("NAME", string.Join(", ", Names));
         output = Text("--output", "FOLDER", "Where to write (default hpcsparse-NAME)", "-o");
         quick = Flag("--quick", "Fewer trials and smaller images: under a minute");
         count = Whole("--trials", "N", 1, "The trials for each point");
         seed = Whole("--seed", "N", 0, "The seed (default 0)");
-        threads = Whole("--threads", "N", 0, "Trials side by side (default: one for each CPU; 1 for each rank under --mpi)");
+        threads = Whole(
+            "--threads", "N", 0, "Trials side by side (default: one for each CPU; 1 for each rank under --mpi)");
         method = new(this);
         Flag("--mpi", "Spread the trials over the ranks of mpirun or srun");
         json = Flag("--json", "Print the tables as one JSON object");
@@ -32,21 +39,31 @@ internal sealed class ExperimentCommand : CliCommand
 
     public static void Save(Result result, string folder)
     {
+        string stem = Path.Combine(folder, result.Name);
         if (result is Table table)
-            AtomicFile.Write(Path.Combine(folder, table.Name + ".csv"), stream => stream.Write(Encoding.UTF8.GetBytes(table.ToCsv())));
+            AtomicFile.Write(stem + ".csv", stream => stream.Write(Encoding.UTF8.GetBytes(table.ToCsv())));
         else
-            PlotFile.Write(Path.Combine(folder, result.Name + ".png"), ((Figure)result).Panels);
+            PlotFile.Write(stem + ".png", ((Figure)result).Panels);
     }
 
     protected override int Run()
     {
-        var trials = new Trials(seed() ?? 0, quick(), count(), threads() ?? (World is null ? 0 : 1)) { Ranks = Ranks, Progress = Terminal.Progress, Cancellation = Terminal.Cancellation };
+        var trials = new Trials(seed() ?? 0, quick(), count(), threads() ?? (World is null ? 0 : 1))
+        {
+            Ranks = Ranks,
+            Progress = Terminal.Progress,
+            Cancellation = Terminal.Cancellation,
+        };
         var options = method.Options;
-        if (count() > 100_000)
-            throw new UsageException($"--trials is limited to 100000, but it is {count()}.");
-        if (study() != "phase-transition" && (options.Method != Method.Auto || options.Penalty is not null || options.Momentum))
-            throw new UsageException("--method, --penalty and --momentum are for phase-transition; a paper's study has its own methods.");
-        string label = $"{(options.Method == Method.Auto && options.Penalty is null ? "default" : Vocabulary.NameOf(options.Method))} {options.Penalty}".Trim();
+        if (count() > MostTrials)
+            throw new UsageException($"--trials is limited to {MostTrials}, but it is {count()}.");
+        bool isDefault = options is { Method: Method.Auto, Penalty: null };
+        if (study() != "phase-transition" && (!isDefault || options.Momentum))
+        {
+            throw new UsageException(
+                "--method, --penalty and --momentum are for phase-transition; a paper's study has its own methods.");
+        }
+        string label = isDefault ? "default" : $"{Vocabulary.NameOf(options.Method)} {options.Penalty}".Trim();
         var results = study() switch
         {
             "arctan" => ArctanStudy.Run(trials),
@@ -57,7 +74,11 @@ internal sealed class ExperimentCommand : CliCommand
             var other => throw UsageException.Unknown("experiment", other, Names),
         };
         string folder = output() ?? $"hpcsparse-{study()}";
-        OnFirstRank(() => AtomicFile.RequireWritable(Path.Combine(Directory.CreateDirectory(folder).FullName, "results.csv")));
+        OnFirstRank(() =>
+        {
+            var created = Directory.CreateDirectory(folder);
+            AtomicFile.RequireWritable(Path.Combine(created.FullName, "results.csv"));
+        });
         List<Table> tables = [];
         foreach (var result in results)
         {

@@ -23,17 +23,20 @@ internal abstract class MatrixCommand : SolvingCommand
         weights = Text("--weights", "FILE", "A factor of λ for each column or group; 0 leaves it unpenalised");
         groupSize = Whole("--group-size", "N", 1, "Penalise the norms of consecutive groups of N columns");
         intercept = Flag("--intercept", "Fit an unpenalised constant, which the report gives");
-        standardize = Flag("--standardize", "Penalise as if each column had variance 1; x is in the original units");
+        standardize = Flag(
+            "--standardize", "Penalise as if each column had variance 1; x is in the original units");
         Flag("--mpi", "Split A's columns over the ranks of mpirun or srun");
     }
 
     protected bool HasOutput => output() is not null;
 
-    protected (ProblemInput<T> Input, SolveOptions Options) Read<T>(SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+    protected (ProblemInput<T> Input, SolveOptions Options) Read<T>(SolveOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (output() is { } path)
             OnFirstRank(() => destination = FileArgument.ForWriting(path, "x"));
-        var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), groupSize() ?? 1, intercept(), Terminal, World));
+        var input = Reading(
+            () => new ProblemInput<T>(matrix(), measurements(), groupSize() ?? 1, intercept(), Terminal, World));
         return (input, options with
         {
             Weights = weights() is { } file ? Reading(() => input.ReadWeights(file)) : default,
@@ -44,13 +47,16 @@ internal abstract class MatrixCommand : SolvingCommand
     }
 
     /// <summary>Writes this rank's parts of some vectors, and returns them whole on the first rank.</summary>
-    protected T[] Write<T>(ProblemInput<T> input, T[] own, int count, bool isVector) where T : unmanaged, IFloatingPointIeee754<T>
+    protected T[] Write<T>(ProblemInput<T> input, T[] own, int count, bool isVector)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         T[] x = input.Gather(own, count);
         OnFirstRank(() =>
         {
-            if (destination is { } file)
-                DataFile.Write(file.Path, new DataArray<T>(DenseMatrix.FromColumnMajor(x, input.Columns, count, isComplex: input.A.IsComplex), isVector), file.Name!);
+            if (destination is not { } file)
+                return;
+            var solutions = DenseMatrix.FromColumnMajor(x, input.Columns, count, isComplex: input.A.IsComplex);
+            DataFile.Write(file.Path, new DataArray<T>(solutions, isVector), file.Name!);
         });
         return x;
     }

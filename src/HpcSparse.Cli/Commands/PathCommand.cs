@@ -5,13 +5,18 @@ namespace HpcSparse.Cli;
 
 internal sealed class PathCommand : MatrixCommand
 {
+    private const int DefaultCount = 100, LargestCount = 100_000;
+    private const double DefaultMinRatio = 0.01;
+
     private readonly Func<int?> count;
     private readonly Func<double?> minRatio;
 
     public PathCommand()
         : base(
-            "path", "Solve for λ falling from λmax. The output has one column for each λ, largest first.", hasStrength: false,
-            "hpcsparse path A.npy b.npy -o X.npy --plot path.png", "hpcsparse path A.npy b.npy --penalty mcp --count 50 --min-ratio 0.05 --json")
+            "path", "Solve for λ falling from λmax. The output has one column for each λ, largest first.",
+            hasStrength: false,
+            "hpcsparse path A.npy b.npy -o X.npy --plot path.png",
+            "hpcsparse path A.npy b.npy --penalty mcp --count 50 --min-ratio 0.05 --json")
     {
         count = Whole("--count", "N", 1, "The number of values of λ (default 100)");
         minRatio = Number("--min-ratio", "X", "The last λ over the first (default 0.01)");
@@ -19,10 +24,15 @@ internal sealed class PathCommand : MatrixCommand
 
     protected override int Run<T>(SolveOptions options)
     {
-        var (steps, ratio) = (count() ?? 100, minRatio() ?? 0.01);
-        Expect.That(steps <= 100_000, steps, "from 1 to 100000", "count");
+        int steps = count() ?? DefaultCount;
+        double ratio = minRatio() ?? DefaultMinRatio;
+        Expect.That(steps <= LargestCount, steps, $"from 1 to {LargestCount}", "count");
         Expect.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
-        (var input, options) = Read<T>(options with { Strength = Strength.LambdaRatio(ratio), ShareDone = share => Terminal.Progress("path", share) });
+        (var input, options) = Read<T>(options with
+        {
+            Strength = Strength.LambdaRatio(ratio),
+            ShareDone = share => Terminal.Progress("path", share),
+        });
         if (input.Count > 1)
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
         var x = new T[Limits.RequireLength((long)input.A.InputLength * steps, "--count")];

@@ -5,15 +5,20 @@ namespace HpcSparse.Cli;
 
 internal sealed class SolveCommand : MatrixCommand
 {
+    // A smaller matrix is solved before a progress bar could show.
+    private const int EntriesWorthWatching = 1 << 22;
+
     private readonly Func<string?> start;
     private readonly Func<bool> joint;
     private readonly Func<double?> checkpoint;
 
     public SolveCommand()
         : base(
-            "solve", "Find a sparse x with Ax ≈ b. With no penalty and no strength there is nothing to tune.", hasStrength: true,
+            "solve", "Find a sparse x with Ax ≈ b. With no penalty and no strength there is nothing to tune.",
+            hasStrength: true,
             "hpcsparse solve A.npy b.npy -o x.npy", "hpcsparse solve problem.mat --lambda-ratio 0.01 --json",
-            "hpcsparse solve X.csv y.csv --cv 10 --intercept --standardize --plot cv.png", "hpcsparse solve A.npy b.npy --method arit --sparsity 30",
+            "hpcsparse solve X.csv y.csv --cv 10 --intercept --standardize --plot cv.png",
+            "hpcsparse solve A.npy b.npy --method arit --sparsity 30",
             "mpirun -n 4 hpcsparse solve A.npy b.npy --mpi --lambda 0.1 --checkpoint 60 -o x.npy")
     {
         start = Text("--x0", "FILE", "A warm start");
@@ -26,14 +31,17 @@ internal sealed class SolveCommand : MatrixCommand
         if (checkpoint() is not null && !HasOutput)
             throw new UsageException("--checkpoint needs -o.");
         (var input, options) = Read<T>(options);
-        var (a, count) = (input.A, input.Count);
-        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [], x = new T[Limits.RequireLength((long)a.InputLength * count, "b")];
+        var a = input.A;
+        int count = input.Count;
+        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [];
+        var x = new T[Limits.RequireLength((long)a.InputLength * count, "b")];
         bool isMany = count > 1 && !joint();
         if (checkpoint() is not null && count > 1)
             throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
 
         SparseSolver<T> current = null!;
-        var progress = isMany ? null : Watcher(options, "solving", isLong: World is null && (long)a.Rows * a.Columns > 1 << 22);
+        bool isLong = World is null && (long)a.Rows * a.Columns > EntriesWorthWatching;
+        var progress = isMany ? null : Watcher(options, "solving", isLong);
         if (checkpoint() is { } interval)
         {
             var clock = Stopwatch.StartNew();
@@ -46,18 +54,28 @@ internal sealed class SolveCommand : MatrixCommand
                 clock.Restart();
             };
         }
-        options = options with { Progress = progress, ShareDone = share => Terminal.Progress(isMany ? "right-hand sides" : "cross-validating", share) };
-        var reports = Rounds(
-            () => current = SparseRecovery.PrepareJointly(a, joint() ? count : 1, options, PreparationToken(options)),
-            (solver, cancellation) => isMany ? SolveEach(solver, input, x0, x, cancellation) : [solver.SolveFrom(x0, input.B, x, cancellation)]);
-        T[] whole = Write(input, x, count, input.IsVector), fitted = new T[a.OutputLength];
+        string label = isMany ? "right-hand sides" : "cross-validating";
+        options = options with { Progress = progress, ShareDone = share => Terminal.Progress(label, share) };
+        SparseSolver<T> Prepare()
+        {
+            current = SparseRecovery.PrepareJointly(a, joint() ? count : 1, options, PreparationToken(options));
+            return current;
+        }
+        var reports = Rounds(Prepare, (solver, cancellation) => isMany
+            ? SolveEach(solver, input, x0, x, cancellation)
+            : [solver.SolveFrom(x0, input.B, x, cancellation)]);
+        T[] whole = Write(input, x, count, input.IsVector);
+        var fitted = new T[a.OutputLength];
         if (PlotPath is not null)
             a.Apply(x.AsSpan(0, a.InputLength), fitted);
         Intercepts = input.Intercepts(reports, x);
-        return Finish(reports, isMany, () => SolutionPanels.Of<T>(whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted, a.IsComplex, reports[0], History));
+        return Finish(reports, isMany, () => SolutionPanels.Of<T>(
+            whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted,
+            a.IsComplex, reports[0], History));
     }
 
-    private static SolveReport[] SolveEach<T>(SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
+    private static SolveReport[] SolveEach<T>(
+        SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var reports = new SolveReport[input.Count];

@@ -44,11 +44,15 @@ internal abstract class SolvingCommand : CliCommand
         return result;
     }
 
-    /// <summary>A time limit counts from the solve's start, so under one the preparation is left to the solve.</summary>
-    protected CancellationToken PreparationToken(SolveOptions options) => options.TimeLimit is null ? Terminal.Cancellation : new(canceled: true);
+    /// <summary>
+    /// A time limit counts from the solve's start, so under one the preparation is left to the solve.
+    /// </summary>
+    protected CancellationToken PreparationToken(SolveOptions options) =>
+        options.TimeLimit is null ? Terminal.Cancellation : new(canceled: true);
 
     /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
-    protected SolveReport[] Rounds<T>(Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
+    protected SolveReport[] Rounds<T>(
+        Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         for (int left = Solver.Repeat() ?? 1; ; left--)
@@ -65,7 +69,9 @@ internal abstract class SolvingCommand : CliCommand
         }
     }
 
-    /// <summary>Feeds the progress bar and the history. Watching costs a little, so it is left off when nobody would see it.</summary>
+    /// <summary>
+    /// Feeds the progress bar and the history. Watching costs a little, so it is left off when nobody would see it.
+    /// </summary>
     protected Action<SolveProgress>? Watcher(SolveOptions options, string label, bool isLong)
     {
         bool records = PlotPath is not null;
@@ -75,14 +81,14 @@ internal abstract class SolvingCommand : CliCommand
         {
             if (records)
                 History.Add(progress);
-            double byTolerance = options.Tolerance > 0 && progress.Optimality > 0 ? Math.Log(progress.Optimality) / Math.Log(options.Tolerance) : 0;
             if (Terminal.WantsProgress)
-                Terminal.Progress($"{label}, iteration {progress.Iteration}", Math.Max(byTolerance, (double)progress.Iteration / (options.MaxIterations ?? int.MaxValue)));
+                Terminal.Progress($"{label}, iteration {progress.Iteration}", ShareDone(options, progress));
         };
     }
 
     /// <summary>Draws, reports, and gives the exit code.</summary>
-    protected int Finish(SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
+    protected int Finish(
+        SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
     {
         if (PlotPath is { } path)
         {
@@ -101,6 +107,15 @@ internal abstract class SolvingCommand : CliCommand
         if (summary.Status != SolveStatus.Converged && !Solver.Json() && Terminal.IsQuiet)
             Terminal.Warn($"stopped short: {RunSummary.NameOf(summary.Status)}");
         return ExitCode.Of(summary.Status);
+    }
+
+    /// <summary>How near the solve is to its tolerance, in digits, or to its limit on iterations.</summary>
+    private static double ShareDone(SolveOptions options, SolveProgress progress)
+    {
+        double byTolerance = options.Tolerance > 0 && progress.Optimality > 0
+            ? Math.Log(progress.Optimality) / Math.Log(options.Tolerance)
+            : 0;
+        return Math.Max(byTolerance, (double)progress.Iteration / (options.MaxIterations ?? int.MaxValue));
     }
 
     private static double Seconds(long since) => (double)(Stopwatch.GetTimestamp() - since) / Stopwatch.Frequency;

@@ -4,12 +4,15 @@ namespace HpcSparse.Cli;
 internal sealed class StrengthArguments(CliCommand command)
 {
     private readonly Func<double?> lambda = command.Number("--lambda", "X", "λ, in ½‖Ax − b‖² + R(x)");
-    private readonly Func<double?> ratio = command.Number("--lambda-ratio", "X", "λ as a share of the smallest λ that gives x = 0");
+    private readonly Func<double?> ratio =
+        command.Number("--lambda-ratio", "X", "λ as a share of the smallest λ that gives x = 0");
     private readonly Func<int?> sparsity = command.Whole("--sparsity", "S", 1, "The number of nonzeros");
-    private readonly Func<double?> noiseNorm = command.Number("--noise-norm", "X", "The norm of the noise; fit b no closer than that");
+    private readonly Func<double?> noiseNorm =
+        command.Number("--noise-norm", "X", "The norm of the noise; fit b no closer than that");
     private readonly Func<double?> radius = command.Number("--radius", "X", "Keep ‖x‖₁ at most this");
     private readonly Func<int?> folds = command.Whole("--cv", "FOLDS", 2, "Choose λ by cross-validation");
-    private readonly Func<string> rule = command.Choice("--cv-rule", "Take the λ of least error, or the largest within one standard error", "best", "1se");
+    private readonly Func<string> rule = command.Choice(
+        "--cv-rule", "Take the λ of least error, or the largest within one standard error", "best", "1se");
 
     public Func<int?> Seed { get; } = command.Whole("--seed", "N", 0, "The seed for anything random (default 0)");
 
@@ -24,14 +27,19 @@ internal sealed class StrengthArguments(CliCommand command)
         {
             (string Name, Strength? Value)[] all =
             [
-                ("--lambda", lambda() is { } value ? Strength.Lambda(value) : null), ("--lambda-ratio", ratio() is { } share ? Strength.LambdaRatio(share) : null),
-                ("--sparsity", sparsity() is { } count ? Strength.Sparsity(count) : null), ("--noise-norm", noiseNorm() is { } norm ? Strength.NoiseNorm(norm) : null),
-                ("--radius", radius() is { } size ? Strength.Radius(size) : null), ("--cv", folds() is { } k ? Strength.CrossValidated(k, Seed() ?? 0, rule() == "1se") : null),
+                ("--lambda", lambda() is { } value ? Strength.Lambda(value) : null),
+                ("--lambda-ratio", ratio() is { } share ? Strength.LambdaRatio(share) : null),
+                ("--sparsity", sparsity() is { } count ? Strength.Sparsity(count) : null),
+                ("--noise-norm", noiseNorm() is { } norm ? Strength.NoiseNorm(norm) : null),
+                ("--radius", radius() is { } size ? Strength.Radius(size) : null),
+                ("--cv", folds() is { } k ? Strength.CrossValidated(k, Seed() ?? 0, rule() == "1se") : null),
             ];
             var given = Array.FindAll(all, entry => entry.Value is not null);
-            return given.Length > 1 ? throw new UsageException($"Give at most one strength, but both {given[0].Name} and {given[1].Name} were given.")
-                : rule() == "1se" && folds() is null ? throw new UsageException("--cv-rule needs --cv.")
-                : given.Length == 0 ? null : given[0].Value;
+            if (given is [var first, var second, ..])
+                throw new UsageException($"Give at most one strength, but both {first.Name} and {second.Name} were given.");
+            if (rule() == "1se" && folds() is null)
+                throw new UsageException("--cv-rule needs --cv.");
+            return given.Length == 0 ? null : given[0].Value;
         }
     }
 }

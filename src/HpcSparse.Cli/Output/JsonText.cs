@@ -27,12 +27,15 @@ internal static class JsonText
         writer.Value(value);
     }
 
-    public static void Strings(this Utf8JsonWriter writer, string name, IEnumerable<string> values) => writer.Values(name, values);
+    public static void Strings(this Utf8JsonWriter writer, string name, IEnumerable<string> values) =>
+        writer.Values(name, values);
 
-    public static void Numbers(this Utf8JsonWriter writer, string name, IEnumerable<double> values) => writer.Values(name, values.Cast<object>());
+    public static void Numbers(this Utf8JsonWriter writer, string name, IEnumerable<double> values) =>
+        writer.Values(name, values.Cast<object>());
 
     /// <summary>An array with one object for each item.</summary>
-    public static void Array<TItem>(this Utf8JsonWriter writer, string name, IEnumerable<TItem> items, Action<TItem> members)
+    public static void Array<TItem>(
+        this Utf8JsonWriter writer, string name, IEnumerable<TItem> items, Action<TItem> members)
     {
         writer.WriteStartArray(name);
         foreach (var item in items)
@@ -44,7 +47,8 @@ internal static class JsonText
         writer.WriteEndArray();
     }
 
-    public static void Tables(this Utf8JsonWriter writer, IEnumerable<Table> tables) => writer.Array("tables", tables, table =>
+    public static void Tables(
+        this Utf8JsonWriter writer, IEnumerable<Table> tables) => writer.Array("tables", tables, table =>
     {
         writer.WriteString("name", table.Name);
         writer.WriteString("title", table.Title);

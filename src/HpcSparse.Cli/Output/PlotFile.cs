@@ -11,9 +11,11 @@ internal static class PlotFile
     private const int MostStems = 2000;
 
     // The colours of Okabe and Ito, which colour-blind readers can tell apart.
-    private static readonly string[] Colors = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+    private static readonly string[] Colors =
+        ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 
-    private static readonly string? Font = Array.Find(["DejaVu Sans", "Segoe UI", "Helvetica"], name => SKFontManager.Default.FontFamilies.Contains(name));
+    private static readonly string? Font = Array.Find(
+        ["DejaVu Sans", "Segoe UI", "Helvetica"], name => SKFontManager.Default.FontFamilies.Contains(name));
 
     public static void RequireWritable(string path)
     {

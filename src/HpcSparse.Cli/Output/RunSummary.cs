@@ -10,14 +10,20 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
 
     private static readonly (SolveWarnings Flag, string Text)[] Explanations =
     [
-        (SolveWarnings.PrecisionLimit, "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
-        (SolveWarnings.NoiseNormUnreachable, "no x fits b to within the noise norm; the residual norm is the smallest found"),
+        (SolveWarnings.PrecisionLimit,
+            "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
+        (SolveWarnings.NoiseNormUnreachable,
+            "no x fits b to within the noise norm; the residual norm is the smallest found"),
         (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
         (SolveWarnings.TooFewMeasurements, "there are too few measurements for the support found; do not trust it"),
-        (SolveWarnings.PoorFit, "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
-        (SolveWarnings.IllConditioned, "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
-        (SolveWarnings.GaveUp, "the method stopped because its steps no longer helped; the result is the best that it found"),
-        (SolveWarnings.SparsityUnreachable, "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
+        (SolveWarnings.PoorFit,
+            "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
+        (SolveWarnings.IllConditioned,
+            "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
+        (SolveWarnings.GaveUp,
+            "the method stopped because its steps no longer helped; the result is the best that it found"),
+        (SolveWarnings.SparsityUnreachable,
+            "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
     ];
 
     private static readonly Dictionary<string, string> Flags = new()
@@ -93,20 +99,32 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
     public string ToText()
     {
         var first = reports[0];
-        string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, backend {Vocabulary.NameOf(first.Backend)}";
+        string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, "
+            + $"backend {Vocabulary.NameOf(first.Backend)}";
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
-            var rows = reports.Take(MostListed).Select((report, k) => new object?[] { k, NameOf(report.Status), report.Lambda, report.Objective, report.ResidualNorm, report.Nonzeros, report.Iterations });
-            string rest = reports.Length > MostListed ? $"and {reports.Length - MostListed} more; --json lists them all\n" : "";
-            return new Table("", heading, ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"], [.. rows]).ToText() + rest + times;
+            string[] headings = ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"];
+            var rows = reports.Take(MostListed).Select((each, k) => (object?[])
+                [k, NameOf(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros, each.Iterations]);
+            int unlisted = reports.Length - MostListed;
+            string rest = unlisted > 0 ? $"and {unlisted} more; --json lists them all\n" : "";
+            return new Table("", heading, headings, [.. rows]).ToText() + rest + times;
         }
         (string Name, double? Value)[] figures =
         [
-            ("lambda", first.Lambda > 0 ? first.Lambda : null), ("radius", first.Radius), ("penalty shape", first.PenaltyShape),
-            ("best lambda", first.CrossValidation?.BestLambda), ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
-            ("objective", first.Objective), ("residual norm", first.ResidualNorm), ("noise level", first.NoiseLevel), ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
-            ("nonzeros", first.Nonzeros), ("iterations", first.Iterations), ("optimality", first.Optimality),
+            ("lambda", first.Lambda > 0 ? first.Lambda : null),
+            ("radius", first.Radius),
+            ("penalty shape", first.PenaltyShape),
+            ("best lambda", first.CrossValidation?.BestLambda),
+            ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
+            ("objective", first.Objective),
+            ("residual norm", first.ResidualNorm),
+            ("noise level", first.NoiseLevel),
+            ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
+            ("nonzeros", first.Nonzeros),
+            ("iterations", first.Iterations),
+            ("optimality", first.Optimality),
         ];
         List<string> lines = [heading];
         foreach (var (name, value) in figures)
@@ -137,7 +155,8 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         return texts;
     }
 
-    private static void WriteChoices(Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
+    private static void WriteChoices(
+        Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
     {
         writer.WriteString("status", NameOf(status));
         writer.WriteString("certificate", NameOf(report.Certificate));

@@ -8,7 +8,8 @@ internal static class SolutionPanels
     private const int MostCurves = 200;
 
     /// <summary>Real values as they are, and complex ones by their moduli.</summary>
-    public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex) where T : unmanaged, IFloatingPointIeee754<T>
+    public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] result = new double[isComplex ? values.Length / 2 : values.Length];
         for (int i = 0; i < result.Length; i++)
@@ -16,23 +17,36 @@ internal static class SolutionPanels
         return result;
     }
 
-    public static Series Indexed(string label, double[] values, Marks marks) => new(label, [.. values.Select((_, i) => (double)i)], values, marks);
+    public static Series Indexed(string label, double[] values, Marks marks) =>
+        new(label, [.. values.Select((_, i) => (double)i)], values, marks);
 
-    public static Series Nonzeros(string label, double[] values, Marks marks) =>
-        new(label, [.. values.Index().Where(entry => entry.Item != 0).Select(entry => (double)entry.Index)], [.. values.Where(value => value != 0)], marks);
+    public static Series Nonzeros(string label, double[] values, Marks marks)
+    {
+        var nonzeros = values.Index().Where(entry => entry.Item != 0).ToArray();
+        double[] positions = [.. nonzeros.Select(entry => (double)entry.Index)];
+        return new(label, positions, [.. nonzeros.Select(entry => entry.Item)], marks);
+    }
 
     public static Panel[] Of<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> b, T[] fitted, bool isComplex, SolveReport report, List<SolveProgress> history)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[] solution = Values(x, isComplex), steps = [.. history.Select(progress => (double)progress.Iteration)];
-        T[] residual = [.. b.ToArray().Zip(fitted, (measured, fit) => measured - fit - T.CreateTruncating(report.Intercept))];
-        List<Series> convergence = [new("residual norm", steps, [.. history.Select(progress => progress.ResidualNorm)], Marks.Line)];
+        double[] solution = Values(x, isComplex);
+        double[] steps = [.. history.Select(progress => (double)progress.Iteration)];
+        var intercept = T.CreateTruncating(report.Intercept);
+        T[] residual = [.. b.ToArray().Zip(fitted, (measured, fit) => measured - fit - intercept)];
+        Series Curve(string label, Func<SolveProgress, double> value) =>
+            new(label, steps, [.. history.Select(value)], Marks.Line);
+        List<Series> convergence = [Curve("residual norm", progress => progress.ResidualNorm)];
         if (history.Exists(progress => progress.Optimality is not (0 or 1)))
-            convergence.Add(new("optimality", steps, [.. history.Select(progress => progress.Optimality)], Marks.Line));
+            convergence.Add(Curve("optimality", progress => progress.Optimality));
         List<Panel> panels =
         [
-            new Chart($"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x", [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]),
-            new Chart("Residual", "row", isComplex ? "|b − Ax|" : "b − Ax", [Indexed("", Values<T>(residual, isComplex), Marks.Points)]),
+            new Chart(
+                $"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x",
+                [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]),
+            new Chart(
+                "Residual", "row", isComplex ? "|b − Ax|" : "b − Ax",
+                [Indexed("", Values<T>(residual, isComplex), Marks.Points)]),
         ];
         if (report.CrossValidation is { } curve)
             panels.Add(Of(curve));
@@ -41,26 +55,38 @@ internal static class SolutionPanels
         return [.. panels];
     }
 
-    public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports) where T : unmanaged, IFloatingPointIeee754<T>
+    public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] lambdas = [.. reports.Select(report => report.Lambda)], values = Values<T>(x, isComplex);
         int columns = values.Length / reports.Length;
-        var largest = Enumerable.Range(0, columns).Select(j => lambdas.Select((_, k) => values[k * columns + j]).ToArray())
-            .Where(curve => curve.Any(value => value != 0)).OrderByDescending(curve => curve.Max(Math.Abs)).Take(MostCurves);
+        var largest = Enumerable.Range(0, columns)
+            .Select(j => lambdas.Select((_, k) => values[k * columns + j]).ToArray())
+            .Where(curve => curve.Any(value => value != 0))
+            .OrderByDescending(curve => curve.Max(Math.Abs))
+            .Take(MostCurves)
+            .Select(curve => new Series("", lambdas, curve, Marks.Line));
+        double[] nonzeros = [.. reports.Select(report => (double)report.Nonzeros)];
         return
         [
-            new Chart("Path", "λ", isComplex ? "|x|" : "x", [.. largest.Select(curve => new Series("", lambdas, curve, Marks.Line))]) { LogX = true },
-            new Chart("Support", "λ", "nonzeros", [new("", lambdas, [.. reports.Select(report => (double)report.Nonzeros)])]) { LogX = true },
+            new Chart("Path", "λ", isComplex ? "|x|" : "x", [.. largest]) { LogX = true },
+            new Chart("Support", "λ", "nonzeros", [new("", lambdas, nonzeros)]) { LogX = true },
         ];
     }
 
     private static Chart Of(CrossValidationCurve curve)
     {
         double[] lambdas = [.. curve.Lambdas];
-        Series Band(string label, int sign) => new(label, lambdas, [.. curve.MeanSquaredErrors.Zip(curve.StandardErrors, (mean, error) => mean + sign * error)], Marks.Line);
-        Series Chosen(string label, double lambda) => new(label, [lambda], [curve.MeanSquaredErrors[Array.IndexOf(lambdas, lambda)]], Marks.Stems);
-        return new("Cross-validation", "λ", "mean squared error",
-            [Band("mean", 0), Band("+1 standard error", 1), Band("−1 standard error", -1), Chosen("best", curve.BestLambda), Chosen("1se", curve.OneStandardErrorLambda)])
-        { LogX = true };
+        var means = curve.MeanSquaredErrors;
+        Series Band(string label, int sign) =>
+            new(label, lambdas, [.. means.Zip(curve.StandardErrors, (mean, error) => mean + sign * error)], Marks.Line);
+        Series Chosen(string label, double lambda) =>
+            new(label, [lambda], [means[Array.IndexOf(lambdas, lambda)]], Marks.Stems);
+        Series[] series =
+        [
+            Band("mean", 0), Band("+1 standard error", 1), Band("−1 standard error", -1),
+            Chosen("best", curve.BestLambda), Chosen("1se", curve.OneStandardErrorLambda),
+        ];
+        return new("Cross-validation", "λ", "mean squared error", series) { LogX = true };
     }
 }

@@ -8,7 +8,10 @@ internal static partial class NumberText
 {
     private const int LongestNumber = 2048;
 
-    /// <summary>The shortest text that reads back exactly. It always has a point or an exponent, so it cannot pass for half of "1,5".</summary>
+    /// <summary>
+    /// The shortest text that reads back exactly. It always has a point or an exponent, so it cannot pass for half of
+    /// "1,5".
+    /// </summary>
     public static string Format<T>(T value) where T : IFloatingPointIeee754<T>
     {
         string text = T.IsFinite(value) ? value.ToString("R", CultureInfo.InvariantCulture) : T.IsNaN(value) ? "nan" : T.IsNegative(value) ? "-inf" : "inf";
@@ -31,7 +34,10 @@ internal static partial class NumberText
         return double.TryParse(spelled, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
     }
 
-    /// <summary>The decimal mark that a cell proves: '.' or ','; ' ' if it has none; '?' for a comma that could group thousands.</summary>
+    /// <summary>
+    /// The decimal mark that a cell proves: '.' or ','; ' ' if it has none; '?' for a comma that could group
+    /// thousands.
+    /// </summary>
     public static char MarkOf(ReadOnlySpan<char> cell)
     {
         int comma = cell.LastIndexOf(','), point = cell.LastIndexOf('.');
@@ -45,7 +51,9 @@ internal static partial class NumberText
         return !Grouped().IsMatch(cell) ? mark : cell.Count(mark) > 1 ? other : comma >= 0 ? '?' : ' ';
     }
 
-    /// <summary>A real or complex number, given the file's decimal mark. The imaginary part is null for a real one.</summary>
+    /// <summary>
+    /// A real or complex number, given the file's decimal mark. The imaginary part is null for a real one.
+    /// </summary>
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double real, out double? imaginary)
     {
         (real, imaginary) = (0, null);

@@ -39,7 +39,8 @@ internal static partial class TableDialect
             ? filled.Skip(1).Count(IsNumber) is var rest && rest == filled.Length - 1 ? IsNumber(filled[0]) ? 1 : 0.9 : 0.8 * (rest + 1) / (filled.Length + 1)
             : 0;
 
-    private static bool IsOneColumnWithDecimalCommas(IReadOnlyList<TableLine> sample, bool expectMatrix, List<string> notes)
+    private static bool IsOneColumnWithDecimalCommas(
+        IReadOnlyList<TableLine> sample, bool expectMatrix, List<string> notes)
     {
         var data = sample.SkipWhile(line => !line.Split(',').Any(IsNumber)).ToArray();
         var header = sample.Take(sample.Count - data.Length).LastOrDefault();

@@ -5,7 +5,8 @@ namespace HpcSparse.IO;
 /// <summary>Where the numbers are in a table: below any title and header, and right of any index column.</summary>
 internal sealed class TableLayout
 {
-    private static readonly string[] IndexNames = ["index", "id", "idx", "row", "rowname", "rownames", "unnamed: 0", "...1"];
+    private static readonly string[] IndexNames =
+        ["index", "id", "idx", "row", "rowname", "rownames", "unnamed: 0", "...1"];
     private static readonly string[] MissingMarks = ["na", "n/a", "null", "none", "?", "-", "."];
 
     public TableLayout(IReadOnlyList<TableLine> sample, char separator, List<string> notes)
@@ -70,7 +71,8 @@ internal sealed class TableLayout
 
     private static bool IsWhole(string cell) => long.TryParse(Text(cell), CultureInfo.InvariantCulture, out _);
 
-    private static bool Counts(IEnumerable<string> cells, int from) => cells.Select((cell, i) => Text(cell) == (from + i).ToString(CultureInfo.InvariantCulture)).All(same => same);
+    private static bool Counts(IEnumerable<string> cells, int from) =>
+        cells.Select((cell, i) => Text(cell) == (from + i).ToString(CultureInfo.InvariantCulture)).All(same => same);
 
     // What looks like a mistyped or missing number is no label, so that it is refused and not skipped.
     private static bool IsLabel(string cell) => Text(cell) is { Length: > 0 } text && !TableDialect.IsNumber(cell) && !MissingMarks.Contains(text.ToLowerInvariant())

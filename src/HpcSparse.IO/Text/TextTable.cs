@@ -2,14 +2,17 @@ using System.Runtime.InteropServices;
 
 namespace HpcSparse.IO;
 
-/// <summary>Delimited text as people save it. The first lines decide the dialect, and every later line must keep to it.</summary>
+/// <summary>
+/// Delimited text as people save it. The first lines decide the dialect, and every later line must keep to it.
+/// </summary>
 internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySource
 {
     private const int SampleLines = 200;
     private const int SampleCharacters = 1 << 18;
     private const int BlockLength = 1 << 16;
 
-    private static readonly System.Buffers.SearchValues<char> Emptiness = System.Buffers.SearchValues.Create(" \t,;\u00A0\u001A");
+    private static readonly System.Buffers.SearchValues<char> Emptiness =
+        System.Buffers.SearchValues.Create(" \t,;\u00A0\u001A");
 
     private readonly List<string> notes = [];
     private readonly List<(long Line, int Count)> blanks = [];
@@ -23,7 +26,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
         text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!") || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
 
-    public static void Write<T>(TextWriter writer, DataArray<T> array, char separator) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Write<T>(TextWriter writer, DataArray<T> array, char separator)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var a = array.Matrix;
 

@@ -53,11 +53,14 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     internal virtual Orthogonality Orthogonality => Orthogonality.None;
 
-    /// <summary>Whether any part is the user's code, whose adjoint may be wrong and which may not be thread-safe.</summary>
+    /// <summary>
+    /// Whether any part is the user's code, whose adjoint may be wrong and which may not be thread-safe.
+    /// </summary>
     internal virtual bool HasUserCode => false;
 
     /// <summary>The composition: (left·right)x = left(right(x)). If one is complex, so is the result.</summary>
-    public static LinearOperator<T> operator *(LinearOperator<T> left, LinearOperator<T> right) => ComposedOperator<T>.Of(left, right);
+    public static LinearOperator<T> operator *(LinearOperator<T> left, LinearOperator<T> right) =>
+        ComposedOperator<T>.Of(left, right);
 
     /// <summary>The operator x ↦ factor·Ax.</summary>
     public static LinearOperator<T> operator *(double factor, LinearOperator<T> a) => new ScaledOperator<T>(factor, a);
@@ -118,7 +121,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     /// <summary>The same map on complex vectors: A(u + iv) = Au + iAv. A complex operator returns itself.</summary>
     public LinearOperator<T> AsComplex() => IsComplex ? this : Complexified();
 
-    /// <summary>‖A‖₂, the largest singular value, by Lanczos iteration from a fixed seed. It approaches from below.</summary>
+    /// <summary>
+    /// ‖A‖₂, the largest singular value, by Lanczos iteration from a fixed seed. It approaches from below.
+    /// </summary>
     /// <param name="tolerance">The relative growth of the estimate at which to stop.</param>
     public double EstimateNorm(double tolerance = 1e-9)
     {
