@@ -11,7 +11,9 @@ internal readonly record struct FileArgument(string Path, string? Name)
     /// <summary>A file that exists wins, so that a colon in a path needs no escape.</summary>
     public static FileArgument ForReading(string text)
     {
-        for (int colon = text.LastIndexOf(':'); colon > 0 && !File.Exists(text); colon = text.LastIndexOf(':', colon - 1))
+        if (File.Exists(text))
+            return new(text, null);
+        for (int colon = text.LastIndexOf(':'); colon > 0; colon = text.LastIndexOf(':', colon - 1))
         {
             if (File.Exists(text[..colon]))
                 return new(text[..colon], text[(colon + 1)..]);

@@ -28,10 +28,14 @@ internal static class ImageFile
         {
             var header = Image.Identify(path) ?? throw new InvalidImageContentException("its header is damaged");
             if ((long)header.Width * header.Height > MostPixels)
-                throw new InvalidImageContentException($"it is {header.Height}×{header.Width}, but images are limited to {MostPixels} pixels");
+            {
+                throw new InvalidImageContentException(
+                    $"it is {header.Height}×{header.Width}, but images are limited to {MostPixels} pixels");
+            }
 
             // No encoding packs more pixels than this into a byte.
-            Limits.RequireHeld((double)header.Width * header.Height / 8, (double)Limits.LargestInflation * new FileInfo(path).Length);
+            double mostBytes = (double)Limits.LargestInflation * new FileInfo(path).Length;
+            Limits.RequireHeld((double)header.Width * header.Height / 8, mostBytes);
             using var image = Image.Load<Rgba64>(path);
             image.Mutate(context => context.AutoOrient());
             var pixels = new Rgba64[image.Width * image.Height];
@@ -40,12 +44,15 @@ internal static class ImageFile
             int bits = header.Metadata.GetPngMetadata().BitDepth == PngBitDepth.Bit16 ? 16 : 8;
             if (bits == 16 && chunks.Find(chunk => chunk.Type == "tRNS") is { Data.Length: 2 or 6 } key)
                 ApplyTransparentColour(pixels, key.Data);
-            T[] Channel(Func<Rgba64, ushort> part) => Array.ConvertAll(pixels, pixel => T.CreateTruncating(part(pixel) / 65535.0));
+            T[] Channel(Func<Rgba64, ushort> part) =>
+                Array.ConvertAll(pixels, pixel => T.CreateTruncating((double)part(pixel) / ushort.MaxValue));
             bool isGrey = Array.TrueForAll(pixels, pixel => pixel.R == pixel.G && pixel.G == pixel.B);
-            return new(new(image.Height, image.Width), isGrey ? [Channel(p => p.R)] : [Channel(p => p.R), Channel(p => p.G), Channel(p => p.B)], IsComplex: false)
+            bool isOpaque = Array.TrueForAll(pixels, pixel => pixel.A == ushort.MaxValue);
+            T[][] channels = isGrey ? [Channel(p => p.R)] : [Channel(p => p.R), Channel(p => p.G), Channel(p => p.B)];
+            return new(new(image.Height, image.Width), channels, IsComplex: false)
             {
                 PixelBits = bits,
-                Alpha = Array.Exists(pixels, pixel => pixel.A != ushort.MaxValue) ? Array.ConvertAll(pixels, pixel => pixel.A) : null,
+                Alpha = isOpaque ? null : Array.ConvertAll(pixels, pixel => pixel.A),
                 ColourSpace = chunks.Count > 0
                     ? ColourSpace.FromPng(chunks)
                     : ColourSpace.FromProfile(image.Metadata.IccProfile?.ToByteArray()),
@@ -53,7 +60,8 @@ internal static class ImageFile
         }
         catch (Exception error) when (error is not (OutOfMemoryException or UnauthorizedAccessException))
         {
-            throw new InvalidDataException($"Cannot read {path} as an image: {error.Message.Split('\n')[0].TrimEnd('.')}.", error);
+            string cause = error.Message.Split('\n')[0].TrimEnd('.');
+            throw new InvalidDataException($"Cannot read {path} as an image: {cause}.", error);
         }
     }
 
@@ -64,7 +72,8 @@ internal static class ImageFile
         double top = raster.PixelBits == 8 ? byte.MaxValue : ushort.MaxValue;
         ushort Level(int channel, int i) =>
             (ushort)(Math.Round(Math.Clamp(shades[channel % shades.Length][i], 0, 1) * top) * (ushort.MaxValue / top));
-        Rgba64[] pixels = [.. Enumerable.Range(0, raster.Grid.Count).Select(i => new Rgba64(Level(0, i), Level(1, i), Level(2, i), raster.Alpha?[i] ?? ushort.MaxValue))];
+        Rgba64 Pixel(int i) => new(Level(0, i), Level(1, i), Level(2, i), raster.Alpha?[i] ?? ushort.MaxValue);
+        Rgba64[] pixels = [.. Enumerable.Range(0, raster.Grid.Count).Select(Pixel)];
         var encoder = new PngEncoder
         {
             BitDepth = raster.PixelBits == 8 ? PngBitDepth.Bit8 : PngBitDepth.Bit16,

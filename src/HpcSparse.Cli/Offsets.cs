@@ -41,8 +41,8 @@ internal static class Offsets
                 var range = ValuesOf(sparse, j, a.Parts);
                 means[j] = Center(a, sparse.Values.AsSpan(range), values.AsSpan(range));
             }
-            var matrix = SparseMatrix.FromCsc<T>(a.Rows, a.Columns, sparse.Starts, sparse.RowIndices, values, a.IsComplex);
-            return (matrix, means);
+            var (starts, rowIndices, _) = sparse;
+            return (SparseMatrix.FromCsc<T>(a.Rows, a.Columns, starts, rowIndices, values, a.IsComplex), means);
         }
         var dense = new DenseMatrixBuilder<T>(a.Rows, a.Columns, a.IsComplex);
         double[] precise = new double[a.OutputLength];

@@ -14,8 +14,8 @@ internal static class BackendComparison
         IReadOnlyList<BackendInfo> backends, int[] threadCounts, bool quick, Action<string, double> progress)
     {
         var shapes = quick ? Shapes[..^1] : Shapes;
-        SolveOptions[] contenders =
-            [new(), .. backends.Select(info => new SolveOptions { Backend = info.Backend, BlasLibrary = info.Library })];
+        var forced = backends.Select(info => new SolveOptions { Backend = info.Backend, BlasLibrary = info.Library });
+        SolveOptions[] contenders = [new(), .. forced];
         List<object?[]> rows = [];
         foreach (var (m, n) in shapes)
         {

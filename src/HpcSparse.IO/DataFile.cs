@@ -140,13 +140,15 @@ public static class DataFile
         const string Rule = "a letter and then up to 62 letters, digits and underscores";
         return IsVariableName(name)
             ? format
-            : throw BadArgument.Named(nameof(name), $"A variable's name must be {Rule}, but it is {Cells.Quote(name)}.");
+            : throw BadArgument.Named(
+                nameof(name), $"A variable's name must be {Rule}, but it is {Cells.Quote(name)}.");
     }
 
     private static void WriteText<T>(Stream stream, DataArray<T> array, string format)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        using var zipped = format == ".mtx.gz" ? new GZipStream(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
+        using var zipped =
+            format == ".mtx.gz" ? new GZipStream(stream, CompressionLevel.Optimal, leaveOpen: true) : null;
         using var writer = new StreamWriter(zipped ?? stream, bufferSize: TextBufferLength, leaveOpen: true);
         writer.NewLine = "\n";
         if (format is ".mtx" or ".mtx.gz")

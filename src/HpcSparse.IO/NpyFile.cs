@@ -40,7 +40,8 @@ internal sealed class NpyFile : ArraySource
             throw Limits.Bad($"the header's fortran_order is neither True nor False");
         isFortran = order == "True";
         string sides = Field(header, "shape", ")").TrimStart('(');
-        shape = [.. sides.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries).Select(Side)];
+        const StringSplitOptions Tidy = StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries;
+        shape = [.. sides.Split(',', Tidy).Select(Side)];
         dataBytes = length - prefix - headerLength;
     }
 
@@ -61,8 +62,9 @@ internal sealed class NpyFile : ArraySource
     {
         get
         {
+            const string Advice = "save it as a numeric array";
             if (descriptor is [_, 'O', ..])
-                throw Limits.Bad($"it holds pickled Python objects, which are never loaded; save it as a numeric array");
+                throw Limits.Bad($"it holds pickled Python objects, which are never loaded; {Advice}");
             if (descriptor is ['<' or '>' or '|' or '=', 'f' or 'c' or 'i' or 'u' or 'b', ..]
                 && int.TryParse(descriptor.AsSpan(2), NumberStyles.None, null, out int size))
             {

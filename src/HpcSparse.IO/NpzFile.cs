@@ -34,7 +34,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
         Stream Open(string entryName) =>
             archive.CreateEntry(entryName + ".npy", CompressionLevel.NoCompression).Open();
 
-        void Add<TItem>(string entryName, string descriptor, ReadOnlySpan<TItem> values, params long[] shape) where TItem : unmanaged
+        void Add<TItem>(string entryName, string descriptor, ReadOnlySpan<TItem> values, params long[] shape)
+            where TItem : unmanaged
         {
             using var entry = Open(entryName);
             NpyFile.WriteHeader(entry, descriptor, isFortran: false, shape);
@@ -61,7 +62,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
             "coo" when Has("row") =>
                 SparseMatrix.FromTriplets<T>(rows, columns, Indices("row"), Indices("col"), values, isComplex),
             "coo" when Indices("coords") is var both =>
-                SparseMatrix.FromTriplets<T>(rows, columns, both.AsSpan(0, both.Length / 2), both.AsSpan(both.Length / 2), values, isComplex),
+                SparseMatrix.FromTriplets<T>(
+                    rows, columns, both.AsSpan(0, both.Length / 2), both.AsSpan(both.Length / 2), values, isComplex),
             "bsr" => Entries().FromBlocks(sides, Indices("indptr"), Indices("indices")),
             "dia" => Entries().FromDiagonals(sides, Indices("offsets")),
             _ => throw Limits.Bad($"the sparse format is '{format}', which is none of csc, csr, coo, bsr and dia"),
@@ -83,7 +85,8 @@ internal sealed class NpzFile(Stream stream) : ArraySource
     private TResult Entry<TResult>(string name, Func<NpyFile, TResult> read)
     {
         var entry = archive.GetEntry(name + ".npy") ?? throw Limits.Bad($"the archive has no '{name}'");
-        Limits.RequireHeld(entry.Length, (double)Limits.LargestInflation * Math.Min(entry.CompressedLength, stream.Length));
+        double compressedBytes = Math.Min(entry.CompressedLength, stream.Length);
+        Limits.RequireHeld(entry.Length, Limits.LargestInflation * compressedBytes);
         using var data = new CheckedStream(entry.Open(), entry.Length);
         using var npy = new NpyFile(data, entry.Length);
         var result = read(npy);

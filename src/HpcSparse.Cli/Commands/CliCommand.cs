@@ -121,7 +121,8 @@ internal abstract class CliCommand(string name, string description, params strin
 
     // The ranks share their options, b and faults, so all meet these errors together.
     private static bool IsOnEveryRank(Exception error) =>
-        error is UsageException or OperationCanceledException or (ArgumentException and not ArgumentOutOfRangeException);
+        error is UsageException or OperationCanceledException
+            or (ArgumentException and not ArgumentOutOfRangeException);
 
     private static string? NotEmpty(string? value, string name) =>
         value is "" ? throw new UsageException($"{name} must not be empty.") : value;

@@ -115,7 +115,8 @@ internal sealed class RestoreCommand : SolvingCommand
             "dct" => new(Operator.Cosine<T>(grid)),
             "fourier" => new(Operator.Fourier<T>(grid)),
             "haar" => Experiments.Basis<T>.Wavelet(grid, 1, spec.Whole("levels")),
-            ['d', 'b', >= '1' and <= '8'] => Experiments.Basis<T>.Wavelet(grid, spec.Name[2] - '0', spec.Whole("levels")),
+            ['d', 'b', >= '1' and <= '8' and var order] =>
+                Experiments.Basis<T>.Wavelet(grid, order - '0', spec.Whole("levels")),
             _ => throw UsageException.Unknown("basis", spec.Name, BasisNames),
         };
 

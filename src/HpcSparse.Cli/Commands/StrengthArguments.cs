@@ -35,8 +35,8 @@ internal sealed class StrengthArguments(CliCommand command)
                 ("--cv", folds() is { } k ? Strength.CrossValidated(k, Seed() ?? 0, rule() == "1se") : null),
             ];
             var given = Array.FindAll(all, entry => entry.Value is not null);
-            if (given is [var first, var second, ..])
-                throw new UsageException($"Give at most one strength, but both {first.Name} and {second.Name} were given.");
+            if (given is [var (first, _), var (second, _), ..])
+                throw new UsageException($"Give at most one strength, but both {first} and {second} were given.");
             if (rule() == "1se" && folds() is null)
                 throw new UsageException("--cv-rule needs --cv.");
             return given.Length == 0 ? null : given[0].Value;

@@ -8,7 +8,7 @@ namespace HpcSparse.Cli;
 /// <summary>Draws panels into one picture.</summary>
 internal static class PlotFile
 {
-    private const int MostStems = 2000;
+    private const int MostStems = 2000, JpegQuality = 92, TitleSize = 15, LabelSize = 14, EnlargedPixels = 600;
 
     // The colours of Okabe and Ito, which colour-blind readers can tell apart.
     private static readonly string[] Colors =
@@ -27,7 +27,13 @@ internal static class PlotFile
     public static void Write(string path, Panel[] panels)
     {
         int across = panels.Length == 4 ? 2 : panels.Length == 8 ? 4 : Math.Min(3, panels.Length);
-        var (width, height) = panels.Length == 1 ? (900, 540) : panels[0] is Picture ? panels.Length == 2 ? (640, 660) : (400, 420) : (560, 440);
+        var (width, height) = panels switch
+        {
+            [_] => (900, 540),
+            [Picture, _] => (640, 660),
+            [Picture, ..] => (400, 420),
+            _ => (560, 440),
+        };
         var whole = SKRect.Create(across * width, (panels.Length + across - 1) / across * height);
         void Draw(SKCanvas canvas)
         {
@@ -36,7 +42,8 @@ internal static class PlotFile
             {
                 using var plot = ToPlot(panel);
                 plot.RenderManager.ClearCanvasBeforeEachRender = false;
-                plot.Render(canvas, new ScottPlot.PixelRect(k % across * width, (k % across + 1) * width, (k / across + 1) * height, k / across * height));
+                int left = k % across * width, top = k / across * height;
+                plot.Render(canvas, new ScottPlot.PixelRect(left, left + width, top + height, top));
             }
         }
         string extension = Path.GetExtension(path).ToLowerInvariant();
@@ -51,7 +58,8 @@ internal static class PlotFile
             using var surface = SKSurface.Create(new SKImageInfo((int)whole.Width, (int)whole.Height));
             Draw(surface.Canvas);
             using var image = surface.Snapshot();
-            using var data = image.Encode(extension == ".png" ? SKEncodedImageFormat.Png : SKEncodedImageFormat.Jpeg, 92);
+            var format = extension == ".png" ? SKEncodedImageFormat.Png : SKEncodedImageFormat.Jpeg;
+            using var data = image.Encode(format, JpegQuality);
             data.SaveTo(bytes);
         }
         AtomicFile.Write(path, bytes.WriteTo);
@@ -60,7 +68,7 @@ internal static class PlotFile
     private static ScottPlot.Plot ToPlot(Panel panel)
     {
         var plot = new ScottPlot.Plot();
-        plot.Title(panel.Title, 15);
+        plot.Title(panel.Title, TitleSize);
         if (panel is Chart chart)
             Add(plot, chart);
         else if (panel is ShareMap map)
@@ -76,7 +84,9 @@ internal static class PlotFile
     {
         foreach (var (k, series) in chart.Series.Index())
         {
-            var points = series.X.Zip(series.Y, (x, y) => new ScottPlot.Coordinates(chart.LogX ? Math.Log10(x) : x, chart.LogY ? Math.Log10(y) : y))
+            var xs = chart.LogX ? series.X.Select(Math.Log10) : series.X;
+            var ys = chart.LogY ? series.Y.Select(Math.Log10) : series.Y;
+            var points = xs.Zip(ys, (x, y) => new ScottPlot.Coordinates(x, y))
                 .Where(point => double.IsFinite(point.X + point.Y)).ToArray();
             if (points.Length == 0)
                 continue;
@@ -87,7 +97,8 @@ internal static class PlotFile
             scatter.LegendText = series.Label;
             scatter.LineWidth = series.Marks is Marks.Line or Marks.LineAndPoints ? 1.6f : 0;
             scatter.MarkerSize = series.Marks == Marks.Line ? 0 : series.Marks == Marks.Stems ? 9 : 5;
-            scatter.MarkerShape = series.Marks == Marks.Stems ? ScottPlot.MarkerShape.OpenCircle : ScottPlot.MarkerShape.FilledCircle;
+            scatter.MarkerShape =
+                series.Marks == Marks.Stems ? ScottPlot.MarkerShape.OpenCircle : ScottPlot.MarkerShape.FilledCircle;
         }
         plot.Axes.AutoScale();
         Label(plot.Axes.Bottom, chart.XLabel, chart.LogX);
@@ -101,14 +112,20 @@ internal static class PlotFile
 
     private static void Label(ScottPlot.IAxis axis, string text, bool isLogarithmic)
     {
-        (axis.Label.Text, axis.Label.FontSize, axis.Label.Bold) = (text, 14, false);
+        axis.Label.Text = text;
+        axis.Label.FontSize = LabelSize;
+        axis.Label.Bold = false;
         if (!isLogarithmic)
             return;
         double span = axis.Max - axis.Min;
         int first = (int)Math.Floor(axis.Min), stride = (int)Math.Max(1, Math.Ceiling(span / 8));
         double[] multiples = span > 3 ? [1] : span > 0.8 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
-        double[] ticks = [.. Enumerable.Range(0, (int)span / stride + 2).SelectMany(k => multiples.Select(multiple => multiple * Math.Pow(10, first + k * stride)))];
-        axis.TickGenerator = new ScottPlot.TickGenerators.NumericManual([.. ticks.Select(Math.Log10)], [.. ticks.Select(tick => tick.ToString(tick is > 9e-4 and < 2e5 ? "0.####" : "0.#e0", CultureInfo.InvariantCulture))]);
+        var decades = Enumerable.Range(0, (int)span / stride + 2).Select(k => Math.Pow(10, first + k * stride));
+        double[] ticks = [.. decades.SelectMany(decade => multiples.Select(multiple => multiple * decade))];
+        static string Spell(double tick) =>
+            tick.ToString(tick is > 9e-4 and < 2e5 ? "0.####" : "0.#e0", CultureInfo.InvariantCulture);
+        axis.TickGenerator =
+            new ScottPlot.TickGenerators.NumericManual([.. ticks.Select(Math.Log10)], [.. ticks.Select(Spell)]);
     }
 
     private static void Add(ScottPlot.Plot plot, ShareMap map)
@@ -117,8 +134,11 @@ internal static class PlotFile
         Buffer.BlockCopy(map.Shares, 0, cells, 0, map.Shares.Length * sizeof(double));
         var heatmap = plot.Add.Heatmap(cells);
         double halfX = (map.X[1] - map.X[0]) / 2, halfY = (map.Y[1] - map.Y[0]) / 2;
-        var extent = new ScottPlot.CoordinateRect(map.X[0] - halfX, map.X[^1] + halfX, map.Y[0] - halfY, map.Y[^1] + halfY);
-        (heatmap.Rectangle, heatmap.FlipVertically, heatmap.ManualRange) = (extent, true, new(0, 1));
+        var extent = new ScottPlot.CoordinateRect(
+            map.X[0] - halfX, map.X[^1] + halfX, map.Y[0] - halfY, map.Y[^1] + halfY);
+        heatmap.Rectangle = extent;
+        heatmap.FlipVertically = true;
+        heatmap.ManualRange = new(0, 1);
         plot.Add.ColorBar(heatmap);
         plot.Axes.SetLimits(extent);
         Label(plot.Axes.Bottom, map.XLabel, isLogarithmic: false);
@@ -129,10 +149,16 @@ internal static class PlotFile
     {
         // Small images are enlarged here, so that their pixels stay sharp.
         var (height, width) = (picture.Grid.Height, picture.Grid.Width);
-        int down = Math.Max(1, 600 / height), across = Math.Max(1, 600 / width);
-        byte Level(int channel, int i) => (byte)Math.Round(255 * Math.Clamp((picture.Channels[channel % picture.Channels.Length][i] - picture.Black) / (picture.White - picture.Black), 0, 1));
+        int down = Math.Max(1, EnlargedPixels / height), across = Math.Max(1, EnlargedPixels / width);
+        byte Level(int channel, int i)
+        {
+            double value = picture.Channels[channel % picture.Channels.Length][i];
+            double share = (value - picture.Black) / (picture.White - picture.Black);
+            return (byte)Math.Round(byte.MaxValue * Math.Clamp(share, 0, 1));
+        }
         var bitmap = new SKBitmap(width * across, height * down);
-        bitmap.Pixels = [.. Enumerable.Range(0, bitmap.Width * bitmap.Height).Select(at => at / bitmap.Width / down * width + at % bitmap.Width / across)
+        bitmap.Pixels = [.. Enumerable.Range(0, bitmap.Width * bitmap.Height)
+            .Select(at => at / bitmap.Width / down * width + at % bitmap.Width / across)
             .Select(i => new SKColor(Level(0, i), Level(1, i), Level(2, i)))];
         plot.Add.ImageRect(new ScottPlot.Image(bitmap), new(0, width, 0, height));
         plot.Axes.SetLimits(0, width, 0, height);

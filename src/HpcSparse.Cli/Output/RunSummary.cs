@@ -4,7 +4,8 @@ using HpcSparse.Experiments;
 namespace HpcSparse.Cli;
 
 /// <summary>The report on one run, as text or JSON.</summary>
-internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
+internal sealed class RunSummary(
+    SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
 {
     private const int MostListed = 100;
 
@@ -105,8 +106,10 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         if (isMany)
         {
             string[] headings = ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"];
-            var rows = reports.Take(MostListed).Select((each, k) => (object?[])
-                [k, NameOf(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros, each.Iterations]);
+            var rows = reports.Take(MostListed).Select((each, k) => new object?[]
+            {
+                k, NameOf(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros, each.Iterations,
+            });
             int unlisted = reports.Length - MostListed;
             string rest = unlisted > 0 ? $"and {unlisted} more; --json lists them all\n" : "";
             return new Table("", heading, headings, [.. rows]).ToText() + rest + times;

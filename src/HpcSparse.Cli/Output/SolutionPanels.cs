@@ -27,7 +27,9 @@ internal static class SolutionPanels
         return new(label, positions, [.. nonzeros.Select(entry => entry.Item)], marks);
     }
 
-    public static Panel[] Of<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> b, T[] fitted, bool isComplex, SolveReport report, List<SolveProgress> history)
+    public static Panel[] Of<T>(
+        ReadOnlySpan<T> x, ReadOnlySpan<T> b, T[] fitted, bool isComplex,
+        SolveReport report, List<SolveProgress> history)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] solution = Values(x, isComplex);

@@ -6,6 +6,8 @@ internal static class Cells
     /// <summary>The separator that stands for any run of white space.</summary>
     public const char Spaces = ' ';
 
+    private const int LongestQuoted = 40, LongestEnclosed = 1024;
+
     /// <summary>Lists the cells, trimmed and with their quotes still on.</summary>
     public static void Split(string line, char separator, List<Range> cells)
     {
@@ -37,10 +39,15 @@ internal static class Cells
     };
 
     /// <summary>A cell for a message: short, and with nothing that a terminal would act on.</summary>
-    public static string Quote(ReadOnlySpan<char> cell) =>
-        $"'{string.Concat(cell[..Math.Min(cell.Length, 40)].ToArray().Select(c => char.IsControl(c) ? ' ' : c))}{(cell.Length > 40 ? "…" : "")}'";
+    public static string Quote(ReadOnlySpan<char> cell)
+    {
+        var shown = cell[..Math.Min(cell.Length, LongestQuoted)].ToArray().Select(c => char.IsControl(c) ? ' ' : c);
+        return $"'{string.Concat(shown)}{(cell.Length > LongestQuoted ? "…" : "")}'";
+    }
 
-    private static bool IsPadding(char c) => c <= ' ' ? c is ' ' or '\t' or '\f' or '\u001A' : c > '~' && (char.IsWhiteSpace(c) || c is '\uFEFF' or '\u200B');
+    private static bool IsPadding(char c) => c <= ' '
+        ? c is ' ' or '\t' or '\f' or '\u001A'
+        : c > '~' && (char.IsWhiteSpace(c) || c is '\uFEFF' or '\u200B');
 
     private static int EndOfCell(string line, int i, char separator)
     {
@@ -48,9 +55,14 @@ internal static class Cells
         if (i < line.Length && line[i] is '"' or '(')
         {
             char closing = line[i] == '"' ? '"' : ')';
-            for (int limit = Math.Min(line.Length, i + 1024), k = i + 1; k < limit; k++)
+            for (int limit = Math.Min(line.Length, i + LongestEnclosed), k = i + 1; k < limit; k++)
             {
-                if (line[k] == closing && (++k == line.Length || line[k] != '"'))
+                if (line[k] != closing)
+                    continue;
+                k++;
+
+                // A doubled quote stands for itself.
+                if (k == line.Length || line[k] != '"')
                 {
                     i = k;
                     break;
@@ -59,7 +71,8 @@ internal static class Cells
         }
         while (true)
         {
-            int length = separator == Spaces ? line.AsSpan(i).IndexOfAny(' ', '\t') : line.AsSpan(i).IndexOf(separator);
+            var rest = line.AsSpan(i);
+            int length = separator == Spaces ? rest.IndexOfAny(' ', '\t') : rest.IndexOf(separator);
             i = length < 0 ? line.Length : i + length;
 
             // MATLAB prints a complex number as "1 + 2i".

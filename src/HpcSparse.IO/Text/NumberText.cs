@@ -14,7 +14,10 @@ internal static partial class NumberText
     /// </summary>
     public static string Format<T>(T value) where T : IFloatingPointIeee754<T>
     {
-        string text = T.IsFinite(value) ? value.ToString("R", CultureInfo.InvariantCulture) : T.IsNaN(value) ? "nan" : T.IsNegative(value) ? "-inf" : "inf";
+        string text = T.IsFinite(value) ? value.ToString("R", CultureInfo.InvariantCulture)
+            : T.IsNaN(value) ? "nan"
+            : T.IsNegative(value) ? "-inf"
+            : "inf";
         return text.AsSpan().ContainsAny('.', 'E', 'n') ? text : text + ".0";
     }
 
@@ -56,7 +59,8 @@ internal static partial class NumberText
     /// </summary>
     public static bool TryParse(ReadOnlySpan<char> cell, char mark, out double real, out double? imaginary)
     {
-        (real, imaginary) = (0, null);
+        real = 0;
+        imaginary = null;
         if (mark == '.' && double.TryParse(cell, NumberStyles.Float, CultureInfo.InvariantCulture, out real))
             return true;
         if (cell.Length > LongestNumber)
@@ -73,14 +77,20 @@ internal static partial class NumberText
         // Brackets round a real number may mean a negative one, so only complex numbers may have them.
         bool isBracketed = text is ['(', .., ')'];
         text = (isBracketed ? text[1..^1] : text).Trim();
-        string[] parts = isBracketed && mark == '.' && text.Split(',') is [_, _] pair ? pair
-            : ComplexNumber().Match(text) is { Success: true } match ? [match.Groups["re"].Success ? match.Groups["re"].Value : "0", match.Groups["sign"].Value + match.Groups["im"].Value]
-            : [];
-        if (parts is not [var first, var second] || !TryParsePart(first.Trim(), mark, out real) || !TryParsePart(second.Trim().Replace("+-", "-", StringComparison.Ordinal), mark, out double part))
+        string[] parts = isBracketed && mark == '.' && text.Split(',') is [_, _] pair ? pair : ComplexParts(text);
+        if (parts is not [var first, var second] || !TryParsePart(first.Trim(), mark, out real))
+            return false;
+        if (!TryParsePart(second.Trim().Replace("+-", "-", StringComparison.Ordinal), mark, out double part))
             return false;
         imaginary = part;
         return true;
     }
+
+    /// <summary>The real and imaginary parts of a number such as 1+2i; none if it is no such number.</summary>
+    private static string[] ComplexParts(string text) =>
+        ComplexNumber().Match(text) is { Success: true, Groups: var groups }
+            ? [groups["re"].Success ? groups["re"].Value : "0", groups["sign"].Value + groups["im"].Value]
+            : [];
 
     // Typographic minus signs, and the full-width forms that East Asian keyboards type.
     private static char ToAscii(char c) => c is '−' or '–' ? '-' : c is >= '！' and <= '～' ? (char)(c - '！' + '!') : c;
@@ -88,8 +98,9 @@ internal static partial class NumberText
     private static bool TryParsePart(string text, char mark, out double value)
     {
         char other = mark == '.' ? ',' : '.';
-        if (text.AsSpan().ContainsAny([other, ' ', '\u00A0', '\u202F', '\u2009', '\'', '’']) && GroupedStart().Match(text) is { Success: true } grouped && grouped.Groups[1].Value[0] != mark)
-            text = grouped.Value.Replace(grouped.Groups[1].Value, "", StringComparison.Ordinal) + text[grouped.Length..];
+        bool mayBeGrouped = text.AsSpan().ContainsAny([other, ' ', '\u00A0', '\u202F', '\u2009', '\'', '’']);
+        if (mayBeGrouped && GroupedStart().Match(text) is { Success: true } start && start.Groups[1].Value[0] != mark)
+            text = start.Value.Replace(start.Groups[1].Value, "", StringComparison.Ordinal) + text[start.Length..];
         value = 0;
         return !text.Contains(other, StringComparison.Ordinal) && TryParseReal(text.Replace(mark, '.'), out value);
     }
@@ -105,7 +116,8 @@ internal static partial class NumberText
     private static partial Regex GroupedStart();
 
     [GeneratedRegex(
-        @"^(?:(?<re>[-+]?(?>[\d.,]+(?:[ed][-+]?\d+)?|nan|inf))\s*(?<sign>[-+])\s*)?(?<im>[-+]?(?>[\d.,]+(?:[ed][-+]?\d+)?|nan|inf))\s*\*?(?:[ij]|im)$",
+        @"^(?:(?<re>[-+]?(?>[\d.,]+(?:[ed][-+]?\d+)?|nan|inf))\s*(?<sign>[-+])\s*)?"
+            + @"(?<im>[-+]?(?>[\d.,]+(?:[ed][-+]?\d+)?|nan|inf))\s*\*?(?:[ij]|im)$",
         RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex ComplexNumber();
 }

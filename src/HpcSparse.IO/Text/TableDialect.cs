@@ -17,8 +17,14 @@ internal readonly record struct TableLine(long Number, string Text)
 /// <summary>Works out a table's separator from its first lines.</summary>
 internal static partial class TableDialect
 {
+    private const int LinesJudged = 8, CellsJudged = 64;
+
+    // A line of numbers scores 1; these keep one with a row label, and one with other text, below it.
+    private const double LabelledScore = 0.9, BestMixedScore = 0.8;
+
     public static bool IsNumber(string cell) =>
-        NumberText.TryParse(Cells.Unquote(cell), '.', out _, out _) || NumberText.TryParse(Cells.Unquote(cell), ',', out _, out _);
+        NumberText.TryParse(Cells.Unquote(cell), '.', out _, out _)
+        || NumberText.TryParse(Cells.Unquote(cell), ',', out _, out _);
 
     /// <param name="sample">The first lines that are not blank or comments.</param>
     /// <param name="expectMatrix">Whether a single column would make no sense.</param>
@@ -27,29 +33,41 @@ internal static partial class TableDialect
     {
         // Titles are at the top, so the last lines are the ones to judge by. The separator that leaves the fewest
         // cells unreadable wins, and an earlier one wins a tie.
-        var data = sample.Where(line => line.Text.Any(char.IsAsciiDigit)).TakeLast(8).ToArray();
-        char separator = ";\t|, ".Where(candidate => candidate == Cells.Spaces || data.Any(line => line.Split(candidate).Length > 1))
+        var data = sample.Where(line => line.Text.Any(char.IsAsciiDigit)).TakeLast(LinesJudged).ToArray();
+        char separator = ";\t|, "
+            .Where(candidate => candidate == Cells.Spaces || data.Any(line => line.Split(candidate).Length > 1))
             .MaxBy(candidate => data.Sum(line => Readability(line.Split(candidate))));
         return separator == ',' && IsOneColumnWithDecimalCommas(sample, expectMatrix, notes) ? ';' : separator;
     }
 
     // A row label does not count against a separator, nor does an empty cell, which is refused later with its place.
-    private static double Readability(string[] cells) =>
-        cells.Take(64).Where(cell => cell.Length > 0).ToArray() is { Length: > 0 } filled && filled.Any(IsNumber)
-            ? filled.Skip(1).Count(IsNumber) is var rest && rest == filled.Length - 1 ? IsNumber(filled[0]) ? 1 : 0.9 : 0.8 * (rest + 1) / (filled.Length + 1)
-            : 0;
+    private static double Readability(string[] cells)
+    {
+        string[] filled = [.. cells.Take(CellsJudged).Where(cell => cell.Length > 0)];
+        if (!filled.Any(IsNumber))
+            return 0;
+        int afterFirst = filled.Skip(1).Count(IsNumber);
+        if (afterFirst < filled.Length - 1)
+            return BestMixedScore * (afterFirst + 1) / (filled.Length + 1);
+        return IsNumber(filled[0]) ? 1 : LabelledScore;
+    }
 
     private static bool IsOneColumnWithDecimalCommas(
         IReadOnlyList<TableLine> sample, bool expectMatrix, List<string> notes)
     {
         var data = sample.SkipWhile(line => !line.Split(',').Any(IsNumber)).ToArray();
         var header = sample.Take(sample.Count - data.Length).LastOrDefault();
-        if (data.Length == 0 || !data.All(line => DecimalCommaNumber().IsMatch(line.Text)) || header.Text?.Contains(',', StringComparison.Ordinal) == true)
+        static bool HasComma(TableLine line) => line.Text?.Contains(',', StringComparison.Ordinal) == true;
+        if (data.Length == 0 || !data.All(line => DecimalCommaNumber().IsMatch(line.Text)) || HasComma(header))
             return false;
-        if (data.Any(line => OnlyOneNumber().IsMatch(line.Text)) || (!expectMatrix && data.Any(line => !line.Text.Contains(',', StringComparison.Ordinal))))
+        if (data.Any(line => OnlyOneNumber().IsMatch(line.Text)) || (!expectMatrix && !data.All(HasComma)))
             return true;
         if (!expectMatrix)
-            throw Limits.Bad($"line {data[0].Number}, column 1: {Cells.Quote(data[0].Text)} is ambiguous: two whole numbers, or one with a decimal comma. Add a first line 'sep=,' for two columns, or 'sep=;' for one");
+        {
+            const string Doubt = "two whole numbers, or one with a decimal comma. "
+                + "Add a first line 'sep=,' for two columns, or 'sep=;' for one";
+            throw Limits.Bad($"line {data[0].Number}, column 1: {Cells.Quote(data[0].Text)} is ambiguous: {Doubt}");
+        }
         notes.Add($"read {Cells.Quote(data[0].Text)} as two whole numbers, not as one with a decimal comma");
         return false;
     }

@@ -5,6 +5,8 @@ namespace HpcSparse.IO;
 /// <summary>Where the numbers are in a table: below any title and header, and right of any index column.</summary>
 internal sealed class TableLayout
 {
+    private const string IndexAdvice = "if it is an index, head it 'index'";
+
     private static readonly string[] IndexNames =
         ["index", "id", "idx", "row", "rowname", "rownames", "unnamed: 0", "...1"];
     private static readonly string[] MissingMarks = ["na", "n/a", "null", "none", "?", "-", "."];
@@ -12,21 +14,17 @@ internal sealed class TableLayout
     public TableLayout(IReadOnlyList<TableLine> sample, char separator, List<string> notes)
     {
         string[][] rows = [.. sample.Select(line => line.Split(separator))];
-        int usual = rows.Where(row => row.Any(TableDialect.IsNumber)).Select(row => row.Length).Reverse().GroupBy(length => length).MaxBy(group => group.Count())?.Key
-            ?? throw Limits.Bad($"line {sample[^1].Number}, column 1: {Cells.Quote(sample[^1].Text)} is not a number, and no line above it holds numbers");
-        bool hasLabels = rows.Where(row => row.Length == usual && row.Any(TableDialect.IsNumber)).ToArray() is var full && usual > 1
-            && full.Skip(full.Length > 2 ? 1 : 0).All(row => IsLabel(row[0])) && (full.Length > 1 || rows.Length > 1);
-        while (FirstRow < rows.Length - 1 && (IsHeading(rows[FirstRow], usual, hasLabels) || (FirstRow > 0 && IsFiller(rows[FirstRow], rows[FirstRow - 1]))))
-            FirstRow++;
-        if (FirstRow < rows.Length - 1 && IsNumberedHeader(rows[FirstRow], rows[(FirstRow + 1)..], sample[FirstRow].Number, notes))
-            FirstRow++;
+        FirstRow = FindFirstRow(sample, rows, notes);
         foreach (var line in sample.Take(FirstRow))
             notes.Add($"skipped line {line.Number}, a title or header: {Cells.Quote(line.Text)}");
 
         string[]? header = FirstRow > 0 ? rows[FirstRow - 1] : null;
         string[][] data = rows[FirstRow..];
-        (Width, End) = (data[0].Length, data[0].Length);
-        bool IsBlank(int column) => data.Append(header?.Length == Width ? header : []).All(row => column >= row.Length || row[column].Length == 0);
+        Width = data[0].Length;
+        End = Width;
+        bool hasFullHeader = header?.Length == Width;
+        string[][] headed = hasFullHeader ? [.. data, header!] : data;
+        bool IsBlank(int column) => headed.All(row => column >= row.Length || row[column].Length == 0);
         while (End > 1 && IsBlank(End - 1))
             End--;
         while (Start < End - 1 && IsBlank(Start))
@@ -34,19 +32,28 @@ internal sealed class TableLayout
         if (Start > 0 || End < Width)
             notes.Add($"skipped {Start + Width - End} empty column(s) at the edge");
         EndOfText = End;
-        while (End - Start > 1 && header?.Length == Width && data.Length > 1 && data.All(row => End <= row.Length && IsLabel(row[End - 1])))
-            notes.Add($"skipped column {End--}, which holds text");
+        bool IsText(int column) => data.All(row => column < row.Length && IsLabel(row[column]));
+        while (End - Start > 1 && hasFullHeader && data.Length > 1 && IsText(End - 1))
+        {
+            notes.Add($"skipped column {End}, which holds text");
+            End--;
+        }
         if (End - Start < 2)
             return;
         string[] firstColumn = [.. data.Select(row => Start < row.Length ? row[Start] : "")];
-        bool counts = Counts(firstColumn, 0) || Counts(firstColumn, 1), isQuotedAlone = firstColumn.All(cell => cell.StartsWith('"')) && !data[0][Start + 1].StartsWith('"');
-        string? title = header?.Length == Width ? Text(header[Start]).ToLowerInvariant() : null;
-        HasIndex = (title?.Length == 0 && header![Start + 1].Length > 0) || (firstColumn.All(IsLabel) && (data.Length > 1 || header is not null))
-            || (counts && (isQuotedAlone || header?.Length == Width - 1 && (Width > 2 || !header[0].Contains(' ', StringComparison.Ordinal)) || IndexNames.Contains(title)));
+        bool counts = Counts(firstColumn, 0) || Counts(firstColumn, 1);
+        bool isQuotedAlone = firstColumn.All(cell => cell.StartsWith('"')) && !data[0][Start + 1].StartsWith('"');
+        string? title = hasFullHeader ? Text(header![Start]).ToLowerInvariant() : null;
+        bool isUntitled = title?.Length == 0 && header![Start + 1].Length > 0;
+        bool holdsNames = firstColumn.All(IsLabel) && (data.Length > 1 || header is not null);
+        bool headerOmitsIt = header?.Length == Width - 1
+            && (Width > 2 || !header[0].Contains(' ', StringComparison.Ordinal));
+        HasIndex = isUntitled || holdsNames
+            || (counts && (isQuotedAlone || headerOmitsIt || IndexNames.Contains(title)));
         if (HasIndex)
             notes.Add($"skipped column {Start + 1}, an index or row names");
         else if (counts && data.Length > 3 && data.Any(row => !row.All(IsWhole)))
-            notes.Add($"read column {Start + 1} as data, though it counts the rows; if it is an index, head it 'index'");
+            notes.Add($"read column {Start + 1} as data, though it counts the rows; {IndexAdvice}");
     }
 
     /// <summary>The position in the sample of the first row of numbers.</summary>
@@ -67,6 +74,26 @@ internal sealed class TableLayout
     /// <summary>Whether the column at <see cref="Start"/> is an index.</summary>
     public bool HasIndex { get; }
 
+    private static int FindFirstRow(IReadOnlyList<TableLine> sample, string[][] rows, List<string> notes)
+    {
+        string[][] numeric = [.. rows.Where(row => row.Any(TableDialect.IsNumber))];
+        if (numeric.Length == 0)
+        {
+            string place = $"line {sample[^1].Number}, column 1: {Cells.Quote(sample[^1].Text)}";
+            throw Limits.Bad($"{place} is not a number, and no line above it holds numbers");
+        }
+        int usual = numeric.Select(row => row.Length).Reverse().CountBy(length => length).MaxBy(each => each.Value).Key;
+        string[][] full = [.. numeric.Where(row => row.Length == usual)];
+        bool hasLabels = usual > 1 && rows.Length > 1 && full.Skip(full.Length > 2 ? 1 : 0).All(row => IsLabel(row[0]));
+        bool IsAboveData(int k) => IsHeading(rows[k], usual, hasLabels) || (k > 0 && IsFiller(rows[k], rows[k - 1]));
+        int first = 0;
+        while (first < rows.Length - 1 && IsAboveData(first))
+            first++;
+        if (first < rows.Length - 1 && IsNumberedHeader(rows[first], rows[(first + 1)..], sample[first].Number, notes))
+            first++;
+        return first;
+    }
+
     private static string Text(string cell) => Cells.Unquote(cell).ToString();
 
     private static bool IsWhole(string cell) => long.TryParse(Text(cell), CultureInfo.InvariantCulture, out _);
@@ -75,18 +102,32 @@ internal sealed class TableLayout
         cells.Select((cell, i) => Text(cell) == (from + i).ToString(CultureInfo.InvariantCulture)).All(same => same);
 
     // What looks like a mistyped or missing number is no label, so that it is refused and not skipped.
-    private static bool IsLabel(string cell) => Text(cell) is { Length: > 0 } text && !TableDialect.IsNumber(cell) && !MissingMarks.Contains(text.ToLowerInvariant())
-        && !TextTable.IsSpreadsheetError(text) && (text[0] is not ((>= '0' and <= '9') or '-' or '+' or '.') || text.Count(char.IsLetter) > 2 || text.Count(c => c is '-' or '/' or ':') > 1);
+    private static bool IsLabel(string cell)
+    {
+        string text = Text(cell);
+        if (text.Length == 0 || TableDialect.IsNumber(cell))
+            return false;
+        if (MissingMarks.Contains(text.ToLowerInvariant()) || TextTable.IsSpreadsheetError(text))
+            return false;
+        bool startsLikeNumber = text[0] is (>= '0' and <= '9') or '-' or '+' or '.';
+        return !startsLikeNumber || text.Count(char.IsLetter) > 2 || text.Count(c => c is '-' or '/' or ':') > 1;
+    }
 
     private static bool IsHeading(string[] row, int usual, bool hasLabels)
     {
         int labels = row.Count(IsLabel), numbers = row.Count(TableDialect.IsNumber);
-        return labels > 0 && (row.Length != usual ? labels >= numbers || IsLabel(row[0]) && !hasLabels : labels - (hasLabels ? 1 : 0) > numbers || numbers == 0);
+        if (labels == 0)
+            return false;
+        return row.Length == usual
+            ? labels - (hasLabels ? 1 : 0) > numbers || numbers == 0
+            : labels >= numbers || (IsLabel(row[0]) && !hasLabels);
     }
 
     // Dashes in place of units under a header, or a spreadsheet's empty row under a title of several words.
     private static bool IsFiller(string[] row, string[] above) =>
-        (row.Length > 1 && row.All(cell => cell == "-")) || (row.All(cell => Text(cell).Length == 0) && string.Join(' ', above).Trim().Contains(' ', StringComparison.Ordinal));
+        (row.Length > 1 && row.All(cell => cell == "-"))
+        || (row.All(cell => Text(cell).Length == 0)
+            && string.Join(' ', above).Trim().Contains(' ', StringComparison.Ordinal));
 
     // pandas heads unnamed columns 0, 1, 2, …, after an empty cell if it writes its index.
     private static bool IsNumberedHeader(string[] row, string[][] below, long line, List<string> notes)
@@ -96,8 +137,9 @@ internal sealed class TableLayout
         if (!Counts(row, 0) || below.All(other => other.All(IsWhole)))
             return false;
         bool othersHaveFractions = !below.Any(other => other.Any(IsWhole));
+        const string Doubt = "a header, or a row of data. Delete the header, or write the data as 0.0 and 1.0";
         if (othersHaveFractions && row.Length == 2)
-            throw Limits.Bad($"line {line}, column 1: '0, 1' is ambiguous: a header, or a row of data. Delete the header, or write the data as 0.0 and 1.0");
+            throw Limits.Bad($"line {line}, column 1: '0, 1' is ambiguous: {Doubt}");
         if (row.Length > 2 ? !othersHaveFractions : othersHaveFractions)
             notes.Add($"read line {line} as data, though it could be a header that numbers the columns");
         return othersHaveFractions && row.Length > 2;

@@ -5,6 +5,8 @@ namespace HpcSparse.IO;
 /// <summary>The lines of a text in any common encoding and with any line ending, of bounded length.</summary>
 internal sealed class TextLines : IDisposable
 {
+    private const string KnownFormat = "a known format (.npy, .npz, .mat of version 5 or later, HDF5)";
+
     public const int LongestLine = 256 << 20;
 
     private readonly StreamReader reader;
@@ -23,7 +25,8 @@ internal sealed class TextLines : IDisposable
         {
             [not 0, 0, not 0, 0, ..] => Encoding.Unicode,
             [0, not 0, 0, not 0, ..] => Encoding.BigEndianUnicode,
-            _ => System.Text.Unicode.Utf8.ToUtf16(sample, new char[sample.Length], out _, out _, replaceInvalidSequences: false, isFinalBlock: false)
+            _ => System.Text.Unicode.Utf8.ToUtf16(
+                sample, new char[sample.Length], out _, out _, replaceInvalidSequences: false, isFinalBlock: false)
                 == System.Buffers.OperationStatus.InvalidData ? Encoding.Latin1 : Encoding.UTF8,
         };
         reader = new(stream, encoding, detectEncodingFromByteOrderMarks: true, 1 << 16, leaveOpen: true);
@@ -53,7 +56,7 @@ internal sealed class TextLines : IDisposable
             int stop = rest.IndexOfAny('\n', '\r', '\0');
             afterReturn = stop >= 0 && rest[stop] == '\r';
             if (stop >= 0 && rest[stop] == '\0')
-                throw Limits.Bad($"it is neither text nor a known format (.npy, .npz, .mat of version 5 or later, HDF5): line {Number + 1} holds a zero byte");
+                throw Limits.Bad($"it is neither text nor {KnownFormat}: line {Number + 1} holds a zero byte");
             pending.Append(stop < 0 ? rest : rest[..stop]);
             start += stop < 0 ? rest.Length : stop + 1;
             if (pending.Length > LongestLine)

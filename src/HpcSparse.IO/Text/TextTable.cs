@@ -7,7 +7,8 @@ namespace HpcSparse.IO;
 /// </summary>
 internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySource
 {
-    private const int SampleLines = 200;
+    private const string EmptyCell = "the cell is empty; write 0 if that is meant";
+    private const int SampleLines = 200, FewestSampleLines = 6;
     private const int SampleCharacters = 1 << 18;
     private const int BlockLength = 1 << 16;
 
@@ -24,7 +25,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     private char mark = ' ';
 
     public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
-        text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!") || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
+        text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!")
+        || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
 
     public static void Write<T>(TextWriter writer, DataArray<T> array, char separator)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -50,10 +52,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
 
     public override DataArray<T> Read<T>(string? name)
     {
-        char? declared = lines.Peek()?.Trim('"', '\uFEFF') is ['s' or 'S', 'e' or 'E', 'p' or 'P', '=', var given, ..] && lines.Next() is not null ? given : null;
-        List<TableLine> sample = [];
-        for (long characters = 0; sample.Count < SampleLines && (characters < SampleCharacters || sample.Count < 6) && NextLine() is { } line; characters += line.Text.Length)
-            sample.Add(line);
+        char? declared = ReadDeclaredSeparator();
+        var sample = ReadSample();
         if (sample.Count == 0)
             throw Limits.Bad($"it holds no numbers");
         char separator = declared ?? TableDialect.FindSeparator(sample, expectMatrix, notes);
@@ -62,19 +62,24 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         FindMark(sample.Skip(layout.FirstRow), separator, first);
 
         List<Range> cells = [];
-        long rows = 0, lastLine = 0;
-        for (int k = layout.FirstRow; (k < sample.Count ? sample[k++] : NextLine()) is { } line; rows++, lastLine = line.Number)
+        long rows = 0, lastLine = 0, firstLine = sample[layout.FirstRow].Number;
+        foreach (var line in sample.Skip(layout.FirstRow).Concat(RemainingLines()))
         {
+            rows++;
+            lastLine = line.Number;
             Cells.Split(line.Text, separator, cells);
             for (int column = 0; column < Math.Max(cells.Count, layout.End); column++)
             {
                 var cell = column < cells.Count ? Cells.Unquote(line.Text.AsSpan(cells[column])) : default;
                 if (column >= cells.Count || (column >= layout.EndOfText && !cell.IsEmpty))
-                    throw Limits.Bad($"line {line.Number}, column {column + 1}: the line has {cells.Count} cells, but line {sample[layout.FirstRow].Number} has {layout.EndOfText}");
+                {
+                    string cause = $"the line has {cells.Count} cells, but line {firstLine} has {layout.EndOfText}";
+                    throw BadCell(line.Number, column, cause);
+                }
                 if (column >= first && column < layout.End)
                     Add(cell, line.Number, column);
                 else if (column < layout.Start && !cell.IsEmpty)
-                    throw Limits.Bad($"line {sample[layout.FirstRow].Number}, column {column + 1}: the cell is empty; write 0 if that is meant");
+                    throw BadCell(firstLine, column, EmptyCell);
             }
         }
         if (blanks.Where(run => run.Line < lastLine).ToArray() is [var run, ..] inside)
@@ -84,16 +89,67 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         return new(Assemble<T>(rows, layout.End - first), isVector: layout.End - first == 1) { Notes = notes };
     }
 
+    private static InvalidDataException BadCell(long line, int column, string cause) =>
+        Limits.Bad($"line {line}, column {column + 1}: {cause}");
+
+    /// <summary>Where a comment starts after some content, or −1. A percent sign needs a word after it.</summary>
+    private static int TrailingComment(ReadOnlySpan<char> content)
+    {
+        int at = content.IndexOfAny('#', '%');
+        if (at <= 0 || content[at - 1] is not (' ' or '\t'))
+            return -1;
+        if (content[..at].Contains('"') || IsSpreadsheetError(content[at..]))
+            return -1;
+        bool isWordNext = content[(at + 1)..].TrimStart() is [var next, ..] && char.IsLetter(next);
+        return content[at] == '#' || isWordNext ? at : -1;
+    }
+
+    private static bool IsComment(ReadOnlySpan<char> content) =>
+        content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..]
+        && !IsSpreadsheetError(content);
+
+    /// <summary>Takes a spreadsheet's first line "sep=;", if there is one.</summary>
+    private char? ReadDeclaredSeparator()
+    {
+        if (lines.Peek()?.Trim('"', '\uFEFF') is not ['s' or 'S', 'e' or 'E', 'p' or 'P', '=', var given, ..])
+            return null;
+        lines.Next();
+        return given;
+    }
+
+    private List<TableLine> ReadSample()
+    {
+        List<TableLine> sample = [];
+        long characters = 0;
+        foreach (var line in RemainingLines())
+        {
+            sample.Add(line);
+            characters += line.Text.Length;
+            if (sample.Count == SampleLines || (characters >= SampleCharacters && sample.Count >= FewestSampleLines))
+                break;
+        }
+        return sample;
+    }
+
+    private IEnumerable<TableLine> RemainingLines()
+    {
+        while (NextLine() is { } line)
+            yield return line;
+    }
+
     private TableLine? NextLine()
     {
         while (lines.Next() is { } text)
         {
             var content = text.AsSpan().TrimStart(" \t\uFEFF");
-            int trailing = content.IndexOfAny('#', '%') is > 0 and int at && content[at - 1] is ' ' or '\t' && !content[..at].Contains('"')
-                && !IsSpreadsheetError(content[at..]) && (content[at] == '#' || content[(at + 1)..].TrimStart() is [var next, ..] && char.IsLetter(next)) ? at : -1;
-            bool isComment = content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..] && !IsSpreadsheetError(content);
-            if ((isComment || trailing > 0) && comments++ == 0)
-                firstComment = lines.Number;
+            int trailing = TrailingComment(content);
+            bool isComment = IsComment(content);
+            if (isComment || trailing > 0)
+            {
+                if (comments == 0)
+                    firstComment = lines.Number;
+                comments++;
+            }
             if (isComment)
                 continue;
             if (content.ContainsAnyExcept(Emptiness))
@@ -108,7 +164,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
 
     private void FindMark(IEnumerable<TableLine> data, char separator, int first)
     {
-        var marks = data.SelectMany(line => line.Split(separator).Skip(first)).Select(cell => NumberText.MarkOf(Cells.Unquote(cell)));
+        var marks = data.SelectMany(line => line.Split(separator).Skip(first))
+            .Select(cell => NumberText.MarkOf(Cells.Unquote(cell)));
         mark = marks.FirstOrDefault(found => found is '.' or ',', ' ');
 
         // Semicolons are there because the comma is taken.
@@ -119,14 +176,22 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     private void Add(ReadOnlySpan<char> cell, long line, int column)
     {
         if (cell.IsEmpty)
-            throw Limits.Bad($"line {line}, column {column + 1}: the cell is empty; write 0 if that is meant");
-        if (mark == ' ' && (mark = NumberText.MarkOf(cell)) == '?')
-            throw Limits.Bad($"line {line}, column {column + 1}: {Cells.Quote(cell)} is ambiguous: its comma may be a decimal mark or may group thousands. Save the numbers with a decimal point and no grouping");
+            throw BadCell(line, column, EmptyCell);
+        if (mark == ' ')
+            mark = NumberText.MarkOf(cell);
+        if (mark == '?')
+        {
+            const string Doubt = "its comma may be a decimal mark or may group thousands. "
+                + "Save the numbers with a decimal point and no grouping";
+            throw BadCell(line, column, $"{Cells.Quote(cell)} is ambiguous: {Doubt}");
+        }
         mark = mark == ' ' && cell.Contains('.') ? '.' : mark;
         if (!NumberText.TryParse(cell, mark == ',' ? ',' : '.', out double real, out double? imaginary))
         {
-            string cause = TableDialect.IsNumber(cell.ToString()) ? $"does not use '{mark}' as its decimal mark, as other cells do" : "is not a number";
-            throw Limits.Bad($"line {line}, column {column + 1}: {Cells.Quote(cell)} {cause}");
+            string cause = TableDialect.IsNumber(cell.ToString())
+                ? $"does not use '{mark}' as its decimal mark, as other cells do"
+                : "is not a number";
+            throw BadCell(line, column, $"{Cells.Quote(cell)} {cause}");
         }
         if (count % BlockLength == 0)
         {
@@ -135,7 +200,11 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         }
         blocks[^1][count % BlockLength] = real;
         if (imaginary is { } part)
-            (CollectionsMarshal.GetValueRefOrAddDefault(imaginaryBlocks, count / BlockLength, out _) ??= new double[BlockLength])[count % BlockLength] = part;
+        {
+            ref var block = ref CollectionsMarshal.GetValueRefOrAddDefault(imaginaryBlocks, count / BlockLength, out _);
+            block ??= new double[BlockLength];
+            block[count % BlockLength] = part;
+        }
         count++;
     }
 
@@ -147,9 +216,10 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         Span<T> entry = new T[isComplex ? 2 : 1];
         for (long k = 0; k < count; k++)
         {
-            entry[0] = T.CreateTruncating(blocks[(int)(k / BlockLength)][k % BlockLength]);
+            var (block, offset) = Math.DivRem(k, BlockLength);
+            entry[0] = T.CreateTruncating(blocks[(int)block][offset]);
             if (isComplex)
-                entry[1] = T.CreateTruncating(imaginaryBlocks.GetValueOrDefault(k / BlockLength)?[k % BlockLength] ?? 0);
+                entry[1] = T.CreateTruncating(imaginaryBlocks.GetValueOrDefault(block)?[offset] ?? 0);
             matrix.SetColumn((int)(k % columns), entry, firstRow: (int)(k / columns));
         }
         return matrix.Build();

@@ -108,10 +108,10 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         if (!IsStored)
             throw new InvalidOperationException("Only a dense or sparse matrix has columns to copy, not an operator.");
         RequireRun(column, firstRow, destination.Length, nameof(destination));
-        if (this is SparseOperator<T> sparse)
-            SparseMatrix.CopyColumn(sparse, column, firstRow, destination);
+        if (this is DenseOperator<T> dense)
+            dense.View.Column(column).Slice(firstRow * Parts, destination.Length).CopyTo(destination);
         else
-            ((DenseOperator<T>)this).View.Column(column).Slice(firstRow * Parts, destination.Length).CopyTo(destination);
+            SparseMatrix.CopyColumn((SparseOperator<T>)this, column, firstRow, destination);
         GC.KeepAlive(this);
     }
 
@@ -167,7 +167,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
         if (length % valuesPerRow != 0 || length / valuesPerRow > left)
         {
             throw Require.Invalid(
-                name, $"{name} must hold {valuesPerRow} for each of at most {left} rows, but it holds {length} values.");
+                name, $"{name} must hold {valuesPerRow} for each of up to {left} rows, but it holds {length} values.");
         }
     }
 
