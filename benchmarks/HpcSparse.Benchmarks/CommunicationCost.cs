@@ -25,7 +25,9 @@ internal static class CommunicationCost
             var (messages, bytes) = (world.Reducer.Messages, world.Reducer.Bytes);
             int steps = solver.Solve(b, x).Iterations;
             (messages, bytes) = (world.Reducer.Messages - messages, world.Reducer.Bytes - bytes);
-            rows.Add([Tuning.Recipe.NameOf(method), (double)messages / steps, (double)bytes / steps / (8 * Rows), 1e3 * Timing.BestOf(3, () => solver.Solve(b, x)) / steps]);
+            double vectors = (double)bytes / steps / (sizeof(double) * Rows);
+            double milliseconds = 1e3 * Timing.BestOf(3, () => solver.Solve(b, x)) / steps;
+            rows.Add([Vocabulary.NameOf(method), (double)messages / steps, vectors, milliseconds]);
         }
         double Reduction(double[] values) => Timing.BestOf(2000, () => world.Reducer.Sum(values.AsSpan()));
         double latency = Reduction(new double[1]), perByte = (Reduction(new double[Rows]) - latency) / (8 * Rows);
