@@ -1,4 +1,4 @@
-using HpcSparse.Backends;
+using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
@@ -8,7 +8,9 @@ internal sealed class BackendsCommand : CliCommand
     private readonly Func<bool> json;
 
     public BackendsCommand()
-        : base("backends", "Show which backends were found, and why each other candidate was rejected.", "hpcsparse backends", "hpcsparse backends --blas-library /opt/blas/libblas.so --json")
+        : base(
+            "backends", "Show which backends were found, and why each other candidate was rejected.",
+            "hpcsparse backends", "hpcsparse backends --blas-library /opt/blas/libblas.so --json")
     {
         library = Text("--blas-library", "PATH", "Also try this library");
         json = Flag("--json", "Print one JSON object");
@@ -16,14 +18,16 @@ internal sealed class BackendsCommand : CliCommand
 
     /// <summary>The usual backends, and the given library, which must load.</summary>
     public static BackendInfo[] Find(string? library) =>
-        [.. SparseRecovery.FindBackends(), .. BackendChoice.Forced(Backend.Auto, library) is null ? Array.Empty<BackendInfo>() : [BackendChoice.Describe(Backend.Auto, library)]];
+        library is null
+            ? [.. SparseRecovery.FindBackends()]
+            : [.. SparseRecovery.FindBackends(), DenseMatrix.FindBackend(library)];
 
     protected override int Run()
     {
         var found = Find(library());
         Terminal.Print(json() ? JsonText.Object(writer => writer.Array("backends", found, info =>
         {
-            writer.WriteString("name", BlasSearch.NameOf(info.Backend));
+            writer.WriteString("name", Vocabulary.NameOf(info.Backend));
             writer.WriteBoolean("available", info.IsAvailable);
             writer.WriteString("library", info.Library);
             writer.WriteString("version", info.Version);
@@ -36,9 +40,10 @@ internal sealed class BackendsCommand : CliCommand
 
     private static IEnumerable<string> Describe(BackendInfo info)
     {
-        yield return $"{BlasSearch.NameOf(info.Backend),-9} {info.Version ?? "not found"}";
+        yield return $"{Vocabulary.NameOf(info.Backend),-9} {info.Version ?? "not found"}";
+        string kernel = info.Kernel is null ? "" : $"; kernel {info.Kernel}";
         if (info.IsAvailable)
-            yield return $"          {info.Library ?? "built in"}; {info.IntegerBits}-bit integers{(info.Kernel is null ? "" : $"; kernel {info.Kernel}")}";
+            yield return $"          {info.Library ?? "built in"}; {info.IntegerBits}-bit integers{kernel}";
         foreach (string reason in info.Rejected)
             yield return $"          rejected {reason}";
     }

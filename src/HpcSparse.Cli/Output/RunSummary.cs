@@ -1,25 +1,30 @@
 using System.Text.Json;
-using HpcSparse.Backends;
 using HpcSparse.Experiments;
-using HpcSparse.Selection;
 
 namespace HpcSparse.Cli;
 
 /// <summary>The report on one run, as text or JSON.</summary>
-internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
+internal sealed class RunSummary(
+    SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
 {
     private const int MostListed = 100;
 
     private static readonly (SolveWarnings Flag, string Text)[] Explanations =
     [
-        (SolveWarnings.PrecisionLimit, "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
-        (SolveWarnings.NoiseNormUnreachable, "no x fits b to within the noise norm; the residual norm is the smallest found"),
+        (SolveWarnings.PrecisionLimit,
+            "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
+        (SolveWarnings.NoiseNormUnreachable,
+            "no x fits b to within the noise norm; the residual norm is the smallest found"),
         (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
         (SolveWarnings.TooFewMeasurements, "there are too few measurements for the support found; do not trust it"),
-        (SolveWarnings.PoorFit, "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
-        (SolveWarnings.IllConditioned, "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
-        (SolveWarnings.GaveUp, "the method stopped because its steps no longer helped; the result is the best that it found"),
-        (SolveWarnings.SparsityUnreachable, "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
+        (SolveWarnings.PoorFit,
+            "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
+        (SolveWarnings.IllConditioned,
+            "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
+        (SolveWarnings.GaveUp,
+            "the method stopped because its steps no longer helped; the result is the best that it found"),
+        (SolveWarnings.SparsityUnreachable,
+            "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
     ];
 
     private static readonly Dictionary<string, string> Flags = new()
@@ -32,6 +37,11 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         ["start"] = "--x0",
     };
 
+    /// <summary>One for each report, in place of its own.</summary>
+    public double[]? Intercepts { get; init; }
+
+    public bool IsSeedIgnored { get; init; }
+
     public SolveStatus Status
     {
         get
@@ -43,7 +53,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         }
     }
 
-    public List<string> Warnings => WarningsOf(reports);
+    public List<string> Warnings => IsSeedIgnored ? [.. WarningsOf(reports), Ignored("--seed")] : WarningsOf(reports);
 
     public static string NameOf(SolveStatus status) => status switch
     {
@@ -68,15 +78,15 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         WriteChoices(writer, Status, reports[0], Warnings);
         if (isMany)
         {
-            writer.Array("solutions", reports, report =>
+            writer.Array("solutions", Enumerable.Range(0, reports.Length), k =>
             {
-                WriteChoices(writer, report.Status, report, WarningsOf([report]));
-                WriteFigures(writer, report);
+                WriteChoices(writer, reports[k].Status, reports[k], WarningsOf([reports[k]]));
+                WriteFigures(writer, reports[k], InterceptOf(k));
             });
         }
         else
         {
-            WriteFigures(writer, reports[0]);
+            WriteFigures(writer, reports[0], InterceptOf(0));
         }
         foreach (var (name, value) in extras)
             writer.Number(name, value);
@@ -90,20 +100,34 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
     public string ToText()
     {
         var first = reports[0];
-        string heading = $"{NameOf(Status)}: method {Recipe.NameOf(first.Method)}, penalty {first.Penalty}, backend {BlasSearch.NameOf(first.Backend)}";
+        string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, "
+            + $"backend {Vocabulary.NameOf(first.Backend)}";
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
-            var rows = reports.Take(MostListed).Select((report, k) => new object?[] { k, NameOf(report.Status), report.Lambda, report.Objective, report.ResidualNorm, report.Nonzeros, report.Iterations });
-            string rest = reports.Length > MostListed ? $"and {reports.Length - MostListed} more; --json lists them all\n" : "";
-            return new Table("", heading, ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"], [.. rows]).ToText() + rest + times;
+            string[] headings = ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"];
+            var rows = reports.Take(MostListed).Select((each, k) => new object?[]
+            {
+                k, NameOf(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros, each.Iterations,
+            });
+            int unlisted = reports.Length - MostListed;
+            string rest = unlisted > 0 ? $"and {unlisted} more; --json lists them all\n" : "";
+            return new Table("", heading, headings, [.. rows]).ToText() + rest + times;
         }
         (string Name, double? Value)[] figures =
         [
-            ("lambda", first.Lambda > 0 ? first.Lambda : null), ("radius", first.Radius), ("penalty shape", first.PenaltyShape),
-            ("best lambda", first.CrossValidation?.BestLambda), ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
-            ("objective", first.Objective), ("residual norm", first.ResidualNorm), ("noise level", first.NoiseLevel), ("intercept", first.Intercept != 0 ? first.Intercept : null),
-            ("nonzeros", first.Nonzeros), ("iterations", first.Iterations), ("optimality", first.Optimality),
+            ("lambda", first.Lambda > 0 ? first.Lambda : null),
+            ("radius", first.Radius),
+            ("penalty shape", first.PenaltyShape),
+            ("best lambda", first.CrossValidation?.BestLambda),
+            ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
+            ("objective", first.Objective),
+            ("residual norm", first.ResidualNorm),
+            ("noise level", first.NoiseLevel),
+            ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
+            ("nonzeros", first.Nonzeros),
+            ("iterations", first.Iterations),
+            ("optimality", first.Optimality),
         ];
         List<string> lines = [heading];
         foreach (var (name, value) in figures)
@@ -117,6 +141,10 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         return $"{string.Join('\n', lines)}\n  {times}";
     }
 
+    private static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
+
+    private double InterceptOf(int solution) => Intercepts?[solution] ?? reports[solution].Intercept;
+
     private static List<string> WarningsOf(SolveReport[] reports)
     {
         List<string> texts = [];
@@ -126,21 +154,22 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
                 texts.Add(text);
         }
         foreach (string option in reports[0].IgnoredOptions)
-            texts.Add($"{Flags.GetValueOrDefault(option, option)} has no effect on this solve, and was ignored");
+            texts.Add(Ignored(Flags.GetValueOrDefault(option, option)));
         return texts;
     }
 
-    private static void WriteChoices(Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
+    private static void WriteChoices(
+        Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
     {
         writer.WriteString("status", NameOf(status));
         writer.WriteString("certificate", NameOf(report.Certificate));
-        writer.WriteString("method", Recipe.NameOf(report.Method));
+        writer.WriteString("method", Vocabulary.NameOf(report.Method));
         writer.WriteString("penalty", report.Penalty);
-        writer.WriteString("backend", BlasSearch.NameOf(report.Backend));
+        writer.WriteString("backend", Vocabulary.NameOf(report.Backend));
         writer.Strings("warnings", warnings);
     }
 
-    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report)
+    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report, double intercept)
     {
         writer.Number("lambda", report.Lambda);
         writer.Number("objective", report.Objective);
@@ -151,7 +180,7 @@ internal sealed class RunSummary(SolveReport[] reports, bool isMany, double read
         writer.Number("penaltyShape", report.PenaltyShape);
         writer.Number("radius", report.Radius);
         writer.Number("noiseLevel", report.NoiseLevel);
-        writer.Number("intercept", report.Intercept);
+        writer.Number("intercept", intercept);
         if (report.CrossValidation is not { } curve)
             return;
         writer.WriteStartObject("crossValidation");
