@@ -13,7 +13,7 @@ internal sealed class DistributedOperator<T>(LinearOperator<T> block, Reducer re
 
     internal override LinearOperator<T> Complexified() => new DistributedOperator<T>(block.AsComplex(), reducer);
 
-    internal override bool IsStored => block.IsStored;
+    internal override bool HasColumns => block.HasColumns;
 
     internal override LinearOperator<T> WithBlock(Func<LinearOperator<T>, LinearOperator<T>> change) =>
         new DistributedOperator<T>(block.WithBlock(change), reducer);

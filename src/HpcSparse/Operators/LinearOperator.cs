@@ -54,7 +54,7 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     internal virtual Orthogonality Orthogonality => Orthogonality.None;
 
     /// <summary>Whether this process's columns are a stored matrix.</summary>
-    internal virtual bool IsStored => false;
+    internal virtual bool HasColumns => false;
 
     /// <summary>
     /// Whether any part is the user's code, whose adjoint may be wrong and which may not be thread-safe.

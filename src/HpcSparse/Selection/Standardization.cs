@@ -15,7 +15,7 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
     public Standardization(LinearOperator<T> a, bool centers, bool scales)
     {
         string name = scales ? nameof(SolveOptions.Standardize) : nameof(SolveOptions.FitIntercept);
-        bool isStored = !a.Reducer.Any(!a.IsStored);
+        bool isStored = !a.Reducer.Any(!a.HasColumns);
         if (a.IsComplex)
             throw Require.Invalid(name, $"{name} needs real data, but A is complex.");
         if (scales && !isStored)

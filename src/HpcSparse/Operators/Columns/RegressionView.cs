@@ -43,7 +43,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
 
     internal override bool HasUserCode => inner.HasUserCode;
 
-    internal override bool IsStored => SquaredNorms is not null;
+    internal override bool HasColumns => SquaredNorms is not null;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Viewing(this, inner.Plan(context), context.Memory);
 

@@ -14,7 +14,7 @@ internal sealed class ComplexifiedOperator<T>(LinearOperator<T> inner) : LinearO
 
     internal override bool HasUserCode => inner.HasUserCode;
 
-    internal override bool IsStored => inner.IsStored;
+    internal override bool HasColumns => inner.HasColumns;
 
     internal override LinearOperator<T> WithBlock(Func<LinearOperator<T>, LinearOperator<T>> change) =>
         inner.WithBlock(change).AsComplex();

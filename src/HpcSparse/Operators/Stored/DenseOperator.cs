@@ -34,7 +34,7 @@ internal sealed class DenseOperator<T>(nint address, int rows, int columns, long
         GC.KeepAlive(this);
     }
 
-    internal override bool IsStored => true;
+    internal override bool HasColumns => true;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) =>
         IsComplex ? new ComplexDensePlan<T>(this, context) : new DensePlan<T>(this, context);

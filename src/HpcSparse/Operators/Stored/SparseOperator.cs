@@ -14,7 +14,7 @@ internal sealed class SparseOperator<T>(int rows, ReadOnlyMemory<int> starts, Re
 
     public SparseOperator<T> WithValues(T[] replacement) => new(Rows, starts, rowIndices, replacement, IsComplex);
 
-    internal override bool IsStored => true;
+    internal override bool HasColumns => true;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new SparsePlan(this, context);
 
