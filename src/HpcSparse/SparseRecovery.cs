@@ -106,4 +106,14 @@ public static class SparseRecovery
         Backend[] backends = [Backend.Managed, Backend.Mkl, Backend.OpenBlas, Backend.Blis];
         return [.. backends.Select(backend => BackendChoice.Describe(backend))];
     }
+
+    /// <summary>Loads a BLAS library for dense products, and says which backend it is.</summary>
+    /// <param name="blasLibrary">The library's path.</param>
+    /// <exception cref="BackendUnavailableException">It cannot be used; the message says why.</exception>
+    public static BackendInfo FindBackend(string blasLibrary)
+    {
+        ArgumentNullException.ThrowIfNull(blasLibrary);
+        _ = BackendChoice.Forced(Backend.Auto, blasLibrary);
+        return BackendChoice.Describe(Backend.Auto, blasLibrary);
+    }
 }

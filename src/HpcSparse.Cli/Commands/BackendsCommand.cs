@@ -20,7 +20,7 @@ internal sealed class BackendsCommand : CliCommand
     public static BackendInfo[] Find(string? library) =>
         library is null
             ? [.. SparseRecovery.FindBackends()]
-            : [.. SparseRecovery.FindBackends(), DenseMatrix.FindBackend(library)];
+            : [.. SparseRecovery.FindBackends(), SparseRecovery.FindBackend(library)];
 
     protected override int Run()
     {

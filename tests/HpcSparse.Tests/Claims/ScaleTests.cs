@@ -84,6 +84,41 @@ public class ScaleTests
         Assert.InRange(report.Objective * (1 - report.Optimality), 0, least * (1 + 1e-15 / distance));
     }
 
+    // With a common offset every plain step is tiny, yet the lasso's x is far better for any of these penalties.
+    [Theory]
+    [InlineData(200, 60, Method.Auto)]
+    [InlineData(600, 250, Method.Auto)]
+    [InlineData(200, 60, Method.Fista)]
+    public void ACommonOffsetDoesNotPassForAStationaryPoint(int rows, int columns, Method method)
+    {
+        var plain = CreateMatrix.Dense(rows, columns, Normal(rows * columns, 8));
+        var a = Dense(plain + 1e4);
+        double[] b = Multiply(plain, [.. Enumerable.Range(0, columns).Select(j => j < 6 ? Math.Pow(-1, j) : 0)]);
+        var options = new SolveOptions { Strength = Strength.Lambda(0.1), MaxIterations = 300 };
+        var lasso = SparseRecovery.Solve(a, b, options);
+        Converged(lasso);
+        foreach (var penalty in new[] { Penalty.L1MinusL2(), Penalty.Mcp(3), Penalty.Scad(3.7) })
+        {
+            var report = SparseRecovery.Solve(a, b, options with { Penalty = penalty, Method = method }).Report;
+            Assert.Equal(method == Method.Auto, report.Status == SolveStatus.Converged);
+            Assert.Equal(method == Method.Auto, report.Objective < 2 * lasso.Report.Objective);
+        }
+    }
+
+    [Theory]
+    [InlineData(1e-3, true)]
+    [InlineData(2e-7, false)]
+    public void SinglePrecisionClaimsOnlyAMinimumThatItReaches(double distance, bool isReached)
+    {
+        var plain = CreateMatrix.Dense(200, 40, Normal(8000, 9));
+        plain = plain.MapIndexed((i, j, value) => (double)(float)(j % 2 == 1 ? plain[i, j - 1] + distance * value : value));
+        double[] b = Widen(Cast<float>(Normal(200, 10)));
+        double least = Math.Pow(Norm(Residual(plain, b, [.. plain.QR().Solve(CreateVector.Dense(b))])), 2) / 2;
+        var report = SparseRecovery.Solve(Single(Dense(plain)), Cast<float>(b), new() { Strength = Strength.Lambda(0), Tolerance = 1e-4 }).Report;
+        Assert.Equal((isReached, isReached), (report.Status == SolveStatus.Converged, report.Objective < (1 + 2e-4) * least));
+        Assert.InRange(report.Objective, 0, Math.Pow(Norm(b), 2) / 2);
+    }
+
     // One group's solution is a ridge's, at the μ with μ‖x‖ = λ.
     [Fact]
     public void AGroupOfPowersIsSolvedAsABlock()

@@ -79,9 +79,9 @@ public sealed class StoredMatrixTests
             problem.A.WithBackend(info.Backend, threads: 2, info.Library).ApplyAdjoint(problem.B, found);
             Assert.InRange(RandomProblem.RelativeError(found, expected), 0, 1e-13);
             if (info.Library is { } library)
-                Assert.Equal(info.Backend, DenseMatrix.FindBackend(library).Backend);
+                Assert.Equal(info.Backend, SparseRecovery.FindBackend(library).Backend);
         }
         Assert.Throws<BackendUnavailableException>(() => problem.A.WithBackend(Backend.Auto, 1, "missing.so"));
-        Assert.Throws<BackendUnavailableException>(() => DenseMatrix.FindBackend("missing.so"));
+        Assert.Throws<BackendUnavailableException>(() => SparseRecovery.FindBackend("missing.so"));
     }
 }

@@ -63,16 +63,6 @@ public static class DenseMatrix
         return FromRowMajor(MemoryMarshal.CreateReadOnlySpan(ref first, values.Length), values.GetLength(0), values.GetLength(1));
     }
 
-    /// <summary>Loads a BLAS library for dense products, and says which backend it is.</summary>
-    /// <param name="blasLibrary">The library's path.</param>
-    /// <exception cref="BackendUnavailableException">It cannot be used; the message says why.</exception>
-    public static BackendInfo FindBackend(string blasLibrary)
-    {
-        ArgumentNullException.ThrowIfNull(blasLibrary);
-        _ = BackendChoice.Forced(Backend.Auto, blasLibrary);
-        return BackendChoice.Describe(Backend.Auto, blasLibrary);
-    }
-
     private static long Stride(int rows, int columns, long leadingDimension)
     {
         Require.AtLeast(rows, 1);

@@ -13,14 +13,19 @@ internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Works
     /// <summary>Whether the work is used up, or this process has been told to stop.</summary>
     public bool MustStop => problem.Allowance <= 0 || stop.IsRaisedHere;
 
-    /// <summary>Minimises over the nonzeros only.</summary>
-    public void Polish(RadialPenalty penalty) => newton.Descend(penalty, MostNewtonSteps);
+    /// <summary>Descends with no jumps: an entry may pass through 0, but leaves it only downhill.</summary>
+    public void Polish(RadialPenalty penalty) => Alternate(penalty, mayJump: false);
 
     /// <summary>Minimises over all groups; for a non-convex penalty, until no single group can do better.</summary>
-    public void Solve(RadialPenalty penalty)
+    public void Solve(RadialPenalty penalty) => Alternate(penalty, mayJump: true);
+
+    private void Alternate(RadialPenalty penalty, bool mayJump)
     {
-        Polish(penalty);
-        for (int passes = 0; passes < MostPasses && !MustStop && pass.Run(penalty); passes++)
-            Polish(penalty);
+        for (int passes = 0; passes < MostPasses; passes++)
+        {
+            newton.Descend(penalty, MostNewtonSteps);
+            if (MustStop || !pass.Run(penalty, mayJump))
+                return;
+        }
     }
 }

@@ -17,7 +17,9 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
     private int Size => problem.GroupSize;
 
     /// <summary>Returns whether anything moved.</summary>
-    public bool Run(RadialPenalty penalty)
+    /// <param name="penalty">The penalty.</param>
+    /// <param name="mayJump">Whether a group may cross a hump in F, into 0 or out of it.</param>
+    public bool Run(RadialPenalty penalty, bool mayJump)
     {
         memory.Grow(ref pull, Size);
         memory.Grow(ref direction, Size);
@@ -30,10 +32,10 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         bool moved = false;
         for (int group = 0; group < problem.Groups; group++)
         {
-            if (problem.Magnitude(group) > 0 && problem.Weights[group] > 0)
+            if (mayJump && problem.Magnitude(group) > 0 && problem.Weights[group] > 0)
                 moved |= Rescale(group, penalty);
             if (problem.Magnitude(group) == 0)
-                moved |= Enter(group, penalty);
+                moved |= Enter(group, penalty, mayJump);
             else if (problem.Bounds != Bounds.None && Size > 1)
                 moved |= LiftEntries(group, penalty);
         }
@@ -55,13 +57,17 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return true;
     }
 
-    private bool Enter(int group, RadialPenalty penalty)
+    private bool Enter(int group, RadialPenalty penalty, bool mayJump)
     {
         double strength = Subproblem.MagnitudeOf(PullBeyondNoise(group));
         if (strength == 0)
             return false;
         Kernels.Scale(1 / strength, pull.First(Size), direction);
         double curvature = ImageOfDirection(group);
+        double weight = problem.Weights[group];
+        bool isUphill = weight > 0 && penalty.Slope(SmallestChange * strength / curvature, totals.Around(0, weight)) >= strength;
+        if (isUphill && !mayJump)
+            return false;
         double next = curvature > 0 ? Best(group, 0, strength / curvature, curvature, penalty) : 0;
         if (next > 0)
             MoveTo(group, 0, next, penalty);

@@ -36,10 +36,13 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         var groups = Load(members);
+        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, design.Length / size) + SweepResult.CoordinateCost;
+        double effortOfSweep = perGroup * groups.Length;
+        int mostSweeps = target.MostSweeps(design.Reducer.Sum(effortOfSweep) + 1);
         bool met = false;
         double goal = 0;
         int sweeps = 0;
-        while (!met && sweeps < SweepTarget.MostSweeps && design.Stop.Check() == StopReason.None)
+        while (!met && sweeps < mostSweeps && design.Stop.Check() == StopReason.None)
         {
             double relaxation = regularizer.IsConvex ? SweepTarget.Relaxation(sweeps) : 1;
             double moved = design.Reducer.Ranks == 1 ? Sweep(groups, residual, relaxation) : SweepTogether(groups);
@@ -52,8 +55,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         var x = iterate.Change();
         for (int i = 0; i < groups.Length * size; i++)
             x[groups[i / size] * size + i % size] = Real<T>.From(values[i]);
-        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, design.Length / size) + SweepResult.CoordinateCost;
-        return new(met, sweeps * perGroup * groups.Length);
+        return new(met, sweeps * effortOfSweep);
     }
 
     // Returns the members in the order of the sweeps.

@@ -34,7 +34,7 @@ internal sealed class CoordinateOptimality<T>(
         double moved = 0;
         foreach (int group in members.List)
         {
-            if (groups.IsZero(iterate.X, group))
+            if (groups.IsZero(iterate.X, group) && groups.Weight(group) > 0)
                 continue;
             GramKernels.ScaleInto<T, double>(groups.Of(iterate.X, group), 1, value);
             moved += steps.Move(group, value, groups.Of(iterate.Correlations, group), next);
@@ -60,6 +60,8 @@ internal sealed class CoordinateOptimality<T>(
             onUnitColumns += keptShare * keptShare * stationarity.SquaredPullOn(group);
             stationarity.NoteEntering(keptShare);
         }
+        foreach (int group in groups.Unpenalized.Span)
+            onUnitColumns += groups.IsZero(iterate.X, group) ? stationarity.SquaredPullOn(group) : 0;
         return (byOwnSteps, onUnitColumns);
     }
 }

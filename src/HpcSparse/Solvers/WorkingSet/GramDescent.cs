@@ -67,12 +67,14 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         double unit = iterate.SquaredResidual > 0 ? Math.Sqrt(iterate.SquaredResidual) : 1;
         Load(members, unit);
         double accuracy = typeof(TCopy) == typeof(short) ? ShortGramAccuracy : 4 * Real<TGram>.Epsilon;
-        target = new(target.Move / unit, Math.Max(target.Reduction, accuracy));
+        target = target with { Move = target.Move / unit, Reduction = Math.Max(target.Reduction, accuracy) };
+        double effortOfSweep = count * (count + SweepResult.CoordinateCost);
+        int mostSweeps = target.MostSweeps(effortOfSweep + 1);
 
         bool met = false;
         double goal = 0;
         int sweeps = 0;
-        while (!met && sweeps < SweepTarget.MostSweeps)
+        while (!met && sweeps < mostSweeps)
         {
             double moved = Sweep(sweeps);
             goal = sweeps == 0 ? target.SquaredGoal(moved) : goal;
@@ -86,7 +88,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         var x = iterate.Change();
         for (int k = 0; k < count; k++)
             x[members[k]] = z[k] == origin[k] ? x[members[k]] : Real<T>.From(z[k] * coordinates[k].ToX);
-        return new(met, (double)sweeps * count * (count + SweepResult.CoordinateCost));
+        return new(met, sweeps * effortOfSweep);
     }
 
     private double Sweep(int sweepsSoFar)

@@ -3,9 +3,15 @@ namespace HpcSparse.Solvers;
 /// <summary>When a solve over the working set may stop, in terms of one sweep's move, measured by its effect on Ax.</summary>
 /// <param name="Move">The move that is small enough.</param>
 /// <param name="Reduction">Or this share of the first sweep's move.</param>
-internal readonly record struct SweepTarget(double Move, double Reduction)
+/// <param name="MostEffort">The multiply-adds after which another way is likely better.</param>
+internal readonly record struct SweepTarget(double Move, double Reduction, double MostEffort)
 {
-    public const int MostSweeps = 2000;
+    private const int SweepLimit = 2000;
+
+    // A few sweeps are always made, since they cost less than the scan that follows.
+    private const int LeastSweeps = 30;
+
+    public int MostSweeps(double effortOfOne) => (int)Math.Clamp(MostEffort / effortOfOne, LeastSweeps, SweepLimit);
 
     /// <summary>Once plain sweeps prove slow, longer steps speed them up, as in SOR. Below 2 they still descend on a convex problem.</summary>
     public static double Relaxation(int sweep) => sweep < 4 ? 1 : sweep < 12 ? 1.3 : 1.5;

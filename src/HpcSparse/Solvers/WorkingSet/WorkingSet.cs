@@ -122,7 +122,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
         double penalty = regularizer.Value(Iterate.X);
         double objective = Iterate.Loss + penalty;
-        var target = new SweepTarget(TargetMove(support, penalty), wasFinalRound ? 0 : RoughReduction);
+        double directCost = DirectCosts.OfSolve(regularizer, support + admitted);
+        var target = new SweepTarget(TargetMove(support, penalty), wasFinalRound ? 0 : RoughReduction, Math.Max(directCost, Effort));
         if (wasFinalRound && Tolerance > 0)
             scan.ExpectSmallMove();
         Model.Memory.Grow(ref saved, members.Count * Groups.Size);
