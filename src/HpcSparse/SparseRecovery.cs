@@ -54,8 +54,12 @@ public static class SparseRecovery
     /// <param name="cancellation">Cuts the preparation short. Nothing is thrown, and the first solve does the rest.</param>
     public static SparseSolver<T> PrepareJointly<T>(
         LinearOperator<T> a, int count, SolveOptions? options = null, CancellationToken cancellation = default)
-        where T : unmanaged, IFloatingPointIeee754<T> =>
-        new SparseSolver<T>(a, options, Require.AtLeast(count, 1)).Prepared(cancellation);
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(a);
+        Require.Fits((long)Math.Max(a.InputLength, a.OutputLength) * Require.AtLeast(count, 1), nameof(count));
+        return new SparseSolver<T>(a, options, count).Prepared(cancellation);
+    }
 
     /// <summary>Solves for λ falling geometrically from λmax, each from the solution before.</summary>
     /// <param name="a">The operator.</param>

@@ -1,8 +1,8 @@
 namespace HpcSparse;
 
 /// <summary>
-/// An operator and options, prepared for many solves. Once warm, a solve allocates nothing, unless it cross-validates.
-/// It serves one thread at a time; prepare one for each thread on the same operator.
+/// An operator and options, prepared for many solves. Once warm, a solve allocates nothing, unless it cross-validates
+/// or follows a path. It serves one thread at a time; prepare one for each thread on the same operator.
 /// </summary>
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
 public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
@@ -92,7 +92,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         a.Reducer.Agree(
             b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.")
             : starts.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap starts.")
-            : checks.FaultIn(starts, b, reports.Length, x.Length, reports.Length));
+            : checks.FaultIn(starts, b, reports.Length, x.Length, reports.Length, nameof(starts)));
         if (reports.IsEmpty)
             return;
         if (batchReports.Length < reports.Length)
@@ -106,7 +106,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
 
     /// <summary>
     /// Solves for λ falling geometrically from λmax to the solver's own, each from the solution before. The solver's
-    /// strength must be a <see cref="Strength.LambdaRatio"/> above 0 and at most 1.
+    /// strength must be a <see cref="Strength.LambdaRatio"/> above 0 and at most 1. A path of one is λmax alone.
     /// </summary>
     /// <param name="b">The measurements.</param>
     /// <param name="x">Receives the solutions, end to end.</param>
@@ -134,7 +134,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     /// <exception cref="InvalidOperationException">It is not called from <see cref="SolveOptions.Progress"/>.</exception>
     public void CopyCurrent(Span<T> x)
     {
-        if (Volatile.Read(ref state) != Busy)
+        if (!Pipeline.IsReportingProgress)
             throw new InvalidOperationException("The current x can only be read during a solve, from its Progress.");
         checks.RequireSolutions(x.Length, 1);
         Pipeline.CopyIterate(joint is null ? x : joint.X);

@@ -16,7 +16,9 @@ internal sealed class RunSummary(
         (SolveWarnings.NoiseNormUnreachable,
             "no x fits b to within the noise norm; the residual norm is the smallest found"),
         (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
-        (SolveWarnings.TooFewMeasurements, "there are too few measurements for the support found; do not trust it"),
+        (SolveWarnings.TooFewMeasurements, "there are too few measurements to confirm which entries are nonzero"),
+        (SolveWarnings.SimilarColumns,
+            "some columns cannot be told apart: the fit is sound, but others could carry their weight in x"),
         (SolveWarnings.PoorFit,
             "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
         (SolveWarnings.IllConditioned,
@@ -124,6 +126,7 @@ internal sealed class RunSummary(
             ("objective", first.Objective),
             ("residual norm", first.ResidualNorm),
             ("noise level", first.NoiseLevel),
+            ("test error", first.PredictionError),
             ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
             ("nonzeros", first.Nonzeros),
             ("iterations", first.Iterations),
@@ -180,6 +183,7 @@ internal sealed class RunSummary(
         writer.Number("penaltyShape", report.PenaltyShape);
         writer.Number("radius", report.Radius);
         writer.Number("noiseLevel", report.NoiseLevel);
+        writer.Number("predictionError", report.PredictionError);
         writer.Number("intercept", intercept);
         if (report.CrossValidation is not { } curve)
             return;

@@ -8,15 +8,16 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, int channels) where T 
     private readonly string shapeOfB = a.IsComplex ? "two for each row of A" : "one for each row of A";
     private readonly string shapeOfX = a.IsComplex ? "two for each column of A" : "one for each column of A";
 
-    public ArgumentException? FaultIn(ReadOnlySpan<T> start, ReadOnlySpan<T> b, int sides, long lengthOfX, int solutions)
+    public ArgumentException? FaultIn(
+        ReadOnlySpan<T> start, ReadOnlySpan<T> b, int sides, long lengthOfX, int solutions, string nameOfStart = "start")
     {
         try
         {
-            Require.Length(b.Length, (long)a.OutputLength * sides * channels, nameof(b), shapeOfB);
+            RequireVectors(b.Length, a.OutputLength, sides, nameof(b), shapeOfB);
             RequireSolutions(lengthOfX, solutions);
             if (!start.IsEmpty)
-                Require.Length(start.Length, lengthOfX, nameof(start), shapeOfX);
-            Require.Finite(start, nameof(start), a.Parts);
+                RequireVectors(start.Length, a.InputLength, solutions, nameOfStart, shapeOfX);
+            Require.Finite(start, nameOfStart, a.Parts);
             for (int k = 0; k < sides * channels; k++)
                 RequireRightHandSide(b.Slice(k * a.OutputLength, a.OutputLength), sides * channels == 1 ? null : k);
             return null;
@@ -28,7 +29,14 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, int channels) where T 
     }
 
     public void RequireSolutions(long length, int solutions) =>
-        Require.Length(length, (long)a.InputLength * solutions * channels, "x", shapeOfX);
+        RequireVectors(length, a.InputLength, solutions, "x", shapeOfX);
+
+    private void RequireVectors(long length, int each, int count, string name, string shape)
+    {
+        long vectors = (long)count * channels;
+        if (length != each * vectors)
+            Require.Length(length, each * vectors, name, vectors == 1 ? shape : $"{shape}, in each of {vectors} vectors");
+    }
 
     private void RequireRightHandSide(ReadOnlySpan<T> b, int? column)
     {

@@ -53,4 +53,7 @@ public enum Method
 
     /// <summary>Approximate message passing with a learnt prior, for large problems. Only reported, like <see cref="Vamp"/>.</summary>
     Amp,
+
+    /// <summary>A search for the best few columns, with swaps. Only reported, like <see cref="Vamp"/>.</summary>
+    Subset,
 }

@@ -58,6 +58,9 @@ public readonly struct SolveReport
     /// <summary>The noise's root mean square in each entry of b, if the solver estimated it.</summary>
     public double? NoiseLevel { get; internal init; }
 
+    /// <summary>An estimate of the mean squared error of Ax on new rows, if the solver made one.</summary>
+    public double? PredictionError { get; internal init; }
+
     /// <summary>The error curve, if λ was cross-validated.</summary>
     public CrossValidationCurve? CrossValidation { get; internal init; }
 }

@@ -55,6 +55,9 @@ public enum SolveWarnings
 
     /// <summary>The unpenalised entries alone outnumber the sparsity. The result has no others.</summary>
     SparsityUnreachable = 256,
+
+    /// <summary>Some columns cannot be told apart: Ax is sound, but others could carry their weight in x.</summary>
+    SimilarColumns = 512,
 }
 
 /// <summary>The state of a solve after one iteration.</summary>

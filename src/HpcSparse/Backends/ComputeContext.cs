@@ -16,7 +16,7 @@ internal sealed class ComputeContext : IDisposable
     private readonly Backend requested;
     private readonly BlasLibrary? forced;
     private readonly IBackendProvider? provider;
-    private Dictionary<(object Owner, Type Kind), object> shared = [];
+    private readonly Dictionary<(object Owner, Type Kind), object> shared = [];
 
     /// <param name="threads">0 means every CPU that the process's affinity and limits allow.</param>
     /// <param name="backend">The backend asked for.</param>
@@ -32,6 +32,15 @@ internal sealed class ComputeContext : IDisposable
         Team = Memory.Own(new ThreadTeam(size));
     }
 
+    private ComputeContext(ComputeContext parent, bool withTeam)
+    {
+        requested = parent.requested;
+        forced = parent.forced;
+        provider = parent.provider;
+        shared = parent.shared;
+        Team = withTeam ? parent.Team : Memory.Own(new ThreadTeam(1));
+    }
+
     public Workspace Memory { get; } = new();
 
     public ThreadTeam Team { get; }
@@ -40,8 +49,13 @@ internal sealed class ComputeContext : IDisposable
     public Backend BackendInUse { get; private set; } = Backend.Managed;
 
     /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
-    public ComputeContext Fork() =>
-        Memory.Own(new ComputeContext(1, requested, forced?.Path, provider) { shared = shared });
+    public ComputeContext Fork() => Memory.Own(Borrow());
+
+    /// <summary>
+    /// A short-lived context, which the caller disposes of. Whatever it shares must have been made by this one already.
+    /// </summary>
+    /// <param name="withTeam">Whether it takes this one's threads, which must then be idle.</param>
+    public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam);
 
     /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
     public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class

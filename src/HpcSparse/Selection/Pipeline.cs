@@ -18,6 +18,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     private Scratch<T> result;
     private Scratch<T> residual;
     private double meanOfB;
+    private int watchingThread;
 
     /// <inheritdoc cref="Workbench{T}(LinearOperator{T}, SolveOptions, ComputeContext, int)"/>
     public Pipeline(LinearOperator<T> a, SolveOptions options, ComputeContext context, int channels = 1)
@@ -32,7 +33,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Require.That(sparsity <= Model.Groups.Total, sparsity, $"from 1 to {Model.Groups.Total}");
 
         // Reporting progress takes reductions, so all processes report if one does.
-        Budget.Progress = Model.Reducer.Any(options.Progress is not null) ? options.Progress ?? (_ => { }) : null;
+        Budget.Progress = Model.Reducer.Any(options.Progress is not null) ? Notify : null;
         solver = Bench.LeavesPenaltyOpen ? null : Bench.SolverFor(options);
         strategy = StrategyFor(new(standardization?.Source ?? a, options, channels));
         ignored = IgnoredOptions.Of(options, solver, Model.Design);
@@ -41,6 +42,9 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     public Workbench<T> Bench { get; }
 
     public Budget Budget => Bench.Budget;
+
+    /// <summary>Whether the caller is inside the user's progress callback.</summary>
+    public bool IsReportingProgress => watchingThread == Environment.CurrentManagedThreadId;
 
     private Model<T> Model => Bench.Model;
 
@@ -133,6 +137,19 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             TensorPrimitives.Divide(x, standardization.Scales, x);
     }
 
+    private void Notify(SolveProgress progress)
+    {
+        watchingThread = Environment.CurrentManagedThreadId;
+        try
+        {
+            options.Progress?.Invoke(progress);
+        }
+        finally
+        {
+            watchingThread = 0;
+        }
+    }
+
     private Strategy<T> StrategyFor(Regression<T> regression) => solver is null
         ? new DefaultSolve<T>(Bench, regression)
         : options.StrengthKind switch
@@ -176,11 +193,12 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Backend = Model.Design.Context.BackendInUse,
             Lambda = regularizer.Lambda,
             Radius = regularizer.Radius,
-            Objective = loss + regularizer.Value(x),
+            Objective = loss + (choice.PenaltyValue ?? regularizer.Value(x)),
             ResidualNorm = Math.Sqrt(2 * loss),
             Nonzeros = reader.CountNonzeros(x),
             Iterations = Budget.Iterations,
             NoiseLevel = choice.Noise * Math.Sqrt(parts),
+            PredictionError = choice.PredictionError,
             CrossValidation = choice.Curve,
         };
         if (standardization is null)
@@ -210,6 +228,6 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Iterate.X.CopyTo(x);
             verdict = verdict.Overruled(Verdict.StatusOf(interruption.Reason));
         }
-        return (verdict, Iterate.LossAt(x, residual));
+        return (verdict.AsHeuristic(), Iterate.LossAt(x, residual));
     }
 }

@@ -7,7 +7,16 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, Regula
     /// <summary>The noise's standard deviation in each real number of b.</summary>
     public double? Noise { get; init; }
 
+    /// <summary>R(x), if the regulariser worked in other units than the iterate's.</summary>
+    public double? PenaltyValue { get; init; }
+
     public CrossValidationCurve? Curve { get; init; }
+
+    /// <summary>An estimate of the mean squared error on new rows.</summary>
+    public double? PredictionError { get; init; }
+
+    /// <summary>The same as a share of ‖b‖².</summary>
+    public double? UnexplainedShare { get; init; }
 }
 
 /// <summary>A rule for the strength. It drives solvers on an iterate whose b is loaded and whose x is 0.</summary>

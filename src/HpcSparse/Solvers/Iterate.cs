@@ -236,7 +236,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");
 
-    /// <summary>x and its residual, on loan. If the loan is never completed, both are simply recomputed.</summary>
+    /// <summary>x and its residual, on loan. Only a fit whose residual is accurate enough completes it; otherwise that is recomputed.</summary>
     public readonly ref struct Refit(Iterate<T> owner)
     {
         public Span<T> X => owner.x;

@@ -143,7 +143,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
             if (steps > 0)
                 ReportProgress();
             if (certificate.Meets(Tolerance) && !Diverged)
-                return Conclude(SolveStatus.TargetUnreachable);
+                return Succeed();
             if ((Diverged || BitOperations.IsPow2(steps)) && HasWrongAdjoint())
                 return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
             if (GaveUp && Tolerance > 0)
@@ -156,7 +156,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
             if (handover.Certificate.Meets(Tolerance))
             {
                 certificate = handover.Certificate;
-                return Conclude(SolveStatus.TargetUnreachable);
+                return Succeed();
             }
             if (handover.Moved)
             {
@@ -175,12 +175,12 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         }
     }
 
-    private Certificate Judge(bool isLast)
+    private Certificate Judge(bool isLast, bool mayBeDear = false)
     {
         double criterion = Criterion(isLast ? double.PositiveInfinity : Tolerance);
         return IsHeuristic
             ? new(CertificateKind.Heuristic, criterion)
-            : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, isLast);
+            : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, mayBeDear);
     }
 
     private void ReportProgress() => budget.Progress?.Invoke(new()
@@ -215,16 +215,15 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     // The last criterion may have been an estimate, and x may deserve better.
     private Verdict Stop(SolveStatus status)
     {
-        certificate = Judge(isLast: true);
-        return Diverged ? Verdict.StoppedShort(status, certificate) : Conclude(status);
+        bool isInterrupted = status is SolveStatus.Cancelled or SolveStatus.TimeLimit;
+        certificate = Judge(isLast: true, mayBeDear: !isInterrupted && !Diverged);
+        return certificate.Meets(Tolerance) && !Diverged ? Succeed() : Verdict.StoppedShort(status, certificate, CauseOf(status));
     }
 
-    private Verdict Conclude(SolveStatus otherwise)
-    {
-        if (certificate.Meets(Tolerance) && HasWrongAdjoint())
-            return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
-        return Verdict.Of(certificate, Tolerance, otherwise, certificate.Meets(Tolerance) ? default : CauseOf(otherwise));
-    }
+    // A certificate rests on the adjoint.
+    private Verdict Succeed() => HasWrongAdjoint()
+        ? Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch)
+        : Verdict.Of(certificate, Tolerance);
 
     private SolveWarnings CauseOf(SolveStatus status)
     {

@@ -19,7 +19,7 @@ public class ExtensionTests
         double[] weights = [.. Enumerable.Range(0, 70).Select(j => j == 0 && hasFreeColumn ? 0.0 : 1)];
         var options = Lasso(0.2, tolerance: 1e-9) with { Loss = new Clipped(), Weights = weights };
         var solution = SparseRecovery.Solve(Easy.A, b, options);
-        Assert.Equal(hasFreeColumn ? CertificateKind.OptimalityResidual : CertificateKind.DualityGap, solution.Report.Certificate);
+        Assert.Equal(hasFreeColumn ? CertificateKind.FixedPoint : CertificateKind.DualityGap, solution.Report.Certificate);
 
         // Its optimum is the lasso's for the b whose residual is the clipped one.
         var plain = ToMatrix(Easy.A);

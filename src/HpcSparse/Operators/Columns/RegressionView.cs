@@ -11,7 +11,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
 
     private readonly LinearOperator<T> inner;
 
-    /// <param name="inner">The operator; a real one, if it is to be centred or scaled.</param>
+    /// <param name="inner">The operator; a real one, if it is to be centred.</param>
     /// <param name="filter">The rows to keep, and whether to centre.</param>
     /// <param name="columns">Its columns, or null to treat it as an operator, which cannot be scaled.</param>
     /// <param name="scales">Whether to give each column a mean square of 1.</param>
@@ -21,7 +21,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
         this.inner = inner;
         Filter = filter;
         Means = new T[Columns];
-        Factors = scales ? new T[Columns] : null;
+        Factors = scales ? new T[InputLength] : null;
         if (columns is not null)
             SquaredNorms = Measure(columns);
         else if (filter.Centers)
@@ -33,7 +33,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
     /// <summary>What is subtracted from each column, before it is scaled.</summary>
     public T[] Means { get; }
 
-    /// <summary>What each column is multiplied by; null if none is.</summary>
+    /// <summary>What each real entry of x is multiplied by; null if none is.</summary>
     public T[]? Factors { get; }
 
     /// <summary>Of the view's own columns; null for an operator.</summary>
@@ -58,7 +58,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
             spread = spread > SpreadNoise * Real<T>.Epsilon * squares ? spread : 0;
             double factor = Factors is null ? 1 : spread > 0 ? Math.Sqrt(Filter.Kept / spread) : 0;
             Means[j] = Real<T>.From(mean);
-            Factors?[j] = Real<T>.From(factor);
+            Factors?.AsSpan(j * Parts, Parts).Fill(Real<T>.From(factor));
             squaredNorms[j] = Real<T>.From(factor * factor * spread);
         }
         return squaredNorms;

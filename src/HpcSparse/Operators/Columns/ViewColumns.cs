@@ -50,7 +50,7 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
             squaredNorms = memory.Copy<T>(view.SquaredNorms),
         };
         for (int j = 0; j < view.Columns; j++)
-            columns.affine[j] = new(view.Means[j], view.Factors?[j] ?? T.One);
+            columns.affine[j] = new(view.Means[j], view.Factors?[j * inner.Width] ?? T.One);
         if (inner.Estimates is { } plain)
             columns.estimates = new(columns, plain, view.Factors);
         return columns;
@@ -72,17 +72,19 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
         inner.Dot(column, sweepForm, result);
         var (mean, factor) = affine[column];
         result[0] = factor * (result[0] + keptRows * mean * (sweepForm[Offset] - sweepForm[OwnMean]));
+        if (Width == 2)
+            result[1] *= factor;
     }
 
     [MethodImpl(Jit.Hot)]
     public override void Add(int column, ReadOnlySpan<T> coefficient, Span<T> sweepForm)
     {
         var (mean, factor) = affine[column];
-        T scaled = factor * coefficient[0];
-        sweepForm[Offset] -= scaled * mean;
+        ReadOnlySpan<T> scaled = [factor * coefficient[0], factor * coefficient[^1]];
+        var ofInner = scaled[..Width];
 
-        // A complex view is neither centred nor scaled.
-        var ofInner = Width == 1 ? new ReadOnlySpan<T>(in scaled) : coefficient;
+        // A complex view is never centred.
+        sweepForm[Offset] -= scaled[0] * mean;
         if (filter.KeepsAll)
             inner.Add(column, ofInner, sweepForm);
         else
@@ -103,8 +105,8 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
     {
         filter.Apply(r, filtered);
         inner.Correlate(columns, filtered, result);
-        for (int k = 0; k < columns.Length && Width == 1; k++)
-            result[k] *= affine[columns[k]].Factor;
+        for (int i = 0; i < columns.Length * Width; i++)
+            result[i] *= affine[columns[i / Width]].Factor;
     }
 
     [MethodImpl(Jit.Hot)]

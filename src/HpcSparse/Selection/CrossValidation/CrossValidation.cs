@@ -1,68 +1,86 @@
 namespace HpcSparse.Selection;
 
-/// <summary>K-fold cross-validation over a path. Each fold runs on one thread, so threads do not change the result.</summary>
-internal sealed class CrossValidation<T>(LevelSolver<T> solver, Regression<T> regression) : LevelStrategy<T>(solver)
-    where T : unmanaged, IFloatingPointIeee754<T>
+/// <summary>The λ that best predicts held-out rows.</summary>
+internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private const int Count = 61;
-    private const double SmallestRatio = 1e-3;
+    // Twenty values to a decade, down to a thousandth of λmax unless the curve says otherwise.
+    private const int UsualCount = 61;
+    private const double UsualLast = 1e-3;
 
     // Prediction errors differ by far more than this from fold to fold.
     private const double FoldTolerance = 1e-4;
 
-    private readonly Strength strength = regression.Options.Strength!;
-    private readonly int count = (int)Require.That(
-        regression.Options.Strength!.Value <= regression.Source.Rows, regression.Options.Strength.Value, $"at most the {regression.Source.Rows} rows", "folds");
-    private Fold<T>[]? folds;
-    private LevelSolver<T>[] solvers = [];
-    private Scratch<T> b;
+    private static readonly double Decay = Math.Pow(UsualLast, 1.0 / (UsualCount - 1));
+
+    private readonly Regression<T> regression;
+    private readonly Strength strength;
+    private FoldSet<T>? folds;
+
+    public CrossValidation(LevelSolver<T> solver, Regression<T> regression)
+        : base(solver)
+    {
+        strength = regression.Options.Strength!;
+        int rows = regression.Source.Rows;
+        Require.That(strength.Value <= rows, strength.Value, $"at most the {rows} rows", "folds");
+        this.regression = regression with { Options = regression.Options with { Strength = Strength.Lambda(0) } };
+    }
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
         Solver.FitShape();
         double top = Solver.TopLevel();
-        double[] lambdas = [.. Enumerable.Range(0, Count).Select(k => top * Math.Pow(SmallestRatio, k / (Count - 1.0)))];
-        Model.Design.Stop.ThrowIfRaised();
-        if (folds is null)
+        folds ??= new(regression, (int)strength.Value, strength.Seed, Model.Design, Solver.Budget);
+        folds.Load(Iterate.B);
+
+        // A short column enters only once λ has fallen by as much again as it is shorter.
+        double last = UsualLast / Math.Max(1, Model.Design.Scales.Spread(Model.Reducer) * Decay / 10);
+        var errors = new ErrorCurve(folds.Count, Decay, last);
+        var path = new ValidatedPath<T>(folds, regression.Options, errors, top / folds.Regression.RowWeight, FoldTolerance);
+        path.Run(done =>
         {
-            int[] order = [.. Enumerable.Range(0, regression.Source.Rows)];
-            new SeededRandom((ulong)strength.Seed).Shuffle<int>(order);
-            int[] foldOf = new int[order.Length];
-            for (int k = 0; k < order.Length; k++)
-                foldOf[order[k]] = k % count;
-            var options = regression.Options with { Strength = Strength.Lambda(0), OperatorNorm = null };
-            folds = [.. Enumerable.Range(0, count).Select(f => new Fold<T>(regression with { Options = options }, [.. foldOf.Select(g => g != f)], Model.Design))];
-            solvers = [.. folds.Select(fold => fold.Bench.SolverFor(options))];
-        }
-        Model.Memory.Grow(ref b, Iterate.B.Length);
-        Iterate.B.CopyTo(b);
-        double[][] errors = [.. folds.Select(_ => new double[Count])];
-        int firstUnsolved = int.MaxValue;
-        for (int f = 0; f < count; f++)
-        {
-            folds[f].Load(b, Solver.Budget);
-            solvers[f].FitShape();
-            for (int k = 0; k < Count; k++)
-            {
-                solvers[f].Budget.Iterations = 0;
-                var verdict = solvers[f].RunRoughly(folds[f].Share * lambdas[k], FoldTolerance);
-                Model.Design.Stop.ThrowIfRaised();
-                firstUnsolved = verdict.Status == SolveStatus.IterationLimit ? Math.Min(firstUnsolved, k) : firstUnsolved;
-                errors[f][k] = folds[f].HeldOutError();
-            }
-        }
-        double[] means = [.. lambdas.Select((_, k) => errors.Average(fold => fold[k]))];
-        double[] spreads = [.. means.Select((mean, k) => Math.Sqrt(errors.Sum(fold => Math.Pow(fold[k] - mean, 2)) / (count * (count - 1.0))))];
-        var curve = new CrossValidationCurve(lambdas, means, spreads);
+            regression.Options.ShareDone?.Invoke((double)done / Math.Max(UsualCount, done + 1));
+            return true;
+        });
+        if (errors.Count == 0)
+            return Abandon(path.Interruption);
+
+        double[] lambdas = [.. Enumerable.Range(0, errors.Count).Select(k => top * errors.Ratio(k))];
+        var curve = new CrossValidationCurve(lambdas, [.. errors.Means], [.. lambdas.Select((_, k) => errors.StandardError(k))]);
         double chosen = strength.OneStandardError ? curve.OneStandardErrorLambda : curve.BestLambda;
+        var verdict = path.Interruption == StopReason.None ? SolveAt(chosen, path, lambdas) : Settle(path, curve);
+        regression.Options.ShareDone?.Invoke(1);
+        int solved = Array.IndexOf(lambdas, Solver.Regularizer.Level);
+        double error = errors.Means[solved >= 0 ? solved : errors.Best];
+        return Solver.Conclude(verdict) with { Curve = curve, PredictionError = error };
+    }
+
+    private Verdict SolveAt(double chosen, ValidatedPath<T> path, double[] lambdas)
+    {
+        if (Solver.Regularizer.IsConvex)
+        {
+            path.OneOfBest(Iterate.Change());
+            Iterate.UpdateResidual();
+        }
+
+        // A non-convex penalty must take the same way down as it did in the folds.
         foreach (double lambda in lambdas.Where(lambda => lambda > chosen && !Solver.Regularizer.IsConvex))
         {
             if (Solver.RunRoughly(lambda, FoldTolerance) is { IsFatal: true } stopped)
-                return Solver.Conclude(stopped) with { Curve = curve };
+                return stopped;
         }
-        var final = Solver.Run(chosen);
-        if (final.IsConverged && firstUnsolved <= Array.IndexOf(lambdas, curve.BestLambda) + 1)
-            final = final.Overruled(SolveStatus.IterationLimit);
-        return Solver.Conclude(final) with { Curve = curve };
+        var verdict = Solver.Run(chosen);
+
+        // The choice rests on the curve down to the value after the best.
+        bool isSound = path.FirstUnsolved > path.Curve.Best + 1;
+        return verdict.IsConverged && !isSound ? verdict.Overruled(SolveStatus.IterationLimit) : verdict;
+    }
+
+    // There is no time to solve on all the rows, and the folds' mean predicts about as well.
+    private Verdict Settle(ValidatedPath<T> path, CrossValidationCurve curve)
+    {
+        path.MeanOfBest(Iterate.Change());
+        Iterate.UpdateResidual();
+        Solver.Regularizer.Level = curve.BestLambda;
+        return Verdict.Interrupted(path.Interruption);
     }
 }

@@ -1,89 +1,138 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A problem as rows of data, which can be split into folds.</summary>
-/// <param name="Source">A, before any centring that is done on the fly.</param>
-/// <param name="Options">The options, which say whether to centre and to scale.</param>
-/// <param name="Channels">For joint recovery, the number of right-hand sides.</param>
-internal sealed record Regression<T>(LinearOperator<T> Source, SolveOptions Options, int Channels)
-    where T : unmanaged, IFloatingPointIeee754<T>;
-
-/// <summary>A regression on some of its rows, which sees A through a view, and is scored on the other rows.</summary>
+/// <summary>A regression on some of its rows. It sees A through a view, and keeps no workspace between its visits.</summary>
 internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly OperatorPlan<T> whole;
+    private readonly Regression<T> regression;
+    private readonly LinearOperator<T> view;
     private readonly RowFilter<T> filter;
-    private readonly Scratch<T> target;
-    private readonly Scratch<T> predicted;
-    private readonly Scratch<T> unscaled;
-    private readonly int partsOfRow;
     private T[]? factors;
-    private Scratch<T> b;
 
     /// <param name="regression">The problem.</param>
     /// <param name="isTraining">For each row, whether it is fitted.</param>
-    /// <param name="main">The whole problem's design, whose preparation is shared.</param>
-    public Fold(Regression<T> regression, bool[] isTraining, Design<T> main)
+    /// <param name="isStored">Whether every process stores its columns, so that each may drop rows before they are summed.</param>
+    /// <param name="parent">A context that has inspected A.</param>
+    public Fold(Regression<T> regression, bool[] isTraining, bool isStored, ComputeContext parent)
     {
+        this.regression = regression;
         var (source, options, channels) = regression;
-        var context = main.Context.Fork();
-
-        // Only if every process stores its block may each drop rows before they are summed.
-        var view = main.Columns is null
-            ? new RegressionView<T>(source, new(source.OutputLength, isTraining, options.FitIntercept), null, scales: false)
-            : source.WithBlock(block => ViewOf(block, isTraining, options, context));
-        Bench = new(view, options, context, channels);
-        whole = Workbench<T>.PlanOf(source, context, channels);
-        filter = new(whole.OutputLength, isTraining, options.FitIntercept);
-        target = context.Memory.Uninitialized<T>(whole.OutputLength);
-        predicted = context.Memory.Uninitialized<T>(whole.OutputLength);
-        unscaled = context.Memory.Uninitialized<T>(factors is null ? 0 : whole.InputLength);
-        partsOfRow = source.Parts;
+        using var context = parent.Borrow();
+        view = isStored
+            ? source.WithBlock(block => ViewOf(block, isTraining, context))
+            : new RegressionView<T>(source, new(source.OutputLength, isTraining, options.FitIntercept), null, scales: false);
+        filter = new(source.OutputLength * channels, isTraining, options.FitIntercept);
     }
-
-    public Workbench<T> Bench { get; }
 
     /// <summary>The share of the rows that it fits. The loss sums over rows, so λ shrinks by it.</summary>
-    public double Share => (double)filter.Kept / target.Length;
+    public double Share => (double)filter.Kept / filter.Mask.Length;
 
-    /// <summary>Takes the whole problem's b, which must last, and starts from x = 0.</summary>
-    public void Load(Scratch<T> values, Budget parent)
+    /// <summary>Sets up solvers' workspaces, with x = 0.</summary>
+    /// <param name="b">The whole problem's b, which must last as long as the visit.</param>
+    /// <param name="context">What to compute with. The visit disposes of it.</param>
+    /// <param name="parent">The budget to keep to.</param>
+    public Visit Open(Scratch<T> b, ComputeContext context, Budget parent)
     {
-        b = values;
-        filter.Apply(b, target);
-        Bench.Iterate.Load(target);
-        Bench.Budget.Inherit(parent);
-    }
-
-    /// <summary>The mean squared error of the current x on the other rows.</summary>
-    [MethodImpl(Jit.Hot)]
-    public double HeldOutError()
-    {
-        var kernels = VectorKernels<T>.Best;
-        var x = Bench.Iterate.X;
-        for (int i = 0; i < unscaled.Length; i++)
-            unscaled[i] = x[i] * factors![i / (x.Length / factors.Length)];
-        whole.Apply(factors is null ? x : unscaled, predicted);
-        kernels.Combine(1, b, -1, predicted, predicted);
-
-        // The intercept is the mean error on the rows that were fitted.
-        var mask = filter.Mask;
-        double intercept = filter.Centers ? kernels.Dot(mask, predicted) / filter.Kept : 0;
-        double sum = 0;
-        for (int i = 0; i < mask.Length; i++)
+        try
         {
-            double error = Real<T>.Widen(predicted[i]) - intercept;
-            sum += mask[i] == T.Zero ? error * error : 0;
+            return new(this, b, context, parent);
         }
-        return Bench.Model.Reducer.Agreed(sum) * partsOfRow / (mask.Length - filter.Kept);
+        catch
+        {
+            context.Dispose();
+            throw;
+        }
     }
 
-    private RegressionView<T> ViewOf(LinearOperator<T> block, bool[] isTraining, SolveOptions options, ComputeContext context)
+    /// <summary>Turns the view's x into the source's.</summary>
+    public void Unscale(Span<T> x)
+    {
+        for (int i = 0; factors is not null && i < x.Length; i++)
+            x[i] *= FactorOf(i, x.Length);
+    }
+
+    /// <summary>Turns the source's x into the view's.</summary>
+    public void Scale(Span<T> x)
+    {
+        for (int i = 0; factors is not null && i < x.Length; i++)
+            x[i] = FactorOf(i, x.Length) is var factor && factor > T.Zero ? x[i] / factor : T.Zero;
+    }
+
+    // A column's entries lie together, for all its parts and right-hand sides.
+    private T FactorOf(int entry, int length) => factors![length == factors.Length ? entry : entry / (length / factors.Length)];
+
+    private RegressionView<T> ViewOf(LinearOperator<T> block, bool[] isTraining, ComputeContext context)
     {
         var plan = block.Plan(context);
         plan.Inspect(willScan: true);
-        var rows = new RowFilter<T>(block.OutputLength, isTraining, options.FitIntercept);
-        var view = new RegressionView<T>(block, rows, plan.Columns, options.Standardize);
-        factors = view.Factors;
-        return view;
+        var rows = new RowFilter<T>(block.OutputLength, isTraining, regression.Options.FitIntercept);
+        var own = new RegressionView<T>(block, rows, plan.Columns, regression.Options.Standardize);
+        factors = own.Factors;
+        return own;
+    }
+
+    /// <summary>A fold with its workspaces.</summary>
+    public sealed class Visit : IDisposable
+    {
+        private readonly Fold<T> fold;
+        private readonly ComputeContext context;
+        private readonly OperatorPlan<T> whole;
+        private readonly Scratch<T> b;
+        private readonly Scratch<T> misfit;
+        private readonly Scratch<T> unscaled;
+
+        public Visit(Fold<T> fold, Scratch<T> b, ComputeContext context, Budget parent)
+        {
+            this.fold = fold;
+            this.b = b;
+            this.context = context;
+            var (source, options, channels) = fold.regression;
+            Bench = new(fold.view, options, context, channels);
+            whole = Workbench<T>.PlanOf(source, context, channels);
+            misfit = context.Memory.Uninitialized<T>(b.Length);
+            unscaled = context.Memory.Uninitialized<T>(whole.InputLength);
+            fold.filter.Apply(b, misfit);
+            Bench.Iterate.Load(misfit);
+            Bench.Budget.Inherit(parent);
+        }
+
+        public Workbench<T> Bench { get; }
+
+        /// <summary>The current x in the source's units, until the next call.</summary>
+        public Span<T> UnscaledX()
+        {
+            Bench.Iterate.X.CopyTo(unscaled);
+            fold.Unscale(unscaled);
+            return unscaled;
+        }
+
+        /// <summary>Writes the squared error of the current x on each held-out row, and returns their mean.</summary>
+        /// <param name="rowErrors">One for each row of A. The other rows' are left alone.</param>
+        [MethodImpl(Jit.Hot)]
+        public double Score(Span<double> rowErrors)
+        {
+            var kernels = VectorKernels<T>.Best;
+            var filter = fold.filter;
+            var mask = filter.Mask;
+            whole.Apply(UnscaledX(), misfit);
+            kernels.Combine(1, b, -1, misfit, misfit);
+
+            // The intercept is the mean error on the rows that were fitted.
+            double intercept = filter.Centers ? kernels.Dot(mask, misfit) / filter.Kept : 0;
+            int each = mask.Length / rowErrors.Length;
+            double sum = 0;
+            for (int row = 0; row < rowErrors.Length; row++)
+            {
+                if (mask[row * each] != T.Zero)
+                    continue;
+                double squared = 0;
+                for (int i = row * each; i < (row + 1) * each; i++)
+                    squared += Math.Pow(Real<T>.Widen(misfit[i]) - intercept, 2);
+                rowErrors[row] = squared / fold.regression.Channels;
+                sum += rowErrors[row];
+            }
+            return Bench.Model.Reducer.Agreed(sum) * each / (mask.Length - filter.Kept);
+        }
+
+        public void Dispose() => context.Dispose();
     }
 }

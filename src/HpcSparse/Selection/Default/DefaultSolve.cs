@@ -1,82 +1,115 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The solve with nothing to tune. Message passing goes first, because it recovers the most. Its result stands if it
-/// fits b exactly or passes a check; otherwise the lasso, which is never far wrong, takes over.
+/// The solve with nothing to tune. On unrelated columns message passing recovers the most, and the lasso stands behind
+/// it. On related ones no method is always best, so they hold a contest. Cheap checks decide which is needed.
 /// </summary>
-internal sealed class DefaultSolve<T>(Workbench<T> bench, Regression<T> regression) : Strategy<T>
-    where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly Model<T> model = bench.Model;
-    private readonly Iterate<T> iterate = bench.Iterate;
-    private readonly SolveOptions options = regression.Options;
-    private readonly GroupReader<T> reader = bench.Model.CreateReader();
-    private readonly PassingRoute<T> passing = new(bench, regression.Options);
-    private readonly Scratch<T> candidate = bench.Model.Memory.Uninitialized<T>(bench.Model.Design.Length);
-    private Strategy<T>? lasso;
-    private QuickFit<T>? fit;
+    // With this many rows, a settled pass that explains all but this share of b needs no contest unless columns are twins.
+    private const int ConvincingRows = 100;
+    private const double ConvincingShare = 0.1;
 
-    public override void Prepare() => passing.Prepare();
+    // Among n columns of noise the best explains about 2·log n rows' worth of b. This much more is no chance.
+    private const double ChanceMargin = 8;
+
+    private readonly Model<T> model;
+    private readonly Iterate<T> iterate;
+    private readonly PassingRoute<T> passing;
+    private readonly LassoRoute<T> lasso;
+    private readonly Contest<T> contest;
+    private readonly CoherenceProbe<T> probe;
+    private readonly Diagnosis<T> diagnosis;
+    private readonly Scratch<T> candidate;
+
+    public DefaultSolve(Workbench<T> bench, Regression<T> regression)
+    {
+        model = bench.Model;
+        iterate = bench.Iterate;
+        passing = new(bench, regression.Options);
+        lasso = new(bench, regression.Options);
+        contest = new(bench, regression);
+        probe = new(model, iterate);
+        diagnosis = new(model, iterate);
+        candidate = model.Memory.Uninitialized<T>(model.Design.Length);
+    }
+
+    public override void Prepare()
+    {
+        if (!contest.GoesFirst)
+            passing.Prepare();
+    }
 
     // What message passing leaves in x between its steps is no estimate of the solution.
     public override Choice<T> Abandon(StopReason reason)
     {
         if (iterate.SquaredResidual > iterate.SquaredB)
             iterate.SetToZero();
-        return passing.Abandon(reason);
+        return contest.Abandon(reason) ?? passing.Abandon(reason);
     }
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
-        bool passes = passing.Applies;
-        var choice = Judge((passes ? passing.TryFirst() ?? passing.TryHarder() : null) ?? SafeRoute());
-        if (!passes || !choice.Verdict.IsConverged || choice.Verdict.Warnings == SolveWarnings.None)
+        if (!contest.Applies)
+            return SolveUnrelated();
+        if (contest.GoesFirst)
+            return Hold(null, Coherence.Mild);
+        var first = passing.Applies ? passing.TryFirst() : null;
+        if (first is { } settled && IsBeyondDispute(settled))
+            return diagnosis.Judge(settled);
+        var coherence = probe.Look();
+        if (coherence != Coherence.None)
+            return SolveRelated(first, coherence);
+        var choice = Finish(first);
+        return choice.Verdict.IsConverged && MissesPlainColumn() ? Hold(null, coherence) : choice;
+    }
+
+    private bool IsBeyondDispute(Choice<T> pass) => !pass.Verdict.IsConverged || passing.FoundExactFit;
+
+    private Choice<T> SolveUnrelated() => Finish(passing.Applies ? passing.TryFirst() : null);
+
+    private Choice<T> Finish(Choice<T>? first)
+    {
+        var pass = first ?? (passing.Applies ? passing.TryHarder() : null);
+        return RetryIfDoubted(diagnosis.Judge(pass ?? lasso.Solve()));
+    }
+
+    private Choice<T> SolveRelated(Choice<T>? first, Coherence coherence)
+    {
+        bool deservesMore = passing.Applies && (passing.IsCheap || coherence == Coherence.Mild);
+        var pass = first ?? (deservesMore ? passing.TryHarder() : null);
+        if (pass is { } settled && (IsBeyondDispute(settled) || (coherence == Coherence.Mild && IsConvincing())))
+            return RetryIfDoubted(diagnosis.Judge(settled));
+        return RetryIfDoubted(Hold(pass, coherence));
+    }
+
+    private Choice<T> Hold(Choice<T>? pass, Coherence coherence) =>
+        diagnosis.Judge(contest.Run(pass, hasTwins: coherence == Coherence.Twins) ?? lasso.Solve());
+
+    private bool IsConvincing()
+    {
+        iterate.UpdateResidual();
+        return model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare;
+    }
+
+    private bool MissesPlainColumn()
+    {
+        double evidence = -model.Design.Rows * Math.Log(Math.Max(1 - probe.BestSingleShare, Real<T>.Epsilon));
+        return diagnosis.IsEmpty && evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
+    }
+
+    private Choice<T> RetryIfDoubted(Choice<T> choice)
+    {
+        const SolveWarnings Doubts = SolveWarnings.TooFewMeasurements | SolveWarnings.PoorFit;
+        if (!passing.Applies || !choice.Verdict.IsConverged || (choice.Verdict.Warnings & Doubts) == 0)
             return choice;
         iterate.X.CopyTo(candidate);
         var retry = passing.TryWithoutNoise();
         if (retry is { Verdict.IsConverged: true } exact)
             return exact;
         iterate.Set(candidate);
-        return retry is { Verdict.IsFatal: true } stopped ? choice with { Verdict = choice.Verdict.Overruled(stopped.Verdict.Status) } : choice;
-    }
-
-    private Choice<T> SafeRoute()
-    {
-        iterate.SetToZero();
-        lasso ??= options.Strength is null ? new RiskPath<T>(CreateLasso()) : new StrengthSearch<T>(CreateLasso(), options.Strength);
-        var choice = lasso.Solve([]);
-
-        // A λ large enough to hold the support down shrinks it badly.
-        if (options.StrengthKind != StrengthKind.Sparsity || choice.Verdict.IsFatal)
-            return choice;
-        fit ??= new(model, iterate);
-        fit.RefitSupport();
-        return choice with { Verdict = choice.Verdict.AsHeuristic() };
-    }
-
-    // Weighting by the column norms makes the lasso blind to their scale.
-    private LevelSolver<T> CreateLasso()
-    {
-        var scales = model.Design.Scales;
-        double[] weights = new double[model.Groups.Count];
-        for (int group = 0; group < weights.Length; group++)
-        {
-            double squared = model.Design.HasOrthogonalRows ? 0 : Real<T>.Widen(scales.Squared[group]);
-            weights[group] = squared > 0 ? Math.Sqrt(squared / scales.Mean) : 1;
-        }
-        return bench.Lasso(options, new(model.Design.Length, model.Groups.Size, weights, model.Reducer, model.Memory));
-    }
-
-    private Choice<T> Judge(Choice<T> choice)
-    {
-        iterate.UpdateResidual();
-        double support = reader.CountNonzeros(iterate.X);
-        double rows = model.RowsInGroups;
-        if (!choice.Verdict.IsConverged || iterate.SquaredB == 0)
-            return choice;
-        double unexplained = support >= rows ? 1 : iterate.SquaredResidual / Math.Pow(1 - support / rows, 2) / iterate.SquaredB;
-        bool tooFew = unexplained > 5e-3 && support > 0 && rows < 1.7 * support * (1 + Math.Log(model.Groups.Total / support) / model.Groups.Size);
-        var warnings = (tooFew ? SolveWarnings.TooFewMeasurements : SolveWarnings.None) | (unexplained > 0.25 ? SolveWarnings.PoorFit : SolveWarnings.None);
-        return choice with { Verdict = choice.Verdict.With(warnings) };
+        return retry is { Verdict.IsFatal: true } stopped
+            ? choice with { Verdict = choice.Verdict.Overruled(stopped.Verdict.Status) }
+            : choice;
     }
 }

@@ -64,17 +64,22 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         if (isGap && model.Groups.TotalUnpenalized == 0)
             return claim;
         if (!model.Loss.IsSquared)
-            return isConvex ? claim with { Kind = CertificateKind.OptimalityResidual } : claim;
+            return claim with { Kind = CertificateKind.FixedPoint };
         if (isRough)
             return claim with { Kind = CertificateKind.Heuristic };
-        if (!claim.Meets(tolerance))
-            return claim with { Kind = isConvex ? CertificateKind.OptimalityResidual : claim.Kind };
+
+        // For a convex problem the criterion alone is no bound, so a report gets the check even if it is far off.
+        bool needsBound = isLast && isConvex && tolerance > 0;
+        if (!claim.Meets(tolerance) && !needsBound)
+            return isConvex ? claim with { Kind = CertificateKind.Heuristic } : claim;
         if (effort < pausedUntil && !isLast)
             return lastFailure;
 
         var check = isConvex ? GapAfterProjection(tolerance, regularizer.Level == 0) : CheckByNewton(tolerance, effort);
         if (check.Meets(tolerance))
             return isGap ? check : check with { Value = Math.Max(check.Value, criterion) };
+        if (!claim.Meets(tolerance))
+            return check;
         lastFailure = check;
         pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection!.Effort : 0);
         HasOverruled = true;

@@ -1,0 +1,70 @@
+namespace HpcSparse.Selection;
+
+/// <summary>Each fold's held-out error at each λ tried, and the rule that says how far to go on.</summary>
+/// <param name="folds">The number of folds.</param>
+/// <param name="decay">Each λ over the one before.</param>
+/// <param name="usualLast">The λ, over the first, down to which a curve that has not turned is followed.</param>
+internal sealed class ErrorCurve(int folds, double decay, double usualLast)
+{
+    // The curve has turned once it has stayed above its best while λ fell by this factor, is still rising, and has
+    // risen by more than the folds disagree, or by this share whatever they say.
+    private const double TurningSpan = 1.55;
+    private const double ClearRise = 2;
+    private const double LeastRise = 2e-3;
+    private const double SureRise = 0.1;
+
+    // Beyond its usual end the grid goes on only while a factor of ten in λ still gains this share.
+    private const double LeastGainPerDecade = 5e-3;
+    private const double LowestRatio = 1e-14;
+
+    private readonly List<double[]> errors = [];
+    private readonly List<double> means = [];
+    private readonly int patience = Math.Max(2, (int)Math.Ceiling(Math.Log(TurningSpan) / -Math.Log(decay)));
+
+    public int Count => means.Count;
+
+    /// <summary>The index of the least error.</summary>
+    public int Best { get; private set; }
+
+    public IReadOnlyList<double> Means => means;
+
+    /// <summary>The k-th λ over the first.</summary>
+    public double Ratio(int k) => Math.Pow(decay, k);
+
+    public void Add(double[] ofFolds)
+    {
+        errors.Add(ofFolds);
+        means.Add(ofFolds.Average());
+        if (means[^1] < means[Best])
+            Best = Count - 1;
+    }
+
+    public double StandardError(int k) => StandardErrorOf(errors[k]);
+
+    /// <summary>How many more values of λ must be tried before the curve can be called done; 0 if it is.</summary>
+    public int Remaining()
+    {
+        int sinceBest = Count - 1 - Best;
+        if (sinceBest >= patience && HasTurned())
+            return 0;
+        if (Ratio(Count) >= usualLast * (1 - 1e-9))
+            return Math.Max(patience - sinceBest, 2);
+        int decade = Math.Min(Count - 1, (int)Math.Ceiling(Math.Log(0.1) / Math.Log(decay)));
+        bool stillGains = sinceBest < patience && means[Best] < (1 - LeastGainPerDecade) * means[^(decade + 1)];
+        return stillGains && Ratio(Count) > LowestRatio ? Math.Max(patience - sinceBest, 2) : 0;
+    }
+
+    private bool HasTurned()
+    {
+        double rise = means[^1] - means[Best];
+        double doubt = StandardErrorOf([.. errors[^1].Zip(errors[Best], (last, best) => last - best)]);
+        bool isRising = means[^1] > means[^2] && means[^2] > means[^3];
+        return isRising && rise > LeastRise * means[Best] && rise > Math.Min(ClearRise * doubt, SureRise * means[Best]);
+    }
+
+    private double StandardErrorOf(double[] values)
+    {
+        double mean = values.Average();
+        return Math.Sqrt(values.Sum(value => (value - mean) * (value - mean)) / (folds * (folds - 1.0)));
+    }
+}

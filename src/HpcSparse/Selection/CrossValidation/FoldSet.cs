@@ -1,0 +1,99 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// The folds of one regression. They share A and its preparation. Only as many have workspaces at once as there are
+/// threads, and each runs on one thread, so that threads do not change the result.
+/// </summary>
+internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Design<T> main;
+    private readonly Budget budget;
+    private readonly Fold<T>[] folds;
+    private readonly bool isStored;
+    private readonly RowCompression<T>? compression;
+    private readonly int[] foldOf;
+    private Regression<T> regression;
+    private Fold<T>? all;
+    private Scratch<T> b;
+
+    /// <param name="regression">The problem. Its options must name a strength, so that they choose a solver.</param>
+    /// <param name="count">The number of folds; 0 for only the view of all rows.</param>
+    /// <param name="seed">Decides which rows go in which.</param>
+    /// <param name="main">The design whose threads and memory they use.</param>
+    /// <param name="budget">The limits that they keep to.</param>
+    public FoldSet(Regression<T> regression, int count, int seed, Design<T> main, Budget budget)
+    {
+        this.regression = regression;
+        this.main = main;
+        this.budget = budget;
+        folds = new Fold<T>[count];
+        foldOf = regression.Split(Math.Max(count, 1), seed);
+
+        // What the folds share must live in the main context, and not in the first of them to ask for it.
+        var plan = regression.Source.Plan(main.Context);
+        main.Reducer.Together(() => plan.Inspect(willScan: true));
+        isStored = !main.Reducer.Any(plan.Columns is null);
+        if (count > 0 && main.Reducer.Ranks == 1 && regression.Channels == 1 && RowCompression<T>.Pays(plan.Columns, count))
+            compression = new(plan.Columns!, foldOf, count, main.Context);
+    }
+
+    public int Count => folds.Length;
+
+    /// <summary>The problem that the folds see, which may have fewer rows than the user's.</summary>
+    public Regression<T> Regression => regression;
+
+    /// <summary>Whether each row stands for many of the user's, so that the errors of single rows mean nothing.</summary>
+    public bool IsCompressed => compression is not null;
+
+    public Reducer Reducer => main.Reducer;
+
+    public StopSignal Stop => main.Stop;
+
+    /// <summary>Takes the whole problem's b.</summary>
+    public void Load(ReadOnlySpan<T> values)
+    {
+        int[] rowFolds = foldOf;
+        if (compression is not null)
+        {
+            main.Stop.ThrowIfRaised();
+            compression.Run(values, main.Stop);
+            regression = regression with { Source = compression.Matrix, RowWeight = compression.RowWeight };
+            values = compression.B;
+            rowFolds = compression.FoldOf;
+            Array.Clear(folds);
+            all = null;
+        }
+        main.Memory.Grow(ref b, values.Length);
+        values.CopyTo(b);
+        RunEach(fold => folds[fold] ??= new(regression, [.. rowFolds.Select(own => own != fold)], isStored, main.Context));
+    }
+
+    /// <summary>Opens each fold in turn, or side by side, and does the work on it.</summary>
+    public void Visit(Action<int, Fold<T>, Fold<T>.Visit> work) => RunEach(fold =>
+    {
+        using var visit = folds[fold].Open(b, main.Context.Borrow(), budget);
+        work(fold, folds[fold], visit);
+    });
+
+    /// <summary>The view of all rows, centred and scaled as the folds are, on all the threads.</summary>
+    public (Fold<T> Fold, Fold<T>.Visit Visit) OpenWhole()
+    {
+        all ??= new(regression, [], isStored, main.Context);
+        return (all, all.Open(b, main.Context.Borrow(withTeam: true), budget));
+    }
+
+    private void RunEach(Action<int> work)
+    {
+        main.Stop.ThrowIfRaised();
+        bool takesTurns = main.HasUserCode || main.Reducer.Ranks > 1;
+        if (!takesTurns)
+            main.Context.Team.Run(Count, new Job(work));
+        for (int fold = 0; takesTurns && fold < Count; fold++)
+            work(fold);
+    }
+
+    private readonly struct Job(Action<int> work) : IParallelJob
+    {
+        public void Run(int part, int parts) => work(part);
+    }
+}

@@ -1,0 +1,23 @@
+namespace HpcSparse.Selection;
+
+/// <summary>A problem as rows of data, which can be split into folds.</summary>
+/// <param name="Source">A, before any centring that is done on the fly.</param>
+/// <param name="Options">The options, which say whether to centre and to scale.</param>
+/// <param name="Channels">For joint recovery, the number of right-hand sides.</param>
+internal sealed record Regression<T>(LinearOperator<T> Source, SolveOptions Options, int Channels)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>How many of the user's rows each of these stands for.</summary>
+    public double RowWeight { get; init; } = 1;
+
+    /// <summary>A seeded fold for each row, with the folds as equal as can be.</summary>
+    public int[] Split(int folds, int seed)
+    {
+        int[] order = [.. Enumerable.Range(0, Source.Rows)];
+        new SeededRandom((ulong)seed).Shuffle<int>(order);
+        int[] foldOf = new int[order.Length];
+        for (int k = 0; k < order.Length; k++)
+            foldOf[order[k]] = k % folds;
+        return foldOf;
+    }
+}

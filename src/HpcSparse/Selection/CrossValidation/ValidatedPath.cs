@@ -1,0 +1,168 @@
+namespace HpcSparse.Selection;
+
+/// <summary>One penalty's path on every fold. The folds advance together, a few values of λ at a time.</summary>
+internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // The first values are cheap and seldom the best, so they are taken in one visit.
+    private const int FirstStretch = 8;
+
+    private readonly FoldSet<T> folds;
+    private readonly SolveOptions options;
+    private readonly double top;
+    private readonly double tolerance;
+    private readonly SparseVector[] latest;
+    private SparseVector[] best;
+    private bool isFull;
+
+    /// <param name="folds">The folds, loaded.</param>
+    /// <param name="options">The method and the penalty.</param>
+    /// <param name="curve">An empty curve.</param>
+    /// <param name="top">The first λ, for all the folds' rows.</param>
+    /// <param name="tolerance">The tolerance of each solve.</param>
+    public ValidatedPath(FoldSet<T> folds, SolveOptions options, ErrorCurve curve, double top, double tolerance)
+    {
+        this.folds = folds;
+        this.options = options;
+        this.top = top;
+        this.tolerance = tolerance;
+        Curve = curve;
+        latest = [.. Enumerable.Repeat(new SparseVector([], []), folds.Count)];
+        best = [.. latest];
+        BestRowErrors = new double[folds.Regression.Source.Rows];
+    }
+
+    public ErrorCurve Curve { get; }
+
+    /// <summary>The curve ends before the folds have more nonzeros than this on average.</summary>
+    public int? MostNonzeros { get; init; }
+
+    /// <summary>Each row's squared error at the best λ, in the fold that held it out.</summary>
+    public double[] BestRowErrors { get; private set; }
+
+    /// <summary>The first λ at which a fold's iterations ran out.</summary>
+    public int FirstUnsolved { get; private set; } = int.MaxValue;
+
+    /// <summary>Why it was cut short, if it was. The curve then holds the values that every fold had done.</summary>
+    public StopReason Interruption { get; private set; }
+
+    // Smaller values of λ are harder still than one that ran out of iterations.
+    private bool CanGoOn => Interruption == StopReason.None && !isFull && FirstUnsolved == int.MaxValue;
+
+    public double Level(int k) => top * Curve.Ratio(k);
+
+    /// <summary>Goes on until the curve is done.</summary>
+    /// <param name="advanced">Told how many values are done; returns whether more are wanted.</param>
+    public void Run(Func<int, bool> advanced)
+    {
+        try
+        {
+            for (int count = FirstStretch; count > 0 && CanGoOn;)
+            {
+                Advance(count);
+                count = Curve.Count > 0 && top > 0 && advanced(Curve.Count) ? Curve.Remaining() : 0;
+            }
+        }
+        catch (InterruptedException interruption)
+        {
+            Interruption = interruption.Reason;
+        }
+    }
+
+    /// <summary>The mean of the folds' solutions at the best λ, in the source's units.</summary>
+    public void MeanOfBest(Span<T> x)
+    {
+        x.Clear();
+        foreach (var solution in best)
+            solution.AddTo(x, 1.0 / best.Length);
+    }
+
+    /// <summary>One fold's solution there, which is sparser and so a better start.</summary>
+    public void OneOfBest(Span<T> x)
+    {
+        x.Clear();
+        best[0].AddTo(x, 1);
+    }
+
+    private void Advance(int count)
+    {
+        Step[] steps = [.. Enumerable.Range(0, count).Select(_ => new Step(folds.Count, BestRowErrors.Length))];
+        folds.Visit((index, fold, visit) => AdvanceFold(index, fold, visit, steps));
+        foreach (var step in steps.TakeWhile(step => step.Solutions.All(solution => solution is not null)))
+        {
+            isFull = Curve.Count > 0 && step.Nonzeros.Average() > MostNonzeros;
+            if (isFull)
+                break;
+            FirstUnsolved = step.RanOut ? Math.Min(FirstUnsolved, Curve.Count) : FirstUnsolved;
+            Curve.Add(step.Errors);
+            step.Solutions.CopyTo(latest, 0);
+            if (Curve.Best < Curve.Count - 1)
+                continue;
+            best = step.Solutions;
+            BestRowErrors = step.RowErrors;
+        }
+        Interruption = folds.Stop.Check();
+    }
+
+    private void AdvanceFold(int index, Fold<T> fold, Fold<T>.Visit visit, Step[] steps)
+    {
+        var bench = visit.Bench;
+        var solver = bench.SolverFor(options);
+        try
+        {
+            solver.FitShape();
+        }
+        catch (InterruptedException)
+        {
+            return;
+        }
+        var reader = MostNonzeros is null ? null : bench.Model.CreateReader();
+        var x = bench.Iterate.Change();
+        latest[index].AddTo(x, 1);
+        fold.Scale(x);
+        for (int k = 0; k < steps.Length; k++)
+        {
+            bench.Budget.Iterations = 0;
+            var verdict = solver.RunRoughly(fold.Share * Level(Curve.Count + k), tolerance);
+            if (verdict.IsInterrupted)
+                return;
+            if (verdict.Status == SolveStatus.IterationLimit)
+                steps[k].RanOut = true;
+            steps[k].Nonzeros[index] = reader?.CountNonzeros(bench.Iterate.X) ?? 0;
+            steps[k].Errors[index] = visit.Score(steps[k].RowErrors);
+            steps[k].Solutions[index] = SparseVector.Of(visit.UnscaledX());
+        }
+    }
+
+    // What the folds find at one λ. Each writes only its own places.
+    private sealed class Step(int folds, int rows)
+    {
+        public double[] Errors { get; } = new double[folds];
+
+        public long[] Nonzeros { get; } = new long[folds];
+
+        public double[] RowErrors { get; } = new double[rows];
+
+        public SparseVector[] Solutions { get; } = new SparseVector[folds];
+
+        public bool RanOut { get; set; }
+    }
+
+    private sealed record SparseVector(int[] Places, T[] Values)
+    {
+        public static SparseVector Of(ReadOnlySpan<T> x)
+        {
+            int[] places = new int[VectorKernels<T>.Best.CountAbove(x, 0)];
+            VectorKernels<T>.Best.IndicesAbove(x, 0, places);
+            var values = new T[places.Length];
+            for (int k = 0; k < places.Length; k++)
+                values[k] = x[places[k]];
+            return new(places, values);
+        }
+
+        public void AddTo(Span<T> x, double factor)
+        {
+            for (int k = 0; k < Places.Length; k++)
+                x[Places[k]] += Real<T>.From(factor) * Values[k];
+        }
+    }
+}

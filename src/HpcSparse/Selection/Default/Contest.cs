@@ -1,0 +1,189 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// The default on related columns. The best few columns are right if the truth is sparse, and a penalised fit predicts
+/// better if it is not. Rows that neither has seen decide between them.
+/// </summary>
+internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private const int FoldCount = 5;
+    private const int FewestRows = 10;
+
+    // An operator of at most this many values is written out, so that its columns can be searched.
+    private const long MostValuesWrittenOut = 1 << 22;
+
+    // Below this many multiply-adds a product is so cheap that message passing may as well go first.
+    private const double LeastCostOfTall = 1e6;
+
+    // Descriptions this close are a tie. Message passing wins one only with fewer columns.
+    private const double TieMargin = 2;
+
+    // A swap that costs less than this many noise variances could as well have gone the other way.
+    private const double AmbiguousSwap = 4;
+
+    private static readonly Penalty SubsetPenalty = new ImplicitPenalty("best-subset");
+
+    private readonly Workbench<T> bench;
+    private readonly Regression<T> regression;
+    private readonly Model<T> model;
+    private readonly Iterate<T> iterate;
+    private readonly GroupReader<T> reader;
+    private readonly SolveOptions options;
+    private readonly bool hasColumns;
+    private FoldSet<T>? folds;
+    private QuickFit<T>? fit;
+    private Regularizer<T>? subsetRegularizer;
+    private int leadingGeneration;
+
+    public Contest(Workbench<T> bench, Regression<T> regression)
+    {
+        this.bench = bench;
+        this.regression = regression;
+        model = bench.Model;
+        iterate = bench.Iterate;
+        options = regression.Options;
+        reader = model.CreateReader();
+        var design = model.Design;
+        bool isSmall = (long)regression.Source.OutputLength * regression.Source.Columns <= MostValuesWrittenOut;
+        bool searches = model.Bounds == Bounds.None || model.Groups.AreSingle;
+        hasColumns = searches && (design.Columns is not null || (isSmall && design.Reducer.Ranks == 1));
+        GoesFirst = searches && design.Reducer.Ranks == 1 && regression.Channels == 1
+            && design.ProductCost > LeastCostOfTall && RowCompression<T>.Pays(design.Columns, FoldCount);
+    }
+
+    /// <summary>Whether it can be held for this b.</summary>
+    public bool Applies => hasColumns && iterate.SquaredB > (SquaredNoise ?? 0) && model.Design.Scales.Largest > 0;
+
+    /// <summary>Whether A is so tall that the whole contest costs less than a few products with it.</summary>
+    public bool GoesFirst { get; }
+
+    private int? Sparsity => options.StrengthKind == StrengthKind.Sparsity ? (int)options.Strength!.Value : null;
+
+    private double? SquaredNoise =>
+        options.StrengthKind == StrengthKind.NoiseNorm ? Math.Pow(options.Strength!.Value, 2) : null;
+
+    private double Rows => model.Design.Rows - (options.FitIntercept ? regression.Channels : 0);
+
+    private Regularizer<T> SubsetRegularizer => subsetRegularizer ??= SubsetPenalty.Bind(model);
+
+    /// <summary>What to report after an interruption, if x holds a subset's fit.</summary>
+    public Choice<T>? Abandon(StopReason reason) => leadingGeneration == iterate.Generation
+        ? new(Verdict.Interrupted(reason), Method.Subset, SubsetRegularizer)
+        : null;
+
+    /// <summary>Leaves the winner in the iterate. Null if no candidate meets the noise norm.</summary>
+    /// <param name="pass">What message passing has left in the iterate, if it settled.</param>
+    /// <param name="hasTwins">Whether the columns that matter have near copies.</param>
+    public Choice<T>? Run(Choice<T>? pass, bool hasTwins)
+    {
+        if (pass is null)
+            iterate.SetToZero();
+        folds ??= CreateFolds();
+        folds.Load(iterate.B);
+        var (whole, visit) = folds.OpenWhole();
+        using var open = visit;
+        var goal = new SubsetGoal(Rows, Sparsity, SquaredNoise / folds.Regression.RowWeight);
+        var search = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, regression.Channels, goal);
+        var sparse = FindSparse(search, visit, pass);
+        if (regression.Source.Rows < FewestRows)
+            return search.WasCutShort && !search.IsExact ? null : sparse;
+        if (sparse is not null && search.IsExact)
+            return sparse;
+
+        var rival = new PenalizedRival<T>(folds, visit, Sparsity);
+        if (sparse is { } leader)
+        {
+            var referee = new Referee<T>(folds, visit.Bench, search, rival);
+            double spare = Math.Max(1, Rows - reader.CountNonzeros(iterate.X) * model.Groups.Size);
+            double share = iterate.SquaredResidual / spare * Rows / iterate.SquaredB;
+            if (referee.Upholds(share, leader.Method == Method.Subset))
+                return WithError(leader, referee.ShareOfSubset);
+        }
+        if (!rival.IsBeyondChance(Rows) && sparse is not null)
+            return sparse;
+        return Adopt(rival, whole, visit, hasTwins);
+    }
+
+    private FoldSet<T> CreateFolds()
+    {
+        var source = model.Design.Columns is null ? WrittenOut.Of(regression.Source, model.Design) : regression.Source;
+        var standardized = options with
+        {
+            Standardize = true,
+            Strength = Strength.Lambda(0),
+            StepSize = null,
+            Momentum = false,
+            OperatorNorm = null,
+        };
+        int count = source.Rows < FewestRows ? 0 : FoldCount;
+        return new(new(source, standardized, regression.Channels), count, seed: 0, model.Design, bench.Budget);
+    }
+
+    // The better of message passing and the subset search, left in the iterate.
+    private Choice<T>? FindSparse(SubsetSearch<T> search, Fold<T>.Visit visit, Choice<T>? pass)
+    {
+        search.Run();
+        if (pass is not null && !search.IsExact)
+        {
+            iterate.UpdateResidual();
+            int count = (int)reader.CountNonzeros(iterate.X);
+            double score = search.ScoreOf(count, iterate.SquaredResidual / folds!.Regression.RowWeight);
+            if (score < search.Score + (count < search.Count ? TieMargin : -TieMargin))
+                return pass;
+        }
+        if (double.IsPositiveInfinity(search.Score))
+            return null;
+        iterate.Set(visit.UnscaledX());
+        leadingGeneration = iterate.Generation;
+        return ConcludeSubset(search);
+    }
+
+    // The search's own fit came from a Gram matrix, which loses half the digits.
+    private Choice<T> ConcludeSubset(SubsetSearch<T> search)
+    {
+        fit ??= new(model, iterate);
+        var refit = iterate.BeginRefit();
+        var support = reader.Support(refit.X);
+        double cosine = fit.Iterative.Solve(support, refit.X, refit.Residual, new() { Cosine = options.Tolerance });
+        iterate.Set(iterate.X);
+        if (search.IsExact)
+        {
+            fit.RefitSupport();
+            cosine = 0;
+        }
+        double variance = iterate.SquaredResidual / Math.Max(1, Rows - search.Count * model.Groups.Size);
+        var verdict = Verdict.Of(new(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon)), options.Tolerance);
+        if (search.HasRivalWithin(AmbiguousSwap * variance / folds!.Regression.RowWeight))
+            verdict = verdict.With(SolveWarnings.SimilarColumns);
+        return new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(variance) };
+    }
+
+    private Choice<T>? Adopt(PenalizedRival<T> rival, Fold<T> whole, Fold<T>.Visit visit, bool hasTwins)
+    {
+        var choice = rival.Solve(whole);
+        bench.Budget.Iterations += visit.Bench.Budget.Iterations;
+        if (choice.Verdict.IsInterrupted)
+            throw new InterruptedException(folds!.Stop.Check());
+        iterate.Set(visit.UnscaledX());
+        if (iterate.SquaredResidual > SquaredNoise)
+            return null;
+
+        // The view's workspaces end with the visit, so the report gets a regulariser of the main model.
+        double weight = folds!.Regression.RowWeight;
+        var reported = choice.Regularizer.Penalty.Bind(model);
+        reported.Level = weight * choice.Regularizer.Level;
+        var verdict = choice.Verdict.With(hasTwins ? SolveWarnings.SimilarColumns : SolveWarnings.None);
+        var adopted = new Choice<T>(verdict, choice.Method, reported)
+        {
+            PenaltyValue = weight * choice.Regularizer.Value(visit.Bench.Iterate.X),
+            Noise = Math.Sqrt(iterate.SquaredResidual / Math.Max(1, Rows - rival.Freedom(Rows))),
+        };
+        return WithError(adopted, rival.Share);
+    }
+
+    private Choice<T> WithError(Choice<T> choice, double? share) => choice with
+    {
+        UnexplainedShare = share,
+        PredictionError = share * iterate.SquaredB / regression.Source.Rows / regression.Channels,
+    };
+}

@@ -1,0 +1,85 @@
+namespace HpcSparse.Selection;
+
+/// <summary>The elastic net or the lasso, on standardised columns, at the λ that predicts best.</summary>
+/// <param name="folds">The folds, loaded.</param>
+/// <param name="visit">The view of all rows.</param>
+/// <param name="sparsity">The most nonzeros, if there is a limit.</param>
+internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, int? sparsity)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // The error is flat near its minimum, so a coarse grid and rough solutions find it.
+    private const double Decay = 0.8;
+    private const double UsualLast = 1e-3;
+    private const double FoldTolerance = 1e-3;
+
+    // The ridge over the ℓ1 term, for a b of unit mean square. It spreads the weight over columns that say the same.
+    private const double Ridge = 4;
+
+    // Where the net leaves less than this share of b, its bias may be most of the error, and the lasso is tried too.
+    private const double StrongShare = 0.05;
+
+    // The best of many λ beats the empty model by chance, but seldom by this many rows' worth.
+    private const double ChanceRows = 7;
+
+    private readonly Iterate<T> iterate = visit.Bench.Iterate;
+    private Entry? chosen;
+
+    /// <summary>The held-out error over ‖b‖².</summary>
+    public double Share => Best.Share;
+
+    /// <summary>Each row's held-out squared error.</summary>
+    public double[] RowErrors => Best.Path.BestRowErrors;
+
+    private Entry Best => chosen ??= Validate();
+
+    public bool IsBeyondChance(double rows)
+    {
+        var curve = Best.Path.Curve;
+        return rows * Math.Log(curve.Means[0] / curve.Means[curve.Best]) > ChanceRows;
+    }
+
+    /// <summary>Solves on all rows, and leaves x in the visit's iterate.</summary>
+    public Choice<T> Solve(Fold<T> whole)
+    {
+        var (solver, path, _) = Best;
+        var x = iterate.Change();
+        path.OneOfBest(x);
+        whole.Scale(x);
+        iterate.UpdateResidual();
+        var verdict = solver.Run(path.Level(path.Curve.Best));
+        if (verdict.IsFatal || !(solver.Model.CreateReader().CountNonzeros(iterate.X) > sparsity))
+            return solver.Conclude(verdict);
+        iterate.SetToZero();
+        return new StrengthSearch<T>(solver, Strength.Sparsity(sparsity.Value)).Solve([]);
+    }
+
+    /// <summary>The degrees of freedom at which generalised cross-validation would give the held-out error.</summary>
+    public double Freedom(double rows) =>
+        rows * (1 - Math.Sqrt(Math.Min(1, iterate.SquaredResidual / iterate.SquaredB / Share)));
+
+    private Entry Validate()
+    {
+        // A ridge needs more nonzeros than a limit would leave it.
+        if (sparsity is not null)
+            return Follow(Penalty.L1);
+        double size = Math.Sqrt(iterate.SquaredB / folds.Regression.Source.Rows);
+        var net = Follow(Penalty.ElasticNet(size / (size + Ridge)));
+        return net.Share < StrongShare && Follow(Penalty.L1) is var lasso && lasso.Share < net.Share ? lasso : net;
+    }
+
+    private Entry Follow(Penalty penalty)
+    {
+        var options = folds.Regression.Options with { Penalty = penalty };
+        var solver = visit.Bench.SolverFor(options);
+        iterate.SetToZero();
+        var curve = new ErrorCurve(folds.Count, Decay, UsualLast);
+        var path = new ValidatedPath<T>(folds, options, curve, solver.TopLevel(), FoldTolerance) { MostNonzeros = sparsity };
+        path.Run(_ => true);
+        if (path.Interruption != StopReason.None)
+            throw new InterruptedException(path.Interruption);
+        folds.Reducer.TakeFromFirst(path.BestRowErrors);
+        return new(solver, path, path.BestRowErrors.Sum() * folds.Regression.Channels / iterate.SquaredB);
+    }
+
+    private sealed record Entry(LevelSolver<T> Solver, ValidatedPath<T> Path, double Share);
+}

@@ -1,0 +1,218 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>Adds, drops and swaps whole groups in a <see cref="SubsetFit{T}"/>, each time the one that serves best.</summary>
+/// <remarks>
+/// A move's gain is exact for single, complex and joint columns. For the user's groups it treats their atoms as
+/// orthogonal, so a swap is checked once it is made.
+/// </remarks>
+internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // A swap must gain this share of the squared residual, so that rounding cannot keep two columns changing places.
+    private const double LeastGain = 1e-6;
+
+    private readonly SubsetFit<T> fit;
+    private readonly Reducer reducer;
+    private readonly bool nonNegative;
+    private readonly int atomsEach;
+    private readonly Scratch<double> floors;
+    private readonly Scratch<double> gains;
+    private readonly Scratch<double> distances;
+    private readonly Scratch<double> pulls;
+    private readonly List<Member> members = [];
+
+    public SubsetMoves(Model<T> model, SubsetFit<T> fit)
+    {
+        this.fit = fit;
+        reducer = model.Reducer;
+        nonNegative = model.Bounds.NonNegative;
+        atomsEach = model.Groups.Size / fit.Channels;
+        floors = model.Memory.Uninitialized<double>(fit.Atoms);
+        gains = model.Memory.Uninitialized<double>(fit.Atoms);
+        distances = model.Memory.Uninitialized<double>(fit.Atoms);
+        pulls = model.Memory.Uninitialized<double>(fit.Atoms);
+        _ = model.Design.Scales;
+        for (int atom = 0; atom < fit.Atoms; atom++)
+            floors[atom] = fit.Floor(atom) is > 0 and double floor ? floor : double.PositiveInfinity;
+    }
+
+    /// <summary>The groups in the subset, over all processes.</summary>
+    public int Count => members.Count;
+
+    public bool HasRoom => fit.Size + atomsEach <= fit.Capacity;
+
+    private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
+
+    /// <summary>The subset, with −1 for the groups of other processes.</summary>
+    public int[] Snapshot() => [.. members.Select(member => member.Group)];
+
+    /// <summary>Starts again from these groups.</summary>
+    public void Restore(ReadOnlySpan<int> groups)
+    {
+        fit.Clear();
+        members.Clear();
+        foreach (int group in groups)
+        {
+            if (HasRoom)
+                TryAdd(group);
+        }
+        DropNegatives();
+    }
+
+    /// <summary>Adds the group that lowers the residual most. Returns false if none does.</summary>
+    public bool AddBest()
+    {
+        double before = fit.SquaredResidual;
+        var (group, gain) = Agree(BestArrival(0, 0));
+        if (!HasRoom || !(gain > LeastGain * before) || !TryAdd(group))
+            return false;
+        DropNegatives();
+        return fit.SquaredResidual < before;
+    }
+
+    /// <summary>Drops the group that the residual misses least.</summary>
+    public void DropWorst()
+    {
+        int worst = 0;
+        double least = double.PositiveInfinity;
+        for (int k = 0, first = 0; k < Count; first += members[k++].Atoms)
+        {
+            double loss = LossOf(first, members[k].Atoms);
+            if (loss >= least)
+                continue;
+            least = loss;
+            worst = k;
+        }
+        Drop(worst);
+        DropNegatives();
+    }
+
+    /// <summary>Makes the swap that lowers the residual most. Returns false if none does.</summary>
+    public bool SwapBest()
+    {
+        double before = fit.SquaredResidual;
+        (int Group, double Gain) best = (-1, 0);
+        int leaving = 0;
+        for (int k = 0, first = 0; k < Count; first += members[k++].Atoms)
+        {
+            var (group, gain) = BestArrival(first, members[k].Atoms, members[k].Group);
+            gain -= LossOf(first, members[k].Atoms);
+            if (!(gain > best.Gain))
+                continue;
+            best = (group, gain);
+            leaving = k;
+        }
+        best = Agree(best);
+        if (!(best.Gain > LeastGain * before))
+            return false;
+        leaving = (int)reducer.Max(best.Group >= 0 ? leaving : 0);
+        int[] old = Snapshot();
+        Drop(leaving);
+        TryAdd(best.Group);
+        DropNegatives();
+        if (fit.SquaredResidual < (1 - LeastGain / 2) * before)
+            return true;
+        Restore(old);
+        return false;
+    }
+
+    /// <summary>The least that the residual would rise if some member gave way to a column outside the subset.</summary>
+    public double CheapestSwap()
+    {
+        double cheapest = double.PositiveInfinity;
+        for (int k = 0, first = 0; k < Count; first += members[k++].Atoms)
+        {
+            double gain = reducer.Max(BestArrival(first, members[k].Atoms, members[k].Group).Gain);
+            double loss = LossOf(first, members[k].Atoms);
+
+            // A member that hardly matters has no twin just because another column matters as little.
+            if (gain > loss / 2)
+                cheapest = Math.Min(cheapest, loss - gain);
+        }
+        return cheapest;
+    }
+
+    private bool TryAdd(int group)
+    {
+        int added = 0;
+        for (int k = 0; k < atomsEach; k++)
+            added += fit.TryAdd(group < 0 ? -1 : group * atomsEach + k) ? 1 : 0;
+        if (added > 0)
+            members.Add(new(group, added));
+        return added > 0;
+    }
+
+    private void Drop(int position)
+    {
+        int first = members.Take(position).Sum(member => member.Atoms);
+        for (int k = members[position].Atoms - 1; k >= 0; k--)
+            fit.Remove(first + k);
+        members.RemoveAt(position);
+    }
+
+    // Under a sign constraint the groups are single atoms.
+    private void DropNegatives()
+    {
+        while (nonNegative)
+        {
+            int worst = -1;
+            double lowest = 0;
+            for (int k = 0; k < Count; k++)
+            {
+                double standardized = fit.Coefficients(k)[0] / Math.Sqrt(fit.Looseness(k));
+                worst = standardized < lowest ? k : worst;
+                lowest = Math.Min(lowest, standardized);
+            }
+            if (worst < 0)
+                return;
+            Drop(worst);
+        }
+    }
+
+    private double LossOf(int first, int count)
+    {
+        double loss = 0;
+        for (int member = first; member < first + count; member++)
+        {
+            foreach (double value in fit.Coefficients(member))
+                loss += value * value / fit.Looseness(member);
+        }
+        return loss;
+    }
+
+    // The best group in this process, and its gain, were these members gone.
+    [MethodImpl(Jit.Hot)]
+    private (int Group, double Gain) BestArrival(int firstGone, int gone, int barred = -1)
+    {
+        fit.Distances.CopyTo(distances);
+        for (int member = firstGone; member < firstGone + gone; member++)
+        {
+            Kernels.Multiply(fit.Regressions(member), fit.Regressions(member), pulls);
+            Kernels.AddScaled(1 / fit.Looseness(member), pulls, distances);
+        }
+        gains.Span.Clear();
+        for (int channel = 0; channel < fit.Channels; channel++)
+        {
+            fit.Pulls(channel).CopyTo(pulls);
+            for (int member = firstGone; member < firstGone + gone; member++)
+                Kernels.AddScaled(fit.Coefficients(member)[channel] / fit.Looseness(member), fit.Regressions(member), pulls);
+            SubsetKernels.AddGains(pulls, distances, floors, nonNegative, gains);
+        }
+        var ofGroups = gains.First(fit.Atoms / atomsEach);
+        for (int group = 0; atomsEach > 1 && group < ofGroups.Length; group++)
+            ofGroups[group] = Kernels.Sum(gains.Slice(group * atomsEach, atomsEach));
+        if (barred >= 0)
+            ofGroups[barred] = 0;
+        double largest = Kernels.LargestMagnitude(ofGroups);
+        return largest > 0 ? (ofGroups.IndexOf(largest), largest) : (-1, 0);
+    }
+
+    // The best of all processes, with its group known only to the first that has it.
+    private (int Group, double Gain) Agree((int Group, double Gain) own)
+    {
+        double gain = reducer.Max(own.Gain);
+        double winner = -reducer.Max(own.Gain == gain ? -reducer.Rank : -reducer.Ranks);
+        return (winner == reducer.Rank ? own.Group : -1, gain);
+    }
+
+    private readonly record struct Member(int Group, int Atoms);
+}
