@@ -6,7 +6,7 @@ namespace HpcSparse.Modeling;
 /// </summary>
 internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private readonly int lastWeighted;
+    private int lastWeighted;
 
     /// <param name="length">The real numbers in x.</param>
     /// <param name="size">The real numbers in one group.</param>
@@ -58,7 +58,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     public Scratch<T> InverseWeights { get; }
 
     /// <summary>The smallest weight above 0, over all processes.</summary>
-    public double SmallestWeight { get; }
+    public double SmallestWeight { get; private set; }
 
     public Scratch<int> Unpenalized { get; }
 
@@ -88,6 +88,21 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>A range of the weights, or nothing if they are all 1, as most of a wavelet basis's are.</summary>
     public ReadOnlySpan<T> WeightsOfPiece(int start, int length) =>
         start > lastWeighted ? default : Weights.Slice(start, length);
+
+    /// <summary>Sets each weight to 1 − factor·relief, and at least a floor above 0. There must be weights.</summary>
+    public void Relieve(ReadOnlySpan<T> reliefs, double factor, double floor, Reducer reducer)
+    {
+        double smallest = 1;
+        for (int group = 0; group < Count; group++)
+        {
+            double weight = Math.Max(1 - factor * Math.Abs(Real<T>.Widen(reliefs[group])), floor);
+            Weights[group] = Real<T>.From(weight);
+            InverseWeights[group] = T.One / Weights[group];
+            smallest = Math.Min(smallest, weight);
+        }
+        lastWeighted = Count - 1;
+        SmallestWeight = -reducer.Max(-smallest);
+    }
 
     /// <summary>Copies the listed groups of x, end to end.</summary>
     public void Gather(ReadOnlySpan<int> listed, ReadOnlySpan<T> x, Span<T> packed)

@@ -23,8 +23,7 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
             Loss.IsSquared: true,
             StrengthKind: StrengthKind.None or StrengthKind.Sparsity or StrengthKind.NoiseNorm,
         };
-        bool willScan = LeavesPenaltyOpen
-            || Algorithms.Choose(options, hasColumns: true, hasWeights, reducer.Ranks).Algorithm.Method == Method.WorkingSet;
+        bool willScan = LeavesPenaltyOpen || WouldScan(options, reducer.Ranks);
         reducer.Together(() => plan.Inspect(willScan));
 
         int groupSize = options.GroupSize * a.Parts * channels;
@@ -61,4 +60,10 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The fastest lasso, at the options' tolerance.</summary>
     public LevelSolver<T> Lasso(SolveOptions options, Groups<T>? groups = null) => SolverFor(
         options with { Method = Method.Auto, Penalty = Penalty.L1, Strength = null, StepSize = null, Momentum = false }, groups);
+
+    private bool WouldScan(SolveOptions options, int ranks)
+    {
+        var (algorithm, request) = Algorithms.Choose(options, hasColumns: true, hasWeights, ranks);
+        return algorithm.Scans(request);
+    }
 }

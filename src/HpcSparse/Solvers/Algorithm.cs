@@ -39,6 +39,9 @@ internal abstract class Algorithm(Method method)
 
     public virtual bool UsesMomentum(Request request) => false;
 
+    /// <summary>Whether it scans all columns for the few that matter, which a narrow copy of A speeds up.</summary>
+    public virtual bool Scans(Request request) => false;
+
     /// <summary>Whether ‖A‖₂ sets its step or its penalty.</summary>
     public virtual bool UsesNorm(Request request) => false;
 

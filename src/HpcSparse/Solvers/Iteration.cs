@@ -39,6 +39,9 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     /// <summary>Whether a direct solve may take over. A method that was asked for by name keeps to its own steps.</summary>
     public bool MayFinishDirectly { get; init; }
 
+    /// <summary>Moves x close to the solution by other means before each run, given the tolerance.</summary>
+    public Action<double>? Opening { get; init; }
+
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     protected Design<T> Design => Model.Design;
@@ -97,6 +100,8 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         {
             Certifier.Start(isRough);
             finisher.Start();
+            if (tolerance > 0 && Regularizer.Level is > 0 and < double.PositiveInfinity)
+                Opening?.Invoke(tolerance);
             Start();
             return Loop();
         }

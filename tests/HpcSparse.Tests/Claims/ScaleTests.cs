@@ -84,7 +84,7 @@ public class ScaleTests
         Assert.InRange(report.Objective * (1 - report.Optimality), 0, least * (1 + 1e-15 / distance));
     }
 
-    // With a common offset every plain step is tiny, yet b can be fitted at little cost under any of these penalties.
+    // With a common offset every plain step is tiny, yet the lasso's x is far better for any of these penalties.
     [Theory]
     [InlineData(200, 60, Method.Auto)]
     [InlineData(600, 250, Method.Auto)]
@@ -95,11 +95,13 @@ public class ScaleTests
         var a = Dense(plain + 1e4);
         double[] b = Multiply(plain, [.. Enumerable.Range(0, columns).Select(j => j < 6 ? Math.Pow(-1, j) : 0)]);
         var options = new SolveOptions { Strength = Strength.Lambda(0.1), MaxIterations = 300 };
+        var lasso = SparseRecovery.Solve(a, b, options);
+        Converged(lasso);
         foreach (var penalty in new[] { Penalty.L1MinusL2(), Penalty.Mcp(3), Penalty.Scad(3.7) })
         {
             var report = SparseRecovery.Solve(a, b, options with { Penalty = penalty, Method = method }).Report;
             Assert.Equal(method == Method.Auto, report.Status == SolveStatus.Converged);
-            Assert.Equal(method == Method.Auto, report.ResidualNorm < 0.05 * Norm(b));
+            Assert.Equal(method == Method.Auto, report.Objective < 2 * lasso.Report.Objective);
         }
     }
 

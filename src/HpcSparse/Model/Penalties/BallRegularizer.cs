@@ -38,6 +38,10 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
     public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value) =>
         (1, Bound * DualNorm(correlations) - Inner(correlations, x));
 
+    public override double Concavity(ReadOnlySpan<T> x) => 2 * beta;
+
+    public override double? NormAtThreshold(double threshold) => Bound;
+
     public override double Infeasibility(ReadOnlySpan<T> x)
     {
         double norm = WeightedL1(x);

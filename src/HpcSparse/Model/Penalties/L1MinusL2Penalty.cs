@@ -46,6 +46,9 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
         public override double TopLevel(ReadOnlySpan<T> correlations, double step) =>
             DualNorm(correlations) * (1 + 8 * Real<T>.Epsilon);
 
+        public override double Concavity(ReadOnlySpan<T> x) =>
+            Math.Sqrt(Inner(x, x)) is > 0 and double norm ? Lambda * Eta / norm : 0;
+
         public override void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u)
         {
             if (Math.Sqrt(Inner(x, x)) is > 0 and double norm)

@@ -76,6 +76,12 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>How far x lies outside the set where R is finite, relative to that set's size.</summary>
     public virtual double Infeasibility(ReadOnlySpan<T> x) => 0;
 
+    /// <summary>For a coupled penalty or a ball: the ρ with which its concave part pulls each entry out by ρ·xⱼ.</summary>
+    public virtual double Concavity(ReadOnlySpan<T> x) => 0;
+
+    /// <summary>The ‖x‖₁ at which its convex part thresholds at this value; null if it always does so at λ.</summary>
+    public virtual double? NormAtThreshold(double threshold) => null;
+
     /// <summary>u −= step·∇(the smooth part of R)(x).</summary>
     public virtual void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u)
     {

@@ -49,6 +49,10 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
         public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value) =>
             (1, value + Math.Pow(DualNorm(correlations), 2) / (4 * Lambda) - Inner(correlations, x));
 
+        public override double Concavity(ReadOnlySpan<T> x) => SmoothCurvature;
+
+        public override double? NormAtThreshold(double threshold) => threshold / (2 * Lambda);
+
         public override void AddSmoothStep(ReadOnlySpan<T> x, double step, Span<T> u) =>
             Kernels.AddScaled(step * SmoothCurvature, x, u);
 

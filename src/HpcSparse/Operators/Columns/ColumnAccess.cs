@@ -76,6 +76,13 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
         return buffer[..rows];
     }
 
+    /// <summary>The values that one column stores.</summary>
+    public virtual int LengthOf(int column) => rows;
+
+    /// <summary>For a real sparse matrix: scale·aⱼᵀ times a block of <see cref="SparseBlockKernels"/> made of its columns.</summary>
+    public virtual void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result)
+        where TBlock : unmanaged, IFloatingPointIeee754<TBlock> => throw new NotSupportedException();
+
     /// <summary>AᵀA, made once and shared with the context's forks.</summary>
     public virtual MatrixView<T> NormalMatrix() => throw new NotSupportedException();
 

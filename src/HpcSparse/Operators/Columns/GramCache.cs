@@ -14,7 +14,11 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     // Room that is never touched costs little, and copying costs much, so the first room holds a usual working set.
     private const int UsualCount = 640;
 
-    private readonly int rows = typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.Rows) : columns.Rows;
+    // Of the columns' copy, which a sparse matrix does without.
+    private readonly int rows =
+        !columns.IsDense ? 0 : typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.Rows) : columns.Rows;
+
+    private SparseGram<T, TGram>? sparse;
     private Workspace? memory;
     private MatrixView<TCopy> packed;
     private MatrixView<TGram> gram;
@@ -56,9 +60,10 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
         if (list.Length > gram.Columns)
             Reserve(list.Length);
         list.CopyTo(listed);
-        long bytes = (long)(list.Length - Count) * rows * Unsafe.SizeOf<T>();
-        team.Run(columns.IsDense ? team.PartsFor(bytes) : 1, new PackJob(this, Count, list.Length));
-        GramMatrix.Extend(packed.ColumnRange(0, list.Length), gram, Count, team);
+        if (sparse is null)
+            ExtendDense(list.Length);
+        else
+            sparse.Extend(list, Count, gram);
 
         // The ridge keeps rounding from making the matrix indefinite.
         for (; Count < list.Length; Count++)
@@ -70,7 +75,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     private static int CapacityFor(ColumnAccess<T> columns)
     {
         double bytes = Math.Max(SmallestAllowance, columns.StoredValues * Unsafe.SizeOf<T>() / 2);
-        double linear = (double)Unsafe.SizeOf<TCopy>() * columns.Rows;
+        double linear = columns.IsDense ? (double)Unsafe.SizeOf<TCopy>() * columns.Rows : 0;
         double quadratic = Unsafe.SizeOf<TGram>() + sizeof(double);
         return (int)((Math.Sqrt(linear * linear + 4 * quadratic * bytes) - linear) / (2 * quadratic));
     }
@@ -78,7 +83,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     private void Reserve(int count)
     {
         int most = Math.Min(Capacity, columns.SquaredNorms.Length * columns.Width);
-        int room = Math.Max(count, Math.Min(most, Math.Max(2 * count, Math.Min(rows, UsualCount))));
+        int room = Math.Max(count, Math.Min(most, Math.Max(2 * count, Math.Min(Math.Max(rows, columns.Rows), UsualCount))));
         var larger = new Workspace();
         var morePacked = larger.Matrix<TCopy>(rows, room);
         var moreGram = larger.Matrix<TGram>(room, room);
@@ -90,6 +95,14 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
         gram = moreGram;
         listed = larger.Uninitialized<int>(room);
         buffers = larger.Matrix<T>(columns.Rows, team.Size);
+        sparse = columns.IsDense ? null : new(columns, larger);
+    }
+
+    private void ExtendDense(int count)
+    {
+        long bytes = (long)(count - Count) * rows * Unsafe.SizeOf<T>();
+        team.Run(team.PartsFor(bytes), new PackJob(this, Count, count));
+        GramMatrix.Extend(packed.ColumnRange(0, count), gram, Count, team);
     }
 
     [MethodImpl(Jit.Inline)]

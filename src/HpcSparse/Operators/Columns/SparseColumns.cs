@@ -74,6 +74,11 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         }
     }
 
+    public override int LengthOf(int column) => Length(column);
+
+    public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
+        SparseBlockKernels.Dot<T, TBlock>(view.RowsOf(column), view.ValuesOf(column), scale, block, result);
+
     // Side by side the columns stream through the cache, and in order of length their loops are predictable.
     [MethodImpl(Jit.Hot)]
     public override ColumnAccess<T> Compact(Span<int> columns)

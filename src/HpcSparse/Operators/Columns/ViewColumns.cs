@@ -121,6 +121,12 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
         Kernels.AddScaled(1, filtered, y);
     }
 
+    public override int LengthOf(int column) => inner.LengthOf(column);
+
+    // The block is masked and centred already, so the column need not be.
+    public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
+        inner.DotBlock(column, scale * Real<T>.Widen(affine[column].Factor), block, result);
+
     public override ColumnAccess<T>? Compact(Span<int> columns)
     {
         if (inner.Compact(columns) is not { } copy)

@@ -7,8 +7,10 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     private const int UsualCount = 61;
     private const double UsualLast = 1e-3;
 
-    // Prediction errors differ by far more than this from fold to fold.
-    private const double FoldTolerance = 1e-4;
+    // Prediction errors differ by far more than this from fold to fold. Where products are dear, the looser one serves.
+    private const double FineTolerance = 1e-4;
+    private const double LooseTolerance = 2e-3;
+    private const double DearProduct = 5e5;
 
     private static readonly double Decay = Math.Pow(UsualLast, 1.0 / (UsualCount - 1));
 
@@ -24,6 +26,8 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         Require.That(strength.Value <= rows, strength.Value, $"at most the {rows} rows", "folds");
         this.regression = regression with { Options = regression.Options with { Strength = Strength.Lambda(0) } };
     }
+
+    private double FoldTolerance => Model.Design.ProductCost > DearProduct ? LooseTolerance : FineTolerance;
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {

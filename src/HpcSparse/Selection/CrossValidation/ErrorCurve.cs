@@ -8,7 +8,7 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
 {
     // The curve has turned once it has stayed above its best while λ fell by this factor, is still rising, and has
     // risen by more than the folds disagree, or by this share whatever they say.
-    private const double TurningSpan = 1.55;
+    private const double TurningSpan = 1.4;
     private const double ClearRise = 2;
     private const double LeastRise = 2e-3;
     private const double SureRise = 0.1;
@@ -48,10 +48,22 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
         if (sinceBest >= patience && HasTurned())
             return 0;
         if (Ratio(Count) >= usualLast * (1 - 1e-9))
-            return Math.Max(patience - sinceBest, 2);
+            return sinceBest == 0 ? patience + StepsStillFalling() : Math.Max(patience - sinceBest, 1);
         int decade = Math.Min(Count - 1, (int)Math.Ceiling(Math.Log(0.1) / Math.Log(decay)));
         bool stillGains = sinceBest < patience && means[Best] < (1 - LeastGainPerDecade) * means[^(decade + 1)];
         return stillGains && Ratio(Count) > LowestRatio ? Math.Max(patience - sinceBest, 2) : 0;
+    }
+
+    // Each visit to the folds has a cost of its own, so one takes half the steps that a parabola puts before the minimum.
+    private int StepsStillFalling()
+    {
+        if (Count < 3)
+            return 0;
+        double fall = means[^2] - means[^1];
+        double slowing = means[^3] - means[^2] - fall;
+        double toUsualLast = Math.Log(usualLast) / Math.Log(decay) - Count - patience;
+        double steps = slowing > 0 ? fall / slowing / 2 : patience;
+        return (int)Math.Max(0, Math.Min(Math.Min(steps, patience), toUsualLast));
     }
 
     private bool HasTurned()

@@ -19,9 +19,11 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     private Certificate lastFailure;
     private double pausedUntil;
     private int fitSteps;
-    private bool isRough;
 
     public DualityGap<T> Gap { get; } = new(regularizer, iterate);
+
+    /// <summary>Whether the run only leads to another.</summary>
+    public bool IsRough { get; private set; }
 
     /// <summary>Whether a check has overruled the cheap criterion since x last jumped.</summary>
     public bool HasOverruled { get; private set; }
@@ -37,7 +39,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     {
         Forget();
         fitSteps = FirstFitSteps;
-        isRough = rough;
+        IsRough = rough;
     }
 
     /// <summary>Call when x has jumped, so that the next check is not put off.</summary>
@@ -65,7 +67,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
             return claim;
         if (!model.Loss.IsSquared)
             return claim with { Kind = CertificateKind.FixedPoint };
-        if (isRough)
+        if (IsRough)
             return claim with { Kind = CertificateKind.Heuristic };
 
         // For a convex problem the criterion alone is no bound, so a report gets the check even if it is far off.

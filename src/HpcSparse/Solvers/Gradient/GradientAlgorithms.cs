@@ -18,6 +18,8 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     public override bool UsesMomentum(Request request) =>
         momentum == MomentumUse.Always || (momentum == MomentumUse.Optional && (request.Options.Momentum || !request.IsNamed));
 
+    public override bool Scans(Request request) => OpensWithLassos(request);
+
     public override bool UsesNorm(Request request) =>
         request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
 
@@ -28,6 +30,7 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
         return new ProximalGradient<T>(regularizer, iterate, budget, schedule, UsesMomentum(request), request.Options.StepSize)
         {
             MayFinishDirectly = !request.IsNamed,
+            Opening = OpensWithLassos(request) ? new LassoSequence<T>(regularizer, iterate, budget).Run : null,
         };
     }
 
@@ -37,6 +40,10 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     protected virtual Schedule<T> ScheduleFor<T>(Request request, Regularizer<T> regularizer, Iterate<T> iterate)
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Method == Method.Iiht ? new ContinuationSchedule<T>(regularizer, iterate) : new Schedule<T>(regularizer.Model);
+
+    private bool OpensWithLassos(Request request) =>
+        Method is Method.Pg or Method.Hv or Method.St
+        && request is { IsNamed: false, HasColumns: true, Options.StepSize: null };
 }
 
 /// <summary>FISTA, which takes whatever no other method does, and any loss.</summary>

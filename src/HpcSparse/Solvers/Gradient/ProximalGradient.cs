@@ -53,7 +53,12 @@ internal sealed class ProximalGradient<T>(
     // Momentum can raise a non-convex F, so such steps are checked.
     private bool WatchesObjective => momentum && !Regularizer.IsConvex;
 
-    public override void Prepare() => FirstStep();
+    // After an opening, a gap often ends the run before any step is taken.
+    public override void Prepare()
+    {
+        if (Opening is null || !Regularizer.IsConvex)
+            FirstStep();
+    }
 
     protected override double TopLevelHere()
     {

@@ -36,8 +36,9 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         var groups = Load(members);
-        double perGroup = 2.0 * columns.StoredValues / Math.Max(1, design.Length / size) + SweepResult.CoordinateCost;
-        double effortOfSweep = perGroup * groups.Length;
+        double effortOfSweep = SweepResult.CoordinateCost * groups.Length;
+        foreach (int column in reader.ColumnsOf(groups, columns.Width))
+            effortOfSweep += 2.0 * columns.Width * columns.LengthOf(column);
         int mostSweeps = target.MostSweeps(design.Reducer.Sum(effortOfSweep) + 1);
         bool met = false;
         double goal = 0;

@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves the working set's problem from a Gram matrix, for a real dense A without groups.</summary>
+/// <summary>Solves the working set's problem from a Gram matrix, for a real A without groups.</summary>
 internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public abstract int Capacity { get; }
@@ -38,6 +38,8 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
     private readonly ActiveSetNewton<TGram> newton = new(regularizer.Model.Memory);
     private readonly bool isLasso = regularizer.IsLasso;
+    private readonly double? l1Share = regularizer.Rule.L1Share;
+    private Scratch<double> ridges;
     private Scratch<double> z;
     private Scratch<double> origin;
     private Scratch<double> proposal;
@@ -93,11 +95,14 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
 
     private double Sweep(int sweepsSoFar)
     {
-        if (!isLasso)
-            return GramKernels.Sweep(cache.Gram, count, z, gradient, pull, new AnyRule(coordinates, regularizer.Rule, model.Bounds));
-        var rule = new SoftRule(thresholds, model.Bounds.NonNegative, SweepTarget.Relaxation(sweepsSoFar));
-        return GramKernels.Sweep(cache.Gram, count, z, gradient, pull, rule);
+        if (l1Share is null)
+            return Sweep(new AnyRule(coordinates, regularizer.Rule, model.Bounds));
+        var soft = new SoftRule(thresholds, model.Bounds.NonNegative, SweepTarget.Relaxation(sweepsSoFar));
+        return isLasso ? Sweep(soft) : Sweep(new NetRule(soft, ridges));
     }
+
+    private double Sweep<TRule>(TRule rule) where TRule : struct, ICoordinateRule =>
+        GramKernels.Sweep(cache.Gram, count, z, gradient, pull, rule);
 
     [MethodImpl(Jit.Hot)]
     private void Accelerate(int sweep, double unit)
@@ -137,7 +142,8 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             z[k] = Real<T>.Widen(x[j]) * coordinates[k].ToZ;
             origin[k] = z[k];
             gradient[k] = Real<T>.Widen(correlations[j]) * toGradient;
-            thresholds[k] = lambda * toGradient;
+            thresholds[k] = (l1Share ?? 1) * lambda * toGradient;
+            ridges[k] = (1 - (l1Share ?? 1)) * lambda / curvature;
         }
     }
 
@@ -149,6 +155,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         proposal = memory.Uninitialized<double>(room);
         gradient = memory.Uninitialized<double>(room);
         thresholds = memory.Uninitialized<double>(room);
+        ridges = memory.Uninitialized<double>(room);
         coordinates = memory.Uninitialized<Coordinate>(room);
         pull = memory.Vector<TGram>(room);
         trialPull = memory.Vector<TGram>(room);
@@ -176,8 +183,8 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         {
             double halfway = gradient[k] - Real<TGram>.Widen(pull[k]) - Real<TGram>.Widen(trialPull[k]) / 2;
             rise -= (proposal[k] - z[k]) * halfway;
-            rise += isLasso
-                ? thresholds[k] * (Math.Abs(proposal[k]) - Math.Abs(z[k]))
+            rise += l1Share is not null
+                ? (thresholds[k] + ridges[k] * (Math.Abs(proposal[k]) + Math.Abs(z[k])) / 2) * (Math.Abs(proposal[k]) - Math.Abs(z[k]))
                 : (Penalty(k, proposal[k]) - Penalty(k, z[k])) / (unit * unit);
         }
         if (!(rise < 0))
@@ -200,6 +207,17 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             double u = double.MultiplyAddEstimate(relaxation, gradient, value);
             double threshold = relaxation * thresholds[index];
             return u - double.MinNative(double.MaxNative(u, nonNegative ? double.NegativeInfinity : -threshold), threshold);
+        }
+    }
+
+    // The ridge stiffens the coordinate, which shortens its step and its threshold alike.
+    private readonly struct NetRule(SoftRule soft, Scratch<double> ridges) : ICoordinateRule
+    {
+        [MethodImpl(Jit.Inline)]
+        public double Update(int index, double value, double gradient)
+        {
+            double stiffness = 1 + ridges[index];
+            return soft.Update(index, stiffness * value, gradient - ridges[index] * value) * (1 / stiffness);
         }
     }
 

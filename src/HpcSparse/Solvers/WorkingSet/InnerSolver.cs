@@ -19,13 +19,25 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private const double MoveCost = 60;
     private const double SweepCost = 500;
 
+    // A sweep takes as long over one stored entry of a sparse column as over this many of a Gram matrix. For each
+    // member, building that takes this many of a sweep's multiply-adds for each row and each stored entry of the others.
+    private const double GramEntriesPerStored = 20;
+    private const double BuildCostPerRow = 1;
+    private const double BuildCostPerStored = 0.05;
+
+    // A rough solve ends soon, so the Gram matrix has less time to repay its cost.
+    private const double RoughReluctance = 8;
+
     private readonly Design<T> design = regularizer.Model.Design;
+    private readonly bool mayHaveGram = regularizer.Model.Groups.AreSingle && regularizer.Model.Reducer.Ranks == 1;
+    private bool sparseGramPays;
+    private double effortOnColumns;
     private GramDescent<T>? shortGram;
     private GramDescent<T>? doubleGram;
     private ColumnDescent<T>? columnDescent;
 
-    public bool HasGram { get; } =
-        regularizer.Model.Design.IsDense && regularizer.Model.Groups.AreSingle && regularizer.Model.Reducer.Ranks == 1;
+    /// <summary>Whether the members are swept through their Gram matrix, if it fits.</summary>
+    public bool HasGram => mayHaveGram && (design.IsDense || sparseGramPays);
 
     /// <summary>Whether the columns have proved too nearly dependent for a Gram matrix from 16 bits.</summary>
     public bool NeedsDoubleGram { get; set; }
@@ -34,10 +46,18 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         ? doubleGram ??= new GramDescent<T, double, double>(regularizer, iterate, steps)
         : shortGram ??= new GramDescent<T, short, float>(regularizer, iterate, steps);
 
+    /// <summary>Forgets what the last b taught, so that results repeat.</summary>
+    public void Reset()
+    {
+        NeedsDoubleGram = false;
+        sparseGramPays = false;
+        effortOnColumns = 0;
+    }
+
     /// <summary>How many groups may join in one round, over all processes.</summary>
     public long Quota(long support)
     {
-        if (!HasGram)
+        if (!HasGram || !design.IsDense)
             return Math.Max(Math.Clamp(design.Rows / RowsPerColumnPlace, LeastQuota, MostColumnQuota), support);
         int byRows = design.Rows / (iterate.UsesNormalMatrix ? RowsPerPlaceWithNormalMatrix : RowsPerGramPlace);
         int byColumns = (int)(PlacesPerRootOfColumns * Math.Sqrt(design.Length));
@@ -58,11 +78,28 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     }
 
     /// <summary>Improves x on the members, where its correlations must be exact.</summary>
-    public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
+    public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
+        double buildCost = mayHaveGram && !design.IsDense ? CostOfSparseGram(members) : double.PositiveInfinity;
+        buildCost *= isRough ? RoughReluctance : 1;
+        sparseGramPays = double.IsFinite(buildCost) && (sparseGramPays || effortOnColumns >= buildCost);
         if (HasGram && members.Length <= Gram.Capacity)
             return Gram.Solve(members, target);
         columnDescent ??= new(regularizer, iterate, steps);
-        return columnDescent.Solve(members, target);
+        var result = columnDescent.Solve(members, target with { MostEffort = Math.Min(target.MostEffort, buildCost) });
+        effortOnColumns += result.Effort;
+        return result;
+    }
+
+    // The common words of a text are long columns that say much the same, and need many sweeps. Short ones never pay.
+    private double CostOfSparseGram(ReadOnlySpan<int> members)
+    {
+        double stored = 0;
+        foreach (int member in members)
+            stored += design.Columns!.LengthOf(member);
+        double count = members.Length;
+        return count * count < GramEntriesPerStored * stored && count <= Gram.Capacity
+            ? count * (BuildCostPerRow * design.Rows + BuildCostPerStored * stored)
+            : double.PositiveInfinity;
     }
 }

@@ -86,7 +86,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (generation != Iterate.Generation)
         {
             generation = Iterate.Generation;
-            inner.NeedsDoubleGram = false;
+            inner.Reset();
             steps.Damping = 1;
             Keep([]);
         }
@@ -128,7 +128,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             scan.ExpectSmallMove();
         Model.Memory.Grow(ref saved, members.Count * Groups.Size);
         Groups.Gather(members.List, Iterate.X, saved);
-        var (met, work) = inner.Solve(members.List, target);
+        var (met, work) = inner.Solve(members.List, target, Certifier.IsRough);
         Effort += Reducer.Sum(work) + Design.ProductCost;
         Settled = met && admitted == 0;
         Iterate.UpdateResidual();
@@ -160,7 +160,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             return;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
-        inner.NeedsDoubleGram |= violators == 0 && wasSlow && criterion > PrecisionFloor * Real<T>.Epsilon;
+        bool blamesGram = violators == 0 && wasSlow && (Design.IsDense || (inner.HasGram && Settled));
+        inner.NeedsDoubleGram |= blamesGram && criterion > PrecisionFloor * Real<T>.Epsilon;
     }
 
     private double Measure()

@@ -5,6 +5,8 @@ internal sealed class WorkingSetAlgorithm() : Algorithm(Method.WorkingSet)
     public override bool IsChosenFor(Request request) =>
         request.Penalty is SeparablePenalty { DependsOnStep: false } && ObjectionTo(request) is null;
 
+    public override bool Scans(Request request) => true;
+
     public override bool UsesNorm(Request request) => request.Penalty is SeparablePenalty { DependsOnStep: true };
 
     public override Objection? ObjectionTo(Request request) =>
