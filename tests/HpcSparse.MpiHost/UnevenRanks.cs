@@ -46,6 +46,8 @@ internal sealed class UnevenRanks
         }
         foreach (var (name, options) in Methods().Where(method => method.Item2 is { Method: Method.Auto, Strength: not null, Penalty: null }))
             yield return ($"wild scales, {name}", Distance(Whole(scaled), Distribute(scaled), problem.B, options));
+        foreach (var related in OnRelatedColumns())
+            yield return related;
         var lasso = Methods().First().Item2;
         yield return ("stacked", Distance(Operator.Stacked(problem.A, problem.A), Operator.Stacked(plain, plain), [.. problem.B, .. problem.B], lasso));
         yield return ("refused", Refusal(Operator.SideBySide(plain, Operator.Identity<double>(Rows)), lasso));
@@ -81,6 +83,25 @@ internal sealed class UnevenRanks
         yield return ("default", new() { Threads = 1 });
         yield return ("default told the noise", new() { Strength = Strength.NoiseNorm(0.5 * problem.NoiseNorm), Threads = 1 });
         yield return ("cross-validated", new() { Strength = Strength.CrossValidated(2), Tolerance = 1e-4, Threads = 1 });
+    }
+
+    // A sparse truth, which a subset wins, and a dense one, which the elastic net does.
+    private IEnumerable<(string, double)> OnRelatedColumns()
+    {
+        double[] related = [.. entries.Select((value, k) => 0.25 * value + entries[k % Rows])];
+        var options = new SolveOptions { Tolerance = 1e-9, Threads = 1 };
+        foreach (int step in new[] { 23, 1 })
+        {
+            double[] b = new double[Rows];
+            Whole(related).Apply([.. Enumerable.Range(0, Columns).Select(j => j % step == 0 ? 1.0 : 0)], b);
+            b = [.. b.Select((value, i) => value + 0.01 * Math.Sin(i * i))];
+            double Of(SolveOptions changed) => Distance(Whole(related), Distribute(related), b, changed);
+            yield return ($"related {step}, default", Of(options));
+            yield return ($"related {step}, non-negative", Of(options with { NonNegative = true, FitIntercept = true }));
+            yield return ($"related {step}, told the sparsity", Of(options with { Strength = Strength.Sparsity(3) }));
+        }
+        var coupled = options with { Strength = Strength.Lambda(0.02), Penalty = Penalty.L1MinusL2(0.5) };
+        yield return ("related, coupled", Distance(Whole(related), Distribute(related), problem.B, coupled));
     }
 
     private double Distance(LinearOperator<double> whole, LinearOperator<double> spread, double[] b, SolveOptions options)

@@ -38,7 +38,7 @@ public sealed class MpiTests : IDisposable
         string[] host = [Tool.Dotnet, Tool.Assembly("MpiHost"), "uneven"];
         var run = Tool.Start([.. Launcher(family, ranks - 1), .. host, ":", "-n", "1", "env", "DOTNET_EnableHWIntrinsic=0", .. host]).Succeeds();
         string[] lines = run.Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
-        Assert.Equal(86, lines.Length);
+        Assert.Equal(93, lines.Length);
         Assert.All(lines, line =>
         {
             bool isSearched = line.Contains("told the noise", StringComparison.Ordinal) || line.Contains("cross-validated", StringComparison.Ordinal);

@@ -85,7 +85,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
     private void RunEach(Action<int> work)
     {
         main.Stop.ThrowIfRaised();
-        bool takesTurns = main.HasUserCode || main.Reducer.Ranks > 1;
+        bool takesTurns = Count == 0 || main.HasUserCode || main.Reducer.Ranks > 1;
         if (!takesTurns)
             main.Context.Team.Run(Count, new Job(work));
         for (int fold = 0; takesTurns && fold < Count; fold++)
