@@ -75,13 +75,19 @@ def skglm(problem: Problem, tolerance: float) -> Array:
     return each_side(problem, solve)
 
 
+def write_for_r(folder: str, a: Array, **others: Array) -> None:
+    """Raw doubles, with A by columns."""
+    is_sparse = scipy.sparse.issparse(a)
+    parts = {"values": a.data, "rows": a.indices, "starts": a.indptr} if is_sparse else {"values": a.T}
+    for name, values in {**parts, **others}.items():
+        np.asarray(values, dtype=float).tofile(Path(folder, name))
+
+
 def glmnet(problem: Problem, tolerance: float) -> Timed:
-    a, is_sparse = problem.a, scipy.sparse.issparse(problem.a)
+    a = problem.a
     alphas = problem.lambdas[:100 if problem.workload.kind == "path" else 1] / a.shape[0]
     with tempfile.TemporaryDirectory() as folder:
-        parts = {"values": a.data, "rows": a.indices, "starts": a.indptr} if is_sparse else {"values": a.T}
-        for name, values in {**parts, "b": problem.b.T, "alphas": alphas}.items():
-            np.asarray(values, dtype=float).tofile(Path(folder, name))
+        write_for_r(folder, a, b=problem.b.T, alphas=alphas)
         command = ["Rscript", str(Path(__file__).with_name("glmnet.R")), folder, str(a.shape[0]), repr(tolerance)]
         seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
         return seconds, np.fromfile(Path(folder, "x")).reshape(-1, a.shape[1]).T

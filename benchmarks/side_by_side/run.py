@@ -15,9 +15,10 @@ import numpy as np
 
 import peers
 import ranks
+import real_data
 import scaling
 import workloads
-from ours import Ours
+from ours import Command, Ours
 from workloads import GAP, Problem
 
 ROUNDS = 3
@@ -121,11 +122,12 @@ def draw(ratios: dict[str, float], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=list(workloads.STANDARD),
-                        help=f"'varied', 'scaling', 'ranks', or any of: {', '.join(workloads.ALL)}")
+                        help=f"'varied', 'real', 'scaling', 'ranks', or any of: {', '.join(workloads.ALL)}")
     parser.add_argument("--command", default="hpcsparse")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--image", help="a 512x512 grey photograph for deblur, in place of the generated picture")
     parser.add_argument("--patience", type=float, default=90, help="seconds after which a peer is given up")
+    parser.add_argument("--data", nargs="*", type=Path, default=[], help="regressions for 'real'; see real_data.load")
     parser.add_argument("--plot")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -138,12 +140,14 @@ def main() -> None:
     print("Peers:", ", ".join(f"{peer.name} {version}" for peer, version in found.items()), "\n")
     print("| workload | ours, ms | passes | accuracy | peers, ms | ratio | target | |\n" + "|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in (name for name in names if name not in ("scaling", "ranks")):
+        for name in (name for name in names if name not in ("real", "scaling", "ranks")):
             problem = workloads.make(workloads.ALL[name], options.seed, image)
             ratio = compare(name, problem, Ours(options.command, problem, Path(folder)), list(found), options.patience)
             ratios.update({name: ratio} if ratio else {})
         if options.plot and ratios:
             draw(ratios, options.plot)
+        if "real" in names:
+            real_data.run(Command(options.command, Path(folder)), options.data)
         if "scaling" in names:
             scaling.run(options.command, Path(folder), options.seed)
         if "ranks" in names:

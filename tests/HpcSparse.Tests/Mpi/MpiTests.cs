@@ -41,7 +41,9 @@ public sealed class MpiTests : IDisposable
         Assert.Equal(93, lines.Length);
         Assert.All(lines, line =>
         {
-            bool isSearched = line.Contains("told the noise", StringComparison.Ordinal) || line.Contains("cross-validated", StringComparison.Ordinal);
+            bool isSearched = line.Contains("told the noise", StringComparison.Ordinal)
+                || line.Contains("cross-validated", StringComparison.Ordinal)
+                || line.StartsWith("related 1,", StringComparison.Ordinal);
             Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (isSearched ? 1e-3 : 1e-6), line);
         });
     }

@@ -16,6 +16,9 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
     // A weaker one is not even tried unless its own rows promise less than this share of the rival's error.
     private const double LeastPromise = 0.93;
 
+    // And it must then win by this many rows' worth, since luck decides a comparison on few rows.
+    private const double LuckyRows = 10;
+
     // A search that keeps more columns than this share of the rows has fitted much of the noise.
     private const double MostHonestShare = 0.2;
 
@@ -60,7 +63,7 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
         int forgiven = (int)Math.Min(ForgivenPerColumn * search.Count, mostForgiven);
         double own = Errors().SkipLast(forgiven).Sum();
         double other = rival.RowErrors.Order().SkipLast(forgiven).Sum();
-        double benefit = isStrong ? Benefit : 1;
+        double benefit = isStrong ? Benefit : 1 / (1 + LuckyRows / Rows);
         return own <= other * (Optimism(share) < MostOptimism ? benefit : 1 / Benefit);
     }
 

@@ -76,7 +76,12 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         double choices = 0;
         for (int k = 0; k < count; k++)
             choices += Math.Log((double)(model.Groups.Total - k) / (k + 1));
-        return misfit + count * model.Groups.Size * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
+        double unknowns = (double)count * model.Groups.Size;
+        double price = unknowns * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
+
+        // The fewer rows are left, the more of the noise a search can fit. The criterion assumes that nearly all are.
+        double used = Math.Min(unknowns / goal.Rows, MostShareOfRows) / MostShareOfRows;
+        return misfit + price * (1 + used * used);
     }
 
     /// <summary>Searches from nothing, and leaves the best subset's fit in the iterate.</summary>
