@@ -88,6 +88,9 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The squared norm of a vector of which every process holds a copy.</summary>
     public double SquaredNormOfRows(ReadOnlySpan<T> rows) => Reducer.Agreed(VectorKernels<T>.Best.SquaredNorm(rows));
 
-    private double EstimateNorm() =>
-        SpectralNorm.Estimate(Plan, NormTolerance, new(Reducer, Reducer.Local), Stop.ThrowIfRaised);
+    private double EstimateNorm()
+    {
+        var rough = Reducer.Ranks == 1 ? Columns?.RoughPlan() : null;
+        return SpectralNorm.Estimate(rough ?? Plan, NormTolerance, new(Reducer, Reducer.Local), Stop.ThrowIfRaised);
+    }
 }

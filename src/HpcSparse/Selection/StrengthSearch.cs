@@ -36,6 +36,9 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // A warm start's own λ is raised by this factor, so that it likely lies on the sparse side.
     private const double ResumeMargin = 1.25;
 
+    // Where the residual has stopped falling, Newton's step has no bound of its own.
+    private const double MostRadiusGrowth = 7;
+
     // The secant stays this far inside its bracket.
     private const double LeastShare = 0.02;
 
@@ -121,7 +124,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         for (int halvings = 0; halvings < MostHalvings && (bySparsity || flat < MostFlatHalvings); halvings++)
         {
             Iterate.X.CopyTo(strongX);
-            var trial = Try(strong.Level / 2);
+            var trial = Try(LevelAfter(strong));
             if (MustStop(trial))
                 return Stopped(trial);
             if (trial.IsPast)
@@ -141,6 +144,18 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
             Iterate.Set(weakX);
         }
         return Unreachable(Solver.Run(strong.Level));
+    }
+
+    // A ball too large for the noise is nearly slack, which is slow. Newton's step on ‖r‖ against the radius, whose
+    // slope is −‖Aᴴr‖∞/‖r‖, stays below the root (van den Berg and Friedlander).
+    private double LevelAfter(Trial strong)
+    {
+        if (Solver.Regularizer.Radius is not { } radius || bySparsity)
+            return strong.Level / 2;
+        Iterate.UpdateCorrelations();
+        double pull = Model.Reducer.Max(VectorKernels<T>.Best.LargestMagnitude(reader.Magnitudes(Iterate.Correlations)));
+        double growth = (ResidualNorm - target * (1 - Closeness / 2)) * ResidualNorm / pull;
+        return 1 / (radius + Math.Min(growth, MostRadiusGrowth * radius));
     }
 
     private Verdict SolveUnpenalized()

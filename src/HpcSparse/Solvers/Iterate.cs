@@ -38,6 +38,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         Nothing,
         Residual,
+        ScreenedCorrelations,
         EstimatedCorrelations,
         Correlations,
     }
@@ -62,10 +63,13 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>‖b − Ax‖² for least squares, and otherwise the deviance that stands for it.</summary>
     public double SquaredResidual => 2 * Loss;
 
-    /// <summary>Aᴴr, the loss's direction of descent. It may be an estimate.</summary>
-    public ReadOnlySpan<T> Correlations => known >= Knowledge.EstimatedCorrelations ? correlations : throw OutOfDate();
+    /// <summary>Aᴴr, the loss's direction of descent. It may be an estimate, or screened.</summary>
+    public ReadOnlySpan<T> Correlations => known >= Knowledge.ScreenedCorrelations ? correlations : throw OutOfDate();
 
     public bool HasCorrelations => known >= Knowledge.EstimatedCorrelations;
+
+    /// <summary>Whether only some correlations were computed, and the others left at 0.</summary>
+    public bool IsScreened => known == Knowledge.ScreenedCorrelations;
 
     public bool HasOnlyEstimates => known == Knowledge.EstimatedCorrelations;
 
@@ -201,12 +205,17 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Hot)]
     public void Refine(ReadOnlySpan<int> columns)
     {
-        if (!HasOnlyEstimates)
-            return;
-        model.Memory.Grow(ref refined, columns.Length);
-        design.Columns!.Correlate(columns, residual, refined);
-        for (int k = 0; k < columns.Length; k++)
-            correlations[columns[k]] = refined[k];
+        if (HasOnlyEstimates)
+            Correlate(columns);
+    }
+
+    /// <summary>Computes the correlations of these columns, and sets the others to 0.</summary>
+    public void CorrelateOnly(ReadOnlySpan<int> columns)
+    {
+        UpdateResidual();
+        known = Knowledge.ScreenedCorrelations;
+        correlations.Span.Clear();
+        Correlate(columns);
     }
 
     /// <summary>Computes the correlations from AᵀA until the next b.</summary>
@@ -232,6 +241,15 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         double reach = Math.Sqrt(SquaredB) + Math.Sqrt(isSquared ? squaredResidual : design.SquaredNormOfRows(prediction));
         double size = Math.Sqrt(squaredResidual) * reach + Math.Sqrt(squaredX * reducer.Sum(Kernels.SquaredNorm(correlations)));
         return Math.Abs(forward - adjoint) <= AdjointTolerance * size;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void Correlate(ReadOnlySpan<int> columns)
+    {
+        model.Memory.Grow(ref refined, columns.Length);
+        design.Columns!.Correlate(columns, residual, refined);
+        for (int k = 0; k < columns.Length; k++)
+            correlations[columns[k]] = refined[k];
     }
 
     private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");

@@ -1,4 +1,3 @@
-using System.Numerics;
 using MathNet.Numerics.LinearAlgebra;
 
 namespace HpcSparse.Tests.Solvers;
@@ -113,7 +112,7 @@ public class ContestTests
     {
         var all = SharedFactor(2200, 300, 0.6, 4);
         double[] b = Noisy(Multiply(all, [.. Normal(300, 5).Select((value, j) => j % 4 == 0 ? value : 0)]), 0.4, 6);
-        var solution = SparseRecovery.Solve(Dense(all.SubMatrix(0, 200, 0, 300)), b[..200]);
+        var solution = SparseRecovery.Solve(Dense(all.SubMatrix(0, 200, 0, 300)), b.AsSpan(0, 200));
         double error = Math.Pow(Norm(Residual(all.SubMatrix(200, 2000, 0, 300), b[200..], Converged(solution))), 2) / 2000;
         Assert.InRange(error, 0, 0.55 * b.Average(value => value * value));
         Assert.InRange(solution.Report.PredictionError.Value / error, 0.7, 1.6);

@@ -5,6 +5,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private Scratch<T> shrunkNorms;
+    private (SeparablePenalty Rule, double Lambda, double Step) lastShrink = (Penalty.L1, 0, 1);
 
     public Model<T> Model => model;
 
@@ -38,6 +39,10 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
 
     /// <summary>The scalar rule, if R is a sum of it over the groups.</summary>
     public virtual SeparablePenalty? Rule => null;
+
+    /// <summary>A size up to which the last <see cref="Prox"/> set every penalised group to 0.</summary>
+    public double LastDeadZone =>
+        lastShrink.Lambda > 0 ? lastShrink.Rule.DeadZone(lastShrink.Lambda * Groups.SmallestWeight, lastShrink.Step) : 0;
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
@@ -95,6 +100,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     protected void ShrinkGroups(
         ReadOnlySpan<T> u, ReadOnlySpan<T> magnitudes, Span<T> x, SeparablePenalty rule, double lambda, double step)
     {
+        lastShrink = (rule, lambda, step);
         bool nonNegative = model.Bounds.NonNegative;
         if (Groups.AreSingle)
         {

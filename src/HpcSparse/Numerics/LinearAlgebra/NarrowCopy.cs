@@ -130,6 +130,39 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
         }
     }
 
+    /// <summary>Adds the copy times x, over a unit, to sums of <see cref="PaddedRows"/> entries.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Accumulate(ReadOnlySpan<T> x, double unit, Scratch<float> sums)
+    {
+        int quarter = (x.Length + 3) / 4;
+        for (int j = 0; j < quarter; j++)
+        {
+            sbyte* c0 = Term(x, unit, j, out var f0);
+            sbyte* c1 = Term(x, unit, j + quarter, out var f1);
+            sbyte* c2 = Term(x, unit, j + 2 * quarter, out var f2);
+            sbyte* c3 = Term(x, unit, j + 3 * quarter, out var f3);
+            for (nint i = 0; i < bytes.Rows; i += Lanes)
+            {
+                var first = Vector512.MultiplyAddEstimate(Widen(c0 + i), f0, Vector512.Load(sums.Pointer + i));
+                var second = Vector512.MultiplyAddEstimate(Widen(c2 + i), f2, Widen(c3 + i) * f3);
+                (Vector512.MultiplyAddEstimate(Widen(c1 + i), f1, first) + second).Store(sums.Pointer + i);
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private sbyte* Term(ReadOnlySpan<T> x, double unit, int column, out Vector512<float> factor)
+    {
+        bool exists = column < x.Length;
+        factor = Vector512.Create(exists ? (float)(Real<T>.Widen(x[column]) * steps[column] / unit) : 0);
+        return bytes.Pointer(exists ? column : 0);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private static Vector512<float> Widen(sbyte* values) => Vector512.ConvertToSingle(Avx512F.IsSupported
+        ? Avx512F.ConvertToVector512Int32(Vector128.Load(values))
+        : Vector512.Create(Avx2.ConvertToVector256Int32(values), Avx2.ConvertToVector256Int32(values + 8)));
+
     [MethodImpl(Jit.Inline)]
     private static long Total(Vector512<int> sums) =>
         Vector512.Sum(Vector512.WidenLower(sums) + Vector512.WidenUpper(sums));

@@ -76,6 +76,9 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
         return buffer[..rows];
     }
 
+    /// <summary>A cheaper operator that is close enough to estimate ‖A‖₂ from, or null.</summary>
+    public virtual OperatorPlan<T>? RoughPlan() => null;
+
     /// <summary>The values that one column stores.</summary>
     public virtual int LengthOf(int column) => rows;
 

@@ -11,6 +11,9 @@ internal sealed class DenseColumns<T>(
     // Beyond this many columns for each row, a column of AᵀA costs more to read than the support saves.
     private const long MostColumnsPerRow = 16;
 
+    // Roundings of this share of a column, which are unrelated to A, move its norm by far less than that is estimated to.
+    private const double RoughShare = 0.02;
+
     private readonly MatrixView<T> view = matrix.View;
 
     public override Scratch<T> SquaredNorms => survey.SquaredNorms;
@@ -49,6 +52,37 @@ internal sealed class DenseColumns<T>(
         GramMatrix.Extend(view, normal, 0, context.Team);
         return new StrongBox<MatrixView<T>>(normal);
     }).Value;
+
+    public override OperatorPlan<T>? RoughPlan()
+    {
+        double longest = Math.Sqrt(VectorKernels<T>.Best.LargestMagnitude(SquaredNorms));
+        return Estimates is { } estimates && longest > 0 && estimates.LargestError < RoughShare * longest
+            ? new NarrowPlan(survey.Narrow!, estimates, longest, Rows, view.Columns, Memory)
+            : null;
+    }
+
+    /// <summary>Both products from the 8-bit copy, for vectors of about unit length.</summary>
+    private sealed class NarrowPlan(
+        NarrowCopy<T> narrow, IColumnEstimates<T> estimates, double unit, int rows, int columns, Workspace memory)
+        : OperatorPlan<T>(rows, columns)
+    {
+        private readonly Scratch<float> sums = memory.Uninitialized<float>(NarrowCopy<T>.PaddedRows(rows));
+        private readonly Scratch<T> products = memory.Uninitialized<T>(columns);
+
+        public override void Apply(ReadOnlySpan<T> x, Span<T> y)
+        {
+            sums.Span.Clear();
+            narrow.Accumulate(x, unit, sums);
+            for (int i = 0; i < y.Length; i++)
+                y[i] = Real<T>.From(unit * sums[i]);
+        }
+
+        public override void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x)
+        {
+            estimates.Estimate(y, products);
+            products.Span.CopyTo(x);
+        }
+    }
 
     /// <summary>Aᵀr from the 8-bit copy.</summary>
     private sealed class NarrowEstimates(DenseSurvey<T> survey, int rows, ComputeContext context) : IColumnEstimates<T>

@@ -99,7 +99,10 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             if (referee.Upholds(share, leader.Method == Method.Subset))
                 return WithError(leader, referee.ShareOfSubset);
         }
-        if (!rival.IsBeyondChance(Rows) && sparse is not null)
+
+        // Columns that the sparse fit kept are evidence enough that b is more than noise.
+        bool hasSignal = reader.CountNonzeros(iterate.X) > 0;
+        if (sparse is not null && !(hasSignal ? rival.GainsAnything : rival.IsBeyondChance(Rows)))
             return sparse;
         return Adopt(rival, whole, visit, hasTwins);
     }

@@ -30,6 +30,9 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
     /// <summary>Each row's held-out squared error.</summary>
     public double[] RowErrors => Best.Path.BestRowErrors;
 
+    /// <summary>Whether it predicts better than x = 0.</summary>
+    public bool GainsAnything => Best.Path.Curve.Best > 1;
+
     private Entry Best => chosen ??= Validate();
 
     public bool IsBeyondChance(double rows)

@@ -19,6 +19,8 @@ internal sealed class ContinuationSchedule<T>(Regularizer<T> regularizer, Iterat
 
     public override bool IsReady => bar <= finalBar;
 
+    public override double EntryBar => IsReady ? 0 : bar;
+
     public override double FirstStep() => StepShare / Model.Design.Scales.Mean;
 
     public override void Start(double step)

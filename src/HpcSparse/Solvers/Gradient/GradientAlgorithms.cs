@@ -18,7 +18,7 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     public override bool UsesMomentum(Request request) =>
         momentum == MomentumUse.Always || (momentum == MomentumUse.Optional && (request.Options.Momentum || !request.IsNamed));
 
-    public override bool Scans(Request request) => OpensWithLassos(request);
+    public override bool Scans(Request request) => OpensWithLassos(request) || !UsesMomentum(request);
 
     public override bool UsesNorm(Request request) =>
         request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
@@ -41,9 +41,11 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Method == Method.Iiht ? new ContinuationSchedule<T>(regularizer, iterate) : new Schedule<T>(regularizer.Model);
 
+    // A named method keeps to its own steps, except in a search for its radius, which is no part of the method.
     private bool OpensWithLassos(Request request) =>
         Method is Method.Pg or Method.Hv or Method.St
-        && request is { IsNamed: false, HasColumns: true, Options.StepSize: null };
+        && request is { HasColumns: true, Options.StepSize: null }
+        && (!request.IsNamed || (Method == Method.Pg && request.Strength == StrengthKind.NoiseNorm));
 }
 
 /// <summary>FISTA, which takes whatever no other method does, and any loss.</summary>

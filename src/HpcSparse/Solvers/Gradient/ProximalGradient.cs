@@ -38,6 +38,11 @@ internal sealed class ProximalGradient<T>(
 
     private readonly Stationarity<T> stationarity = new(regularizer, iterate);
     private readonly Proposal<T> proposal = new(regularizer, iterate, schedule, momentum);
+
+    // With momentum a column that is let in would need its past correlations too.
+    private readonly Screen<T>? screen =
+        !momentum && Screen<T>.Serves(regularizer.Model) ? new(regularizer.Model, iterate) : null;
+
     private double step;
     private double inertia;
     private double lastMove;
@@ -52,6 +57,9 @@ internal sealed class ProximalGradient<T>(
 
     // Momentum can raise a non-convex F, so such steps are checked.
     private bool WatchesObjective => momentum && !Regularizer.IsConvex;
+
+    // The correlation up to which the last proposal kept a zero entry out.
+    private double Threshold => Math.Max(Regularizer.LastDeadZone / step, schedule.EntryBar);
 
     // After an opening, a gap often ends the run before any step is taken.
     public override void Prepare()
@@ -69,6 +77,7 @@ internal sealed class ProximalGradient<T>(
     protected override void Start()
     {
         Iterate.UpdateCorrelations();
+        screen?.Start();
         inertia = 1;
         lastMove = 0;
         steps = 0;
@@ -81,21 +90,19 @@ internal sealed class ProximalGradient<T>(
         objective = WatchesObjective ? Objective : 0;
     }
 
+    // Screened correlations can only show that x is not done yet.
     protected override double Criterion(double tolerance)
     {
-        if (UsesGap)
+        if (Iterate.IsScreened)
         {
-            bool isFar = steps > StepsBeforeSkipping && lastGap > FarGap * tolerance;
-            if (!isFar || steps % GapPeriod == 0)
-                lastGap = Certifier.Gap.AtResidual(Tolerance);
-            return lastGap;
+            double level = Regularizer.Level;
+            double estimate = Measure(tolerance);
+            Regularizer.Level = level;
+            if (estimate > tolerance)
+                return estimate;
+            Iterate.UpdateCorrelations();
         }
-        if (!schedule.IsReady)
-            return Math.Max(lastMove, 1);
-        if (lastMove > (momentum ? MomentumGain : 1) * tolerance)
-            return lastMove;
-        double move = stationarity.OfStep(proposal.PeekPlain(step), step, schedule.KeepsLevel);
-        return Math.Max(move, Regularizer.Infeasibility(Iterate.X));
+        return Measure(tolerance);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -103,7 +110,7 @@ internal sealed class ProximalGradient<T>(
     {
         if (step == 0)
             ChooseStep();
-        Effort += 2 * Design.ProductCost;
+        Effort += 2 * (screen?.Effort ?? Design.ProductCost);
         steps++;
 
         // By now AᵀA costs about what the products so far did. Only this solve's count decides, so results repeat.
@@ -120,7 +127,41 @@ internal sealed class ProximalGradient<T>(
                 return;
         }
         Regularizer.Step = step;
-        Iterate.UpdateCorrelations();
+        if (screen is null || Iterate.UsesNormalMatrix)
+            Iterate.UpdateCorrelations();
+        else
+            screen.Update(Threshold);
+    }
+
+    private double Measure(double tolerance)
+    {
+        if (UsesGap)
+        {
+            bool isFar = steps > StepsBeforeSkipping && lastGap > FarGap * tolerance;
+            if (!isFar || steps % GapPeriod == 0)
+                lastGap = Certifier.Gap.AtResidual(Tolerance);
+            return lastGap;
+        }
+        if (!schedule.IsReady)
+            return Math.Max(lastMove, 1);
+        if (lastMove > (momentum ? MomentumGain : 1) * tolerance)
+            return lastMove;
+        double move = stationarity.OfStep(proposal.PeekPlain(step), step, schedule.KeepsLevel);
+        return Math.Max(move, Regularizer.Infeasibility(Iterate.X));
+    }
+
+    // The threshold is known only after the step. If it fell further than the screen allowed for, the step is redone.
+    private Trial Propose(double weight)
+    {
+        double level = Regularizer.Level;
+        var trial = proposal.Try(step, weight, measuresChange: fixedStep is null);
+        while (screen?.Covers(Threshold) == false)
+        {
+            screen.Update(Threshold);
+            Regularizer.Level = level;
+            trial = proposal.Try(step, weight, measuresChange: fixedStep is null);
+        }
+        return trial;
     }
 
     private double FirstStep() => fixedStep ?? schedule.FirstStep();
@@ -138,7 +179,7 @@ internal sealed class ProximalGradient<T>(
     {
         double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2;
         double weight = momentum ? (inertia - 1) / nextInertia : 0;
-        var trial = proposal.Try(step, weight, measuresChange: fixedStep is null);
+        var trial = Propose(weight);
         bool hasBlownUp = fixedStep is not null && trial.SquaredResidual > blowUp;
         if (hasBlownUp || !double.IsFinite(trial.SquaredResidual + trial.SquaredSize))
         {

@@ -9,6 +9,9 @@ internal class Schedule<T>(Model<T> model) where T : unmanaged, IFloatingPointIe
     /// <summary>Whether the method has reached the map whose fixed point it seeks.</summary>
     public virtual bool IsReady => true;
 
+    /// <summary>A correlation that an entry must exceed to enter, whatever the penalty says.</summary>
+    public virtual double EntryBar => 0;
+
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     protected Model<T> Model => model;

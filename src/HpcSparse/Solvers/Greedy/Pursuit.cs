@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace HpcSparse.Solvers;
 
 /// <summary>Greedy methods: choose a support, fit it by least squares, repeat. All scores allow for the column norms.</summary>
@@ -18,7 +20,9 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     private readonly QuickFit<T> fit = new(model, iterate);
     private readonly Scratch<T> scores = model.Memory.Uninitialized<T>(model.Groups.Count);
     private readonly Scratch<T> best = model.Memory.Uninitialized<T>(model.Design.Length);
+    private readonly UnitColumns<T> unit = new(model);
     private ExactFit<T>? finalFit;
+    private double largestRelativeError;
     private double bestSquaredResidual;
     private int failures;
     private bool isFinished;
@@ -78,11 +82,11 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     /// <param name="onlyNew">Whether to pass over those in the support.</param>
     protected Span<int> SupportAndBest(int count, bool onlyNew)
     {
-        Iterate.UpdateCorrelations();
-        Score(Iterate.Correlations, timesNorm: false);
-        foreach (int group in onlyNew ? reader.Support(Iterate.X) : [])
-            scores[group] = T.Zero;
-        var fresh = reader.Largest(scores, count);
+        if (Groups.AreSingle && Design.Columns?.Estimates is { } estimates)
+            EstimateAllButTheBest(estimates, count, onlyNew);
+        else
+            Iterate.UpdateCorrelations();
+        var fresh = Best(count, onlyNew);
         scores.Span.Clear();
         foreach (int group in fresh)
             scores[group] = T.One;
@@ -109,6 +113,27 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
 
     protected void Refit(ReadOnlySpan<int> groups, double cosine) => fit.Improve(groups, cosine);
 
+    private Span<int> Best(int count, bool onlyNew)
+    {
+        Score(Iterate.Correlations, timesNorm: false);
+        foreach (int group in onlyNew ? reader.Support(Iterate.X) : [])
+            scores[group] = T.Zero;
+        return reader.Largest(scores, count);
+    }
+
+    // Whatever is truly among the best has an estimate within two errors of the least of the best estimates.
+    private void EstimateAllButTheBest(IColumnEstimates<T> estimates, int count, bool onlyNew)
+    {
+        Iterate.EstimateCorrelations(estimates);
+        double least = double.PositiveInfinity;
+        foreach (int group in Best(count, onlyNew))
+            least = Math.Min(least, Real<T>.Widen(scores[group]));
+        if (largestRelativeError == 0)
+            largestRelativeError = Kernels.LargestMagnitude(estimates.Errors, unit.Inverse);
+        double doubt = 2 * largestRelativeError * Math.Sqrt(Iterate.SquaredResidual);
+        Iterate.Refine(reader.Above(scores, Math.Max(0, least - doubt)));
+    }
+
     private void Finish(bool metItsRule)
     {
         best.Span.CopyTo(Iterate.Change());
@@ -125,6 +150,12 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     private void Score(ReadOnlySpan<T> values, bool timesNorm)
     {
         var magnitudes = reader.Magnitudes(values);
+        if (Groups.AreSingle && !timesNorm)
+        {
+            Kernels.Multiply(magnitudes, unit.Inverse, scores);
+            TensorPrimitives.Abs<T>(scores, scores);
+            return;
+        }
         ReadOnlySpan<T> squared = Design.Scales.Squared;
         for (int group = 0; group < scores.Length; group++)
         {

@@ -8,6 +8,8 @@ internal sealed class PursuitAlgorithm : Algorithm
 
     public override bool IsToldSparsity => true;
 
+    public override bool Scans(Request request) => Method != Method.Htp;
+
     public override Objection? ObjectionTo(Request request) =>
         ObjectionToStrength(request)
         ?? ObjectionToWeights(request, takesAny: false)
