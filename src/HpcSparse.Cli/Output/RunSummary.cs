@@ -18,7 +18,7 @@ internal sealed class RunSummary(
         (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
         (SolveWarnings.TooFewMeasurements, "there are too few measurements to confirm which entries are nonzero"),
         (SolveWarnings.SimilarColumns,
-            "some columns cannot be told apart: the fit is sound, but others could carry their weight in x"),
+            "some columns cannot be told apart: others could carry their weight in x, with much the same fit"),
         (SolveWarnings.PoorFit,
             "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
         (SolveWarnings.IllConditioned,

@@ -56,7 +56,7 @@ public enum SolveWarnings
     /// <summary>The unpenalised entries alone outnumber the sparsity. The result has no others.</summary>
     SparsityUnreachable = 256,
 
-    /// <summary>Some columns cannot be told apart: Ax is sound, but others could carry their weight in x.</summary>
+    /// <summary>Some columns cannot be told apart: others could carry their weight in x, with much the same Ax.</summary>
     SimilarColumns = 512,
 }
 

@@ -198,7 +198,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Nonzeros = reader.CountNonzeros(x),
             Iterations = Budget.Iterations,
             NoiseLevel = choice.Noise * Math.Sqrt(parts),
-            PredictionError = choice.PredictionError,
+            PredictionError = options.Debias ? null : choice.PredictionError,
             CrossValidation = choice.Curve,
         };
         if (standardization is null)

@@ -36,6 +36,10 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // A warm start's own λ is raised by this factor, so that it likely lies on the sparse side.
     private const double ResumeMargin = 1.25;
 
+    // A residual that all but halves with λ, and is still far from its target, may be on the lasso's last line.
+    private const double ProportionalFall = 0.6;
+    private const double FarDistance = 2;
+
     // Where the residual has stopped falling, Newton's step has no bound of its own.
     private const double MostRadiusGrowth = 7;
 
@@ -49,6 +53,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     private readonly Scratch<T> strongX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
     private readonly Scratch<T> weakX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
     private readonly bool bySparsity = strength?.Kind == StrengthKind.Sparsity;
+    private readonly LassoLine<T>? line = LassoLine<T>.Serves(solver) ? new(solver) : null;
     private ExactFit<T>? leastSquares;
     private double target;
 
@@ -64,7 +69,10 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         double norm = Math.Sqrt(Iterate.SquaredB);
         target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, Noise * Real<T>.Epsilon) * norm;
         Solver.FitShape(norm > 0 ? target / norm : 1);
-        return Solver.Conclude(Search(Solver.TopLevel(), start));
+        var verdict = Search(Solver.TopLevel(), start);
+        if (value == 0 && verdict.IsConverged && line is not null)
+            verdict = line.FinishExactly(verdict);
+        return Solver.Conclude(verdict);
     }
 
     private static Verdict Unreachable(Verdict verdict) =>
@@ -121,15 +129,17 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         bool isReachable = bySparsity;
         int flat = 0;
+        bool isProportional = false;
         for (int halvings = 0; halvings < MostHalvings && (bySparsity || flat < MostFlatHalvings); halvings++)
         {
             Iterate.X.CopyTo(strongX);
-            var trial = Try(LevelAfter(strong));
+            var trial = Try(LevelAfter(strong, isProportional));
             if (MustStop(trial))
                 return Stopped(trial);
             if (trial.IsPast)
                 return Narrow(strong, trial);
             bool isFlat = Math.Abs(trial.Distance - strong.Distance) < FlatChange && trial.Level < WellBelowTop * top;
+            isProportional = strong.Distance - trial.Distance > ProportionalFall;
             flat = isFlat ? flat + 1 : 0;
             strong = trial;
             if (bySparsity && trial.Level < LowestForSparsity * top)
@@ -148,8 +158,11 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
 
     // A ball too large for the noise is nearly slack, which is slow. Newton's step on ‖r‖ against the radius, whose
     // slope is −‖Aᴴr‖∞/‖r‖, stays below the root (van den Berg and Friedlander).
-    private double LevelAfter(Trial strong)
+    private double LevelAfter(Trial strong, bool isProportional)
     {
+        bool mayJump = !bySparsity && isProportional && strong.Distance > FarDistance;
+        if (mayJump && line?.Jump(strong.Level, target * (1 - Closeness / 2)) is { } level)
+            return level;
         if (Solver.Regularizer.Radius is not { } radius || bySparsity)
             return strong.Level / 2;
         Iterate.UpdateCorrelations();

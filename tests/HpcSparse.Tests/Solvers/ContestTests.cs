@@ -108,6 +108,28 @@ public class ContestTests
     }
 
     [Fact]
+    public void ALooseSparsityAddsNothing() => ForSeeds(6, seed =>
+    {
+        var a = SharedFactor(30, 100, 0.8, seed);
+        var loose = new SolveOptions { Strength = Strength.Sparsity(25) };
+        Assert.InRange(SparseRecovery.Solve(Dense(a), Normal(30, 900 + seed), loose).Report.Nonzeros, 0, 2);
+    });
+
+    // Adding columns one by one goes astray on both, and rounding spoils the way back on the exponentials.
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void SmoothDictionariesAreRecoveredWithoutNoise(bool isCosines) => ForSeeds(4, seed =>
+    {
+        var a = isCosines
+            ? CreateMatrix.Dense(96, 288, (i, j) => Math.Cos(Math.PI * (i + 0.5) * j / 288))
+            : CreateMatrix.Dense(150, 24, (i, j) => Math.Exp(-i / Math.Pow(1.25, j)));
+        int spacing = isCosines ? 53 : 8;
+        double[] x = [.. Enumerable.Range(0, a.ColumnCount).Select(j => j % spacing == 2 + seed ? Math.Pow(-1.1, j / spacing) : 0)];
+        Close(x, Converged(SparseRecovery.Solve(Dense(a), Multiply(a, x))), 1e-8);
+    });
+
+    [Fact]
     public void ManyWeakEffectsArePredictedAndTheErrorIsForetold()
     {
         var all = SharedFactor(2200, 300, 0.6, 4);

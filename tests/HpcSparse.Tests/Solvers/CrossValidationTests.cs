@@ -20,7 +20,14 @@ public class CrossValidationTests
         double[] full = [.. Enumerable.Range(0, 61).Select(k => HeldOutError(a, b, foldOf, curve.Lambdas[0] * Math.Pow(10, -k / 20.0)))];
         Assert.All(curve.MeanSquaredErrors.Zip(full), pair => Close(pair.Second, pair.First, 3e-3));
         Assert.InRange(curve.MeanSquaredErrors.Min(), 0, 1.01 * full.Min());
-        Assert.True(rows > 100 || curve.Lambdas.Count < 50);
+    }
+
+    [Fact]
+    public void TheCurveEndsSoonAfterItHasTurned()
+    {
+        var (a, b) = Problem(80, 200);
+        var curve = SparseRecovery.Solve(Dense(a), b, FiveFolds).Report.CrossValidation;
+        Assert.InRange(curve.Lambdas.Count(lambda => lambda < curve.BestLambda), 3, 12);
     }
 
     [Fact]
@@ -32,6 +39,16 @@ public class CrossValidationTests
         double[] b = [.. Multiply(a, x).Zip(Normal(60, 2), (value, noise) => value + 0.01 * noise)];
         Close(x, Converged(SparseRecovery.Solve(Dense(a), b, FiveFolds)), 0.01);
     }
+
+    [Fact]
+    public void APairThatOnlyHelpsTogetherIsFoundAfterARise() => ForSeeds(4, seed =>
+    {
+        var a = CreateMatrix.Dense(100, 30, Normal(3000, seed));
+        a.SetColumn(1, a.Column(0) + 0.05 * a.Column(1));
+        double[] b = [.. 20 * (a.Column(0) - a.Column(1)) + 0.05 * CreateVector.Dense(Normal(100, 50 + seed))];
+        Assert.InRange(SparseRecovery.Solve(Dense(a), b, FiveFolds).Report.PredictionError.Value, 0, 0.01);
+        Assert.InRange(SparseRecovery.Solve(Dense(a), b).Report.ResidualNorm, 0, 0.1 * Norm(b));
+    });
 
     [Fact]
     public void AnInterruptedRunKeepsItsCurveAndItsBestSoFar()

@@ -41,6 +41,9 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
     /// <summary>Whether <see cref="NormalMatrix"/> may be called.</summary>
     public virtual bool OffersNormalMatrix => false;
 
+    /// <summary>The real columns that every number of a coefficient multiplies; null for a complex matrix.</summary>
+    public virtual ColumnAccess<T>? OfOneChannel => width == 1 ? this : null;
+
     protected Workspace Memory => memory;
 
     /// <summary>result = aⱼᴴr.</summary>

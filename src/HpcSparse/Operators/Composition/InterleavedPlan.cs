@@ -91,6 +91,10 @@ internal sealed class InterleavedPlan<T>(OperatorPlan<T> inner, int parts, int c
 
         public override long StoredValues => inner.StoredValues * channels;
 
+        public override ColumnAccess<T>? OfOneChannel => inner.OfOneChannel;
+
+        public override int LengthOf(int column) => inner.LengthOf(column);
+
         public override void Dot(int column, ReadOnlySpan<T> sweepForm, Span<T> result)
         {
             for (int k = 0; k < channels; k++)

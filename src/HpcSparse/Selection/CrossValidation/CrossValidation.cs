@@ -62,7 +62,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     {
         if (Solver.Regularizer.IsConvex)
         {
-            path.OneOfBest(Iterate.Change());
+            path.CopyBest(0, Iterate.Change());
             Iterate.UpdateResidual();
         }
 

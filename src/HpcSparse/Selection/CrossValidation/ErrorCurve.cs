@@ -23,6 +23,9 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
 
     public int Count => means.Count;
 
+    /// <summary>The values down to the usual last one.</summary>
+    public int UsualCount { get; } = 1 + (int)Math.Round(Math.Log(usualLast) / Math.Log(decay));
+
     /// <summary>The index of the least error.</summary>
     public int Best { get; private set; }
 
@@ -42,13 +45,14 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
     public double StandardError(int k) => StandardErrorOf(errors[k]);
 
     /// <summary>How many more values of λ must be tried before the curve can be called done; 0 if it is.</summary>
-    public int Remaining()
+    /// <param name="mayTurn">Whether a clear rise ends it.</param>
+    public int Remaining(bool mayTurn)
     {
         int sinceBest = Count - 1 - Best;
-        if (sinceBest >= patience && HasTurned())
+        if (mayTurn && sinceBest >= patience && HasTurned())
             return 0;
-        if (Ratio(Count) >= usualLast * (1 - 1e-9))
-            return sinceBest == 0 ? patience + StepsStillFalling() : Math.Max(patience - sinceBest, 1);
+        if (Count < UsualCount)
+            return sinceBest == 0 ? patience + StepsStillFalling() : Math.Max(patience - sinceBest, mayTurn ? 1 : patience);
         int decade = Math.Min(Count - 1, (int)Math.Ceiling(Math.Log(0.1) / Math.Log(decay)));
         bool stillGains = sinceBest < patience && means[Best] < (1 - LeastGainPerDecade) * means[^(decade + 1)];
         return stillGains && Ratio(Count) > LowestRatio ? Math.Max(patience - sinceBest, 2) : 0;
@@ -61,7 +65,7 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
             return 0;
         double fall = means[^2] - means[^1];
         double slowing = means[^3] - means[^2] - fall;
-        double toUsualLast = Math.Log(usualLast) / Math.Log(decay) - Count - patience;
+        double toUsualLast = UsualCount - Count - patience;
         double steps = slowing > 0 ? fall / slowing / 2 : patience;
         return (int)Math.Max(0, Math.Min(Math.Min(steps, patience), toUsualLast));
     }

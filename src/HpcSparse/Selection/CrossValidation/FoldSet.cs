@@ -26,6 +26,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
         this.regression = regression;
         this.main = main;
         this.budget = budget;
+        Columns = main.Reducer.Count(regression.Source.Columns);
         folds = new Fold<T>[count];
         foldOf = regression.Split(Math.Max(count, 1), seed);
 
@@ -44,6 +45,9 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     /// <summary>Whether each row stands for many of the user's, so that the errors of single rows mean nothing.</summary>
     public bool IsCompressed => compression is not null;
+
+    /// <summary>A's columns, over all processes.</summary>
+    public long Columns { get; }
 
     public Reducer Reducer => main.Reducer;
 

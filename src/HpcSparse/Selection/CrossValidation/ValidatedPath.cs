@@ -6,6 +6,13 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     // The first values are cheap and seldom the best, so they are taken in one visit.
     private const int FirstStretch = 8;
 
+    // An end of the path within this share of the best error may have a lower one before it.
+    private const double NearBest = 0.25;
+
+    // A wide problem's turn counts once its best has gained this share, or its nonzeros are this share of the rows.
+    private const double LeastGain = 0.03;
+    private const double CrowdedShare = 0.4;
+
     private readonly FoldSet<T> folds;
     private readonly SolveOptions options;
     private readonly double top;
@@ -13,6 +20,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     private readonly SparseVector[] latest;
     private SparseVector[] best;
     private bool isFull;
+    private bool hidesMinimum;
 
     /// <param name="folds">The folds, loaded.</param>
     /// <param name="options">The method and the penalty.</param>
@@ -59,7 +67,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
             for (int count = FirstStretch; count > 0 && CanGoOn;)
             {
                 Advance(count);
-                count = Curve.Count > 0 && top > 0 && advanced(Curve.Count) ? Curve.Remaining() : 0;
+                count = Curve.Count > 0 && top > 0 && advanced(Curve.Count) ? Remaining() : 0;
             }
         }
         catch (InterruptedException interruption)
@@ -77,17 +85,44 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     }
 
     /// <summary>One fold's solution there, which is sparser and so a better start.</summary>
-    public void OneOfBest(Span<T> x)
+    public void CopyBest(int fold, Span<T> x)
     {
         x.Clear();
-        best[0].AddTo(x, 1);
+        best[fold].AddTo(x, 1);
+    }
+
+    // Columns that only help together enter late, after a rise. So a turn is believed only if the rest of the path
+    // has little room for a lower minimum.
+    private int Remaining()
+    {
+        int remaining = Curve.Remaining(mayTurn: !hidesMinimum);
+        if (remaining > 0 || Curve.Count >= Curve.UsualCount || !CanGoOn)
+            return remaining;
+        double rows = folds.Regression.Source.Rows;
+        if (folds.Columns < rows)
+        {
+            // With fewer columns than rows the path ends at least squares, which is cheap to look at.
+            double atEnd = SolveFolds(Curve.UsualCount - 1, 1).Sum(step => step.Errors.Average());
+            Interruption = folds.Stop.Check();
+            hidesMinimum = atEnd < (1 + NearBest) * Curve.Means[Curve.Best] && atEnd < Curve.Means[^1];
+            return hidesMinimum ? Curve.Remaining(mayTurn: false) : 0;
+        }
+        bool hasGained = Curve.Means[Curve.Best] < (1 - LeastGain) * Curve.Means[0];
+        bool isCrowded = folds.Reducer.Sum(latest.Average(solution => solution.Places.Length)) > CrowdedShare * rows;
+        return hasGained || isCrowded ? 0 : Curve.Remaining(mayTurn: false);
+    }
+
+    // The steps that every fold has finished.
+    private IEnumerable<Step> SolveFolds(int first, int count)
+    {
+        Step[] steps = [.. Enumerable.Range(0, count).Select(_ => new Step(folds.Count, BestRowErrors.Length))];
+        folds.Visit((index, fold, visit) => AdvanceFold(index, fold, visit, steps, first));
+        return steps.TakeWhile(step => step.Solutions.All(solution => solution is not null));
     }
 
     private void Advance(int count)
     {
-        Step[] steps = [.. Enumerable.Range(0, count).Select(_ => new Step(folds.Count, BestRowErrors.Length))];
-        folds.Visit((index, fold, visit) => AdvanceFold(index, fold, visit, steps));
-        foreach (var step in steps.TakeWhile(step => step.Solutions.All(solution => solution is not null)))
+        foreach (var step in SolveFolds(Curve.Count, count))
         {
             isFull = Curve.Count > 0 && step.Nonzeros.Average() > MostNonzeros;
             if (isFull)
@@ -103,7 +138,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         Interruption = folds.Stop.Check();
     }
 
-    private void AdvanceFold(int index, Fold<T> fold, Fold<T>.Visit visit, Step[] steps)
+    private void AdvanceFold(int index, Fold<T> fold, Fold<T>.Visit visit, Step[] steps, int first)
     {
         var bench = visit.Bench;
         var solver = bench.SolverFor(options);
@@ -122,7 +157,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         for (int k = 0; k < steps.Length; k++)
         {
             bench.Budget.Iterations = 0;
-            var verdict = solver.RunRoughly(fold.Share * Level(Curve.Count + k), tolerance);
+            var verdict = solver.RunRoughly(fold.Share * Level(first + k), tolerance);
             if (verdict.IsInterrupted)
                 return;
             if (verdict.Status == SolveStatus.IterationLimit)

@@ -21,6 +21,12 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     // A swap that costs less than this many noise variances could as well have gone the other way.
     private const double AmbiguousSwap = 4;
 
+    // Chance seldom gains this many rows' worth of held-out error.
+    private const double ChanceRows = 7;
+
+    // Many smooth columns can fit b to seven digits without being the truth, but not to rounding.
+    private static readonly double RoundingShare = Math.Pow(100 * Real<T>.Epsilon, 2);
+
     private static readonly Penalty SubsetPenalty = new ImplicitPenalty("best-subset");
 
     private readonly Workbench<T> bench;
@@ -64,6 +70,8 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private double Rows => model.Design.Rows - (options.FitIntercept ? regression.Channels : 0);
 
+    private double RowWeight => folds!.Regression.RowWeight;
+
     private Regularizer<T> SubsetRegularizer => subsetRegularizer ??= SubsetPenalty.Bind(model);
 
     /// <summary>What to report after an interruption, if x holds a subset's fit.</summary>
@@ -82,29 +90,51 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         folds.Load(iterate.B);
         var (whole, visit) = folds.OpenWhole();
         using var open = visit;
-        var goal = new SubsetGoal(Rows, Sparsity, SquaredNoise / folds.Regression.RowWeight);
+        var goal = new SubsetGoal(Rows, Sparsity, SquaredNoise / RowWeight);
         var search = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, regression.Channels, goal);
-        var sparse = FindSparse(search, visit, pass);
+        search.Run();
+        var sparse = Challenge(pass, search, visit);
         if (regression.Source.Rows < FewestRows)
             return search.WasCutShort && !search.IsExact ? null : sparse;
-        if (sparse is not null && search.IsExact)
+        if (sparse?.Method == Method.Subset && iterate.SquaredResidual <= RoundingShare * iterate.SquaredB)
             return sparse;
+        var referee = new Referee<T>(folds, visit.Bench, search);
+        if (sparse?.Method == Method.Subset && referee.FindsUnbeatable(Promise()))
+            return WithError(sparse.Value, referee);
 
-        var rival = new PenalizedRival<T>(folds, visit, Sparsity);
-        if (sparse is { } leader)
+        // On smooth dictionaries adding columns one by one can go astray where the lasso does not.
+        var free = new PenalizedRival<T>(folds, visit, sparsity: null);
+        var rival = Sparsity is null ? free : new(folds, visit, Sparsity);
+        var guide = free.Error < Referee<T>.StrongError ? free : null;
+        if (guide is not null)
         {
-            var referee = new Referee<T>(folds, visit.Bench, search, rival);
-            double spare = Math.Max(1, Rows - reader.CountNonzeros(iterate.X) * model.Groups.Size);
-            double share = iterate.SquaredResidual / spare * Rows / iterate.SquaredB;
-            if (referee.Upholds(share, leader.Method == Method.Subset))
-                return WithError(leader, referee.ShareOfSubset);
+            guide.LoadFit(0, whole, visit.Bench.Iterate);
+            if (search.RunFromIterate())
+                sparse = Challenge(sparse, search, visit);
         }
-
-        // Columns that the sparse fit kept are evidence enough that b is more than noise.
-        bool hasSignal = reader.CountNonzeros(iterate.X) > 0;
-        if (sparse is not null && !(hasSignal ? rival.GainsAnything : rival.IsBeyondChance(Rows)))
+        if (sparse is not null && search.IsExactFit(iterate.SquaredResidual / RowWeight))
             return sparse;
+
+        // A fit that would win untold must not lose for being told more.
+        var weaker = rival.Error > free.Error ? rival : free;
+        bool isUpheld = sparse is { } leader && referee.Upholds(weaker, guide, Promise(), leader.Method == Method.Subset);
+
+        double error = isUpheld ? referee.HeldOutError ?? Promise() : rival.Error;
+        if (!search.HasPlainColumn && !IsBeyondChance(error))
+            return ConcludeEmpty();
+        if (isUpheld || (sparse is not null && !rival.GainsAnything))
+            return WithError(sparse!.Value, referee);
         return Adopt(rival, whole, visit, hasTwins);
+    }
+
+    // The best of many candidates beats x = 0 by chance, and by more on few rows.
+    private bool IsBeyondChance(double error) => -Rows * Math.Log(error) > ChanceRows * (1 + FoldCount / Rows);
+
+    // The noise that x's residual suggests, as a share of ‖b‖².
+    private double Promise()
+    {
+        double spare = Math.Max(1, Rows - reader.CountNonzeros(iterate.X) * model.Groups.Size);
+        return iterate.SquaredResidual / spare * Rows / iterate.SquaredB;
     }
 
     private FoldSet<T> CreateFolds()
@@ -122,23 +152,31 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         return new(new(source, standardized, regression.Channels), count, seed: 0, model.Design, bench.Budget);
     }
 
-    // The better of message passing and the subset search, left in the iterate.
-    private Choice<T>? FindSparse(SubsetSearch<T> search, Fold<T>.Visit visit, Choice<T>? pass)
+    // The better of the fit that the iterate holds, if any, and the search's. That is then left in the iterate.
+    private Choice<T>? Challenge(Choice<T>? holder, SubsetSearch<T> search, Fold<T>.Visit visit)
     {
-        search.Run();
-        if (pass is not null && !search.IsExact)
+        iterate.UpdateResidual();
+        if (holder is { Method: not Method.Subset })
         {
-            iterate.UpdateResidual();
             int count = (int)reader.CountNonzeros(iterate.X);
-            double score = search.ScoreOf(count, iterate.SquaredResidual / folds!.Regression.RowWeight);
+            double score = search.ScoreOf(count, iterate.SquaredResidual / RowWeight);
             if (score < search.Score + (count < search.Count ? TieMargin : -TieMargin))
-                return pass;
+                return holder;
         }
         if (double.IsPositiveInfinity(search.Score))
             return null;
         iterate.Set(visit.UnscaledX());
         leadingGeneration = iterate.Generation;
         return ConcludeSubset(search);
+    }
+
+    private Choice<T>? ConcludeEmpty()
+    {
+        iterate.SetToZero();
+        var verdict = Verdict.Of(new(CertificateKind.Heuristic, Real<T>.Epsilon), options.Tolerance);
+        return SquaredNoise is null
+            ? new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(iterate.SquaredB / Rows) }
+            : null;
     }
 
     // The search's own fit came from a Gram matrix, which loses half the digits.
@@ -156,7 +194,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
         double variance = iterate.SquaredResidual / Math.Max(1, Rows - search.Count * model.Groups.Size);
         var verdict = Verdict.Of(new(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon)), options.Tolerance);
-        if (search.HasRivalWithin(AmbiguousSwap * variance / folds!.Regression.RowWeight))
+        if (search.HasRivalWithin(AmbiguousSwap * variance / RowWeight))
             verdict = verdict.With(SolveWarnings.SimilarColumns);
         return new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(variance) };
     }
@@ -172,17 +210,20 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             return null;
 
         // The view's workspaces end with the visit, so the report gets a regulariser of the main model.
-        double weight = folds!.Regression.RowWeight;
         var reported = choice.Regularizer.Penalty.Bind(model);
-        reported.Level = weight * choice.Regularizer.Level;
+        reported.Level = RowWeight * choice.Regularizer.Level;
         var verdict = choice.Verdict.With(hasTwins ? SolveWarnings.SimilarColumns : SolveWarnings.None);
         var adopted = new Choice<T>(verdict, choice.Method, reported)
         {
-            PenaltyValue = weight * choice.Regularizer.Value(visit.Bench.Iterate.X),
+            PenaltyValue = RowWeight * choice.Regularizer.Value(visit.Bench.Iterate.X),
             Noise = Math.Sqrt(iterate.SquaredResidual / Math.Max(1, Rows - rival.Freedom(Rows))),
         };
-        return WithError(adopted, rival.Share);
+        return WithError(adopted, rival.Error);
     }
+
+    // The folds' searches are not told the noise norm, so with one their error is that of another fit.
+    private Choice<T> WithError(Choice<T> choice, Referee<T> referee) =>
+        WithError(choice, SquaredNoise is null ? referee.HeldOutError : null);
 
     private Choice<T> WithError(Choice<T> choice, double? share) => choice with
     {

@@ -10,6 +10,9 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private const int ConvincingRows = 100;
     private const double ConvincingShare = 0.1;
 
+    // An exact fit by more columns than this share of the rows may be a long way to say what a few twins would.
+    private const double PlainExactShare = 0.1;
+
     // Among n columns of noise the best explains about 2·log n rows' worth of b. This much more is no chance.
     private const double ChanceMargin = 8;
 
@@ -55,16 +58,16 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         if (contest.GoesFirst)
             return Hold(null, Coherence.Mild);
         var first = passing.Applies ? passing.TryFirst() : null;
-        if (first is { } settled && IsBeyondDispute(settled))
-            return diagnosis.Judge(settled);
+        if (first is { Verdict.IsConverged: false } stopped)
+            return stopped;
+        if (first is { } exact && passing.FoundExactFit && diagnosis.Nonzeros <= PlainExactShare * model.RowsInGroups)
+            return exact;
         var coherence = probe.Look();
         if (coherence != Coherence.None)
             return SolveRelated(first, coherence);
         var choice = Finish(first);
-        return choice.Verdict.IsConverged && MissesPlainColumn() ? Hold(null, coherence) : choice;
+        return choice.Verdict.IsConverged && MayHaveMissedAll(choice) ? Hold(null, coherence) : choice;
     }
-
-    private bool IsBeyondDispute(Choice<T> pass) => !pass.Verdict.IsConverged || passing.FoundExactFit;
 
     private Choice<T> SolveUnrelated() => Finish(passing.Applies ? passing.TryFirst() : null);
 
@@ -78,7 +81,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     {
         bool deservesMore = passing.Applies && (passing.IsCheap || coherence == Coherence.Mild);
         var pass = first ?? (deservesMore ? passing.TryHarder() : null);
-        if (pass is { } settled && (IsBeyondDispute(settled) || (coherence == Coherence.Mild && IsConvincing())))
+        if (pass is { } settled && (!settled.Verdict.IsConverged || (coherence == Coherence.Mild && IsConvincing())))
             return RetryIfDoubted(diagnosis.Judge(settled));
         return RetryIfDoubted(Hold(pass, coherence));
     }
@@ -89,13 +92,18 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private bool IsConvincing()
     {
         iterate.UpdateResidual();
-        return model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare;
+        return passing.FoundExactFit
+            || (model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare);
     }
 
-    private bool MissesPlainColumn()
+    // With rows to spare, columns that only help together can be found too.
+    private bool MayHaveMissedAll(Choice<T> choice)
     {
         double evidence = -model.Design.Rows * Math.Log(Math.Max(1 - probe.BestSingleShare, Real<T>.Epsilon));
-        return diagnosis.IsEmpty && evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
+        bool hasPlainColumn = evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
+        bool isEmpty = diagnosis.Nonzeros == 0;
+        bool isPoorLasso = choice.Method == Method.WorkingSet && choice.Verdict.Warnings.HasFlag(SolveWarnings.PoorFit);
+        return 2 * model.Groups.Total <= model.RowsInGroups ? isEmpty || isPoorLasso : isEmpty && hasPlainColumn;
     }
 
     private Choice<T> RetryIfDoubted(Choice<T> choice)

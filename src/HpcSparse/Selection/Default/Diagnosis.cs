@@ -5,6 +5,9 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
 {
     private const double PoorShare = 0.25;
 
+    // A fit whose error on new rows is measured and reported is only called poor if it predicts next to nothing.
+    private const double PoorValidatedShare = 0.75;
+
     // A fit that leaves less than this share of b confirms its support, however large that is.
     private const double ConfirmingShare = 5e-3;
 
@@ -13,7 +16,7 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
 
     private readonly GroupReader<T> reader = model.CreateReader();
 
-    public bool IsEmpty => reader.CountNonzeros(iterate.X) == 0;
+    public long Nonzeros => reader.CountNonzeros(iterate.X);
 
     /// <summary>The share of ‖b‖² that x would miss on new rows, by generalised cross-validation.</summary>
     public double UnexplainedShare()
@@ -31,7 +34,8 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
         double support = reader.CountNonzeros(iterate.X);
         double needed = RowsPerChoice * support * (1 + Math.Log(model.Groups.Total / support) / model.Groups.Size);
         bool hasOtherCause = choice.Verdict.Warnings.HasFlag(SolveWarnings.SimilarColumns);
-        var warnings = unexplained > PoorShare ? SolveWarnings.PoorFit : SolveWarnings.None;
+        bool isPoor = unexplained > (choice.UnexplainedShare is null ? PoorShare : PoorValidatedShare);
+        var warnings = isPoor ? SolveWarnings.PoorFit : SolveWarnings.None;
         if (unexplained > ConfirmingShare && support > 0 && model.RowsInGroups < needed && !hasOtherCause)
             warnings |= SolveWarnings.TooFewMeasurements;
         return choice with { Verdict = choice.Verdict.With(warnings) };

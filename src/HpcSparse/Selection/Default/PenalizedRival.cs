@@ -15,17 +15,14 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
     // The ridge over the ℓ1 term, for a b of unit mean square. It spreads the weight over columns that say the same.
     private const double Ridge = 4;
 
-    // Where the net leaves less than this share of b, its bias may be most of the error, and the lasso is tried too.
-    private const double StrongShare = 0.05;
-
-    // The best of many λ beats the empty model by chance, but seldom by this many rows' worth.
-    private const double ChanceRows = 7;
+    // The path of a noiseless problem would gain for ever. Below this error it has shown its support.
+    private const double NegligibleError = 1e-7;
 
     private readonly Iterate<T> iterate = visit.Bench.Iterate;
     private Entry? chosen;
 
     /// <summary>The held-out error over ‖b‖².</summary>
-    public double Share => Best.Share;
+    public double Error => Best.Error;
 
     /// <summary>Each row's held-out squared error.</summary>
     public double[] RowErrors => Best.Path.BestRowErrors;
@@ -35,20 +32,24 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
 
     private Entry Best => chosen ??= Validate();
 
-    public bool IsBeyondChance(double rows)
+    /// <summary>Puts one fold's solution in an iterate.</summary>
+    /// <param name="index">The fold that found it.</param>
+    /// <param name="view">The fold whose units the iterate has.</param>
+    /// <param name="target">The iterate.</param>
+    public void LoadFit(int index, Fold<T> view, Iterate<T> target)
     {
-        var curve = Best.Path.Curve;
-        return rows * Math.Log(curve.Means[0] / curve.Means[curve.Best]) > ChanceRows;
+        var path = Best.Path;
+        var x = target.Change();
+        path.CopyBest(index, x);
+        view.Scale(x);
+        target.UpdateResidual();
     }
 
     /// <summary>Solves on all rows, and leaves x in the visit's iterate.</summary>
     public Choice<T> Solve(Fold<T> whole)
     {
         var (solver, path, _) = Best;
-        var x = iterate.Change();
-        path.OneOfBest(x);
-        whole.Scale(x);
-        iterate.UpdateResidual();
+        LoadFit(0, whole, iterate);
         var verdict = solver.Run(path.Level(path.Curve.Best));
         if (verdict.IsFatal || !(solver.Model.CreateReader().CountNonzeros(iterate.X) > sparsity))
             return solver.Conclude(verdict);
@@ -58,7 +59,7 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
 
     /// <summary>The degrees of freedom at which generalised cross-validation would give the held-out error.</summary>
     public double Freedom(double rows) =>
-        rows * (1 - Math.Sqrt(Math.Min(1, iterate.SquaredResidual / iterate.SquaredB / Share)));
+        rows * (1 - Math.Sqrt(Math.Min(1, iterate.SquaredResidual / iterate.SquaredB / Error)));
 
     private Entry Validate()
     {
@@ -67,7 +68,12 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
             return Follow(Penalty.L1);
         double size = Math.Sqrt(iterate.SquaredB / folds.Regression.Source.Rows);
         var net = Follow(Penalty.ElasticNet(size / (size + Ridge)));
-        return net.Share < StrongShare && Follow(Penalty.L1) is var lasso && lasso.Share < net.Share ? lasso : net;
+
+        // Where the net leaves little, its bias may be most of that.
+        if (net.Error >= Referee<T>.StrongError)
+            return net;
+        var lasso = Follow(Penalty.L1);
+        return lasso.Error < net.Error ? lasso : net;
     }
 
     private Entry Follow(Penalty penalty)
@@ -77,12 +83,12 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
         iterate.SetToZero();
         var curve = new ErrorCurve(folds.Count, Decay, UsualLast);
         var path = new ValidatedPath<T>(folds, options, curve, solver.TopLevel(), FoldTolerance) { MostNonzeros = sparsity };
-        path.Run(_ => true);
+        path.Run(_ => curve.Means[curve.Best] > NegligibleError * curve.Means[0]);
         if (path.Interruption != StopReason.None)
             throw new InterruptedException(path.Interruption);
         folds.Reducer.TakeFromFirst(path.BestRowErrors);
         return new(solver, path, path.BestRowErrors.Sum() * folds.Regression.Channels / iterate.SquaredB);
     }
 
-    private sealed record Entry(LevelSolver<T> Solver, ValidatedPath<T> Path, double Share);
+    private sealed record Entry(LevelSolver<T> Solver, ValidatedPath<T> Path, double Error);
 }

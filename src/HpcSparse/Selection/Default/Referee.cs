@@ -1,32 +1,34 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Decides whether a sparse fit predicts held-out rows as well as its penalised rival.</summary>
+/// <summary>Judges a sparse fit by how the search that made it predicts held-out rows.</summary>
 /// <param name="folds">The folds, loaded.</param>
-/// <param name="whole">The view of all rows, whose iterate holds the search's fit.</param>
+/// <param name="whole">The view of all rows.</param>
 /// <param name="search">The search on all rows.</param>
-/// <param name="rival">The rival, which is only run if it is needed.</param>
-internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSearch<T> search, PenalizedRival<T> rival)
+/// <remarks>Every error here is a share of ‖b‖². A fit's promise is the error that its own residual suggests.</remarks>
+internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSearch<T> search)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A fit that leaves less than this share of b has little to lose in prediction and much to gain in x, so a tie,
-    // or an error up to this many times the rival's, goes to it.
-    private const double StrongShare = 0.05;
+    /// <summary>A fit that leaves less than this has little to lose in prediction, and much to gain in x.</summary>
+    public const double StrongError = 0.05;
+
+    // So such a fit wins with up to this many times the rival's error.
     private const double Benefit = 1.12;
 
-    // A weaker one is not even tried unless its own rows promise less than this share of the rival's error.
+    // A weaker one must promise less than this share of the rival's error, and then beat it.
     private const double LeastPromise = 0.93;
 
-    // And it must then win by this many rows' worth, since luck decides a comparison on few rows.
-    private const double LuckyRows = 10;
+    // On few rows luck decides the comparison, and the penalised fit is the safer. At this many it takes half its error.
+    private const double LuckyRows = 30;
 
     // A search that keeps more columns than this share of the rows has fitted much of the noise.
     private const double MostHonestShare = 0.2;
 
-    // A column may have a row that is its only witness, as a step has. Holding that out says nothing about the method.
+    // A column may have a row that is its only witness, as a step has. Holding that out says nothing about a method,
+    // so each is forgiven its own worst rows.
     private const double MostForgivenShare = 0.15;
     private const int ForgivenPerColumn = 2;
 
-    // The median of a squared normal variable, and how many times its own noise a sound fit's typical error may be.
+    // The median of a squared normal variable, and how many times its promise a sound fit's typical error may be.
     private const double MedianOfSquare = 0.455;
     private const double MostOptimism = 30;
 
@@ -34,77 +36,94 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
     private const double AmpleRows = 25;
     private const double SlightOptimism = 1.4;
 
+    private readonly double toShare = folds.Regression.Channels / whole.Iterate.SquaredB;
+
+    // Each row's error in the fold that held it out, in rising order.
     private double[]? errors;
 
-    /// <summary>The sparse fit's held-out error over ‖b‖², if it was measured.</summary>
-    public double? ShareOfSubset => errors?.Sum() * ToShare;
+    /// <summary>The search's held-out error, if it was measured.</summary>
+    public double? HeldOutError => errors?.Sum() * toShare;
 
     private double Rows => search.Goal.Rows;
 
-    private double ToShare => folds.Regression.Channels / whole.Iterate.SquaredB;
+    /// <summary>Whether no rival need be tried. The view's iterate must hold the search's fit, and is left at 0.</summary>
+    public bool FindsUnbeatable(double promise)
+    {
+        bool hasAmpleRows = Rows >= AmpleRows * search.Count * whole.Model.Groups.Size;
+        if (promise >= StrongError || !hasAmpleRows || search.WasCutShort || folds.IsCompressed)
+            return false;
+        Measure(guide: null);
+        return Optimism(promise) < SlightOptimism && ResidualIsNoise();
+    }
 
-    /// <param name="share">The fit's estimate of the noise, over ‖b‖².</param>
+    /// <param name="rival">The penalised fit.</param>
+    /// <param name="guide">The one that the search also started from, if any.</param>
+    /// <param name="promise">The sparse fit's.</param>
     /// <param name="isFromSearch">Whether the fit is the search's, and not that of message passing.</param>
-    public bool Upholds(double share, bool isFromSearch)
+    public bool Upholds(PenalizedRival<T> rival, PenalizedRival<T>? guide, double promise, bool isFromSearch)
     {
         // Searches on the folds would be cut short too. A fit that has not used up the rows can speak for itself.
         if (search.WasCutShort && (!isFromSearch || search.Count < MostHonestShare * Rows))
-            return share < LeastPromise * rival.Share / Benefit;
-        bool isStrong = share < StrongShare;
-        bool hasAmpleRows = Rows >= AmpleRows * search.Count * whole.Model.Groups.Size;
-        if (isStrong && hasAmpleRows && Optimism(share) < SlightOptimism && LeavesOnlyNoise())
-            return true;
-        if (folds.IsCompressed)
-            return Errors().Sum() * ToShare <= rival.Share * (1 + search.Count / Rows);
-        if (!isStrong && share > LeastPromise * rival.Share)
+            return promise < LeastPromise * rival.Error / Benefit;
+        bool isStrong = promise < StrongError;
+        if (!isStrong && !folds.IsCompressed && promise > LeastPromise * rival.Error)
             return false;
+        double[] own = Measure(guide);
+        if (folds.IsCompressed)
+            return HeldOutError <= rival.Error * (1 + search.Count / Rows);
 
-        double mostForgiven = isStrong ? MostForgivenShare * Errors().Length : 0;
-        int forgiven = (int)Math.Min(ForgivenPerColumn * search.Count, mostForgiven);
-        double own = Errors().SkipLast(forgiven).Sum();
-        double other = rival.RowErrors.Order().SkipLast(forgiven).Sum();
-        double benefit = isStrong ? Benefit : 1 / (1 + LuckyRows / Rows);
-        return own <= other * (Optimism(share) < MostOptimism ? benefit : 1 / Benefit);
+        int forgiven = isStrong ? (int)Math.Min(ForgivenPerColumn * search.Count, MostForgivenShare * own.Length) : 0;
+        double allowed = (isStrong ? Benefit : 1) / (1 + Math.Pow(LuckyRows / Rows, 3));
+        if (Optimism(promise) > MostOptimism)
+            allowed = Math.Min(allowed, 1 / Benefit);
+        return own.SkipLast(forgiven).Sum() <= allowed * rival.RowErrors.Order().SkipLast(forgiven).Sum();
     }
 
-    // A typical held-out row's error over the noise that the fit itself suggests.
-    private double Optimism(double share)
+    // A typical held-out row's error over the promise.
+    private double Optimism(double promise)
     {
-        double[] sorted = Errors();
-        bool isOneSquare = !folds.IsCompressed && whole.Model.Design.Rows == sorted.Length;
-        double typical = isOneSquare ? sorted[sorted.Length / 2] / MedianOfSquare : sorted.Average();
-        return typical * sorted.Length * ToShare / share;
+        bool isOneSquare = whole.Model.Design.Rows == errors!.Length;
+        double typical = isOneSquare ? errors[errors.Length / 2] / MedianOfSquare : errors.Average();
+        return typical * errors.Length * toShare / promise;
     }
 
     // Many weak effects that no subset would pay for still show in a lasso on the residual.
-    private bool LeavesOnlyNoise()
+    private bool ResidualIsNoise()
     {
-        if (folds.IsCompressed)
-            return false;
         var iterate = whole.Iterate;
         T[] b = [.. iterate.B];
         T[] residual = [.. iterate.Residual];
         iterate.Load(residual);
-        var verdict = new RiskPath<T>(whole.Lasso(folds.Regression.Options)).Solve([]).Verdict;
-        bool isEmpty = whole.Model.CreateReader().CountNonzeros(iterate.X) == 0;
-        iterate.Load(b);
-        return verdict.IsConverged && isEmpty;
+        try
+        {
+            var verdict = new RiskPath<T>(whole.Lasso(folds.Regression.Options)).Solve([]).Verdict;
+            return verdict.IsConverged && whole.Model.CreateReader().CountNonzeros(iterate.X) == 0;
+        }
+        finally
+        {
+            iterate.Load(b);
+        }
     }
 
-    // Each row's error in the fold that held it out, in rising order.
-    private double[] Errors()
+    // Each fold searches as the whole did: from nothing, and then from its own penalised fit if there is one.
+    private double[] Measure(PenalizedRival<T>? guide)
     {
-        if (errors is not null)
-            return errors;
         double[] ofRows = new double[folds.Regression.Source.Rows];
-        folds.Visit((_, fold, visit) =>
+        folds.Visit((index, fold, visit) =>
         {
             var goal = search.Goal with { Rows = Rows * fold.Share, SquaredNoise = null };
-            new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, folds.Regression.Channels, goal).Run();
+            var own = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, folds.Regression.Channels, goal);
+            own.Run();
+            if (guide is not null)
+            {
+                guide.LoadFit(index, fold, visit.Bench.Iterate);
+                own.RunFromIterate();
+            }
             visit.Score(ofRows);
         });
         folds.Reducer.TakeFromFirst(ofRows);
         Array.Sort(ofRows);
-        return errors = ofRows;
+        errors = ofRows;
+        return ofRows;
     }
 }

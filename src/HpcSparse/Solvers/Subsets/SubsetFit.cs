@@ -14,6 +14,9 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     // A column this close to the subset's span, squared and relative, would be fitted to rounding errors.
     private static readonly double LeastDistance = Real<T>.IsSingle ? 1e-4 : 1e-10;
 
+    // Taking out a column after one this close has gone in loses too many digits.
+    private static readonly double SafeDistance = Math.Sqrt(LeastDistance);
+
     private readonly Design<T> design;
     private readonly Iterate<T> iterate;
     private readonly int parts;
@@ -27,6 +30,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly MatrixView<double> pulls;
     private readonly MatrixView<double> coefficients;
     private readonly Scratch<double> distances;
+    private bool hasCloseAtom;
 
     /// <param name="design">A, stored.</param>
     /// <param name="iterate">Gives b, and takes the result.</param>
@@ -68,6 +72,9 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>About how many multiply-adds it has taken, the same on every process.</summary>
     public double Effort { get; private set; }
 
+    /// <summary>Whether rounding may have spoilt it, so that it should be built afresh.</summary>
+    public bool HasDrifted { get; private set; }
+
     /// <summary>For each atom, its squared distance from the subset's span.</summary>
     public ReadOnlySpan<double> Distances => distances;
 
@@ -101,6 +108,8 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         for (int atom = 0; atom < Atoms; atom++)
             distances[atom] = scales.OfEntry(EntryOf(atom, 0));
         Size = 0;
+        hasCloseAtom = false;
+        HasDrifted = false;
         Effort = 0;
         SquaredResidual = iterate.SquaredB;
     }
@@ -123,6 +132,8 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         design.Reducer.Sum(shared);
         if (Size == Capacity || !(shared[^1] > 0))
             return false;
+        bool isClose = atom >= 0 && shared[^1] < SafeDistance / LeastDistance * Floor(atom);
+        hasCloseAtom |= design.Reducer.Any(isClose);
         CrossWithRemainder(atom, shared[..Size]);
         Eliminate(atom, shared[..Size], shared[Size..^1], shared[^1]);
         Effort += design.ProductCost + 2.0 * Size * design.Reducer.Count(Atoms);
@@ -153,6 +164,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
             Subtract(share, coefficients.Column(leaving), coefficients.Column(member));
             Subtract(share, links[..Size], inverse.Column(member));
         }
+        HasDrifted |= hasCloseAtom;
         CloseUp(leaving);
     }
 

@@ -58,6 +58,26 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         DropNegatives();
     }
 
+    /// <summary>Starts again from the groups with the largest of these magnitudes, as many as there is room for.</summary>
+    public void RestoreLargest<TSize>(ReadOnlySpan<TSize> magnitudes) where TSize : unmanaged, IFloatingPointIeee754<TSize>
+    {
+        double[] left = new double[magnitudes.Length];
+        for (int group = 0; group < left.Length; group++)
+            left[group] = Math.Abs(Real<TSize>.Widen(magnitudes[group]));
+        Restore([]);
+        while (HasRoom)
+        {
+            double own = Kernels.LargestMagnitude(left);
+            var (group, largest) = Agree((Array.IndexOf(left, own), own));
+            if (!(largest > 0))
+                break;
+            if (group >= 0)
+                left[group] = 0;
+            TryAdd(group);
+        }
+        DropNegatives();
+    }
+
     /// <summary>Adds the group that lowers the residual most. Returns false if none does.</summary>
     public bool AddBest()
     {

@@ -20,6 +20,9 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
     // The criterion falls without bound as the subset nears the number of rows.
     private const double MostShareOfRows = 0.5;
 
+    // A single column whose description is this much shorter than none is no chance.
+    private const double PlainMargin = 4;
+
     // The tables may take this much memory, and a search about a second, or this many products with A.
     private const long MostBytes = 64 << 20;
     private const int MostAtoms = 512;
@@ -45,7 +48,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         this.goal = goal;
         int atomsEach = model.Groups.Size / channels;
         double atoms = model.Groups.Total * atomsEach;
-        double byRows = Math.Max(MostShareOfRows * goal.Rows / channels, atomsEach * (goal.Sparsity ?? 1));
+        double byRows = Math.Max(MostShareOfRows * goal.Rows / channels, atomsEach);
         double byMemory = Math.Max(Math.Min(MostAtoms, MostBytes / sizeof(double) / atoms), LeastOvershoot * atomsEach);
         fit = new(model.Design, iterate, channels, (int)Math.Min(Math.Min(byRows, atoms), byMemory));
         moves = new(model, fit);
@@ -64,7 +67,12 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
     public bool WasCutShort { get; private set; }
 
     /// <summary>Whether the best subset fits b as exactly as the search can tell.</summary>
-    public bool IsExact => double.IsFinite(Score) && fit.SquaredResidual <= ExactShare * iterate.SquaredB;
+    public bool IsExact => double.IsFinite(Score) && IsExactFit(fit.SquaredResidual);
+
+    /// <summary>Whether one column alone explains b far beyond chance.</summary>
+    public bool HasPlainColumn { get; private set; }
+
+    public bool IsExactFit(double squaredResidual) => squaredResidual <= ExactShare * iterate.SquaredB;
 
     /// <summary>The description length of any fit.</summary>
     public double ScoreOf(int count, double squaredResidual)
@@ -97,6 +105,20 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         Settle();
     }
 
+    /// <summary>Searches again from the iterate's largest groups, and leaves the best fit of all in the iterate.</summary>
+    /// <returns>Whether it found a better subset.</returns>
+    public bool RunFromIterate()
+    {
+        double before = Score;
+        effort = 0;
+        moves.RestoreLargest(model.CreateReader().Magnitudes(iterate.X));
+        Improve();
+        Descend();
+        Settle();
+        WasCutShort &= Score >= before;
+        return Score < before;
+    }
+
     /// <summary>Whether another column could stand in for one of the best subset, at this rise in the squared residual.</summary>
     public bool HasRivalWithin(double rise) => moves.CheapestSwap() <= rise + ExactShare * iterate.SquaredB;
 
@@ -107,6 +129,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         double lowest = ScoreOf(0, iterate.SquaredB);
         int lowestAt = 0;
         WasCutShort = false;
+        HasPlainColumn = false;
         for (int steps = 0; fit.SquaredResidual > ExactShare * iterate.SquaredB; steps++)
         {
             int wanted = Math.Max(lowestAt, goal.Sparsity ?? 0);
@@ -115,13 +138,14 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
                 return;
             if (IsSpent || !moves.HasRoom || steps > 2 * fit.Capacity)
             {
-                WasCutShort = moves.Count <= wanted && moves.Count < model.Groups.Total;
+                WasCutShort = moves.Count <= lowestAt && moves.Count < model.Groups.Total;
                 return;
             }
             if (!moves.AddBest())
                 return;
             Improve();
             double score = ScoreOf(moves.Count, fit.SquaredResidual);
+            HasPlainColumn |= moves.Count == 1 && score < -PlainMargin;
             lowestAt = score < lowest ? moves.Count : lowestAt;
             lowest = Math.Min(lowest, score);
         }
@@ -129,7 +153,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
 
     private void Descend()
     {
-        while (moves.Count > Math.Max(1, Math.Min(best.Length - LeastOvershoot, goal.Sparsity ?? int.MaxValue)))
+        while (moves.Count > Math.Max(1, best.Length - LeastOvershoot))
         {
             moves.DropWorst();
             Improve();
@@ -143,6 +167,11 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         do
             effort += PassesPerLook * fit.Size * model.Groups.Total * model.Groups.Size;
         while (!IsSpent && fit.SquaredResidual > ExactShare * iterate.SquaredB && moves.SwapBest());
+        if (fit.HasDrifted)
+        {
+            effort += fit.Effort;
+            moves.Restore(moves.Snapshot());
+        }
         Consider();
     }
 

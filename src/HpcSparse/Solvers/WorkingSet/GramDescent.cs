@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves the working set's problem from a Gram matrix, for a real A without groups.</summary>
+/// <summary>Solves the working set's problem from a Gram matrix, for a real A.</summary>
 internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public abstract int Capacity { get; }

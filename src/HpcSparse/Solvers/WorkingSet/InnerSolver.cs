@@ -7,6 +7,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     // The quotas were tuned on the benchmark's workloads. With a Gram matrix each member costs products with all the
     // others, so the cheaper a scan is, the fewer are admitted at once.
     private const int LeastQuota = 16;
+    private const int LeastGroupQuota = 4;
     private const int MostGramQuota = 160;
     private const int MostColumnQuota = 4096;
     private const int RowsPerColumnPlace = 8;
@@ -29,7 +30,10 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private const double RoughReluctance = 8;
 
     private readonly Design<T> design = regularizer.Model.Design;
-    private readonly bool mayHaveGram = regularizer.Model.Groups.AreSingle && regularizer.Model.Reducer.Ranks == 1;
+    private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly ColumnAccess<T>? gramColumns =
+        regularizer.Model.Reducer.Ranks == 1 ? regularizer.Model.Design.Columns!.OfOneChannel : null;
+
     private bool sparseGramPays;
     private double effortOnColumns;
     private GramDescent<T>? shortGram;
@@ -37,14 +41,16 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private ColumnDescent<T>? columnDescent;
 
     /// <summary>Whether the members are swept through their Gram matrix, if it fits.</summary>
-    public bool HasGram => mayHaveGram && (design.IsDense || sparseGramPays);
+    public bool HasGram => gramColumns is not null && (gramColumns.IsDense || sparseGramPays);
 
     /// <summary>Whether the columns have proved too nearly dependent for a Gram matrix from 16 bits.</summary>
     public bool NeedsDoubleGram { get; set; }
 
+    private int ColumnsPerGroup => groups.Size / design.Columns!.Width;
+
     private GramDescent<T> Gram => NeedsDoubleGram || !ShortKernels.IsSupported
-        ? doubleGram ??= new GramDescent<T, double, double>(regularizer, iterate, steps)
-        : shortGram ??= new GramDescent<T, short, float>(regularizer, iterate, steps);
+        ? doubleGram ??= Create<double, double>()
+        : shortGram ??= Create<short, float>();
 
     /// <summary>Forgets what the last b taught, so that results repeat.</summary>
     public void Reset()
@@ -57,18 +63,20 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     /// <summary>How many groups may join in one round, over all processes.</summary>
     public long Quota(long support)
     {
-        if (!HasGram || !design.IsDense)
-            return Math.Max(Math.Clamp(design.Rows / RowsPerColumnPlace, LeastQuota, MostColumnQuota), support);
-        int byRows = design.Rows / (iterate.UsesNormalMatrix ? RowsPerPlaceWithNormalMatrix : RowsPerGramPlace);
-        int byColumns = (int)(PlacesPerRootOfColumns * Math.Sqrt(design.Length));
-        return Math.Max(Math.Clamp(Math.Min(byRows, byColumns), LeastQuota, MostGramQuota), support / 2);
+        int rows = (int)regularizer.Model.RowsInGroups;
+        if (gramColumns?.IsDense != true)
+            return Math.Max(Math.Clamp(rows / RowsPerColumnPlace, LeastQuota, MostColumnQuota), support);
+        int byRows = rows / (iterate.UsesNormalMatrix ? RowsPerPlaceWithNormalMatrix : RowsPerGramPlace);
+        int byColumns = (int)(PlacesPerRootOfColumns * Math.Sqrt(groups.Count));
+        int least = Math.Max(LeastQuota / ColumnsPerGroup, LeastGroupQuota);
+        return Math.Max(Math.Clamp(Math.Min(byRows, byColumns), least, MostGramQuota), support / 2);
     }
 
     /// <summary>Whether dropping idle members saves more than the rearranging costs.</summary>
     public bool DroppingPays(int members, int dropped, int arriving) =>
         !HasGram
         || members + arriving > Gram.Capacity
-        || dropped * ((double)arriving * design.Rows + SweepCost * members) > MoveCost * members * members;
+        || dropped * ((double)arriving * gramColumns!.Rows + SweepCost * members) > MoveCost * members * members;
 
     /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
     public void Keep(ReadOnlySpan<int> positions)
@@ -80,7 +88,8 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     /// <summary>Improves x on the members, where its correlations must be exact.</summary>
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
-        double buildCost = mayHaveGram && !design.IsDense ? CostOfSparseGram(members) : double.PositiveInfinity;
+        bool isSparse = gramColumns is { IsDense: false } && groups.AreSingle;
+        double buildCost = isSparse ? CostOfSparseGram(members) : double.PositiveInfinity;
         buildCost *= isRough ? RoughReluctance : 1;
         sparseGramPays = double.IsFinite(buildCost) && (sparseGramPays || effortOnColumns >= buildCost);
         if (HasGram && members.Length <= Gram.Capacity)
@@ -90,6 +99,12 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         effortOnColumns += result.Effort;
         return result;
     }
+
+    private GramDescent<T> Create<TCopy, TGram>()
+        where TCopy : unmanaged
+        where TGram : unmanaged, IFloatingPointIeee754<TGram> => groups.AreSingle
+            ? new GramDescent<T, TCopy, TGram>(regularizer, iterate, steps)
+            : new GroupGramDescent<T, TCopy, TGram>(regularizer, iterate, steps);
 
     // The common words of a text are long columns that say much the same, and need many sweeps. Short ones never pay.
     private double CostOfSparseGram(ReadOnlySpan<int> members)

@@ -1,0 +1,70 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// While its support and signs stay, the lasso's x moves on a line from least squares at λ = 0, and
+/// ‖r‖² = ‖r₀‖² + cλ². That lets a search for a small residual jump to its end.
+/// </summary>
+internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // An entry whose effect is below this many roundings of b is 0.
+    private const double Negligible = 1e3;
+
+    private readonly Iterate<T> iterate = solver.Iterate;
+    private readonly Model<T> model = solver.Model;
+    private readonly QuickFit<T> fit = new(solver.Model, solver.Iterate);
+    private readonly Scratch<T> lasso = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
+
+    public static bool Serves(LevelSolver<T> solver) =>
+        solver.Regularizer is SeparableRegularizer<T> { IsLasso: true } && solver.Model.Groups.AreSingle
+        && solver.Model.Loss.IsSquared && !solver.Request.IsNamed;
+
+    /// <summary>Moves x to where the residual has this norm, and returns the λ there; or leaves x, and returns null.</summary>
+    public double? Jump(double level, double norm)
+    {
+        double squaredBefore = iterate.SquaredResidual;
+        iterate.X.CopyTo(lasso);
+        fit.RefitSupport();
+        double least = iterate.SquaredResidual;
+        if (!(least < norm * norm / 2))
+        {
+            iterate.Set(lasso);
+            return null;
+        }
+        double share = Math.Sqrt((norm * norm - least) / (squaredBefore - least));
+        VectorKernels<T>.Best.Combine(share, lasso, 1 - share, iterate.X, lasso);
+        iterate.Set(lasso);
+        return share * level;
+    }
+
+    /// <summary>Basis pursuit: takes a solution at a tiny λ to the end of its line, if that still meets the tolerance.</summary>
+    public Verdict FinishExactly(Verdict verdict)
+    {
+        double before = Objective();
+        iterate.X.CopyTo(lasso);
+        fit.RefitSupport();
+        DropNegligible();
+        fit.RefitSupport();
+
+        // The dual point stays, so the gap grows by as much as F does.
+        double gap = verdict.Certificate.Value + Math.Max(0, 1 - before / Objective());
+        var moved = Verdict.Of(verdict.Certificate with { Value = gap }, solver.Tolerance);
+        if (moved.IsConverged)
+            return moved;
+        iterate.Set(lasso);
+        return verdict;
+    }
+
+    private double Objective() => iterate.Loss + solver.Regularizer.Value(iterate.X);
+
+    private void DropNegligible()
+    {
+        var scales = model.Design.Scales;
+        double floor = Math.Pow(Negligible * Real<T>.Epsilon, 2) * iterate.SquaredB;
+        var x = iterate.Change();
+        for (int i = 0; i < x.Length; i++)
+        {
+            if (Math.Pow(Real<T>.Widen(x[i]), 2) * scales.OfEntry(i) <= floor)
+                x[i] = T.Zero;
+        }
+    }
+}
