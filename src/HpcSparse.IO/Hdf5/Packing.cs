@@ -20,8 +20,9 @@ internal sealed class Packing
         Type = dataset.Type;
         missing = Type.IsComplex ? [] : [.. MissingNames.SelectMany(name => attributes.Numbers(name) ?? [])];
 
-        // Files that mark 0 as missing mostly mean it as a plain 0, which is how HDF5 itself reads it.
-        missing = [.. missing.Where(value => value != 0)];
+        // Files that mark 0 as missing mostly mean it as a plain 0, as HDF5 itself reads it, unless it is a packed code.
+        bool isPacked = attributes.Numbers("scale_factor") is not null || attributes.Numbers("add_offset") is not null;
+        missing = [.. missing.Where(value => value != 0 || isPacked)];
 
         // The classic netCDF model has only signed integers, and marks those that stand for unsigned ones.
         if (Type.Parts is [(_, IntegerFormat { IsSigned: true } signed)]

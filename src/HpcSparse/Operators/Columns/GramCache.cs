@@ -16,7 +16,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
 
     // Of the columns' copy, which a sparse matrix does without.
     private readonly int rows =
-        !columns.IsDense ? 0 : typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.Rows) : columns.Rows;
+        IsRealSparse(columns) ? 0 : typeof(TCopy) == typeof(short) ? ShortKernels.PaddedRows(columns.Rows) : columns.Rows;
 
     private SparseGram<T, TGram>? sparse;
     private Workspace? memory;
@@ -72,10 +72,12 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
 
     public void Dispose() => memory?.Dispose();
 
+    private static bool IsRealSparse(ColumnAccess<T> columns) => !columns.IsDense && columns.Width == 1;
+
     private static int CapacityFor(ColumnAccess<T> columns)
     {
         double bytes = Math.Max(SmallestAllowance, columns.StoredValues * Unsafe.SizeOf<T>() / 2);
-        double linear = columns.IsDense ? (double)Unsafe.SizeOf<TCopy>() * columns.Rows : 0;
+        double linear = IsRealSparse(columns) ? 0 : (double)Unsafe.SizeOf<TCopy>() * columns.Rows;
         double quadratic = Unsafe.SizeOf<TGram>() + sizeof(double);
         return (int)((Math.Sqrt(linear * linear + 4 * quadratic * bytes) - linear) / (2 * quadratic));
     }
@@ -95,13 +97,13 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
         gram = moreGram;
         listed = larger.Uninitialized<int>(room);
         buffers = larger.Matrix<T>(columns.Rows, team.Size);
-        sparse = columns.IsDense ? null : new(columns, larger);
+        sparse = IsRealSparse(columns) ? new(columns, larger) : null;
     }
 
     private void ExtendDense(int count)
     {
         long bytes = (long)(count - Count) * rows * Unsafe.SizeOf<T>();
-        team.Run(team.PartsFor(bytes), new PackJob(this, Count, count));
+        team.Run(columns.IsDense ? team.PartsFor(bytes) : 1, new PackJob(this, Count, count));
         GramMatrix.Extend(packed.ColumnRange(0, count), gram, Count, team);
     }
 

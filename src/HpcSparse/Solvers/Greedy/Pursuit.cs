@@ -20,7 +20,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     private readonly QuickFit<T> fit = new(model, iterate);
     private readonly Scratch<T> scores = model.Memory.Uninitialized<T>(model.Groups.Count);
     private readonly Scratch<T> best = model.Memory.Uninitialized<T>(model.Design.Length);
-    private readonly UnitColumns<T> unit = new(model);
+    private UnitColumns<T>? unit;
     private ExactFit<T>? finalFit;
     private double largestRelativeError;
     private double bestSquaredResidual;
@@ -38,6 +38,9 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
 
     /// <summary>False for a method that only adds columns, and so cannot come back to where it was.</summary>
     protected virtual bool CanCycle => true;
+
+    // An operator's column norms cost products, so they wait for a solve, which can be cancelled.
+    private UnitColumns<T> Unit => unit ??= new(Model);
 
     protected override void Start()
     {
@@ -129,7 +132,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         foreach (int group in Best(count, onlyNew))
             least = Math.Min(least, Real<T>.Widen(scores[group]));
         if (largestRelativeError == 0)
-            largestRelativeError = Kernels.LargestMagnitude(estimates.Errors, unit.Inverse);
+            largestRelativeError = Kernels.LargestMagnitude(estimates.Errors, Unit.Inverse);
         double doubt = 2 * largestRelativeError * Math.Sqrt(Iterate.SquaredResidual);
         Iterate.Refine(reader.Above(scores, Math.Max(0, least - doubt)));
     }
@@ -152,7 +155,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         var magnitudes = reader.Magnitudes(values);
         if (Groups.AreSingle && !timesNorm)
         {
-            Kernels.Multiply(magnitudes, unit.Inverse, scores);
+            Kernels.Multiply(magnitudes, Unit.Inverse, scores);
             TensorPrimitives.Abs<T>(scores, scores);
             return;
         }
