@@ -22,7 +22,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     private const double AmbiguousSwap = 4;
 
     // Chance seldom gains this many rows' worth of held-out error.
-    private const double ChanceRows = 7;
+    private const double ChanceRows = 13;
 
     // Many smooth columns can fit b to seven digits without being the truth, but not to rounding.
     private static readonly double RoundingShare = Math.Pow(100 * Real<T>.Epsilon, 2);

@@ -18,9 +18,9 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
     private const double LeastPromise = 0.93;
 
     // On few rows luck decides the comparison, and the penalised fit is the safer. At this many it takes half its error.
-    // A strong fit is spared that if new rows cost at most this many times its promise.
+    // A fit that leaves as little as this is no luck.
     private const double LuckyRows = 30;
-    private const double HonestOptimism = 2;
+    private const double CloseError = 0.008;
 
     // A search that keeps more columns than this share of the rows has fitted much of the noise.
     private const double MostHonestShare = 0.2;
@@ -76,7 +76,7 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
 
         int forgiven = isStrong ? (int)Math.Min(ForgivenPerColumn * search.Count, MostForgivenShare * own.Length) : 0;
         double allowed = isStrong ? Benefit : 1;
-        if (!isStrong || Optimism(promise) > HonestOptimism)
+        if (promise > CloseError)
             allowed /= 1 + Math.Pow(LuckyRows / Rows, 3);
         if (Optimism(promise) > MostOptimism)
             allowed = Math.Min(allowed, 1 / Benefit);
