@@ -102,7 +102,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         double evidence = -model.Design.Rows * Math.Log(Math.Max(1 - probe.BestSingleShare, Real<T>.Epsilon));
         bool hasPlainColumn = evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
         bool isEmpty = diagnosis.Nonzeros == 0;
-        bool isPoorLasso = choice.Method == Method.WorkingSet && choice.Verdict.Warnings.HasFlag(SolveWarnings.PoorFit);
+        bool isPoorLasso = choice.Method == Method.WorkingSet && (choice.Verdict.Warnings & SolveWarnings.PoorFit) != 0;
         return 2 * model.Groups.Total <= model.RowsInGroups ? isEmpty || isPoorLasso : isEmpty && hasPlainColumn;
     }
 

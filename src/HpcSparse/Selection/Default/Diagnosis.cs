@@ -33,7 +33,7 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
         double unexplained = choice.UnexplainedShare ?? UnexplainedShare();
         double support = reader.CountNonzeros(iterate.X);
         double needed = RowsPerChoice * support * (1 + Math.Log(model.Groups.Total / support) / model.Groups.Size);
-        bool hasOtherCause = choice.Verdict.Warnings.HasFlag(SolveWarnings.SimilarColumns);
+        bool hasOtherCause = (choice.Verdict.Warnings & SolveWarnings.SimilarColumns) != 0;
         bool isPoor = unexplained > (choice.UnexplainedShare is null ? PoorShare : PoorValidatedShare);
         var warnings = isPoor ? SolveWarnings.PoorFit : SolveWarnings.None;
         if (unexplained > ConfirmingShare && support > 0 && model.RowsInGroups < needed && !hasOtherCause)
