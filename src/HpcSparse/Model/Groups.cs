@@ -108,7 +108,12 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void Gather(ReadOnlySpan<int> listed, ReadOnlySpan<T> x, Span<T> packed)
     {
         for (int k = 0; k < listed.Length; k++)
-            Of(x, listed[k]).CopyTo(Of(packed, k));
+        {
+            if (AreSingle)
+                packed[k] = x[listed[k]];
+            else
+                Of(x, listed[k]).CopyTo(Of(packed, k));
+        }
     }
 
     /// <summary>The reverse of <see cref="Gather"/>. The other groups are left as they are.</summary>
