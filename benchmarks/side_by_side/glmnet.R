@@ -1,15 +1,6 @@
 # Usage: Rscript glmnet.R FOLDER ROWS THRESHOLD. Reads raw doubles, writes x, and prints the best time in seconds.
-suppressMessages(library(glmnet))
-arguments <- commandArgs(trailingOnly = TRUE)
-place <- function(name) file.path(arguments[1], name)
-doubles <- function(name) readBin(place(name), "double", file.size(place(name)) / 8)
-rows <- as.integer(arguments[2])
-a <- if (file.exists(place("starts"))) {
-  starts <- doubles("starts")
-  Matrix::sparseMatrix(i = doubles("rows") + 1, p = starts, x = doubles("values"), dims = c(rows, length(starts) - 1))
-} else {
-  matrix(doubles("values"), nrow = rows)
-}
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "read_problem.R"))
 b <- matrix(doubles("b"), nrow = rows)
 alphas <- doubles("alphas")
 glmnet.control(fdev = 0, devmax = 1)

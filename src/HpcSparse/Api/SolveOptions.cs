@@ -74,5 +74,11 @@ public sealed record SolveOptions
 
     internal StrengthKind StrengthKind => Strength?.Kind ?? StrengthKind.None;
 
+    /// <summary>The number of nonzeros, if the strength is that.</summary>
+    internal int? Sparsity => StrengthKind == StrengthKind.Sparsity ? (int)Strength!.Value : null;
+
+    /// <summary>The square of the noise norm, if the strength is that.</summary>
+    internal double? SquaredNoise => StrengthKind == StrengthKind.NoiseNorm ? Math.Pow(Strength!.Value, 2) : null;
+
     internal ComputeContext CreateContext() => new(Threads, Backend, BlasLibrary, BackendProvider);
 }

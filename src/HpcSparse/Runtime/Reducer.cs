@@ -91,5 +91,12 @@ internal class Reducer
         Sum(values);
     }
 
+    /// <summary>The largest of the processes' values, and whether this is the first process that has it.</summary>
+    public (double Largest, bool IsOwner) Elect(double value)
+    {
+        double largest = Max(value);
+        return (largest, -Max(value == largest ? -Rank : -Ranks) == Rank);
+    }
+
     public bool Any(bool value) => Max(value ? 1 : 0) > 0;
 }

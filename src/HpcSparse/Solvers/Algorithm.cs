@@ -13,7 +13,7 @@ internal sealed record Request(SolveOptions Options, Penalty Penalty, bool HasCo
     public bool IsNamed => Options.Method != Method.Auto;
 
     /// <summary>The number of nonzeros, if the strength is that.</summary>
-    public int? Sparsity => Strength == StrengthKind.Sparsity ? (int)Options.Strength!.Value : null;
+    public int? Sparsity => Options.Sparsity;
 }
 
 /// <summary>Why an algorithm cannot serve a request.</summary>

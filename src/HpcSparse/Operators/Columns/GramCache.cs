@@ -10,6 +10,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
     private const long SmallestAllowance = 64 << 20;
+    private const double ShortAccuracy = 1e-5;
 
     // Room that is never touched costs little, and copying costs much, so the first room holds a usual working set.
     private const int UsualCount = 640;
@@ -24,6 +25,9 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     private MatrixView<TGram> gram;
     private MatrixView<T> buffers;
     private Scratch<int> listed;
+
+    /// <summary>The relative accuracy of a change solved for from this matrix. Going on beyond it gains nothing.</summary>
+    public double Accuracy { get; } = typeof(TCopy) == typeof(short) ? ShortAccuracy : 4 * Real<TGram>.Epsilon;
 
     public int Count { get; private set; }
 

@@ -142,14 +142,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     {
         var bench = visit.Bench;
         var solver = bench.SolverFor(options);
-        try
-        {
-            solver.FitShape();
-        }
-        catch (InterruptedException)
-        {
-            return;
-        }
+        solver.FitShape();
         var reader = MostNonzeros is null ? null : bench.Model.CreateReader();
         var x = bench.Iterate.Change();
         latest[index].AddTo(x, 1);

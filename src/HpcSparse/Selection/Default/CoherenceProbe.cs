@@ -86,11 +86,8 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
     // The entry that correlates best with b and has not been taken, or −1 on the processes that do not hold it.
     private int TakeStrongest()
     {
-        var reducer = design.Reducer;
-        double own = Kernels.LargestMagnitude(strengths);
-        double largest = reducer.Max(own);
-        double winner = -reducer.Max(own == largest ? -reducer.Rank : -reducer.Ranks);
-        if (winner != reducer.Rank || largest == 0)
+        var (largest, isOwner) = design.Reducer.Elect(Kernels.LargestMagnitude(strengths));
+        if (!isOwner || largest == 0)
             return -1;
         int entry = strengths.Span.IndexOfAny(Real<T>.From(largest), Real<T>.From(-largest));
         model.Groups.Of(strengths.Span, entry / model.Groups.Size).Clear();

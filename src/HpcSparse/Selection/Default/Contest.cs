@@ -58,15 +58,11 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     }
 
     /// <summary>Whether it can be held for this b.</summary>
-    public bool Applies => hasColumns && iterate.SquaredB > (SquaredNoise ?? 0) && model.Design.Scales.Largest > 0;
+    public bool Applies =>
+        hasColumns && iterate.SquaredB > (options.SquaredNoise ?? 0) && model.Design.Scales.Largest > 0;
 
     /// <summary>Whether A is so tall that the whole contest costs less than a few products with it.</summary>
     public bool GoesFirst { get; }
-
-    private int? Sparsity => options.StrengthKind == StrengthKind.Sparsity ? (int)options.Strength!.Value : null;
-
-    private double? SquaredNoise =>
-        options.StrengthKind == StrengthKind.NoiseNorm ? Math.Pow(options.Strength!.Value, 2) : null;
 
     private double Rows => model.Design.Rows - (options.FitIntercept ? regression.Channels : 0);
 
@@ -90,7 +86,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         folds.Load(iterate.B);
         var (whole, visit) = folds.OpenWhole();
         using var open = visit;
-        var goal = new SubsetGoal(Rows, Sparsity, SquaredNoise / RowWeight);
+        var goal = new SubsetGoal(Rows, options.Sparsity, options.SquaredNoise / RowWeight);
         var search = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, regression.Channels, goal);
         search.Run();
         var sparse = Challenge(pass, search, visit);
@@ -104,7 +100,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
 
         // On smooth dictionaries adding columns one by one can go astray where the lasso does not.
         var free = new PenalizedRival<T>(folds, visit, sparsity: null);
-        var rival = Sparsity is null ? free : new(folds, visit, Sparsity);
+        var rival = options.Sparsity is null ? free : new(folds, visit, options.Sparsity);
         var guide = free.Error < Referee<T>.StrongError ? free : null;
         if (guide is not null)
         {
@@ -173,8 +169,8 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     private Choice<T>? ConcludeEmpty()
     {
         iterate.SetToZero();
-        var verdict = Verdict.Of(new(CertificateKind.Heuristic, Real<T>.Epsilon), options.Tolerance);
-        return SquaredNoise is null
+        var verdict = Verdict.OfFit<T>(0, options.Tolerance);
+        return options.SquaredNoise is null
             ? new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(iterate.SquaredB / Rows) }
             : null;
     }
@@ -193,7 +189,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             cosine = 0;
         }
         double variance = iterate.SquaredResidual / Math.Max(1, Rows - search.Count * model.Groups.Size);
-        var verdict = Verdict.Of(new(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon)), options.Tolerance);
+        var verdict = Verdict.OfFit<T>(cosine, options.Tolerance);
         if (search.HasRivalWithin(AmbiguousSwap * variance / RowWeight))
             verdict = verdict.With(SolveWarnings.SimilarColumns);
         return new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(variance) };
@@ -206,7 +202,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (choice.Verdict.IsInterrupted)
             throw new InterruptedException(folds!.Stop.Check());
         iterate.Set(visit.UnscaledX());
-        if (iterate.SquaredResidual > SquaredNoise)
+        if (iterate.SquaredResidual > options.SquaredNoise)
             return null;
 
         // The view's workspaces end with the visit, so the report gets a regulariser of the main model.
@@ -223,7 +219,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     // The folds' searches are not told the noise norm, so with one their error is that of another fit.
     private Choice<T> WithError(Choice<T> choice, Referee<T> referee) =>
-        WithError(choice, SquaredNoise is null ? referee.HeldOutError : null);
+        WithError(choice, options.SquaredNoise is null ? referee.HeldOutError : null);
 
     private Choice<T> WithError(Choice<T> choice, double? share) => choice with
     {

@@ -53,11 +53,11 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
-        if (!contest.Applies)
-            return SolveUnrelated();
-        if (contest.GoesFirst)
+        if (contest.Applies && contest.GoesFirst)
             return Hold(null, Coherence.Mild);
         var first = passing.Applies ? passing.TryFirst() : null;
+        if (!contest.Applies)
+            return Finish(first);
         if (first is { Verdict.IsConverged: false } stopped)
             return stopped;
         if (first is { } exact && passing.FoundExactFit && diagnosis.Nonzeros <= PlainExactShare * model.RowsInGroups)
@@ -68,8 +68,6 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         var choice = Finish(first);
         return choice.Verdict.IsConverged && MayHaveMissedAll(choice) ? Hold(null, coherence) : choice;
     }
-
-    private Choice<T> SolveUnrelated() => Finish(passing.Applies ? passing.TryFirst() : null);
 
     private Choice<T> Finish(Choice<T>? first)
     {

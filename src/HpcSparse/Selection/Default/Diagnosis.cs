@@ -21,7 +21,7 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
     /// <summary>The share of ‖b‖² that x would miss on new rows, by generalised cross-validation.</summary>
     public double UnexplainedShare()
     {
-        double spare = 1 - reader.CountNonzeros(iterate.X) / model.RowsInGroups;
+        double spare = 1 - Nonzeros / model.RowsInGroups;
         return spare <= 0 ? 1 : iterate.SquaredResidual / (spare * spare) / iterate.SquaredB;
     }
 
@@ -31,7 +31,7 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
         if (!choice.Verdict.IsConverged || iterate.SquaredB == 0)
             return choice;
         double unexplained = choice.UnexplainedShare ?? UnexplainedShare();
-        double support = reader.CountNonzeros(iterate.X);
+        double support = Nonzeros;
         double needed = RowsPerChoice * support * (1 + Math.Log(model.Groups.Total / support) / model.Groups.Size);
         bool hasOtherCause = (choice.Verdict.Warnings & SolveWarnings.SimilarColumns) != 0;
         bool isPoor = unexplained > (choice.UnexplainedShare is null ? PoorShare : PoorValidatedShare);

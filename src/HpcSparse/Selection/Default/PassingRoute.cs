@@ -28,8 +28,8 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
     private readonly Iterate<T> iterate = bench.Iterate;
     private readonly GroupReader<T> reader = bench.Model.CreateReader();
     private readonly double cost = RowGram.Cost(bench.Model.Design);
-    private readonly int? sparsity = options.StrengthKind == StrengthKind.Sparsity ? (int)options.Strength!.Value : null;
-    private readonly double? squaredNoise = options.StrengthKind == StrengthKind.NoiseNorm ? Math.Pow(options.Strength!.Value, 2) : null;
+    private readonly int? sparsity = options.Sparsity;
+    private readonly double? squaredNoise = options.SquaredNoise;
     private UnitColumns<T>? unit;
     private MessagePassing<T>? passing;
     private OnsagerStage<T>? onsager;
@@ -137,9 +137,6 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
         }
     }
 
-    private Choice<T> Conclude(double cosine, double noise)
-    {
-        var certificate = new Certificate(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon));
-        return new(Verdict.Of(certificate, options.Tolerance), Passing.Method, Passing.Regularizer) { Noise = noise };
-    }
+    private Choice<T> Conclude(double cosine, double noise) =>
+        new(Verdict.OfFit<T>(cosine, options.Tolerance), Passing.Method, Passing.Regularizer) { Noise = noise };
 }

@@ -70,7 +70,7 @@ internal sealed class Referee<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSea
         bool isStrong = promise < StrongError;
         if (!isStrong && !folds.IsCompressed && promise > LeastPromise * rival.Error)
             return false;
-        double[] own = Measure(guide);
+        double[] own = guide is null && errors is not null ? errors : Measure(guide);
         if (folds.IsCompressed)
             return HeldOutError <= rival.Error * (1 + search.Count / Rows);
 

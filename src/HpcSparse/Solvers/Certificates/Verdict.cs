@@ -41,6 +41,10 @@ internal readonly struct Verdict
             ? new(SolveStatus.Converged, certificate, SolveWarnings.None)
             : StoppedShort(otherwise, certificate, cause);
 
+    /// <summary>For a chosen support, fitted until its columns have this cosine with the residual.</summary>
+    public static Verdict OfFit<T>(double cosine, double tolerance) where T : unmanaged, IFloatingPointIeee754<T> =>
+        Of(new(CertificateKind.Heuristic, Math.Max(cosine, Real<T>.Epsilon)), tolerance);
+
     public static Verdict StoppedShort(SolveStatus status, Certificate certificate, SolveWarnings cause = default)
     {
         ArgumentOutOfRangeException.ThrowIfEqual((int)status, (int)SolveStatus.Converged);

@@ -92,9 +92,6 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>One over a member's squared distance from the span of the others.</summary>
     public double Looseness(int member) => inverse.Column(member)[member];
 
-    /// <summary>The member's atom, or −1 if another process holds it.</summary>
-    public int AtomOf(int member) => atoms[member];
-
     /// <summary>The squared distance below which an atom adds nothing.</summary>
     public double Floor(int atom) => LeastDistance * design.Scales.OfEntry(EntryOf(atom, 0));
 

@@ -229,9 +229,8 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
     // The best of all processes, with its group known only to the first that has it.
     private (int Group, double Gain) Agree((int Group, double Gain) own)
     {
-        double gain = reducer.Max(own.Gain);
-        double winner = -reducer.Max(own.Gain == gain ? -reducer.Rank : -reducer.Ranks);
-        return (winner == reducer.Rank ? own.Group : -1, gain);
+        var (gain, isOwner) = reducer.Elect(own.Gain);
+        return (isOwner ? own.Group : -1, gain);
     }
 
     private readonly record struct Member(int Group, int Atoms);

@@ -22,9 +22,6 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    // Going on beyond the accuracy of the Gram matrix gains nothing.
-    private const double ShortGramAccuracy = 1e-5;
-
     private const int SweepsPerStopCheck = 32;
     private const int SweepsPerNewtonCheck = 3;
 
@@ -68,8 +65,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         cache.Extend(members);
         double unit = iterate.SquaredResidual > 0 ? Math.Sqrt(iterate.SquaredResidual) : 1;
         Load(members, unit);
-        double accuracy = typeof(TCopy) == typeof(short) ? ShortGramAccuracy : 4 * Real<TGram>.Epsilon;
-        target = target with { Move = target.Move / unit, Reduction = Math.Max(target.Reduction, accuracy) };
+        target = target with { Move = target.Move / unit, Reduction = Math.Max(target.Reduction, cache.Accuracy) };
         double effortOfSweep = count * (count + SweepResult.CoordinateCost);
         int mostSweeps = target.MostSweeps(effortOfSweep + 1);
 
@@ -143,7 +139,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             origin[k] = z[k];
             gradient[k] = Real<T>.Widen(correlations[j]) * toGradient;
             thresholds[k] = (l1Share ?? 1) * lambda * toGradient;
-            ridges[k] = (1 - (l1Share ?? 1)) * lambda / curvature;
+            ridges[k] = isLasso ? 0 : (1 - (l1Share ?? 1)) * lambda / curvature;
         }
     }
 
@@ -183,8 +179,10 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         {
             double halfway = gradient[k] - Real<TGram>.Widen(pull[k]) - Real<TGram>.Widen(trialPull[k]) / 2;
             rise -= (proposal[k] - z[k]) * halfway;
+            double after = Math.Abs(proposal[k]);
+            double before = Math.Abs(z[k]);
             rise += l1Share is not null
-                ? (thresholds[k] + ridges[k] * (Math.Abs(proposal[k]) + Math.Abs(z[k])) / 2) * (Math.Abs(proposal[k]) - Math.Abs(z[k]))
+                ? (thresholds[k] + ridges[k] * (after + before) / 2) * (after - before)
                 : (Penalty(k, proposal[k]) - Penalty(k, z[k])) / (unit * unit);
         }
         if (!(rise < 0))

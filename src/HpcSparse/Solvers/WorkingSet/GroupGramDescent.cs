@@ -9,9 +9,6 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    // Going on beyond the accuracy of the Gram matrix gains nothing.
-    private const double ShortGramAccuracy = 1e-5;
-
     // A fixed order lets Anderson's extrapolation work, but crawls if the columns share a factor, as a random one does
     // not (Sun and Ye). So after this many sweeps the order changes every time.
     private const int OrderedSweeps = 24;
@@ -70,8 +67,7 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     public override SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         Load(members);
-        double accuracy = typeof(TCopy) == typeof(short) ? ShortGramAccuracy : 4 * Real<TGram>.Epsilon;
-        target = target with { Reduction = Math.Max(target.Reduction, accuracy) };
+        target = target with { Reduction = Math.Max(target.Reduction, cache.Accuracy) };
         double effortOfSweep = (double)count * channels * (count + SweepResult.CoordinateCost);
         int mostSweeps = target.MostSweeps(effortOfSweep + 1);
         var random = new SeededRandom(1);
