@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from workloads import GAMMA, GAP, Array, Problem
+from problem import CONVEX, GAMMA, GAP, GROUP, L1_SHARE, Array, Problem
+
+# Beside this many seconds, compilation does not count.
+SLOW = 5
 
 
 class Command:
@@ -44,7 +47,9 @@ class Command:
     def best(self, arguments: list[str], threads: int = 1, budget: float = 1.5) -> tuple[float, Array]:
         """The fastest cold solve in about this many seconds of repeats, which leaves compilation out."""
         arguments = [*arguments, "--threads", str(threads)]
-        first = self.seconds(*arguments, "--repeat", "2")
+        first = self.seconds(*arguments)
+        if first < SLOW:
+            first = self.seconds(*arguments, "--repeat", "2")
         repeats = min(10_000, int(budget / first))
         fastest = min(first, self.seconds(*arguments, "--repeat", str(repeats))) if repeats > 1 else first
         return fastest, np.load(self.output)
@@ -57,17 +62,32 @@ class Ours(Command):
         super().__init__(command, folder)
         self.problem = problem
         self.files = self.save(problem.a, problem.b)
-        workload = problem.workload
-        a, b = self.files
-        strength = ["--lambda", repr(float(problem.lambdas[0]))]
-        self.arguments = {
-            "mcp": ["solve", a, b, *strength, "--penalty", f"mcp:gamma={GAMMA}"],
-            "path": ["path", a, b, "--count", "100", "--min-ratio", str(workload.ratio)],
-            "arit": ["solve", a, b, "--method", "arit", "--sparsity", str(workload.nonzeros)],
-            "deblur": ["restore", b, "--kernel", a, *strength, "--tol", "0", "--max-iter", "100", "--penalize-coarse"],
-        }.get(workload.kind, ["solve", a, b, *strength])
-        if workload.kind in ("lasso", "batch"):
+        self.arguments = self.arguments_for(problem)
+        if problem.workload.kind in CONVEX and problem.workload.kind != "path":
             # Our tolerance is relative to F, so the common one is converted with a first solution's F.
             self.run(*self.arguments)
-            scale = problem.half_squared_b() / problem.objectives(np.load(self.output))
+            scale = problem.half_squares(problem.b) / problem.objectives(np.load(self.output))
             self.arguments += ["--tol", repr(GAP * float(scale.min()))]
+
+    def arguments_for(self, problem: Problem) -> list[str]:
+        workload = problem.workload
+        a, b = self.files
+        level = repr(float(problem.lambdas[0]))
+        if workload.kind == "path":
+            return ["path", a, b, "--count", "100", "--min-ratio", str(workload.ratio)]
+        if workload.kind == "deblur":
+            return ["restore", b, "--kernel", a, "--lambda", level, "--tol", "0", "--max-iter", "100", "--penalize-coarse"]
+        if workload.kind == "named":
+            noise = float(np.linalg.norm(problem.b - problem.a @ problem.truth))
+            return ["solve", a, b, *workload.options.format(sparsity=workload.nonzeros, noise=noise).split()]
+        options = {
+            "mcp": f"--lambda {level} --penalty mcp:gamma={GAMMA}",
+            "net": f"--lambda {level} --penalty elastic-net:ratio={L1_SHARE}",
+            "groups": f"--lambda {level} --group-size {GROUP}",
+            "joint": f"--lambda {level} --joint",
+            "radius": f"--radius {level}",
+            "pursuit": "--penalty l1 --noise-norm 0",
+            "arit": f"--method arit --sparsity {workload.nonzeros}",
+            "omp": f"--method omp --sparsity {workload.nonzeros}",
+        }.get(workload.kind, f"--lambda {level}")
+        return ["solve", a, b, *options.split()]

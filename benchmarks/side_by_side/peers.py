@@ -13,7 +13,7 @@ from typing import Any, Callable
 import numpy as np
 import scipy.sparse
 
-from workloads import GAMMA, Array, Problem
+from problem import GAMMA, GROUP, L1_SHARE, Array, Problem
 
 Timed = tuple[float, Array]
 ENDLESS = 1_000_000
@@ -43,36 +43,58 @@ def each_side(problem: Problem, solve: Callable[[Array, Array], Array]) -> Array
     return np.hstack([solve(b.copy(), alphas[:1]) for b in problem.b.T])
 
 
+def l1_share(problem: Problem) -> float:
+    return L1_SHARE if problem.workload.kind == "net" else 1.0
+
+
 def scikit_learn(problem: Problem, tolerance: float) -> Array:
-    from sklearn.linear_model import lasso_path
-    a = problem.a
-    gram = a.T @ a if problem.workload.kind == "batch" or a.shape[0] > a.shape[1] else False
-    return each_side(problem, lambda b, alphas: lasso_path(
-        a, b, alphas=alphas, tol=tolerance, max_iter=ENDLESS, copy_X=False, check_input=False,
-        precompute=gram, Xy=None if gram is False else a.T @ b)[1])
+    from sklearn.linear_model import enet_path, orthogonal_mp
+    a, kind = problem.a, problem.workload.kind
+    if kind == "omp":
+        return orthogonal_mp(a, problem.b[:, 0], n_nonzero_coefs=problem.workload.nonzeros)
+    options = {"l1_ratio": l1_share(problem), "tol": tolerance, "max_iter": ENDLESS, "copy_X": False, "check_input": False}
+    if kind == "joint":
+        return enet_path(a, np.asfortranarray(problem.b), alphas=problem.lambdas / a.shape[0], **options)[1][..., 0].T
+    gram = a.T @ a if kind == "batch" or a.shape[0] > a.shape[1] else False
+    return each_side(problem, lambda b, alphas: enet_path(
+        a, b, alphas=alphas, precompute=gram, Xy=None if gram is False else a.T @ b, **options)[1])
 
 
 def celer(problem: Problem, tolerance: float) -> Array:
-    from celer import celer_path
-    return each_side(problem, lambda b, alphas: celer_path(
-        problem.a, b, "lasso", alphas=alphas, tol=tolerance, max_iter=1000, prune=True)[1])
+    from celer.homotopy import celer_path, mtl_path
+    a, kind = problem.a, problem.workload.kind
+    options: dict[str, Any] = {"tol": tolerance, "max_iter": 1000, "prune": True}
+    if kind == "joint":
+        return mtl_path(a, problem.b, alphas=problem.lambdas / a.shape[0], **options)[1][..., 0].T
+    options |= {"pb": "grouplasso", "groups": GROUP} if kind == "groups" else {"pb": "lasso", "l1_ratio": l1_share(problem)}
+    return each_side(problem, lambda b, alphas: celer_path(a, b, alphas=alphas, **options)[1])
 
 
 def skglm(problem: Problem, tolerance: float) -> Array:
     from skglm.datafits import Quadratic
-    from skglm.penalties import L1, MCPenalty
+    from skglm.penalties import L1, L1_plus_L2, MCPenalty
     from skglm.solvers import AndersonCD
     rows, columns = problem.a.shape
 
     def solve(b: Array, alphas: Array) -> Array:
         x, fitted, path = np.zeros(columns), np.zeros(rows), []
         for alpha in alphas:
-            penalty = MCPenalty(alpha, GAMMA * rows) if problem.workload.kind == "mcp" else L1(alpha)
+            kind = problem.workload.kind
+            penalty = MCPenalty(alpha, GAMMA * rows) if kind == "mcp" else (
+                L1_plus_L2(alpha, L1_SHARE) if kind == "net" else L1(alpha))
             solver = AndersonCD(tol=tolerance * alpha, fit_intercept=False, max_iter=1000)
             x = solver.solve(problem.a, b, Quadratic(), penalty, x, fitted)[0]
             path.append(x.copy())
         return np.column_stack(path)
     return each_side(problem, solve)
+
+
+def spgl1(problem: Problem, tolerance: float) -> Array:
+    from spgl1 import spg_bp, spg_lasso
+    a, b = problem.a, problem.b[:, 0]
+    if problem.workload.kind == "pursuit":
+        return spg_bp(a, b, opt_tol=tolerance, iter_lim=ENDLESS)[0]
+    return spg_lasso(a, b, problem.lambdas[0], opt_tol=tolerance, iter_lim=ENDLESS)[0]
 
 
 def write_for_r(folder: str, a: Array, **others: Array) -> None:
@@ -129,10 +151,11 @@ def ladder(loosest: float, steps: int, factor: float = 3) -> tuple[float, ...]:
 
 LASSO = ("lasso", "path", "batch")
 KNOWN: list[tuple[str, Peer]] = [
-    ("celer", Peer("celer", LASSO, timed(celer), ladder(5e-7, 8))),
-    ("skglm", Peer("skglm", (*LASSO, "mcp"), timed(skglm), ladder(1e-3, 10))),
-    ("sklearn", Peer("scikit-learn", LASSO, timed(scikit_learn), ladder(1.5e-5, 8))),
+    ("celer", Peer("celer", (*LASSO, "net", "groups", "joint"), timed(celer), ladder(5e-7, 8))),
+    ("skglm", Peer("skglm", (*LASSO, "mcp", "net"), timed(skglm), ladder(1e-2, 12))),
+    ("sklearn", Peer("scikit-learn", (*LASSO, "net", "joint", "omp"), timed(scikit_learn), ladder(1.5e-5, 8))),
     ("glmnet", Peer("glmnet", LASSO, glmnet, ladder(1e-12, 6, 10))),
+    ("spgl1", Peer("SPGL1", ("pursuit", "radius"), timed(spgl1), ladder(1e-4, 10))),
     ("numpy", Peer("NumPy", ("arit",), timed(numpy_arit), (1e-6,))),
     ("pylops", Peer("PyLops", ("deblur",), timed(pylops), (0,))),
 ]
@@ -146,7 +169,7 @@ def version(module: str) -> str | None:
         loaded: Any = importlib.import_module(module)
     except ImportError:
         return None
-    return str(loaded.__version__)
+    return str(getattr(loaded, "__version__", "of unknown version"))
 
 
 def installed() -> dict[Peer, str]:

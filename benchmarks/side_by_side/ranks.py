@@ -38,7 +38,7 @@ def peak_of_four(command: str, files: list[str], *arguments: str) -> int:
 
 
 def run(command: str, folder: Path, seed: int) -> None:
-    print("\n| measure | value | target |\n|---|---|---|")
+    print("\n| measure | value |\n|---|---|")
     ours = Ours(command, workloads.make(STANDARD["wide"], seed), folder)
     arguments = ["solve", *ours.files, *FISTA, "--repeat", "3"]
     ranks: list[float] = []
@@ -48,14 +48,14 @@ def run(command: str, folder: Path, seed: int) -> None:
                               (threads, subprocess.check_output([command, *arguments, "--threads", "2"], text=True))):
             seconds = json.loads(output)["seconds"]
             times.append(seconds["prepare"] + seconds["solve"])
-    show("wide, FISTA: time on two ranks over two threads", min(ranks) / min(threads), "≤ 1.2")
+    show("wide, FISTA: time on two ranks over two threads", min(ranks) / min(threads))
 
     runtime = peak_of_four(command, Ours(command, workloads.make(STANDARD["small"], seed), folder).files, *FISTA)
-    show("a rank's own memory, MB", runtime / 1e6, "")
+    show("a rank's own memory, MB", runtime / 1e6)
     problem = workloads.make(replace(STANDARD["wide"], rows=4096, columns=65536), seed)
     for order, matrix in (("columns", problem.a), ("rows", np.ascontiguousarray(problem.a))):
         np.save(ours.files[0], matrix)
         np.save(ours.files[1], problem.b)
         for name, options in (("FISTA", [*FISTA, "--max-iter", "5"]), ("working set", FISTA[2:])):
             extra = (peak_of_four(command, ours.files, *options) - runtime) / (problem.a.nbytes / 4) - 1
-            show(f"2 GB by {order}, 4 ranks, {name}: memory beyond the share", extra, "≤ 0.25")
+            show(f"2 GB by {order}, 4 ranks, {name}: memory beyond the share", extra)

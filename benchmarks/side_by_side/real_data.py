@@ -11,7 +11,7 @@ import scipy.sparse
 
 import peers
 from ours import Command
-from workloads import Array
+from problem import Array
 
 HELD_OUT_FOLDS = 4
 
@@ -24,6 +24,10 @@ class Fit:
 
     def squared_error(self, a: Array, b: Array) -> float:
         return float(((b - self.intercept - a @ self.x) ** 2).sum())
+
+
+def name_of(path: Path) -> str:
+    return path.stem.removesuffix("_A")
 
 
 def load(path: Path) -> tuple[Array, Array]:
@@ -85,4 +89,4 @@ def run(command: Command, paths: list[Path]) -> None:
     for path in paths:
         a, b = load(path)
         cells = compare_default(command, a, b, has_glmnet) + compare_cross_validation(command, a, b, has_glmnet)
-        print(f"| {path.stem.removesuffix('_A')} | {a.shape[0]}×{a.shape[1]} | {' | '.join(cells)} |", flush=True)
+        print(f"| {name_of(path)} | {a.shape[0]}×{a.shape[1]} | {' | '.join(cells)} |", flush=True)

@@ -11,13 +11,8 @@ import numpy as np
 
 import workloads
 from ours import Ours
-from workloads import GAP, STANDARD, Problem
-
-
-def pass_seconds(problem: Problem) -> float:
-    """One product with the transpose of A, by NumPy's BLAS."""
-    transposed, r = problem.a.T, problem.b[:, 0].copy()
-    return min(timeit.repeat(lambda: transposed @ r, number=1, repeat=20))
+from problem import GAP
+from workloads import STANDARD
 
 
 def peak_bytes(command: list[str]) -> int:
@@ -36,33 +31,33 @@ def in_turns(ours: Ours, *cases: tuple[list[str], int]) -> list[float]:
     return [min(times) for times in zip(*rounds)]
 
 
-def show(what: str, value: float, target: str) -> None:
-    print(f"| {what} | {value:.3g} | {target} |", flush=True)
+def show(what: str, value: float) -> None:
+    print(f"| {what} | {value:.3g} |", flush=True)
 
 
 def run(command: str, folder: Path, seed: int) -> None:
-    print("\n| measure | value | target |\n|---|---|---|")
+    print("\n| measure | value |\n|---|---|")
     one_thread, runtime = {}, 0
     for name, workload in STANDARD.items():
         ours = Ours(command, workloads.make(workload, seed), folder)
         one_thread[name], two = in_turns(ours, (ours.arguments, 1), (ours.arguments, 2))
-        show(f"{name}: two threads over one", one_thread[name] / two, "≥ 1.7" if name == "batch" else "≥ 1")
+        show(f"{name}: two threads over one", one_thread[name] / two)
         whole = [command, *ours.arguments]
         if name == "small":
             runtime = peak_bytes(whole)
             runs = sorted(timeit.repeat(lambda: ours.run(*ours.arguments), number=1, repeat=21))
-            show("small: a whole new process, median seconds", runs[10], "≤ 0.3")
+            show("small: a whole new process, median seconds", runs[10])
         if name in ("wide", "sparse"):
             lasso, default = in_turns(ours, (ours.arguments, 1), (["solve", *ours.files], 1))
-            show(f"{name}: the default solve over the lasso", default / lasso, "≤ 10")
+            show(f"{name}: the default solve over the lasso", default / lasso)
         if name == "wide":
             double, single = in_turns(ours, (ours.arguments, 1), ([*ours.arguments, "--precision", "single"], 1))
             if ours.problem.measure(ours.best([*ours.arguments, "--precision", "single"])[1]) > GAP:
                 raise RuntimeError("Single precision missed the gap.")
-            show("wide: single precision's speed over double's", double / single, "≥ 1.5")
-            show("wide: memory beyond A, over A", (peak_bytes(whole) - runtime) / ours.problem.a.nbytes - 1, "≤ 0.25")
+            show("wide: single precision's speed over double's", double / single)
+            show("wide: memory beyond A, over A", (peak_bytes(whole) - runtime) / ours.problem.a.nbytes - 1)
     ours = Ours(command, workloads.make(replace(STANDARD["wide"], columns=163840), seed), folder)
-    show("wide: time at ten times the columns", in_turns(ours, (ours.arguments, 1))[0] / one_thread["wide"], "≤ 12")
+    show("wide: time at ten times the columns", in_turns(ours, (ours.arguments, 1))[0] / one_thread["wide"])
     large_image(command, folder, seed, runtime)
 
 
@@ -71,5 +66,5 @@ def large_image(command: str, folder: Path, seed: int, runtime: int) -> None:
     usual = Ours(command, workloads.make(STANDARD["deblur"], seed), folder / "usual")
     ours = Ours(command, workloads.make(replace(STANDARD["deblur"], rows=2048, columns=2048), seed), folder)
     large, small = np.min([[each.best(each.arguments)[0] for each in (ours, usual)] for _ in range(3)], axis=0)
-    show("deblur: time per pixel at 2048×2048", large / 16 / small, "≤ 1.5")
-    show("deblur: memory over the image's", (peak_bytes([command, *ours.arguments]) - runtime) / (8 * 2048 ** 2), "")
+    show("deblur: time per pixel at 2048×2048", large / 16 / small)
+    show("deblur: memory over the image's", (peak_bytes([command, *ours.arguments]) - runtime) / (8 * 2048 ** 2))

@@ -1,86 +1,57 @@
-"""The benchmark's problems, and the outside check of each answer."""
+"""The benchmark's problems."""
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy.signal
 import scipy.sparse
 
-Array = Any
-GAP = 1e-6
-GAMMA = 3.0
-
-
-@dataclass(frozen=True)
-class Workload:
-    rows: int
-    columns: int
-    nonzeros: int
-    noise: float
-    ratio: float
-    target: float
-    kind: str = "lasso"
-    correlation: float = 0.0
-    entries: int = 0
-
+from problem import GROUP, Array, Problem, Workload
 
 STANDARD = {
-    "small": Workload(128, 256, 30, 0.01, 0.01, 3),
-    "medium": Workload(1000, 1500, 150, 0.1, 0.02, 2),
-    "wide": Workload(2048, 16384, 200, 0.05, 0.02, 3),
-    "correlated": Workload(1000, 20000, 100, 0.1, 0.01, 2, correlation=0.9),
-    "mcp": Workload(2048, 16384, 200, 0.05, 0.02, 2, "mcp"),
-    "path": Workload(1000, 20000, 100, 0.1, 0.01, 4, "path", correlation=0.9),
-    "batch": Workload(256, 1024, 25, 0.01, 0, 8, "batch"),
-    "sparse": Workload(20000, 100000, 1000, 0.05, 0.01, 2, entries=2_000_000),
-    "arit": Workload(128, 256, 30, 0, 0, 15, "arit"),
-    "deblur": Workload(512, 512, 0, 0.01, 0, 10, "deblur"),
+    "small": Workload(128, 256, 30, 0.01, 0.01),
+    "medium": Workload(1000, 1500, 150, 0.1, 0.02),
+    "wide": Workload(2048, 16384, 200, 0.05, 0.02),
+    "correlated": Workload(1000, 20000, 100, 0.1, 0.01, correlation=0.9),
+    "mcp": Workload(2048, 16384, 200, 0.05, 0.02, "mcp"),
+    "path": Workload(1000, 20000, 100, 0.1, 0.01, "path", correlation=0.9),
+    "batch": Workload(256, 1024, 25, 0.01, 0, "batch", sides=512),
+    "sparse": Workload(20000, 100000, 1000, 0.05, 0.01, entries=2_000_000),
+    "arit": Workload(128, 256, 30, 0, 0, "arit"),
+    "deblur": Workload(512, 512, 0, 0.01, 0, "deblur"),
+}
+COMMON = Workload(1000, 5000, 100, 0.05, 0.02, correlation=0.5)
+MODELS = {
+    "joint": replace(COMMON, kind="joint", nonzeros=60, sides=50, ratio=0.03),
+    "basis-pursuit": replace(COMMON, kind="pursuit", noise=0),
+    "radius": replace(COMMON, kind="radius", ratio=0.9),
+    "omp": replace(COMMON, kind="omp"),
+    "groups": replace(COMMON, kind="groups", ratio=0.05),
+    "elastic-net": replace(COMMON, kind="net"),
+    "monomials": Workload(442, 3002, 0, 0, 0.001),
+}
+PAPERS = {
+    f"paper-{method}": replace(COMMON, kind="named", options=f"--method {method} {strength}")
+    for method, strength in (("arit", "--sparsity {sparsity}"), ("iiht", "--sparsity {sparsity}"),
+                             ("ipta", "--lambda-ratio 0.02"), ("hv", "--lambda 1e-4"), ("pg", "--noise-norm {noise}"))
 }
 VARIED = {
     "small-odd": replace(STANDARD["small"], rows=131, columns=251),
     "medium-odd": replace(STANDARD["medium"], rows=1003, columns=1499),
     "wide-odd": replace(STANDARD["wide"], rows=2051, columns=16381),
-    "tall": Workload(20000, 500, 50, 0.1, 0.01, 2),
+    "tall": Workload(20000, 500, 50, 0.1, 0.01),
     **{f"{name}-0.001": replace(STANDARD[name], ratio=0.001)
        for name in ("small", "medium", "wide", "correlated", "sparse")},
 }
-ALL = {**STANDARD, **VARIED}
+ODD = {f"{name}-odd": replace(workload, rows=937, columns=523 * GROUP)
+       for name, workload in {**MODELS, **PAPERS}.items() if name != "monomials"}
+FAMILIES = {"standard": STANDARD, "models": MODELS, "papers": PAPERS, "varied": VARIED, "odd": ODD}
+ALL = {name: workload for family in FAMILIES.values() for name, workload in family.items()}
 
-
-@dataclass
-class Problem:
-    """Column k of b goes with lambdas[k]; a path repeats one b."""
-    workload: Workload
-    a: Array
-    b: Array
-    truth: Array
-    lambdas: Array
-
-    def objectives(self, x: Array) -> Array:
-        size = np.abs(x)
-        if self.workload.kind == "mcp":
-            capped = np.minimum(size, GAMMA * self.lambdas)
-            penalty = (capped * (self.lambdas - capped / (2 * GAMMA))).sum(axis=0)
-        else:
-            penalty = self.lambdas * size.sum(axis=0)
-        return ((self.b - self.a @ x) ** 2).sum(axis=0) / 2 + penalty
-
-    def half_squared_b(self) -> Array:
-        return (self.b ** 2).sum(axis=0) / 2
-
-    def measure(self, x: Array) -> float:
-        """Lower is better: the worst gap over half of b squared, F for MCP, or the error for ARIT and deblurring."""
-        if self.workload.kind in ("arit", "deblur"):
-            return float(np.linalg.norm(x.ravel() - self.truth.ravel()) / np.linalg.norm(self.truth))
-        x = x.reshape(self.a.shape[1], -1).astype(float)
-        if self.workload.kind == "mcp":
-            return float(self.objectives(x)[0])
-        residual = self.b - self.a @ x
-        dual_point = residual * np.minimum(1, self.lambdas / np.abs(self.a.T @ residual).max(axis=0))
-        dual = self.half_squared_b() - ((self.b - dual_point) ** 2).sum(axis=0) / 2
-        return float(((self.objectives(x) - dual) / self.half_squared_b()).max())
+MONOMIAL_DEGREE = 5
+REAL_RATIO = 0.02
 
 
 def with_noise(clean: Array, share: float, random: np.random.Generator, axis: int | None = 0) -> Array:
@@ -110,16 +81,51 @@ def make_deblurring(workload: Workload, random: np.random.Generator, image: Arra
     return Problem(workload, kernel, blurred, image, np.array([5e-4]))
 
 
+def standardized(a: Array) -> Array:
+    centred = a - a.mean(axis=0)
+    norms = np.linalg.norm(centred, axis=0)
+    return np.asfortranarray(centred / np.where(norms > 0, norms, 1))
+
+
+def of_data(a: Array, b: Array, ratio: float = REAL_RATIO) -> Problem:
+    """A lasso on a real regression. Sparse sets, such as weighted word counts, are taken as they are."""
+    if not scipy.sparse.issparse(a):
+        a, b = standardized(a), b - b.mean()
+    workload = Workload(a.shape[0], a.shape[1], 0, 0, ratio, entries=getattr(a, "nnz", 0))
+    return Problem(workload, a, b[:, None], None, np.array([ratio * np.abs(a.T @ b).max()]))
+
+
+def make_monomials(workload: Workload) -> Problem:
+    """The diabetes data of Efron et al., as scikit-learn ships it, with every product of its ten columns."""
+    from sklearn.datasets import load_diabetes
+    a, b = load_diabetes(return_X_y=True)
+    a = (a - a.mean(axis=0)) / a.std(axis=0)
+    factors = [list(chosen) for degree in range(MONOMIAL_DEGREE)
+               for chosen in combinations_with_replacement(range(a.shape[1]), degree + 1)]
+    return of_data(np.column_stack([a[:, chosen].prod(axis=1) for chosen in factors]), b, workload.ratio)
+
+
+def make_truth(workload: Workload, random: np.random.Generator) -> Array:
+    truth = np.zeros((workload.columns, workload.sides))
+    for part in [truth] if workload.kind == "joint" else truth.T:
+        values = random.standard_normal((workload.nonzeros, *part.shape[1:]))
+        part[random.choice(workload.columns, workload.nonzeros, replace=False)] = values
+    return truth
+
+
 def make(workload: Workload, seed: int, image: Array | None = None) -> Problem:
     random = np.random.default_rng(seed)
     if workload.kind == "deblur":
         return make_deblurring(workload, random, image)
+    if workload is MODELS["monomials"]:
+        return make_monomials(workload)
     a = make_matrix(workload, random)
-    truth = np.zeros((workload.columns, 512 if workload.kind == "batch" else 1))
-    for column in truth.T:
-        column[random.choice(workload.columns, workload.nonzeros, replace=False)] = random.standard_normal(
-            workload.nonzeros)
+    truth = make_truth(workload, random)
     b = with_noise(a @ truth, workload.noise, random)
-    largest = np.abs(a.T @ b).max()
-    lambdas = {"batch": np.full(512, 0.02), "path": largest * np.geomspace(1, workload.ratio or 1, 100)}
-    return Problem(workload, a, b, truth, lambdas.get(workload.kind, np.array([workload.ratio * largest])))
+    pulls = np.linalg.norm(a.T @ b, axis=1) if workload.kind == "joint" else np.abs(a.T @ b)
+    lambdas = {
+        "batch": np.full(workload.sides, 0.02),
+        "path": pulls.max() * np.geomspace(1, workload.ratio or 1, 100),
+        "radius": np.array([workload.ratio * np.abs(truth).sum()]),
+    }
+    return Problem(workload, a, b, truth, lambdas.get(workload.kind, np.array([workload.ratio * pulls.max()])))
