@@ -205,17 +205,20 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Hot)]
     public void Refine(ReadOnlySpan<int> columns)
     {
-        if (HasOnlyEstimates)
-            Correlate(columns);
+        if (!HasOnlyEstimates)
+            return;
+        model.Memory.Grow(ref refined, columns.Length);
+        design.Columns!.Correlate(columns, residual, refined);
+        for (int k = 0; k < columns.Length; k++)
+            correlations[columns[k]] = refined[k];
     }
 
-    /// <summary>Computes the correlations of these columns, and sets the others to 0.</summary>
-    public void CorrelateOnly(ReadOnlySpan<int> columns)
+    /// <summary>Computes the correlations that a screen asks for, and sets the others to 0.</summary>
+    public void CorrelateThrough(Screen<T> screen)
     {
         UpdateResidual();
-        known = Knowledge.ScreenedCorrelations;
-        correlations.Span.Clear();
-        Correlate(columns);
+        known = Knowledge.Residual;
+        known = screen.Correlate(x, residual, correlations) ? Knowledge.Correlations : Knowledge.ScreenedCorrelations;
     }
 
     /// <summary>Computes the correlations from AᵀA until the next b.</summary>
@@ -241,15 +244,6 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         double reach = Math.Sqrt(SquaredB) + Math.Sqrt(isSquared ? squaredResidual : design.SquaredNormOfRows(prediction));
         double size = Math.Sqrt(squaredResidual) * reach + Math.Sqrt(squaredX * reducer.Sum(Kernels.SquaredNorm(correlations)));
         return Math.Abs(forward - adjoint) <= AdjointTolerance * size;
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private void Correlate(ReadOnlySpan<int> columns)
-    {
-        model.Memory.Grow(ref refined, columns.Length);
-        design.Columns!.Correlate(columns, residual, refined);
-        for (int k = 0; k < columns.Length; k++)
-            correlations[columns[k]] = refined[k];
     }
 
     private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");

@@ -18,6 +18,11 @@ public class ScreenTests
         ["ipta"] = new() { Method = Method.Ipta, Strength = Strength.Lambda(0.05) },
         ["hv"] = new() { Method = Method.Hv, Strength = Strength.Lambda(0.02) },
         ["pg"] = new() { Method = Method.Pg, Strength = Strength.Radius(6) },
+        ["fista"] = new() { Method = Method.Fista, Strength = Strength.Lambda(0.2) },
+        ["non-negative fista"] = new() { Method = Method.Fista, Strength = Strength.Lambda(0.2), NonNegative = true },
+        ["ipta with momentum"] = new() { Method = Method.Ipta, Strength = Strength.Lambda(0.05), Momentum = true },
+        ["hv with momentum"] = new() { Method = Method.Hv, Strength = Strength.Lambda(0.02), Momentum = true },
+        ["pg with momentum"] = new() { Method = Method.Pg, Strength = Strength.Radius(6), Momentum = true },
         ["st"] = new() { Method = Method.St, Strength = Strength.Lambda(0.2) },
     };
 

@@ -3,6 +3,12 @@ namespace HpcSparse.Numerics;
 /// <summary>The factor L of G = LLᵀ, kept up to date as G gains and loses rows and columns, each in O(k²).</summary>
 internal sealed class Cholesky : IDisposable
 {
+    /// <summary>The most columns that <see cref="TryAppendMany"/> takes.</summary>
+    public const int Batch = 16;
+
+    // Unknowns eliminated in one pass over the rest of a vector.
+    private const int Block = 8;
+
     private Workspace? memory;
     private MatrixView<double> factor;
     private Scratch<double> reciprocals;
@@ -34,6 +40,50 @@ internal sealed class Cholesky : IDisposable
         return true;
     }
 
+    /// <summary>As <see cref="TryAppend"/> for several in turn, reading the factor once for all of them.</summary>
+    /// <param name="added">Their entries against the others, and below those against each other; overwritten.</param>
+    /// <param name="smallestPivot">The squared distance from the others' span below which one counts as dependent.</param>
+    /// <returns>A bit for each that was taken.</returns>
+    [MethodImpl(Jit.Hot)]
+    public uint TryAppendMany(in MatrixView<double> added, double smallestPivot)
+    {
+        int before = Size;
+        Reserve(before + added.Columns);
+        for (int start = 0; start < before; start += Block)
+        {
+            for (int k = 0; k < added.Columns; k++)
+                Eliminate(start, added.Column(k)[..before]);
+        }
+
+        // Each column becomes its row of L.
+        Span<int> taken = stackalloc int[Batch];
+        uint bits = 0;
+        for (int k = 0; k < added.Columns; k++)
+        {
+            var row = added.Column(k);
+            for (int j = before; j < Size; j++)
+            {
+                int other = taken[j - before];
+                row[j] = (row[before + other] - Kernels.Dot(added.Column(other)[..j], row[..j])) * reciprocals[j];
+            }
+            double pivot = row[before + k] - Kernels.SquaredNorm(row[..Size]);
+            if (!(pivot > smallestPivot))
+                continue;
+            row[Size] = Math.Sqrt(pivot);
+            reciprocals[Size] = 1 / row[Size];
+            taken[Size - before] = k;
+            bits |= 1u << k;
+            Size++;
+        }
+        for (int j = 0; j < Size; j++)
+        {
+            var column = factor.Column(j);
+            for (int i = Math.Max(j, before); i < Size; i++)
+                column[i] = added.Column(taken[i - before])[j];
+        }
+        return bits;
+    }
+
     /// <summary>Deletes a row and column. The deleted column of L is rotated into those after it.</summary>
     [MethodImpl(Jit.Hot)]
     public void Remove(int index)
@@ -63,25 +113,28 @@ internal sealed class Cholesky : IDisposable
 
     public void Dispose() => memory?.Dispose();
 
-    // Eight unknowns at a time, so that the rest of v is read and written once for all eight.
-    [MethodImpl(Jit.Hot)]
     private void SolveLower(Span<double> v)
     {
-        Span<double> negated = stackalloc double[8];
-        for (int start = 0; start < Size; start += 8)
+        for (int start = 0; start < Size; start += Block)
+            Eliminate(start, v);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void Eliminate(int start, Span<double> v)
+    {
+        Span<double> negated = stackalloc double[Block];
+        int end = Math.Min(Size, start + Block);
+        for (int j = start; j < end; j++)
         {
-            int end = Math.Min(Size, start + 8);
-            for (int j = start; j < end; j++)
-            {
-                var column = factor.Column(j);
-                double value = v[j] *= reciprocals[j];
-                negated[j - start] = -value;
-                for (int i = j + 1; i < end; i++)
-                    v[i] -= value * column[i];
-            }
-            if (end < Size)
-                DenseKernels<double>.Best.Accumulate(factor.Block(end, Size - end, start, 8), [], negated, v[end..]);
+            var column = factor.Column(j);
+            double value = v[j] * reciprocals[j];
+            v[j] = value;
+            negated[j - start] = -value;
+            for (int i = j + 1; i < end; i++)
+                v[i] -= value * column[i];
         }
+        if (end < Size)
+            DenseKernels<double>.Best.Accumulate(factor.Block(end, Size - end, start, Block), [], negated, v[end..]);
     }
 
     private void Reserve(int size)

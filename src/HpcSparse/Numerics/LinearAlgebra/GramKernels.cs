@@ -5,7 +5,10 @@ namespace HpcSparse.Numerics;
 /// <summary>The new value of one coordinate, given its old value and the gradient there.</summary>
 internal interface ICoordinateRule
 {
-    double Update(int index, double value, double gradient);
+    /// <summary>The gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>
+    /// <returns>The new value, and the move to it. The next coordinate waits only for the move.</returns>
+    (double Value, TGram Move) Update<TGram>(int index, double value, double start, TGram pull)
+        where TGram : unmanaged, IFloatingPointIeee754<TGram>;
 }
 
 /// <summary>Coordinate descent on a Gram matrix whose columns are padded to whole cache lines.</summary>
@@ -57,15 +60,14 @@ internal static unsafe class GramKernels
             TGram current = pulls[0];
             for (int j = 0; j < length; j++, column += stride)
             {
-                double value = update.Update(j, values[j], gradients[j] - Real<TGram>.Widen(current)), move = value - values[j];
+                var (value, narrowMove) = update.Update(j, values[j], gradients[j], current);
                 current = pulls[j + 1];
-                if (move == 0)
+                if (narrowMove == TGram.Zero)
                     continue;
+                moved += (value - values[j]) * (value - values[j]);
                 values[j] = value;
-                moved += move * move;
 
                 // The next coordinate's entry is updated in a register too, so that it need not wait for the stores.
-                TGram narrowMove = Real<TGram>.From(move);
                 current = TGram.MultiplyAddEstimate(narrowMove, column[Math.Min(j + 1, length - 1)], current);
                 V factor = V.Broadcast(narrowMove);
                 for (nint i = 0; i < length; i += V.Count)

@@ -12,6 +12,9 @@ internal static unsafe class ShortKernels
     // Just short of the largest 16-bit integer, which leaves room for rounding.
     public const double Unit = 32760;
 
+    /// <summary>The relative accuracy of a change that is solved for from rounded columns.</summary>
+    public const double Accuracy = 1e-5;
+
     // The rows of a block, and the bytes of a panel of A. Larger ones make fewer passes but fall out of the cache.
     private const int Depth = 4096;
     private const int LevelTwoBytes = 448 << 10;

@@ -96,7 +96,9 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
     /// A copy of these columns that is faster to sweep, numbered from 0, or null if there would be no gain.
     /// The list is reordered to match. Valid until the next call.
     /// </summary>
-    public virtual ColumnAccess<T>? Compact(Span<int> columns) => null;
+    /// <param name="columns">The list.</param>
+    /// <param name="mask">0 on the rows to leave out, or empty.</param>
+    public virtual ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default) => null;
 
     public virtual void ToSweepForm(ReadOnlySpan<T> r, Span<T> sweepForm) => r.CopyTo(sweepForm);
 

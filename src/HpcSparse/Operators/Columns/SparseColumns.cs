@@ -81,7 +81,7 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
 
     // Side by side the columns stream through the cache, and in order of length their loops are predictable.
     [MethodImpl(Jit.Hot)]
-    public override ColumnAccess<T> Compact(Span<int> columns)
+    public override ColumnAccess<T> Compact(Span<int> columns, ReadOnlySpan<T> mask = default)
     {
         Span<int> places = stackalloc int[LengthClasses + 1];
         int entries = 0;
@@ -107,10 +107,31 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
             view.RowsOf(columns[k]).CopyTo(rowIndices.Span[starts[k]..]);
             view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
             starts[k + 1] = starts[k] + Length(columns[k]);
+            if (!mask.IsEmpty)
+                starts[k + 1] = DropRows(starts[k], starts[k + 1], mask);
         }
         compact ??= new(view, SweepLength, default, Memory);
         compact.view = new(starts, rowIndices, values, Width == 2);
         return compact;
+    }
+
+    // Closes up a range of the copy, and returns its new end.
+    [MethodImpl(Jit.Hot)]
+    private int DropRows(int start, int end, ReadOnlySpan<T> mask)
+    {
+        var places = rowIndices.Span;
+        var entries = values.Span;
+        int width = Width;
+        int kept = start;
+        for (int k = start; k < end; k++)
+        {
+            int row = places[k];
+            places[kept] = row;
+            entries[width * kept] = entries[width * k];
+            entries[width * kept + width - 1] = entries[width * k + width - 1];
+            kept += mask[width * row] != T.Zero ? 1 : 0;
+        }
+        return kept;
     }
 
     [MethodImpl(Jit.Inline)]

@@ -16,6 +16,7 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
     private Scratch<T> coefficientsOfInner;
     private ViewColumns<T>? compact;
     private ScaledEstimates? estimates;
+    private bool innerIsMasked;
 
     private ViewColumns(ColumnAccess<T> inner, RowFilter<T> filter, Workspace memory)
         : base(inner.Width, inner.Rows, memory)
@@ -85,7 +86,7 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
 
         // A complex view is never centred.
         sweepForm[Offset] -= scaled[0] * mean;
-        if (filter.KeepsAll)
+        if (filter.KeepsAll || innerIsMasked)
             inner.Add(column, ofInner, sweepForm);
         else
             inner.AddMasked(column, ofInner, filter.Mask, sweepForm);
@@ -127,11 +128,11 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
     public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
         inner.DotBlock(column, scale * Real<T>.Widen(affine[column].Factor), block, result);
 
-    public override ColumnAccess<T>? Compact(Span<int> columns)
+    public override ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default)
     {
-        if (inner.Compact(columns) is not { } copy)
+        if (inner.Compact(columns, filter.KeepsAll ? [] : filter.Mask) is not { } copy)
             return null;
-        compact ??= new(copy, filter, Memory);
+        compact ??= new(copy, filter, Memory) { innerIsMasked = true };
         compact.inner = copy;
         Memory.Grow(ref compact.affine, columns.Length);
         for (int k = 0; k < columns.Length; k++)

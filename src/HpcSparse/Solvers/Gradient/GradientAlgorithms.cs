@@ -18,7 +18,7 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     public override bool UsesMomentum(Request request) =>
         momentum == MomentumUse.Always || (momentum == MomentumUse.Optional && (request.Options.Momentum || !request.IsNamed));
 
-    public override bool Scans(Request request) => OpensWithLassos(request) || !UsesMomentum(request);
+    public override bool Scans(Request request) => request.Options.Loss.IsSquared;
 
     public override bool UsesNorm(Request request) =>
         request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
@@ -27,7 +27,12 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     {
         var regularizer = Bind(model);
         var schedule = ScheduleFor(request, regularizer, iterate);
-        return new ProximalGradient<T>(regularizer, iterate, budget, schedule, UsesMomentum(request), request.Options.StepSize)
+        bool usesMomentum = UsesMomentum(request);
+
+        // Momentum moves r too fast for a bound to last, so there a screen pays only through its estimates.
+        bool screens = Screen<T>.Serves(model) && (!usesMomentum || model.Design.Columns!.Estimates is not null);
+        var screen = screens ? new Screen<T>(model) : null;
+        return new ProximalGradient<T>(regularizer, iterate, budget, schedule, screen, usesMomentum, request.Options.StepSize)
         {
             MayFinishDirectly = !request.IsNamed,
             Opening = OpensWithLassos(request) ? new LassoSequence<T>(regularizer, iterate, budget).Run : null,

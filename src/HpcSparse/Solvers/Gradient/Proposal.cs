@@ -17,7 +17,8 @@ internal readonly record struct Trial(
 /// Builds and measures a gradient method's next x. Large problems are bound by memory, so the passes are fused, and
 /// the buffers change roles instead of being copied.
 /// </summary>
-internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate, Schedule<T> schedule, bool momentum)
+internal sealed class Proposal<T>(
+    Regularizer<T> regularizer, Iterate<T> iterate, Schedule<T> schedule, bool momentum, Screen<T>? screen)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Design<T> design = regularizer.Model.Design;
@@ -31,6 +32,10 @@ internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate
     private Scratch<T> previousForward = regularizer.Model.Memory.Uninitialized<T>(momentum ? iterate.X.Length : 0);
     private Scratch<T> previousX = regularizer.Model.Memory.Uninitialized<T>(momentum ? iterate.X.Length : 0);
     private Scratch<T> nextResidual = regularizer.Model.Memory.Uninitialized<T>(iterate.B.Length);
+
+    // With momentum under a screen: the residual before, and that of the point that the momentum leads to.
+    private Scratch<T> previousResidual;
+    private Scratch<T> residualAhead;
 
     /// <summary>The x of the last <see cref="Try"/>.</summary>
     public Span<T> Next => momentum ? previousForward : forward;
@@ -52,7 +57,9 @@ internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate
     [MethodImpl(Jit.Hot)]
     public Trial Try(double step, double weight, bool measuresChange)
     {
-        var own = momentum ? StepWithMomentum(step, weight) : StepPlainly(step);
+        var own = !momentum ? StepPlainly(step)
+            : screen is null ? StepWithMomentum(step, weight)
+            : StepFromAhead(step, weight, screen);
         design.Plan.Apply(Next, nextResidual);
         var rows = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(this, measuresChange));
 
@@ -71,6 +78,8 @@ internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate
             iterate.Exchange(ref forward, ref nextResidual, trial.SquaredResidual);
             return;
         }
+        if (screen is not null)
+            iterate.Residual.CopyTo(previousResidual);
         var freed = previousForward;
         iterate.Exchange(ref freed, ref nextResidual, trial.SquaredResidual);
         previousForward = forward;
@@ -101,6 +110,20 @@ internal sealed class Proposal<T>(Regularizer<T> regularizer, Iterate<T> iterate
         GradientStep(step, forward);
         Kernels.Combine(1 + weight, forward, -weight, weight == 0 ? forward : previousForward, previousForward);
         regularizer.Prox(previousForward, previousForward, step);
+        return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
+    }
+
+    // A column that a screen lets in has no past correlation, so the gradient is taken at the extrapolated point itself.
+    private Sums StepFromAhead(double step, double weight, Screen<T> screen)
+    {
+        design.Memory.Grow(ref previousResidual, design.Rows);
+        design.Memory.Grow(ref residualAhead, design.Rows);
+        Kernels.Combine(1 + weight, iterate.X, -weight, weight == 0 ? iterate.X : previousX, forward);
+        Kernels.Combine(1 + weight, iterate.Residual, -weight, weight == 0 ? iterate.Residual : previousResidual, residualAhead);
+        screen.Correlate(forward, residualAhead, Next);
+        Kernels.Combine(1, forward, step, Next, Next);
+        regularizer.AddSmoothStep(forward, step, Next);
+        regularizer.Prox(Next, Next, step);
         return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
     }
 

@@ -9,7 +9,13 @@ namespace HpcSparse.Solvers;
 /// and the objective and the gap come at no extra product.
 /// </remarks>
 internal sealed class ProximalGradient<T>(
-    Regularizer<T> regularizer, Iterate<T> iterate, Budget budget, Schedule<T> schedule, bool momentum, double? fixedStep)
+    Regularizer<T> regularizer,
+    Iterate<T> iterate,
+    Budget budget,
+    Schedule<T> schedule,
+    Screen<T>? screen,
+    bool momentum,
+    double? fixedStep)
     : Iteration<T>(regularizer, iterate, budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -37,11 +43,7 @@ internal sealed class ProximalGradient<T>(
     private const int ColumnsPerProduct = 8;
 
     private readonly Stationarity<T> stationarity = new(regularizer, iterate);
-    private readonly Proposal<T> proposal = new(regularizer, iterate, schedule, momentum);
-
-    // With momentum a column that is let in would need its past correlations too.
-    private readonly Screen<T>? screen =
-        !momentum && Screen<T>.Serves(regularizer.Model) ? new(regularizer.Model, iterate) : null;
+    private readonly Proposal<T> proposal = new(regularizer, iterate, schedule, momentum, momentum ? screen : null);
 
     private double step;
     private double inertia;
@@ -77,7 +79,7 @@ internal sealed class ProximalGradient<T>(
     protected override void Start()
     {
         Iterate.UpdateCorrelations();
-        screen?.Start();
+        screen?.Start(Iterate);
         inertia = 1;
         lastMove = 0;
         steps = 0;
@@ -93,7 +95,7 @@ internal sealed class ProximalGradient<T>(
     // Screened correlations can only show that x is not done yet.
     protected override double Criterion(double tolerance)
     {
-        if (Iterate.IsScreened)
+        if (screen is not null && !Iterate.HasCorrelations)
         {
             double level = Regularizer.Level;
             double estimate = Measure(tolerance);
@@ -127,10 +129,18 @@ internal sealed class ProximalGradient<T>(
                 return;
         }
         Regularizer.Step = step;
+        screen?.Expect(Threshold);
+        if (screen is null || !momentum)
+            Correlate();
+    }
+
+    // With momentum a screened step takes its correlations elsewhere, so these wait until a criterion needs them.
+    private void Correlate()
+    {
         if (screen is null || Iterate.UsesNormalMatrix)
             Iterate.UpdateCorrelations();
-        else
-            screen.Update(Threshold);
+        else if (!Iterate.HasCorrelations && !Iterate.IsScreened)
+            Iterate.CorrelateThrough(screen);
     }
 
     private double Measure(double tolerance)
@@ -138,14 +148,17 @@ internal sealed class ProximalGradient<T>(
         if (UsesGap)
         {
             bool isFar = steps > StepsBeforeSkipping && lastGap > FarGap * tolerance;
-            if (!isFar || steps % GapPeriod == 0)
-                lastGap = Certifier.Gap.AtResidual(Tolerance);
+            if (isFar && steps % GapPeriod != 0)
+                return lastGap;
+            Correlate();
+            lastGap = Certifier.Gap.AtResidual(Tolerance);
             return lastGap;
         }
         if (!schedule.IsReady)
             return Math.Max(lastMove, 1);
         if (lastMove > (momentum ? MomentumGain : 1) * tolerance)
             return lastMove;
+        Correlate();
         double move = stationarity.OfStep(proposal.PeekPlain(step), step, schedule.KeepsLevel);
         return Math.Max(move, Regularizer.Infeasibility(Iterate.X));
     }
@@ -155,9 +168,10 @@ internal sealed class ProximalGradient<T>(
     {
         double level = Regularizer.Level;
         var trial = proposal.Try(step, weight, measuresChange: fixedStep is null);
-        while (screen?.Covers(Threshold) == false)
+        while ((momentum || Iterate.IsScreened) && screen?.Widen(Threshold) == true)
         {
-            screen.Update(Threshold);
+            if (!momentum)
+                Iterate.CorrelateThrough(screen);
             Regularizer.Level = level;
             trial = proposal.Try(step, weight, measuresChange: fixedStep is null);
         }

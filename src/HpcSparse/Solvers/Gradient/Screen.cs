@@ -1,13 +1,10 @@
-using System.Numerics.Tensors;
-
 namespace HpcSparse.Solvers;
 
 /// <summary>
 /// Computes only the correlations that a thresholding step can use: those of the support, and those that may reach
-/// the threshold. Entry j has moved by at most ‖aⱼ‖·‖r − r₀‖ since the scan at r₀, which may itself be an estimate.
-/// The others are left at 0, which the step cannot tell from their true values.
+/// the threshold. The others are left at 0, which the step cannot tell from their true values.
 /// </summary>
-internal sealed class Screen<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Screen<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Below this many multiply-adds for a product, the bookkeeping costs what it saves.
     private const double LeastProductCost = 2e5;
@@ -16,27 +13,33 @@ internal sealed class Screen<T>(Model<T> model, Iterate<T> iterate) where T : un
     private const double ListingCost = 1.3;
     private const double EstimateCost = 0.17;
 
-    // Covers the rounding of the bound and of the threshold.
+    // Covers the rounding of the bounds and of the threshold.
     private const double Margin = 0.999;
 
     // The next threshold is expected to fall as the last one did, and this much further.
-    private const double Caution = 0.97;
+    private const double Caution = 0.99;
+
+    // A threshold found among too few columns is too low. So the list is widened by this factor, a few times, first.
+    private const double Widening = 0.9;
+    private const int MostWidenings = 3;
 
     private readonly ColumnAccess<T> columns = model.Design.Columns!;
     private readonly GroupReader<T> reader = model.CreateReader();
-    private readonly Scratch<T> norms = NormsOf(model);
-    private readonly Scratch<T> scanned = model.Memory.Uninitialized<T>(model.Design.Rows);
-    private readonly Scratch<T> reachAtScan = model.Memory.Uninitialized<T>(model.Design.Length);
+    private readonly CorrelationBounds<T> bounds = new(model.Design);
     private readonly Scratch<T> reach = model.Memory.Uninitialized<T>(model.Design.Length);
+    private readonly Scratch<T> packed = model.Memory.Uninitialized<T>(model.Design.Length);
     private double floor;
     private double lastThreshold;
-    private double waste;
+    private int widenings;
+
+    // What has been spent on columns that were listed only for r's drift since the last scan, and for that scan's error.
+    private double driftWaste;
+    private double errorWaste;
     private int listedAtScan;
+    private int listedForError;
 
-    /// <summary>About how many multiply-adds the last update took.</summary>
+    /// <summary>About how many multiply-adds the last correlations took.</summary>
     public double Effort { get; private set; }
-
-    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     private int Length => reach.Length;
 
@@ -48,77 +51,82 @@ internal sealed class Screen<T>(Model<T> model, Iterate<T> iterate) where T : un
         && model.Design.ProductCost >= LeastProductCost;
 
     /// <summary>Takes the iterate's exact correlations as the scan.</summary>
-    public void Start()
+    public void Start(Iterate<T> iterate)
     {
         lastThreshold = 0;
+        floor = 0;
         listedAtScan = 0;
-        RecordExactScan();
+        RecordExactScan(iterate.Residual, iterate.Correlations);
     }
 
-    /// <summary>Whether the correlations serve a step that lets in whatever is above this.</summary>
-    public bool Covers(double threshold) => !iterate.IsScreened || floor <= Margin * threshold;
-
-    /// <summary>Gives the iterate correlations for a step whose threshold is near this one.</summary>
-    [MethodImpl(Jit.Hot)]
-    public void Update(double threshold)
+    /// <summary>Prepares for a step whose threshold is near that of the last one.</summary>
+    public void Expect(double threshold)
     {
         double trend = lastThreshold > 0 ? Math.Min(1, threshold / lastThreshold) : 1;
         lastThreshold = threshold;
         floor = Caution * trend * threshold;
-        double drift = Math.Sqrt(Kernels.SquaredDistance(iterate.Residual, scanned)) / Margin;
-        var listed = List(drift);
+        widenings = 0;
+    }
 
-        // A new scan is due once the columns listed for the drift alone have cost as much.
-        waste += ListingCost * Math.Max(0, listed.Length - listedAtScan);
+    /// <summary>If a step's threshold turned out lower than was allowed for, allows for more and returns true.</summary>
+    public bool Widen(double threshold)
+    {
+        if (floor <= Margin * threshold)
+            return false;
+        floor = Math.Max(Caution * threshold, widenings < MostWidenings ? Widening * floor : 0);
+        widenings++;
+        return true;
+    }
+
+    /// <summary>Writes Aᵀr as far as a step from x can use it, and returns whether that is all of it.</summary>
+    [MethodImpl(Jit.Hot)]
+    public bool Correlate(ReadOnlySpan<T> x, ReadOnlySpan<T> residual, Span<T> result)
+    {
+        double drift = bounds.Drift(residual) / Margin;
+        var listed = List(x, drift);
+
+        // A new scan is due once the columns that it would spare have cost as much.
+        driftWaste += ListingCost * Math.Max(0, listed.Length - listedAtScan);
+        errorWaste += ListingCost * listedForError;
         double scanCost = CanEstimate ? EstimateCost * Length : Length;
-        bool scans = waste >= scanCost || ListingCost * listed.Length >= Length;
-        if (scans && !CanEstimate)
+        bool scans = driftWaste >= scanCost || ListingCost * listed.Length >= Length;
+        if ((scans && !CanEstimate) || (errorWaste >= Length && bounds.ExactScanWouldLast(drift)))
         {
-            iterate.UpdateCorrelations();
-            RecordExactScan();
-            listedAtScan = List(0).Length;
-            return;
+            model.Design.Plan.ApplyAdjoint(residual, result);
+            RecordExactScan(residual, result);
+            listedAtScan = List(x, 0).Length;
+            return true;
         }
         if (scans)
         {
-            Estimate(columns.Estimates!);
-            listed = List(0);
+            int plain = bounds.Estimate(residual, x, floor);
+            listed = List(x, 0);
             listedAtScan = listed.Length;
+            listedForError = Math.Max(0, listedAtScan - plain);
+            driftWaste = 0;
         }
-        iterate.CorrelateOnly(listed);
+        columns.Correlate(listed, residual, packed);
+        result.Clear();
+        for (int k = 0; k < listed.Length; k++)
+            result[listed[k]] = packed[k];
         Effort = model.Design.ProductCost * (ListingCost * listed.Length + (scans ? scanCost : 0)) / Length;
+        return false;
     }
 
-    private static Scratch<T> NormsOf(Model<T> model)
+    private void RecordExactScan(ReadOnlySpan<T> residual, ReadOnlySpan<T> correlations)
     {
-        var norms = model.Memory.Copy<T>(model.Design.Columns!.SquaredNorms);
-        foreach (ref T norm in norms.Span)
-            norm = T.Sqrt(norm);
-        return norms;
-    }
-
-    private void RecordExactScan()
-    {
-        TensorPrimitives.Abs(iterate.Correlations, reachAtScan.Span);
-        iterate.Residual.CopyTo(scanned);
-        waste = 0;
+        bounds.RecordExact(residual, correlations);
+        driftWaste = 0;
+        errorWaste = 0;
+        listedForError = 0;
         Effort = model.Design.ProductCost;
     }
 
-    private void Estimate(IColumnEstimates<T> estimates)
-    {
-        estimates.Estimate(iterate.Residual, reachAtScan);
-        TensorPrimitives.Abs<T>(reachAtScan, reachAtScan);
-        Kernels.AddScaled(Math.Sqrt(iterate.SquaredResidual), estimates.Errors, reachAtScan);
-        iterate.Residual.CopyTo(scanned);
-        waste = 0;
-    }
-
     [MethodImpl(Jit.Hot)]
-    private Span<int> List(double drift)
+    private Span<int> List(ReadOnlySpan<T> x, double drift)
     {
-        Kernels.Combine(1, reachAtScan, drift, norms, reach);
-        foreach (int j in reader.Above(iterate.X, 0))
+        bounds.Write(drift, reach);
+        foreach (int j in reader.Above(x, 0))
             reach[j] = T.PositiveInfinity;
         foreach (int j in model.Groups.Unpenalized.Span)
             reach[j] = T.PositiveInfinity;

@@ -17,6 +17,7 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
     private Scratch<bool> isActive;
     private Scratch<double> slope;
     private Scratch<double> direction;
+    private Scratch<double> crosses;
 
     /// <summary>Follows the Gram matrix when it keeps only these positions.</summary>
     public void Keep(ReadOnlySpan<int> positions)
@@ -99,16 +100,39 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             else
                 isActive[active[i]] = true;
         }
+        int waiting = 0;
         for (int k = 0; k < gram.Columns; k++)
         {
             if (z[k] == 0 || isActive[k])
                 continue;
-            var column = gram.Column(k);
-            for (int i = 0; i < factor.Size; i++)
-                direction[i] = Real<TGram>.Widen(column[active[i]]);
-            active[factor.Size] = k;
-            factor.TryAppend(direction, Real<TGram>.Widen(column[k]), Real<TGram>.Epsilon);
+            active[factor.Size + waiting] = k;
+            waiting++;
+            if (waiting < Cholesky.Batch)
+                continue;
+            Append(gram, waiting);
+            waiting = 0;
         }
+        Append(gram, waiting);
+    }
+
+    // Appends the entries that wait in the list behind the active ones, and drops the dependent ones from it.
+    [MethodImpl(Jit.Hot)]
+    private unsafe void Append(in MatrixView<TGram> gram, int count)
+    {
+        int before = factor.Size;
+        var listed = active.First(before + count);
+        memory.Grow(ref crosses, Cholesky.Batch * gram.Columns);
+        var added = new MatrixView<double>((nint)crosses.Pointer, listed.Length, count, listed.Length);
+        for (int k = 0; k < count; k++)
+        {
+            var source = gram.Column(listed[before + k]);
+            var target = added.Column(k);
+            for (int i = 0; i < listed.Length; i++)
+                target[i] = Real<TGram>.Widen(source[listed[i]]);
+        }
+        uint taken = factor.TryAppendMany(added, Real<TGram>.Epsilon);
+        for (int place = before; taken != 0; taken &= taken - 1)
+            listed[place++] = listed[before + BitOperations.TrailingZeroCount(taken)];
     }
 
     private void Remove(int position)

@@ -20,7 +20,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         bounds = regularizer.Model.Bounds;
         isLasso = regularizer.IsLasso;
         var columns = regularizer.Model.Design.Columns!;
-        Curvatures = columns.Width == groups.Size ? columns.SquaredNorms : BoundGroupCurvatures(columns);
+        Curvatures = columns.Width == groups.Size ? columns.SquaredNorms : GroupCurvatures.Of(regularizer.Model);
 
         // A convex penalty's threshold, in the correlations' units, is the same for every step.
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
@@ -114,38 +114,5 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
                 smallest = Math.Min(smallest, Real<T>.Widen(curvature));
         }
         return double.IsFinite(smallest) ? 1 / smallest : 1;
-    }
-
-    // Gershgorin's bound on each block's Gram matrix, or its trace if that is smaller.
-    private Scratch<T> BoundGroupCurvatures(ColumnAccess<T> columns)
-    {
-        using var temporary = new Workspace();
-        var kernels = VectorKernels<T>.Best;
-        var curvatures = regularizer.Model.Memory.Uninitialized<T>(groups.Count);
-        var form = temporary.Vector<T>(columns.SweepLength);
-        var unit = temporary.Vector<T>(columns.Width);
-        var product = temporary.Vector<T>(columns.Width);
-        int each = groups.Size / columns.Width;
-        for (int group = 0; group < groups.Count; group++)
-        {
-            double largestRow = 0;
-            for (int i = group * each; i < (group + 1) * each; i++)
-            {
-                double row = 0;
-                unit[0] = T.One;
-                columns.Add(i, unit, form);
-                for (int j = group * each; j < (group + 1) * each; j++)
-                {
-                    columns.Dot(j, form, product);
-                    row += Math.Sqrt(kernels.SquaredNorm(product));
-                }
-                unit[0] = -T.One;
-                columns.Add(i, unit, form);
-                largestRow = Math.Max(largestRow, row);
-            }
-            double trace = kernels.Sum(columns.SquaredNorms.Slice(group * each, each));
-            curvatures[group] = Real<T>.From(Math.Min(largestRow, trace));
-        }
-        return curvatures;
     }
 }

@@ -13,7 +13,8 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
     // Covers the rounding in the two norms of the Cauchy–Schwarz bound.
     private const double DriftMargin = 1.001;
 
-    private readonly IColumnEstimates<T>? estimates = model.Groups.AreSingle ? model.Design.Columns!.Estimates : null;
+    private readonly IColumnEstimates<T>? estimates = model.Design.Columns!.Estimates;
+    private readonly (Scratch<T> Each, double Largest) errors = ErrorsOfGroups(model);
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.Curvatures));
     private Scratch<T> scanned;
@@ -57,22 +58,32 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
             return;
         double drift = iterate.Drift;
         double scannedNorm = ScannedNorm(drift);
-        var correlations = iterate.Correlations;
-        var errors = estimates?.Errors ?? default;
-
-        // Under a sign constraint this also looks at large negative entries, which is merely careful.
+        var correlations = reader.Magnitudes(iterate.Correlations);
         var list = reader.Above(correlations, DoubtFloor(drift));
         int doubtful = 0;
         foreach (int j in list)
         {
             if (!alreadyExact.IsEmpty && alreadyExact[j])
                 continue;
-            double ofCopy = estimates is null ? 0 : Real<T>.Widen(errors[j]) * scannedNorm;
+            double ofCopy = estimates is null ? 0 : Real<T>.Widen(errors.Each[j]) * scannedNorm;
             double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.Curvatures[j]));
             if (steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(correlations[j])) + ofCopy + ofDrift) > 0)
                 list[doubtful++] = j;
         }
-        iterate.Refine(list[..doubtful]);
+        Refine(list[..doubtful]);
+    }
+
+    /// <summary>Makes these groups' correlations exact.</summary>
+    public void Refine(ReadOnlySpan<int> groups) => iterate.Refine(reader.ColumnsOf(groups, model.Design.Columns!.Width));
+
+    private static (Scratch<T>, double) ErrorsOfGroups(Model<T> model)
+    {
+        if (model.Design.Columns!.Estimates is not { } estimates)
+            return default;
+        if (model.Groups.AreSingle)
+            return (estimates.Errors, estimates.LargestError);
+        var errors = model.Memory.Copy(model.CreateReader().Magnitudes(estimates.Errors));
+        return (errors, Kernels.LargestMagnitude(errors));
     }
 
     // At least the norm of the residual that was scanned.
@@ -80,7 +91,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
 
     // No column with an estimate below this can enter.
     private double DoubtFloor(double drift) =>
-        steps.SafeEntryFloor - (estimates?.LargestError ?? 0) * ScannedNorm(drift) - drift * largestNorm;
+        steps.SafeEntryFloor - errors.Largest * ScannedNorm(drift) - drift * largestNorm;
 
     // By Cauchy–Schwarz, entry j has moved by at most ‖aⱼ‖·‖Δr‖.
     [MethodImpl(Jit.Hot)]

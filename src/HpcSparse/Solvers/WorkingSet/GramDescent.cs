@@ -1,23 +1,12 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves the working set's problem from a Gram matrix, for a real A.</summary>
-internal abstract class GramDescent<T> where T : unmanaged, IFloatingPointIeee754<T>
-{
-    public abstract int Capacity { get; }
-
-    /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
-    public abstract void Keep(ReadOnlySpan<int> positions);
-
-    /// <summary>Improves x on the members, where its correlations must be exact.</summary>
-    public abstract SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target);
-}
-
+/// <summary>Coordinate descent on a Gram matrix, for single entries.</summary>
 /// <remarks>
 /// The Gram matrix only multiplies the change since the last exact gradient. So 16-bit columns are enough for it:
 /// each round of the outer loop is a round of iterative refinement. Unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖.
 /// </remarks>
 internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
-    : GramDescent<T>
+    : CachedDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
@@ -197,36 +186,50 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
 
     private readonly record struct Coordinate(double ToX, double ToZ, double Lambda, double Step, double Relaxation);
 
+    // The soft threshold's move is −value, held between two limits that the pull shifts. In that form only three
+    // operations wait for the pull.
     private readonly struct SoftRule(Scratch<double> thresholds, bool nonNegative, double relaxation) : ICoordinateRule
     {
+        public double Relaxation => relaxation;
+
         [MethodImpl(Jit.Inline)]
-        public double Update(int index, double value, double gradient)
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
+            where TMove : unmanaged, IFloatingPointIeee754<TMove> => Update(index, value, start, pull, relaxation);
+
+        [MethodImpl(Jit.Inline)]
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull, double step)
+            where TMove : unmanaged, IFloatingPointIeee754<TMove>
         {
-            double u = double.MultiplyAddEstimate(relaxation, gradient, value);
-            double threshold = relaxation * thresholds[index];
-            return u - double.MinNative(double.MaxNative(u, nonNegative ? double.NegativeInfinity : -threshold), threshold);
+            double threshold = thresholds[index];
+            TMove shift = Real<TMove>.From(-step);
+            TMove toZero = Real<TMove>.From(-value);
+            TMove lowest = Real<TMove>.From(step * (start - threshold));
+            TMove highest = Real<TMove>.From(nonNegative ? double.PositiveInfinity : step * (start + threshold));
+            TMove move = TMove.MaxNative(toZero, TMove.MultiplyAddEstimate(shift, pull, lowest));
+            move = TMove.MinNative(move, TMove.MultiplyAddEstimate(shift, pull, highest));
+            return (move == toZero ? 0 : value + Real<TMove>.Widen(move), move);
         }
     }
 
-    // The ridge stiffens the coordinate, which shortens its step and its threshold alike.
+    // The ridge pulls towards 0, and stiffens the coordinate, which shortens its step.
     private readonly struct NetRule(SoftRule soft, Scratch<double> ridges) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
-        public double Update(int index, double value, double gradient)
-        {
-            double stiffness = 1 + ridges[index];
-            return soft.Update(index, stiffness * value, gradient - ridges[index] * value) * (1 / stiffness);
-        }
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
+            where TMove : unmanaged, IFloatingPointIeee754<TMove> =>
+            soft.Update(index, value, start - ridges[index] * value, pull, soft.Relaxation / (1 + ridges[index]));
     }
 
     private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, Bounds bounds) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
-        public double Update(int index, double value, double gradient)
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
+            where TMove : unmanaged, IFloatingPointIeee754<TMove>
         {
             ref var at = ref coordinates[index];
-            double u = value + at.Relaxation * gradient;
-            return bounds.Holds(u) ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
+            double u = value + at.Relaxation * (start - Real<TMove>.Widen(pull));
+            double next = bounds.Holds(u) ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
+            return (next, Real<TMove>.From(next - value));
         }
     }
 }

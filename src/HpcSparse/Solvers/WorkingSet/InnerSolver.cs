@@ -26,6 +26,10 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private const double BuildCostPerRow = 1;
     private const double BuildCostPerStored = 0.05;
 
+    // Beyond so many columns, and so many for each row, the columns themselves are swept sooner than a Gram matrix.
+    private const int LeastOutgrowing = 256;
+    private const double GramColumnsPerRow = 0.6;
+
     // A rough solve ends soon, so the Gram matrix has less time to repay its cost.
     private const double RoughReluctance = 8;
 
@@ -36,8 +40,10 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
 
     private bool sparseGramPays;
     private double effortOnColumns;
-    private GramDescent<T>? shortGram;
-    private GramDescent<T>? doubleGram;
+    private bool outgrewGram;
+    private CachedDescent<T>? shortGram;
+    private CachedDescent<T>? doubleGram;
+    private CachedDescent<T>? shortColumns;
     private ColumnDescent<T>? columnDescent;
 
     /// <summary>Whether the members are swept through their Gram matrix, if it fits.</summary>
@@ -48,15 +54,26 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
 
     private int ColumnsPerGroup => groups.Size / design.Columns!.Width;
 
-    private GramDescent<T> Gram => NeedsDoubleGram || !ShortKernels.IsSupported
+    private CachedDescent<T> Gram => NeedsDoubleGram || !ShortKernels.IsSupported
         ? doubleGram ??= Create<double, double>()
         : shortGram ??= Create<short, float>();
+
+    private bool CanRoundColumns => gramColumns is { IsDense: true } && ShortKernels.IsSupported && !NeedsDoubleGram;
+
+    private CachedDescent<T> ShortColumns => shortColumns ??=
+        new BlockDescent<T, float>(regularizer, iterate, steps, new RowCoupling<T>(gramColumns!, design.Context.Team));
+
+    // Single entries without a ridge seldom outnumber the rows by much, and then need the Gram matrix's Newton steps.
+    private double MostForGram => groups.AreSingle && regularizer.Rule.L1Share is not < 1
+        ? Gram.Capacity
+        : Math.Min(Gram.Capacity, Math.Max(LeastOutgrowing, GramColumnsPerRow * gramColumns!.Rows) / ColumnsPerGroup);
 
     /// <summary>Forgets what the last b taught, so that results repeat.</summary>
     public void Reset()
     {
         NeedsDoubleGram = false;
         sparseGramPays = false;
+        outgrewGram = false;
         effortOnColumns = 0;
     }
 
@@ -75,14 +92,16 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     /// <summary>Whether dropping idle members saves more than the rearranging costs.</summary>
     public bool DroppingPays(int members, int dropped, int arriving) =>
         !HasGram
+        || outgrewGram
         || members + arriving > Gram.Capacity
         || dropped * ((double)arriving * gramColumns!.Rows + SweepCost * members) > MoveCost * members * members;
 
     /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
     public void Keep(ReadOnlySpan<int> positions)
     {
-        shortGram?.Keep(NeedsDoubleGram ? [] : positions);
+        shortGram?.Keep(NeedsDoubleGram || outgrewGram ? [] : positions);
         doubleGram?.Keep(positions);
+        shortColumns?.Keep(positions);
     }
 
     /// <summary>Improves x on the members, where its correlations must be exact.</summary>
@@ -92,6 +111,9 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         double buildCost = isSparse ? CostOfSparseGram(members) : double.PositiveInfinity;
         buildCost *= isRough ? RoughReluctance : 1;
         sparseGramPays = double.IsFinite(buildCost) && (sparseGramPays || effortOnColumns >= buildCost);
+        outgrewGram = CanRoundColumns && (outgrewGram || members.Length > MostForGram);
+        if (outgrewGram)
+            return ShortColumns.Solve(members, target);
         if (HasGram && members.Length <= Gram.Capacity)
             return Gram.Solve(members, target);
         columnDescent ??= new(regularizer, iterate, steps);
@@ -100,11 +122,12 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         return result;
     }
 
-    private GramDescent<T> Create<TCopy, TGram>()
+    private CachedDescent<T> Create<TCopy, TGram>()
         where TCopy : unmanaged
         where TGram : unmanaged, IFloatingPointIeee754<TGram> => groups.AreSingle
             ? new GramDescent<T, TCopy, TGram>(regularizer, iterate, steps)
-            : new GroupGramDescent<T, TCopy, TGram>(regularizer, iterate, steps);
+            : new BlockDescent<T, TGram>(
+                regularizer, iterate, steps, new GramCoupling<T, TCopy, TGram>(gramColumns!, design.Context.Team));
 
     // The common words of a text are long columns that say much the same, and need many sweeps. Short ones never pay.
     private double CostOfSparseGram(ReadOnlySpan<int> members)

@@ -72,7 +72,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         // The exact λ of any one column is a lower bound, and only columns that may enter there can raise it.
         var pulls = reader.Magnitudes(Iterate.Correlations);
         var largest = reader.Above(pulls, NearLargest * Kernels.LargestMagnitude(pulls));
-        Iterate.Refine(largest);
+        scan.Refine(largest);
         regularizer.Level = LambdaThatHolds(largest, 0);
         scan.ResolveDoubts([]);
         var entering = reader.Above(reader.Magnitudes(Iterate.Correlations), steps.SafeEntryFloor);
@@ -141,7 +141,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private void Rescan()
     {
         scan.Update();
-        Iterate.Refine(members.List);
+        scan.Refine(members.List);
     }
 
     // A step can only raise F so far if rounding has spoilt the Gram matrix or the correlations.
@@ -209,7 +209,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             if (inner.DroppingPays(members.Count, members.Count - staying.Length, arriving.Length))
                 Keep(staying);
             Join(arriving);
-            Iterate.Refine(arriving);
+            scan.Refine(arriving);
         }
         var (allViolators, admitted) = Reducer.Sum(violators, arriving.Length);
         return ((long)allViolators, (long)admitted);

@@ -1,13 +1,12 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// <see cref="GramDescent{T}"/> for groups. A group is some columns of a real A, each with a coefficient for every
-/// right-hand side, and all right-hand sides share one Gram matrix.
+/// Block coordinate descent on a <see cref="Coupling{TState}"/>. A group is some columns of a real A, each with a
+/// coefficient for every right-hand side, and all right-hand sides share the coupling.
 /// </summary>
-internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
+internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
-    where TCopy : unmanaged
-    where TGram : unmanaged, IFloatingPointIeee754<TGram>
+    where TState : unmanaged, IFloatingPointIeee754<TState>
 {
     // A fixed order lets Anderson's extrapolation work, but crawls if the columns share a factor, as a random one does
     // not (Sun and Ye). So after this many sweeps the order changes every time.
@@ -18,7 +17,7 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     private readonly CoordinateSteps<T> steps;
     private readonly Model<T> model;
     private readonly GroupReader<T> reader;
-    private readonly GramCache<T, TCopy, TGram> cache;
+    private readonly Coupling<TState> coupling;
     private readonly Anderson anderson;
     private readonly int size;
     private readonly int channels;
@@ -31,44 +30,45 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     private Scratch<double> proposal;
     private Scratch<double> gradient;
 
-    // For each right-hand side in turn, the unit Gram matrix times the change of ‖aⱼ‖xⱼ/unit.
-    private Scratch<TGram> pulled;
-    private Scratch<TGram> trialPulled;
+    // For each right-hand side in turn, the coupling's state for the changes of ‖aⱼ‖xⱼ/unit.
+    private Scratch<TState> states;
+    private Scratch<TState> trialStates;
     private double unit;
     private int count;
+    private int stateLength;
 
-    public GroupGramDescent(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
+    public BlockDescent(
+        SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
     {
         this.regularizer = regularizer;
         this.iterate = iterate;
         this.steps = steps;
         model = regularizer.Model;
+        this.coupling = model.Memory.Own(coupling);
         reader = model.CreateReader();
-        var columns = model.Design.Columns!;
         size = model.Groups.Size;
-        channels = columns.Width;
+        channels = model.Design.Columns!.Width;
         each = size / channels;
-        cache = model.Memory.Own(new GramCache<T, TCopy, TGram>(columns.OfOneChannel!, model.Design.Context.Team));
         anderson = new(model.Memory, Reducer.Local);
         pull = model.Memory.Uninitialized<T>(size);
         next = model.Memory.Uninitialized<double>(size);
     }
 
-    public override int Capacity => cache.Capacity / each;
+    public override int Capacity => coupling.Capacity / each;
 
     public override void Keep(ReadOnlySpan<int> positions)
     {
-        while (!positions.IsEmpty && positions[^1] * each >= cache.Count)
+        while (!positions.IsEmpty && positions[^1] * each >= coupling.Count)
             positions = positions[..^1];
-        cache.Keep(reader.ColumnsOf(positions, channels));
+        coupling.Keep(reader.ColumnsOf(positions, channels));
     }
 
     [MethodImpl(Jit.Hot)]
     public override SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         Load(members);
-        target = target with { Reduction = Math.Max(target.Reduction, cache.Accuracy) };
-        double effortOfSweep = (double)count * channels * (count + SweepResult.CoordinateCost);
+        target = target with { Reduction = Math.Max(target.Reduction, coupling.Accuracy) };
+        double effortOfSweep = (double)count * channels * (stateLength + SweepResult.CoordinateCost);
         int mostSweeps = target.MostSweeps(effortOfSweep + 1);
         var random = new SeededRandom(1);
         bool met = false;
@@ -98,8 +98,9 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     private void Load(ReadOnlySpan<int> members)
     {
         var listed = reader.ColumnsOf(members, channels);
-        cache.Extend(listed);
+        coupling.Extend(listed);
         count = listed.Length;
+        stateLength = coupling.StateLength;
         int length = count * channels;
         var memory = model.Memory;
         memory.Grow(ref order, members.Length);
@@ -107,9 +108,9 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
         memory.Grow(ref values, length);
         memory.Grow(ref proposal, length);
         memory.Grow(ref gradient, length);
-        memory.Grow(ref pulled, length);
-        memory.Grow(ref trialPulled, length);
-        pulled.First(length).Clear();
+        memory.Grow(ref states, stateLength * channels);
+        memory.Grow(ref trialStates, stateLength * channels);
+        states.First(stateLength * channels).Clear();
         anderson.Restart(length);
         unit = iterate.SquaredResidual > 0 ? Math.Sqrt(iterate.SquaredResidual) : 1;
         for (int j = 0; j < count; j++)
@@ -117,8 +118,9 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
         for (int k = 0; k < members.Length; k++)
         {
             order[k] = k;
+            var own = model.Groups.Of(iterate.Correlations, members[k]);
             GramKernels.ScaleInto(model.Groups.Of(iterate.X, members[k]), 1, values.Slice(k * size, size));
-            GramKernels.ScaleInto(model.Groups.Of(iterate.Correlations, members[k]), 1, gradient.Slice(k * size, size));
+            GramKernels.ScaleInto(own, 1, gradient.Slice(k * size, size));
         }
     }
 
@@ -128,26 +130,24 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
         for (int column = k * each, i = 0; i < size; column++)
         {
             for (int channel = 0; channel < channels; channel++, i++)
-                pull[i] = Real<T>.From(gradient[k * size + i] - Taken(pulled, column, channel));
+                pull[i] = Real<T>.From(gradient[k * size + i] - Taken(states, column, channel));
         }
         var value = values.Slice(k * size, size);
         double move = steps.Move(group, value, pull, next, relaxation);
         if (move == 0)
             return 0;
-        Spread(k, next, pulled);
+        Record(k, next, states);
         next.Span.CopyTo(value);
         return move;
     }
 
-    // What the changes have taken from one entry's correlation.
     [MethodImpl(Jit.Inline)]
-    private double Taken(Scratch<TGram> sums, int column, int channel) =>
-        unit * norms[column] * Real<TGram>.Widen(sums[channel * count + column]);
+    private double Taken(Scratch<TState> from, int column, int channel) =>
+        unit * norms[column] * coupling.Taken(column, from.Slice(channel * stateLength, stateLength));
 
     [MethodImpl(Jit.Hot)]
-    private void Spread(int k, ReadOnlySpan<double> changed, Scratch<TGram> sums)
+    private void Record(int k, ReadOnlySpan<double> changed, Scratch<TState> into)
     {
-        var gram = cache.Gram;
         for (int column = k * each, i = 0; i < size; column++)
         {
             double scale = norms[column] / unit;
@@ -155,7 +155,7 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
             {
                 double change = changed[i] - values[k * size + i];
                 if (change != 0)
-                    VectorKernels<TGram>.Best.AddScaled(scale * change, gram.Column(column), sums.Slice(channel * count, count));
+                    coupling.Record(column, scale * change, into.Slice(channel * stateLength, stateLength));
             }
         }
     }
@@ -163,31 +163,32 @@ internal sealed class GroupGramDescent<T, TCopy, TGram> : GramDescent<T>
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> members)
     {
-        int length = count * channels;
         var kernels = VectorKernels<double>.Best;
-        model.Bounds.Clamp(proposal.First(length));
-        trialPulled.First(length).Clear();
+        var trial = trialStates.First(stateLength * channels);
+        model.Bounds.Clamp(proposal.First(count * channels));
+        trial.Clear();
         double rise = 0;
         for (int k = 0; k < members.Length; k++)
         {
             var proposed = proposal.Slice(k * size, size);
-            Spread(k, proposed, trialPulled);
+            Record(k, proposed, trialStates);
             rise += regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(proposed)));
             rise -= regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(values.Slice(k * size, size))));
         }
 
         // A quadratic changes by the move times the gradient halfway along it.
+        VectorKernels<TState>.Best.Combine(0.5, trial, 1, states, trial);
         for (int column = 0, i = 0; column < count; column++)
         {
             for (int channel = 0; channel < channels; channel++, i++)
             {
-                double halfway = gradient[i] - Taken(pulled, column, channel) - Taken(trialPulled, column, channel) / 2;
-                rise -= (proposal[i] - values[i]) * halfway;
+                if (proposal[i] != values[i])
+                    rise -= (proposal[i] - values[i]) * (gradient[i] - Taken(trialStates, column, channel));
             }
         }
         if (!(rise < 0))
             return;
         (values, proposal) = (proposal, values);
-        VectorKernels<TGram>.Best.AddScaled(1, trialPulled.First(length), pulled);
+        VectorKernels<TState>.Best.Combine(2, trial, -1, states, states);
     }
 }

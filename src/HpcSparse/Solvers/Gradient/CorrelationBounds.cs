@@ -1,0 +1,68 @@
+using System.Numerics.Tensors;
+
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// Upper bounds on |aⱼᵀr|. Each has moved by at most ‖aⱼ‖·‖r − r₀‖ since the scan at r₀. An estimating scan errs in
+/// proportion to what it is given, so it gets only r's change since the last exact scan, if that is shorter than r.
+/// </summary>
+internal sealed class CorrelationBounds<T>(Design<T> design) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // An exact scan sharpens the next estimates if r moves by less than this share of what they would be given.
+    private const double SlowShare = 0.1;
+
+    private readonly Scratch<T> norms = NormsOf(design);
+    private readonly Scratch<T> scanned = design.Memory.Uninitialized<T>(design.Rows);
+    private readonly Scratch<T> exactlyScanned = design.Memory.Uninitialized<T>(design.Rows);
+    private readonly Scratch<T> change = design.Memory.Uninitialized<T>(design.Rows);
+    private readonly Scratch<T> atScan = design.Memory.Uninitialized<T>(design.Length);
+    private readonly Scratch<T> exact = design.Memory.Uninitialized<T>(design.Length);
+    private double estimatedNorm;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>‖r − r₀‖.</summary>
+    public double Drift(ReadOnlySpan<T> residual) => Math.Sqrt(Kernels.SquaredDistance(residual, scanned));
+
+    public bool ExactScanWouldLast(double drift) => drift < SlowShare * estimatedNorm;
+
+    public void Write(double drift, Span<T> bounds) => Kernels.Combine(1, atScan, drift, norms, bounds);
+
+    public void RecordExact(ReadOnlySpan<T> residual, ReadOnlySpan<T> correlations)
+    {
+        correlations.CopyTo(exact);
+        TensorPrimitives.Abs(correlations, atScan.Span);
+        residual.CopyTo(scanned);
+        residual.CopyTo(exactlyScanned);
+        estimatedNorm = 0;
+    }
+
+    /// <summary>Scans by estimates, and returns how many entries are in x's support or, errors aside, above the floor.</summary>
+    [MethodImpl(Jit.Hot)]
+    public int Estimate(ReadOnlySpan<T> residual, ReadOnlySpan<T> x, double floor)
+    {
+        var estimates = design.Columns!.Estimates!;
+        bool isNear = Kernels.SquaredDistance(residual, exactlyScanned) < Kernels.SquaredNorm(residual);
+        Kernels.Combine(1, residual, isNear ? -1 : 0, exactlyScanned, change);
+        estimates.Estimate(change, atScan);
+        if (isNear)
+            Kernels.AddScaled(1, exact, atScan);
+        TensorPrimitives.Abs<T>(atScan, atScan);
+        int plain = 0;
+        T narrowFloor = Real<T>.From(floor);
+        for (int j = 0; j < x.Length; j++)
+            plain += (x[j] != T.Zero) | (atScan[j] > narrowFloor) ? 1 : 0;
+        estimatedNorm = Math.Sqrt(Kernels.SquaredNorm(change));
+        Kernels.AddScaled(estimatedNorm, estimates.Errors, atScan);
+        residual.CopyTo(scanned);
+        return plain;
+    }
+
+    private static Scratch<T> NormsOf(Design<T> design)
+    {
+        var norms = design.Memory.Copy<T>(design.Columns!.SquaredNorms);
+        foreach (ref T norm in norms.Span)
+            norm = T.Sqrt(norm);
+        return norms;
+    }
+}
