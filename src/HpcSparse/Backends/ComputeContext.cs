@@ -32,13 +32,13 @@ internal sealed class ComputeContext : IDisposable
         Team = Memory.Own(new ThreadTeam(size));
     }
 
-    private ComputeContext(ComputeContext parent, bool withTeam)
+    private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads)
     {
         requested = parent.requested;
         forced = parent.forced;
         provider = parent.provider;
         shared = parent.shared;
-        Team = withTeam ? parent.Team : Memory.Own(new ThreadTeam(1));
+        Team = team ?? Memory.Own(new ThreadTeam(threads));
     }
 
     public Workspace Memory { get; } = new();
@@ -49,13 +49,14 @@ internal sealed class ComputeContext : IDisposable
     public Backend BackendInUse { get; private set; } = Backend.Managed;
 
     /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
-    public ComputeContext Fork() => Memory.Own(Borrow());
+    /// <param name="threads">The size of its own team.</param>
+    public ComputeContext Fork(int threads = 1) => Memory.Own(new ComputeContext(this, null, threads));
 
     /// <summary>
     /// A short-lived context, which the caller disposes of. Whatever it shares must have been made by this one already.
     /// </summary>
     /// <param name="withTeam">Whether it takes this one's threads, which must then be idle.</param>
-    public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam);
+    public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam ? Team : null, 1);
 
     /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
     public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Runtime.ExceptionServices;
 
 namespace HpcSparse.Runtime;
@@ -7,6 +6,10 @@ namespace HpcSparse.Runtime;
 /// The helper threads of a <see cref="ThreadTeam"/>. They are apart from it, so that they do not keep an abandoned team
 /// alive.
 /// </summary>
+/// <remarks>
+/// Part k is offered to helper k alone, and the others are neither started nor woken. So a thread meets the data that
+/// it wrote before, which is in its cache and, having touched it first, on its memory node.
+/// </remarks>
 internal sealed class Crew
 {
     // The caller spins this often for the last part before it may sleep: a sleep frees a CPU, but lasts a millisecond.
@@ -16,46 +19,40 @@ internal sealed class Crew
     private const int NeverSleep = -1;
     private const int MaySleep = 20;
 
-    // Helpers wait this long for the next job of a solve, and then sleep.
-    private static readonly long SpinTicks = Stopwatch.Frequency / 4000;
-
     // Starting threads takes longer than a small solve, so the last crew released waits this long for another solver.
     private static readonly TimeSpan SpareTime = TimeSpan.FromSeconds(1);
     private static Crew? spare;
 
-    private readonly object gate = new();
-    private readonly int helpers;
+    private readonly Helper?[] helpers;
     private IParallelJob? launcher;
     private int parts;
-    private int unclaimed;
+    private int lastClaimed;
     private int unfinished;
-    private int sleepers;
     private volatile bool stopped;
     private ExceptionDispatchInfo? failure;
 
-    private Crew(int helpers)
-    {
-        this.helpers = helpers;
-        for (int i = 0; i < helpers; i++)
-            new Thread(Help) { IsBackground = true, Name = "HpcSparse" }.UnsafeStart();
-    }
+    private Crew(int helpers) => this.helpers = new Helper?[helpers];
 
     public static Crew Hire(int helpers) =>
-        Volatile.Read(ref spare) is { } crew && crew.helpers == helpers && crew.TryTake() ? crew : new(helpers);
+        Volatile.Read(ref spare) is { } crew && crew.helpers.Length == helpers && crew.TryTake() ? crew : new(helpers);
 
     [MethodImpl(Jit.Hot)]
     public void Run(IParallelJob job, int count)
     {
+        int needed = Math.Min(count - 1, helpers.Length);
+        for (int k = 0; k < needed; k++)
+            helpers[k] ??= Start(k);
         launcher = job;
         parts = count;
-        unfinished = count;
-        Interlocked.Exchange(ref unclaimed, count);
-        if (Volatile.Read(ref sleepers) > 0)
-            WakeAll();
+        lastClaimed = needed;
+        unfinished = needed;
+        for (int k = 0; k < needed; k++)
+            helpers[k]!.Offer();
+        RunFrom(0);
 
-        // The caller keeps part 0, so that each thread tends to meet the data that its cache holds.
-        RunPart(0);
-        RunClaimableParts();
+        // A helper that wakes late costs nothing, since the caller takes its part.
+        for (int k = needed - 1; k >= 0; k--)
+            TakeOffer(helpers[k]!, k);
         var wait = default(SpinWait);
         while (Volatile.Read(ref unfinished) > 0)
             wait.SpinOnce(sleep1Threshold: wait.Count < SpinsBeforeSleeping ? NeverSleep : MaySleep);
@@ -66,70 +63,62 @@ internal sealed class Crew
     {
         Interlocked.Exchange(ref spare, this)?.Stop();
 
-        // Helpers that sleep already must begin to count the spare time.
-        WakeAll();
+        // If it sleeps already, it must begin to count the spare time.
+        helpers[0]?.Rouse();
     }
 
     public void Stop()
     {
         stopped = true;
-        WakeAll();
+        foreach (var helper in helpers)
+            helper?.Rouse();
     }
 
     private bool TryTake() => Interlocked.CompareExchange(ref spare, null, this) == this;
 
-    private void WakeAll()
+    private Helper Start(int index)
     {
-        lock (gate)
-            Monitor.PulseAll(gate);
+        var helper = new Helper();
+        new Thread(() => Help(helper, index)) { IsBackground = true, Name = "HpcSparse" }.UnsafeStart();
+        return helper;
     }
 
-    private void RunClaimableParts()
+    private void TakeOffer(Helper helper, int index)
     {
-        for (int left = Volatile.Read(ref unclaimed); left > 1; left = Volatile.Read(ref unclaimed))
-        {
-            if (Interlocked.CompareExchange(ref unclaimed, left - 1, left) == left)
-                RunPart(left - 1);
-        }
-    }
-
-    private void RunPart(int part)
-    {
-        try
-        {
-            launcher!.Run(part, parts);
-        }
-        catch (Exception error)
-        {
-            Interlocked.CompareExchange(ref failure, ExceptionDispatchInfo.Capture(error), null);
-        }
+        if (!helper.TryTake())
+            return;
+        RunFrom(index + 1);
         Interlocked.Decrement(ref unfinished);
     }
 
+    // A thread's own part, and then any that there are beyond one for each thread.
+    private void RunFrom(int part)
+    {
+        for (; part < parts; part = Interlocked.Increment(ref lastClaimed))
+        {
+            try
+            {
+                launcher!.Run(part, parts);
+            }
+            catch (Exception error)
+            {
+                Interlocked.CompareExchange(ref failure, ExceptionDispatchInfo.Capture(error), null);
+            }
+        }
+    }
+
     [MethodImpl(Jit.Hot)]
-    private void Help()
+    private void Help(Helper helper, int index)
     {
         while (!stopped)
         {
-            RunClaimableParts();
-            long deadline = Stopwatch.GetTimestamp() + SpinTicks;
-            while (Volatile.Read(ref unclaimed) <= 1 && Stopwatch.GetTimestamp() < deadline)
-                Thread.SpinWait(2);
-            if (Volatile.Read(ref unclaimed) > 1)
+            TakeOffer(helper, index);
+            if (helper.SpinForOffer())
                 continue;
-            lock (gate)
-            {
-                Interlocked.Increment(ref sleepers);
-                if (Volatile.Read(ref unclaimed) <= 1 && !stopped)
-                {
-                    bool woken = Monitor.Wait(gate, spare == this ? SpareTime : Timeout.InfiniteTimeSpan);
-
-                    // Nobody hired the spare crew in time.
-                    if (!woken && TryTake())
-                        Stop();
-                }
-                Interlocked.Decrement(ref sleepers);
-            }
+            bool countsSpareTime = index == 0 && Volatile.Read(ref spare) == this;
+            bool wasWoken = helper.Sleep(countsSpareTime ? SpareTime : Timeout.InfiniteTimeSpan);
+            if (!wasWoken && TryTake())
+                Stop();
         }
     }
 }

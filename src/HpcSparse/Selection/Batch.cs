@@ -14,7 +14,9 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
     // Each solve saves about three passes over A, and AᵀA costs about one for every eight columns.
     private const long ColumnsPerSolve = 24;
 
-    private readonly List<Pipeline<T>> workers = [];
+    // By the number of threads that each has.
+    private readonly Dictionary<int, List<Pipeline<T>>> workersOfSize = [];
+    private List<Pipeline<T>> workers = [];
     private int nextChunk;
     private int solved;
 
@@ -26,8 +28,14 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
         var team = design.Context.Team;
         bool isShared = design.Reducer.Ranks > 1;
         int threads = design.HasUserCode || isShared ? 1 : Math.Min(count, team.Size);
+
+        // With fewer right-hand sides than threads, each solve gets a share of them.
+        int share = team.Size / threads;
+        if (!workersOfSize.ContainsKey(share))
+            workersOfSize[share] = [];
+        workers = workersOfSize[share];
         while (workers.Count < threads)
-            workers.Add(team.Size == 1 || isShared ? main : new(a, options, design.Context.Fork()));
+            workers.Add(threads == 1 ? main : new(a, options, design.Context.Fork(share)));
 
         bool useNormalMatrix = main.Bench.Iterate.CanUseNormalMatrix && ColumnsPerSolve * count >= a.Columns;
         if (useNormalMatrix)

@@ -130,6 +130,13 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         return x;
     }
 
+    /// <summary>Moves an entry's weight to a column that is <paramref name="sign"/> times its own, so that Ax stays.</summary>
+    public void MoveBetweenCopies(int from, int to, T sign)
+    {
+        x[to] += sign * x[from];
+        x[from] = T.Zero;
+    }
+
     /// <summary>Gives x and its residual to a least-squares fit that keeps them in step.</summary>
     public Refit BeginRefit()
     {

@@ -59,6 +59,9 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     /// <summary>Whether the last step was as small as rounding lets it be.</summary>
     protected bool Settled { get; set; }
 
+    /// <summary>Whether the last step gained so much that no other solver should take over yet.</summary>
+    protected bool IsAdvancing { get; set; }
+
     /// <summary>About how many multiply-adds this run has taken, the same on every process.</summary>
     protected double Effort { get; set; }
 
@@ -157,7 +160,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
                 return Stop(status);
 
             bool isStalled = watch.Record(certificate.Value, steps, Settled) >= Patience(steps);
-            var handover = steps > 0 ? TryHandOver(isStalled) : Handover.Nothing;
+            var handover = steps > 0 && (isStalled || !IsAdvancing) ? TryHandOver(isStalled) : Handover.Nothing;
             if (handover.Certificate.Meets(Tolerance))
             {
                 certificate = handover.Certificate;

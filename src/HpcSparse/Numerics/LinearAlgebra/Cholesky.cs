@@ -85,10 +85,13 @@ internal sealed class Cholesky : IDisposable
     }
 
     /// <summary>Deletes a row and column. The deleted column of L is rotated into those after it.</summary>
+    /// <param name="index">Its position.</param>
+    /// <param name="halfSolved">L⁻¹v, which is kept so for v without that entry; or empty.</param>
     [MethodImpl(Jit.Hot)]
-    public void Remove(int index)
+    public void Remove(int index, Span<double> halfSolved = default)
     {
         Size--;
+        double spilt = halfSolved.IsEmpty ? 0 : halfSolved[index];
         factor.Column(index)[(index + 1)..(Size + 1)].CopyTo(spill.Span[index..]);
         for (int j = 0; j < index; j++)
             factor.Column(j)[(index + 1)..(Size + 1)].CopyTo(factor.Column(j)[index..]);
@@ -97,27 +100,53 @@ internal sealed class Cholesky : IDisposable
             var column = factor.Column(j)[j..Size];
             factor.Column(j + 1)[(j + 1)..(Size + 1)].CopyTo(column);
             reciprocals[j] = 1 / Math.Sqrt(column[0] * column[0] + spill[j] * spill[j]);
-            Kernels.Rotate(column[0] * reciprocals[j], spill[j] * reciprocals[j], column, spill.Span[j..Size]);
+            double cosine = column[0] * reciprocals[j];
+            double sine = spill[j] * reciprocals[j];
+            Kernels.Rotate(cosine, sine, column, spill.Span[j..Size]);
+            if (halfSolved.IsEmpty)
+                continue;
+            halfSolved[j] = cosine * halfSolved[j + 1] + sine * spilt;
+            spilt = cosine * spilt - sine * halfSolved[j + 1];
         }
     }
 
     /// <summary>v ← G⁻¹v.</summary>
-    [MethodImpl(Jit.Hot)]
     public void Solve(Span<double> v)
     {
-        v = v[..Size];
         SolveLower(v);
-        for (int j = Size - 1; j >= 0; j--)
-            v[j] = (v[j] - Kernels.Dot(factor.Column(j)[(j + 1)..Size], v[(j + 1)..])) * reciprocals[j];
+        SolveUpper(v);
+    }
+
+    /// <summary>v ← L⁻¹v.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void SolveLower(Span<double> v)
+    {
+        for (int start = 0; start < Size; start += Block)
+            Eliminate(start, v[..Size]);
+    }
+
+    /// <summary>v ← L⁻ᵀv.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void SolveUpper(Span<double> v)
+    {
+        Span<double> known = stackalloc double[Block];
+        for (int end = Size; end > 0; end -= Block)
+        {
+            int start = Math.Max(0, end - Block);
+            var below = factor.Block(end, Size - end, start, end - start);
+            DenseKernels<double>.Best.Correlate(below, [], v[end..Size], known[..(end - start)]);
+            for (int j = end - 1; j >= start; j--)
+            {
+                var column = factor.Column(j);
+                double rest = v[j] - known[j - start];
+                for (int i = j + 1; i < end; i++)
+                    rest -= column[i] * v[i];
+                v[j] = rest * reciprocals[j];
+            }
+        }
     }
 
     public void Dispose() => memory?.Dispose();
-
-    private void SolveLower(Span<double> v)
-    {
-        for (int start = 0; start < Size; start += Block)
-            Eliminate(start, v);
-    }
 
     [MethodImpl(Jit.Hot)]
     private void Eliminate(int start, Span<double> v)

@@ -25,10 +25,8 @@ internal sealed class DenseColumns<T>(
     public override IColumnEstimates<T>? Estimates { get; } =
         survey.Narrow is null ? null : new NarrowEstimates(survey, matrix.Rows, context);
 
-    // Whoever forces a BLAS wants to see it do the passes over A.
     public override bool OffersNormalMatrix =>
         Estimates is null
-        && backend.Kind == Backend.Managed
         && (long)view.Columns * view.Columns <= LargestNormalBytes / Unsafe.SizeOf<T>()
         && view.Columns <= MostColumnsPerRow * view.Rows;
 

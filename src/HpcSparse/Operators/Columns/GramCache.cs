@@ -9,7 +9,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    private const long SmallestAllowance = 64 << 20;
+    private const long SmallestAllowance = 256 << 20;
 
     // Room that is never touched costs little, and copying costs much, so the first room holds a usual working set.
     private const int UsualCount = 640;
@@ -28,7 +28,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
 
     public MatrixView<TGram> Gram => gram.Block(0, Count, 0, Count);
 
-    /// <summary>The most columns whose copy, Gram matrix and Cholesky factor fit in half of A's size, or in 64 MB.</summary>
+    /// <summary>The most columns whose copy, Gram matrix and Cholesky factor fit in half of A's size, or in 256 MB.</summary>
     public int Capacity { get; } = CapacityFor(columns);
 
     /// <summary>Keeps only the columns at these positions, which are in order.</summary>

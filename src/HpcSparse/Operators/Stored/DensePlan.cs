@@ -18,8 +18,7 @@ internal sealed class DensePlan<T>(DenseOperator<T> matrix, ComputeContext conte
 
     public override void Inspect(bool willScan)
     {
-        // Whoever forces a BLAS wants to see it do the passes over A.
-        bool narrow = willScan && backend.Kind == Backend.Managed && DenseSurvey<T>.NarrowingPays(matrix.View);
+        bool narrow = willScan && DenseSurvey<T>.NarrowingPays(matrix.View);
         columns = new(matrix, context.Shared(matrix, () => new DenseSurvey<T>(matrix, context, narrow)), backend, context);
     }
 }

@@ -8,9 +8,10 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
 {
     // Measured against a sweep: an append to a full factor costs this share of one, plus a fixed cost that tells on
     // small supports. The first few sweeps are never worth replacing.
-    private const double AppendCost = 0.4;
+    private const double AppendCost = 0.2;
     private const double CallCost = 100;
     private const int LeastSweeps = 6;
+    private const int LeastSorted = 64;
 
     private readonly Cholesky factor = memory.Own(new Cholesky());
     private Scratch<int> active;
@@ -57,10 +58,11 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             int k = active[i];
             slope[i] = start[k] - Real<TGram>.Widen(pull[k]) - Math.CopySign(thresholds[k], z[k]);
         }
+        factor.SolveLower(slope);
         while (factor.Size > 0)
         {
             slope.First(factor.Size).CopyTo(direction);
-            factor.Solve(direction);
+            factor.SolveUpper(direction);
             double length = 1;
             int blocking = -1;
             for (int i = 0; i < factor.Size; i++)
@@ -81,7 +83,7 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             if (blocking < 0)
                 return;
             z[active[blocking]] = 0;
-            Remove(blocking);
+            Remove(blocking, slope);
         }
     }
 
@@ -100,19 +102,26 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             else
                 isActive[active[i]] = true;
         }
-        int waiting = 0;
+        int end = factor.Size;
         for (int k = 0; k < gram.Columns; k++)
         {
             if (z[k] == 0 || isActive[k])
                 continue;
-            active[factor.Size + waiting] = k;
-            waiting++;
-            if (waiting < Cholesky.Batch)
-                continue;
-            Append(gram, waiting);
-            waiting = 0;
+            active[end] = k;
+            direction[end] = -Math.Abs(z[k]);
+            end++;
         }
-        Append(gram, waiting);
+
+        // Small entries go last: they are the likeliest to be dropped, which costs the least there.
+        int first = factor.Size;
+        if (end - first > LeastSorted)
+            direction.Span[first..end].Sort(active.Span[first..end]);
+        for (; first < end; first += Cholesky.Batch)
+        {
+            int count = Math.Min(Cholesky.Batch, end - first);
+            active.Slice(first, count).CopyTo(active.Span[factor.Size..]);
+            Append(gram, count);
+        }
     }
 
     // Appends the entries that wait in the list behind the active ones, and drops the dependent ones from it.
@@ -135,10 +144,9 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
             listed[place++] = listed[before + BitOperations.TrailingZeroCount(taken)];
     }
 
-    private void Remove(int position)
+    private void Remove(int position, Span<double> halfSolved = default)
     {
         active.Span[(position + 1)..factor.Size].CopyTo(active.Span[position..]);
-        slope.Span[(position + 1)..factor.Size].CopyTo(slope.Span[position..]);
-        factor.Remove(position);
+        factor.Remove(position, halfSolved);
     }
 }

@@ -34,14 +34,14 @@ internal sealed class Admission<T>(
     public Span<int> Choose(int quota, out int violators)
     {
         var pulls = reader.Magnitudes(iterate.Correlations);
-        var candidates = reader.Above(pulls, FloorForScoring(pulls, 2L * quota + members.Count));
+        var candidates = reader.Above(pulls, FloorForScoring(pulls, 2L * quota + members.Count + members.Barred));
         memory.Grow(ref scores, 2 * candidates.Length);
         int scored = 0;
         violators = 0;
         foreach (int group in candidates)
         {
             double pull = Math.Abs(Real<T>.Widen(pulls[group]));
-            double score = members.Contains(group) ? 0 : steps.SquaredEntry(group, Foresight * pull);
+            double score = members.Contains(group) || members.IsBarred(group) ? 0 : steps.SquaredEntry(group, Foresight * pull);
             if (score == 0)
                 continue;
             violators += steps.SquaredEntry(group, pull) > 0 ? 1 : 0;
@@ -57,6 +57,30 @@ internal sealed class Admission<T>(
         foreach (ref int position in best)
             position = candidates[position];
         return best;
+    }
+
+    /// <summary>How many of these groups would leave 0.</summary>
+    [MethodImpl(Jit.Hot)]
+    public int CountViolators(ReadOnlySpan<int> listed)
+    {
+        var pulls = reader.Magnitudes(iterate.Correlations);
+        int count = 0;
+        foreach (int group in listed)
+            count += steps.SquaredEntry(group, Real<T>.Widen(pulls[group])) > 0 ? 1 : 0;
+        return count;
+    }
+
+    /// <summary>The positions of the members that are not barred.</summary>
+    public Span<int> Unbarred()
+    {
+        memory.Grow(ref staying, members.Count);
+        int kept = 0;
+        for (int k = 0; k < members.Count; k++)
+        {
+            if (!members.IsBarred(members.List[k]))
+                staying[kept++] = k;
+        }
+        return staying.First(kept);
     }
 
     /// <summary>The positions of the members that are nonzero, unpenalised or close to entering.</summary>

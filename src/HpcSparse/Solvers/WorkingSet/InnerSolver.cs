@@ -12,6 +12,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private const int MostColumnQuota = 4096;
     private const int RowsPerColumnPlace = 8;
     private const int RowsPerGramPlace = 5;
+    private const int RowsPerPlaceWhenFull = 4;
     private const int RowsPerPlaceWithNormalMatrix = 16;
     private const double PlacesPerRootOfColumns = 2.5;
 
@@ -63,8 +64,10 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private CachedDescent<T> ShortColumns => shortColumns ??=
         new BlockDescent<T, float>(regularizer, iterate, steps, new RowCoupling<T>(gramColumns!, design.Context.Team));
 
-    // Single entries without a ridge seldom outnumber the rows by much, and then need the Gram matrix's Newton steps.
-    private double MostForGram => groups.AreSingle && regularizer.Rule.L1Share is not < 1
+    // Without a ridge or groups to spread x, sweeps crawl once the nonzeros near the rows.
+    private bool NeedsNewton => groups.AreSingle && regularizer.Rule.L1Share is not < 1;
+
+    private double MostForGram => NeedsNewton
         ? Gram.Capacity
         : Math.Min(Gram.Capacity, Math.Max(LeastOutgrowing, GramColumnsPerRow * gramColumns!.Rows) / ColumnsPerGroup);
 
@@ -86,7 +89,12 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         int byRows = rows / (iterate.UsesNormalMatrix ? RowsPerPlaceWithNormalMatrix : RowsPerGramPlace);
         int byColumns = (int)(PlacesPerRootOfColumns * Math.Sqrt(groups.Count));
         int least = Math.Max(LeastQuota / ColumnsPerGroup, LeastGroupQuota);
-        return Math.Max(Math.Clamp(Math.Min(byRows, byColumns), least, MostGramQuota), support / 2);
+        long growth = support / 2;
+
+        // A lasso needs no more nonzeros than rows, and each one too many is dear to get rid of.
+        if (NeedsNewton)
+            growth = Math.Min(growth, Math.Max((rows - support) / 2, rows / RowsPerPlaceWhenFull));
+        return Math.Max(Math.Clamp(Math.Min(byRows, byColumns), least, MostGramQuota), growth);
     }
 
     /// <summary>Whether dropping idle members saves more than the rearranging costs.</summary>
@@ -111,7 +119,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         double buildCost = isSparse ? CostOfSparseGram(members) : double.PositiveInfinity;
         buildCost *= isRough ? RoughReluctance : 1;
         sparseGramPays = double.IsFinite(buildCost) && (sparseGramPays || effortOnColumns >= buildCost);
-        outgrewGram = CanRoundColumns && (outgrewGram || members.Length > MostForGram);
+        outgrewGram = CanRoundColumns && ((outgrewGram && !NeedsNewton) || members.Length > MostForGram);
         if (outgrewGram)
             return ShortColumns.Solve(members, target);
         if (HasGram && members.Length <= Gram.Capacity)

@@ -83,7 +83,10 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
 
     private void Descend(double tolerance)
     {
-        iterate.UpdateCorrelations();
+        if (model.Design.Columns!.Estimates is { } estimates)
+            iterate.EstimateCorrelations(estimates);
+        else
+            iterate.UpdateCorrelations();
         threshold = model.Reducer.Max(Kernels.LargestMagnitude(reader.Magnitudes(iterate.Correlations)));
         slope = 0;
         double change = regularizer.IsConvex ? 0 : 1;

@@ -5,8 +5,11 @@ internal sealed class Membership(int groups, Workspace memory)
 {
     private readonly Scratch<bool> flags = memory.Vector<bool>(groups);
     private Scratch<int> list;
+    private Scratch<bool> barred;
 
     public int Count { get; private set; }
+
+    public int Barred { get; private set; }
 
     public ReadOnlySpan<int> List => list.First(Count);
 
@@ -15,6 +18,24 @@ internal sealed class Membership(int groups, Workspace memory)
 
     [MethodImpl(Jit.Inline)]
     public bool Contains(int group) => flags[group];
+
+    /// <summary>Whether another group stands in for this one, so that it is not to be admitted.</summary>
+    [MethodImpl(Jit.Inline)]
+    public bool IsBarred(int group) => barred.Length > 0 && barred[group];
+
+    public void Bar(int group)
+    {
+        if (barred.Length == 0)
+            barred = memory.Vector<bool>(groups);
+        barred[group] = true;
+        Barred++;
+    }
+
+    public void LiftBars()
+    {
+        barred.Span.Clear();
+        Barred = 0;
+    }
 
     [MethodImpl(Jit.Inline)]
     public void Add(int group)

@@ -31,6 +31,12 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
     private const int MostIdleRounds = 4;
 
+    // While new columns lower F by this share in a round, the direct solver would bring them in no sooner.
+    private const double LeastGain = 1e-4;
+
+    // Among fewer members, copies cost less than looking for them.
+    private const int LeastMembersForTwins = 300;
+
     private readonly SeparableRegularizer<T> regularizer;
     private readonly GroupReader<T> reader;
     private readonly CoordinateSteps<T> steps;
@@ -39,9 +45,14 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly Admission<T> admission;
     private readonly InnerSolver<T> inner;
     private CoordinateOptimality<T>? optimality;
+    private Twins<T>? twins;
     private Scratch<T> saved;
     private int generation;
+    private bool isFirstRound;
     private bool wasFinalRound;
+
+    // Whether most of the columns that estimates once called in did not want to come. They could fill every round's quota.
+    private bool wasMisled;
     private double tightening;
     private double criterion;
     private double criterionBefore;
@@ -87,6 +98,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         {
             generation = Iterate.Generation;
             inner.Reset();
+            members.LiftBars();
             steps.Damping = 1;
             Keep([]);
         }
@@ -95,6 +107,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         Rescan();
         tightening = 1;
         wasFinalRound = false;
+        wasMisled = false;
+        isFirstRound = true;
         criterion = double.PositiveInfinity;
     }
 
@@ -102,7 +116,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     protected override double Criterion(double tolerance)
     {
         criterion = Measure();
-        if (criterion <= tolerance && Reducer.Any(Iterate.HasOnlyEstimates))
+
+        // A barred column never joins, so nothing else would correct an estimate that puts it above λ.
+        bool needsExact = criterion <= tolerance || wasMisled || (wasFinalRound && members.Barred > 0);
+        if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
             scan.ResolveDoubts(members.Flags);
             criterion = Measure();
@@ -118,7 +135,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (wasFinalRound)
             LearnFromMiss(violators, support);
         wasFinalRound = violators <= FewViolators + support / SupportPerViolator && support > 0;
-        criterionBefore = criterion;
+
+        // Just after λ has fallen a little the gap is of second order, and no yardstick for the round.
+        criterionBefore = isFirstRound ? double.PositiveInfinity : criterion;
+        isFirstRound = false;
 
         double penalty = regularizer.Value(Iterate.X);
         double objective = Iterate.Loss + penalty;
@@ -135,6 +155,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         if (!(Iterate.Loss <= 2 * objective))
             Retreat();
         Rescan();
+        IsAdvancing = regularizer.IsConvex && met && admitted > 0 && Objective < (1 - LeastGain) * objective;
         Diverged = !double.IsFinite(Iterate.Loss);
     }
 
@@ -211,8 +232,23 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             Join(arriving);
             scan.Refine(arriving);
         }
-        var (allViolators, admitted) = Reducer.Sum(violators, arriving.Length);
-        return ((long)allViolators, (long)admitted);
+        int confirmed = Iterate.HasOnlyEstimates ? admission.CountViolators(arriving) : arriving.Length;
+        Span<double> totals = [violators, arriving.Length, 2 * confirmed < Math.Min(violators, arriving.Length) ? 1 : 0];
+        Reducer.Sum(totals);
+        wasMisled |= totals[2] > 0;
+        if (!arriving.IsEmpty)
+            DropCopies();
+        return ((long)totals[0], (long)totals[1]);
+    }
+
+    private void DropCopies()
+    {
+        bool isPlain = regularizer.IsLasso && Groups.AreSingle && Groups.Weights.Length == 0;
+        if (members.Count < LeastMembersForTwins || !isPlain || !inner.HasGram)
+            return;
+        twins ??= new(Model, Iterate);
+        if (twins.Merge(members))
+            Keep(admission.Unbarred());
     }
 
     // A zero column cannot help, and never joins.

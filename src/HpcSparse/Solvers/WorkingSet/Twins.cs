@@ -1,0 +1,82 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>
+/// Finds members of a lasso's working set that are copies of others, up to sign. One of each kind can carry the weight
+/// of all at the same cost, so the others would only make the Gram matrix larger, and singular.
+/// </summary>
+internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Copies have the same correlation, and the same entries, to within this many roundings.
+    private const double Noise = 8;
+
+    // Many columns can share a correlation by chance, so each is compared with only a few.
+    private const int MostComparisons = 4;
+
+    private readonly ColumnAccess<T> columns = model.Design.Columns!;
+    private readonly Scratch<T> first = model.Memory.Uninitialized<T>(model.Design.Rows);
+    private readonly Scratch<T> second = model.Memory.Uninitialized<T>(model.Design.Rows);
+    private Scratch<double> keys;
+    private Scratch<int> order;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <summary>Bars the copies, and moves their weight. The members' correlations must be exact.</summary>
+    /// <returns>Whether there were any.</returns>
+    [MethodImpl(Jit.Hot)]
+    public bool Merge(Membership members)
+    {
+        model.Memory.Grow(ref keys, members.Count);
+        model.Memory.Grow(ref order, members.Count);
+        var sizes = keys.First(members.Count);
+        var positions = order.First(members.Count);
+        for (int k = 0; k < members.Count; k++)
+        {
+            sizes[k] = Math.Abs(Real<T>.Widen(iterate.Correlations[members.List[k]]));
+            positions[k] = k;
+        }
+        sizes.Sort(positions);
+        bool found = false;
+        for (int start = 0, end; start < sizes.Length; start = end)
+        {
+            for (end = start + 1; end < sizes.Length && sizes[end] <= sizes[start] * (1 + Noise * Real<T>.Epsilon);)
+                end++;
+            found |= end > start + 1 && MergeAmong(positions[start..end], members);
+        }
+        return found;
+    }
+
+    // The oldest member stays, since the Gram matrix has it already.
+    private bool MergeAmong(Span<int> positions, Membership members)
+    {
+        positions.Sort();
+        bool found = false;
+        for (int k = 1; k < positions.Length; k++)
+        {
+            int copy = members.List[positions[k]];
+            for (int i = 0; i < Math.Min(k, MostComparisons) && !members.IsBarred(copy); i++)
+            {
+                int original = members.List[positions[i]];
+                if (members.IsBarred(original) || SignBetween(original, copy) is not { } sign)
+                    continue;
+                iterate.MoveBetweenCopies(copy, original, sign);
+                members.Bar(copy);
+                found = true;
+            }
+        }
+        return found;
+    }
+
+    private T? SignBetween(int original, int copy)
+    {
+        double squared = Real<T>.Widen(columns.SquaredNorms[original]);
+        double allowed = Noise * Real<T>.Epsilon;
+        if (Math.Abs(Real<T>.Widen(columns.SquaredNorms[copy]) - squared) > Noise * allowed * squared)
+            return null;
+        var one = columns.Read(original, first);
+        var other = columns.Read(copy, second);
+        double sign = Math.CopySign(1, Kernels.Dot(one, other));
+        Kernels.Combine(1, one, -sign, other, second);
+        bool isCopy = Kernels.SquaredNorm(second) <= allowed * allowed * squared;
+        return isCopy && (sign > 0 || model.Bounds == Bounds.None) ? Real<T>.From(sign) : null;
+    }
+}
