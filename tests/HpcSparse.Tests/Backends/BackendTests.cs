@@ -34,6 +34,24 @@ public class BackendTests
 
     [SkippableTheory]
     [MemberData(nameof(Backends))]
+    public void EveryBackendTakesTheSameShortcuts(string backend)
+    {
+        foreach (var (rows, columns) in new[] { (64, 200), (203, 5400) })
+        {
+            var problem = RandomProblem.Gaussian(rows, columns, 10, 0.01, 1);
+            Assert.Equal(Shortcuts("managed"), Shortcuts(backend));
+
+            (bool, bool, long) Shortcuts(string name)
+            {
+                using var solver = SparseRecovery.Prepare(problem.A, Machine.On(name, Lasso(0.05, tolerance: 1e-6)));
+                var access = solver.Pipeline.Bench.Model.Design.Columns;
+                return (access.Estimates is null, access.OffersNormalMatrix, solver.Solve(problem.B, new double[columns]).Iterations);
+            }
+        }
+    }
+
+    [SkippableTheory]
+    [MemberData(nameof(Backends))]
     public void TheSpectralNormMatchesAFullSvd(string backend) => ForSeeds(6, seed =>
     {
         var a = RandomProblem.Gaussian(1 + 17 * seed, 90 - 17 * seed, 1, 0, (ulong)seed, correlation: 0.15 * seed).A;

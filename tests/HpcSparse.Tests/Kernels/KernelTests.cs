@@ -100,6 +100,39 @@ public class KernelTests
         Close(v, [.. members.Select(i => members.Select((j, k) => gram[i, j] * solved[k]).Sum())], 1e-11);
     }
 
+    [Fact]
+    public void CholeskyTakesBatchesAndCarriesAHalfSolvedVector()
+    {
+        var a = ToMatrix(RandomProblem.Gaussian(150, 60, 1, 0, 1).A);
+        a.SetColumn(20, a.Column(3) - a.Column(17));
+        var gram = a.TransposeThisAndMultiply(a);
+        using var factor = new Cholesky();
+        using var memory = new Workspace();
+        List<int> members = [];
+        foreach (int[] batch in Enumerable.Range(0, 60).Chunk(Cholesky.Batch - 3))
+        {
+            int[] rows = [.. members, .. batch];
+            var added = memory.Matrix<double>(rows.Length, batch.Length);
+            for (int k = 0; k < batch.Length; k++)
+                Array.ConvertAll(rows, i => gram[i, batch[k]]).CopyTo(added.Column(k));
+            uint taken = factor.TryAppendMany(added, 1e-9);
+            members.AddRange(batch.Where((_, k) => (taken >> k & 1) == 1));
+        }
+        Assert.Equal(Enumerable.Range(0, 60).Except([20]), members);
+
+        List<double> v = [.. Normal(members.Count, 2)];
+        double[] solved = [.. v];
+        factor.SolveLower(solved);
+        foreach (int position in new[] { 0, 31, 56 })
+        {
+            factor.Remove(position, solved);
+            members.RemoveAt(position);
+            v.RemoveAt(position);
+        }
+        factor.SolveUpper(solved);
+        Close([.. v], [.. members.Select(i => members.Select((j, k) => gram[i, j] * solved[k]).Sum())], 1e-11);
+    }
+
     [SkippableTheory]
     [InlineData(128)]
     [InlineData(203)]

@@ -76,6 +76,30 @@ public class ResourceTests
     }
 
     [Fact]
+    public void ASmallJobAlwaysMeetsTheSameHelperAndStartsNoOther()
+    {
+        var crew = Crew.Hire(40);
+        int before = ThreadCount();
+        Meeting[] jobs = [.. Enumerable.Range(0, 50).Select(_ => new Meeting())];
+        Array.ForEach(jobs, job => crew.Run(job, 2));
+        Assert.InRange(ThreadCount(), 0, before + 10);
+        Assert.Single(jobs.Select(job => job.Helper).Distinct());
+        crew.Stop();
+    }
+
+    [SkippableFact]
+    public void ABatchOfOneUsesTheOtherThreads()
+    {
+        Skip.If(Environment.ProcessorCount < 2, "There is one CPU.");
+        var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
+        using var solver = SparseRecovery.Prepare(problem.A, Lasso(0.1) with { Threads = 2 });
+        var team = solver.Pipeline.Bench.Model.Design.Context.Team;
+        team.Dispose();
+        solver.SolveMany(problem.B, new double[500], new SolveReport[1]);
+        Assert.True(team.IsStarted);
+    }
+
+    [Fact]
     public void AnUndisposedSolverIsCollected()
     {
         var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);

@@ -45,6 +45,12 @@ internal sealed class Membership(int groups, Workspace memory)
         memory.Grow(ref list, Count + 1);
         list[Count++] = group;
         flags[group] = true;
+
+        // Only a new start can bring a barred group in, and then it may carry weight.
+        if (!IsBarred(group))
+            return;
+        barred[group] = false;
+        Barred--;
     }
 
     /// <summary>Keeps only the members at these positions, which are in order.</summary>
