@@ -9,11 +9,12 @@ build_commit() {
     commit=$(git -C "$root" rev-parse --verify "$1^{commit}") || return
     folder="$root/artifacts/commits/$commit"
     if [[ ! -x "$folder/hpcsparse" ]]; then
-        local source
+        local source status=0
         source=$(mktemp -d)
         git -C "$root" archive "$commit" | tar -x -C "$source"
-        dotnet publish "$source/src/HpcSparse.Cli" -c Release -o "$folder" --verbosity quiet >&2 || return
+        dotnet publish "$source/src/HpcSparse.Cli" -c Release -o "$folder" --verbosity quiet >&2 || status=$?
         rm -rf "$source"
+        ((status == 0)) || return "$status"
     fi
     echo "$folder/hpcsparse"
 }

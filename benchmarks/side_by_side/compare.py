@@ -69,7 +69,8 @@ class Row:
     ours: Result
     peers: dict[str, Result]
     earlier: Result | None
-    is_accurate: bool
+    is_accurate: bool | None
+    left_out: list[str]
 
     def over_peers(self) -> float | None:
         return min(peer.seconds for peer in self.peers.values()) / self.ours.seconds if self.peers else None
@@ -87,7 +88,8 @@ def time_build(build: Command, arguments: list[str], problem: Problem, before: R
 
 def compare(ours: Ours, earlier: Command | None, found: list[peers.Peer], patience: float) -> Row:
     problem, results = ours.problem, {}
-    for peer in (peer for peer in found if problem.workload.kind in peer.kinds):
+    able = [peer for peer in found if problem.workload.kind in peer.kinds]
+    for peer in able:
         result = calibrate(peer, problem, patience)
         if result:
             results[peer] = result
@@ -102,5 +104,6 @@ def compare(ours: Ours, earlier: Command | None, found: list[peers.Peer], patien
         old = time_build(earlier, ours.arguments, problem, old) if earlier else None
         own = time_build(ours, ours.arguments, problem, own)
     rival = results[fastest] if fastest else old
-    is_accurate = problem.is_accurate(own.measure, rival.measure if rival else float("inf"))
-    return Row(own, {peer.name: result for peer, result in results.items()}, old, is_accurate)
+    is_accurate = problem.is_accurate(own.measure, rival.measure if rival else None)
+    left_out = [peer.name for peer in able if peer not in results]
+    return Row(own, {peer.name: result for peer, result in results.items()}, old, is_accurate, left_out)

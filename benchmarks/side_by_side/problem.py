@@ -87,8 +87,9 @@ class Problem:
             return float("inf")
         return float(((self.objectives(x) - self.dual_values(x)) / self.half_squares(self.b)).max())
 
-    def is_accurate(self, ours: float, rival: float) -> bool:
-        """Whether our measure is good enough, beside that of the solver that we are compared with."""
-        if self.workload.kind in CONVEX:
-            return ours <= GAP
-        return ours <= {"mcp": 1.001 * rival, "arit": 1e-3, "pursuit": max(rival, GAP)}.get(self.workload.kind, 1.01 * rival)
+    def is_accurate(self, ours: float, rival: float | None) -> bool | None:
+        """Whether our measure is good enough; None if that takes another solver's, and there is none."""
+        kind = self.workload.kind
+        if kind in (*CONVEX, "pursuit", "arit"):
+            return ours <= (1e-3 if kind == "arit" else GAP)
+        return None if rival is None else ours <= (1.001 if kind == "mcp" else 1.01) * rival

@@ -27,10 +27,11 @@ def show(name: str, problem: Problem, row: Row) -> None:
     def rounded(ratio: float | None) -> str:
         return f"{ratio:.1f}" if ratio else ""
     others = ", ".join(f"{peer} {1e3 * result.seconds:.4g}" for peer, result in row.peers.items())
+    others += f" (no answer: {', '.join(row.left_out)})" if row.left_out else ""
     earlier = f"{1e3 * row.earlier.seconds:.4g}" if row.earlier else ""
     if row.earlier and problem.workload.kind in CONVEX and row.earlier.measure > GAP:
         earlier += ", inaccurate"
-    accuracy = f"{row.ours.measure:.2g}" + ("" if row.is_accurate else ", INACCURATE")
+    accuracy = f"{row.ours.measure:.2g}" + {True: "", False: ", INACCURATE", None: ", unchecked"}[row.is_accurate]
     cells = [name, f"{1e3 * row.ours.seconds:.4g}", accuracy, others, rounded(row.over_peers())]
     print("|", " | ".join([*cells, earlier, rounded(row.over_earlier())]), "|", flush=True)
 

@@ -14,6 +14,8 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
     private readonly QuickFit<T> fit = new(solver.Model, solver.Iterate);
     private readonly Scratch<T> lasso = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
 
+    private double Floor => Math.Pow(Negligible * Real<T>.Epsilon, 2) * iterate.SquaredB;
+
     public static bool Serves(LevelSolver<T> solver) =>
         solver.Regularizer is SeparableRegularizer<T> { IsLasso: true } && solver.Model.Groups.AreSingle
         && solver.Model.Loss.IsSquared && !solver.Request.IsNamed;
@@ -40,6 +42,7 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
     public Verdict FinishExactly(Verdict verdict)
     {
         double before = Objective();
+        double leastNorm = LeastNormOfExactFits();
         iterate.X.CopyTo(lasso);
         fit.RefitSupport();
         DropNegligible();
@@ -47,6 +50,11 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
 
         // The dual point stays, so the gap grows by as much as F does.
         double gap = verdict.Certificate.Value + Math.Max(0, 1 - before / Objective());
+        if (iterate.SquaredResidual <= Floor)
+        {
+            double excess = 1 - solver.Regularizer.Level * leastNorm / solver.Regularizer.Value(iterate.X);
+            gap = Math.Min(gap, Math.Max(excess, Real<T>.Epsilon));
+        }
         var moved = Verdict.Of(verdict.Certificate with { Value = gap }, solver.Tolerance);
         if (moved.IsConverged)
             return moved;
@@ -56,10 +64,20 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
 
     private double Objective() => iterate.Loss + solver.Regularizer.Value(iterate.X);
 
+    // Basis pursuit's own dual: every x with Ax = b has ‖x‖₁ ≥ ⟨b, r⟩/‖Aᵀr‖∞.
+    private double LeastNormOfExactFits()
+    {
+        if (model.Groups.TotalUnpenalized > 0)
+            return 0;
+        iterate.UpdateCorrelations();
+        double largest = solver.Regularizer.TopLevel(iterate.Correlations, 1);
+        return largest > 0 ? model.Reducer.Agreed(VectorKernels<T>.Best.Dot(iterate.B, iterate.Residual)) / largest : 0;
+    }
+
     private void DropNegligible()
     {
         var scales = model.Design.Scales;
-        double floor = Math.Pow(Negligible * Real<T>.Epsilon, 2) * iterate.SquaredB;
+        double floor = Floor;
         var x = iterate.Change();
         for (int i = 0; i < x.Length; i++)
         {

@@ -59,6 +59,19 @@ public class CrowdedTests
         IsLassoOptimum(ToMatrix(problem.A), problem.B, x, solution.Report.Lambda, 1e-5, size: 10, nonNegative: nonNegative);
     }
 
+    [Theory]
+    [InlineData(false, false)]
+    [InlineData(true, false)]
+    [InlineData(false, true)]
+    public void CrowdedGroupsOnSimilarColumnsTakeFewRounds(bool isSparse, bool nonNegative)
+    {
+        var problem = RandomProblem.Gaussian(120, 2400, 40, 0.05, 5, correlation: 0.95);
+        var a = ToMatrix(problem.A).Map(value => isSparse && Math.Abs(value) < 0.1 ? 0 : value);
+        var options = Lasso(0.001) with { GroupSize = 20, NonNegative = nonNegative, MaxIterations = FewRounds };
+        var solution = SparseRecovery.Solve(isSparse ? Sparse(a) : Dense(a), problem.B, options);
+        IsLassoOptimum(a, problem.B, Converged(solution), solution.Report.Lambda, 1e-5, size: 20, nonNegative: nonNegative);
+    }
+
     [Fact]
     public void AnElasticNetWithMoreNonzerosThanRowsIsOptimal()
     {

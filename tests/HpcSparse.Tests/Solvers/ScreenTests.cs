@@ -23,6 +23,7 @@ public class ScreenTests
         ["ipta with momentum"] = new() { Method = Method.Ipta, Strength = Strength.Lambda(0.05), Momentum = true },
         ["hv with momentum"] = new() { Method = Method.Hv, Strength = Strength.Lambda(0.02), Momentum = true },
         ["pg with momentum"] = new() { Method = Method.Pg, Strength = Strength.Radius(6), Momentum = true },
+        ["st with momentum"] = new() { Method = Method.St, Strength = Strength.Lambda(0.2), Momentum = true },
         ["st"] = new() { Method = Method.St, Strength = Strength.Lambda(0.2) },
     };
 

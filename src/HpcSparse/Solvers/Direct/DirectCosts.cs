@@ -15,6 +15,9 @@ internal static class DirectCosts
     private const double FactorizationPasses = 16;
     private const double ScansPerSolve = 10;
 
+    // A group's norm is curved, so each Newton step factorises anew.
+    private const double GroupFactorizations = 4;
+
     /// <summary>The most groups that one solve takes.</summary>
     public static long Capacity<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -38,11 +41,12 @@ internal static class DirectCosts
     {
         if (regularizer.Radius is not null && !regularizer.IsConvex)
             return double.PositiveInfinity;
-        long groups = StartsAfresh(regularizer, support) ? (long)(2 * regularizer.Model.RowsInGroups) : support;
-        return OfFit(regularizer.Model, groups) + ScansPerSolve * regularizer.Model.Design.ProductCost;
+        long groups = StartsAfresh(regularizer, support) ? 2L * regularizer.Model.Design.Rows : support;
+        double factorizations = regularizer.Model.Groups.AreSingle ? 1 : GroupFactorizations;
+        return factorizations * OfFit(regularizer.Model, groups) + ScansPerSolve * regularizer.Model.Design.ProductCost;
     }
 
     /// <summary>A gradient method's early iterates are dense, and a convex problem's solution does not depend on the start.</summary>
     public static bool StartsAfresh<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T> =>
-        regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0 && support > 2 * regularizer.Model.RowsInGroups;
+        regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0 && support > 2L * regularizer.Model.Design.Rows;
 }

@@ -122,7 +122,9 @@ internal sealed class Proposal<T>(
         Kernels.Combine(1 + weight, iterate.Residual, -weight, weight == 0 ? iterate.Residual : previousResidual, residualAhead);
         screen.Correlate(forward, residualAhead, Next);
         Kernels.Combine(1, forward, step, Next, Next);
-        regularizer.AddSmoothStep(forward, step, Next);
+        regularizer.AddSmoothStep(iterate.X, (1 + weight) * step, Next);
+        if (weight > 0)
+            regularizer.AddSmoothStep(previousX, -weight * step, Next);
         regularizer.Prox(Next, Next, step);
         return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
     }

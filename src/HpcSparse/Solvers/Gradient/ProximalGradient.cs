@@ -5,8 +5,8 @@ namespace HpcSparse.Solvers;
 /// ISTA, FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT and IIHT.
 /// </summary>
 /// <remarks>
-/// The gradient step is affine in x, so momentum is applied to its results. Both products are then taken at x itself,
-/// and the objective and the gap come at no extra product.
+/// The loss's gradient step is affine in x, so momentum is applied to its results. Both products are then taken at x
+/// itself, and the objective and the gap come at no extra product.
 /// </remarks>
 internal sealed class ProximalGradient<T>(
     Regularizer<T> regularizer,
@@ -92,7 +92,7 @@ internal sealed class ProximalGradient<T>(
         objective = WatchesObjective ? Objective : 0;
     }
 
-    // Screened correlations can only show that x is not done yet.
+    // Screened correlations can only show that x is not done yet. A schedule may set λ from them, which is undone.
     protected override double Criterion(double tolerance)
     {
         if (screen is not null && !Iterate.HasCorrelations)
@@ -163,7 +163,8 @@ internal sealed class ProximalGradient<T>(
         return Math.Max(move, Regularizer.Infeasibility(Iterate.X));
     }
 
-    // The threshold is known only after the step. If it fell further than the screen allowed for, the step is redone.
+    // The threshold is known only after the step. If it fell further than the screen allowed for, the step is
+    // redone, from the λ that the schedule had before.
     private Trial Propose(double weight)
     {
         double level = Regularizer.Level;

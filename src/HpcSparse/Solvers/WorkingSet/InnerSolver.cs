@@ -42,6 +42,9 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private bool sparseGramPays;
     private double effortOnColumns;
     private bool outgrewGram;
+    private bool sweepsCrawl;
+    private double effortMissed;
+    private DualNewton<T>? dualNewton;
     private CachedDescent<T>? shortGram;
     private CachedDescent<T>? doubleGram;
     private CachedDescent<T>? shortColumns;
@@ -77,6 +80,8 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         NeedsDoubleGram = false;
         sparseGramPays = false;
         outgrewGram = false;
+        sweepsCrawl = false;
+        effortMissed = 0;
         effortOnColumns = 0;
     }
 
@@ -114,6 +119,24 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
 
     /// <summary>Improves x on the members, where its correlations must be exact.</summary>
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
+    {
+        // Newton's method takes over once sweeps that missed their target have cost about as much as it does.
+        bool hasOwnNewton = regularizer.IsLasso && groups.AreSingle && HasGram && members.Length <= Gram.Capacity;
+        double newtonCost = hasOwnNewton ? double.PositiveInfinity : DualNewton<T>.CostOf(regularizer, members.Length * groups.Size);
+        if (sweepsCrawl && double.IsFinite(newtonCost))
+        {
+            dualNewton ??= new(regularizer, iterate, steps);
+            var solved = dualNewton.Solve(members, target);
+            sweepsCrawl = solved.Met;
+            return solved;
+        }
+        var result = Sweep(members, target with { MostEffort = Math.Min(target.MostEffort, newtonCost) }, isRough);
+        effortMissed = result.Met ? 0 : effortMissed + result.Effort;
+        sweepsCrawl = effortMissed >= newtonCost / 2;
+        return result;
+    }
+
+    private SweepResult Sweep(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
         bool isSparse = gramColumns is { IsDense: false } && groups.AreSingle;
         double buildCost = isSparse ? CostOfSparseGram(members) : double.PositiveInfinity;
