@@ -45,7 +45,7 @@ def draw(ratios: dict[str, float], real: set[str], path: str) -> None:
     colours = [REAL_COLOUR if name in real else SYNTHETIC_COLOUR for name in names]
     bars = axes.barh(names, [ratios[name] for name in names], color=colours)
     axes.bar_label(bars, [f"{ratios[name]:.1f}×" for name in names], padding=3)
-    limits = (min(1, min(ratios.values()) / 2), 2 * max(ratios.values()))
+    limits = (min(1, 0.9 * min(ratios.values())), 2 * max(ratios.values()))
     axes.set(xscale="log", xlim=limits, xlabel="times as fast as the fastest peer, one thread")
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.margins(y=0.01)

@@ -27,8 +27,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         options ??= new();
         a.Reducer.Together(() => OptionChecks.Check(a, options, channels));
         this.a = a;
-        this.options = options with { Weights = options.Weights.ToArray() };
-        checks = new(a, channels);
+        this.options = OptionChecks.Normalize(a, options);
+        checks = new(a, options.Loss, channels);
         context = options.CreateContext();
         try
         {

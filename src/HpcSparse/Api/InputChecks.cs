@@ -2,8 +2,9 @@ namespace HpcSparse;
 
 /// <summary>The checks on the vectors of one call. Faults are returned, so that all processes can throw together.</summary>
 /// <param name="a">The operator.</param>
+/// <param name="loss">The loss.</param>
 /// <param name="channels">For joint recovery, the number of right-hand sides in one solve.</param>
-internal sealed class InputChecks<T>(LinearOperator<T> a, int channels) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class InputChecks<T>(LinearOperator<T> a, Loss loss, int channels) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly string shapeOfB = a.IsComplex ? "two for each row of A" : "one for each row of A";
     private readonly string shapeOfX = a.IsComplex ? "two for each column of A" : "one for each column of A";
@@ -44,5 +45,6 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, int channels) where T 
             throw Require.NonFiniteEntry(nameof(b), b[i], i / a.Parts, k);
         Require.Finite(b, nameof(b), a.Parts);
         Require.WorkableScale<T>(VectorKernels<T>.Best.LargestMagnitude(b), nameof(b));
+        loss.Check(b);
     }
 }

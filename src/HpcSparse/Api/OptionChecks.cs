@@ -22,16 +22,122 @@ internal static class OptionChecks
         BackendChoice.Forced(options.Backend, options.BlasLibrary);
         if (options.NonNegative && a.IsComplex)
             throw Require.Invalid(nameof(options.NonNegative), $"NonNegative needs real data, but the problem is complex.");
-        if (channels > 1 && (options.FitIntercept || options.Standardize))
-            throw Require.Invalid(nameof(options.FitIntercept), $"Joint recovery takes no intercept or standardisation; centre and scale the data first.");
-        if (options.Weights.IsEmpty)
+        CheckLoss(a, options, channels);
+        CheckWeights<T>(options, CountGroups(a, options));
+        CheckBounds(a, options);
+    }
+
+    /// <summary>A copy that the caller cannot change, with the bounds spelt out, and the loss that the solvers see.</summary>
+    public static SolveOptions Normalize<T>(LinearOperator<T> a, SolveOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        bool hasBounds = a.Reducer.Any(!options.LowerBounds.IsEmpty || !options.UpperBounds.IsEmpty);
+        double[] lower = hasBounds ? [.. Enumerable.Range(0, a.Columns).Select(j => LowerBound(options, j))] : [];
+        double[] upper = hasBounds ? [.. Enumerable.Range(0, a.Columns).Select(j => UpperBound(options, j))] : [];
+        bool hasUpper = hasBounds && a.Reducer.Any(upper.Any(double.IsFinite));
+        bool hasLower = hasBounds && a.Reducer.Any(lower.Any(double.IsFinite));
+        bool hasBox = hasUpper || (hasLower && a.Reducer.Any(lower.Any(bound => bound != 0)));
+        return options with
+        {
+            Loss = options.Loss.IsSquared && !options.RowWeights.IsEmpty ? Loss.WeightedSquared : options.Loss,
+            RowWeights = options.RowWeights.ToArray(),
+            Weights = options.Weights.ToArray(),
+            GroupLabels = options.GroupLabels.ToArray(),
+            NonNegative = !hasBox && (options.NonNegative || hasLower),
+            HasBox = hasBox,
+            LowerBounds = hasBox ? lower : default,
+            UpperBounds = hasBox ? upper : default,
+        };
+    }
+
+    private static double LowerBound(SolveOptions options, int column) => Math.Max(
+        BoundOf(options.LowerBounds.Span, column, double.NegativeInfinity),
+        options.NonNegative ? 0 : double.NegativeInfinity);
+
+    private static double UpperBound(SolveOptions options, int column) =>
+        BoundOf(options.UpperBounds.Span, column, double.PositiveInfinity);
+
+    private static double BoundOf(ReadOnlySpan<double> given, int column, double otherwise) =>
+        given.IsEmpty ? otherwise : given[given.Length == 1 ? 0 : column];
+
+    private static void CheckLoss<T>(LinearOperator<T> a, SolveOptions options, int channels)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(options.Loss, nameof(options.Loss));
+        string name = options.Loss.Name;
+        if (!options.Loss.IsSquared && a.IsComplex)
+            throw Require.Invalid(nameof(options.Loss), $"The {name} loss needs real data, but the problem is complex.");
+        if (!options.Loss.IsSquared && channels > 1)
+            throw Require.Invalid(nameof(options.Loss), $"Joint recovery needs the squared loss, but it is {name}.");
+        if (options.Penalty is SeparablePenalty { L1Share: 0 } && options.Sparsity is not null)
+            throw Require.Invalid(nameof(options.Strength), $"A ridge sets no entry to 0, so it takes no sparsity.");
+        var weights = options.RowWeights.Span;
+        if (weights.IsEmpty)
             return;
+        const string Name = nameof(options.RowWeights);
+        Require.Length(weights.Length, a.Rows, Name, "one for each row");
+        for (int i = 0; i < weights.Length; i++)
+        {
+            if (!(weights[i] >= 0 && double.IsFinite(weights[i])))
+                throw Require.Invalid(Name, $"{Name} must be finite and at least 0, but entry {i} (counting from 0) is {weights[i]}.");
+        }
+        double largest = VectorKernels<double>.Best.LargestMagnitude(weights);
+        if (largest == 0)
+            throw Require.Invalid(Name, $"{Name} must have an entry above 0, but all are 0.");
+        Require.WorkableScale<T>(largest, Name);
+        if (channels > 1 && options.FitIntercept)
+            throw Require.Invalid(Name, $"Joint recovery takes row weights or an intercept, but both were given.");
+    }
+
+    private static int CountGroups<T>(LinearOperator<T> a, SolveOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const string Name = nameof(options.GroupLabels);
+        if (options.GroupLabels.IsEmpty)
+            return a.Columns / options.GroupSize;
+        if (options.GroupSize > 1)
+            throw Require.Invalid(Name, $"Groups are given by {Name} or by GroupSize, but both were given.");
+        if (a.Reducer.Ranks > 1)
+            throw Require.Invalid(Name, $"{Name} needs one process; across several, use GroupSize.");
+        Require.Length(options.GroupLabels.Length, a.Columns, Name, "one for each column");
+        return options.GroupLabels.ToArray().Distinct().Count();
+    }
+
+    private static void CheckWeights<T>(SolveOptions options, int groups) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const string Name = nameof(options.Weights);
         var weights = options.Weights.Span;
-        Require.Length(weights.Length, a.Columns / options.GroupSize, nameof(options.Weights), options.GroupSize == 1 ? "one for each column" : "one for each group");
+        bool areColumns = options.GroupSize == 1 && options.GroupLabels.IsEmpty;
+        if (!weights.IsEmpty)
+            Require.Length(weights.Length, groups, Name, areColumns ? "one for each column" : "one for each group");
         for (int j = 0; j < weights.Length; j++)
         {
-            if (!(weights[j] >= 0 && T.IsFinite(Real<T>.From(weights[j]))))
-                throw Require.Invalid(nameof(options.Weights), $"Weights must be finite and at least 0, but entry {j} (counting from 0) is {weights[j]}.");
+            if (!(weights[j] >= 0 && (double.IsInfinity(weights[j]) || T.IsFinite(Real<T>.From(weights[j])))))
+                throw Require.Invalid(Name, $"{Name} must be at least 0, and infinite or within the precision, but entry {j} (counting from 0) is {weights[j]}.");
+        }
+    }
+
+    private static void CheckBounds<T>(LinearOperator<T> a, SolveOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const string Name = nameof(options.LowerBounds);
+        if (options.LowerBounds.IsEmpty && options.UpperBounds.IsEmpty)
+            return;
+        if (a.IsComplex)
+            throw Require.Invalid(Name, $"Bounds need real data, but the problem is complex.");
+        if (options.LowerBounds.Length > 1)
+            Require.Length(options.LowerBounds.Length, a.Columns, Name, "one for each column, unless it is one for all");
+        if (options.UpperBounds.Length > 1)
+            Require.Length(options.UpperBounds.Length, a.Columns, nameof(options.UpperBounds), "one for each column, unless it is one for all");
+        for (int j = 0; j < a.Columns; j++)
+        {
+            double lower = LowerBound(options, j);
+            double upper = UpperBound(options, j);
+            if (lower <= upper && lower < double.PositiveInfinity && upper > double.NegativeInfinity)
+                continue;
+            string fault = lower > upper ? "cross" : "leave no number";
+            throw Require.Invalid(
+                Name, $"The bounds of entry {j + a.FirstColumn} (counting from 0) {fault}: the lower is {lower}, and the upper is {upper}.");
         }
     }
 }

@@ -8,6 +8,12 @@ public sealed record SolveOptions
     /// <summary>R(x). By default the method's own; else ℓ1 if a λ is given; else the solver's choice.</summary>
     public Penalty? Penalty { get; init; }
 
+    /// <summary>The misfit. By default ½‖Ax − b‖².</summary>
+    public Loss Loss { get; init; } = Loss.Squared;
+
+    /// <summary>A factor of each row's loss, at least 0. Empty means all 1.</summary>
+    public ReadOnlyMemory<double> RowWeights { get; init; }
+
     /// <summary>How hard the penalty acts. By default the solver estimates the noise and decides.</summary>
     public Strength? Strength { get; init; }
 
@@ -26,16 +32,28 @@ public sealed record SolveOptions
     /// <summary>The longest that one call may take, checked between iterations.</summary>
     public TimeSpan? TimeLimit { get; init; }
 
-    /// <summary>A factor of λ for each entry or group; 0 leaves it unpenalised. Empty means all 1.</summary>
+    /// <summary>A factor of λ for each entry or group; 0 leaves it unpenalised, and infinity keeps it at 0. Empty means all 1.</summary>
     public ReadOnlyMemory<double> Weights { get; init; }
 
     /// <summary>Constrains x to be at least 0.</summary>
     public bool NonNegative { get; init; }
 
+    /// <summary>The least value of x: one for all entries, or one for each. It may be −∞, as empty means.</summary>
+    public ReadOnlyMemory<double> LowerBounds { get; init; }
+
+    /// <summary>The largest value of x: one for all entries, or one for each. It may be ∞, as empty means.</summary>
+    public ReadOnlyMemory<double> UpperBounds { get; init; }
+
+    /// <summary>
+    /// A label for each column. Equal labels form a group, adjacent or not, and the penalty acts on each group's norm.
+    /// <see cref="Weights"/> then go with the labels in rising order.
+    /// </summary>
+    public ReadOnlyMemory<int> GroupLabels { get; init; }
+
     /// <summary>Applies the penalty to the norms of consecutive groups of this many entries.</summary>
     public int GroupSize { get; init; } = 1;
 
-    /// <summary>Refits the nonzeros by least squares at the end.</summary>
+    /// <summary>Refits the nonzeros with no penalty at the end.</summary>
     public bool Debias { get; init; }
 
     /// <summary>Fits Ax + c ≈ b, with an unpenalised constant c.</summary>
@@ -68,7 +86,8 @@ public sealed record SolveOptions
     /// <summary>Told the share, from 0 to 1, of a batch, a path or a cross-validation that is done. Any thread may call it.</summary>
     public Action<double>? ShareDone { get; init; }
 
-    internal Loss Loss { get; init; } = Loss.Squared;
+    /// <summary>Whether any process has bounds other than a sign constraint. Both lists then have an entry for each column.</summary>
+    internal bool HasBox { get; init; }
 
     internal IBackendProvider? BackendProvider { get; init; }
 

@@ -31,6 +31,13 @@ public readonly struct SolveReport
     /// <summary>The penalty's c, ε, γ, p, ratio or η as it was used, if it has one.</summary>
     public double? PenaltyShape { get; internal init; }
 
+    /// <summary>The loss, with Huber's δ as it was used.</summary>
+    public Loss Loss
+    {
+        get => field ?? Loss.Squared;
+        internal init;
+    }
+
     /// <summary>What multiplied dense matrices.</summary>
     public Backend Backend { get; internal init; }
 
@@ -40,10 +47,10 @@ public readonly struct SolveReport
     /// <summary>The radius of the ℓ1 ball, for <see cref="Method.Pg"/>.</summary>
     public double? Radius { get; internal init; }
 
-    /// <summary>F(x) = ½‖Ax − b‖² + R(x).</summary>
+    /// <summary>F(x): the loss, by default ½‖Ax − b‖², plus R(x).</summary>
     public double Objective { get; internal init; }
 
-    /// <summary>‖Ax − b‖₂.</summary>
+    /// <summary>‖Ax − b‖₂. For any other loss, the root of twice its excess over a perfect fit's, which is the deviance.</summary>
     public double ResidualNorm { get; internal init; }
 
     /// <summary>The number of nonzero entries or groups.</summary>
@@ -55,10 +62,17 @@ public readonly struct SolveReport
     /// <summary>The constant term; 0 unless one was fitted.</summary>
     public double Intercept { get; internal init; }
 
+    /// <summary>For a joint recovery with an intercept, each right-hand side's; otherwise empty.</summary>
+    public IReadOnlyList<double> JointIntercepts
+    {
+        get => field ?? [];
+        internal init;
+    }
+
     /// <summary>The noise's root mean square in each entry of b, if the solver estimated it.</summary>
     public double? NoiseLevel { get; internal init; }
 
-    /// <summary>An estimate of the mean squared error of Ax on new rows, if the solver made one.</summary>
+    /// <summary>An estimate of the mean squared error, or deviance, on new rows, if the solver made one.</summary>
     public double? PredictionError { get; internal init; }
 
     /// <summary>The error curve, if λ was cross-validated.</summary>
@@ -79,7 +93,7 @@ public sealed class CrossValidationCurve
     /// <summary>The values of λ, largest first.</summary>
     public IReadOnlyList<double> Lambdas { get; }
 
-    /// <summary>The mean over the folds of the mean squared error.</summary>
+    /// <summary>The mean over the folds of the mean squared error; for any other loss, of the mean deviance.</summary>
     public IReadOnlyList<double> MeanSquaredErrors { get; }
 
     /// <summary>The standard errors of those means.</summary>

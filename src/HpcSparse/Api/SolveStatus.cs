@@ -58,6 +58,9 @@ public enum SolveWarnings
 
     /// <summary>Some columns cannot be told apart: others could carry their weight in x, with much the same Ax.</summary>
     SimilarColumns = 512,
+
+    /// <summary>The loss keeps falling as x grows, since nothing penalises a direction that separates the classes or the zero counts.</summary>
+    NoFiniteSolution = 1024,
 }
 
 /// <summary>The state of a solve after one iteration.</summary>

@@ -32,12 +32,12 @@ internal sealed class ComputeContext : IDisposable
         Team = Memory.Own(new ThreadTeam(size));
     }
 
-    private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads)
+    private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads, bool shares = true)
     {
         requested = parent.requested;
         forced = parent.forced;
         provider = parent.provider;
-        shared = parent.shared;
+        shared = shares ? parent.shared : [];
         Team = team ?? Memory.Own(new ThreadTeam(threads));
     }
 
@@ -57,6 +57,9 @@ internal sealed class ComputeContext : IDisposable
     /// </summary>
     /// <param name="withTeam">Whether it takes this one's threads, which must then be idle.</param>
     public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam ? Team : null, 1);
+
+    /// <summary>As <see cref="Borrow"/> with the threads, but sharing nothing, for an operator that is as short-lived.</summary>
+    public ComputeContext Detach() => new(this, Team, 1, shares: false);
 
     /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
     public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class

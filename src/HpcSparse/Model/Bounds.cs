@@ -1,30 +1,49 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>The values that an entry of x may take.</summary>
-internal readonly record struct Bounds(bool NonNegative)
+/// <summary>A lower and an upper limit for each entry of this process's part of x.</summary>
+/// <param name="Lower">The lower limits, which may be −∞.</param>
+/// <param name="Upper">The upper ones.</param>
+/// <param name="ExcludesZero">Whether any entry, in any process, cannot be 0.</param>
+internal sealed record Box(double[] Lower, double[] Upper, bool ExcludesZero);
+
+/// <summary>The values that an entry of x may take: any, those from 0 up, or those in a box.</summary>
+internal readonly record struct Bounds(bool NonNegative, Box? Box = null)
 {
     public static Bounds None => default;
 
+    public bool ExcludesZero => Box is { ExcludesZero: true };
+
     [MethodImpl(Jit.Inline)]
-    public double Clamp(double value) => NonNegative ? double.MaxNative(value, 0) : value;
+    public double Lower(int entry) => Box is not null ? Box.Lower[entry] : NonNegative ? 0 : double.NegativeInfinity;
+
+    [MethodImpl(Jit.Inline)]
+    public double Upper(int entry) => Box is not null ? Box.Upper[entry] : double.PositiveInfinity;
+
+    [MethodImpl(Jit.Inline)]
+    public double Clamp(int entry, double value) =>
+        Box is not null ? Math.Clamp(value, Box.Lower[entry], Box.Upper[entry])
+        : NonNegative ? double.MaxNative(value, 0)
+        : value;
 
     /// <summary>Returns whether any entry was outside.</summary>
     public bool Clamp<T>(Span<T> x) where T : unmanaged, IFloatingPointIeee754<T>
     {
         bool wasOutside = false;
-        for (int i = 0; NonNegative && i < x.Length; i++)
+        for (int i = 0; (NonNegative || Box is not null) && i < x.Length; i++)
         {
-            wasOutside |= x[i] < T.Zero;
-            x[i] = T.Max(x[i], T.Zero);
+            T inside = Real<T>.From(Clamp(i, Real<T>.Widen(x[i])));
+            wasOutside |= inside != x[i];
+            x[i] = inside;
         }
         return wasOutside;
     }
 
     /// <summary>Whether an entry rests on a bound.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool Holds(double value) => NonNegative && value <= 0;
+    public bool Holds(int entry, double value) => value <= Lower(entry) || value >= Upper(entry);
 
     /// <summary>The size of a pull on an entry, or 0 if it only presses the entry against a bound.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Usable(double pull, double value = 0) => Holds(value) ? Math.Max(pull, 0) : Math.Abs(pull);
+    public double Usable(int entry, double pull, double value = 0) =>
+        (pull > 0 ? value < Upper(entry) : value > Lower(entry)) ? Math.Abs(pull) : 0;
 }

@@ -20,7 +20,7 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         this.groups = groups;
         width = design.Columns?.Width ?? 1;
         ofColumns = design.Columns?.SquaredNorms ?? Probe(design);
-        Squared = width == groups.Size ? ofColumns : AverageGroups(groups.Size / width, design.Memory);
+        Squared = width == groups.Size ? ofColumns : AverageGroups(design.Memory);
         if (design.Columns is null)
         {
             Smooth(Squared, design.Reducer);
@@ -107,11 +107,14 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         }
     }
 
-    private Scratch<T> AverageGroups(int columnsEach, Workspace memory)
+    private Scratch<T> AverageGroups(Workspace memory)
     {
-        var means = memory.Vector<T>(ofColumns.Length / columnsEach);
-        for (int j = 0; j < ofColumns.Length; j++)
-            means[j / columnsEach] += ofColumns[j] * Real<T>.From(1.0 / columnsEach);
+        var means = memory.Uninitialized<T>(groups.Count);
+        for (int group = 0; group < groups.Count; group++)
+        {
+            var own = ofColumns.Slice(groups.Start(group) / width, groups.Length(group) / width);
+            means[group] = Real<T>.From(Kernels.Sum(own) / own.Length);
+        }
         return means;
     }
 }

@@ -8,6 +8,7 @@ internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer re
     private const double UsualFall = 0.8;
 
     private Scratch<T> norms;
+    private Scratch<T> allowed;
     private Scratch<T> candidates;
     private Scratch<int> listed;
     private Scratch<int> columns;
@@ -20,7 +21,7 @@ internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer re
         if (groups.AreSingle && bounds == Bounds.None)
             return x;
         memory.Grow(ref norms, groups.Count);
-        GroupKernels<T>.Best.Norms(x, groups.Size, bounds.NonNegative, norms);
+        groups.Norms(bounds.Box is null ? x : WithinBox(x), bounds.NonNegative, norms);
         return norms;
     }
 
@@ -89,12 +90,25 @@ internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer re
     /// <summary>The matrix columns that these groups cover, when one column's coefficient takes this many numbers.</summary>
     public ReadOnlySpan<int> ColumnsOf(ReadOnlySpan<int> chosen, int width)
     {
-        int each = groups.Size / width;
-        if (each == 1)
+        if (groups.Size == width)
             return chosen;
-        memory.Grow(ref columns, chosen.Length * each);
-        for (int i = 0; i < chosen.Length * each; i++)
-            columns[i] = chosen[i / each] * each + i % each;
-        return columns.First(chosen.Length * each);
+        memory.Grow(ref columns, groups.Length(chosen) / width);
+        int count = 0;
+        foreach (int group in chosen)
+        {
+            for (int column = groups.Start(group) / width; column < groups.End(group) / width; column++)
+                columns[count++] = column;
+        }
+        return columns.First(count);
+    }
+
+    // Drops each entry whose sign the box forbids.
+    [MethodImpl(Jit.Hot)]
+    private ReadOnlySpan<T> WithinBox(ReadOnlySpan<T> x)
+    {
+        memory.Grow(ref allowed, x.Length);
+        for (int i = 0; i < x.Length; i++)
+            allowed[i] = bounds.Usable(i, Real<T>.Widen(x[i])) > 0 ? x[i] : T.Zero;
+        return allowed;
     }
 }

@@ -6,6 +6,8 @@ namespace HpcSparse.Modeling;
 /// </summary>
 internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Each group's first entry, and then x's length; null if all have one size.
+    private readonly int[]? starts;
     private int lastWeighted;
 
     /// <param name="length">The real numbers in x.</param>
@@ -13,10 +15,13 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <param name="weights">A factor of λ for each group; empty means all 1.</param>
     /// <param name="reducer">The processes that hold the other groups.</param>
     /// <param name="memory">Where the weights live.</param>
-    public Groups(int length, int size, ReadOnlySpan<double> weights, Reducer reducer, Workspace memory)
+    /// <param name="starts">For unequal groups, each one's first entry and then the length. The size is then the largest.</param>
+    public Groups(int length, int size, ReadOnlySpan<double> weights, Reducer reducer, Workspace memory, int[]? starts = null)
     {
+        this.starts = starts;
         Size = size;
-        Count = length / size;
+        Count = starts is null ? length / size : starts.Length - 1;
+        MeanSize = starts is null ? size : (double)length / Count;
         Total = reducer.Count(Count);
         Weights = memory.Uninitialized<T>(weights.Length);
         InverseWeights = memory.Uninitialized<T>(weights.Length);
@@ -40,8 +45,12 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
         SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
     }
 
-    /// <summary>The real numbers in one group.</summary>
+    /// <summary>The real numbers in the largest group.</summary>
     public int Size { get; }
+
+    public double MeanSize { get; }
+
+    public bool AreEqual => starts is null;
 
     /// <summary>Whether each group is one real number, which most loops have a fast path for.</summary>
     public bool AreSingle => Size == 1;
@@ -66,17 +75,54 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     /// <summary>The group's first entry in x.</summary>
     [MethodImpl(Jit.Inline)]
-    public int Start(int group) => group * Size;
+    public int Start(int group) => starts is null ? group * Size : starts[group];
 
     /// <summary>The entry after its last.</summary>
     [MethodImpl(Jit.Inline)]
-    public int End(int group) => (group + 1) * Size;
+    public int End(int group) => Start(group + 1);
 
     [MethodImpl(Jit.Inline)]
-    public Span<T> Of(Span<T> x, int group) => x.Slice(group * Size, Size);
+    public int Length(int group) => starts is null ? Size : starts[group + 1] - starts[group];
+
+    /// <summary>The real numbers in the listed groups.</summary>
+    public int Length(ReadOnlySpan<int> listed)
+    {
+        if (starts is null)
+            return listed.Length * Size;
+        int length = 0;
+        foreach (int group in listed)
+            length += Length(group);
+        return length;
+    }
+
+    /// <summary>The same groups with other weights.</summary>
+    public Groups<T> With(ReadOnlySpan<double> weights, Reducer reducer, Workspace memory) =>
+        new(Start(Count), Size, weights, reducer, memory, starts);
+
+    /// <inheritdoc cref="GroupKernels{T}.Norms"/>
+    public void Norms(ReadOnlySpan<T> x, bool positivePart, Span<T> norms)
+    {
+        if (starts is null)
+            GroupKernels<T>.Best.Norms(x, Size, positivePart, norms);
+        for (int group = 0; starts is not null && group < Count; group++)
+            GroupKernels<T>.Best.Norms(Of(x, group), Length(group), positivePart, norms[group..]);
+    }
+
+    /// <inheritdoc cref="GroupKernels{T}.Rescale"/>
+    public void Rescale(ReadOnlySpan<T> x, bool positivePart, ReadOnlySpan<T> before, ReadOnlySpan<T> after, Span<T> result)
+    {
+        var kernels = GroupKernels<T>.Best;
+        if (starts is null)
+            kernels.Rescale(x, Size, positivePart, before, after, result);
+        for (int group = 0; starts is not null && group < Count; group++)
+            kernels.Rescale(Of(x, group), Length(group), positivePart, before[group..], after[group..], Of(result, group));
+    }
 
     [MethodImpl(Jit.Inline)]
-    public ReadOnlySpan<T> Of(ReadOnlySpan<T> x, int group) => x.Slice(group * Size, Size);
+    public Span<T> Of(Span<T> x, int group) => x.Slice(Start(group), Length(group));
+
+    [MethodImpl(Jit.Inline)]
+    public ReadOnlySpan<T> Of(ReadOnlySpan<T> x, int group) => x.Slice(Start(group), Length(group));
 
     [MethodImpl(Jit.Inline)]
     public bool IsZero(ReadOnlySpan<T> x, int group) =>
@@ -107,19 +153,25 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>Copies the listed groups of x, end to end.</summary>
     public void Gather(ReadOnlySpan<int> listed, ReadOnlySpan<T> x, Span<T> packed)
     {
-        for (int k = 0; k < listed.Length; k++)
+        int next = 0;
+        foreach (int group in listed)
         {
             if (AreSingle)
-                packed[k] = x[listed[k]];
+                packed[next] = x[group];
             else
-                Of(x, listed[k]).CopyTo(Of(packed, k));
+                Of(x, group).CopyTo(packed[next..]);
+            next += Length(group);
         }
     }
 
     /// <summary>The reverse of <see cref="Gather"/>. The other groups are left as they are.</summary>
     public void Scatter(ReadOnlySpan<int> listed, ReadOnlySpan<T> packed, Span<T> x)
     {
-        for (int k = 0; k < listed.Length; k++)
-            Of(packed, k).CopyTo(Of(x, listed[k]));
+        int next = 0;
+        foreach (int group in listed)
+        {
+            packed.Slice(next, Length(group)).CopyTo(Of(x, group));
+            next += Length(group);
+        }
     }
 }

@@ -4,12 +4,21 @@ namespace HpcSparse.Modeling;
 internal sealed record Model<T>(Design<T> Design, Loss Loss, Penalty Penalty, Groups<T> Groups, Bounds Bounds)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    /// <summary>A factor of each row's loss; empty means all 1. Plain least squares has none.</summary>
+    public double[] RowWeights { get; init; } = [];
+
+    /// <summary>Whether the loss adds a free constant to Ax. Plain least squares centres its data instead.</summary>
+    public bool LossHasIntercept { get; init; }
+
+    /// <summary>Whether it is least squares on equal groups with at most a sign constraint, which every method serves.</summary>
+    public bool IsPlain => Loss.IsSquared && Groups.AreEqual && Bounds.Box is null;
+
     public Workspace Memory => Design.Memory;
 
     public Reducer Reducer => Design.Reducer;
 
     /// <summary>The rows of b for each real number of a group, which is how many groups they can determine.</summary>
-    public double RowsInGroups => (double)Design.Rows / Groups.Size;
+    public double RowsInGroups => (double)Design.Rows / Groups.MeanSize;
 
     public GroupReader<T> CreateReader() => new(Groups, Bounds, Reducer, Memory);
 }

@@ -18,7 +18,7 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
 
     public static bool Serves(LevelSolver<T> solver) =>
         solver.Regularizer is SeparableRegularizer<T> { IsLasso: true } && solver.Model.Groups.AreSingle
-        && solver.Model.Loss.IsSquared && !solver.Request.IsNamed;
+        && solver.Model.IsPlain && !solver.Request.IsNamed;
 
     /// <summary>Moves x to where the residual has this norm, and returns the λ there; or leaves x, and returns null.</summary>
     public double? Jump(double level, double norm)

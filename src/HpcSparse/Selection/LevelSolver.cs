@@ -28,7 +28,7 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Itera
     public void FitShape(double noiseShare = 1)
     {
         double guess = Math.Max(1, Math.Min(Model.RowsInGroups, Model.Groups.Total) / RowsPerNonzero);
-        Regularizer.FitShape(Iterate.SquaredB, request.Sparsity ?? guess, noiseShare);
+        Regularizer.FitShape(Iterate.SquaredB, request.Sparsity ?? guess, noiseShare, Iterate.Curvature);
     }
 
     /// <inheritdoc cref="Iteration{T}.TopLevel"/>

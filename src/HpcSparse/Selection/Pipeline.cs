@@ -1,33 +1,32 @@
-using System.Numerics.Tensors;
-
 namespace HpcSparse.Selection;
 
 /// <summary>The way from b to a report, for one thread: centres b, runs the strategy, and reports in the user's units.</summary>
 internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly SolveOptions options;
-    private readonly Standardization<T>? standardization;
+    private readonly UserTerms<T> terms;
+    private readonly Regression<T> regression;
+    private readonly RobustScale<T>? robustScale;
     private readonly LevelSolver<T>? solver;
     private readonly Strategy<T> strategy;
     private readonly IgnoredOptions ignored;
     private readonly GroupReader<T> reader;
     private readonly int parts;
     private ExactFit<T>? debiasing;
-    private Scratch<T> centered;
-    private Scratch<T> scaledStart;
     private Scratch<T> result;
     private Scratch<T> residual;
-    private double meanOfB;
     private int watchingThread;
 
     /// <inheritdoc cref="Workbench{T}(LinearOperator{T}, SolveOptions, ComputeContext, int)"/>
     public Pipeline(LinearOperator<T> a, SolveOptions options, ComputeContext context, int channels = 1)
     {
-        this.options = options;
         parts = a.Parts;
-        if (options.FitIntercept || options.Standardize)
-            standardization = context.Shared(a, () => new Standardization<T>(a, options.FitIntercept, options.Standardize));
-        Bench = new(standardization?.Operator ?? a, options, context, channels);
+        terms = new(a, options, context, channels);
+        options = terms.Options;
+        this.options = options;
+        regression = new(terms.Source, options, channels);
+        Bench = new(terms.Operator, options, context, channels);
+        robustScale = options.Loss is HuberLoss ? new(Bench, options) : null;
         reader = Model.CreateReader();
         if (options.Strength is { Kind: StrengthKind.Sparsity, Value: var sparsity })
             Require.That(sparsity <= Model.Groups.Total, sparsity, $"from 1 to {Model.Groups.Total}");
@@ -35,7 +34,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         // Reporting progress takes reductions, so all processes report if one does.
         Budget.Progress = Model.Reducer.Any(options.Progress is not null) ? Notify : null;
         solver = Bench.LeavesPenaltyOpen ? null : Bench.SolverFor(options);
-        strategy = StrategyFor(new(standardization?.Source ?? a, options, channels));
+        strategy = solver is null ? DefaultStrategy() : StrategyFor(solver);
         ignored = IgnoredOptions.Of(options, solver, Model.Design);
     }
 
@@ -74,16 +73,13 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         Load(b, correlations);
         if (useNormalMatrix)
             Iterate.UseNormalMatrix(correlations);
-        if (!start.IsEmpty && standardization is not null)
-        {
-            Model.Memory.Grow(ref scaledStart, start.Length);
-            TensorPrimitives.Multiply(start, standardization.Scales, scaledStart);
-            start = scaledStart;
-        }
+        start = terms.Start(start);
         bool hasStart = Model.Reducer.Any(!start.IsEmpty);
         Choice<T> choice;
         try
         {
+            if (strategy is not RobustDefault<T>)
+                FitLossShape();
             choice = strategy.Solve(start);
         }
         catch (InterruptedException interruption)
@@ -108,6 +104,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         double top = 0;
         try
         {
+            FitLossShape();
             solver!.FitShape();
             top = solver.TopLevel();
         }
@@ -133,8 +130,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void CopyIterate(Span<T> x)
     {
         Iterate.X.CopyTo(x);
-        if (standardization is not null)
-            TensorPrimitives.Divide(x, standardization.Scales, x);
+        terms.ToUser(x);
     }
 
     private void Notify(SolveProgress progress)
@@ -150,34 +146,63 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
     }
 
-    private Strategy<T> StrategyFor(Regression<T> regression) => solver is null
-        ? new DefaultSolve<T>(Bench, regression)
-        : options.StrengthKind switch
+    private Strategy<T> DefaultStrategy()
+    {
+        if (Model.IsPlain)
+            return new DefaultSolve<T>(Bench, regression);
+        bool dropsRows = robustScale is not null && options.RowWeights.IsEmpty && options.SquaredNoise is null;
+        return dropsRows ? new RobustDefault<T>(Bench, regression, robustScale!) : new GeneralDefault<T>(Bench, regression);
+    }
+
+    private Strategy<T> StrategyFor(LevelSolver<T> given)
+    {
+        // The estimate of the noise behind the other choices counts nonzeros, under least squares.
+        bool needsFolds = !Model.Loss.IsSquared || given.Regularizer.Rule?.L1Share == 0;
+        return options.StrengthKind switch
         {
-            StrengthKind.None when solver.Regularizer is { IsConvex: true, Rule: not null } => new RiskPath<T>(solver),
-            StrengthKind.None => new EstimatedStrength<T>(solver, Bench.Lasso(options)),
-            StrengthKind.CrossValidated => new CrossValidation<T>(solver, regression),
-            StrengthKind.Sparsity or StrengthKind.NoiseNorm when !solver.Algorithm.IsToldSparsity =>
-                new StrengthSearch<T>(solver, options.Strength),
-            _ => new GivenStrength<T>(solver, options.Strength!),
+            StrengthKind.None when needsFolds && given.Regularizer.Radius is null => CrossValidation<T>.Unasked(given, regression),
+            StrengthKind.None when given.Regularizer is { IsConvex: true, Rule: not null } => new RiskPath<T>(given),
+            StrengthKind.None => new EstimatedStrength<T>(given, Bench.Lasso(options)),
+            StrengthKind.CrossValidated => new CrossValidation<T>(given, regression),
+            StrengthKind.Sparsity or StrengthKind.NoiseNorm when !given.Algorithm.IsToldSparsity =>
+                new StrengthSearch<T>(given, options.Strength),
+            _ => new GivenStrength<T>(given, options.Strength!),
         };
+    }
 
     private void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> correlations)
     {
-        if (options.FitIntercept)
+        Iterate.Misfit?.Loss = options.Loss;
+        Iterate.Load(terms.Targets(b), correlations);
+    }
+
+    // Gives Huber's loss its δ, unless it has one.
+    private void FitLossShape()
+    {
+        if (robustScale is null || options.Loss.Delta is not null)
+            return;
+        var progress = Budget.Progress;
+        Budget.Progress = null;
+        try
         {
-            Model.Memory.Grow(ref centered, b.Length);
-            meanOfB = Centering.SubtractClosely(b, centered.Span);
-            b = centered;
+            Iterate.Misfit!.Loss = Loss.Huber(RobustScale<T>.DeltaPerNoise * robustScale.Estimate());
         }
-        Iterate.Load(b, correlations);
+        finally
+        {
+            Budget.Progress = progress;
+        }
+        Budget.Iterations = 0;
+        Iterate.Load(Iterate.B);
     }
 
     private SolveReport Report(in Choice<T> choice, Span<T> x, bool ignoresStart)
     {
         Iterate.UpdateResidual();
         Iterate.X.CopyTo(x);
-        var (verdict, loss) = options.Debias && !choice.Verdict.IsFatal ? Debias(x, choice.Verdict) : (choice.Verdict, Iterate.Loss);
+        var (verdict, loss, ofLoss) =
+            !options.Debias || choice.Verdict.IsFatal ? (choice.Verdict, Iterate.Loss, Iterate.Intercept)
+            : Model.Loss.IsSquared ? Debias(x, choice.Verdict)
+            : DebiasLoss(x, choice.Verdict);
         var regularizer = choice.Regularizer;
         string[] ignoredNames = ignored.Names(ignoresStart);
         var report = new SolveReport
@@ -193,7 +218,8 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Backend = Model.Design.Context.BackendInUse,
             Lambda = regularizer.Lambda,
             Radius = regularizer.Radius,
-            Objective = loss + (choice.PenaltyValue ?? regularizer.Value(x)),
+            Loss = Model.Loss is SquaredLoss ? Loss.Squared : Iterate.Misfit!.Loss,
+            Objective = loss + (Iterate.Misfit?.Least(Iterate.B) ?? 0) + (choice.PenaltyValue ?? regularizer.Value(x)),
             ResidualNorm = Math.Sqrt(2 * loss),
             Nonzeros = reader.CountNonzeros(x),
             Iterations = Budget.Iterations,
@@ -201,16 +227,24 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             PredictionError = options.Debias ? null : choice.PredictionError,
             CrossValidation = choice.Curve,
         };
-        if (standardization is null)
-            return report;
-        TensorPrimitives.Divide(x, standardization.Scales, x);
-        return options.FitIntercept
-            ? report with { Intercept = meanOfB - Model.Reducer.Sum(standardization.MeanOfProduct(x)) }
-            : report;
+        if (options.FitIntercept)
+            report = WithIntercepts(report, x, ofLoss);
+        terms.ToUser(x);
+        return report;
+    }
+
+    private SolveReport WithIntercepts(in SolveReport report, ReadOnlySpan<T> x, double ofLoss)
+    {
+        if (regression.Channels == 1)
+            return report with { Intercept = terms.Intercept(x, 0, ofLoss) };
+        double[] intercepts = new double[regression.Channels];
+        for (int side = 0; side < intercepts.Length; side++)
+            intercepts[side] = terms.Intercept(x, side, ofLoss);
+        return report with { Intercept = intercepts[0], JointIntercepts = intercepts };
     }
 
     // Works on the caller's copy of x, so that a path goes on from the penalised solution.
-    private (Verdict Verdict, double Loss) Debias(Span<T> x, Verdict verdict)
+    private (Verdict Verdict, double Loss, double Intercept) Debias(Span<T> x, Verdict verdict)
     {
         Model.Memory.Grow(ref residual, Model.Design.Rows);
         Iterate.Residual.CopyTo(residual);
@@ -228,6 +262,28 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Iterate.X.CopyTo(x);
             verdict = verdict.Overruled(Verdict.StatusOf(interruption.Reason));
         }
-        return (verdict.AsHeuristic(), Iterate.LossAt(x, residual));
+        return (verdict.AsHeuristic(), Iterate.LossAt(x, residual), 0);
+    }
+
+    // The same loss, with the support unpenalised and the rest excluded.
+    private (Verdict Verdict, double Loss, double Intercept) DebiasLoss(Span<T> x, Verdict verdict)
+    {
+        double[] weights = [.. Enumerable.Repeat(double.PositiveInfinity, Model.Groups.Count)];
+        foreach (int group in reader.Support(x))
+            weights[group] = 1;
+        var refit = options with
+        {
+            Loss = Iterate.Misfit!.Loss,
+            Method = Method.Auto,
+            Penalty = Penalty.L1,
+            Strength = Strength.Lambda(0),
+            Weights = weights,
+            StepSize = null,
+            Momentum = false,
+        };
+        var report = NestedSolve.Run(Bench, regression with { Options = refit }, Iterate.B, Iterate.X, x);
+        if (verdict.IsConverged && report.Status != SolveStatus.Converged)
+            verdict = verdict.Overruled(report.Status, verdict.Warnings | NestedSolve.VerdictOf(report).Warnings);
+        return (verdict.AsHeuristic(), report.ResidualNorm * report.ResidualNorm / 2, report.Intercept);
     }
 }

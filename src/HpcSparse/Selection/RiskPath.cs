@@ -80,7 +80,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         foreach (int group in reader.Above(magnitudes, 0))
         {
             double size = Real<T>.Widen(magnitudes[group] * squaredNorms[group]);
-            sum += 1 + (groups.Size - 1) * size / (size + Solver.Regularizer.Level * groups.Weight(group));
+            sum += 1 + (groups.Length(group) - 1) * size / (size + Solver.Regularizer.Level * groups.Weight(group));
         }
         return Model.Reducer.Sum(sum);
     }

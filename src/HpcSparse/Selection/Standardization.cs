@@ -11,17 +11,21 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
     private readonly double[] means;
     private readonly bool centers;
     private readonly bool scales;
+    private readonly double[] rowWeights;
+    private readonly double totalWeight;
 
-    public Standardization(LinearOperator<T> a, bool centers, bool scales)
+    public Standardization(LinearOperator<T> a, SolveOptions options)
     {
+        centers = options.FitIntercept;
+        scales = options.Standardize;
+        rowWeights = options.RowWeights.ToArray();
+        totalWeight = rowWeights.Sum();
         string name = scales ? nameof(SolveOptions.Standardize) : nameof(SolveOptions.FitIntercept);
         bool isStored = !a.Reducer.Any(!a.HasColumns);
         if (a.IsComplex)
             throw Require.Invalid(name, $"{name} needs real data, but A is complex.");
         if (scales && !isStored)
             throw Require.Invalid(name, $"{name} needs a dense or sparse matrix, but A is an operator.");
-        this.centers = centers;
-        this.scales = scales;
         means = new double[a.Columns];
         Scales = new T[a.Columns];
         Array.Fill(Scales, T.One);
@@ -29,7 +33,11 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         using var context = new ComputeContext(1, Backend.Managed);
         a.Reducer.Together(() => a.Plan(context).Inspect(willScan: false));
         Source = isStored ? a.WithBlock(Rewrite) : a;
-        Operator = !centers ? Source : isStored ? Source.WithBlock(block => CenterSparse(block, context)) : Center(a, null);
+
+        // Any other loss finds its own intercept, and is centred only for the digits that that saves.
+        Operator = !centers || !options.Loss.IsSquared ? Source
+            : isStored ? Source.WithBlock(block => CenterSparse(block, context))
+            : Center(a, null);
         GC.KeepAlive(a);
     }
 
@@ -44,13 +52,23 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>The mean of Ax over the rows, before centring, for this process's x in the original units.</summary>
-    public double MeanOfProduct(ReadOnlySpan<T> x)
+    /// <summary>The mean of Ax over the rows, before centring, for one of the interleaved sides of this process's scaled x.</summary>
+    public double MeanOfProduct(ReadOnlySpan<T> x, int side, int channels)
     {
         double sum = 0;
-        for (int j = 0; j < x.Length; j++)
-            sum += means[j] * Real<T>.Widen(x[j]);
+        for (int j = 0; j < means.Length; j++)
+            sum += means[j] * Real<T>.Widen(x[j * channels + side] / Scales[j]);
         return sum;
+    }
+
+    /// <summary>Puts x in the original units.</summary>
+    public void Unscale(Span<T> x, int channels)
+    {
+        for (int j = 0; scales && j < Scales.Length; j++)
+        {
+            foreach (ref T entry in x.Slice(j * channels, channels))
+                entry /= Scales[j];
+        }
     }
 
     private static T Deviation(double squaredNorm, int rows) => squaredNorm > 0 ? Real<T>.From(Math.Sqrt(squaredNorm / rows)) : T.One;
@@ -73,6 +91,26 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         return Math.Abs(mean) > LargestImplicitMean * Math.Sqrt(squared / rows);
     }
 
+    // The rows are those of a sparse column's values, or empty for a dense one.
+    private T WeightedDeviation(ReadOnlySpan<T> values, ReadOnlySpan<int> rows)
+    {
+        double sum = 0;
+        double covered = 0;
+        for (int i = 0; i < values.Length; i++)
+        {
+            sum += rowWeights[rows.IsEmpty ? i : rows[i]] * Real<T>.Widen(values[i]);
+            covered += rowWeights[rows.IsEmpty ? i : rows[i]];
+        }
+        double mean = centers ? sum / totalWeight : 0;
+        double squared = Math.Max(totalWeight - covered, 0) * mean * mean;
+        for (int i = 0; i < values.Length; i++)
+            squared += rowWeights[rows.IsEmpty ? i : rows[i]] * Math.Pow(Real<T>.Widen(values[i]) - mean, 2);
+
+        // The column may be constant on the rows that count.
+        bool varies = squared > Real<T>.Epsilon * totalWeight * mean * mean;
+        return varies ? Real<T>.From(Math.Sqrt(squared / totalWeight)) : T.One;
+    }
+
     private LinearOperator<T> Rewrite(LinearOperator<T> block)
     {
         if (block is DenseOperator<T> dense)
@@ -93,7 +131,7 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
                 a.View.Column(j).CopyTo(column);
             if (!scales)
                 continue;
-            Scales[j] = Deviation(Kernels.SquaredNorm(column), a.Rows);
+            Scales[j] = rowWeights.Length > 0 ? WeightedDeviation(column, []) : Deviation(Kernels.SquaredNorm(column), a.Rows);
             Kernels.Scale(1 / Real<T>.Widen(Scales[j]), column, column);
         }
         return copy;
@@ -105,7 +143,9 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         for (int j = 0; j < a.Columns; j++)
         {
             var column = a.View.ValuesOf(j);
-            Scales[j] = Deviation(centers ? MeanAndSpread(column, a.Rows).Squared : Kernels.SquaredNorm(column), a.Rows);
+            Scales[j] = rowWeights.Length > 0
+                ? WeightedDeviation(column, a.View.RowsOf(j))
+                : Deviation(centers ? MeanAndSpread(column, a.Rows).Squared : Kernels.SquaredNorm(column), a.Rows);
             Kernels.Scale(1 / Real<T>.Widen(Scales[j]), column, values.AsSpan(a.View.Starts[j]));
         }
         return a.WithValues(values);

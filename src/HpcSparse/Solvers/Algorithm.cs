@@ -3,7 +3,7 @@ namespace HpcSparse.Solvers;
 /// <summary>What an algorithm is asked to solve, and with which settings.</summary>
 /// <param name="Options">The user's options.</param>
 /// <param name="Penalty">The penalty, with the default filled in.</param>
-/// <param name="HasColumns">Whether A is a stored matrix.</param>
+/// <param name="HasColumns">Whether A is a stored matrix whose columns a working set can sweep under this loss.</param>
 /// <param name="HasWeights">Whether any process has weights.</param>
 /// <param name="Ranks">The number of processes.</param>
 internal sealed record Request(SolveOptions Options, Penalty Penalty, bool HasColumns, bool HasWeights, int Ranks)
@@ -47,9 +47,10 @@ internal abstract class Algorithm(Method method)
 
     public virtual bool Accepts(Penalty penalty) => OwnPenalty is null || OwnPenalty.GetType() == penalty.GetType();
 
-    /// <summary>Null if it can serve the request. This default takes any λ, under least squares.</summary>
+    /// <summary>Null if it can serve the request. This default takes any λ and any loss.</summary>
     public virtual Objection? ObjectionTo(Request request) =>
-        ObjectionToRadius(request) ?? ObjectionToWeights(request) ?? ObjectionToLoss(request);
+        ObjectionToRadius(request) ?? ObjectionToWeights(request)
+        ?? (request.Penalty is SeparablePenalty ? null : ObjectionToBox(request));
 
     public abstract Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
         where T : unmanaged, IFloatingPointIeee754<T>;
@@ -65,7 +66,13 @@ internal abstract class Algorithm(Method method)
 
     protected static Objection? ObjectionToLoss(Request request) => request.Options.Loss.IsSquared
         ? null
-        : new(nameof(SolveOptions.Loss), $"needs the squared loss, but it is {request.Options.Loss.Name}");
+        : new(nameof(SolveOptions.Loss), request.Options.Loss == Loss.WeightedSquared
+            ? "takes no row weights"
+            : $"needs the squared loss, but it is {request.Options.Loss.Name}");
+
+    protected static Objection? ObjectionToBox(Request request) => request.Options.HasBox
+        ? new(nameof(SolveOptions.LowerBounds), $"with the penalty {request.Penalty.Name} takes no bounds other than non-negativity")
+        : null;
 
     protected static Objection? ObjectionToStep(Request request) =>
         Unless(request.Options.StepSize is null, nameof(SolveOptions.StepSize), "takes no step size");

@@ -27,10 +27,12 @@ internal sealed class Budget(StopSignal stop)
     }
 
     /// <summary>Takes over another budget's limits, for a solve on its behalf.</summary>
-    public void Inherit(Budget parent)
+    /// <param name="parent">The other budget.</param>
+    /// <param name="iterations">A limit in place of its own, or null.</param>
+    public void Inherit(Budget parent, int? iterations = null)
     {
         Iterations = 0;
-        totalIterations = parent.totalIterations;
+        totalIterations = iterations ?? parent.totalIterations;
         stop.Follow(parent.Stop);
     }
 }

@@ -14,13 +14,16 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly Design<T> design;
     private readonly Scratch<T> b;
     private readonly Scratch<T> correlations;
-    private readonly Scratch<T> prediction;
+    private Scratch<T> prediction;
+    private Scratch<T> trialPrediction;
     private Scratch<T> x;
     private Scratch<T> residual;
     private Scratch<T> refined;
     private NormalProducts<T>? normal;
     private Knowledge known;
     private double loss;
+    private double intercept;
+    private double trialIntercept;
 
     /// <param name="model">Only its operator, loss and bounds matter, so models that share those can share an iterate.</param>
     public Iterate(Model<T> model)
@@ -30,6 +33,8 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         b = model.Memory.Uninitialized<T>(design.Rows);
         residual = model.Memory.Uninitialized<T>(design.Rows);
         prediction = model.Memory.Uninitialized<T>(model.Loss.IsSquared ? 0 : design.Rows);
+        trialPrediction = model.Memory.Uninitialized<T>(prediction.Length);
+        Misfit = model.Loss.IsSquared ? null : new(model.Loss, model.RowWeights, model.LossHasIntercept);
         x = model.Memory.Uninitialized<T>(design.Length);
         correlations = model.Memory.Uninitialized<T>(design.Length);
     }
@@ -45,7 +50,23 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public ReadOnlySpan<T> B => b;
 
+    /// <summary>‖b‖² for least squares, and otherwise the deviance of the empty model.</summary>
     public double SquaredB { get; private set; }
+
+    /// <summary>Null for plain least squares.</summary>
+    public Misfit<T>? Misfit { get; }
+
+    /// <summary>The loss's curvature in a usual row.</summary>
+    public double Curvature { get; private set; } = 1;
+
+    /// <summary>The constant that the loss adds to Ax.</summary>
+    public double Intercept => known >= Knowledge.Residual ? intercept : throw OutOfDate();
+
+    /// <summary>‖r‖.</summary>
+    public double ResidualNorm => Math.Sqrt(Misfit is null ? SquaredResidual : Kernels.SquaredNorm(Residual));
+
+    /// <summary>The prediction at the last point given to <see cref="LossAt"/>; empty for least squares.</summary>
+    public ReadOnlySpan<T> TrialPrediction => trialPrediction;
 
     /// <summary>Counts the right-hand sides loaded, so that solvers know when to forget.</summary>
     public int Generation { get; private set; }
@@ -55,7 +76,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>r = −ℓ′(Ax), which for least squares is b − Ax.</summary>
     public ReadOnlySpan<T> Residual => known >= Knowledge.Residual ? residual : throw OutOfDate();
 
-    /// <summary>Ax; empty for least squares, where the residual tells it.</summary>
+    /// <summary>Ax plus the intercept; empty for least squares, where the residual tells it.</summary>
     public ReadOnlySpan<T> Prediction => known >= Knowledge.Residual ? prediction : throw OutOfDate();
 
     public double Loss => known >= Knowledge.Residual ? loss : throw OutOfDate();
@@ -68,7 +89,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public bool HasCorrelations => known >= Knowledge.EstimatedCorrelations;
 
-    /// <summary>Whether only some correlations were computed, and the others left at 0.</summary>
+    /// <summary>Whether only some correlations were computed, and the others mean nothing.</summary>
     public bool IsScreened => known == Knowledge.ScreenedCorrelations;
 
     public bool HasOnlyEstimates => known == Knowledge.EstimatedCorrelations;
@@ -94,25 +115,32 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         SquaredB = design.SquaredNormOfRows(b);
         UsesNormalMatrix = false;
         Generation++;
+        intercept = 0;
         SetToZero();
-        if (knownCorrelations.IsEmpty)
+        if (Misfit is not null)
+        {
+            SquaredB = SquaredResidual;
+            Curvature = Misfit.UsualCurvature(b);
+        }
+        if (knownCorrelations.IsEmpty || model.Bounds.ExcludesZero)
             return;
         knownCorrelations.CopyTo(correlations);
         known = Knowledge.Correlations;
     }
 
+    /// <summary>Makes x 0, or the nearest point to that within the bounds.</summary>
     public void SetToZero()
     {
         x.Span.Clear();
-        known = Knowledge.Residual;
-        if (model.Loss.IsSquared)
+        if (model.Bounds.ExcludesZero)
         {
-            b.Span.CopyTo(residual);
-            loss = SquaredB / 2;
+            Set(x);
             return;
         }
+        known = Knowledge.Residual;
+        b.Span.CopyTo(residual);
         prediction.Span.Clear();
-        loss = design.Reducer.Agreed(model.Loss.Evaluate<T>(b, prediction, residual));
+        loss = Misfit is null ? SquaredB / 2 : Evaluate(prediction, residual, ref intercept);
     }
 
     /// <summary>Makes x the nearest point within the bounds, and brings the residual up to date.</summary>
@@ -145,11 +173,14 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         return new(this);
     }
 
-    /// <summary>Takes a least-squares solver's next x and residual with no copy, and gives it the old buffers.</summary>
+    /// <summary>Takes a solver's next x and residual with no copy, and gives it the old buffers.</summary>
+    /// <remarks>For a loss other than least squares they must be those of the last <see cref="LossAt"/>.</remarks>
     public void Exchange(ref Scratch<T> nextX, ref Scratch<T> nextResidual, double squaredResidual)
     {
         (x, nextX) = (nextX, x);
         (residual, nextResidual) = (nextResidual, residual);
+        (prediction, trialPrediction) = (trialPrediction, prediction);
+        intercept = trialIntercept;
         loss = squaredResidual / 2;
         known = Knowledge.Residual;
     }
@@ -158,8 +189,9 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Hot)]
     public double LossAt(ReadOnlySpan<T> point, Span<T> itsResidual)
     {
-        design.Plan.Apply(point, itsResidual);
-        return design.Reducer.Agreed(model.Loss.Evaluate<T>(b, itsResidual, itsResidual));
+        design.Plan.Apply(point, Misfit is null ? itsResidual : trialPrediction);
+        trialIntercept = intercept;
+        return Evaluate(trialPrediction, itsResidual, ref trialIntercept);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -167,9 +199,8 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (known != Knowledge.Nothing)
             return;
-        Span<T> product = model.Loss.IsSquared ? residual : prediction;
-        design.Plan.Apply(x, product);
-        loss = design.Reducer.Agreed(model.Loss.Evaluate<T>(b, product, residual));
+        design.Plan.Apply(x, Misfit is null ? residual : prediction);
+        loss = Evaluate(prediction, residual, ref intercept);
         known = Knowledge.Residual;
     }
 
@@ -212,12 +243,16 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Hot)]
     public void Refine(ReadOnlySpan<int> columns)
     {
-        if (!HasOnlyEstimates)
-            return;
-        model.Memory.Grow(ref refined, columns.Length);
-        design.Columns!.Correlate(columns, residual, refined);
-        for (int k = 0; k < columns.Length; k++)
-            correlations[columns[k]] = refined[k];
+        if (HasOnlyEstimates)
+            Correlate(columns);
+    }
+
+    /// <summary>Computes the correlations of these real columns, and leaves the others as they last were.</summary>
+    public void CorrelateOnly(ReadOnlySpan<int> columns)
+    {
+        UpdateResidual();
+        known = Knowledge.ScreenedCorrelations;
+        Correlate(columns);
     }
 
     /// <summary>Computes the correlations that a screen asks for, and sets the others to 0.</summary>
@@ -251,6 +286,19 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         double reach = Math.Sqrt(SquaredB) + Math.Sqrt(isSquared ? squaredResidual : design.SquaredNormOfRows(prediction));
         double size = Math.Sqrt(squaredResidual) * reach + Math.Sqrt(squaredX * reducer.Sum(Kernels.SquaredNorm(correlations)));
         return Math.Abs(forward - adjoint) <= AdjointTolerance * size;
+    }
+
+    // For least squares Ax is in the residual's place, and otherwise in the prediction's.
+    private double Evaluate(Span<T> itsPrediction, Span<T> itsResidual, ref double itsIntercept) => design.Reducer.Agreed(
+        Misfit?.Evaluate(b, itsPrediction, itsResidual, ref itsIntercept) ?? Kernels.SubtractFrom(b, itsResidual) / 2);
+
+    [MethodImpl(Jit.Hot)]
+    private void Correlate(ReadOnlySpan<int> columns)
+    {
+        model.Memory.Grow(ref refined, columns.Length);
+        design.Columns!.Correlate(columns, residual, refined);
+        for (int k = 0; k < columns.Length; k++)
+            correlations[columns[k]] = refined[k];
     }
 
     private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");

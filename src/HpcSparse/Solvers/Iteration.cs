@@ -15,6 +15,13 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     // A gradient method's criterion swings, so it gets this many steps, or a third of those so far, to set a new low.
     private const int LeastPatience = 100;
 
+    // A logistic loss below this share of the empty model's is on its way to 0.
+    private const double VanishingShare = 1e-8;
+
+    // Under a loss other than least squares, the unpenalised groups are fitted alone at a λ that nothing else overcomes.
+    private const double ProhibitiveLevel = 1e30;
+    private const double FitTolerance = 1e-10;
+
     private readonly Budget budget;
     private readonly Finisher<T> finisher;
     private ExactFit<T>? unpenalizedFit;
@@ -26,7 +33,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         Regularizer = regularizer;
         Iterate = iterate;
         Model = regularizer.Model;
-        Certifier = new(regularizer, iterate);
+        Certifier = new(regularizer, iterate, budget);
         finisher = new(regularizer, iterate, Certifier);
     }
 
@@ -129,9 +136,14 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     /// <summary>How many steps without progress, once settled, show that the tolerance is out of reach.</summary>
     protected virtual int Patience(int steps) => Math.Max(LeastPatience, steps / 3);
 
-    /// <summary>Minimises the loss over the unpenalised groups. This default is for least squares.</summary>
-    protected virtual void FitUnpenalized()
+    private void FitUnpenalized()
     {
+        if (!Model.Loss.IsSquared)
+        {
+            Regularizer.Level = ProhibitiveLevel;
+            Run(Math.Max(FitTolerance, Real<T>.Epsilon), isRough: true);
+            return;
+        }
         int mostSteps = Design.Columns is null ? MostFitStepsOnOperator : Budget.DefaultIterations;
         unpenalizedFit ??= new(Model, Iterate);
         var refit = Iterate.BeginRefit();
@@ -154,6 +166,8 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
                 return Succeed();
             if ((Diverged || BitOperations.IsPow2(steps)) && HasWrongAdjoint())
                 return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
+            if (HasNoFiniteSolution())
+                return Verdict.StoppedShort(SolveStatus.TargetUnreachable, certificate, SolveWarnings.NoFiniteSolution);
             if (GaveUp && Tolerance > 0)
                 return Verdict.StoppedShort(SolveStatus.TargetUnreachable, certificate, SolveWarnings.GaveUp);
             if (ReasonToStop(limit) is { } status)
@@ -166,6 +180,8 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
                 certificate = handover.Certificate;
                 return Succeed();
             }
+            if (handover.RunsAway)
+                return Verdict.StoppedShort(SolveStatus.TargetUnreachable, certificate, SolveWarnings.NoFiniteSolution);
             if (handover.Moved)
             {
                 watch = new(Tolerance, Real<T>.Epsilon);
@@ -199,6 +215,17 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
         Optimality = certificate.Value,
     });
 
+    // Classes that x separates at no cost are fitted ever better by its multiples.
+    private bool HasNoFiniteSolution()
+    {
+        if (Iterate.Misfit is not { Loss: LogisticLoss } misfit || Tolerance == 0 || Model.Bounds.Box is not null)
+            return false;
+        bool isFree = Regularizer.Level == 0 && KeepsLevel;
+        double left = Regularizer.IsConvex && KeepsLevel ? Objective : Iterate.Loss;
+        return (isFree || left < VanishingShare * Iterate.SquaredB)
+            && Reducer.Any(misfit.Separates(Iterate.B, Iterate.Prediction));
+    }
+
     private bool HasWrongAdjoint() => Design.HasUserCode && !Iterate.AdjointLooksRight();
 
     private SolveStatus? ReasonToStop(long limit)
@@ -213,8 +240,10 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
 
     private Handover TryHandOver(bool isStalled)
     {
-        if (Tolerance == 0 || IsHeuristic || !Model.Loss.IsSquared)
+        if (Tolerance == 0 || IsHeuristic)
             return Handover.Nothing;
+        if (!Model.Loss.IsSquared)
+            return MayFinishDirectly && KeepsLevel ? finisher.FinishLoss(Effort, isStalled, Tolerance) : Handover.Nothing;
         return MayFinishDirectly
             ? finisher.Finish(Effort, isStalled, KeepsLevel, Tolerance)
             : finisher.Prove(Effort, isStalled && KeepsLevel, Tolerance);

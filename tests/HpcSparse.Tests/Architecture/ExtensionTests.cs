@@ -19,13 +19,13 @@ public class ExtensionTests
         double[] weights = [.. Enumerable.Range(0, 70).Select(j => j == 0 && hasFreeColumn ? 0.0 : 1)];
         var options = Lasso(0.2, tolerance: 1e-9) with { Loss = new Clipped(), Weights = weights };
         var solution = SparseRecovery.Solve(Easy.A, b, options);
-        Assert.Equal(hasFreeColumn ? CertificateKind.FixedPoint : CertificateKind.DualityGap, solution.Report.Certificate);
+        Assert.Equal(CertificateKind.DualityGap, solution.Report.Certificate);
 
         // Its optimum is the lasso's for the b whose residual is the clipped one.
         var plain = ToMatrix(Easy.A);
         double[] clipped = [.. b.Zip(Multiply(plain, solution.X), (target, fitted) => fitted + Math.Clamp(target - fitted, -0.1, 0.1))];
         IsLassoOptimum(plain, clipped, Converged(solution), solution.Report.Lambda, 1e-5, weights: weights);
-        Refuses(() => Easy.Solve(options with { Method = Method.WorkingSet }), "working-set needs the squared loss", "clipped");
+        Refuses(() => Easy.Solve(options with { Method = Method.Omp, Penalty = null, Strength = Strength.Sparsity(3), Weights = default }), "omp needs the squared loss", "clipped");
     }
 
     [Theory]
@@ -81,15 +81,19 @@ public class ExtensionTests
 
     private sealed class Clipped : Loss
     {
-        private const double Delta = 0.1;
+        private const double Limit = 0.1;
 
         public override string Name => "clipped";
 
-        public override double Value(double prediction, double target) =>
-            Residual(prediction, target) * (target - prediction - Residual(prediction, target) / 2);
+        internal override double LargestResidual => Limit;
 
-        public override double Residual(double prediction, double target) => Math.Clamp(target - prediction, -Delta, Delta);
+        internal override double Value(double prediction, double target) =>
+            Slope(prediction, target).Residual * (target - prediction - Slope(prediction, target).Residual / 2);
 
-        public override double Conjugate(double residual, double target) => residual * (residual / 2 - target);
+        internal override (double Residual, double Curvature) Slope(double prediction, double target) =>
+            (Math.Clamp(target - prediction, -Limit, Limit), 1);
+
+        internal override double Gap(double prediction, double target, double dual) =>
+            Value(prediction, target) + dual * (dual / 2 - target + prediction);
     }
 }

@@ -1,54 +1,69 @@
-namespace HpcSparse.Modeling;
+namespace HpcSparse;
 
-/// <summary>The misfit Σ ℓ(ηᵢ; bᵢ) of a prediction η = Ax, convex and differentiable in η.</summary>
-/// <remarks>A loss needs only its scalar formulas. The loops over them may be replaced by faster ones.</remarks>
-internal abstract class Loss
+/// <summary>The misfit Σ wᵢ·ℓ(ηᵢ; bᵢ) of the prediction η, which is Ax plus any intercept. It is a sum, not a mean.</summary>
+public abstract class Loss
 {
-    public static Loss Squared { get; } = new SquaredLoss();
-
-    public abstract string Name { get; }
-
-    /// <summary>Whether it is ½‖η − b‖², for which Gram matrices and direct solves exist.</summary>
-    public bool IsSquared => this == Squared;
-
-    /// <summary>ℓ(η; b).</summary>
-    public abstract double Value(double prediction, double target);
-
-    /// <summary>The residual r = −ℓ′(η; b), which for least squares is b − η.</summary>
-    public abstract double Residual(double prediction, double target);
-
-    /// <summary>ℓ*(−r; b), the largest value of −r·η − ℓ(η; b), for r between 0 and a residual.</summary>
-    public abstract double Conjugate(double residual, double target);
-
-    /// <summary>Writes the residual, which may overwrite the prediction, and returns the loss.</summary>
-    public virtual double Evaluate<T>(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, Span<T> residual)
-        where T : unmanaged, IFloatingPointIeee754<T>
+    private protected Loss()
     {
-        double sum = 0;
-        for (int i = 0; i < b.Length; i++)
-        {
-            double predicted = Real<T>.Widen(prediction[i]);
-            sum += Value(predicted, Real<T>.Widen(b[i]));
-            residual[i] = Real<T>.From(Residual(predicted, Real<T>.Widen(b[i])));
-        }
-        return sum;
     }
 
-    /// <summary>The loss's part of the duality gap at the dual point s·r: ℓ(η) + ℓ*(−s·r) + s·⟨r, η⟩.</summary>
-    /// <param name="b">The targets.</param>
-    /// <param name="prediction">η; empty for least squares, which does not keep it.</param>
-    /// <param name="value">The loss there.</param>
-    /// <param name="scale">s, from 0 to 1.</param>
-    public virtual double Gap<T>(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double value, double scale)
-        where T : unmanaged, IFloatingPointIeee754<T>
+    /// <summary>½(b − η)².</summary>
+    public static Loss Squared { get; } = new SquaredLoss();
+
+    /// <summary>log(1 + exp(−yη)), where the larger of b's two values is y = 1 and the other y = −1.</summary>
+    public static Loss Logistic { get; } = new LogisticLoss();
+
+    /// <summary>exp(η) − bη, for counts b of at least 0.</summary>
+    public static Loss Poisson { get; } = new PoissonLoss();
+
+    /// <summary>The loss's name, as the command line spells it.</summary>
+    public abstract string Name { get; }
+
+    /// <summary>Huber's δ; null if it is left to follow the data, or the loss is another.</summary>
+    public virtual double? Delta => null;
+
+    /// <summary>Stands for the squared loss under row weights, which the solvers treat as any other loss.</summary>
+    internal static Loss WeightedSquared { get; } = new SquaredLoss();
+
+    /// <summary>Whether it is plain ½‖η − b‖², for which Gram matrices and direct solves exist.</summary>
+    internal bool IsSquared => this == Squared;
+
+    /// <summary>The size that no residual exceeds.</summary>
+    internal virtual double LargestResidual => double.PositiveInfinity;
+
+    /// <summary>With r = b − η: r²/2 up to δ, and δ(|r| − δ/2) beyond.</summary>
+    /// <param name="delta">δ, above 0. By default, 1.345 times a robust estimate of the noise.</param>
+    public static Loss Huber(double? delta = null) =>
+        new HuberLoss(delta is { } given ? Require.Positive(given, nameof(delta)) : null);
+
+    /// <summary>The loss's name.</summary>
+    public override string ToString() => Name;
+
+    /// <summary>ℓ(η; b) less its least value, so that a perfect fit has 0.</summary>
+    internal abstract double Value(double prediction, double target);
+
+    /// <summary>The least value of ℓ(η; b).</summary>
+    internal virtual double Least(double target) => 0;
+
+    /// <summary>The residual r = −ℓ′(η; b), and ℓ″.</summary>
+    internal abstract (double Residual, double Curvature) Slope(double prediction, double target);
+
+    /// <summary>Where ℓ″ is 0, the curvature of a parabola that lies above ℓ. Newton's method blends it in.</summary>
+    internal virtual double SafeCurvature(double prediction, double target) => Slope(prediction, target).Curvature;
+
+    /// <summary>About the largest ℓ″ that a sensible fit meets.</summary>
+    internal virtual double UsualCurvature(double target) => 1;
+
+    /// <summary>ℓ(η) + ℓ*(−θ) + θη, which is 0 at the residual; infinite if θ is no possible residual.</summary>
+    internal abstract double Gap(double prediction, double target, double dual);
+
+    /// <summary>Refuses a b that the loss cannot take.</summary>
+    internal virtual void Check<T>(ReadOnlySpan<T> b) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double sum = value;
-        for (int i = 0; i < b.Length; i++)
-        {
-            double predicted = Real<T>.Widen(prediction[i]);
-            double dual = scale * Residual(predicted, Real<T>.Widen(b[i]));
-            sum += Conjugate(dual, Real<T>.Widen(b[i])) + dual * predicted;
-        }
-        return sum;
+    }
+
+    /// <summary>Turns the user's b into the targets that the formulas take.</summary>
+    internal virtual void Encode<T>(Span<T> b) where T : unmanaged, IFloatingPointIeee754<T>
+    {
     }
 }

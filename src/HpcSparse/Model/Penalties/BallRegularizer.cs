@@ -26,8 +26,8 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
 
     private double Eta => Penalty is SquaredNormsPenalty ? Penalty.Shape : 0;
 
-    public override void FitShape(double squaredB, double sparsity, double noiseShare) =>
-        beta = IsConvex ? 0 : Math.Min(LargestShare, SharePerNoise * noiseShare) * Eta * Model.Design.SquaredNorm;
+    public override void FitShape(double squaredB, double sparsity, double noiseShare, double curvature = 1) =>
+        beta = IsConvex ? 0 : Math.Min(LargestShare, SharePerNoise * noiseShare) * Eta * curvature * Model.Design.SquaredNorm;
 
     public override double Value(ReadOnlySpan<T> x) => IsConvex ? 0 : -beta * Inner(x, x);
 

@@ -3,6 +3,9 @@ namespace HpcSparse.Modeling;
 /// <summary>λ(r|x| + (1 − r)x²/2).</summary>
 internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 {
+    // No λ makes a ridge's x zero, so its λmax is taken at this ratio, as glmnet does.
+    private const double RatioOfRidge = 1e-3;
+
     public override string Name => "elastic-net";
 
     internal override double Shape => ratio;
@@ -17,7 +20,8 @@ internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 
     internal override double DeadZone(double lambda, double step) => step * lambda * ratio;
 
-    internal override double LambdaAt(double threshold, double step) => threshold / (step * ratio);
+    internal override double LambdaAt(double threshold, double step) =>
+        threshold / (step * (ratio > 0 ? ratio : RatioOfRidge));
 
     internal override double Slope(double magnitude, double lambda, double step) =>
         lambda * (ratio + (1 - ratio) * magnitude);

@@ -50,9 +50,9 @@ public abstract class Penalty
     public static SeparablePenalty PShrink(double p = 0.5) => new PShrinkPenalty(Require.That(p <= 1, p, "a finite number of at most 1"));
 
     /// <summary>λ(r|x| + (1 − r)x²/2).</summary>
-    /// <param name="ratio">r, above 0 and at most 1.</param>
+    /// <param name="ratio">r, from 0, which is ridge regression, to 1.</param>
     public static SeparablePenalty ElasticNet(double ratio = 0.5) =>
-        new ElasticNetPenalty(Require.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1"));
+        new ElasticNetPenalty(Require.That(ratio is >= 0 and <= 1, ratio, "from 0 to 1"));
 
     /// <summary>λ(‖x‖₁ − η‖x‖₂).</summary>
     /// <param name="eta">η, from 0 to 1.</param>

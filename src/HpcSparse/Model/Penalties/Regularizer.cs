@@ -5,7 +5,6 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private Scratch<T> shrunkNorms;
-    private (SeparablePenalty Rule, double Lambda, double Step) lastShrink = (Penalty.L1, 0, 1);
 
     public Model<T> Model => model;
 
@@ -42,9 +41,11 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
 
     /// <summary>A size up to which the last <see cref="Prox"/> set every penalised group to 0.</summary>
     public double LastDeadZone =>
-        lastShrink.Lambda > 0 ? lastShrink.Rule.DeadZone(lastShrink.Lambda * Groups.SmallestWeight, lastShrink.Step) : 0;
+        LastShrink.Lambda > 0 ? LastShrink.Rule.DeadZone(LastShrink.Lambda * Groups.SmallestWeight, LastShrink.Step) : 0;
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    protected (SeparablePenalty Rule, double Lambda, double Step) LastShrink { get; set; } = (Penalty.L1, 0, 1);
 
     protected Groups<T> Groups => model.Groups;
 
@@ -60,11 +61,12 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <param name="squaredB">‖b‖².</param>
     /// <param name="sparsity">The expected number of nonzero groups.</param>
     /// <param name="noiseShare">The noise's norm over that of b, or 1 if it is unknown.</param>
-    public virtual void FitShape(double squaredB, double sparsity, double noiseShare)
+    /// <param name="curvature">The loss's, in a usual row.</param>
+    public virtual void FitShape(double squaredB, double sparsity, double noiseShare, double curvature = 1)
     {
         if (!penalty.FollowsData)
             return;
-        double squaredColumn = model.Design.Scales.Mean;
+        double squaredColumn = curvature * model.Design.Scales.Mean;
         penalty.FitTo(new(squaredColumn, squaredB > 0 ? Math.Sqrt(squaredB / (sparsity * squaredColumn)) : 1));
     }
 
@@ -100,7 +102,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     protected void ShrinkGroups(
         ReadOnlySpan<T> u, ReadOnlySpan<T> magnitudes, Span<T> x, SeparablePenalty rule, double lambda, double step)
     {
-        lastShrink = (rule, lambda, step);
+        LastShrink = (rule, lambda, step);
         bool nonNegative = model.Bounds.NonNegative;
         if (Groups.AreSingle)
         {
@@ -109,7 +111,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
         }
         model.Memory.Grow(ref shrunkNorms, Groups.Count);
         rule.ShrinkAll(new ShrinkCall<T>(magnitudes, shrunkNorms, lambda, step) { Weights = Groups.Weights });
-        GroupKernels<T>.Best.Rescale(u, Groups.Size, nonNegative, magnitudes, shrunkNorms, x);
+        Groups.Rescale(u, nonNegative, magnitudes, shrunkNorms, x);
     }
 
     /// <summary>Σ wⱼ|xⱼ| over all processes.</summary>

@@ -7,6 +7,9 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     // λ is raised by this many roundings, so that none can let a magnitude through a jump.
     private const double JumpMargin = 8;
 
+    private Scratch<double> block;
+    private Scratch<T> reduced;
+
     public override SeparablePenalty Rule { get; } = rule;
 
     public override bool IsConvex => Rule.L1Share is not null;
@@ -42,6 +45,24 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
 
     public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
 
+    public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step)
+    {
+        if (Model.Bounds.Box is null)
+        {
+            base.Prox(u, x, step);
+            return;
+        }
+        LastShrink = (Rule, Level, step);
+        Model.Memory.Grow(ref block, Groups.Size);
+        for (int group = 0; group < Groups.Count; group++)
+        {
+            var values = block.First(Groups.Length(group));
+            GramKernels.ScaleInto<T, double>(Groups.Of(u, group), 1, values);
+            new BoxProx<T>(this).Apply(group, values, step);
+            GramKernels.ScaleInto<double, T>(values, 1, Groups.Of(x, group));
+        }
+    }
+
     /// <summary>The proximal step, in place, of single entries from <paramref name="start"/> on.</summary>
     public void ProxOfPiece(int start, Span<T> piece, double step) => Rule.ShrinkAll(
         new ShrinkCall<T>(piece, piece, Level, step)
@@ -52,8 +73,8 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
 
     public override double TopLevel(ReadOnlySpan<T> correlations, double step)
     {
-        if (Rule.L1Share is { } share)
-            return DualNorm(correlations) / share;
+        if (Rule.L1Share is not null)
+            return Rule.LambdaAt(DualNorm(correlations), 1);
         var magnitudes = Reader.Magnitudes(correlations);
         if (Groups.Weights.Length == 0)
             return Model.Reducer.Max(LambdaAt(step * Kernels.LargestMagnitude(magnitudes), step));
@@ -78,6 +99,8 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     [MethodImpl(Jit.Hot)]
     public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
     {
+        if (Model.Bounds.Box is not null)
+            correlations = WithoutPressure(x, correlations);
         if (Rule.L1Share is not ({ } share and < 1))
             return base.Gap(x, correlations, value);
 
@@ -92,5 +115,25 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
                 conjugate += excess * excess / (2 * lambda * (1 - share));
         }
         return (1, value + Model.Reducer.Sum(conjugate - Kernels.Dot(correlations, x)));
+    }
+
+    // What only presses an entry against a bound, beyond the penalty's own pull, costs nothing in the dual.
+    private ReadOnlySpan<T> WithoutPressure(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations)
+    {
+        Model.Memory.Grow(ref reduced, x.Length);
+        correlations.CopyTo(reduced);
+        var magnitudes = Reader.Magnitudes(x);
+        foreach (int group in Reader.Above(magnitudes, 0))
+        {
+            double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
+            double pullPerUnit = Slope(magnitude, new(Groups.Weight(group))) / magnitude;
+            for (int i = Groups.Start(group); i < Groups.End(group); i++)
+            {
+                double value = Real<T>.Widen(x[i]);
+                if (Model.Bounds.Usable(i, Real<T>.Widen(correlations[i]) - pullPerUnit * value, value) == 0)
+                    reduced[i] = Real<T>.From(pullPerUnit * value);
+            }
+        }
+        return reduced;
     }
 }

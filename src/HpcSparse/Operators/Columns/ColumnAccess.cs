@@ -97,7 +97,7 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
     /// The list is reordered to match. Valid until the next call.
     /// </summary>
     /// <param name="columns">The list.</param>
-    /// <param name="mask">0 on the rows to leave out, or empty.</param>
+    /// <param name="mask">A factor for each row, which leaves it out if 0; or empty.</param>
     public virtual ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default) => null;
 
     public virtual void ToSweepForm(ReadOnlySpan<T> r, Span<T> sweepForm) => r.CopyTo(sweepForm);

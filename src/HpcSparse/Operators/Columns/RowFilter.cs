@@ -4,12 +4,15 @@ namespace HpcSparse.Operators;
 internal sealed class RowFilter<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly T[] mask;
+    private readonly int channels;
 
     /// <param name="rows">The number of real rows.</param>
     /// <param name="keep">A flag for each run of equally many rows; empty keeps all.</param>
     /// <param name="centers">Whether to take out the mean.</param>
-    public RowFilter(int rows, ReadOnlySpan<bool> keep, bool centers)
+    /// <param name="channels">The number of interleaved vectors, each of which has its own mean.</param>
+    public RowFilter(int rows, ReadOnlySpan<bool> keep, bool centers, int channels = 1)
     {
+        this.channels = channels;
         mask = new T[rows];
         int each = keep.IsEmpty ? 0 : rows / keep.Length;
         for (int i = 0; i < rows; i++)
@@ -29,16 +32,36 @@ internal sealed class RowFilter<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Returns the mean that was taken out.</summary>
-    public double Apply(ReadOnlySpan<T> values, Span<T> result)
+    public void Apply(ReadOnlySpan<T> values, Span<T> result)
     {
-        if (KeepsAll && Centers)
-            return Centering.Subtract(values, result);
+        if (KeepsAll && Centers && channels == 1)
+        {
+            Centering.Subtract(values, result);
+            return;
+        }
         Kernels.Multiply(mask, values, result);
         if (!Centers)
-            return 0;
-        double mean = Kernels.Sum(result[..mask.Length]) / Kept;
-        Kernels.AddScaled(-mean, mask, result);
-        return mean;
+            return;
+        if (channels == 1)
+        {
+            Kernels.AddScaled(-Kernels.Sum(result[..mask.Length]) / Kept, mask, result);
+            return;
+        }
+        SubtractMeans(result);
+        Kernels.Multiply(mask, result, result);
+    }
+
+    /// <summary>If it centres, takes the mean of the rows kept out of every row.</summary>
+    public void SubtractMeans(Span<T> values)
+    {
+        for (int channel = 0; Centers && channel < channels; channel++)
+        {
+            double sum = 0;
+            for (int i = channel; i < mask.Length; i += channels)
+                sum += Real<T>.Widen(mask[i] * values[i]);
+            T mean = Real<T>.From(sum * channels / Kept);
+            for (int i = channel; i < mask.Length; i += channels)
+                values[i] -= mean;
+        }
     }
 }

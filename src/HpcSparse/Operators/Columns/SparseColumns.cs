@@ -74,6 +74,10 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         }
     }
 
+    public ReadOnlySpan<int> RowsOf(int column) => view.RowsOf(column);
+
+    public ReadOnlySpan<T> ValuesOf(int column) => view.ValuesOf(column);
+
     public override int LengthOf(int column) => Length(column);
 
     public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
@@ -115,7 +119,7 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         return compact;
     }
 
-    // Closes up a range of the copy, and returns its new end.
+    // Scales and closes up a range of the copy, and returns its new end.
     [MethodImpl(Jit.Hot)]
     private int DropRows(int start, int end, ReadOnlySpan<T> mask)
     {
@@ -127,9 +131,11 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         {
             int row = places[k];
             places[kept] = row;
-            entries[width * kept] = entries[width * k];
-            entries[width * kept + width - 1] = entries[width * k + width - 1];
-            kept += mask[width * row] != T.Zero ? 1 : 0;
+            T factor = mask[width * row];
+            T last = entries[width * k + width - 1];
+            entries[width * kept] = factor * entries[width * k];
+            entries[width * kept + width - 1] = factor * last;
+            kept += factor != T.Zero ? 1 : 0;
         }
         return kept;
     }

@@ -3,6 +3,8 @@ namespace HpcSparse.Selection;
 /// <summary>The λ that best predicts held-out rows.</summary>
 internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private const int UsualFolds = 5;
+
     // Twenty values to a decade, down to a thousandth of λmax unless the curve says otherwise.
     private const int UsualCount = 61;
     private const double UsualLast = 1e-3;
@@ -24,17 +26,28 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         strength = regression.Options.Strength!;
         int rows = regression.Source.Rows;
         Require.That(strength.Value <= rows, strength.Value, $"at most the {rows} rows", "folds");
-        this.regression = regression with { Options = regression.Options with { Strength = Strength.Lambda(0) } };
+
+        // Folds cannot scale the columns anew under a box, which is in the whole problem's units.
+        bool standardizes = regression.Options is { Standardize: true, HasBox: false };
+        var options = regression.Options with { Strength = Strength.Lambda(0), Standardize = standardizes };
+        this.regression = regression with { Options = options };
     }
 
     private double FoldTolerance => Model.Design.ProductCost > DearProduct ? LooseTolerance : FineTolerance;
+
+    /// <summary>For a solve that was given no strength.</summary>
+    public static CrossValidation<T> Unasked(LevelSolver<T> solver, Regression<T> regression)
+    {
+        var strength = Strength.CrossValidated(Math.Clamp(regression.Source.Rows, 2, UsualFolds));
+        return new(solver, regression with { Options = regression.Options with { Strength = strength } });
+    }
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
         Solver.FitShape();
         double top = Solver.TopLevel();
         folds ??= new(regression, (int)strength.Value, strength.Seed, Model.Design, Solver.Budget);
-        folds.Load(Iterate.B);
+        folds.Load(Iterate.B, Iterate.Misfit?.Loss);
 
         // A short column enters only once λ has fallen by as much again as it is shorter.
         double last = UsualLast / Math.Max(1, Model.Design.Scales.Spread(Model.Reducer) * Decay / 10);
@@ -63,7 +76,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         if (Solver.Regularizer.IsConvex)
         {
             path.CopyBest(0, Iterate.Change());
-            Iterate.UpdateResidual();
+            Iterate.Set(Iterate.X);
         }
 
         // A non-convex penalty must take the same way down as it did in the folds.
@@ -83,7 +96,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     private Verdict Settle(ValidatedPath<T> path, CrossValidationCurve curve)
     {
         path.MeanOfBest(Iterate.Change());
-        Iterate.UpdateResidual();
+        Iterate.Set(Iterate.X);
         Solver.Regularizer.Level = curve.BestLambda;
         return Verdict.Interrupted(path.Interruption);
     }

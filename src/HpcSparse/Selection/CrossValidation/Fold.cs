@@ -4,6 +4,7 @@ namespace HpcSparse.Selection;
 internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Regression<T> regression;
+    private readonly SolveOptions options;
     private readonly LinearOperator<T> view;
     private readonly RowFilter<T> filter;
     private T[]? factors;
@@ -16,11 +17,20 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         this.regression = regression;
         var (source, options, channels) = regression;
+        filter = new(source.OutputLength * channels, isTraining, options.FitIntercept, channels);
+        this.options = options;
+        if (!options.Loss.IsSquared)
+        {
+            // Such a loss leaves rows out by their weights.
+            double[] weights = [.. isTraining.Select((fits, row) => fits ? regression.WeightOf(row) : 0)];
+            this.options = options with { RowWeights = weights };
+            view = source;
+            return;
+        }
         using var context = parent.Borrow();
         view = isStored
             ? source.WithBlock(block => ViewOf(block, isTraining, context))
             : new RegressionView<T>(source, new(source.OutputLength, isTraining, options.FitIntercept), null, scales: false);
-        filter = new(source.OutputLength * channels, isTraining, options.FitIntercept);
     }
 
     /// <summary>The share of the rows that it fits. The loss sums over rows, so λ shrinks by it.</summary>
@@ -85,13 +95,13 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             this.fold = fold;
             this.b = b;
             this.context = context;
-            var (source, options, channels) = fold.regression;
-            Bench = new(fold.view, options, context, channels);
+            var (source, _, channels) = fold.regression;
+            Bench = new(fold.view, fold.options, context, channels);
             whole = Workbench<T>.PlanOf(source, context, channels);
             misfit = context.Memory.Uninitialized<T>(b.Length);
             unscaled = context.Memory.Uninitialized<T>(whole.InputLength);
             fold.filter.Apply(b, misfit);
-            Bench.Iterate.Load(misfit);
+            Bench.Iterate.Load(fold.options.Loss.IsSquared ? misfit : b);
             Bench.Budget.Inherit(parent);
         }
 
@@ -110,6 +120,8 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
         [MethodImpl(Jit.Hot)]
         public double Score(Span<double> rowErrors)
         {
+            if (Bench.Iterate.Misfit is not null)
+                return ScoreDeviance(rowErrors);
             var kernels = VectorKernels<T>.Best;
             var filter = fold.filter;
             var mask = filter.Mask;
@@ -117,7 +129,7 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             kernels.Combine(1, b, -1, misfit, misfit);
 
             // The intercept is the mean error on the rows that were fitted.
-            double intercept = filter.Centers ? kernels.Dot(mask, misfit) / filter.Kept : 0;
+            filter.SubtractMeans(misfit);
             int each = mask.Length / rowErrors.Length;
             double sum = 0;
             for (int row = 0; row < rowErrors.Length; row++)
@@ -126,7 +138,7 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
                     continue;
                 double squared = 0;
                 for (int i = row * each; i < (row + 1) * each; i++)
-                    squared += Math.Pow(Real<T>.Widen(misfit[i]) - intercept, 2);
+                    squared += Math.Pow(Real<T>.Widen(misfit[i]), 2);
                 rowErrors[row] = squared / fold.regression.Channels;
                 sum += rowErrors[row];
             }
@@ -134,5 +146,24 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
 
         public void Dispose() => context.Dispose();
+
+        private double ScoreDeviance(Span<double> rowErrors)
+        {
+            var prediction = Bench.Iterate.Prediction;
+            int each = b.Length / rowErrors.Length;
+            double sum = 0;
+            double total = 0;
+            for (int row = 0; row < rowErrors.Length; row++)
+            {
+                if (fold.filter.Mask[row * each] != T.Zero)
+                    continue;
+                rowErrors[row] = 0;
+                for (int i = row * each; i < (row + 1) * each; i++)
+                    rowErrors[row] += 2 * fold.options.Loss.Value(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i]));
+                sum += fold.regression.WeightOf(row) * rowErrors[row];
+                total += fold.regression.WeightOf(row) * fold.regression.Channels;
+            }
+            return total > 0 ? Bench.Model.Reducer.Agreed(sum) / total : 0;
+        }
     }
 }

@@ -12,6 +12,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly bool isStored;
     private readonly RowCompression<T>? compression;
     private readonly int[] foldOf;
+    private readonly int seed;
     private Regression<T> regression;
     private Fold<T>? all;
     private Scratch<T> b;
@@ -26,6 +27,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
         this.regression = regression;
         this.main = main;
         this.budget = budget;
+        this.seed = seed;
         Columns = main.Reducer.Count(regression.Source.Columns);
         folds = new Fold<T>[count];
         foldOf = regression.Split(Math.Max(count, 1), seed);
@@ -34,7 +36,8 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
         var plan = regression.Source.Plan(main.Context);
         main.Reducer.Together(() => plan.Inspect(willScan: true));
         isStored = !main.Reducer.Any(plan.Columns is null);
-        if (count > 0 && main.Reducer.Ranks == 1 && regression.Channels == 1 && RowCompression<T>.Pays(plan.Columns, count))
+        if (count > 0 && main.Reducer.Ranks == 1 && regression is { Channels: 1, Options.Loss.IsSquared: true }
+            && RowCompression<T>.Pays(plan.Columns, count))
             compression = new(plan.Columns!, foldOf, count, main.Context);
     }
 
@@ -54,9 +57,17 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
     public StopSignal Stop => main.Stop;
 
     /// <summary>Takes the whole problem's b.</summary>
-    public void Load(ReadOnlySpan<T> values)
+    /// <param name="values">b.</param>
+    /// <param name="loss">Its loss with the shape filled in, unless that is least squares.</param>
+    public void Load(ReadOnlySpan<T> values, Loss? loss = null)
     {
         int[] rowFolds = foldOf;
+        if (loss is not null)
+        {
+            regression = regression with { Options = regression.Options with { Loss = loss } };
+            rowFolds = regression.Split(Count, seed, loss is LogisticLoss ? values.ToArray() : null);
+            Array.Clear(folds);
+        }
         if (compression is not null)
         {
             main.Stop.ThrowIfRaised();

@@ -10,11 +10,20 @@ internal sealed record Regression<T>(LinearOperator<T> Source, SolveOptions Opti
     /// <summary>How many of the user's rows each of these stands for.</summary>
     public double RowWeight { get; init; } = 1;
 
+    public double WeightOf(int row) => Options.RowWeights.IsEmpty ? 1 : Options.RowWeights.Span[row];
+
     /// <summary>A seeded fold for each row, with the folds as equal as can be.</summary>
-    public int[] Split(int folds, int seed)
+    /// <param name="folds">The number of folds.</param>
+    /// <param name="seed">The seed.</param>
+    /// <param name="classes">Each row's class, which the folds share out equally too; or null.</param>
+    public int[] Split(int folds, int seed, T[]? classes = null)
     {
         int[] order = [.. Enumerable.Range(0, Source.Rows)];
         new SeededRandom((ulong)seed).Shuffle<int>(order);
+
+        // Rows of no weight go last, so that each fold gets its share of the others.
+        if (!Options.Loss.IsSquared)
+            order = [.. order.OrderBy(row => WeightOf(row) == 0).ThenBy(row => classes?[row])];
         int[] foldOf = new int[order.Length];
         for (int k = 0; k < order.Length; k++)
             foldOf[order[k]] = k % folds;

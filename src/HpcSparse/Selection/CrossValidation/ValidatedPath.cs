@@ -145,8 +145,10 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         solver.FitShape();
         var reader = MostNonzeros is null ? null : bench.Model.CreateReader();
         var x = bench.Iterate.Change();
+        x.Clear();
         latest[index].AddTo(x, 1);
         fold.Scale(x);
+        bench.Model.Bounds.Clamp(x);
         for (int k = 0; k < steps.Length; k++)
         {
             bench.Budget.Iterations = 0;

@@ -4,7 +4,8 @@ namespace HpcSparse.Solvers;
 /// Turns an iteration's cheap criterion into a certificate. Where that criterion can be met far from the solution, a
 /// dearer check must confirm it.
 /// </summary>
-internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterate, Budget budget)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The unpenalised part of a large operator may be all but singular, as a coarse wavelet band is under a random
     // Fourier mask. So its fit starts with few steps, and gets twice as many each time that they are not enough.
@@ -21,6 +22,9 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     private int fitSteps;
 
     public DualityGap<T> Gap { get; } = new(regularizer, iterate);
+
+    /// <summary>What stands in for the direct solver under a loss other than least squares.</summary>
+    public LossNewton<T> LossNewton => field ??= new(regularizer, iterate, Gap, budget);
 
     /// <summary>Whether the run only leads to another.</summary>
     public bool IsRough { get; private set; }
@@ -65,7 +69,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         var claim = new Certificate(isConvex ? CertificateKind.DualityGap : CertificateKind.FixedPoint, criterion);
         if (isGap && model.Groups.TotalUnpenalized == 0)
             return claim;
-        if (!model.Loss.IsSquared)
+        if (!model.Loss.IsSquared && !(isConvex && LossNewton<T>.Serves(regularizer)))
             return claim with { Kind = CertificateKind.FixedPoint };
         if (IsRough)
             return claim with { Kind = CertificateKind.Heuristic };
@@ -77,13 +81,15 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         if (effort < pausedUntil && !isLast)
             return lastFailure;
 
-        var check = isConvex ? GapAfterProjection(tolerance, regularizer.Level == 0) : CheckByNewton(tolerance, effort);
+        var check = !model.Loss.IsSquared ? LossNewton.Propose(tolerance)
+            : isConvex ? GapAfterProjection(tolerance, regularizer.Level == 0)
+            : CheckByNewton(tolerance, effort);
         if (check.Meets(tolerance))
             return isGap ? check : check with { Value = Math.Max(check.Value, criterion) };
         if (!claim.Meets(tolerance))
             return check;
         lastFailure = check;
-        pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection!.Effort : 0);
+        pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection?.Effort ?? 0 : 0);
         HasOverruled = true;
         HasNewObjection = true;
         return check;

@@ -21,9 +21,31 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
     {
         double value = regularizer.Value(iterate.X);
         var (scale, penaltyGap) = regularizer.Gap(iterate.X, iterate.Correlations, value);
-        double lossGap = regularizer.Model.Loss.Gap(iterate.B, iterate.Prediction, iterate.Loss, scale);
-        lossGap = regularizer.Model.Loss.IsSquared ? lossGap : design.Reducer.Agreed(lossGap);
+
+        // In this form least squares' part does not cancel against ‖b‖².
+        double lossGap = iterate.Misfit is { } misfit
+            ? design.Reducer.Agreed(misfit.Gap(iterate.B, iterate.Prediction, iterate.Residual, scale)) + GainOfUnpenalized()
+            : (1 - scale) * (1 - scale) * iterate.Loss;
         return Relative(Math.Abs(lossGap + penaltyGap), value, tolerance);
+    }
+
+    /// <summary>For a loss other than least squares, at a multiple of a θ that is orthogonal to the unpenalised columns.</summary>
+    public double OfMisfitAt(Span<T> dual, double tolerance)
+    {
+        var misfit = iterate.Misfit!;
+        VectorKernels<T>.Best.Scale(design.Reducer.Agreed(misfit.FeasibleScale(dual)), dual, dual);
+        double value = regularizer.Value(iterate.X);
+        var (scale, penaltyGap) = (1.0, value);
+        if (regularizer.Level > 0)
+        {
+            design.Memory.Grow(ref correlations, design.Length);
+            design.Plan.ApplyAdjoint(dual, correlations);
+            foreach (int group in groups.Unpenalized.Span)
+                groups.Of(correlations.Span, group).Clear();
+            (scale, penaltyGap) = regularizer.Gap(iterate.X, correlations, value);
+        }
+        double lossGap = design.Reducer.Agreed(misfit.Gap(iterate.B, iterate.Prediction, dual, scale));
+        return Relative(Math.Abs(lossGap) + Math.Abs(penaltyGap), value, tolerance);
     }
 
     /// <summary>At the dual point 0, which is the best one when some x fits b exactly at no cost.</summary>
@@ -59,6 +81,24 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         double gap = Relative(design.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + standIn, value, tolerance);
         bool isRigorous = (leftover == 0 && quality != FitQuality.Coarse) || gap == AtZero(tolerance);
         return new(isRigorous ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, gap);
+    }
+
+    // About what steps on the unpenalised entries would gain, one at a time.
+    private double GainOfUnpenalized()
+    {
+        if (groups.TotalUnpenalized == 0)
+            return 0;
+        var scales = design.Scales;
+        double sum = 0;
+        foreach (int group in groups.Unpenalized.Span)
+        {
+            for (int i = groups.Start(group); i < groups.End(group); i++)
+            {
+                double pull = bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), Real<T>.Widen(iterate.X[i]));
+                sum += scales.OfEntry(i) > 0 ? pull * pull / (iterate.Curvature * scales.OfEntry(i)) : 0;
+            }
+        }
+        return design.Reducer.Sum(sum);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -113,7 +153,7 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
                 double error = rounding.ErrorOf(i) * dualNorm;
                 double found = Real<T>.Widen(correlations[i]);
                 double explained = Math.Clamp(pullPerUnit * Real<T>.Widen(iterate.X[i]), found - error, found + error);
-                if (weight == 0 && bounds.Usable(explained) > 0)
+                if (weight == 0 && bounds.Usable(i, explained, bounds.Box is null ? 0 : Real<T>.Widen(iterate.X[i])) > 0)
                 {
                     leftover += explained * explained / design.Scales.OfEntry(i);
                     explained = 0;

@@ -75,15 +75,17 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
     private Span<T> SlopesOn(ReadOnlySpan<int> support)
     {
         var groups = model.Groups;
-        model.Memory.Grow(ref slopes, support.Length * groups.Size);
+        model.Memory.Grow(ref slopes, groups.Length(support));
         var totals = magnitudeReader.Totals(iterate.X);
         var magnitudes = magnitudeReader.Magnitudes(iterate.X);
-        for (int k = 0; k < support.Length; k++)
+        int next = 0;
+        foreach (int group in support)
         {
-            double magnitude = Math.Abs(Real<T>.Widen(magnitudes[support[k]]));
-            double slope = regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(support[k])));
-            Kernels.Scale(slope / magnitude, groups.Of(iterate.X, support[k]), groups.Of(slopes.Span, k));
+            double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
+            double slope = regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(group)));
+            Kernels.Scale(slope / magnitude, groups.Of(iterate.X, group), slopes.Slice(next, groups.Length(group)));
+            next += groups.Length(group);
         }
-        return slopes.First(support.Length * groups.Size);
+        return slopes.First(next);
     }
 }

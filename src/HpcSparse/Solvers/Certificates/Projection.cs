@@ -35,7 +35,7 @@ internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T 
         for (int i = 0; i < point.Length; i++)
         {
             double value = Real<T>.Widen(point[i]);
-            resting[i] = model.Bounds.Holds(value) && model.Bounds.Usable(Real<T>.Widen(iterate.Correlations[i]), value) == 0;
+            resting[i] = model.Bounds.Holds(i, value) && model.Bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), value) == 0;
         }
         return resting;
     }

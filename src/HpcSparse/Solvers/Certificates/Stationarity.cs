@@ -33,7 +33,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     [MethodImpl(Jit.Hot)]
     public double OfStep(ReadOnlySpan<T> next, double step, bool keepsLevel)
     {
-        double share = Math.Clamp(step * design.Scales.Mean, SmallestShare, 1);
+        double share = Math.Clamp(step * iterate.Curvature * design.Scales.Mean, SmallestShare, 1);
         double squaredMove = share * share * (SquaredPullOnSupport(next, step) + SquaredPullOffSupport(next, step));
         if (keepsLevel)
             squaredMove += SquaredEntriesOfShortColumns(step);
@@ -126,8 +126,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         : Math.Max(Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove)), Real<T>.Epsilon);
 
     // A zero column's entry has no effect to measure, so it counts as on an average column.
-    private static double SquaredOnUnitColumn(int entry, double pull, ColumnScales<T> scales) =>
-        pull * pull / (scales.OfEntry(entry) is > 0 and double squared ? squared : scales.Mean);
+    private double SquaredOnUnitColumn(int entry, double pull, ColumnScales<T> scales) =>
+        pull * pull / (iterate.Curvature * iterate.Curvature) / (scales.OfEntry(entry) is > 0 and double squared ? squared : scales.Mean);
 
     [MethodImpl(Jit.Hot)]
     private double SquaredPullOffSupport(ReadOnlySpan<T> next, double step)
@@ -150,7 +150,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         double x = Real<T>.Widen(iterate.X[entry]);
         double penaltyPull = slopePerUnit * x;
         double pull = Real<T>.Widen(iterate.Correlations[entry]) - penaltyPull;
-        return Math.Max(bounds.Usable(pull, x) - SlopeNoise * Real<T>.Epsilon * Math.Abs(penaltyPull), 0);
+        return Math.Max(bounds.Usable(entry, pull, x) - SlopeNoise * Real<T>.Epsilon * Math.Abs(penaltyPull), 0);
     }
 
     // A move below the rounding of x leaves no trace, so that much must be assumed.

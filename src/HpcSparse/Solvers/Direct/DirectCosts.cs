@@ -23,7 +23,7 @@ internal static class DirectCosts
     {
         var design = model.Design;
         double entries = Math.Max(SmallestAllowance / sizeof(double), design.IsDense ? design.ProductCost / design.Reducer.Ranks : 0);
-        return (long)Math.Min(MostColumns, entries / design.Rows) / model.Groups.Size;
+        return (long)(Math.Min(MostColumns, entries / design.Rows) / model.Groups.MeanSize);
     }
 
     /// <summary>For a fit of this many groups; infinite beyond the capacity.</summary>
@@ -31,7 +31,7 @@ internal static class DirectCosts
     {
         if (groups > Capacity(model))
             return double.PositiveInfinity;
-        double columns = groups * model.Groups.Size;
+        double columns = groups * model.Groups.MeanSize;
         double reading = model.Design.Columns is null ? columns * model.Design.ProductCost : 0;
         return reading + (ReductionPasses * model.Design.Rows + FactorizationPasses * columns) * columns * columns;
     }
@@ -48,5 +48,6 @@ internal static class DirectCosts
 
     /// <summary>A gradient method's early iterates are dense, and a convex problem's solution does not depend on the start.</summary>
     public static bool StartsAfresh<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T> =>
-        regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0 && support > 2L * regularizer.Model.Design.Rows;
+        regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0
+        && regularizer.Model.Bounds.Box is null && support > 2L * regularizer.Model.Design.Rows;
 }

@@ -66,8 +66,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     public FitQuality Fit(
         ReadOnlySpan<int> listed, Span<T> x, Span<T> residual, Bounds bounds, ReadOnlySpan<bool> held = default)
     {
-        transfer.Load(listed, x, residual, isPenalized: false, held);
-        small.Bounds = bounds;
+        transfer.Load(listed, x, residual, isPenalized: false, held, bounds);
         small.Allowance = double.PositiveInfinity;
         if (transfer.SolvesHere)
         {
@@ -115,7 +114,6 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
             iterate.B.CopyTo(dual);
         }
         KeepOnlyTheSupport();
-        small.Bounds = model.Bounds;
         double estimate = DirectCosts.OfSolve(regularizer, reader.CountNonzeros(iterate.X));
         small.Allowance = Math.Max(LeastAllowance, Overrun * estimate);
         Penalty = regularizer.Radius is not null && regularizer.IsConvex ? ball.Lasso : regularizer;
@@ -137,7 +135,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
 
     private void SolveMembers(Regularizer<T> regularizer, bool mayChangeSupport)
     {
-        transfer.Load(Members, point, dual, isPenalized: regularizer.Level > 0, held: []);
+        transfer.Load(Members, point, dual, isPenalized: regularizer.Level > 0, held: [], model.Bounds);
         ball.Multiplier = 0;
         if (transfer.SolvesHere)
         {
@@ -196,7 +194,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         double squaredImage = 0;
         for (int i = groups.Start(group); i < groups.End(group); i++)
         {
-            double size = model.Bounds.Usable(Real<T>.Widen(correlations[i]));
+            double size = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]));
             double pull = Math.Max(size - design.Rounding.ErrorOf(i) * dualNorm, 0);
             squaredPull += pull * pull;
             squaredImage += pull * pull * design.Scales.OfEntry(i);

@@ -5,6 +5,9 @@ namespace HpcSparse.Solvers;
 /// <param name="Certificate">What is proved of x as it is now.</param>
 internal readonly record struct Handover(bool Moved, Certificate Certificate)
 {
+    /// <summary>Whether no finite x is best.</summary>
+    public bool RunsAway { get; init; }
+
     public static Handover Nothing => new(false, Certificate.None);
 }
 
@@ -26,6 +29,9 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     // Each attempt that proves nothing makes the next wait this much longer. After a few, more would not help.
     private const double Backoff = 4;
     private const int MostStuckAttempts = 3;
+
+    // A loss other than least squares takes about this many solves.
+    private const double UsualNewtonSteps = 4;
 
     // The rounding of F, in units of the precision.
     private const double Noise = 16;
@@ -73,6 +79,23 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
         bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, Noise * Real<T>.Epsilon), tolerance);
         return new(moved, regularizer.IsConvexHere && keepsLevel ? certifier.GapAt(Direct, tolerance) : Certificate.None);
+    }
+
+    /// <summary>As <see cref="Finish"/>, for a loss other than least squares.</summary>
+    public Handover FinishLoss(double effort, bool isStalled, double tolerance)
+    {
+        bool isStuck = (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
+        if ((!isStuck && effort < nextLook) || !LossNewton<T>.Serves(regularizer))
+            return Handover.Nothing;
+        double due = UsualNewtonSteps * Cost * Math.Pow(Backoff, attempts);
+        nextLook = Math.Min(due, 2 * effort);
+        if (effort < due && !isStuck)
+            return Handover.Nothing;
+        attempts++;
+        stuckAttempts += isStuck ? 1 : 0;
+        var handover = certifier.LossNewton.Descend(tolerance);
+        certifier.Forget();
+        return handover;
     }
 
     /// <summary>Leaves x alone, and looks for a better dual point if the iteration can get no further.</summary>

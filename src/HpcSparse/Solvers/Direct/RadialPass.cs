@@ -36,7 +36,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
                 moved |= Rescale(group, penalty);
             if (problem.Magnitude(group) == 0)
                 moved |= Enter(group, penalty, mayJump);
-            else if (problem.Bounds != Bounds.None && Size > 1)
+            else
                 moved |= LiftEntries(group, penalty);
         }
         return moved;
@@ -49,6 +49,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         double curvature = ImageOfDirection(group);
         double along = Kernels.Dot(image.First(problem.Matrix.Rows), problem.Residual);
         double next = curvature > 0 ? Best(group, magnitude, magnitude + along / curvature, curvature, penalty) : 0;
+        next = WithinBounds(group, magnitude, next);
         if (Math.Abs(next - magnitude) <= SmallestChange * magnitude)
             return false;
         if (next > 0 && Math.Abs(next - magnitude) * Math.Sqrt(curvature) <= noisePerNorm)
@@ -62,47 +63,72 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         double strength = Subproblem.MagnitudeOf(PullBeyondNoise(group));
         if (strength == 0)
             return false;
-        Kernels.Scale(1 / strength, pull.First(Size), direction);
+        Kernels.Scale(1 / strength, pull.First(problem.Length(group)), direction);
         double curvature = ImageOfDirection(group);
         double weight = problem.Weights[group];
         bool isUphill = weight > 0 && penalty.Slope(SmallestChange * strength / curvature, totals.Around(0, weight)) >= strength;
         if (isUphill && !mayJump)
             return false;
-        double next = curvature > 0 ? Best(group, 0, strength / curvature, curvature, penalty) : 0;
+        double best = curvature > 0 ? Best(group, 0, strength / curvature, curvature, penalty) : 0;
+        double next = WithinBounds(group, 0, best);
+
+        // A bound may stop a jump on the hump.
+        if (next < best && weight > 0 && next * (next * curvature / 2 - strength) + penalty.Rise(next, totals.Around(0, weight)) >= 0)
+            return false;
         if (next > 0)
             MoveTo(group, 0, next, penalty);
         return next > 0;
     }
 
-    // Under the sign constraint, an entry of a nonzero group may rest on 0 and want to leave it.
+    // The magnitude nearest to the next at which the group, along its direction, keeps within the bounds.
+    private double WithinBounds(int group, double magnitude, double next)
+    {
+        double change = next - magnitude;
+        double allowed = Math.Abs(change);
+        for (int k = 0; k < problem.Length(group); k++)
+        {
+            int i = problem.Start(group) + k;
+            double room = problem.Room(i, problem.X[i], change * direction[k]);
+            bool endsAtZero = change < 0 && room >= Math.Abs(problem.X[i]);
+            if (direction[k] != 0 && !endsAtZero)
+                allowed = Math.Min(allowed, room / Math.Abs(direction[k]));
+        }
+        return allowed < Math.Abs(change) ? magnitude + Math.CopySign(allowed, change) : next;
+    }
+
+    // An entry of a nonzero group may rest on a bound and want to leave it.
     private bool LiftEntries(int group, RadialPenalty penalty)
     {
-        double magnitude = problem.Magnitude(group);
-        double weight = problem.Weights[group];
-        double stiffness = weight > 0 ? penalty.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
         bool moved = false;
-        for (int k = 0; k < Size; k++)
+        for (int i = problem.Start(group); i < problem.Start(group + 1); i++)
         {
-            int i = group * Size + k;
-            if (problem.X[i] > 0 || PullBeyondNoise(group)[k] == 0)
+            if (!problem.Holds(i) || problem.ColumnNorms[i] == 0 || problem.Magnitude(group) is not (> 0 and var magnitude))
                 continue;
-            problem.X[i] = pull[k] / (problem.ColumnNorms[i] * problem.ColumnNorms[i] + Math.Max(stiffness, 0));
-            Kernels.AddScaled(-problem.X[i], problem.Matrix.Column(i), problem.Residual);
-            moved = true;
+            double weight = problem.Weights[group];
+            double stiffness = weight > 0 ? Math.Max(penalty.Slope(magnitude, totals.Around(magnitude, weight)), 0) / magnitude : 0;
+            double net = PullBeyondNoise(i, stiffness * problem.X[i]);
+            if (net == 0)
+                continue;
+            double next = problem.Settle(i, problem.X[i] + net / (problem.ColumnNorms[i] * problem.ColumnNorms[i] + stiffness));
+            Kernels.AddScaled(problem.X[i] - next, problem.Matrix.Column(i), problem.Residual);
+            moved |= next != problem.X[i];
+            problem.X[i] = next;
         }
         return moved;
     }
 
     private Span<double> PullBeyondNoise(int group)
     {
-        for (int k = 0; k < Size; k++)
-        {
-            int i = group * Size + k;
-            double correlation = Kernels.Dot(problem.Matrix.Column(i), problem.Residual);
-            double size = problem.Bounds.Usable(correlation);
-            pull[k] = Math.CopySign(Math.Max(size - noisePerNorm * problem.ColumnNorms[i], 0), correlation);
-        }
-        return pull.First(Size);
+        for (int k = 0; k < problem.Length(group); k++)
+            pull[k] = PullBeyondNoise(problem.Start(group) + k, 0);
+        return pull.First(problem.Length(group));
+    }
+
+    private double PullBeyondNoise(int entry, double penaltyPull)
+    {
+        double net = Kernels.Dot(problem.Matrix.Column(entry), problem.Residual) - penaltyPull;
+        double size = problem.Room(entry, problem.X[entry], net) > 0 ? Math.Abs(net) : 0;
+        return Math.CopySign(Math.Max(size - noisePerNorm * problem.ColumnNorms[entry], 0), net);
     }
 
     // Returns the squared norm of the image.
@@ -110,8 +136,8 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
     {
         var effect = image.First(problem.Matrix.Rows);
         effect.Clear();
-        for (int k = 0; k < Size; k++)
-            Kernels.AddScaled(direction[k], problem.Matrix.Column(group * Size + k), effect);
+        for (int k = 0; k < problem.Length(group); k++)
+            Kernels.AddScaled(direction[k], problem.Matrix.Column(problem.Start(group) + k), effect);
         return Kernels.SquaredNorm(effect);
     }
 
@@ -125,8 +151,8 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
 
     private void MoveTo(int group, double magnitude, double next, RadialPenalty penalty)
     {
-        for (int k = 0; k < Size; k++)
-            problem.Group(group)[k] = next * direction[k] + 0.0;
+        for (int k = 0; k < problem.Length(group); k++)
+            problem.Group(group)[k] = problem.Settle(problem.Start(group) + k, next * direction[k] + 0.0);
         Kernels.AddScaled(magnitude - next, image.First(problem.Matrix.Rows), problem.Residual);
         if (penalty.IsCoupled)
             totals = problem.Totals();

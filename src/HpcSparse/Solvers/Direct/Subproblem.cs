@@ -15,6 +15,10 @@ internal sealed class Subproblem(Workspace memory)
     private MatrixView<double> reflectors;
     private Scratch<double> x;
     private Scratch<double> weights;
+    private Scratch<double> lower;
+    private Scratch<double> upper;
+    private Scratch<int> starts;
+    private Scratch<int> groupOf;
     private Scratch<double> norms;
     private Scratch<double> fullResidual;
     private int fullRows;
@@ -22,11 +26,14 @@ internal sealed class Subproblem(Workspace memory)
 
     public MatrixView<double> Matrix { get; private set; }
 
+    /// <summary>The entries in the largest group.</summary>
     public int GroupSize { get; private set; }
 
-    public int Groups => Matrix.Columns / GroupSize;
+    public int Groups { get; private set; }
 
-    public Bounds Bounds { get; set; }
+    public Span<double> Lower => lower.First(Matrix.Columns);
+
+    public Span<double> Upper => upper.First(Matrix.Columns);
 
     /// <summary>Unit columns closer than this to dependence would need an x beyond the precision that it is returned in.</summary>
     public double Resolution { get; set; }
@@ -56,10 +63,26 @@ internal sealed class Subproblem(Workspace memory)
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     /// <summary>Takes a new shape, with every number 0.</summary>
-    public void Reset(int rows, int groups, int groupSize)
+    /// <param name="rows">The rows.</param>
+    /// <param name="groups">The number of groups.</param>
+    /// <param name="sizes">Each group's entries, or one number for all.</param>
+    public void Reset(int rows, int groups, ReadOnlySpan<int> sizes)
     {
-        Matrix = columnBuffer.Shape(rows, groups * groupSize);
-        GroupSize = groupSize;
+        Groups = groups;
+        GroupSize = 1;
+        memory.Grow(ref starts, groups + 1);
+        starts[0] = 0;
+        for (int group = 0; group < groups; group++)
+        {
+            starts[group + 1] = starts[group] + sizes[sizes.Length == 1 ? 0 : group];
+            GroupSize = Math.Max(GroupSize, Length(group));
+        }
+        Matrix = columnBuffer.Shape(rows, starts[groups]);
+        memory.Grow(ref groupOf, Matrix.Columns);
+        for (int group = 0; group < groups; group++)
+            groupOf.Slice(Start(group), Length(group)).Fill(group);
+        memory.Grow(ref lower, Matrix.Columns);
+        memory.Grow(ref upper, Matrix.Columns);
         fullRows = rows;
         reflectors = default;
         squaredTail = 0;
@@ -103,7 +126,29 @@ internal sealed class Subproblem(Workspace memory)
         return fullResidual.First(fullRows);
     }
 
-    public Span<double> Group(int group) => x.Slice(group * GroupSize, GroupSize);
+    public int Start(int group) => starts[group];
+
+    public int Length(int group) => starts[group + 1] - starts[group];
+
+    public int GroupOf(int entry) => groupOf[entry];
+
+    public Span<double> Of(Span<double> values, int group) => values.Slice(Start(group), Length(group));
+
+    public Span<double> Group(int group) => Of(x, group);
+
+    /// <summary>Whether an entry rests on a bound.</summary>
+    public bool Holds(int entry) => x[entry] <= lower[entry] || x[entry] >= upper[entry];
+
+    /// <summary>How far an entry may move from a value, in a direction.</summary>
+    public double Room(int entry, double from, double direction) =>
+        Math.Max(direction > 0 ? upper[entry] - from : from - lower[entry], 0);
+
+    /// <summary>The nearest value within an entry's bounds. One that is off a bound by rounding alone comes to rest on it.</summary>
+    public double Settle(int entry, double value)
+    {
+        double rounding = 4 * Real<double>.Epsilon * Math.Max(Math.Abs(value), Math.Abs(x[entry]));
+        return value <= lower[entry] + rounding ? lower[entry] : value >= upper[entry] - rounding ? upper[entry] : value;
+    }
 
     public double Magnitude(int group) => MagnitudeOf(Group(group));
 
@@ -126,7 +171,7 @@ internal sealed class Subproblem(Workspace memory)
         double squares = 0;
         for (int group = 0; group < Groups; group++)
         {
-            double magnitude = MagnitudeOf(point.Slice(group * GroupSize, GroupSize));
+            double magnitude = MagnitudeOf(point.Slice(Start(group), Length(group)));
             if (magnitude > 0 && weights[group] > 0)
                 value += penalty.Rise(magnitude, new(weights[group], sum, squares));
             sum += magnitude;

@@ -10,10 +10,10 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
     private const double CoarsestResolution = 1e-4;
 
     private readonly Design<T> design = model.Design;
-    private readonly int size = model.Groups.Size;
     private readonly Scratch<double> counts = model.Memory.Uninitialized<double>(model.Reducer.Ranks);
     private readonly Scratch<T> column = model.Memory.Uninitialized<T>(model.Design.Rows);
     private readonly Scratch<T> unit = model.Memory.Vector<T>(model.Design.Columns is null ? model.Design.Length : 0);
+    private Scratch<int> sizes;
     private int firstOwn;
 
     public bool SolvesHere => Reducer.Rank == 0;
@@ -25,21 +25,26 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
     /// <param name="residual">Its residual.</param>
     /// <param name="isPenalized">False gives every group the weight 0.</param>
     /// <param name="held">For each entry of x, whether it must not move; or empty.</param>
-    public void Load(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual, bool isPenalized, ReadOnlySpan<bool> held)
+    /// <param name="bounds">The bounds to keep x within.</param>
+    public void Load(
+        ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual, bool isPenalized, ReadOnlySpan<bool> held,
+        Bounds bounds)
     {
         var rounding = design.Rounding;
         counts.Span.Clear();
         counts[Reducer.Rank] = groups.Length;
         Reducer.Sum(counts);
         firstOwn = (int)VectorKernels<double>.Best.Sum(counts.First(Reducer.Rank));
-        small.Reset(residual.Length, (int)VectorKernels<double>.Best.Sum(counts), size);
+        small.Reset(residual.Length, (int)VectorKernels<double>.Best.Sum(counts), SizesOf(groups));
         GramKernels.ScaleInto<T, double>(residual, 1, small.Residual);
 
         double resolution = ColumnRounding<T>.Resolution;
         for (int i = 0; i < small.Matrix.Columns; i++)
         {
-            int own = i / size - firstOwn;
-            int entry = own >= 0 && own < groups.Length ? groups[own] * size + i % size : -1;
+            int own = small.GroupOf(i) - firstOwn;
+            int entry = own >= 0 && own < groups.Length ? model.Groups.Start(groups[own]) + i - small.Start(small.GroupOf(i)) : -1;
+            small.Lower[i] = entry >= 0 ? bounds.Lower(entry) : 0;
+            small.Upper[i] = entry >= 0 ? bounds.Upper(entry) : 0;
             bool moves = entry >= 0 && !rounding.IsNegligible(entry) && (held.IsEmpty || !held[entry]);
             ReadColumn(moves ? entry : -1, small.Matrix.Column(i));
             if (moves)
@@ -51,6 +56,8 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
             small.Weights[firstOwn + k] = model.Groups.Weight(groups[k]);
         Reducer.Sum(small.X);
         Reducer.Sum(small.Weights);
+        Reducer.Sum(small.Lower);
+        Reducer.Sum(small.Upper);
         small.Resolution = Math.Min(Reducer.Max(resolution), CoarsestResolution);
 
         // A stored column is exact, however coarse its type.
@@ -64,8 +71,20 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
         Reducer.TakeFromFirst(small.X);
         Reducer.TakeFromFirst(solvedResidual);
         for (int k = 0; k < groups.Length; k++)
-            GramKernels.ScaleInto<double, T>(small.Group(firstOwn + k), 1, x.Slice(groups[k] * size, size));
+            GramKernels.ScaleInto<double, T>(small.Group(firstOwn + k), 1, model.Groups.Of(x, groups[k]));
         GramKernels.ScaleInto<double, T>(solvedResidual, 1, residual);
+    }
+
+    // Unequal groups are all in one process.
+    private Span<int> SizesOf(ReadOnlySpan<int> groups)
+    {
+        model.Memory.Grow(ref sizes, groups.Length + 1);
+        sizes[0] = model.Groups.Size;
+        if (model.Groups.AreEqual)
+            return sizes.First(1);
+        for (int k = 0; k < groups.Length; k++)
+            sizes[k] = model.Groups.Length(groups[k]);
+        return sizes.First(groups.Length);
     }
 
     // All processes call this for each column. Only its owner names an entry.

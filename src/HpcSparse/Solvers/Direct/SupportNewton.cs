@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace HpcSparse.Solvers;
 
 /// <summary>
@@ -78,9 +80,9 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             if (magnitude == 0 && weight > 0)
                 continue;
             slopes[group] = weight > 0 ? penalty.Slope(magnitude, totals.Around(magnitude, weight)) : 0;
-            for (int i = group * Size; i < (group + 1) * Size; i++)
+            for (int i = problem.Start(group); i < problem.Start(group + 1); i++)
             {
-                if (problem.Bounds.Holds(problem.X[i]))
+                if (problem.Holds(i))
                     continue;
                 double pull = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
                 gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - pull;
@@ -100,7 +102,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         matrix.Clear();
         for (int k = 0; k < entries.Length; k++)
         {
-            int group = entries[k] / Size;
+            int group = problem.GroupOf(entries[k]);
             var column = matrix.Column(k);
             problem.Matrix.Column(entries[k]).CopyTo(column);
             if (problem.Weights[group] == 0)
@@ -117,7 +119,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
     // With u the group's direction, one column of √(slope/t)·(I − uuᵀ) + √curvature·uuᵀ.
     private void WriteCurvature(ReadOnlySpan<int> entries, int k, RadialPenalty penalty, Span<double> column)
     {
-        int group = entries[k] / Size;
+        int group = problem.GroupOf(entries[k]);
         double magnitude = problem.Magnitude(group);
         double across = Math.Sqrt(Math.Max(slopes[group], 0) / magnitude);
         double along = Math.Sqrt(penalty.Curvature(new(problem.Weights[group])));
@@ -127,7 +129,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         double others = 0;
         for (int near = Math.Max(0, k - Size + 1); near < Math.Min(entries.Length, k + Size); near++)
         {
-            if (near == k || entries[near] / Size != group)
+            if (near == k || problem.GroupOf(entries[near]) != group)
                 continue;
             double other = problem.X[entries[near]] / magnitude;
             column[near] = (along - across) * own * other;
@@ -136,7 +138,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         column[k] = across * others + along * own * own;
     }
 
-    /// <summary>Builds the move to the model's minimum, holding each entry at 0 once it gets there.</summary>
+    /// <summary>Builds the move to the model's minimum, holding each entry at 0 or a bound once it gets there.</summary>
     /// <param name="vanishing">The group at whose turning point the path stopped, or −1.</param>
     /// <returns>The first step's Newton decrement.</returns>
     private double FollowPath(out int vanishing)
@@ -154,34 +156,39 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             problem.Allowance -= 2.0 * factor.Size * factor.Size;
 
             double length = 1;
-            int blocked = FirstEntryToReachZero(ref length);
+            int blocked = FirstEntryToBeStopped(ref length, out double end);
             vanishing = Size > 1 ? FirstGroupToTurn(ref length) : -1;
             Kernels.AddScaled(length, direction.First(Length), move);
             if (vanishing >= 0 || blocked < 0)
                 break;
             for (int place = 0; place < factor.Size; place++)
                 gradient[factor.LabelAt(place)] *= 1 - length;
-            move[factor.LabelAt(blocked)] = -problem.X[factor.LabelAt(blocked)];
+            move[factor.LabelAt(blocked)] = end - problem.X[factor.LabelAt(blocked)];
             factor.RemoveAt(blocked);
         }
         return firstDecrement;
     }
 
-    private int FirstEntryToReachZero(ref double length)
+    // A bound stops an entry, and so does the penalty's kink at 0 if the entry is a group by itself.
+    private int FirstEntryToBeStopped(ref double length, out double end)
     {
         int first = -1;
+        end = 0;
         for (int place = 0; place < factor.Size; place++)
         {
             int i = factor.LabelAt(place);
-            if (problem.Bounds == Bounds.None && (Size > 1 || slopes[i] <= 0))
-                continue;
-            double side = Math.CopySign(1, problem.X[i]);
-            double distance = Math.Max(side * (problem.X[i] + move[i]), 0);
-            double speed = -side * direction[i];
+            int group = problem.GroupOf(i);
+            double side = Math.CopySign(1, direction[i]);
+            double stop = side > 0 ? problem.Upper[i] : problem.Lower[i];
+            if (problem.Length(group) == 1 && slopes[group] > 0 && side * problem.X[i] < 0 && side * stop > 0)
+                stop = 0;
+            double distance = Math.Max(side * (stop - problem.X[i] - move[i]), 0);
+            double speed = side * direction[i];
             if (speed * length > distance)
             {
                 length = distance / speed;
                 first = place;
+                end = stop;
             }
         }
         return first;
@@ -194,10 +201,10 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         for (int group = 0; group < problem.Groups; group++)
         {
             var x = problem.Group(group);
-            double speed = -Kernels.Dot(x, direction.Slice(group * Size, Size));
-            if (!(speed > 0 && slopes[group] > 0))
+            double speed = -Kernels.Dot(x, problem.Of(direction, group));
+            if (!(speed > 0 && slopes[group] > 0) || x.Length == 1)
                 continue;
-            double distance = Math.Max(Kernels.SquaredNorm(x) + Kernels.Dot(x, move.Slice(group * Size, Size)), 0);
+            double distance = Math.Max(Kernels.SquaredNorm(x) + Kernels.Dot(x, problem.Of(move, group)), 0);
             if (speed * length > distance)
             {
                 length = distance / speed;
@@ -210,11 +217,11 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
     private bool TryMove(RadialPenalty penalty, double penaltyBar, int vanishing)
     {
         var whole = move.First(Length);
-        if (vanishing >= 0)
+        if (vanishing >= 0 && CanVanish(vanishing))
         {
             var dropping = direction.First(Length);
             whole.CopyTo(dropping);
-            Kernels.Scale(-1, problem.Group(vanishing), dropping.Slice(vanishing * Size, Size));
+            Kernels.Scale(-1, problem.Group(vanishing), problem.Of(dropping, vanishing));
             if (TryAccept(dropping, penalty, penaltyBar))
                 return true;
         }
@@ -226,6 +233,10 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         }
         return false;
     }
+
+    private bool CanVanish(int group) =>
+        TensorPrimitives.Max<double>(problem.Of(problem.Lower, group)) <= 0
+        && TensorPrimitives.Min<double>(problem.Of(problem.Upper, group)) >= 0;
 
     private bool TryAccept(ReadOnlySpan<double> change, RadialPenalty penalty, double penaltyBar)
     {
@@ -239,7 +250,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         if (!(lossChange + problem.PenaltyAt(point, penalty) <= penaltyBar))
             return false;
         for (int i = 0; i < Length; i++)
-            problem.X[i] = problem.Bounds.Clamp(point[i]);
+            problem.X[i] = problem.Settle(i, point[i]);
         Kernels.AddScaled(-1, effect, problem.Residual);
         return true;
     }

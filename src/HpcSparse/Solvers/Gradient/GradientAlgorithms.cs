@@ -13,12 +13,12 @@ internal enum MomentumUse
 internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorithm(method)
 {
     public override bool IsChosenFor(Request request) =>
-        OwnPenalty is not null && Accepts(request.Penalty) && request.Options.Loss.IsSquared;
+        OwnPenalty is not null && Accepts(request.Penalty);
 
     public override bool UsesMomentum(Request request) =>
         momentum == MomentumUse.Always || (momentum == MomentumUse.Optional && (request.Options.Momentum || !request.IsNamed));
 
-    public override bool Scans(Request request) => request.Options.Loss.IsSquared;
+    public override bool Scans(Request request) => true;
 
     public override bool UsesNorm(Request request) =>
         request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
@@ -53,15 +53,10 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
         && (!request.IsNamed || (Method == Method.Pg && request.Strength == StrengthKind.NoiseNorm));
 }
 
-/// <summary>FISTA, which takes whatever no other method does, and any loss.</summary>
+/// <summary>FISTA, which takes whatever no other method does.</summary>
 internal sealed class FistaAlgorithm() : GradientAlgorithm(Method.Fista, MomentumUse.Always)
 {
     public override bool IsChosenFor(Request request) => true;
-
-    public override Objection? ObjectionTo(Request request) => ObjectionToRadius(request) ?? ObjectionToWeights(request);
-
-    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
-        model.Loss.IsSquared ? base.Create(request, model, iterate, budget) : new BacktrackingFista<T>(Bind(model), iterate, budget);
 }
 
 /// <summary>PG: gradient steps projected on an ℓ1 ball.</summary>
@@ -84,7 +79,7 @@ internal sealed class ProjectedGradientAlgorithm : GradientAlgorithm
             Accepts(request.Penalty), nameof(SolveOptions.Penalty),
             $"(for a radius) needs the penalty l1 or l1sq-l2sq, but it is {request.Penalty.Name}")
         ?? ObjectionToWeights(request, takesAny: false)
-        ?? ObjectionToLoss(request);
+        ?? ObjectionToBox(request);
 
     protected override Regularizer<T> Bind<T>(Model<T> model) => new BallRegularizer<T>(model);
 }
@@ -95,14 +90,13 @@ internal sealed class SparsityAlgorithm(Method method) : GradientAlgorithm(metho
     public override bool IsToldSparsity => true;
 
     public override bool IsChosenFor(Request request) =>
-        request is { Sparsity: not null, Penalty: SeparablePenalty, HasWeights: false, Options.Loss.IsSquared: true }
+        request is { Sparsity: not null, Penalty: SeparablePenalty, HasWeights: false }
         && Accepts(request.Penalty);
 
     public override Objection? ObjectionTo(Request request) =>
         Unless(request.Sparsity is not null, nameof(SolveOptions.Strength), "needs a sparsity")
         ?? ObjectionToCoupling(request)
-        ?? ObjectionToWeights(request, takesAny: false)
-        ?? ObjectionToLoss(request);
+        ?? ObjectionToWeights(request, takesAny: false);
 
     protected override Schedule<T> ScheduleFor<T>(Request request, Regularizer<T> regularizer, Iterate<T> iterate)
     {

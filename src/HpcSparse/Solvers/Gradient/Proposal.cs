@@ -24,7 +24,7 @@ internal sealed class Proposal<T>(
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly PiecewiseSums pieces = new(regularizer.Model.Memory, regularizer.Model.Design.Context.Team);
     private readonly SeparableRegularizer<T>? piecewise =
-        regularizer.Model.Groups.AreSingle ? regularizer as SeparableRegularizer<T> : null;
+        regularizer.Model is { Groups.AreSingle: true, Bounds.Box: null } ? regularizer as SeparableRegularizer<T> : null;
 
     // With momentum: this gradient step, the one before (which becomes the next x), and the x before this one.
     // Without, `forward` becomes the next x and the others are empty.
@@ -60,8 +60,7 @@ internal sealed class Proposal<T>(
         var own = !momentum ? StepPlainly(step)
             : screen is null ? StepWithMomentum(step, weight)
             : StepFromAhead(step, weight, screen);
-        design.Plan.Apply(Next, nextResidual);
-        var rows = pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(this, measuresChange));
+        var rows = iterate.Misfit is null ? MeasureResidual(measuresChange) : MeasureMisfit();
 
         // Every process has the whole residual, and the first one's sums count for all.
         rows = design.Reducer.Rank == 0 ? rows : default;
@@ -85,6 +84,20 @@ internal sealed class Proposal<T>(
         previousForward = forward;
         forward = previousX;
         previousX = freed;
+    }
+
+    private Sums MeasureResidual(bool measuresChange)
+    {
+        design.Plan.Apply(Next, nextResidual);
+        return pieces.Run(nextResidual.Length, 3 * Unsafe.SizeOf<T>(), new ResidualPiece(this, measuresChange));
+    }
+
+    // ⟨Δη, −Δr⟩ is the loss's curvature along the move, as ‖AΔx‖² is that of least squares.
+    private Sums MeasureMisfit()
+    {
+        double loss = iterate.LossAt(Next, nextResidual);
+        double bend = Kernels.DotOfDifferences(iterate.TrialPrediction, iterate.Prediction, iterate.Residual, nextResidual);
+        return new(2 * loss, Math.Max(bend, 0));
     }
 
     private void GradientStep(double step, Span<T> result)

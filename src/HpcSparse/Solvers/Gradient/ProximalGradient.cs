@@ -23,6 +23,7 @@ internal sealed class ProximalGradient<T>(
 
     // A shortened step is this share of the longest that the failed move allows, so that the next try is likely the last.
     private const double BacktrackShare = 0.9;
+    private const double MostStepChange = 10;
     private const double DescentSlack = 1.0001;
 
     // A fixed step has diverged once the squared residual has grown this much.
@@ -49,6 +50,7 @@ internal sealed class ProximalGradient<T>(
     private double inertia;
     private double lastMove;
     private double lastGap;
+    private double lastLongestStep;
     private double objective;
     private double blowUp;
     private int steps;
@@ -57,8 +59,8 @@ internal sealed class ProximalGradient<T>(
 
     private bool UsesGap => Regularizer.HasGap && schedule.KeepsLevel;
 
-    // Momentum can raise a non-convex F, so such steps are checked.
-    private bool WatchesObjective => momentum && !Regularizer.IsConvex;
+    // Momentum can raise an F that is not convex or has another loss, so such steps are checked.
+    private bool WatchesObjective => momentum && !(Regularizer.IsConvex && Model.Loss.IsSquared);
 
     // The correlation up to which the last proposal kept a zero entry out.
     private double Threshold => Math.Max(Regularizer.LastDeadZone / step, schedule.EntryBar);
@@ -120,7 +122,7 @@ internal sealed class ProximalGradient<T>(
             Iterate.UseNormalMatrix();
         schedule.Advance();
         if (fixedStep is null)
-            step = schedule.NextStep(step);
+            step = Lengthened(schedule.NextStep(step));
         for (int backtracks = 0; !TryStep(); backtracks++)
         {
             inertia = 1;
@@ -179,11 +181,21 @@ internal sealed class ProximalGradient<T>(
         return trial;
     }
 
-    private double FirstStep() => fixedStep ?? schedule.FirstStep();
+    // A loss's curvature changes along the way. A longer step breaks the momentum, so it is tried ever more seldom.
+    private double Lengthened(double proposed)
+    {
+        bool isDue = steps >= StepsBeforeSkipping && BitOperations.IsPow2(steps);
+        if (Model.Loss.IsSquared || !isDue || !Regularizer.IsConvex || !(lastLongestStep > 2 * proposed))
+            return proposed;
+        inertia = 1;
+        return Math.Min(lastLongestStep / 2, MostStepChange * proposed);
+    }
+
+    private double FirstStep() => fixedStep ?? schedule.FirstStep() / Iterate.Curvature;
 
     private void ChooseStep()
     {
-        step = fixedStep ?? 1 / (1 / schedule.FirstStep() + Regularizer.SmoothCurvature);
+        step = fixedStep ?? 1 / (1 / FirstStep() + Regularizer.SmoothCurvature);
         Regularizer.Step = step;
         schedule.Start(step);
     }
@@ -203,7 +215,8 @@ internal sealed class ProximalGradient<T>(
         }
         if (fixedStep is null && IsTooLong(trial))
         {
-            step = trial.SquaredMove > 0 ? BacktrackShare * trial.SquaredMove / trial.SquaredChange : step / 2;
+            double shorter = trial.SquaredMove > 0 ? BacktrackShare * trial.SquaredMove / trial.SquaredChange : step / 2;
+            step = Model.Loss.IsSquared || shorter > step / MostStepChange ? shorter : step / MostStepChange;
             Regularizer.Step = step;
             objective = double.PositiveInfinity;
             return false;
@@ -221,6 +234,7 @@ internal sealed class ProximalGradient<T>(
         lastMove = trial.RelativeMove;
         Settled = lastMove <= Noise * Real<T>.Epsilon;
         proposal.Accept(trial);
+        lastLongestStep = trial.SquaredMove / trial.SquaredChange;
         return true;
     }
 

@@ -90,6 +90,6 @@ internal sealed class NormalizedSchedule<T>(SeparableRegularizer<T> regularizer,
             Model.Groups.Of(iterate.Correlations, group).CopyTo(Model.Groups.Of(restricted.Span, group));
         Model.Design.Plan.Apply(restricted, image);
         double exact = Model.Reducer.Sum(Kernels.SquaredNorm(restricted)) / Model.Design.SquaredNormOfRows(image);
-        return exact > 0 && double.IsFinite(exact) ? exact : step;
+        return exact > 0 && double.IsFinite(exact) ? exact / iterate.Curvature : step;
     }
 }

@@ -14,6 +14,7 @@ internal sealed class PursuitAlgorithm : Algorithm
         ObjectionToStrength(request)
         ?? ObjectionToWeights(request, takesAny: false)
         ?? Unless(!request.Options.NonNegative, nameof(SolveOptions.NonNegative), "has no non-negative form; iht has")
+        ?? ObjectionToBox(request)
         ?? ObjectionToStep(request)
         ?? Unless(request.Ranks == 1, nameof(SolveOptions.Method), "does not run across processes; iht does")
         ?? ObjectionToLoss(request);
@@ -84,10 +85,10 @@ internal sealed class ThresholdingPursuit<T>(Model<T> model, Iterate<T> iterate,
         var squaredNorms = Design.Scales.Squared;
         var correlations = Iterate.Correlations;
         var x = Iterate.Change();
-        for (int i = 0; i < x.Length; i++)
+        for (int group = 0; group < Groups.Count; group++)
         {
-            T squared = squaredNorms[i / Groups.Size];
-            x[i] += squared > T.Zero ? correlations[i] / squared : T.Zero;
+            for (int i = Groups.Start(group); i < Groups.End(group); i++)
+                x[i] += squaredNorms[group] > T.Zero ? correlations[i] / squaredNorms[group] : T.Zero;
         }
         Refit(KeepLargest(), RoughFit * RoughFit);
         return false;

@@ -11,7 +11,7 @@ internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIee
 
     public int MostSteps { get; init; } = Budget.DefaultIterations;
 
-    /// <summary>For each listed group, a factor of ½‖x‖²; or empty.</summary>
+    /// <summary>For each listed group, all of one size, a factor of ½‖x‖²; or empty.</summary>
     public ReadOnlySpan<T> Ridge { get; init; }
 
     /// <summary>For each listed entry, a factor of x; or empty.</summary>
@@ -48,7 +48,7 @@ internal sealed class ConjugateGradients<T>(Model<T> model, Iterate<T> iterate) 
     [MethodImpl(Jit.Hot)]
     public double Solve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, in FitGoal<T> goal)
     {
-        int length = groups.Length * size;
+        int length = model.Groups.Length(groups);
         model.Memory.Grow(ref pull, length);
         model.Memory.Grow(ref scaledPull, length);
         model.Memory.Grow(ref direction, length);
@@ -98,13 +98,11 @@ internal sealed class ConjugateGradients<T>(Model<T> model, Iterate<T> iterate) 
         var norms = design.Scales;
         var rounding = goal.ToRounding ? design.Rounding : null;
         int unexplained = 0;
-        for (int k = 0; k < groups.Length; k++)
+        for (int k = 0, i = 0; k < groups.Length; k++)
         {
             T ridge = goal.Ridge.IsEmpty ? T.Zero : goal.Ridge[k];
-            for (int part = 0; part < size; part++)
+            for (int entry = model.Groups.Start(groups[k]); entry < model.Groups.End(groups[k]); entry++, i++)
             {
-                int entry = groups[k] * size + part;
-                int i = k * size + part;
                 T norm = Real<T>.From(norms.OfEntry(entry)) + ridge;
                 bool isHeld = !goal.Held.IsEmpty && goal.Held[entry];
                 bool moves = norm > T.Zero && !isHeld && rounding?.IsNegligible(entry) != true;

@@ -113,9 +113,9 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
             for (int i = model.Groups.Start(group); i < model.Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                bool isPulled = model.Bounds.Usable(Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
-                resting[i] = model.Bounds.Holds(value) && !isPulled;
-                wantsIn |= model.Bounds.Holds(value) && isPulled;
+                bool isPulled = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
+                resting[i] = model.Bounds.Holds(i, value) && !isPulled;
+                wantsIn |= model.Bounds.Holds(i, value) && isPulled;
             }
         }
         return wantsIn;

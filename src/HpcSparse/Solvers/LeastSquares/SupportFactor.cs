@@ -36,8 +36,8 @@ internal sealed class SupportFactor<T>(Model<T> model, Iterate<T> iterate) where
     /// <param name="refines">Whether to take a second round, which wins back what the normal equations lose.</param>
     public bool TrySolve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, bool refines)
     {
-        bool isLocal = model.Design.Columns is not null && model.Reducer.Ranks == 1;
-        if (!isLocal || groups.Length * size > Math.Min(LargestFactor, residual.Length) || !TryFollow(groups))
+        bool serves = model.Design.Columns is not null && model.Reducer.Ranks == 1 && model.Groups.AreEqual;
+        if (!serves || groups.Length * size > Math.Min(LargestFactor, residual.Length) || !TryFollow(groups))
             return false;
         Solve(x, residual);
         if (refines)

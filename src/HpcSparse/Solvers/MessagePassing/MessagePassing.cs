@@ -206,7 +206,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         int free = 0;
         for (int k = 0; k < kept.Length; k++)
         {
-            if (Model.Bounds.Holds(Real<T>.Widen(Iterate.X[kept[k]])))
+            if (Model.Bounds.Holds(kept[k], Real<T>.Widen(Iterate.X[kept[k]])))
                 continue;
             kept[free] = kept[k];
             ridge[free] = ridge[k];

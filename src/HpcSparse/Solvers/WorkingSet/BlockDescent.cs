@@ -19,12 +19,15 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     private readonly GroupReader<T> reader;
     private readonly Coupling<TState> coupling;
     private readonly Anderson anderson;
-    private readonly int size;
     private readonly int channels;
-    private readonly int each;
     private readonly Scratch<T> pull;
     private readonly Scratch<double> next;
     private Scratch<int> order;
+
+    // For each member that the coupling has, its first column there; and then their number.
+    private Scratch<int> firsts;
+    private Scratch<int> kept;
+    private int known;
     private Scratch<double> norms;
     private Scratch<double> values;
     private Scratch<double> proposal;
@@ -46,21 +49,30 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         model = regularizer.Model;
         this.coupling = model.Memory.Own(coupling);
         reader = model.CreateReader();
-        size = model.Groups.Size;
         channels = model.Design.Columns!.Width;
-        each = size / channels;
+        firsts = model.Memory.Vector<int>(1);
         anderson = new(model.Memory, Reducer.Local);
-        pull = model.Memory.Uninitialized<T>(size);
-        next = model.Memory.Uninitialized<double>(size);
+        pull = model.Memory.Uninitialized<T>(model.Groups.Size);
+        next = model.Memory.Uninitialized<double>(model.Groups.Size);
     }
 
-    public override int Capacity => coupling.Capacity / each;
+    public override int Capacity => (int)(coupling.Capacity * (channels / model.Groups.MeanSize));
 
     public override void Keep(ReadOnlySpan<int> positions)
     {
-        while (!positions.IsEmpty && positions[^1] * each >= coupling.Count)
+        while (!positions.IsEmpty && positions[^1] >= known)
             positions = positions[..^1];
-        coupling.Keep(reader.ColumnsOf(positions, channels));
+        model.Memory.Grow(ref kept, coupling.Count);
+        int columns = 0;
+        for (known = 0; known < positions.Length; known++)
+        {
+            var (first, end) = (firsts[positions[known]], firsts[positions[known] + 1]);
+            firsts[known] = columns;
+            for (int column = first; column < end; column++)
+                kept[columns++] = column;
+        }
+        firsts[known] = columns;
+        coupling.Keep(kept.First(columns));
     }
 
     [MethodImpl(Jit.Hot)]
@@ -90,7 +102,7 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         }
         var x = iterate.Change();
         for (int k = 0; k < members.Length; k++)
-            GramKernels.ScaleInto<double, T>(values.Slice(k * size, size), 1, model.Groups.Of(x, members[k]));
+            GramKernels.ScaleInto<double, T>(Of(values, k), 1, model.Groups.Of(x, members[k]));
         return new(met, sweeps * effortOfSweep);
     }
 
@@ -104,6 +116,8 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         int length = count * channels;
         var memory = model.Memory;
         memory.Grow(ref order, members.Length);
+        memory.Grow(ref firsts, members.Length + 1);
+        known = members.Length;
         memory.Grow(ref norms, count);
         memory.Grow(ref values, length);
         memory.Grow(ref proposal, length);
@@ -114,32 +128,36 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         anderson.Restart(length);
         unit = iterate.SquaredResidual > 0 ? Math.Sqrt(iterate.SquaredResidual) : 1;
         for (int j = 0; j < count; j++)
-            norms[j] = Math.Sqrt(Real<T>.Widen(model.Design.Columns!.SquaredNorms[listed[j]]));
+            norms[j] = Math.Sqrt(Real<T>.Widen(steps.Columns.SquaredNorms[listed[j]]));
         for (int k = 0; k < members.Length; k++)
         {
             order[k] = k;
+            firsts[k + 1] = firsts[k] + model.Groups.Length(members[k]) / channels;
             var own = model.Groups.Of(iterate.Correlations, members[k]);
-            GramKernels.ScaleInto(model.Groups.Of(iterate.X, members[k]), 1, values.Slice(k * size, size));
-            GramKernels.ScaleInto(own, 1, gradient.Slice(k * size, size));
+            GramKernels.ScaleInto(model.Groups.Of(iterate.X, members[k]), 1, Of(values, k));
+            GramKernels.ScaleInto(own, 1, Of(gradient, k));
         }
     }
 
     [MethodImpl(Jit.Hot)]
     private double Update(int k, int group, double relaxation)
     {
-        for (int column = k * each, i = 0; i < size; column++)
+        for (int column = firsts[k], i = 0; column < firsts[k + 1]; column++)
         {
             for (int channel = 0; channel < channels; channel++, i++)
-                pull[i] = Real<T>.From(gradient[k * size + i] - Taken(states, column, channel));
+                pull[i] = Real<T>.From(gradient[column * channels + channel] - Taken(states, column, channel));
         }
-        var value = values.Slice(k * size, size);
+        var value = Of(values, k);
         double move = steps.Move(group, value, pull, next, relaxation);
         if (move == 0)
             return 0;
         Record(k, next, states);
-        next.Span.CopyTo(value);
+        next.First(value.Length).CopyTo(value);
         return move;
     }
+
+    [MethodImpl(Jit.Inline)]
+    private Span<double> Of(Scratch<double> packed, int k) => packed.Span[(firsts[k] * channels)..(firsts[k + 1] * channels)];
 
     [MethodImpl(Jit.Inline)]
     private double Taken(Scratch<TState> from, int column, int channel) =>
@@ -148,12 +166,12 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     [MethodImpl(Jit.Hot)]
     private void Record(int k, ReadOnlySpan<double> changed, Scratch<TState> into)
     {
-        for (int column = k * each, i = 0; i < size; column++)
+        for (int column = firsts[k], i = 0; column < firsts[k + 1]; column++)
         {
             double scale = norms[column] / unit;
             for (int channel = 0; channel < channels; channel++, i++)
             {
-                double change = changed[i] - values[k * size + i];
+                double change = changed[i] - values[column * channels + channel];
                 if (change != 0)
                     coupling.Record(column, scale * change, into.Slice(channel * stateLength, stateLength));
             }
@@ -165,15 +183,16 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     {
         var kernels = VectorKernels<double>.Best;
         var trial = trialStates.First(stateLength * channels);
-        model.Bounds.Clamp(proposal.First(count * channels));
         trial.Clear();
         double rise = 0;
         for (int k = 0; k < members.Length; k++)
         {
-            var proposed = proposal.Slice(k * size, size);
+            var proposed = Of(proposal, k);
+            for (int i = 0; i < proposed.Length; i++)
+                proposed[i] = model.Bounds.Clamp(model.Groups.Start(members[k]) + i, proposed[i]);
             Record(k, proposed, trialStates);
             rise += regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(proposed)));
-            rise -= regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(values.Slice(k * size, size))));
+            rise -= regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(Of(values, k))));
         }
 
         // A quadratic changes by the move times the gradient halfway along it.

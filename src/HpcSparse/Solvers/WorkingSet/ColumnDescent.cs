@@ -14,8 +14,8 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     private const double DampingGrowth = 1.5;
 
     private readonly Design<T> design = regularizer.Model.Design;
-    private readonly ColumnAccess<T> columns = regularizer.Model.Design.Columns!;
-    private readonly int size = regularizer.Model.Groups.Size;
+    private readonly ColumnAccess<T> columns = steps.Columns;
+    private readonly Groups<T> layout = regularizer.Model.Groups;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private readonly Anderson anderson = new(regularizer.Model.Memory, regularizer.Model.Reducer);
     private ColumnAccess<T>? compact;
@@ -28,6 +28,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     private Scratch<double> next;
     private Scratch<double> values;
     private Scratch<double> proposal;
+    private int length;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
@@ -54,8 +55,8 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
             sweeps++;
         }
         var x = iterate.Change();
-        for (int i = 0; i < groups.Length * size; i++)
-            x[groups[i / size] * size + i % size] = Real<T>.From(values[i]);
+        GramKernels.ScaleInto<double, T>(values.First(length), 1, changes);
+        layout.Scatter(groups, changes, x);
         return new(met, sweeps * effortOfSweep);
     }
 
@@ -64,23 +65,22 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     private Span<int> Load(ReadOnlySpan<int> members)
     {
         var memory = design.Memory;
-        int length = members.Length * size;
+        length = layout.Length(members);
         memory.Grow(ref residual, design.Rows);
         memory.Grow(ref trial, design.Rows);
         memory.Grow(ref form, columns.SweepLength);
-        memory.Grow(ref block, size);
-        memory.Grow(ref next, size);
+        memory.Grow(ref block, layout.Size);
+        memory.Grow(ref next, layout.Size);
         memory.Grow(ref order, members.Length);
         memory.Grow(ref values, length);
         memory.Grow(ref proposal, length);
         memory.Grow(ref changes, length);
         var groups = order.First(members.Length);
         members.CopyTo(groups);
-        compact = size == columns.Width ? columns.Compact(groups) : null;
-        var x = iterate.X;
-        for (int i = 0; i < length; i++)
-            values[i] = Real<T>.Widen(x[groups[i / size] * size + i % size]);
-        iterate.Residual.CopyTo(residual);
+        compact = layout.Size == columns.Width ? columns.Compact(groups) : null;
+        layout.Gather(groups, iterate.X, changes);
+        GramKernels.ScaleInto<T, double>(changes.First(length), 1, values);
+        steps.ResidualOf(iterate).CopyTo(residual);
         anderson.Restart(length);
         return groups;
     }
@@ -90,8 +90,8 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     {
         columns.ToSweepForm(residual, form);
         double moved = 0;
-        for (int k = 0; k < groups.Length; k++)
-            moved += size == 1 ? UpdateEntry(k, groups[k], relaxation) : UpdateGroup(k, groups[k], relaxation);
+        for (int k = 0, first = 0; k < groups.Length; first += layout.Length(groups[k]), k++)
+            moved += layout.AreSingle ? UpdateEntry(k, groups[k], relaxation) : UpdateGroup(k, first, groups[k], relaxation);
         columns.FromSweepForm(form, result);
         return moved;
     }
@@ -114,13 +114,13 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     }
 
     [MethodImpl(Jit.Hot)]
-    private double UpdateGroup(int k, int group, double relaxation)
+    private double UpdateGroup(int k, int place, int group, double relaxation)
     {
         int width = columns.Width;
-        int each = size / width;
+        int each = layout.Length(group) / width;
         var source = compact ?? columns;
-        int first = compact is null ? group * each : k;
-        var value = values.Slice(k * size, size);
+        int first = compact is null ? layout.Start(group) / width : k;
+        var value = values.Slice(place, each * width);
         for (int c = 0; c < each; c++)
             source.Dot(first + c, form, block.Slice(c * width, width));
         double move = steps.Move(group, value, block, next, relaxation);
@@ -137,7 +137,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     private double SweepTogether(ReadOnlySpan<int> groups)
     {
         var reducer = design.Reducer;
-        values.First(groups.Length * size).CopyTo(proposal);
+        values.First(length).CopyTo(proposal);
         while (true)
         {
             double ownMove = Sweep(groups, trial, 1);
@@ -151,7 +151,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
                 return moved;
             }
             steps.Damping = Math.Min(reducer.Ranks, DampingGrowth * damping);
-            proposal.First(groups.Length * size).CopyTo(values);
+            proposal.First(length).CopyTo(values);
         }
     }
 
@@ -168,7 +168,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         {
             columns.ToSweepForm(trial, form);
             for (int k = 0; k < groups.Length; k++)
-                compact.Add(k, changes.Slice(k * size, size), form);
+                compact.Add(k, changes.Slice(k * columns.Width, columns.Width), form);
             columns.FromSweepForm(form, trial);
         }
         design.Reducer.SumVector(trial.Span);
@@ -185,13 +185,13 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     {
         var bounds = regularizer.Model.Bounds;
         double rise = 0;
-        for (int k = 0; k < groups.Length; k++)
+        for (int k = 0, i = 0; k < groups.Length; k++)
         {
             double before = 0;
             double after = 0;
-            for (int i = k * size; i < (k + 1) * size; i++)
+            for (int entry = layout.Start(groups[k]); entry < layout.End(groups[k]); entry++, i++)
             {
-                proposal[i] = bounds.Clamp(proposal[i]);
+                proposal[i] = bounds.Clamp(entry, proposal[i]);
                 changes[i] = Real<T>.From(values[i] - proposal[i]);
                 before += values[i] * values[i];
                 after += proposal[i] * proposal[i];

@@ -16,7 +16,7 @@ internal sealed class CoordinateOptimality<T>(
         // Collective, so it is asked for before any loop that some processes skip.
         _ = regularizer.Model.Design.Scales;
         var (entering, pullOffSupport) = OffSupport();
-        double moved = entering + SquaredMoveOfSupport();
+        double moved = (entering + SquaredMoveOfSupport()) / iterate.Curvature;
 
         // Where columns share a step, within a group or under p-shrinkage, the short ones hardly move.
         if (!groups.AreSingle || regularizer.Rule.DependsOnStep)
@@ -29,13 +29,13 @@ internal sealed class CoordinateOptimality<T>(
     [MethodImpl(Jit.Hot)]
     private double SquaredMoveOfSupport()
     {
-        var value = block.First(groups.Size);
         var next = block.Slice(groups.Size, groups.Size);
         double moved = 0;
         foreach (int group in members.List)
         {
             if (groups.IsZero(iterate.X, group) && groups.Weight(group) > 0)
                 continue;
+            var value = block.First(groups.Length(group));
             GramKernels.ScaleInto<T, double>(groups.Of(iterate.X, group), 1, value);
             moved += steps.Move(group, value, groups.Of(iterate.Correlations, group), next);
         }

@@ -10,24 +10,37 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     private readonly Groups<T> groups;
     private readonly Bounds bounds;
     private readonly bool isLasso;
+    private readonly LossModel<T>? model;
+    private double usualCurvature = 1;
     private double commonStep;
     private double longestStep;
 
-    public CoordinateSteps(SeparableRegularizer<T> regularizer)
+    /// <param name="regularizer">The penalty.</param>
+    /// <param name="model">What stands in for a loss other than least squares.</param>
+    public CoordinateSteps(SeparableRegularizer<T> regularizer, LossModel<T>? model = null)
     {
         this.regularizer = regularizer;
         groups = regularizer.Model.Groups;
         bounds = regularizer.Model.Bounds;
         isLasso = regularizer.IsLasso;
         var columns = regularizer.Model.Design.Columns!;
-        Curvatures = columns.Width == groups.Size ? columns.SquaredNorms : GroupCurvatures.Of(regularizer.Model);
+        Columns = model?.Columns ?? columns;
+        this.model = model;
+        PlainCurvatures = columns.Width == groups.Size ? columns.SquaredNorms : GroupCurvatures.Of(regularizer.Model);
+        Curvatures = model is null ? PlainCurvatures : regularizer.Model.Memory.Copy<T>(PlainCurvatures);
 
         // A convex penalty's threshold, in the correlations' units, is the same for every step.
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
     }
 
     /// <summary>For each group, a bound on the squared norm of its block of columns.</summary>
+    public Scratch<T> PlainCurvatures { get; }
+
+    /// <summary>The same for the loss, which sets the steps.</summary>
     public Scratch<T> Curvatures { get; }
+
+    /// <summary>The columns of the least-squares problem that the sweeps solve.</summary>
+    public ColumnAccess<T> Columns { get; }
 
     /// <summary>How much shorter the steps are when several processes take theirs at once.</summary>
     public double Damping { get; set; } = 1;
@@ -50,6 +63,24 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         regularizer.Step = commonStep;
     }
 
+    /// <summary>That problem's residual.</summary>
+    public ReadOnlySpan<T> ResidualOf(Iterate<T> iterate) => model is null ? iterate.Residual : model.Rows.WorkingResidual();
+
+    /// <summary>Gives every group the steps of a loss with this curvature in each row.</summary>
+    public void Assume(double curvature)
+    {
+        usualCurvature = curvature;
+        VectorKernels<T>.Best.Scale(curvature, PlainCurvatures, Curvatures);
+        longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
+    }
+
+    /// <summary>Sets a member's step. A non-convex penalty's threshold depends on it, so there it never grows.</summary>
+    public void Bend(int group, double curvature)
+    {
+        double least = regularizer.IsConvex ? 0 : usualCurvature * Real<T>.Widen(PlainCurvatures[group]);
+        Curvatures[group] = Real<T>.From(Math.Max(curvature, least));
+    }
+
     [MethodImpl(Jit.Inline)]
     public double Step(int group) =>
         commonStep > 0 ? commonStep
@@ -70,7 +101,11 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public double Next(int group, double value, double pull, double relaxation)
     {
         double step = relaxation * Step(group);
-        return Shrink(bounds.Clamp(value + step * pull), group, step);
+        double u = value + step * pull;
+        if (bounds.Box is null)
+            return Shrink(bounds.Clamp(group, u), group, step);
+        new BoxProx<T>(regularizer).Apply(group, new(ref u), step);
+        return u;
     }
 
     /// <summary>Writes the group's next value, and returns the squared move, measured by its effect on Ax.</summary>
@@ -78,21 +113,32 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> pull, Span<double> next, double relaxation = 1)
     {
         double step = relaxation * Step(group);
-        double squared = 0;
+        next = next[..value.Length];
         for (int i = 0; i < value.Length; i++)
+            next[i] = value[i] + step * Real<T>.Widen(pull[i]);
+        if (bounds.Box is null)
+            ShrinkNorm(group, next, step);
+        else
+            new BoxProx<T>(regularizer).Apply(group, next, step);
+        double moved = 0;
+        for (int i = 0; i < value.Length; i++)
+            moved += (next[i] - value[i]) * (next[i] - value[i]);
+        return moved * Real<T>.Widen(Curvatures[group]);
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private void ShrinkNorm(int group, Span<double> u, double step)
+    {
+        double squared = 0;
+        foreach (ref double entry in u)
         {
-            next[i] = bounds.Clamp(value[i] + step * Real<T>.Widen(pull[i]));
-            squared += next[i] * next[i];
+            entry = bounds.NonNegative ? double.MaxNative(entry, 0) : entry;
+            squared += entry * entry;
         }
         double norm = Math.Sqrt(squared);
         double shrunk = Shrink(norm, group, step);
-        double moved = 0;
-        for (int i = 0; i < value.Length; i++)
-        {
-            next[i] = shrunk == 0 ? 0 : next[i] * (shrunk / norm);
-            moved += (next[i] - value[i]) * (next[i] - value[i]);
-        }
-        return moved * Real<T>.Widen(Curvatures[group]);
+        foreach (ref double entry in u)
+            entry = shrunk == 0 ? 0 : entry * (shrunk / norm);
     }
 
     // The lasso is by far the most common, and is spared a virtual call and its branches.

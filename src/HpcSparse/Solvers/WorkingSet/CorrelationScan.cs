@@ -16,7 +16,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
     private readonly IColumnEstimates<T>? estimates = model.Design.Columns!.Estimates;
     private readonly (Scratch<T> Each, double Largest) errors = ErrorsOfGroups(model);
     private readonly GroupReader<T> reader = model.CreateReader();
-    private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.Curvatures));
+    private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.PlainCurvatures));
     private Scratch<T> scanned;
 
     // The generation for which the last correlations may be kept, or 0.
@@ -66,7 +66,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
             if (!alreadyExact.IsEmpty && alreadyExact[j])
                 continue;
             double ofCopy = estimates is null ? 0 : Real<T>.Widen(errors.Each[j]) * scannedNorm;
-            double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.Curvatures[j]));
+            double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.PlainCurvatures[j]));
             if (steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(correlations[j])) + ofCopy + ofDrift) > 0)
                 list[doubtful++] = j;
         }
@@ -82,12 +82,13 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
             return default;
         if (model.Groups.AreSingle)
             return (estimates.Errors, estimates.LargestError);
-        var errors = model.Memory.Copy(model.CreateReader().Magnitudes(estimates.Errors));
+        var errors = model.Memory.Uninitialized<T>(model.Groups.Count);
+        model.Groups.Norms(estimates.Errors, positivePart: false, errors);
         return (errors, Kernels.LargestMagnitude(errors));
     }
 
     // At least the norm of the residual that was scanned.
-    private double ScannedNorm(double drift) => Math.Sqrt(iterate.SquaredResidual) + drift;
+    private double ScannedNorm(double drift) => iterate.ResidualNorm + drift;
 
     // No column with an estimate below this can enter.
     private double DoubtFloor(double drift) =>

@@ -51,7 +51,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     {
         var design = regularizer.Model.Design;
         double rows = design.Rows;
-        bool serves = regularizer.IsConvex && design.Columns!.Width == 1 && design.Reducer.Ranks == 1
+        bool serves = regularizer.IsConvex && regularizer.Model.Loss.IsSquared && design.Columns!.Width == 1 && design.Reducer.Ranks == 1
             && rows <= MostRows && columns > rows;
         return serves ? UsualSteps * rows * rows * (columns / 2.0 + rows / 3) / ProductSpeed : double.PositiveInfinity;
     }
@@ -87,7 +87,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
 
     private void Load(ReadOnlySpan<int> members)
     {
-        length = members.Length * groups.Size;
+        length = groups.Length(members);
         model.Memory.Grow(ref center, length);
         model.Memory.Grow(ref point, length);
         model.Memory.Grow(ref pull, length);
@@ -107,7 +107,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         int first = 0;
         foreach (int group in members)
         {
-            int size = groups.End(group) - groups.Start(group);
+            int size = groups.Length(group);
             moved += steps.Move(group, center.Slice(first, size), pulls.Slice(first, size), point.Slice(first, size), multiple);
             first += size;
         }
@@ -136,7 +136,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         int first = 0;
         foreach (int group in members)
         {
-            int size = groups.End(group) - groups.Start(group);
+            int size = groups.Length(group);
             sum += regularizer.ValueOf(group, Subproblem.MagnitudeOf(values.Slice(first, size)));
             first += size;
         }
@@ -149,7 +149,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         int first = 0;
         foreach (int group in members)
         {
-            var values = point.Slice(first, groups.End(group) - groups.Start(group));
+            var values = point.Slice(first, groups.Length(group));
             AddCurvature(group, values);
             first += values.Length;
         }
@@ -178,7 +178,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         direction.Span.Clear();
         for (int k = 0; k < values.Length; k++)
         {
-            if (model.Bounds.Holds(values[k]))
+            if (model.Bounds.Holds(groups.Start(group) + k, values[k]))
                 continue;
             var column = model.Design.Columns!.Read(groups.Start(group) + k, residual);
             system.Add(across, column);

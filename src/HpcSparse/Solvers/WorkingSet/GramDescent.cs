@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Coordinate descent on a Gram matrix, for single entries.</summary>
+/// <summary>Coordinate descent on a Gram matrix, for single entries with at most a sign constraint.</summary>
 /// <remarks>
 /// The Gram matrix only multiplies the change since the last exact gradient. So 16-bit columns are enough for it:
 /// each round of the outer loop is a round of iterative refinement. Unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖.
@@ -20,7 +20,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
 
     private readonly Model<T> model = regularizer.Model;
     private readonly GramCache<T, TCopy, TGram> cache = regularizer.Model.Memory.Own(
-        new GramCache<T, TCopy, TGram>(regularizer.Model.Design.Columns!, regularizer.Model.Design.Context.Team));
+        new GramCache<T, TCopy, TGram>(steps.Columns, regularizer.Model.Design.Context.Team));
     private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
     private readonly ActiveSetNewton<TGram> newton = new(regularizer.Model.Memory);
     private readonly bool isLasso = regularizer.IsLasso;
@@ -81,7 +81,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     private double Sweep(int sweepsSoFar)
     {
         if (l1Share is null)
-            return Sweep(new AnyRule(coordinates, regularizer.Rule, model.Bounds));
+            return Sweep(new AnyRule(coordinates, regularizer.Rule, model.Bounds.NonNegative));
         var soft = new SoftRule(thresholds, model.Bounds.NonNegative, SweepTarget.Relaxation(sweepsSoFar));
         return isLasso ? Sweep(soft) : Sweep(new NetRule(soft, ridges));
     }
@@ -118,7 +118,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         for (int k = 0; k < count; k++)
         {
             int j = members[k];
-            double curvature = Real<T>.Widen(steps.Curvatures[j]);
+            double curvature = Real<T>.Widen(steps.Columns.SquaredNorms[j]);
             double toX = unit / Math.Sqrt(curvature);
             double toGradient = toX / (unit * unit);
             double lambda = regularizer.Level * model.Groups.Weight(j);
@@ -154,7 +154,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         int moved = 0;
         for (int k = 0; k < count; k++)
         {
-            proposal[k] = model.Bounds.Clamp(proposal[k]);
+            proposal[k] = model.Bounds.NonNegative ? Math.Max(proposal[k], 0) : proposal[k];
             changed[moved] = k;
             changes[moved] = Real<TGram>.From(proposal[k] - z[k]);
             moved += proposal[k] != z[k] ? 1 : 0;
@@ -220,7 +220,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             soft.Update(index, value, start - ridges[index] * value, pull, soft.Relaxation / (1 + ridges[index]));
     }
 
-    private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, Bounds bounds) : ICoordinateRule
+    private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, bool nonNegative) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
         public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
@@ -228,7 +228,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         {
             ref var at = ref coordinates[index];
             double u = value + at.Relaxation * (start - Real<TMove>.Widen(pull));
-            double next = bounds.Holds(u) ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
+            double next = nonNegative && u <= 0 ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
             return (next, Real<TMove>.From(next - value));
         }
     }

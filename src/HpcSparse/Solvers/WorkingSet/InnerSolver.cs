@@ -37,7 +37,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly Groups<T> groups = regularizer.Model.Groups;
     private readonly ColumnAccess<T>? gramColumns =
-        regularizer.Model.Reducer.Ranks == 1 ? regularizer.Model.Design.Columns!.OfOneChannel : null;
+        regularizer.Model.Reducer.Ranks == 1 ? steps.Columns.OfOneChannel : null;
 
     private bool sparseGramPays;
     private double effortOnColumns;
@@ -56,7 +56,9 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     /// <summary>Whether the columns have proved too nearly dependent for a Gram matrix from 16 bits.</summary>
     public bool NeedsDoubleGram { get; set; }
 
-    private int ColumnsPerGroup => groups.Size / design.Columns!.Width;
+    private double ColumnsPerGroup => groups.MeanSize / design.Columns!.Width;
+
+    private bool HasSingleSweeps => groups.AreSingle && regularizer.Model.Bounds.Box is null;
 
     private CachedDescent<T> Gram => NeedsDoubleGram || !ShortKernels.IsSupported
         ? doubleGram ??= Create<double, double>()
@@ -85,6 +87,14 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         effortOnColumns = 0;
     }
 
+    /// <summary>Call when the columns have changed.</summary>
+    public void ForgetColumns()
+    {
+        Keep([]);
+        sparseGramPays = false;
+        effortOnColumns = 0;
+    }
+
     /// <summary>How many groups may join in one round, over all processes.</summary>
     public long Quota(long support)
     {
@@ -93,7 +103,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
             return Math.Max(Math.Clamp(rows / RowsPerColumnPlace, LeastQuota, MostColumnQuota), support);
         int byRows = rows / (iterate.UsesNormalMatrix ? RowsPerPlaceWithNormalMatrix : RowsPerGramPlace);
         int byColumns = (int)(PlacesPerRootOfColumns * Math.Sqrt(groups.Count));
-        int least = Math.Max(LeastQuota / ColumnsPerGroup, LeastGroupQuota);
+        int least = Math.Max((int)(LeastQuota / ColumnsPerGroup), LeastGroupQuota);
         long growth = support / 2;
 
         // A lasso needs no more nonzeros than rows, and each one too many is dear to get rid of.
@@ -121,8 +131,8 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
         // Newton's method takes over once sweeps that missed their target have cost about as much as it does.
-        bool hasOwnNewton = regularizer.IsLasso && groups.AreSingle && HasGram && members.Length <= Gram.Capacity;
-        double newtonCost = hasOwnNewton ? double.PositiveInfinity : DualNewton<T>.CostOf(regularizer, members.Length * groups.Size);
+        bool hasOwnNewton = regularizer.IsLasso && HasSingleSweeps && HasGram && members.Length <= Gram.Capacity;
+        double newtonCost = hasOwnNewton ? double.PositiveInfinity : DualNewton<T>.CostOf(regularizer, groups.Length(members));
         if (sweepsCrawl && double.IsFinite(newtonCost))
         {
             dualNewton ??= new(regularizer, iterate, steps);
@@ -155,7 +165,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
 
     private CachedDescent<T> Create<TCopy, TGram>()
         where TCopy : unmanaged
-        where TGram : unmanaged, IFloatingPointIeee754<TGram> => groups.AreSingle
+        where TGram : unmanaged, IFloatingPointIeee754<TGram> => HasSingleSweeps
             ? new GramDescent<T, TCopy, TGram>(regularizer, iterate, steps)
             : new BlockDescent<T, TGram>(
                 regularizer, iterate, steps, new GramCoupling<T, TCopy, TGram>(gramColumns!, design.Context.Team));

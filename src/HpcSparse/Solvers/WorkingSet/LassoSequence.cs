@@ -45,7 +45,7 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
         reader = model.CreateReader();
         int weighted = regularizer.IsConvex ? 0 : model.Groups.Count;
         double[] ones = [.. Enumerable.Repeat(1.0, weighted)];
-        var groups = new Groups<T>(model.Design.Length, model.Groups.Size, ones, model.Reducer, model.Memory);
+        var groups = model.Groups.With(ones, model.Reducer, model.Memory);
         var plain = Penalty.L1.BindSeparable(model with { Penalty = Penalty.L1, Groups = groups });
         lasso = new(plain, iterate, budget) { MayFinishDirectly = true };
         start = model.Memory.Uninitialized<T>(model.Design.Length);

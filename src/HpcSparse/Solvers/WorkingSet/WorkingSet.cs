@@ -44,6 +44,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly CorrelationScan<T> scan;
     private readonly Admission<T> admission;
     private readonly InnerSolver<T> inner;
+    private readonly LossModel<T>? loss;
+    private readonly ProximalNewton<T>? newton;
     private CoordinateOptimality<T>? optimality;
     private Twins<T>? twins;
     private Scratch<T> saved;
@@ -62,11 +64,13 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         this.regularizer = regularizer;
         reader = Model.CreateReader();
-        steps = new(regularizer);
+        loss = Model.Loss.IsSquared ? null : new(Model, iterate);
+        steps = new(regularizer, loss);
         members = new(Groups.Count, Model.Memory);
         scan = new(Model, iterate, steps);
         admission = new(regularizer, iterate, steps, members);
         inner = new(regularizer, iterate, steps);
+        newton = loss is null ? null : new(regularizer, iterate, steps, inner, loss);
     }
 
     public override void Prepare() => steps.Prepare();
@@ -76,7 +80,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     protected override double TopLevelHere()
     {
-        steps.Prepare();
+        Begin();
         steps.Damping = 1;
         scan.Update();
 
@@ -93,15 +97,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     protected override void Start()
     {
-        steps.Prepare();
-        if (generation != Iterate.Generation)
-        {
-            generation = Iterate.Generation;
-            inner.Reset();
-            members.LiftBars();
-            steps.Damping = 1;
-            Keep([]);
-        }
+        Begin();
         JoinTheSupport();
         Join(Groups.Unpenalized);
         Rescan();
@@ -146,9 +142,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         var target = new SweepTarget(TargetMove(support, penalty), wasFinalRound ? 0 : RoughReduction, Math.Max(directCost, Effort));
         if (wasFinalRound && Tolerance > 0)
             scan.ExpectSmallMove();
-        Model.Memory.Grow(ref saved, members.Count * Groups.Size);
+        Model.Memory.Grow(ref saved, Groups.Length(members.List));
         Groups.Gather(members.List, Iterate.X, saved);
-        var (met, work) = inner.Solve(members.List, target, Certifier.IsRough);
+        var (met, work) =
+            newton?.Solve(members.List, target, Certifier.IsRough) ?? inner.Solve(members.List, target, Certifier.IsRough);
         Effort += Reducer.Sum(work) + Design.ProductCost;
         Settled = met && admitted == 0;
         Iterate.UpdateResidual();
@@ -157,6 +154,21 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         Rescan();
         IsAdvancing = regularizer.IsConvex && met && admitted > 0 && Objective < (1 - LeastGain) * objective;
         Diverged = !double.IsFinite(Iterate.Loss);
+    }
+
+    // Each b starts from nothing, so that results repeat.
+    private void Begin()
+    {
+        steps.Prepare();
+        if (generation == Iterate.Generation)
+            return;
+        generation = Iterate.Generation;
+        inner.Reset();
+        members.LiftBars();
+        steps.Damping = 1;
+        Keep([]);
+        if (loss is not null)
+            steps.Assume(Iterate.Curvature);
     }
 
     private void Rescan()
@@ -207,13 +219,13 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     private double TargetMove(long support, double penalty)
     {
-        double size = Math.Sqrt(Reducer.Sum(Design.Scales.SquaredSize(Iterate.X, members.List)));
+        double size = Math.Sqrt(Iterate.Curvature * Reducer.Sum(Design.Scales.SquaredSize(Iterate.X, members.List)));
         double move = size / 2;
         if (regularizer.HasGap)
         {
             double share = penalty > 0 ? Math.Max(penalty / (penalty + Iterate.Loss), LeastPenaltyShare) : 1;
             double threshold = regularizer.Level * Groups.SmallestWeight;
-            move = MovePerError * threshold * Math.Sqrt((support + 1) / Design.Scales.Mean) / share;
+            move = MovePerError * threshold * Math.Sqrt((support + 1) / (Iterate.Curvature * Design.Scales.Mean)) / share;
         }
         return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);
     }
@@ -243,7 +255,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
     private void DropCopies()
     {
-        bool isPlain = regularizer.IsLasso && Groups.AreSingle && Groups.Weights.Length == 0;
+        bool isPlain = regularizer.IsLasso && Groups.AreSingle && Groups.Weights.Length == 0 && Model.Bounds.Box is null;
         if (members.Count < LeastMembersForTwins || !isPlain || !inner.HasGram)
             return;
         twins ??= new(Model, Iterate);
@@ -257,7 +269,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         foreach (int group in listed)
         {
-            if (steps.Curvatures[group] > T.Zero)
+            if (steps.PlainCurvatures[group] > T.Zero)
                 members.Add(group);
         }
     }
@@ -277,6 +289,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             if (!members.Contains(group))
                 Groups.Of(x, group).Clear();
         }
+        Model.Bounds.Clamp(x);
     }
 
     private void Keep(ReadOnlySpan<int> positions)

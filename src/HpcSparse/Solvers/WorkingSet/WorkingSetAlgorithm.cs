@@ -12,9 +12,11 @@ internal sealed class WorkingSetAlgorithm() : Algorithm(Method.WorkingSet)
     public override Objection? ObjectionTo(Request request) =>
         ObjectionToRadius(request)
         ?? ObjectionToCoupling(request)
-        ?? Unless(request.HasColumns, nameof(SolveOptions.Method), "needs a dense or sparse matrix, but A is an operator")
+        ?? Unless(request.HasColumns, nameof(SolveOptions.Method), request.Options.Loss.IsSquared
+            ? "needs a dense or sparse matrix, but A is an operator"
+            : "needs, for this loss or for row weights, a real dense or sparse matrix in one process")
         ?? ObjectionToStep(request)
-        ?? ObjectionToLoss(request);
+        ?? (request.Penalty is SeparablePenalty { DependsOnStep: true } ? ObjectionToLoss(request) : null);
 
     public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
         new WorkingSet<T>(((SeparablePenalty)model.Penalty).BindSeparable(model), iterate, budget) { MayFinishDirectly = true };

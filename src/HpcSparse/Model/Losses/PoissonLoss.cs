@@ -1,0 +1,48 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>exp(η) − bη.</summary>
+internal sealed class PoissonLoss : Loss
+{
+    // A trial step may go anywhere. Its mean is held here, where sums and squares still fit, and F is far above any fit's.
+    private const double LargestExponent = 150;
+
+    public override string Name => "poisson";
+
+    // With d = η − log b this is b(exp(d) − 1 − d), which does not cancel against a large count.
+    internal override double Value(double prediction, double target)
+    {
+        if (target == 0)
+            return Mean(prediction);
+        double excess = prediction - Math.Log(target);
+        return target * (Mean(excess) - 1 - Math.Min(excess, LargestExponent));
+    }
+
+    internal override double Least(double target) => target > 0 ? target * (1 - Math.Log(target)) : 0;
+
+    internal override (double Residual, double Curvature) Slope(double prediction, double target)
+    {
+        double mean = Mean(prediction);
+        return (target - mean, mean);
+    }
+
+    internal override double UsualCurvature(double target) => target;
+
+    internal override double Gap(double prediction, double target, double dual) =>
+        dual <= target ? Value(prediction, target - dual) : double.PositiveInfinity;
+
+    internal override void Check<T>(ReadOnlySpan<T> b)
+    {
+        for (int i = 0; i < b.Length; i++)
+        {
+            if (b[i] < T.Zero)
+            {
+                throw Require.Invalid(
+                    nameof(b), $"The Poisson loss needs counts, but entry {i} of b (counting from 0) is negative: {b[i]}.");
+            }
+        }
+        if (VectorKernels<T>.Best.LargestMagnitude(b) == 0)
+            throw Require.Invalid(nameof(b), $"The Poisson loss needs a count above 0, but every entry of b is 0.");
+    }
+
+    private static double Mean(double prediction) => Math.Exp(Math.Min(prediction, LargestExponent));
+}

@@ -1,0 +1,40 @@
+namespace HpcSparse.Selection;
+
+/// <summary>A whole solve of a related problem, on behalf of a bench, in its units and within its limits.</summary>
+internal static class NestedSolve
+{
+    public static SolveReport Run<T>(Workbench<T> bench, Regression<T> problem, ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var options = problem.Options with { Standardize = false, Debias = false, OperatorNorm = null, Progress = null };
+        using var context = bench.Model.Design.Context.Detach();
+        var pipeline = new Pipeline<T>(problem.Source, options, context, problem.Channels);
+        pipeline.Budget.Inherit(bench.Budget);
+        var report = pipeline.Solve(b, start, x);
+        bench.Budget.Iterations += report.Iterations;
+        GC.KeepAlive(problem);
+        return report;
+    }
+
+    public static Verdict VerdictOf(in SolveReport report)
+    {
+        var certificate = new Certificate(report.Certificate, report.Optimality);
+        var warnings = report.Warnings & ~SolveWarnings.OptionIgnored;
+        return report.Status == SolveStatus.Converged
+            ? Verdict.Of(certificate, Math.Max(report.Optimality, double.Epsilon)).With(warnings)
+            : Verdict.StoppedShort(report.Status, certificate, warnings);
+    }
+
+    /// <summary>What it settled on, for the bench's own report.</summary>
+    public static Choice<T> ChoiceOf<T>(in SolveReport report, Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var regularizer = new ImplicitPenalty(report.Penalty).Bind(model);
+        regularizer.Level = report.Lambda;
+        return new(VerdictOf(report), report.Method, regularizer)
+        {
+            PenaltyValue = report.Objective - report.ResidualNorm * report.ResidualNorm / 2,
+            Noise = report.NoiseLevel,
+            PredictionError = report.PredictionError,
+        };
+    }
+}
