@@ -7,8 +7,9 @@ import signal
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
+import numpy as np
+
 import peers
-import workloads
 from ours import SLOW, Command, Ours
 from problem import CONVEX, GAP, Problem
 
@@ -50,13 +51,14 @@ def try_peer(peer: peers.Peer, problem: Problem, tolerance: float, patience: flo
 
 def calibrate(peer: peers.Peer, problem: Problem, patience: float) -> Result | None:
     """The peer at the loosest of its tolerances that passes the outside check."""
-    if peer.name == "glmnet" and problem.workload.kind != "path" and problem.a.size > 10_000_000:
+    if peer.name == "glmnet" and problem.workload.kind == "lasso" and problem.a.size > 10_000_000:
         # It is built for paths: on one large solve it is many times slower than the others, and only costs waiting.
         return None
     if peer.name == "skglm":
         # Numba compiles for each type of input at the first call.
-        tiny = replace(problem.workload, rows=30, columns=60, nonzeros=5, entries=min(problem.workload.entries, 600))
-        peer.solve(workloads.make(replace(tiny, ratio=0.1), 0), 1e-3)
+        corner = problem.a[:30, :60]
+        corner = corner if problem.workload.entries else np.asfortranarray(corner)
+        peer.solve(replace(problem, a=corner, b=problem.b[:30, :1], lambdas=problem.lambdas[-1:]), 1e-2)
     for tolerance in peer.tolerances:
         result = try_peer(peer, problem, tolerance, patience)
         if result is None or problem.workload.kind not in CONVEX or result.measure <= GAP:

@@ -1,4 +1,4 @@
-# Usage: Rscript glmnet.R FOLDER ROWS THRESHOLD. Reads raw doubles, writes x, and prints the best time in seconds.
+# Usage: Rscript glmnet.R FOLDER ROWS THRESHOLD FAMILY. Reads raw doubles, writes x, and prints the best time in seconds.
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "read_problem.R"))
 b <- matrix(doubles("b"), nrow = rows)
@@ -9,7 +9,8 @@ spent <- 0
 while (spent < 1) {
   start <- Sys.time()
   fits <- lapply(seq_len(ncol(b)), function(k) {
-    glmnet(a, b[, k], lambda = alphas, standardize = FALSE, intercept = FALSE, thresh = as.numeric(arguments[3]), maxit = 1e7)$beta
+    glmnet(a, b[, k], family = arguments[4], lambda = alphas, standardize = FALSE, intercept = FALSE,
+           thresh = as.numeric(arguments[3]), maxit = 1e7)$beta
   })
   seconds <- as.numeric(Sys.time() - start, units = "secs")
   best <- min(best, seconds)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from losses import DELTA, LossProblem
 from problem import CONVEX, GAMMA, GAP, GROUP, L1_SHARE, Array, Problem
 
 # Beside this many seconds, compilation does not count.
@@ -63,16 +64,32 @@ class Ours(Command):
         self.problem = problem
         self.files = self.save(problem.a, problem.b)
         self.arguments = self.arguments_for(problem)
-        if problem.workload.kind in CONVEX and problem.workload.kind != "path":
+        if isinstance(problem, LossProblem):
+            self.calibrate(problem)
+        elif problem.workload.kind in CONVEX and problem.workload.kind != "path":
             # Our tolerance is relative to F, so the common one is converted with a first solution's F.
             self.run(*self.arguments)
             scale = problem.half_squares(problem.b) / problem.objectives(np.load(self.output))
             self.arguments += ["--tol", repr(GAP * float(scale.min()))]
 
+    def calibrate(self, problem: LossProblem) -> None:
+        """Proves the bounds from a close solution, and takes our loosest tolerance that reaches them, as a peer does."""
+        self.run(*self.arguments, "--tol", repr(GAP / 100))
+        problem.bounds = problem.dual_values(np.load(self.output))
+        for tolerance in (1000 * GAP, 100 * GAP, 10 * GAP, GAP / 2):
+            self.run(*self.arguments, "--tol", repr(tolerance))
+            if problem.measure(np.load(self.output)) <= GAP:
+                break
+        self.arguments += ["--tol", repr(tolerance)]
+
     def arguments_for(self, problem: Problem) -> list[str]:
         workload = problem.workload
         a, b = self.files
         level = repr(float(problem.lambdas[0]))
+        if isinstance(problem, LossProblem):
+            loss = ["--loss", f"huber:delta={DELTA}" if workload.kind == "huber" else workload.kind]
+            path = ["path", a, b, "--count", str(len(problem.lambdas)), "--min-ratio", str(workload.ratio)]
+            return [*(path if len(problem.lambdas) > 1 else ["solve", a, b, "--lambda", level]), *loss]
         if workload.kind == "path":
             return ["path", a, b, "--count", "100", "--min-ratio", str(workload.ratio)]
         if workload.kind == "deblur":

@@ -13,7 +13,8 @@ from typing import Any, Callable
 import numpy as np
 import scipy.sparse
 
-from problem import GAMMA, GROUP, L1_SHARE, Array, Problem
+from losses import DELTA
+from problem import GAMMA, GROUP, L1_SHARE, LOSSES, Array, Problem
 
 Timed = tuple[float, Array]
 ENDLESS = 1_000_000
@@ -38,7 +39,7 @@ def timed(solve: Callable[[Problem, float], Array]) -> Callable[[Problem, float]
 def each_side(problem: Problem, solve: Callable[[Array, Array], Array]) -> Array:
     """Solves for each right-hand side. The peers all divide their loss, and so lambda, by the rows."""
     alphas = problem.lambdas / problem.a.shape[0]
-    if problem.workload.kind == "path":
+    if len(alphas) > problem.b.shape[1]:
         return solve(problem.b[:, 0].copy(), alphas)
     return np.hstack([solve(b.copy(), alphas[:1]) for b in problem.b.T])
 
@@ -89,6 +90,38 @@ def skglm(problem: Problem, tolerance: float) -> Array:
     return each_side(problem, solve)
 
 
+def skglm_loss(problem: Problem, tolerance: float) -> Array:
+    from skglm.datafits import Huber, Logistic, Poisson
+    from skglm.penalties import L1
+    from skglm.solvers import AndersonCD, ProxNewton
+    kind = problem.workload.kind
+
+    def solve(b: Array, alphas: Array) -> Array:
+        x, fitted, path = np.zeros(problem.a.shape[1]), np.zeros(len(b)), []
+        for alpha in alphas:
+            datafit = Huber(DELTA) if kind == "huber" else Logistic() if kind == "logistic" else Poisson()
+            method = AndersonCD if kind == "huber" else ProxNewton
+            solver = method(tol=tolerance * alpha, fit_intercept=False, max_iter=1000)
+            x = solver.solve(problem.a, b, datafit, L1(alpha), x, fitted)[0]
+            fitted = problem.a @ x
+            path.append(x.copy())
+        return np.column_stack(path)
+    return each_side(problem, solve)
+
+
+def celer_logistic(problem: Problem, tolerance: float) -> Array:
+    from celer import celer_path
+    return celer_path(problem.a, problem.b[:, 0].copy(), "logreg", alphas=problem.lambdas, tol=tolerance,
+                      max_iter=1000, prune=True, use_PN=True)[1]
+
+
+def liblinear(problem: Problem, tolerance: float) -> Array:
+    from sklearn.linear_model import LogisticRegression
+    fits = [LogisticRegression(penalty="l1", C=1 / level, solver="liblinear", tol=tolerance, fit_intercept=False,
+                               max_iter=ENDLESS, random_state=0) for level in problem.lambdas]
+    return np.column_stack([fit.fit(problem.a, problem.b[:, 0]).coef_[0] for fit in fits])
+
+
 def spgl1(problem: Problem, tolerance: float) -> Array:
     from spgl1 import spg_bp, spg_lasso
     a, b = problem.a, problem.b[:, 0]
@@ -107,10 +140,11 @@ def write_for_r(folder: str, a: Array, **others: Array) -> None:
 
 def glmnet(problem: Problem, tolerance: float) -> Timed:
     a = problem.a
-    alphas = problem.lambdas[:100 if problem.workload.kind == "path" else 1] / a.shape[0]
+    alphas = problem.lambdas[:1 if problem.workload.kind == "batch" else None] / a.shape[0]
     with tempfile.TemporaryDirectory() as folder:
         write_for_r(folder, a, b=problem.b.T, alphas=alphas)
-        command = ["Rscript", str(Path(__file__).with_name("glmnet.R")), folder, str(a.shape[0]), repr(tolerance)]
+        command = ["Rscript", str(Path(__file__).with_name("glmnet.R")), folder, str(a.shape[0]), repr(tolerance),
+                   {"logistic": "binomial", "poisson": "poisson"}.get(problem.workload.kind, "gaussian")]
         seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
         return seconds, np.fromfile(Path(folder, "x")).reshape(-1, a.shape[1]).T
 
@@ -155,6 +189,10 @@ KNOWN: list[tuple[str, Peer]] = [
     ("skglm", Peer("skglm", (*LASSO, "mcp", "net"), timed(skglm), ladder(1e-2, 12))),
     ("sklearn", Peer("scikit-learn", (*LASSO, "net", "joint", "omp"), timed(scikit_learn), ladder(1.5e-5, 8))),
     ("glmnet", Peer("glmnet", LASSO, glmnet, ladder(1e-12, 6, 10))),
+    ("skglm", Peer("skglm", LOSSES, timed(skglm_loss), ladder(3e-2, 10))),
+    ("celer", Peer("celer", ("logistic",), timed(celer_logistic), ladder(1e-3, 8, 5))),
+    ("glmnet", Peer("glmnet", ("logistic", "poisson"), glmnet, ladder(1e-8, 7, 10))),
+    ("sklearn", Peer("liblinear", ("logistic",), timed(liblinear), ladder(1e-3, 6, 5))),
     ("spgl1", Peer("SPGL1", ("pursuit", "radius"), timed(spgl1), ladder(1e-4, 10))),
     ("numpy", Peer("NumPy", ("arit",), timed(numpy_arit), (1e-6,))),
     ("pylops", Peer("PyLops", ("deblur",), timed(pylops), (0,))),

@@ -13,7 +13,8 @@ GROUP = 10
 L1_SHARE = 0.1
 
 # Kinds whose answers are checked by a duality gap, and those checked against the x that made b.
-CONVEX = ("lasso", "path", "batch", "joint", "groups", "net", "radius")
+LOSSES = ("logistic", "huber", "poisson")
+CONVEX = ("lasso", "path", "batch", "joint", "groups", "net", "radius", *LOSSES)
 RECOVERED = ("arit", "deblur", "named", "omp", "pursuit")
 
 

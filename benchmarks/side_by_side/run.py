@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+import losses
 import peers
 import ranks
 import real_data
@@ -18,6 +19,7 @@ from compare import Row, compare
 from ours import Command, Ours
 from problem import CONVEX, GAP, Problem
 
+OF_DATA = ("lassos", "logistic", "logistic-path")
 REPORTS = ("real", "scaling", "ranks")
 SYNTHETIC_COLOUR = "#0072B2"
 REAL_COLOUR = "#D55E00"
@@ -58,15 +60,16 @@ def draw(ratios: dict[str, float], real: set[str], path: str) -> None:
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
+    names = [*workloads.FAMILIES, *OF_DATA, "huber", "poisson", *REPORTS, *workloads.ALL]
     parser.add_argument("rows", nargs="*", default=["standard", "models", "lassos"],
-                        help=f"any of: {', '.join([*workloads.FAMILIES, 'lassos', *REPORTS, *workloads.ALL])}")
+                        help=f"any of: {', '.join(names)}")
     parser.add_argument("--command", default="hpcsparse")
     parser.add_argument("--earlier", help="another build's command to time too; run.sh --against COMMIT makes one")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--image", help="a 512x512 grey photograph for deblur, in place of the generated picture")
     parser.add_argument("--patience", type=float, default=90, help="seconds after which a peer is given up")
     parser.add_argument("--data", nargs="*", type=Path, default=[],
-                        help="regressions for 'lassos' and 'real': an .npz with A and b, or NAME_A beside NAME_b.npy")
+                        help="regressions: each an .npz with A and b, or NAME_A beside NAME_b.npy")
     parser.add_argument("--plot")
     return parser.parse_args()
 
@@ -79,6 +82,12 @@ def problems(options: argparse.Namespace) -> Iterator[tuple[str, Problem]]:
     for row in options.rows:
         if row == "lassos":
             yield from ((real_data.name_of(path), workloads.of_data(*real_data.load(path))) for path in options.data)
+        elif row in ("logistic", "logistic-path"):
+            count = losses.PATH_LENGTH if row == "logistic-path" else 1
+            for path in options.data:
+                yield f"{real_data.name_of(path)}, {row}", losses.logistic(*real_data.load(path), count)
+        elif row in ("huber", "poisson"):
+            yield row, (losses.huber if row == "huber" else losses.poisson)(options.seed)
         elif row not in REPORTS:
             for name in workloads.FAMILIES.get(row, [row]):
                 yield name, workloads.make(workloads.ALL[name], options.seed, image)
@@ -88,7 +97,7 @@ def main() -> None:
     options = parse()
     warnings.simplefilter("ignore")
     found = peers.installed()
-    print("Peers:", ", ".join(f"{peer.name} {version}" for peer, version in found.items()), "\n")
+    print("Peers:", ", ".join(sorted({f"{peer.name} {version}" for peer, version in found.items()})), "\n")
     print("| workload | ours, ms | accuracy | peers, ms | ratio | earlier, ms | ratio |\n" + "|---" * 7 + "|")
     ratios, real = {}, {"deblur"} if options.image else set()
     with tempfile.TemporaryDirectory() as name_of_folder:

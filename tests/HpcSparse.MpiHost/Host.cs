@@ -47,6 +47,11 @@ internal static unsafe class Host
             ("Hv", ratio with { Method = Method.Hv, Strength = Strength.Lambda(0.005), Momentum = true }), ("Pg", ratio with { Strength = Strength.Radius(4) }),
             ("discrepancy", noise with { Penalty = Penalty.L1 }), ("mcp", ratio with { Penalty = Penalty.Mcp() }), ("groups", ratio with { GroupSize = 3 }),
             ("weights", ratio with { Weights = weights }), ("debias", ratio with { Debias = true, NonNegative = true }), ("default", new() { Threads = 1 }),
+            ("huber", ratio with { Loss = Loss.Huber(0.05), FitIntercept = true, Weights = weights }),
+            ("huber default", new() { Loss = Loss.Huber(), Threads = 1 }),
+            ("row weights", ratio with { RowWeights = problem.B.Select((_, row) => row % 3 + 0.5).ToArray(), Standardize = true, Tolerance = 1e-13 }),
+            ("box", ratio with { LowerBounds = new[] { -0.5 }, UpperBounds = new[] { 0.7 } }),
+            ("excluded", ratio with { Weights = weights.Select((weight, j) => j % 7 == 0 ? double.PositiveInfinity : weight).ToArray() }),
             ("progress on one rank", ratio with { Progress = group.Rank == 0 ? _ => { } : null }),
         ];
         foreach (var (name, options) in cases)

@@ -16,21 +16,12 @@ internal static class NestedSolve
         return report;
     }
 
-    public static Verdict VerdictOf(in SolveReport report)
-    {
-        var certificate = new Certificate(report.Certificate, report.Optimality);
-        var warnings = report.Warnings & ~SolveWarnings.OptionIgnored;
-        return report.Status == SolveStatus.Converged
-            ? Verdict.Of(certificate, Math.Max(report.Optimality, double.Epsilon)).With(warnings)
-            : Verdict.StoppedShort(report.Status, certificate, warnings);
-    }
-
     /// <summary>What it settled on, for the bench's own report.</summary>
     public static Choice<T> ChoiceOf<T>(in SolveReport report, Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var regularizer = new ImplicitPenalty(report.Penalty).Bind(model);
         regularizer.Level = report.Lambda;
-        return new(VerdictOf(report), report.Method, regularizer)
+        return new(Verdict.OfReport(report), report.Method, regularizer)
         {
             PenaltyValue = report.Objective - report.ResidualNorm * report.ResidualNorm / 2,
             Noise = report.NoiseLevel,

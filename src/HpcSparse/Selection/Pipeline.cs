@@ -282,8 +282,8 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             Momentum = false,
         };
         var report = NestedSolve.Run(Bench, regression with { Options = refit }, Iterate.B, Iterate.X, x);
-        if (verdict.IsConverged && report.Status != SolveStatus.Converged)
-            verdict = verdict.Overruled(report.Status, verdict.Warnings | NestedSolve.VerdictOf(report).Warnings);
+        if (verdict.IsConverged && Verdict.OfReport(report) is { IsConverged: false } stopped)
+            verdict = verdict.Overruled(stopped.Status, verdict.Warnings | stopped.Warnings);
         return (verdict.AsHeuristic(), report.ResidualNorm * report.ResidualNorm / 2, report.Intercept);
     }
 }

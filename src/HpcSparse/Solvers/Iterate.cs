@@ -282,7 +282,9 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         var (adjoint, squaredX) = reducer.Sum(Kernels.Dot(x, correlations), Kernels.SquaredNorm(x));
         double squaredResidual = design.SquaredNormOfRows(residual);
         bool isSquared = model.Loss.IsSquared;
-        double forward = reducer.Agreed(Kernels.Dot(isSquared ? b : prediction, residual)) - (isSquared ? squaredResidual : 0);
+        double forward = reducer.Agreed(isSquared
+            ? Kernels.Dot(b, residual) - squaredResidual
+            : Kernels.Dot(prediction, residual) - intercept * Kernels.Sum(residual));
         double reach = Math.Sqrt(SquaredB) + Math.Sqrt(isSquared ? squaredResidual : design.SquaredNormOfRows(prediction));
         double size = Math.Sqrt(squaredResidual) * reach + Math.Sqrt(squaredX * reducer.Sum(Kernels.SquaredNorm(correlations)));
         return Math.Abs(forward - adjoint) <= AdjointTolerance * size;

@@ -218,13 +218,15 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     // Classes that x separates at no cost are fitted ever better by its multiples.
     private bool HasNoFiniteSolution()
     {
-        if (Iterate.Misfit is not { Loss: LogisticLoss } misfit || Tolerance == 0 || Model.Bounds.Box is not null)
+        if (Model.Loss is not LogisticLoss || Tolerance == 0)
             return false;
         bool isFree = Regularizer.Level == 0 && KeepsLevel;
         double left = Regularizer.IsConvex && KeepsLevel ? Objective : Iterate.Loss;
-        return (isFree || left < VanishingShare * Iterate.SquaredB)
-            && Reducer.Any(misfit.Separates(Iterate.B, Iterate.Prediction));
+        return (isFree || left < VanishingShare * Iterate.SquaredB) && Separates();
     }
+
+    private bool Separates() =>
+        Model is { Loss: LogisticLoss, Bounds.Box: null } && Reducer.Any(Iterate.Misfit!.Separates(Iterate.B, Iterate.Prediction));
 
     private bool HasWrongAdjoint() => Design.HasUserCode && !Iterate.AdjointLooksRight();
 
@@ -265,6 +267,9 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     private SolveWarnings CauseOf(SolveStatus status)
     {
         bool ranOut = status is SolveStatus.TargetUnreachable or SolveStatus.IterationLimit && Tolerance > 0;
+        bool isFree = Regularizer.Level == 0 || Groups.TotalUnpenalized > 0 || !Regularizer.IsConvex;
+        if (ranOut && isFree && Separates())
+            return SolveWarnings.NoFiniteSolution;
         bool blamesColumns = !IsHeuristic && (!MayFinishDirectly || status == SolveStatus.IterationLimit);
         if (ranOut && blamesColumns && (Certifier.HasOverruled || Design.Scales.Spread(Reducer) > WideSpread))
             return SolveWarnings.IllConditioned;

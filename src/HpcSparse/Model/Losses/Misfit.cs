@@ -18,6 +18,9 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     // Newton's method creeps down an exponential, so after this many steps with no bracket the stride must double.
     private const int PatientSteps = 4;
 
+    // On a piecewise straight slope it can also swing from one end of the bracket to the other.
+    private const double MostOfBracket = 0.9;
+
     /// <summary>It may be replaced by the same loss with another shape. The iterate must then be told that x changed.</summary>
     public Loss Loss { get; set; } = loss;
 
@@ -136,7 +139,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
             if (double.IsFinite(high - low))
             {
                 double share = length / (high - low);
-                bool trustsNewton = share < 1 && (step < PatientSteps || length < stride / 2);
+                bool trustsNewton = share < MostOfBracket && (step < PatientSteps || length < stride / 2);
                 length = trustsNewton ? length : (high - low) / 2;
             }
             else

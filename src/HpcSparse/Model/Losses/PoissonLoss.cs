@@ -6,6 +6,9 @@ internal sealed class PoissonLoss : Loss
     // A trial step may go anywhere. Its mean is held here, where sums and squares still fit, and F is far above any fit's.
     private const double LargestExponent = 150;
 
+    // Below this the series loses fewer digits than the difference does.
+    private const double SeriesReach = 1e-3;
+
     public override string Name => "poisson";
 
     // With d = η − log b this is b(exp(d) − 1 − d), which does not cancel against a large count.
@@ -14,7 +17,9 @@ internal sealed class PoissonLoss : Loss
         if (target == 0)
             return Mean(prediction);
         double excess = prediction - Math.Log(target);
-        return target * (Mean(excess) - 1 - Math.Min(excess, LargestExponent));
+        return Math.Abs(excess) < SeriesReach
+            ? target * excess * excess * (1.0 / 2 + excess * (1.0 / 6 + excess / 24))
+            : target * (Mean(excess) - 1 - Math.Min(excess, LargestExponent));
     }
 
     internal override double Least(double target) => target > 0 ? target * (1 - Math.Log(target)) : 0;

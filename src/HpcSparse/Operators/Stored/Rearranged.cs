@@ -9,7 +9,7 @@ internal static class Rearranged
         {
             DenseOperator<T> dense => Copy(dense, sources, [.. Enumerable.Range(0, a.Rows)]),
             SparseOperator<T> sparse => Copy(sparse, sources, [.. Enumerable.Range(0, a.Rows)]),
-            _ => block * Choice<T>(sources),
+            _ => block * Shuffle<T>(sources),
         });
 
     /// <summary>The rows whose flag is set.</summary>
@@ -22,7 +22,7 @@ internal static class Rearranged
             : a.WithBlock(block => block is DenseOperator<T> dense ? Copy(dense, all, rows) : Copy((SparseOperator<T>)block, all, rows));
     }
 
-    private static LinearOperator<T> Choice<T>(int[] sources) where T : unmanaged, IFloatingPointIeee754<T>
+    private static LinearOperator<T> Shuffle<T>(int[] sources) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] starts = new int[sources.Length + 1];
         for (int k = 0; k < sources.Length; k++)

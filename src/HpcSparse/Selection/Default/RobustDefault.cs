@@ -42,7 +42,7 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
             iterate.Misfit!.Loss = Loss.Huber(regression.Options.Loss.Delta ?? RobustScale<T>.DeltaPerNoise * noise);
             iterate.Set(x);
             bool[] next = Inliers(noise);
-            if (round == MostRounds || report.Status != SolveStatus.Converged || next.SequenceEqual(kept))
+            if (round == MostRounds || !Verdict.OfReport(report).IsConverged || next.SequenceEqual(kept))
                 return NestedSolve.ChoiceOf(report, bench.Model);
             kept = next;
         }

@@ -29,23 +29,23 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return Relative(Math.Abs(lossGap + penaltyGap), value, tolerance);
     }
 
-    /// <summary>For a loss other than least squares, at a multiple of a θ that is orthogonal to the unpenalised columns.</summary>
-    public double OfMisfitAt(Span<T> dual, double tolerance)
+    /// <summary>For a loss other than least squares, at a multiple of a Newton step's residual.</summary>
+    /// <param name="dual">θ, which should be orthogonal to the unpenalised columns that are off their bounds.</param>
+    /// <param name="local">The step's design.</param>
+    /// <param name="localDual">θ in its rows.</param>
+    /// <param name="tolerance">The tolerance.</param>
+    public double OfMisfitAt(ReadOnlySpan<T> dual, Design<T> local, ReadOnlySpan<T> localDual, double tolerance)
     {
         var misfit = iterate.Misfit!;
-        VectorKernels<T>.Best.Scale(design.Reducer.Agreed(misfit.FeasibleScale(dual)), dual, dual);
+        design.Memory.Grow(ref correlations, design.Length);
+        local.Plan.ApplyAdjoint(localDual, correlations);
+        double ofBounds = TakeOutUnpenalized(local.Rounding, Math.Sqrt(local.SquaredNormOfRows(localDual)));
+        double feasible = design.Reducer.Agreed(misfit.FeasibleScale(dual));
+        VectorKernels<T>.Best.Scale(feasible, correlations, correlations);
         double value = regularizer.Value(iterate.X);
-        var (scale, penaltyGap) = (1.0, value);
-        if (regularizer.Level > 0)
-        {
-            design.Memory.Grow(ref correlations, design.Length);
-            design.Plan.ApplyAdjoint(dual, correlations);
-            foreach (int group in groups.Unpenalized.Span)
-                groups.Of(correlations.Span, group).Clear();
-            (scale, penaltyGap) = regularizer.Gap(iterate.X, correlations, value);
-        }
-        double lossGap = design.Reducer.Agreed(misfit.Gap(iterate.B, iterate.Prediction, dual, scale));
-        return Relative(Math.Abs(lossGap) + Math.Abs(penaltyGap), value, tolerance);
+        var (scale, penaltyGap) = regularizer.Level > 0 ? regularizer.Gap(iterate.X, correlations, value) : (1, value);
+        double lossGap = design.Reducer.Agreed(misfit.Gap(iterate.B, iterate.Prediction, dual, feasible * scale));
+        return Relative(Math.Abs(lossGap) + Math.Abs(penaltyGap) + ofBounds, value, tolerance);
     }
 
     /// <summary>At the dual point 0, which is the best one when some x fits b exactly at no cost.</summary>
@@ -83,6 +83,23 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return new(isRigorous ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, gap);
     }
 
+    // A correlation beyond rounding is worth its product with the way to the bound that it points at.
+    private double TakeOutUnpenalized(ColumnRounding<T> rounding, double dualNorm)
+    {
+        double sum = 0;
+        foreach (int group in regularizer.Level > 0 ? groups.Unpenalized.Span : reader.All())
+        {
+            for (int i = groups.Start(group); i < groups.End(group); i++)
+            {
+                double pull = Real<T>.Widen(correlations[i]);
+                if (Math.Abs(pull) > rounding.ErrorOf(i) * dualNorm)
+                    sum += pull * ((pull > 0 ? bounds.Upper(i) : bounds.Lower(i)) - Real<T>.Widen(iterate.X[i]));
+                correlations[i] = T.Zero;
+            }
+        }
+        return design.Reducer.Sum(sum);
+    }
+
     // About what steps on the unpenalised entries would gain, one at a time.
     private double GainOfUnpenalized()
     {
@@ -108,7 +125,7 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         double infeasibility = regularizer.Infeasibility(iterate.X);
         if (objective == 0 || (value == 0 && gap == 0))
             return infeasibility;
-        if (value == 0 && regularizer.Model.Loss.IsSquared)
+        if (value == 0 && regularizer.Model.Loss is not LogisticLoss)
         {
             gap = Math.Min(gap, objective);
             if (IsLostInRounding(Math.Sqrt(2 * gap), tolerance) && gap > tolerance * objective)

@@ -51,6 +51,10 @@ internal readonly struct Verdict
         return new(status, certificate, cause);
     }
 
+    /// <summary>The verdict behind a report.</summary>
+    public static Verdict OfReport(in SolveReport report) => new(
+        report.Status, new(report.Certificate, report.Optimality), report.Warnings & ~SolveWarnings.OptionIgnored);
+
     public static Verdict Interrupted(StopReason reason) => StoppedShort(StatusOf(reason), Certificate.None);
 
     public static SolveStatus StatusOf(StopReason reason) =>

@@ -56,7 +56,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
         var projection = new Projection<T>(local, localIterate);
         var quality = projection.Update(all: regularizer.Level == 0, MostIterations);
         Kernels.Multiply(curvature.Roots, projection.Dual, rows);
-        double found = quality >= FitQuality.Coarse ? gap.OfMisfitAt(rows, tolerance) : 1;
+        double found = quality >= FitQuality.Coarse ? gap.OfMisfitAt(rows, local.Design, projection.Dual, tolerance) : gap.AtZero(tolerance);
         return new(quality == FitQuality.Exact ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, found);
     }
 
@@ -70,9 +70,10 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             double before = iterate.Loss + regularizer.Value(iterate.X);
             if (certificate.Meets(tolerance))
                 return new(moved, certificate);
-            double reach = SearchLine(before);
+            if (SearchLine(before) is not { } reach)
+                break;
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
-            moved |= reach > 0;
+            moved = true;
             bool isGainSmall = gain <= Forcing * tolerance * before || before <= Noise * Real<T>.Epsilon * iterate.SquaredB;
             bool hasLimit = iterate.Misfit!.Loss is LogisticLoss or PoissonLoss;
             if (isGainSmall && hasLimit && reach > RunawayMove && step > 0)
@@ -98,8 +99,8 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
         return (local, localIterate);
     }
 
-    // Moves x towards the proposal as far as F falls, and returns the largest change of a row's prediction.
-    private double SearchLine(double before)
+    // Moves x towards the proposal as far as F falls, and returns the largest change of a row's prediction; or null.
+    private double? SearchLine(double before)
     {
         for (int halvings = 0; halvings < MostHalvings; halvings++)
         {
@@ -112,6 +113,6 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             }
             Kernels.Combine(0.5, point, 0.5, iterate.X, point);
         }
-        return 0;
+        return null;
     }
 }
