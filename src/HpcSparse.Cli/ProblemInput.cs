@@ -19,11 +19,15 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private double[] offsetsOfB = [];
 
     public ProblemInput(
-        string matrix, string? measurements, int groupSize, bool hasIntercept, Terminal terminal, Communicator? world)
+        string matrix, string? measurements, ModelArguments model, Terminal terminal, Communicator? world)
     {
         this.terminal = terminal;
         this.world = world;
-        this.groupSize = groupSize;
+        groupSize = model.GroupSize;
+        bool centersA = model.HasIntercept && typeof(T) == typeof(float);
+
+        // An intercept cannot make up for a shift of classes or of counts.
+        bool centersB = model.Loss != Loss.Logistic && model.Loss != Loss.Poisson && centersA;
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
         FileArgument aFile = default, bFile = default;
@@ -34,9 +38,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
             bFile = bFile.Preferring(FileArgument.MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
-            bool centersFirst = hasIntercept && typeof(T) == typeof(float);
-            data = centersFirst ? ReadCentered(bFile) : bFile.Read<T>(terminal);
-            block = centersFirst ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
+            data = centersB ? ReadCentered(bFile) : bFile.Read<T>(terminal);
+            block = centersA ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
         });
         A = world?.Distribute(block) ?? block!;
         Columns = world is null ? A.Columns : Columns;
@@ -68,6 +71,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>The columns of all ranks.</summary>
     public int Columns { get; private set; }
 
+    public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Ranks);
+
     private RankGroup Ranks => MpiRanks.Of(world);
 
     /// <summary>A warm start for each right-hand side, end to end.</summary>
@@ -91,41 +96,22 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return own;
     }
 
-    public double[] ReadWeights(string text)
-    {
-        double[] own = [];
-        Ranks.Together(() =>
-        {
-            var data = FileArgument.ForReading(text).Preferring(["weights", "w"]).Read<double>(terminal);
-            var shape = data.Matrix;
-            int groups = Columns / groupSize;
-            bool fits = Math.Min(shape.Rows, shape.Columns) == 1 && Math.Max(shape.Rows, shape.Columns) == groups;
-            if (!fits || shape.IsComplex)
-            {
-                throw new UsageException(
-                    $"--weights must be a real vector of {groups} values, but {text} is {Describe(shape)}.");
-            }
-            own = data.ToArray()[(firstColumn / groupSize)..][..(A.Columns / groupSize)];
-        });
-        return own;
-    }
-
     /// <summary>Each solution's intercept, with the offsets put back that were taken out on reading.</summary>
-    /// <param name="reports">One for each solution.</param>
+    /// <param name="fitted">The solver's intercept for each solution.</param>
     /// <param name="x">This rank's parts of the solutions, end to end.</param>
-    /// <returns>Null if none were taken out.</returns>
-    public double[]? Intercepts(SolveReport[] reports, T[] x)
+    public double[] Intercepts(IReadOnlyList<double> fitted, T[] x)
     {
-        if (offsetsOfB.Length == 0)
-            return null;
-        double[] shifts = new double[reports.Length];
-        for (int k = 0; k < reports.Length; k++)
+        double[] shifts = new double[fitted.Count];
+        for (int k = 0; k < shifts.Length; k++)
         {
             for (int j = 0; j < offsetsOfA.Length; j++)
                 shifts[k] += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
         }
-        Ranks.Sum(shifts);
-        return [.. reports.Select((report, k) => report.Intercept + offsetsOfB[k % offsetsOfB.Length] - shifts[k])];
+        if (shifts.Length > 0)
+            Ranks.Sum(shifts);
+        for (int k = 0; k < shifts.Length; k++)
+            shifts[k] = fitted[k] + (offsetsOfB.Length > 0 ? offsetsOfB[k % offsetsOfB.Length] : 0) - shifts[k];
+        return shifts;
     }
 
     /// <summary>Puts the ranks' parts of each vector together, on the first rank.</summary>

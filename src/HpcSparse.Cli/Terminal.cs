@@ -44,7 +44,7 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
     {
         AggregateException { InnerException: { } inner } => Explain(inner),
         OperationCanceledException => "Interrupted.",
-        ArgumentException => IO.BadArgument.PlainMessage(error),
+        ArgumentException argument => OptionNames.Explain(argument),
         UsageException or IOException or InvalidDataException => error.Message,
         UnauthorizedAccessException or BackendUnavailableException => error.Message,
         OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",

@@ -9,6 +9,7 @@ namespace HpcSparse.Cli;
 internal abstract class CliCommand(string name, string description, params string[] examples)
     : Command(name, description)
 {
+    private readonly List<string> signedOptions = [];
     private ParseResult parsed = null!;
 
     public string[] Examples => examples;
@@ -85,6 +86,13 @@ internal abstract class CliCommand(string name, string description, params strin
         return () => NotEmpty(parsed.GetValue(option), optionName);
     }
 
+    /// <summary>An option whose value may start with a minus sign and a letter, as -inf does.</summary>
+    public Func<string?> Signed(string optionName, string valueName, string help)
+    {
+        signedOptions.Add(optionName);
+        return Text(optionName, valueName, help);
+    }
+
     public Func<double?> Number(string optionName, string valueName, string help)
     {
         var text = Text(optionName, valueName, help);
@@ -96,11 +104,14 @@ internal abstract class CliCommand(string name, string description, params strin
     public Func<int?> Whole(string optionName, string valueName, int least, string help)
     {
         var text = Text(optionName, valueName, help);
-        return () => text() is not { } given ? null
-            : TryParse(given, out double value) && double.IsInteger(value) && value >= least && value <= int.MaxValue
-                ? (int)value
-                : throw new UsageException(
-                    $"{optionName} must be a whole number from {least} to {int.MaxValue}, but it is '{given}'.");
+        return () => text() is { } given ? ToWhole(given, optionName, least) : null;
+    }
+
+    /// <summary>Whole numbers with commas between them.</summary>
+    public Func<int[]?> Wholes(string optionName, string valueName, int least, string help)
+    {
+        var text = Text(optionName, valueName, help);
+        return () => text()?.Split(',').Select(given => ToWhole(given, optionName, least)).ToArray();
     }
 
     /// <summary>One of some words; the first is the default.</summary>
@@ -127,6 +138,12 @@ internal abstract class CliCommand(string name, string description, params strin
     private static string? NotEmpty(string? value, string name) =>
         value is "" ? throw new UsageException($"{name} must not be empty.") : value;
 
+    private static int ToWhole(string given, string optionName, int least) =>
+        TryParse(given, out double value) && double.IsInteger(value) && value >= least && value <= int.MaxValue
+            ? (int)value
+            : throw new UsageException(
+                $"{optionName} must be a whole number from {least} to {int.MaxValue}, but it is '{given}'.");
+
     private static bool TryParse(string text, out double value) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
 
@@ -146,8 +163,10 @@ internal abstract class CliCommand(string name, string description, params strin
     private void RequireKnownOptions(string[] words)
     {
         string[] known = [.. Options.SelectMany(option => option.Aliases.Append(option.Name))];
-        foreach (string word in words.TakeWhile(word => word != "--"))
+        foreach (var (k, word) in words.TakeWhile(word => word != "--").Index())
         {
+            if (k > 0 && signedOptions.Contains(words[k - 1]) && IO.NumberText.TryParseReal(word, out _))
+                continue;
             bool isOption = word is ['-', not ((>= '0' and <= '9') or '.'), ..];
             string spelled = word.Split('=', ':')[0];
             if (isOption && !known.Contains(spelled))

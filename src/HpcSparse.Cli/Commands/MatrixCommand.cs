@@ -8,10 +8,7 @@ internal abstract class MatrixCommand : SolvingCommand
     private readonly Func<string> matrix;
     private readonly Func<string?> measurements;
     private readonly Func<string?> output;
-    private readonly Func<string?> weights;
-    private readonly Func<int?> groupSize;
-    private readonly Func<bool> intercept;
-    private readonly Func<bool> standardize;
+    private readonly ModelArguments model;
     private FileArgument? destination;
 
     protected MatrixCommand(string name, string description, bool hasStrength, params string[] examples)
@@ -20,11 +17,7 @@ internal abstract class MatrixCommand : SolvingCommand
         matrix = Positional("A", "The matrix, as FILE or FILE:NAME; or one file that holds both A and b");
         measurements = OptionalPositional("b", "The measurements: a row, a column, or a column for each problem");
         output = Text("--output", "FILE", "Where to write x: .npy, .npz, .mat, .mtx, .csv, .tsv or .txt", "-o");
-        weights = Text("--weights", "FILE", "A factor of λ for each column or group; 0 leaves it unpenalised");
-        groupSize = Whole("--group-size", "N", 1, "Penalise the norms of consecutive groups of N columns");
-        intercept = Flag("--intercept", "Fit an unpenalised constant, which the report gives");
-        standardize = Flag(
-            "--standardize", "Penalise as if each column had variance 1; x is in the original units");
+        model = new(this);
         Flag("--mpi", "Split A's columns over the ranks of mpirun or srun");
     }
 
@@ -33,17 +26,11 @@ internal abstract class MatrixCommand : SolvingCommand
     protected (ProblemInput<T> Input, SolveOptions Options) Read<T>(SolveOptions options)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        model.RequireUsableGroups(isDistributed: World is not null);
         if (output() is { } path)
             OnFirstRank(() => destination = FileArgument.ForWriting(path, "x"));
-        var input = Reading(
-            () => new ProblemInput<T>(matrix(), measurements(), groupSize() ?? 1, intercept(), Terminal, World));
-        return (input, options with
-        {
-            Weights = weights() is { } file ? Reading(() => input.ReadWeights(file)) : default,
-            GroupSize = groupSize() ?? 1,
-            FitIntercept = intercept(),
-            Standardize = standardize(),
-        });
+        var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), model, Terminal, World));
+        return (input, Reading(() => model.AddTo(options, input.OptionFiles)));
     }
 
     /// <summary>Writes this rank's parts of some vectors, and returns them whole on the first rank.</summary>

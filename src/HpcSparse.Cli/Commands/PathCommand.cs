@@ -42,7 +42,7 @@ internal sealed class PathCommand : MatrixCommand
             solver.SolvePath(input.B, x, reports, cancellation);
             return reports;
         });
-        Intercepts = input.Intercepts(reports, x);
+        Intercepts = input.Intercepts(Array.ConvertAll(reports, report => report.Intercept), x);
         T[] whole = Write(input, x, steps, isVector: false);
         return Finish(reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports));
     }

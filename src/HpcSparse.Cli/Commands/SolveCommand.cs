@@ -68,7 +68,9 @@ internal sealed class SolveCommand : MatrixCommand
         var fitted = new T[a.OutputLength];
         if (PlotPath is not null)
             a.Apply(x.AsSpan(0, a.InputLength), fitted);
-        Intercepts = input.Intercepts(reports, x);
+        var shared = reports[0].JointIntercepts;
+        Intercepts = input.Intercepts(shared.Count > 0 ? shared : [.. reports.Select(each => each.Intercept)], x);
+        JointIntercepts = joint() && options.FitIntercept ? Intercepts : null;
         return Finish(reports, isMany, () => SolutionPanels.Of<T>(
             whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted,
             a.IsComplex, reports[0], History));

@@ -25,6 +25,9 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>The intercepts to report, where they are not the solver's own.</summary>
     protected double[]? Intercepts { get; set; }
 
+    /// <summary>For a joint recovery with an intercept, each right-hand side's.</summary>
+    protected double[]? JointIntercepts { get; set; }
+
     protected sealed override int Run()
     {
         var options = Solver.Options;
@@ -98,6 +101,7 @@ internal abstract class SolvingCommand : CliCommand
         var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras)
         {
             Intercepts = Intercepts,
+            JointIntercepts = JointIntercepts,
             IsSeedIgnored = Solver.HasSpareSeed && !IsRandom,
         };
         foreach (string warning in summary.Warnings)

@@ -27,6 +27,9 @@ internal sealed class RunSummary(
             "the method stopped because its steps no longer helped; the result is the best that it found"),
         (SolveWarnings.SparsityUnreachable,
             "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
+        (SolveWarnings.NoFiniteSolution,
+            "the classes are separable, or the zero counts are, so no finite x is best; "
+                + "use a λ above 0 with a convex penalty"),
     ];
 
     private static readonly Dictionary<string, string> Flags = new()
@@ -41,6 +44,9 @@ internal sealed class RunSummary(
 
     /// <summary>One for each report, in place of its own.</summary>
     public double[]? Intercepts { get; init; }
+
+    /// <summary>For a joint recovery with an intercept, each right-hand side's.</summary>
+    public double[]? JointIntercepts { get; init; }
 
     public bool IsSeedIgnored { get; init; }
 
@@ -90,6 +96,8 @@ internal sealed class RunSummary(
         {
             WriteFigures(writer, reports[0], InterceptOf(0));
         }
+        if (JointIntercepts is not null)
+            writer.Numbers("intercepts", JointIntercepts);
         foreach (var (name, value) in extras)
             writer.Number(name, value);
         writer.WriteStartObject("seconds");
@@ -103,7 +111,7 @@ internal sealed class RunSummary(
     {
         var first = reports[0];
         string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, "
-            + $"backend {Vocabulary.NameOf(first.Backend)}";
+            + $"loss {first.Loss.Name}, backend {Vocabulary.NameOf(first.Backend)}";
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
@@ -114,13 +122,15 @@ internal sealed class RunSummary(
             });
             int unlisted = reports.Length - MostListed;
             string rest = unlisted > 0 ? $"and {unlisted} more; --json lists them all\n" : "";
-            return new Table("", heading, headings, [.. rows]).ToText() + rest + times;
+            string delta = first.Loss.Delta is { } shared ? $"delta {shared:G10} in solution 0\n" : "";
+            return new Table("", heading, headings, [.. rows]).ToText() + rest + delta + times;
         }
         (string Name, double? Value)[] figures =
         [
             ("lambda", first.Lambda > 0 ? first.Lambda : null),
             ("radius", first.Radius),
             ("penalty shape", first.PenaltyShape),
+            ("delta", first.Loss.Delta),
             ("best lambda", first.CrossValidation?.BestLambda),
             ("1se lambda", first.CrossValidation?.OneStandardErrorLambda),
             ("objective", first.Objective),
@@ -137,6 +147,11 @@ internal sealed class RunSummary(
         {
             if (value is { } number)
                 lines.Add($"  {name,-15}{number:G10}");
+        }
+        if (JointIntercepts is not null)
+        {
+            string listed = string.Join(", ", JointIntercepts.Take(MostListed).Select(value => $"{value:G10}"));
+            lines.Add($"  {"intercepts",-15}{listed}{(JointIntercepts.Length > MostListed ? ", …" : "")}");
         }
         lines.Add($"  {"certificate",-15}{NameOf(first.Certificate)}");
         foreach (var (name, value) in extras)
@@ -168,6 +183,8 @@ internal sealed class RunSummary(
         writer.WriteString("certificate", NameOf(report.Certificate));
         writer.WriteString("method", Vocabulary.NameOf(report.Method));
         writer.WriteString("penalty", report.Penalty);
+        writer.WriteString("loss", report.Loss.Name);
+        writer.Number("delta", report.Loss.Delta);
         writer.WriteString("backend", Vocabulary.NameOf(report.Backend));
         writer.Strings("warnings", warnings);
     }

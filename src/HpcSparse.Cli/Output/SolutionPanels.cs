@@ -34,8 +34,6 @@ internal static class SolutionPanels
     {
         double[] solution = Values(x, isComplex);
         double[] steps = [.. history.Select(progress => (double)progress.Iteration)];
-        var intercept = T.CreateTruncating(report.Intercept);
-        T[] residual = [.. b.ToArray().Zip(fitted, (measured, fit) => measured - fit - intercept)];
         Series Curve(string label, Func<SolveProgress, double> value) =>
             new(label, steps, [.. history.Select(value)], Marks.Line);
         List<Series> convergence = [Curve("residual norm", progress => progress.ResidualNorm)];
@@ -46,12 +44,10 @@ internal static class SolutionPanels
             new Chart(
                 $"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x",
                 [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]),
-            new Chart(
-                "Residual", "row", isComplex ? "|b − Ax|" : "b − Ax",
-                [Indexed("", Values<T>(residual, isComplex), Marks.Points)]),
+            FitPanel.Of(b, fitted, isComplex, report),
         ];
         if (report.CrossValidation is { } curve)
-            panels.Add(Of(curve));
+            panels.Add(Of(curve, report.Loss));
         else if (history.Count > 0)
             panels.Add(new Chart("Convergence", "iteration", "", convergence) { LogY = true });
         return [.. panels];
@@ -76,7 +72,7 @@ internal static class SolutionPanels
         ];
     }
 
-    private static Chart Of(CrossValidationCurve curve)
+    private static Chart Of(CrossValidationCurve curve, Loss loss)
     {
         double[] lambdas = [.. curve.Lambdas];
         var means = curve.MeanSquaredErrors;
@@ -89,6 +85,7 @@ internal static class SolutionPanels
             Band("mean", 0), Band("+1 standard error", 1), Band("−1 standard error", -1),
             Chosen("best", curve.BestLambda), Chosen("1se", curve.OneStandardErrorLambda),
         ];
-        return new("Cross-validation", "λ", "mean squared error", series) { LogX = true };
+        string measure = loss.Name == Loss.Squared.Name ? "mean squared error" : "mean deviance";
+        return new("Cross-validation", "λ", measure, series) { LogX = true };
     }
 }

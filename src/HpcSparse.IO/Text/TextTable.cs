@@ -24,9 +24,16 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     private long firstComment;
     private char mark = ' ';
 
+    /// <summary>The text, for a reader that takes it as something other than one array.</summary>
+    public TextLines Lines => lines;
+
     public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
         text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!")
         || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
+
+    public static bool IsComment(ReadOnlySpan<char> content) =>
+        content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..]
+        && !IsSpreadsheetError(content);
 
     public static void Write<T>(TextWriter writer, DataArray<T> array, char separator)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -103,10 +110,6 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         bool isWordNext = content[(at + 1)..].TrimStart() is [var next, ..] && char.IsLetter(next);
         return content[at] == '#' || isWordNext ? at : -1;
     }
-
-    private static bool IsComment(ReadOnlySpan<char> content) =>
-        content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..]
-        && !IsSpreadsheetError(content);
 
     /// <summary>Takes a spreadsheet's first line "sep=;", if there is one.</summary>
     private char? ReadDeclaredSeparator()

@@ -1,0 +1,52 @@
+using HpcSparse.Experiments;
+
+namespace HpcSparse.Cli;
+
+/// <summary>How well a solution fits b, drawn in the way that suits the loss.</summary>
+internal static class FitPanel
+{
+    private const int CurvePoints = 200;
+
+    public static Chart Of<T>(ReadOnlySpan<T> b, T[] product, bool isComplex, SolveReport report)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var intercept = T.CreateTruncating(report.Intercept);
+        T[] predictions = [.. product.Select(value => value + intercept)];
+        if (report.Loss == Loss.Logistic)
+            return OfClasses(SolutionPanels.Values(b, false), SolutionPanels.Values<T>(predictions, false));
+        if (report.Loss == Loss.Poisson)
+            return OfCounts(SolutionPanels.Values(b, false), SolutionPanels.Values<T>(predictions, false));
+        T[] residual = [.. b.ToArray().Zip(predictions, (measured, predicted) => measured - predicted)];
+        string label = T.IsZero(intercept) ? "b − Ax" : "b − Ax − intercept";
+        List<Series> series = [SolutionPanels.Indexed("", SolutionPanels.Values<T>(residual, isComplex), Marks.Points)];
+        if (report.Loss.Delta is { } delta)
+        {
+            series.Add(new("δ", [0, residual.Length - 1], [delta, delta], Marks.Line));
+            series.Add(new("−δ", [0, residual.Length - 1], [-delta, -delta], Marks.Line));
+        }
+        return new("Residual", "row", isComplex ? $"|{label}|" : label, series);
+    }
+
+    private static Chart OfClasses(double[] b, double[] predictions)
+    {
+        double larger = b.Max();
+        double least = predictions.Min();
+        double step = (predictions.Max() - least) / CurvePoints;
+        double[] grid = [.. Enumerable.Range(0, CurvePoints + 1).Select(k => least + k * step)];
+        Series[] series =
+        [
+            new("class", predictions, [.. b.Select(value => value == larger ? 1.0 : 0.0)], Marks.Points),
+            new("predicted probability", grid, [.. grid.Select(value => 1 / (1 + Math.Exp(-value)))], Marks.Line),
+        ];
+        return new("Fit", "predicted log odds", "probability of class 1", series);
+    }
+
+    private static Chart OfCounts(double[] b, double[] predictions)
+    {
+        double[] means = [.. predictions.Select(Math.Exp)];
+        double[] ends = [means.Min(), means.Max()];
+        return new(
+            "Fit", "predicted mean", "count",
+            [new("count", means, b, Marks.Points), new("predicted mean", ends, ends, Marks.Line)]);
+    }
+}
