@@ -13,6 +13,9 @@ DELTA = 0.05
 OUTLIER_SHARE = 0.05
 PATH_LENGTH = 100
 
+# About the noise level. Far below it, x fits the outliers too.
+HUBER_RATIO = 0.1
+
 
 @dataclass
 class LossProblem(Problem):
@@ -64,7 +67,7 @@ def logistic(a: Array, b: Array, count: int) -> LossProblem:
 
 
 def huber(seed: int) -> LossProblem:
-    plain = workloads.make(workloads.COMMON, seed)
+    plain = workloads.make(replace(workloads.COMMON, ratio=HUBER_RATIO), seed)
     random = np.random.default_rng(seed)
     outliers = (random.random(plain.b.shape) < OUTLIER_SHARE) * random.standard_normal(plain.b.shape)
     return pose("huber", plain, plain.b + 20 * plain.b.std() * outliers)

@@ -79,6 +79,9 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
         return buffer[..rows];
     }
 
+    /// <summary>The same, as <see cref="DotBlock"/> wants it in a block.</summary>
+    public virtual ReadOnlySpan<T> ReadForBlock(int entry, Span<T> buffer) => Read(entry, buffer);
+
     /// <summary>A cheaper operator that is close enough to estimate ‖A‖₂ from, or null.</summary>
     public virtual OperatorPlan<T>? RoughPlan() => null;
 
@@ -97,7 +100,7 @@ internal abstract class ColumnAccess<T>(int width, int rows, Workspace memory)
     /// The list is reordered to match. Valid until the next call.
     /// </summary>
     /// <param name="columns">The list.</param>
-    /// <param name="mask">A factor for each row, which leaves it out if 0; or empty.</param>
+    /// <param name="mask">For real columns, a factor for each row, which leaves it out if 0; or empty.</param>
     public virtual ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default) => null;
 
     public virtual void ToSweepForm(ReadOnlySpan<T> r, Span<T> sweepForm) => r.CopyTo(sweepForm);

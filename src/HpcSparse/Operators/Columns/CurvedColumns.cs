@@ -129,9 +129,15 @@ internal sealed class CurvedColumns<T> : ColumnAccess<T> where T : unmanaged, IF
 
     public override int LengthOf(int column) => inner.LengthOf(column);
 
-    // The block is centred already, so the column need not be.
+    // The block takes both columns' factors, and is centred already, so the other column is used as it is stored.
+    public override ReadOnlySpan<T> ReadForBlock(int entry, Span<T> buffer)
+    {
+        Kernels.Multiply(Read(entry, buffer), roots, buffer);
+        return buffer[..Rows];
+    }
+
     public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
-        SparseBlockKernels.Dot<T, TBlock>(((SparseColumns<T>)inner).RowsOf(column), Scaled(column), scale, block, result);
+        inner.DotBlock(column, scale, block, result);
 
     public override ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default)
     {

@@ -108,33 +108,32 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         for (int k = 0; k < columns.Length; k++)
         {
             view.PrefetchAhead(columns, k);
+            if (!mask.IsEmpty)
+            {
+                starts[k + 1] = starts[k] + CopyScaled(columns[k], mask, rowIndices.Span[starts[k]..], values.Span[starts[k]..]);
+                continue;
+            }
             view.RowsOf(columns[k]).CopyTo(rowIndices.Span[starts[k]..]);
             view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
             starts[k + 1] = starts[k] + Length(columns[k]);
-            if (!mask.IsEmpty)
-                starts[k + 1] = DropRows(starts[k], starts[k + 1], mask);
         }
         compact ??= new(view, SweepLength, default, Memory);
         compact.view = new(starts, rowIndices, values, Width == 2);
         return compact;
     }
 
-    // Scales and closes up a range of the copy, and returns its new end.
+    // Returns how many entries are left.
     [MethodImpl(Jit.Hot)]
-    private int DropRows(int start, int end, ReadOnlySpan<T> mask)
+    private int CopyScaled(int column, ReadOnlySpan<T> mask, Span<int> places, Span<T> entries)
     {
-        var places = rowIndices.Span;
-        var entries = values.Span;
-        int width = Width;
-        int kept = start;
-        for (int k = start; k < end; k++)
+        var rows = view.RowsOf(column);
+        var stored = view.ValuesOf(column);
+        int kept = 0;
+        for (int k = 0; k < rows.Length; k++)
         {
-            int row = places[k];
-            places[kept] = row;
-            T factor = mask[width * row];
-            T last = entries[width * k + width - 1];
-            entries[width * kept] = factor * entries[width * k];
-            entries[width * kept + width - 1] = factor * last;
+            T factor = mask[rows[k]];
+            places[kept] = rows[k];
+            entries[kept] = factor * stored[k];
             kept += factor != T.Zero ? 1 : 0;
         }
         return kept;

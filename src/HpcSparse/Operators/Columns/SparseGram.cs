@@ -43,7 +43,7 @@ internal sealed class SparseGram<T, TGram>(ColumnAccess<T> columns, Workspace me
     [MethodImpl(Jit.Hot)]
     private void WriteOut(int column, int lane)
     {
-        var values = columns.Read(column, buffer);
+        var values = columns.ReadForBlock(column, buffer);
         var target = block.Span;
         double scale = InverseNorm(column);
         for (int row = 0; row < values.Length; row++)

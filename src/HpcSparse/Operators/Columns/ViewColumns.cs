@@ -130,9 +130,9 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
 
     public override ColumnAccess<T>? Compact(Span<int> columns, ReadOnlySpan<T> mask = default)
     {
-        if (inner.Compact(columns, filter.KeepsAll ? [] : filter.Mask) is not { } copy)
+        if (inner.Compact(columns, filter.KeepsAll || Width > 1 ? [] : filter.Mask) is not { } copy)
             return null;
-        compact ??= new(copy, filter, Memory) { innerIsMasked = true };
+        compact ??= new(copy, filter, Memory) { innerIsMasked = Width == 1 };
         compact.inner = copy;
         Memory.Grow(ref compact.affine, columns.Length);
         for (int k = 0; k < columns.Length; k++)

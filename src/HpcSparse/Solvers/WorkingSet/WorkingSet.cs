@@ -191,6 +191,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         bool wasSlow = criterion > SlowShare * criterionBefore;
         if (violators > 0 && !(wasSlow && violators <= support / SupportPerBlameless))
             return;
+
+        // A Newton step is not meant to reach the tolerance at once.
+        if (newton is not null && (!wasSlow || newton.TryBlameCurvature()))
+            return;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
         bool blamesGram = violators == 0 && wasSlow && (Design.IsDense || (inner.HasGram && Settled));
