@@ -88,12 +88,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     }
 
     /// <summary>Call when the columns have changed.</summary>
-    public void ForgetColumns()
-    {
-        Keep([]);
-        sparseGramPays = false;
-        effortOnColumns = 0;
-    }
+    public void ForgetColumns() => Keep([]);
 
     /// <summary>How many groups may join in one round, over all processes.</summary>
     public long Quota(long support)

@@ -27,7 +27,10 @@ internal sealed class ProximalNewton<T>(
     private Scratch<T> start;
     private Scratch<T> trial;
     private bool mustRenew;
-    private bool wasRenewed;
+    private bool mayLag;
+
+    // Under Huber's loss a few rows may carry all the curvature that some direction has.
+    private double HarmlessLag => iterate.Misfit!.Loss is HuberLoss ? 0 : MostLag / 2;
 
     private double Objective => iterate.Loss + regularizer.Value(iterate.X);
 
@@ -36,12 +39,12 @@ internal sealed class ProximalNewton<T>(
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
         double lag = loss.Rows.Update();
-        if (lag > MostLag || (mustRenew && lag > FinestReduction * FinestReduction))
+        if (lag > MostLag || (mustRenew && lag > HarmlessLag))
         {
             Renew(1);
             lag = 0;
         }
-        wasRenewed = lag <= FinestReduction * FinestReduction;
+        mayLag = lag > HarmlessLag;
         mustRenew = false;
         Measure(members);
         double reduction = iterate.Misfit!.Loss is SquaredLoss ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
@@ -51,8 +54,8 @@ internal sealed class ProximalNewton<T>(
     /// <summary>Call after a round that gained little. Returns whether a lagging curvature may be to blame.</summary>
     public bool TryBlameCurvature()
     {
-        mustRenew = true;
-        return !wasRenewed;
+        mustRenew |= mayLag;
+        return mayLag;
     }
 
     private SweepResult Step(ReadOnlySpan<int> members, SweepTarget target, bool isRough)

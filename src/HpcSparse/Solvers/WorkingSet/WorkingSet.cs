@@ -193,11 +193,12 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             return;
 
         // A Newton step is not meant to reach the tolerance at once.
-        if (newton is not null && (!wasSlow || newton.TryBlameCurvature()))
+        if (newton is not null && !wasSlow)
             return;
+        bool blamesCurvature = newton?.TryBlameCurvature() == true;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
-        bool blamesGram = violators == 0 && wasSlow && (Design.IsDense || (inner.HasGram && Settled));
+        bool blamesGram = violators == 0 && wasSlow && !blamesCurvature && (Design.IsDense || (inner.HasGram && Settled));
         inner.NeedsDoubleGram |= blamesGram && criterion > PrecisionFloor * Real<T>.Epsilon;
     }
 
