@@ -76,7 +76,7 @@ class Ours(Command):
         """Proves the bounds from a close solution, and takes our loosest tolerance that reaches them, as a peer does."""
         self.run(*self.arguments, "--tol", repr(GAP / 100))
         problem.bounds = problem.dual_values(np.load(self.output))
-        for tolerance in (1000 * GAP, 100 * GAP, 10 * GAP, GAP / 2):
+        for tolerance in (3e-2 / 3 ** step for step in range(11)):
             self.run(*self.arguments, "--tol", repr(tolerance))
             if problem.measure(np.load(self.output)) <= GAP:
                 break
