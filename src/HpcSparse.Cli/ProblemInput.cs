@@ -19,7 +19,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private double[] offsetsOfB = [];
 
     public ProblemInput(
-        string matrix, string? measurements, ModelArguments model, Terminal terminal, Communicator? world)
+        string matrix, string? measurements, OneFile? both, ModelArguments model, Terminal terminal,
+        Communicator? world)
     {
         this.terminal = terminal;
         this.world = world;
@@ -33,12 +34,18 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         FileArgument aFile = default, bFile = default;
         Ranks.Together(() =>
         {
+            if (both is not null && ReadBoth(both, model.Loss, centersA, centersB) is var (a, b))
+            {
+                block = a;
+                data = b;
+                return;
+            }
             aFile = FileArgument.ForReading(matrix).Preferring(FileArgument.MatrixNames);
             bFile = measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements);
             bFile = bFile.Preferring(FileArgument.MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
-            data = centersB ? ReadCentered(bFile) : bFile.Read<T>(terminal);
+            data = centersB ? Centered(bFile.Read<double>(terminal)) : bFile.Read<T>(terminal);
             block = centersA ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
         });
         A = world?.Distribute(block) ?? block!;
@@ -71,6 +78,11 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>The columns of all ranks.</summary>
     public int Columns { get; private set; }
 
+    public ColumnNames Names { get; private set; } = ColumnNames.None;
+
+    /// <summary>The groups that a table's text columns make; otherwise empty.</summary>
+    public int[] GroupLabels { get; private set; } = [];
+
     public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Ranks);
 
     private RankGroup Ranks => MpiRanks.Of(world);
@@ -78,6 +90,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>A warm start for each right-hand side, end to end.</summary>
     public T[] ReadStart(string text)
     {
+        if (Names.AreGiven && DataFile.IsRegular(text) && NamedValues.Read(text, Names.Given) is { } named)
+            return Array.ConvertAll(named, T.CreateTruncating);
         T[] own = [];
         Ranks.Together(() =>
         {
@@ -123,10 +137,15 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
         $"{a.Rows}×{a.Columns}{(a.IsComplex ? ", complex, two values each" : "")}";
 
-    private static string WhyBothAreNeeded(string path) => DataFile.ListNames(path) is { Count: > 1 } names
-        ? $"Cannot tell which of {string.Join(", ", names.Take(MostNamesListed))} in {path} are A and b. "
-            + $"Name them: {path}:NAME {path}:NAME."
-        : $"{path} holds one array, so b must be given as a second file.";
+    private static DataArray<TValue> Column<TValue>(TValue[] values)
+        where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
+        new(DenseMatrix.FromColumnMajor(values, values.Length, 1), isVector: true);
+
+    private static string WhyBothAreNeeded(string path) =>
+        DataFile.IsRegular(path) && DataFile.ListNames(path) is { Count: > 1 } names
+            ? $"Cannot tell which of {string.Join(", ", names.Take(MostNamesListed))} in {path} are A and b. "
+                + $"Name them: {path}:NAME {path}:NAME."
+            : $"{path} holds one array, so b must be given as a second file, or as a column with --target NAME.";
 
     private T[] Values(DataArray<T> data)
     {
@@ -139,9 +158,32 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return pairs;
     }
 
-    private DataArray<T> ReadCentered(FileArgument file)
+    private (LinearOperator<T> A, DataArray<T> B)? ReadBoth(OneFile file, Loss loss, bool centersA, bool centersB)
     {
-        var precise = file.Read<double>(terminal);
+        if (!centersA)
+            return ReadNamed<T>(file, loss) is { } plain ? (plain.Matrix, Column(plain.Target)) : null;
+        if (ReadNamed<double>(file, loss) is not { } precise)
+            return null;
+        (var rounded, offsetsOfA) = Offsets.Remove<T>(precise.Matrix);
+        double[] b = precise.Target;
+        return (rounded, centersB ? Centered(Column(b)) : Column(Array.ConvertAll(b, T.CreateTruncating)));
+    }
+
+    private RegressionData<TRead>? ReadNamed<TRead>(OneFile file, Loss loss)
+        where TRead : unmanaged, IFloatingPointIeee754<TRead>
+    {
+        var data = file.Read<TRead>(loss, terminal);
+        if (data is null)
+            return null;
+        if (world is not null)
+            throw new UsageException($"--mpi reads A from an .npy file, but {file.Path} is in the libsvm format.");
+        Names = new(data.ColumnNames, data.FirstIndex);
+        GroupLabels = data.GroupLabels.ToArray();
+        return data;
+    }
+
+    private DataArray<T> Centered(DataArray<double> precise)
+    {
         var shape = precise.Matrix;
         bool isRow = shape is { Rows: 1, Columns: > 1, IsComplex: false };
         var byColumns = isRow ? DenseMatrix.FromColumnMajor(precise.ToArray(), shape.Columns, 1) : shape;

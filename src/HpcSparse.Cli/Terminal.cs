@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Text;
 
 namespace HpcSparse.Cli;
 
@@ -50,6 +51,15 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
         OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",
         _ => null,
     };
+
+    /// <summary>Blanks all that a terminal would act on but line feeds, and mends any half of a character.</summary>
+    public static string Printable(string text)
+    {
+        // The last ones turn the direction of the text, or are not allowed in an SVG.
+        static bool IsActive(Rune rune) => (Rune.IsControl(rune) && rune.Value != '\n')
+            || rune.Value is (>= '\u2028' and <= '\u202E') or (>= '\u2066' and <= '\u2069') or '\uFFFE' or '\uFFFF';
+        return string.Concat(text.EnumerateRunes().Select(rune => IsActive(rune) ? " " : rune.ToString()));
+    }
 
     /// <summary>
     /// Returns whether the run will stop by itself. A second Ctrl+C ends it at once, but launchers repeat SIGTERM.
@@ -106,7 +116,7 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
     private void Say(string message)
     {
         EraseBar();
-        Error.WriteLine(message);
+        Error.WriteLine(Printable(message));
     }
 
     private void EraseBar()

@@ -21,6 +21,28 @@ public static class DataFile
     public static DataArray<T> Read<T>(string path, string? name = null)
         where T : unmanaged, IFloatingPointIeee754<T> => Read<T>(path, name, expectMatrix: false);
 
+    /// <summary>Reads A and b from delimited text whose header names the columns.</summary>
+    /// <param name="path">The file.</param>
+    /// <param name="target">The column that is b: numbers, or text with two values.</param>
+    /// <param name="drop">Columns to leave out. The others are A, except any index or row names.</param>
+    /// <exception cref="InvalidDataException">
+    /// A name is unknown, a cell is missing, or the content is bad; the message says why and where.
+    /// </exception>
+    public static RegressionData<T> ReadTable<T>(string path, string target, IEnumerable<string>? drop = null)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(target);
+        RequireNumberType<T>();
+        return Use(path, expectMatrix: true, source => source is TextTable text
+            ? new NamedTable(text, target, [.. drop ?? []]).ToData<T>()
+            : throw Limits.Bad($"a target column needs delimited text with a header, but this is another format"));
+    }
+
+    /// <summary>Reads a sparse A and b from the libsvm format. Indices count from 1, unless one of them is 0.</summary>
+    /// <exception cref="InvalidDataException">The content is bad; the message says why and where.</exception>
+    public static RegressionData<T> ReadLibsvm<T>(string path) where T : unmanaged, IFloatingPointIeee754<T> =>
+        TryReadLibsvm<T>(path) ?? throw Limits.Bad($"Cannot read {path}: its lines are not 'label index:value …'.");
+
     /// <summary>The names of a file's numeric variables; none if its format has no names.</summary>
     public static IReadOnlyList<string> ListNames(string path) =>
         Use(path, expectMatrix: false, source => source.Names ?? []);
@@ -53,9 +75,16 @@ public static class DataFile
     internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        if (typeof(T) != typeof(float) && typeof(T) != typeof(double))
-            throw new NotSupportedException($"The number type must be float or double, but it is {typeof(T).Name}.");
+        RequireNumberType<T>();
         return Use(path, expectMatrix, source => source.Read<T>(source.Choose(name)));
+    }
+
+    /// <summary>Null if the file is in another format.</summary>
+    internal static RegressionData<T>? TryReadLibsvm<T>(string path) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        RequireNumberType<T>();
+        return Use(
+            path, expectMatrix: true, source => source is TextTable text ? new LibsvmFile<T>(text.Lines).Read() : null);
     }
 
     /// <summary>Whether the path is a file that can be read twice, unlike a pipe, whose length is 0.</summary>
@@ -130,6 +159,12 @@ public static class DataFile
                 : BadArgument.PlainMessage(error).TrimEnd('.');
             throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
         }
+    }
+
+    private static void RequireNumberType<T>()
+    {
+        if (typeof(T) != typeof(float) && typeof(T) != typeof(double))
+            throw new NotSupportedException($"The number type must be float or double, but it is {typeof(T).Name}.");
     }
 
     private static string FormatOf(string path, string name)

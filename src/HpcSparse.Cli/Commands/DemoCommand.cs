@@ -47,6 +47,7 @@ internal sealed class DemoCommand : SolvingCommand
                 SolutionPanels.Nonzeros("recovered", found, Marks.Points),
             ]),
         ];
+        Coefficients = Coefficients.Of(x, 1, isComplex: false, ColumnNames.None);
         return Finish(reports, isMany: false, Panels, ("relativeError", problem.Error(found)));
     }
 }

@@ -42,11 +42,12 @@ internal sealed class ModelArguments(CliCommand command)
         }
     }
 
-    /// <summary>Reads the options' files, and adds the model to the options.</summary>
-    public SolveOptions AddTo(SolveOptions options, OptionFiles files)
+    /// <summary>Reads the options' files, and adds the model. Groups that are asked for replace a table's.</summary>
+    public SolveOptions AddTo(SolveOptions options, OptionFiles files, int[] tableGroups)
     {
         int[] labels = groups() is { } labelFile ? files.ReadLabels(labelFile)
             : groupSizes() is { Length: > 1 } sizes ? Consecutive(sizes, files.Columns)
+            : groupSizes() is null ? tableGroups
             : [];
         return options with
         {

@@ -43,7 +43,11 @@ internal sealed class PathCommand : MatrixCommand
             return reports;
         });
         Intercepts = input.Intercepts(Array.ConvertAll(reports, report => report.Intercept), x);
-        T[] whole = Write(input, x, steps, isVector: false);
-        return Finish(reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports));
+        string[] headings = [.. reports.Select(report => $"lambda={NumberText.Format(report.Lambda)}")];
+        T[] whole = Write(input, x, steps, isVector: false, headings);
+        Coefficients = Coefficients.Of(whole, steps, input.A.IsComplex, input.Names);
+        Coefficients.IsPath = true;
+        return Finish(
+            reports, isMany: true, () => SolutionPanels.OfPath(whole, input.A.IsComplex, reports, input.Names));
     }
 }

@@ -18,6 +18,7 @@ internal sealed class SolveCommand : MatrixCommand
             hasStrength: true,
             "hpcsparse solve A.npy b.npy -o x.npy", "hpcsparse solve problem.mat --lambda-ratio 0.01 --json",
             "hpcsparse solve X.csv y.csv --cv 10 --intercept --standardize --plot cv.png",
+            "hpcsparse solve data.csv --target sick --drop date --loss logistic --intercept",
             "hpcsparse solve A.npy b.npy --method arit --sparsity 30",
             "mpirun -n 4 hpcsparse solve A.npy b.npy --mpi --lambda 0.1 --checkpoint 60 -o x.npy")
     {
@@ -71,9 +72,10 @@ internal sealed class SolveCommand : MatrixCommand
         var shared = reports[0].JointIntercepts;
         Intercepts = input.Intercepts(shared.Count > 0 ? shared : [.. reports.Select(each => each.Intercept)], x);
         JointIntercepts = joint() && options.FitIntercept ? Intercepts : null;
+        Coefficients = Coefficients.Of(whole, count, a.IsComplex, input.Names);
         return Finish(reports, isMany, () => SolutionPanels.Of<T>(
             whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted,
-            a.IsComplex, reports[0], History));
+            a.IsComplex, reports[0], History, input.Names));
     }
 
     private static SolveReport[] SolveEach<T>(

@@ -28,6 +28,9 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>For a joint recovery with an intercept, each right-hand side's.</summary>
     protected double[]? JointIntercepts { get; set; }
 
+    /// <summary>The solutions, where the report should list their entries.</summary>
+    protected Coefficients? Coefficients { get; set; }
+
     protected sealed override int Run()
     {
         var options = Solver.Options;
@@ -100,6 +103,7 @@ internal abstract class SolvingCommand : CliCommand
         }
         var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras)
         {
+            Coefficients = Coefficients,
             Intercepts = Intercepts,
             JointIntercepts = JointIntercepts,
             IsSeedIgnored = Solver.HasSpareSeed && !IsRandom,

@@ -10,6 +10,10 @@ internal static class PlotFile
 {
     private const int MostStems = 2000, JpegQuality = 92, TitleSize = 15, LabelSize = 14, EnlargedPixels = 600;
 
+    // A tag's letters and lines, and the room left for tags, as shares of a chart's width and height.
+    private const double LetterWidth = 0.016, LineHeight = 0.05, TagMargin = 0.08;
+    private const int TagSize = 12, TagOffset = 5;
+
     // The colours of Okabe and Ito, which colour-blind readers can tell apart.
     private static readonly string[] Colors =
         ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
@@ -71,6 +75,8 @@ internal static class PlotFile
         plot.Title(panel.Title, TitleSize);
         if (panel is Chart chart)
             Add(plot, chart);
+        else if (panel is TaggedChart tagged)
+            Add(plot, tagged);
         else if (panel is ShareMap map)
             Add(plot, map);
         else
@@ -107,6 +113,38 @@ internal static class PlotFile
         {
             plot.Legend.Orientation = ScottPlot.Orientation.Horizontal;
             plot.ShowLegend(ScottPlot.Edge.Bottom);
+        }
+    }
+
+    private static void Add(ScottPlot.Plot plot, TaggedChart tagged)
+    {
+        Add(plot, tagged.Chart);
+        if (tagged.Tags.Length == 0)
+            return;
+        var limits = plot.Axes.GetLimits();
+        double margin = TagMargin * limits.VerticalSpan;
+        plot.Axes.SetLimitsY(limits.Bottom - margin, limits.Top + margin);
+        List<(double Left, double Right, double Height)> taken = [];
+        foreach (var tag in tagged.Tags)
+        {
+            double x = tagged.Chart.LogX ? Math.Log10(tag.X) : tag.X;
+            double across = (x - limits.Left) / limits.HorizontalSpan;
+            double width = LetterWidth * tag.Text.Length;
+            bool runsLeft = across + width > 1;
+            double left = runsLeft ? across - width : across;
+            double height = tag.Y / limits.VerticalSpan;
+            bool collides = taken.Exists(other =>
+                Math.Abs(other.Height - height) < LineHeight && left < other.Right && other.Left < left + width);
+            if (collides || !double.IsFinite(x + tag.Y))
+                continue;
+            taken.Add((left, left + width, height));
+            var text = plot.Add.Text(tag.Text, x, tag.Y);
+            text.LabelFontSize = TagSize;
+            text.LabelFontColor = ScottPlot.Color.FromHex(Colors[tag.Series % Colors.Length]);
+            text.OffsetY = tag.Y < 0 ? TagOffset : -TagOffset;
+            text.LabelAlignment = tag.Y < 0
+                ? runsLeft ? ScottPlot.Alignment.UpperRight : ScottPlot.Alignment.UpperLeft
+                : runsLeft ? ScottPlot.Alignment.LowerRight : ScottPlot.Alignment.LowerLeft;
         }
     }
 

@@ -48,6 +48,8 @@ internal sealed class RunSummary(
     /// <summary>For a joint recovery with an intercept, each right-hand side's.</summary>
     public double[]? JointIntercepts { get; init; }
 
+    public Coefficients? Coefficients { get; init; }
+
     public bool IsSeedIgnored { get; init; }
 
     public SolveStatus Status
@@ -90,11 +92,13 @@ internal sealed class RunSummary(
             {
                 WriteChoices(writer, reports[k].Status, reports[k], WarningsOf([reports[k]]));
                 WriteFigures(writer, reports[k], InterceptOf(k));
+                Coefficients?.Write(writer, k);
             });
         }
         else
         {
             WriteFigures(writer, reports[0], InterceptOf(0));
+            Coefficients?.Write(writer, 0);
         }
         if (JointIntercepts is not null)
             writer.Numbers("intercepts", JointIntercepts);
@@ -107,7 +111,9 @@ internal sealed class RunSummary(
         writer.WriteEndObject();
     });
 
-    public string ToText()
+    public string ToText() => Coefficients is null ? FiguresText() : $"{FiguresText()}\n{Coefficients.ToText()}";
+
+    private string FiguresText()
     {
         var first = reports[0];
         string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, "

@@ -5,7 +5,7 @@ namespace HpcSparse.Cli;
 /// <summary>What to draw of a solution or a path.</summary>
 internal static class SolutionPanels
 {
-    private const int MostCurves = 200;
+    private const int MostCurves = 200, MostTags = 10;
 
     /// <summary>Real values as they are, and complex ones by their moduli.</summary>
     public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex)
@@ -29,7 +29,7 @@ internal static class SolutionPanels
 
     public static Panel[] Of<T>(
         ReadOnlySpan<T> x, ReadOnlySpan<T> b, T[] fitted, bool isComplex,
-        SolveReport report, List<SolveProgress> history)
+        SolveReport report, List<SolveProgress> history, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] solution = Values(x, isComplex);
@@ -39,13 +39,14 @@ internal static class SolutionPanels
         List<Series> convergence = [Curve("residual norm", progress => progress.ResidualNorm)];
         if (history.Exists(progress => progress.Optimality is not (0 or 1)))
             convergence.Add(Curve("optimality", progress => progress.Optimality));
-        List<Panel> panels =
-        [
-            new Chart(
-                $"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x",
-                [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]),
-            FitPanel.Of(b, fitted, isComplex, report),
-        ];
+        var stems = new Chart(
+            $"Solution: {report.Nonzeros} nonzeros", "column", isComplex ? "|x|" : "x",
+            [new("", [0, solution.Length - 1], [0, 0], Marks.Line), Nonzeros("", solution, Marks.Stems)]);
+        var tags = Enumerable.Range(0, names.Given.Count).Where(j => solution[j] != 0)
+            .OrderByDescending(j => Math.Abs(solution[j]))
+            .Take(MostTags)
+            .Select(j => new Tag(names.Shown(j), j, solution[j], Series: 1));
+        List<Panel> panels = [new TaggedChart(stems, [.. tags]), FitPanel.Of(b, fitted, isComplex, report)];
         if (report.CrossValidation is { } curve)
             panels.Add(Of(curve, report.Loss));
         else if (history.Count > 0)
@@ -53,21 +54,24 @@ internal static class SolutionPanels
         return [.. panels];
     }
 
-    public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports)
+    public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] lambdas = [.. reports.Select(report => report.Lambda)], values = Values<T>(x, isComplex);
         int columns = values.Length / reports.Length;
         var largest = Enumerable.Range(0, columns)
-            .Select(j => lambdas.Select((_, k) => values[k * columns + j]).ToArray())
-            .Where(curve => curve.Any(value => value != 0))
-            .OrderByDescending(curve => curve.Max(Math.Abs))
+            .Select(j => (Column: j, Curve: lambdas.Select((_, k) => values[k * columns + j]).ToArray()))
+            .Where(each => each.Curve.Any(value => value != 0))
+            .OrderByDescending(each => each.Curve.Max(Math.Abs))
             .Take(MostCurves)
-            .Select(curve => new Series("", lambdas, curve, Marks.Line));
+            .ToArray();
+        Series[] curves = [.. largest.Select(each => new Series("", lambdas, each.Curve, Marks.Line))];
+        var tags = largest.Take(names.AreGiven ? MostTags : 0)
+            .Select((each, k) => new Tag(names.Shown(each.Column), lambdas[^1], each.Curve[^1], Series: k));
         double[] nonzeros = [.. reports.Select(report => (double)report.Nonzeros)];
         return
         [
-            new Chart("Path", "λ", isComplex ? "|x|" : "x", [.. largest]) { LogX = true },
+            new TaggedChart(new("Path", "λ", isComplex ? "|x|" : "x", curves) { LogX = true }, [.. tags]),
             new Chart("Support", "λ", "nonzeros", [new("", lambdas, nonzeros)]) { LogX = true },
         ];
     }

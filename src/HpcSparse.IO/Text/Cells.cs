@@ -38,6 +38,11 @@ internal static class Cells
         _ => cell,
     };
 
+    /// <summary>The content of a cell of text, in which a doubled quote stands for one.</summary>
+    public static string Text(string cell) => cell is ['"', .., '"']
+        ? Unquote(cell).ToString().Replace("\"\"", "\"", StringComparison.Ordinal)
+        : Unquote(cell).ToString();
+
     /// <summary>A cell for a message: short, and with nothing that a terminal would act on.</summary>
     public static string Quote(ReadOnlySpan<char> cell)
     {

@@ -74,6 +74,8 @@ internal sealed class TableLayout
     /// <summary>Whether the column at <see cref="Start"/> is an index.</summary>
     public bool HasIndex { get; }
 
+    public static bool IsIndexName(string name) => name == "#" || IndexNames.Contains(name.ToLowerInvariant());
+
     private static int FindFirstRow(IReadOnlyList<TableLine> sample, string[][] rows, List<string> notes)
     {
         string[][] numeric = [.. rows.Where(row => row.Any(TableDialect.IsNumber))];

@@ -22,7 +22,6 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     private long count;
     private long comments;
     private long firstComment;
-    private char mark = ' ';
 
     /// <summary>The text, for a reader that takes it as something other than one array.</summary>
     public TextLines Lines => lines;
@@ -30,6 +29,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
         text.StartsWith("#N/A") || text.StartsWith("#DIV/0!") || text.StartsWith("#VALUE!")
         || text.StartsWith("#NUM!") || text.StartsWith("#REF!") || text.StartsWith("#NAME?");
+
+    public static bool IsBlank(ReadOnlySpan<char> content) => !content.ContainsAnyExcept(Emptiness);
 
     public static bool IsComment(ReadOnlySpan<char> content) =>
         content is ['#' or '%' or '!', ..] or ['/', '/', ..] or ['`', '`', '`', ..] or ['"', '#', ' ', ..]
@@ -66,7 +67,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         char separator = declared ?? TableDialect.FindSeparator(sample, expectMatrix, notes);
         var layout = new TableLayout(sample, separator, notes);
         int first = layout.Start + (layout.HasIndex ? 1 : 0);
-        FindMark(sample.Skip(layout.FirstRow), separator, first);
+        var numbers = new DecimalMark(
+            sample.Skip(layout.FirstRow).SelectMany(line => line.Split(separator).Skip(first)), separator);
 
         List<Range> cells = [];
         long rows = 0, lastLine = 0, firstLine = sample[layout.FirstRow].Number;
@@ -84,7 +86,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
                     throw BadCell(line.Number, column, cause);
                 }
                 if (column >= first && column < layout.End)
-                    Add(cell, line.Number, column);
+                    Add(cell, line.Number, column, numbers);
                 else if (column < layout.Start && !cell.IsEmpty)
                     throw BadCell(firstLine, column, EmptyCell);
             }
@@ -100,7 +102,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         Limits.Bad($"line {line}, column {column + 1}: {cause}");
 
     /// <summary>Where a comment starts after some content, or −1. A percent sign needs a word after it.</summary>
-    private static int TrailingComment(ReadOnlySpan<char> content)
+    public static int TrailingComment(ReadOnlySpan<char> content)
     {
         int at = content.IndexOfAny('#', '%');
         if (at <= 0 || content[at - 1] is not (' ' or '\t'))
@@ -112,7 +114,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     }
 
     /// <summary>Takes a spreadsheet's first line "sep=;", if there is one.</summary>
-    private char? ReadDeclaredSeparator()
+    public char? ReadDeclaredSeparator()
     {
         if (lines.Peek()?.Trim('"', '\uFEFF') is not ['s' or 'S', 'e' or 'E', 'p' or 'P', '=', var given, ..])
             return null;
@@ -155,7 +157,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
             }
             if (isComment)
                 continue;
-            if (content.ContainsAnyExcept(Emptiness))
+            if (!IsBlank(content))
                 return new(lines.Number, trailing > 0 ? content[..trailing].ToString() : text);
             if (blanks is [.., var last] && last.Line + last.Count == lines.Number)
                 CollectionsMarshal.AsSpan(blanks)[^1].Count++;
@@ -165,37 +167,12 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         return null;
     }
 
-    private void FindMark(IEnumerable<TableLine> data, char separator, int first)
-    {
-        var marks = data.SelectMany(line => line.Split(separator).Skip(first))
-            .Select(cell => NumberText.MarkOf(Cells.Unquote(cell)));
-        mark = marks.FirstOrDefault(found => found is '.' or ',', ' ');
-
-        // Semicolons are there because the comma is taken.
-        if (mark == ' ' && separator == ';' && marks.Contains('?'))
-            mark = ',';
-    }
-
-    private void Add(ReadOnlySpan<char> cell, long line, int column)
+    private void Add(ReadOnlySpan<char> cell, long line, int column, DecimalMark numbers)
     {
         if (cell.IsEmpty)
             throw BadCell(line, column, EmptyCell);
-        if (mark == ' ')
-            mark = NumberText.MarkOf(cell);
-        if (mark == '?')
-        {
-            const string Doubt = "its comma may be a decimal mark or may group thousands. "
-                + "Save the numbers with a decimal point and no grouping";
-            throw BadCell(line, column, $"{Cells.Quote(cell)} is ambiguous: {Doubt}");
-        }
-        mark = mark == ' ' && cell.Contains('.') ? '.' : mark;
-        if (!NumberText.TryParse(cell, mark == ',' ? ',' : '.', out double real, out double? imaginary))
-        {
-            string cause = TableDialect.IsNumber(cell.ToString())
-                ? $"does not use '{mark}' as its decimal mark, as other cells do"
-                : "is not a number";
-            throw BadCell(line, column, $"{Cells.Quote(cell)} {cause}");
-        }
+        if (numbers.Read(cell, out double real, out double? imaginary) is { } fault)
+            throw BadCell(line, column, fault);
         if (count % BlockLength == 0)
         {
             Limits.RequireMemory(16.0 * count);
