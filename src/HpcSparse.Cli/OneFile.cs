@@ -14,8 +14,10 @@ internal sealed record OneFile(string Path, string? Target, string[] Drop)
         var data = Target is null ? DataFile.TryReadLibsvm<T>(Path) : DataFile.ReadTable<T>(Path, Target, Drop);
         if (data is null)
             return null;
-        foreach (string note in data.Notes)
+        foreach (string note in data.Notes.Except(data.Doubts))
             terminal.Note($"{Path}: {note}");
+        foreach (string doubt in data.Doubts)
+            terminal.Warn($"{Path}: {doubt}");
         RequireSuitableTarget(data, loss);
         return data;
     }
@@ -30,7 +32,10 @@ internal sealed record OneFile(string Path, string? Target, string[] Drop)
         if (data.Classes.Count > 0 && loss != Loss.Logistic)
             throw new UsageException($"The target {Cells.Quote(Target)} holds text, which needs --loss logistic.");
         if (loss == Loss.Poisson && Array.FindIndex(b, count => count < T.Zero) is >= 0 and int negative)
-            throw new UsageException($"{Place(negative)}: the Poisson loss needs counts, but {b[negative]} is negative.");
+        {
+            throw new UsageException(
+                $"{Place(negative)}: the Poisson loss needs counts, but {b[negative]} is negative.");
+        }
         if (loss != Loss.Logistic || Array.FindIndex(b, value => value != b[0]) is not (>= 0 and int second))
             return;
         if (Array.FindIndex(b, value => value != b[0] && value != b[second]) is >= 0 and int third)

@@ -31,6 +31,9 @@ public sealed class RegressionData<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>What the reader skipped or assumed.</summary>
     public IReadOnlyList<string> Notes { get; internal init; } = [];
 
+    /// <summary>The notes that may mean a fault in the file.</summary>
+    internal IReadOnlyList<string> Doubts { get; init; } = [];
+
     /// <summary>The line of the file that each row came from.</summary>
     internal IReadOnlyList<long> Lines { get; }
 

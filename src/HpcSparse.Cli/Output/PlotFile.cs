@@ -139,6 +139,7 @@ internal static class PlotFile
                 continue;
             taken.Add((left, left + width, height));
             var text = plot.Add.Text(tag.Text, x, tag.Y);
+            text.LabelFontName = Font ?? text.LabelFontName;
             text.LabelFontSize = TagSize;
             text.LabelFontColor = ScottPlot.Color.FromHex(Colors[tag.Series % Colors.Length]);
             text.OffsetY = tag.Y < 0 ? TagOffset : -TagOffset;

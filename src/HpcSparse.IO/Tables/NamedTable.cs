@@ -27,8 +27,8 @@ internal sealed class NamedTable
         char? declared = text.ReadDeclaredSeparator();
         var sample = ReadSample(text.Lines);
         header = new(sample, declared, targetName, notes);
-        foreach (string name in drop.Prepend(targetName))
-            header.RequireColumn(name);
+        targetName = header.Resolve(targetName);
+        drop = Array.ConvertAll(drop, header.Resolve);
         if (drop.Contains(targetName))
             throw Limits.Bad($"column {Cells.Quote(targetName)} is the target, so it cannot be dropped");
         firstNamed = Array.FindIndex(header.Names, name => name.Length > 0);
@@ -93,11 +93,9 @@ internal sealed class NamedTable
         var numbers = new DecimalMark(numeric, header.Separator);
         bool followsIndex = firstNamed > 0
             && sample.Exists(line => line.Split(header.Separator).Take(firstNamed).Any(cell => cell.Length > 0));
-        return
-        [
-            .. names.Select((name, k) =>
-                IsKept(k) ? new TableColumn(name, name == targetName, k == firstNamed && !followsIndex, numbers) : null),
-        ];
+        TableColumn Create(string name, int k) =>
+            new(name, isTarget: name == targetName, isFirst: k == firstNamed && !followsIndex, numbers);
+        return [.. names.Select((name, k) => IsKept(k) ? Create(name, k) : null)];
     }
 
     private void ReadRows(IEnumerable<TableLine> records)
@@ -120,7 +118,8 @@ internal sealed class NamedTable
             throw Limits.Bad($"it has no rows below the header in line {header.Line}");
         if (comments.Count > 0)
             notes.Add($"skipped {comments.Count} comment(s), first at line {comments[0]}");
-        bool isNew = columns[firstNamed] is not { Values: var values } || values.IndexOf(values[^1]) == values.Count - 1;
+        bool isNew = columns[firstNamed] is not { Values: var values }
+            || values.IndexOf(values[^1]) == values.Count - 1;
         if (isNew && SummaryWords.Contains(last.TrimEnd(':'), StringComparer.OrdinalIgnoreCase))
             throw Limits.Bad($"line {rowLines[^1]}: {Cells.Quote(last)} looks like a summary of the rows; delete it");
     }
@@ -132,8 +131,8 @@ internal sealed class NamedTable
             return false;
         string start = Cells.Text(text[cells[0]]);
         bool isWord = start is [_, not ' ', ..] && columns[0] is not { IsText: false, Values.Count: > 0 };
-        bool hidesNumber = isWord && rowLines.Count == 0 && TableDialect.IsNumber(start[1..])
-            && !start[1..].All(char.IsAsciiDigit);
+        bool hidesNumber = isWord && (firstNamed > 0 || rowLines.Count == 0) && TableDialect.IsNumber(start[1..])
+            && (firstNamed > 0 || !start[1..].All(char.IsAsciiDigit));
         return cells.Count != columns.Length || !isWord || hidesNumber;
     }
 

@@ -10,6 +10,7 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
     private const int MostLevelsListed = 5;
 
     private readonly List<string> names = [];
+    private readonly List<string> doubts = [];
     private readonly List<int> labels = [];
 
     public RegressionData<T> Build(List<TableColumn> features, TableColumn target)
@@ -30,7 +31,8 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
             ColumnNames = names,
             GroupLabels = features.Exists(column => column.IsText) ? labels.ToArray() : [],
             Classes = classes,
-            Notes = notes,
+            Notes = [.. notes, .. doubts],
+            Doubts = doubts,
         };
     }
 
@@ -49,9 +51,12 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
         string listed = string.Join(", ", levels.Take(MostLevelsListed).Select(level => Cells.Quote(level)));
         string rest = levels.Length > MostLevelsListed ? ", …" : "";
         notes.Add($"column {Cells.Quote(column.Name)} is text, with {levels.Length} level(s): {listed}{rest}");
-        var spellings = levels.GroupBy(level => level, StringComparer.OrdinalIgnoreCase).Select(each => each.ToArray());
-        if (spellings.FirstOrDefault(each => each.Length > 1) is [var one, var other, ..])
-            notes.Add($"kept {Cells.Quote(one)} and {Cells.Quote(other)} apart, though they differ only in case");
+        if (SimilarLevels.Find(levels) is [var one, var other])
+        {
+            doubts.Add(
+                $"column {Cells.Quote(column.Name)} has the levels {Cells.Quote(one)} and {Cells.Quote(other)}, "
+                + "which were kept apart; if they are one, spell them alike");
+        }
         return positions;
     }
 

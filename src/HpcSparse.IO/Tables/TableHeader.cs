@@ -47,12 +47,14 @@ internal sealed class TableHeader
     /// <summary>The position in the sample of the first record below the header and any units.</summary>
     public int FirstRow { get; }
 
-    /// <summary>Refuses a name that no column has, and offers the nearest.</summary>
-    public void RequireColumn(string name)
+    /// <summary>The header's spelling of a name, whose case may differ. An unknown one is refused.</summary>
+    public string Resolve(string name)
     {
         string[] known = Array.FindAll(Names, each => each.Length > 0);
         if (known.Contains(name))
-            return;
+            return name;
+        if (Array.FindAll(known, each => IsSame(each, name)) is [var only])
+            return only;
         if (known.All(TableDialect.IsNumber))
             throw Limits.Bad($"it has no column {Cells.Quote(name)}: line {Line} holds numbers, and not a header");
         string nearest = Cells.Quote(known.MinBy(each => Spelling.Distance(name, each)));
@@ -62,6 +64,8 @@ internal sealed class TableHeader
             $"it has no column {Cells.Quote(name)}; the nearest is {nearest}. Line {Line} names {listed}{rest}");
     }
 
+    private static bool IsSame(string one, string other) => one.Equals(other, StringComparison.OrdinalIgnoreCase);
+
     private static KeyValuePair<int, int> UsualWidth(TableLine[] lines, char separator) =>
         lines.Select(line => line.Split(separator).Length).CountBy(width => width)
             .MaxBy(each => (each.Value, each.Key));
@@ -70,7 +74,7 @@ internal sealed class TableHeader
     {
         var (width, count) = UsualWidth(lines, separator);
         bool showsTarget = lines.Select(line => line.Split(separator))
-            .Any(cells => cells.Length >= width - 1 && cells.Any(cell => Cells.Text(cell) == target));
+            .Any(cells => cells.Length >= width - 1 && cells.Any(cell => IsSame(Cells.Text(cell), target)));
         return (width > 1, showsTarget, count);
     }
 
@@ -109,7 +113,7 @@ internal sealed class TableHeader
         int last = Enumerable.Range(0, sample.Count).FirstOrDefault(IsData, sample.Count - 1);
         int[] plain = [.. Enumerable.Range(0, last + 1).Where(k => !IsComment(k))];
         var commented = Enumerable.Range(0, last + 1).Where(IsComment).Reverse();
-        var naming = plain.Concat(commented).Where(k => NamesIn(sample[k]).Contains(target))
+        var naming = plain.Concat(commented).Where(k => NamesIn(sample[k]).Any(name => IsSame(name, target)))
             .OrderBy(k => NamesIn(sample[k]).Length < width - 1);
         var full = plain.Where(k => IsFull(NamesIn(sample[k])));
         return naming.Where(k => NamesIn(sample[k]).Length > 1).Concat(full).Concat(plain).First();

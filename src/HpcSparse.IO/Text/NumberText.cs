@@ -93,7 +93,7 @@ internal static partial class NumberText
             : [];
 
     // Typographic minus signs, and the full-width forms that East Asian keyboards type.
-    private static char ToAscii(char c) => c is '−' or '–' ? '-' : c is >= '！' and <= '～' ? (char)(c - '！' + '!') : c;
+    public static char ToAscii(char c) => c is '−' or '–' ? '-' : c is >= '！' and <= '～' ? (char)(c - '！' + '!') : c;
 
     private static bool TryParsePart(string text, char mark, out double value)
     {
