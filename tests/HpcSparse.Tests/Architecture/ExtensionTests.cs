@@ -1,5 +1,4 @@
 using HpcSparse.Backends;
-using HpcSparse.Modeling;
 using HpcSparse.Operators;
 using MathNet.Numerics.LinearAlgebra;
 
