@@ -28,7 +28,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         a.Reducer.Together(() => OptionChecks.Check(a, options, channels));
         this.a = a;
         this.options = OptionChecks.Normalize(a, options);
-        checks = new(a, options.Loss, channels);
+        checks = new(a, this.options, channels);
         context = options.CreateContext();
         try
         {

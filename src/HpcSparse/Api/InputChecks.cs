@@ -2,9 +2,10 @@ namespace HpcSparse;
 
 /// <summary>The checks on the vectors of one call. Faults are returned, so that all processes can throw together.</summary>
 /// <param name="a">The operator.</param>
-/// <param name="loss">The loss.</param>
+/// <param name="options">The loss and the row weights.</param>
 /// <param name="channels">For joint recovery, the number of right-hand sides in one solve.</param>
-internal sealed class InputChecks<T>(LinearOperator<T> a, Loss loss, int channels) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class InputChecks<T>(LinearOperator<T> a, SolveOptions options, int channels)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly string shapeOfB = a.IsComplex ? "two for each row of A" : "one for each row of A";
     private readonly string shapeOfX = a.IsComplex ? "two for each column of A" : "one for each column of A";
@@ -45,6 +46,8 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, Loss loss, int channel
             throw Require.NonFiniteEntry(nameof(b), b[i], i / a.Parts, k);
         Require.Finite(b, nameof(b), a.Parts);
         Require.WorkableScale<T>(VectorKernels<T>.Best.LargestMagnitude(b), nameof(b));
-        loss.Check(b);
+        options.Loss.Check(b, "");
+        if (options.Loss is LogisticLoss or PoissonLoss && options.RowWeights.Span.Contains(0))
+            options.Loss.Check<T>([.. b.ToArray().Where((_, row) => options.RowWeights.Span[row] > 0)], " with a row weight above 0");
     }
 }

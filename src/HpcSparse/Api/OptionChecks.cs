@@ -113,7 +113,10 @@ internal static class OptionChecks
         for (int j = 0; j < weights.Length; j++)
         {
             if (!(weights[j] >= 0 && (double.IsInfinity(weights[j]) || T.IsFinite(Real<T>.From(weights[j])))))
-                throw Require.Invalid(Name, $"{Name} must be at least 0, and infinite or within the precision, but entry {j} (counting from 0) is {weights[j]}.");
+            {
+                const string Rule = "at least 0, and infinite or within the precision";
+                throw Require.Invalid(Name, $"{Name} must be {Rule}, but entry {j} (counting from 0) is {weights[j]}.");
+            }
         }
     }
 
@@ -125,10 +128,11 @@ internal static class OptionChecks
             return;
         if (a.IsComplex)
             throw Require.Invalid(Name, $"Bounds need real data, but the problem is complex.");
+        const string Count = "one for each column, unless it is one for all";
         if (options.LowerBounds.Length > 1)
-            Require.Length(options.LowerBounds.Length, a.Columns, Name, "one for each column, unless it is one for all");
+            Require.Length(options.LowerBounds.Length, a.Columns, Name, Count);
         if (options.UpperBounds.Length > 1)
-            Require.Length(options.UpperBounds.Length, a.Columns, nameof(options.UpperBounds), "one for each column, unless it is one for all");
+            Require.Length(options.UpperBounds.Length, a.Columns, nameof(options.UpperBounds), Count);
         for (int j = 0; j < a.Columns; j++)
         {
             double lower = LowerBound(options, j);
@@ -136,8 +140,8 @@ internal static class OptionChecks
             if (lower <= upper && lower < double.PositiveInfinity && upper > double.NegativeInfinity)
                 continue;
             string fault = lower > upper ? "cross" : "leave no number";
-            throw Require.Invalid(
-                Name, $"The bounds of entry {j + a.FirstColumn} (counting from 0) {fault}: the lower is {lower}, and the upper is {upper}.");
+            string entry = $"entry {j + a.FirstColumn} (counting from 0)";
+            throw Require.Invalid(Name, $"The bounds of {entry} {fault}: the lower is {lower}, and the upper is {upper}.");
         }
     }
 }

@@ -20,7 +20,7 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
             _ => 0,
         };
         if (Model.Reducer.Any(!start.IsEmpty) && Iterate.SquaredB > 0)
-            Iterate.Set(start);
+            Resume(start, level);
         var verdict = Solver.Run(level);
 
         // OMP stops by itself when no column helps any more.
@@ -28,5 +28,14 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
         if (strength.Kind == StrengthKind.NoiseNorm && verdict.IsConverged && Math.Sqrt(Iterate.SquaredResidual) > reachable)
             verdict = verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
         return Solver.Conclude(verdict);
+    }
+
+    // Far from a fit, a loss may be flat or astronomically steep. So there a start must beat having none.
+    private void Resume(ReadOnlySpan<T> start, double level)
+    {
+        Iterate.Set(start);
+        Solver.Regularizer.Level = level;
+        if (Iterate.Misfit is not null && !(Iterate.Loss + Solver.Regularizer.Value(Iterate.X) <= Iterate.SquaredB / 2))
+            Iterate.SetToZero();
     }
 }

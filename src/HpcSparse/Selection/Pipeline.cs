@@ -1,6 +1,6 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The way from b to a report, for one thread: centres b, runs the strategy, and reports in the user's units.</summary>
+/// <summary>The way from b to a report, for one thread: loads b, runs the strategy, and reports in the user's terms.</summary>
 internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly SolveOptions options;
@@ -12,9 +12,8 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly IgnoredOptions ignored;
     private readonly GroupReader<T> reader;
     private readonly int parts;
-    private ExactFit<T>? debiasing;
+    private Debiasing<T>? debiasing;
     private Scratch<T> result;
-    private Scratch<T> residual;
     private int watchingThread;
 
     /// <inheritdoc cref="Workbench{T}(LinearOperator{T}, SolveOptions, ComputeContext, int)"/>
@@ -48,6 +47,8 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     private Model<T> Model => Bench.Model;
 
     private Iterate<T> Iterate => Bench.Iterate;
+
+    private Debiasing<T> Debiasing => debiasing ??= new(Bench, regression);
 
     /// <summary>Does now what the first solve would otherwise have to, or as much of it as the budget allows.</summary>
     public void Prepare()
@@ -199,10 +200,9 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         Iterate.UpdateResidual();
         Iterate.X.CopyTo(x);
-        var (verdict, loss, ofLoss) =
-            !options.Debias || choice.Verdict.IsFatal ? (choice.Verdict, Iterate.Loss, Iterate.Intercept)
-            : Model.Loss.IsSquared ? Debias(x, choice.Verdict)
-            : DebiasLoss(x, choice.Verdict);
+        var (verdict, loss, ofLoss) = options.Debias && !choice.Verdict.IsFatal
+            ? Debiasing.Refit(x, choice.Verdict)
+            : (choice.Verdict, Iterate.Loss, Iterate.Intercept);
         var regularizer = choice.Regularizer;
         string[] ignoredNames = ignored.Names(ignoresStart);
         var report = new SolveReport
@@ -241,49 +241,5 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         for (int side = 0; side < intercepts.Length; side++)
             intercepts[side] = terms.Intercept(x, side, ofLoss);
         return report with { Intercept = intercepts[0], JointIntercepts = intercepts };
-    }
-
-    // Works on the caller's copy of x, so that a path goes on from the penalised solution.
-    private (Verdict Verdict, double Loss, double Intercept) Debias(Span<T> x, Verdict verdict)
-    {
-        Model.Memory.Grow(ref residual, Model.Design.Rows);
-        Iterate.Residual.CopyTo(residual);
-        debiasing ??= new(Model, Iterate);
-        try
-        {
-            var quality = debiasing.ImproveWithinBounds(reader.Support(x), x, residual, Budget.DefaultIterations);
-            if (quality == FitQuality.Unfinished && verdict.IsConverged)
-                verdict = verdict.Overruled(SolveStatus.IterationLimit, verdict.Warnings | SolveWarnings.GaveUp);
-            else if (quality == FitQuality.BeyondPrecision && verdict.IsConverged)
-                verdict = verdict.Overruled(SolveStatus.TargetUnreachable, verdict.Warnings | SolveWarnings.PrecisionLimit);
-        }
-        catch (InterruptedException interruption)
-        {
-            Iterate.X.CopyTo(x);
-            verdict = verdict.Overruled(Verdict.StatusOf(interruption.Reason));
-        }
-        return (verdict.AsHeuristic(), Iterate.LossAt(x, residual), 0);
-    }
-
-    // The same loss, with the support unpenalised and the rest excluded.
-    private (Verdict Verdict, double Loss, double Intercept) DebiasLoss(Span<T> x, Verdict verdict)
-    {
-        double[] weights = [.. Enumerable.Repeat(double.PositiveInfinity, Model.Groups.Count)];
-        foreach (int group in reader.Support(x))
-            weights[group] = 1;
-        var refit = options with
-        {
-            Loss = Iterate.Misfit!.Loss,
-            Method = Method.Auto,
-            Penalty = Penalty.L1,
-            Strength = Strength.Lambda(0),
-            Weights = weights,
-            StepSize = null,
-            Momentum = false,
-        };
-        var report = NestedSolve.Run(Bench, regression with { Options = refit }, Iterate.B, Iterate.X, x);
-        if (verdict.IsConverged && Verdict.OfReport(report) is { IsConverged: false } stopped)
-            verdict = verdict.Overruled(stopped.Status, verdict.Warnings | stopped.Warnings);
-        return (verdict.AsHeuristic(), report.ResidualNorm * report.ResidualNorm / 2, report.Intercept);
     }
 }

@@ -6,14 +6,14 @@ namespace HpcSparse.Selection;
 /// </summary>
 internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>Huber's δ over the noise, at which he loses 5% to least squares on Gaussian noise.</summary>
+    /// <summary>Huber's δ over the noise, at which it loses 5% of the efficiency of least squares on Gaussian noise.</summary>
     public const double DeltaPerNoise = 1.345;
 
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
 
-    // δ starts above this share of the rows, and falls by at most this factor: below that the loss is all but |r|, and slow.
-    private const double FirstShare = 0.9;
+    // δ starts at this multiple of b's median size, and falls by at most this factor: below that the loss is all but |r|.
+    private const double FirstMultiple = 2.5;
     private const double LowestRatio = 1e-4;
 
     // With more degrees of freedom than this share of the rows, the estimate is a ratio of two roundings.
@@ -73,7 +73,7 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
         double[] values = [.. rows.Select(row => Real<T>.Widen(iterate.B[row])).Order()];
         double middle = iterate.Misfit!.HasIntercept ? values[values.Length / 2] : 0;
         double[] sizes = [.. values.Select(value => Math.Abs(value - middle)).Order()];
-        double usual = sizes[(int)(FirstShare * (sizes.Length - 1))];
+        double usual = FirstMultiple * sizes[sizes.Length / 2];
         return usual > 0 ? usual : sizes[^1] > 0 ? sizes[^1] : 1;
     }
 }

@@ -92,7 +92,7 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
             arrangement.ToUser(converted, x);
         }
         for (int i = 0; given.HasBox && standardization is not null && i < x.Length; i++)
-            x[i] = Settle(x[i], Real<T>.From(given.LowerBounds.Span[i / Channels]), Real<T>.From(given.UpperBounds.Span[i / Channels]));
+            x[i] = Settle(x[i], i / Channels);
     }
 
     /// <summary>One right-hand side's intercept for the user's A, from the solvers' x and the constant that their loss adds.</summary>
@@ -100,8 +100,10 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
         ofLoss + meansOfB[side] - reducer.Sum(standardization!.MeanOfProduct(x, side, Channels));
 
     // Scaling there and back leaves an entry a rounding away from the bound that it rests on.
-    private static T Settle(T value, T lower, T upper)
+    private T Settle(T value, int column)
     {
+        T lower = Real<T>.From(given.LowerBounds.Span[column]);
+        T upper = Real<T>.From(given.UpperBounds.Span[column]);
         T rounding = Real<T>.From(2 * Real<T>.Epsilon) * T.Abs(value);
         return value <= lower + rounding ? lower : value >= upper - rounding ? upper : value;
     }

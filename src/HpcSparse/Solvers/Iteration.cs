@@ -25,6 +25,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     private readonly Budget budget;
     private readonly Finisher<T> finisher;
     private ExactFit<T>? unpenalizedFit;
+    private Scratch<T> doubled;
     private Certificate certificate;
 
     protected Iteration(Regularizer<T> regularizer, Iterate<T> iterate, Budget budget)
@@ -262,7 +263,19 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     // A certificate rests on the adjoint.
     private Verdict Succeed() => HasWrongAdjoint()
         ? Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch)
+        : GainsByDoubling() ? Verdict.StoppedShort(SolveStatus.TargetUnreachable, certificate, SolveWarnings.NoFiniteSolution)
         : Verdict.Of(certificate, Tolerance);
+
+    // Under a bounded penalty the steps grow tiny long before the loss of separated classes vanishes.
+    private bool GainsByDoubling()
+    {
+        if (Regularizer.IsConvex || Regularizer.Radius is not null || !Separates())
+            return false;
+        Model.Memory.Grow(ref doubled, Design.Length + Design.Rows);
+        var point = doubled.First(Design.Length);
+        Kernels.Scale(2, Iterate.X, point);
+        return Iterate.LossAt(point, doubled.Slice(Design.Length, Design.Rows)) + Regularizer.Value(point) < Objective;
+    }
 
     private SolveWarnings CauseOf(SolveStatus status)
     {

@@ -1,10 +1,8 @@
 namespace HpcSparse.Tests.Claims;
 
 /// <summary>A small problem with awkward numbers, and one way to solve it, both drawn from a seed.</summary>
-internal sealed class AwkwardCase
+internal sealed class AwkwardCase : SeededCase
 {
-    private readonly Random random;
-    private readonly List<string> traits = [];
     private readonly int rows;
     private readonly int columns;
     private readonly bool isComplex;
@@ -13,20 +11,20 @@ internal sealed class AwkwardCase
     private readonly double[] b;
 
     public AwkwardCase(int seed)
+        : base(seed)
     {
-        random = new(seed);
         IsSingle = Chance(0.25, "single");
         isComplex = Chance(0.1, "complex");
-        int groupSize = Chance(0.25, "groups") ? random.Next(2, 4) : 1;
-        rows = random.Next(2, isComplex ? 10 : 22);
-        columns = groupSize * random.Next(1, (isComplex ? 7 : 13) / groupSize);
+        int groupSize = Chance(0.25, "groups") ? Random.Next(2, 4) : 1;
+        rows = Random.Next(2, isComplex ? 10 : 22);
+        columns = groupSize * Random.Next(1, (isComplex ? 7 : 13) / groupSize);
         storage = Pick("dense", "dense", "sparse", "operator");
         entries = [.. Enumerable.Range(0, columns).Select(_ => Normals(Parts * rows, storage == "sparse" ? 0.6 : 1))];
         SpoilColumns();
         b = Measurements();
         Round();
         Options = DrawOptions(groupSize);
-        traits.Add($"{storage} {rows}×{columns}, tolerance {Options.Tolerance}");
+        Traits.Add($"{storage} {rows}×{columns}, tolerance {Options.Tolerance}");
     }
 
     public bool IsSingle { get; }
@@ -43,8 +41,6 @@ internal sealed class AwkwardCase
     public bool IsToldSparsity { get; private set; }
 
     private int Parts => isComplex ? 2 : 1;
-
-    public override string ToString() => string.Join(", ", traits);
 
     public (double[] X, SolveReport Report) Solve() => IsSingle ? Solve<float>() : Solve<double>();
 
@@ -93,18 +89,18 @@ internal sealed class AwkwardCase
         if (columns > 1 && Chance(0.3, "nearly collinear"))
         {
             double distance = Decades(IsSingle ? -4 : -9, -1);
-            for (int j = 1; j < columns; j += random.Next(1, 4))
+            for (int j = 1; j < columns; j += Random.Next(1, 4))
                 entries[j] = [.. entries[j].Zip(entries[0], (own, first) => first + distance * own)];
         }
         if (Chance(0.25, "offsets"))
         {
-            for (int j = 0; j < columns; j += random.Next(1, 4))
+            for (int j = 0; j < columns; j += Random.Next(1, 4))
                 entries[j] = Shifted(entries[j], Decades(0, IsSingle ? 3 : 8));
         }
         if (columns > 1 && Chance(0.2, "duplicates"))
-            entries[^1] = entries[random.Next(columns - 1)];
+            entries[^1] = entries[Random.Next(columns - 1)];
         if (columns > 1 && Chance(0.1, "zero column"))
-            entries[random.Next(1, columns)] = new double[Parts * rows];
+            entries[Random.Next(1, columns)] = new double[Parts * rows];
         double decades = Chance(0.6, "scales") ? Pick(1, 3, 6) : 0;
         for (int j = 0; j < columns; j++)
         {
@@ -117,7 +113,7 @@ internal sealed class AwkwardCase
     {
         double noise = Pick(0, 1e-3, 0.1, 1);
         double[] values = [.. Normals(Parts * rows, 1).Select(value => noise * value / Math.Sqrt(rows))];
-        foreach (double[] column in entries.Where((_, j) => j == 0 || random.Next(2) == 0))
+        foreach (double[] column in entries.Where((_, j) => j == 0 || Random.Next(2) == 0))
         {
             double coefficient = Normal() / Math.Max(Math.Sqrt(column.Sum(value => value * value)), 1e-30);
             values = [.. values.Zip(column, (sum, value) => sum + coefficient * value)];
@@ -138,7 +134,7 @@ internal sealed class AwkwardCase
 
     private SolveOptions DrawOptions(int groupSize)
     {
-        var options = random.Next(10) switch
+        var options = Random.Next(10) switch
         {
             < 4 => Convex(),
             4 => Ball(),
@@ -152,7 +148,7 @@ internal sealed class AwkwardCase
             options = options with { Weights = Enumerable.Range(0, columns / groupSize).Select(_ => Pick(0, 0, 0.1, 1, 1, 10)).ToArray() };
         if (options.Method is Method.Ista or Method.Fista or Method.Pg && Chance(0.1, "loose norm"))
             options = options with { OperatorNorm = 1e4 * Math.Sqrt(entries.Sum(column => column.Sum(value => value * value))) + 1e-9 };
-        traits.Add($"{options.Method} {PenaltyName}");
+        Traits.Add($"{options.Method} {PenaltyName}");
         return options with
         {
             GroupSize = groupSize,
@@ -201,7 +197,7 @@ internal sealed class AwkwardCase
         var penalty = method switch { Method.Arit => Penalty.Arctan(), Method.Ait => Penalty.Scad(3.7), _ => Penalty.L0 };
         PenaltyName = penalty.Name;
         IsToldSparsity = true;
-        return new() { Method = method, Penalty = penalty, Strength = Strength.Sparsity(random.Next(1, groups + 1)) };
+        return new() { Method = method, Penalty = penalty, Strength = Strength.Sparsity(Random.Next(1, groups + 1)) };
     }
 
     private Strength AnyStrength()
@@ -216,22 +212,8 @@ internal sealed class AwkwardCase
         return Chance(0.3, "absolute λ") ? Strength.Lambda(Decades(-4, 1)) : Strength.LambdaRatio(Decades(Pick(-2, -6), 0));
     }
 
-    private bool Chance(double probability, string trait)
-    {
-        bool holds = random.NextDouble() < probability;
-        if (holds)
-            traits.Add(trait);
-        return holds;
-    }
-
-    private TItem Pick<TItem>(params TItem[] items) => items[random.Next(items.Length)];
-
-    private double Decades(double lowest, double highest) => Math.Pow(10, double.Lerp(lowest, highest, random.NextDouble()));
-
-    private double Normal() => Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
-
     private double[] Normals(int length, double density) =>
-        [.. Enumerable.Range(0, length).Select(i => i == 0 || random.NextDouble() < density ? Normal() : 0)];
+        [.. Enumerable.Range(0, length).Select(i => i == 0 || Random.NextDouble() < density ? Normal() : 0)];
 
     private static double[] Shifted(double[] values, double offset) => [.. values.Select(value => value + offset)];
 }

@@ -128,6 +128,38 @@ public class LossTests
         Close(Times(1024, Converged(plain)), Converged(scaled), 1e-3);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ManyGrossOutliersSpoilNeitherDeltaNorTheChoiceOfLambda(bool oneStandardError)
+    {
+        double[] b = [.. Problem.B.Select((value, row) => row % 8 == 0 ? -999999 : value)];
+        var solution = SparseRecovery.Solve(Problem.A, b, new() { Loss = Loss.Huber(), Strength = Strength.CrossValidated(5, 0, oneStandardError) });
+        var clean = Problem.Solve(new() { Strength = Strength.CrossValidated(5, 0, oneStandardError) });
+        Assert.InRange(Problem.Error(Converged(solution)), 0, 2 * Problem.Error(clean.X));
+    }
+
+    [Theory]
+    [InlineData("logistic")]
+    [InlineData("poisson")]
+    public void APoorStartDoesNoHarm(string name)
+    {
+        using var solver = SparseRecovery.Prepare(Problem.A, Lasso(0.1) with { Loss = Cases[name].Loss });
+        double[] cold = new double[Columns], warm = [.. cold.Select(_ => 300.0)];
+        solver.Solve(Cases[name].B, cold);
+        Assert.Equal(SolveStatus.Converged, solver.SolveFrom(warm, Cases[name].B, warm).Status);
+        Close(cold, warm, 1e-6);
+    }
+
+    [Fact]
+    public void ABoundedPenaltyDoesNotHideSeparableClasses()
+    {
+        double[] b = [.. A.Column(0).Select(value => value > 0 ? 1.0 : 0)];
+        var a = A.MapIndexed((_, j, value) => j == 0 ? value + Math.CopySign(0.05, value) : value);
+        var report = SparseRecovery.Solve(Dense(a), b, Lasso(0.1, tolerance: 1e-6) with { Loss = Loss.Logistic, Penalty = Penalty.Mcp() }).Report;
+        Assert.Equal((SolveStatus.TargetUnreachable, SolveWarnings.NoFiniteSolution), (report.Status, report.Warnings));
+    }
+
     [Fact]
     public void EveryFoldGetsItsShareOfARareClass() => ForSeeds(5, seed =>
     {
@@ -156,6 +188,9 @@ public class LossTests
         Refuses(() => Solve(new() { Loss = Loss.Logistic }, [.. Cases["logistic"].B[1..], 9]), "two classes", "third, 9", "entry 119");
         Refuses(() => Solve(new() { Loss = Loss.Logistic }, new double[Rows]), "two classes");
         Refuses(() => Solve(new() { Loss = Loss.Poisson }, [.. new double[Rows - 1], -2]), "entry 119", "negative");
+        double[] ofOneClass = [.. Cases["logistic"].B.Select(value => value - 2)];
+        Refuses(() => Solve(new() { Loss = Loss.Logistic, RowWeights = ofOneClass }), "two classes", "row weight above 0");
+        Refuses(() => Solve(new() { Loss = Loss.Logistic }, [.. new double[Rows - 1], 1]), "two rows of each class");
         Refuses(() => Solve(new() { RowWeights = new double[Rows] }), "all are 0");
         Refuses(() => Solve(new() { RowWeights = Times(-1, RowWeights) }), "entry 1 ");
         Refuses(() => Solve(new() { RowWeights = RowWeights, Method = Method.Omp, Strength = Strength.Sparsity(2) }), "omp takes no row weights");

@@ -3,25 +3,23 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Models;
 
 /// <summary>A small convex problem with a loss, row weights, bounds and groups on awkward columns, drawn from a seed.</summary>
-internal sealed class ModelCase
+internal sealed class ModelCase : SeededCase
 {
-    private readonly Random random;
-    private readonly List<string> traits = [];
     private readonly string storage;
 
     public ModelCase(int seed)
+        : base(seed)
     {
-        random = new(seed);
-        int rows = random.Next(6, 40);
-        int columns = random.Next(1, 13);
+        int rows = Random.Next(6, 40);
+        int columns = Random.Next(1, 13);
         storage = Pick("dense", "dense", "sparse", "operator");
         IsSingle = Chance(0.15, "single");
-        var plain = CreateMatrix.Dense(rows, columns, (i, _) => i > 0 && storage == "sparse" && random.Next(3) == 0 ? 0 : Normal());
-        double[] signal = Multiply(plain, Draw(columns, () => random.Next(2) * Normal() / Math.Sqrt(columns)));
+        var plain = CreateMatrix.Dense(rows, columns, (i, _) => i > 0 && storage == "sparse" && Random.Next(3) == 0 ? 0 : Normal());
+        double[] signal = Multiply(plain, Draw(columns, () => Random.Next(2) * Normal() / Math.Sqrt(columns)));
         A = Spoil(plain).Map(Rounded);
         var loss = Pick(Loss.Squared, Loss.Huber(Decades(-2, 0.5)), Loss.Logistic, Loss.Poisson);
         B = [.. Measurements(loss, signal).Select(Rounded)];
-        int[] labels = Chance(0.35, "labels") ? [.. Draw(columns, () => random.Next(1 + columns / 2)).Select(label => (int)label)] : [];
+        int[] labels = Chance(0.35, "labels") ? [.. Draw(columns, () => Random.Next(1 + columns / 2)).Select(label => (int)label)] : [];
         int groups = labels.Length > 0 ? labels.Distinct().Count() : columns;
         Ratio = Pick(1, 1, 1, 0.5, 0);
         bool hasBox = Chance(0.35, "box");
@@ -47,7 +45,7 @@ internal sealed class ModelCase
             MaxIterations = 2000,
             Threads = 1,
         };
-        traits.Add($"{loss} {Options.Method}, ratio {Ratio}, {storage} {rows}×{columns}, tolerance {Options.Tolerance}");
+        Traits.Add($"{loss} {Options.Method}, ratio {Ratio}, {storage} {rows}×{columns}, tolerance {Options.Tolerance}");
     }
 
     public Matrix<double> A { get; }
@@ -60,8 +58,6 @@ internal sealed class ModelCase
     public double Ratio { get; }
 
     public bool IsSingle { get; }
-
-    public override string ToString() => string.Join(", ", traits);
 
     public (double[] X, SolveReport Report) Solve() => IsSingle ? Solve<float>() : Solve<double>();
 
@@ -86,7 +82,7 @@ internal sealed class ModelCase
         if (Chance(0.25, "offsets"))
             a.SetColumn(0, a.Column(0) + Decades(0, IsSingle ? 1 : 4));
         if (last > 0 && Chance(0.15, "duplicates"))
-            a.SetColumn(last, a.Column(random.Next(last)));
+            a.SetColumn(last, a.Column(Random.Next(last)));
         if (last > 0 && Chance(0.1, "constant column"))
             a.SetColumn(last, Draw(a.RowCount, () => 1).Select(one => one * (last % 2)).ToArray());
         double decades = Chance(0.5, "scales") ? Pick(1, 3) : 0;
@@ -105,7 +101,7 @@ internal sealed class ModelCase
             {
                 "logistic" => row < 2 ? 3 + 4 * row : value + Normal() > 0 ? 7 : 3,
                 "poisson" => Count(mean * Math.Exp(value)) + (row == 0 ? 1 : 0),
-                _ => 2 + value + 0.1 * Normal() + (random.Next(10) == 0 ? 50 * Normal() : 0),
+                _ => 2 + value + 0.1 * Normal() + (Random.Next(10) == 0 ? Decades(1, IsSingle ? 2 : 5) * Normal() : 0),
             }),
         ];
     }
@@ -119,18 +115,4 @@ internal sealed class ModelCase
     private double Rounded(double value) => IsSingle ? (float)value : value;
 
     private static double[] Draw(int count, Func<double> next) => [.. Enumerable.Range(0, count).Select(_ => next())];
-
-    private bool Chance(double probability, string trait)
-    {
-        bool holds = random.NextDouble() < probability;
-        if (holds)
-            traits.Add(trait);
-        return holds;
-    }
-
-    private TItem Pick<TItem>(params TItem[] items) => items[random.Next(items.Length)];
-
-    private double Decades(double lowest, double highest) => Math.Pow(10, double.Lerp(lowest, highest, random.NextDouble()));
-
-    private double Normal() => Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(2 * Math.PI * random.NextDouble());
 }

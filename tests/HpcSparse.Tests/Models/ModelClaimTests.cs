@@ -1,4 +1,3 @@
-using System.Globalization;
 using Xunit.Abstractions;
 
 namespace HpcSparse.Tests.Models;
@@ -8,10 +7,7 @@ public class ModelClaimTests(ITestOutputHelper output)
 {
     private const int QuickCases = 800;
 
-    /// <summary>HPCSPARSE_TESTS_CASES=FIRST,COUNT runs other seeds.</summary>
-    private static int[] Seeds => Environment.GetEnvironmentVariable("HPCSPARSE_TESTS_CASES")?.Split(',') is [var first, var count]
-        ? [.. Enumerable.Range(int.Parse(first, CultureInfo.InvariantCulture), int.Parse(count, CultureInfo.InvariantCulture))]
-        : [.. Enumerable.Range(0, QuickCases)];
+    private static int[] Seeds => SeededCase.Seeds(QuickCases);
 
     [Fact]
     public void NoClaimOfConvergenceIsFalseAndAutoSolves()

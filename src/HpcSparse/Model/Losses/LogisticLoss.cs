@@ -30,11 +30,11 @@ internal sealed class LogisticLoss : Loss
         return Value(prediction, target) + entropy + dual * prediction;
     }
 
-    internal override void Check<T>(ReadOnlySpan<T> b)
+    internal override void Check<T>(ReadOnlySpan<T> b, string which)
     {
         int second = b.IndexOfAnyExcept(b[0]);
         if (second < 0)
-            throw Require.Invalid(nameof(b), $"The logistic loss needs two classes, but every entry of b is {b[0]}.");
+            throw Require.Invalid(nameof(b), $"The logistic loss needs two classes, but every entry of b{which} is {b[0]}.");
         if (b.IndexOfAnyExcept(b[0], b[second]) is >= 0 and int third)
         {
             throw Require.Invalid(

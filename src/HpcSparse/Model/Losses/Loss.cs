@@ -58,7 +58,9 @@ public abstract class Loss
     internal abstract double Gap(double prediction, double target, double dual);
 
     /// <summary>Refuses a b that the loss cannot take.</summary>
-    internal virtual void Check<T>(ReadOnlySpan<T> b) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <param name="b">The entries.</param>
+    /// <param name="which">Words that follow "every entry of b", if these are only some.</param>
+    internal virtual void Check<T>(ReadOnlySpan<T> b, string which) where T : unmanaged, IFloatingPointIeee754<T>
     {
     }
 

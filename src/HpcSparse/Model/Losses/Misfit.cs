@@ -15,6 +15,9 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     private const double Balance = 1e-14;
     private const int MostInterceptSteps = 200;
 
+    // A row this many times δ away is a gross outlier.
+    private const double GrossMultiple = 100;
+
     // Newton's method creeps down an exponential, so after this many steps with no bracket the stride must double.
     private const int PatientSteps = 4;
 
@@ -50,6 +53,18 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
             sum += weight * Loss.Value(predicted, Real<T>.Widen(b[i]));
             residual[i] = Real<T>.From(weight * Loss.Slope(predicted, Real<T>.Widen(b[i])).Residual);
         }
+        return sum;
+    }
+
+    /// <summary>The loss without what gross outliers add to it, beside which any gap would look small.</summary>
+    public double WithoutOutliers(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double whole)
+    {
+        double cap = GrossMultiple * Loss.LargestResidual * Loss.LargestResidual;
+        if (double.IsInfinity(cap))
+            return whole;
+        double sum = 0;
+        for (int i = 0; i < b.Length; i++)
+            sum += Weight(i) * Math.Min(Loss.Value(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i])), cap);
         return sum;
     }
 

@@ -35,7 +35,7 @@ internal sealed class PoissonLoss : Loss
     internal override double Gap(double prediction, double target, double dual) =>
         dual <= target ? Value(prediction, target - dual) : double.PositiveInfinity;
 
-    internal override void Check<T>(ReadOnlySpan<T> b)
+    internal override void Check<T>(ReadOnlySpan<T> b, string which)
     {
         for (int i = 0; i < b.Length; i++)
         {
@@ -46,7 +46,7 @@ internal sealed class PoissonLoss : Loss
             }
         }
         if (VectorKernels<T>.Best.LargestMagnitude(b) == 0)
-            throw Require.Invalid(nameof(b), $"The Poisson loss needs a count above 0, but every entry of b is 0.");
+            throw Require.Invalid(nameof(b), $"The Poisson loss needs a count above 0, but every entry of b{which} is 0.");
     }
 
     private static double Mean(double prediction) => Math.Exp(Math.Min(prediction, LargestExponent));

@@ -19,7 +19,9 @@ internal static class Rearranged
         int[] all = [.. Enumerable.Range(0, a.Columns)];
         return a.Reducer.Any(!a.HasColumns)
             ? Operator.Sampling<T>(keep) * a
-            : a.WithBlock(block => block is DenseOperator<T> dense ? Copy(dense, all, rows) : Copy((SparseOperator<T>)block, all, rows));
+            : a.WithBlock(block => block is DenseOperator<T> dense
+                ? Copy(dense, all, rows)
+                : Copy((SparseOperator<T>)block, all, rows));
     }
 
     private static LinearOperator<T> Shuffle<T>(int[] sources) where T : unmanaged, IFloatingPointIeee754<T>
@@ -84,6 +86,7 @@ internal static class Rearranged
             starts[k + 1] = count;
         }
         GC.KeepAlive(a);
-        return new SparseOperator<T>(rows.Length, starts, indices.AsMemory(0, count), values.AsMemory(0, count * a.Parts), a.IsComplex);
+        return new SparseOperator<T>(
+            rows.Length, starts, indices.AsMemory(0, count), values.AsMemory(0, count * a.Parts), a.IsComplex);
     }
 }

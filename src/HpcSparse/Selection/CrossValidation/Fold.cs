@@ -3,6 +3,9 @@ namespace HpcSparse.Selection;
 /// <summary>A regression on some of its rows. It sees A through a view, and keeps no workspace between its visits.</summary>
 internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Under Huber's loss a held-out row's error counts up to this multiple of the upper quartile.
+    private const double OutlyingMultiple = 10;
+
     private readonly Regression<T> regression;
     private readonly SolveOptions options;
     private readonly LinearOperator<T> view;
@@ -116,12 +119,12 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
 
         /// <summary>Writes the squared error of the current x on each held-out row, and returns their mean.</summary>
-        /// <param name="rowErrors">One for each row of A. The other rows' are left alone.</param>
+        /// <param name="rowErrors">One for each row of A. The other rows' are left alone, as all are under another loss.</param>
         [MethodImpl(Jit.Hot)]
         public double Score(Span<double> rowErrors)
         {
             if (Bench.Iterate.Misfit is not null)
-                return ScoreDeviance(rowErrors);
+                return ScoreDeviance(rowErrors.Length);
             var kernels = VectorKernels<T>.Best;
             var filter = fold.filter;
             var mask = filter.Mask;
@@ -147,22 +150,24 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 
         public void Dispose() => context.Dispose();
 
-        private double ScoreDeviance(Span<double> rowErrors)
+        private double ScoreDeviance(int rows)
         {
             var prediction = Bench.Iterate.Prediction;
-            int each = b.Length / rowErrors.Length;
-            double sum = 0;
-            double total = 0;
-            for (int row = 0; row < rowErrors.Length; row++)
+            int each = b.Length / rows;
+            int[] held = [.. Enumerable.Range(0, rows).Where(row => fold.filter.Mask[row * each] == T.Zero)];
+            double[] errors = new double[held.Length];
+            for (int k = 0; k < held.Length; k++)
             {
-                if (fold.filter.Mask[row * each] != T.Zero)
-                    continue;
-                rowErrors[row] = 0;
-                for (int i = row * each; i < (row + 1) * each; i++)
-                    rowErrors[row] += 2 * fold.options.Loss.Value(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i]));
-                sum += fold.regression.WeightOf(row) * rowErrors[row];
-                total += fold.regression.WeightOf(row) * fold.regression.Channels;
+                for (int i = held[k] * each; i < (held[k] + 1) * each; i++)
+                    errors[k] += 2 * fold.options.Loss.Value(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i]));
             }
+
+            // No λ predicts an outlier, and its error would drown the differences between them.
+            double cap = fold.options.Loss is HuberLoss
+                ? OutlyingMultiple * errors.Order().ElementAt(errors.Length * 3 / 4)
+                : double.PositiveInfinity;
+            double sum = held.Select((row, k) => fold.regression.WeightOf(row) * Math.Min(errors[k], cap)).Sum();
+            double total = held.Sum(fold.regression.WeightOf) * fold.regression.Channels;
             return total > 0 ? Bench.Model.Reducer.Agreed(sum) / total : 0;
         }
     }

@@ -18,6 +18,8 @@ internal sealed record Regression<T>(LinearOperator<T> Source, SolveOptions Opti
     /// <param name="classes">Each row's class, which the folds share out equally too; or null.</param>
     public int[] Split(int folds, int seed, T[]? classes = null)
     {
+        if (classes?.Where((_, row) => WeightOf(row) > 0).CountBy(label => label).Min(each => each.Value) < 2)
+            throw Require.Invalid("b", $"Choosing λ by cross-validation needs two rows of each class, but one class has one. Give a λ.");
         int[] order = [.. Enumerable.Range(0, Source.Rows)];
         new SeededRandom((ulong)seed).Shuffle<int>(order);
 

@@ -43,7 +43,11 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
             iterate.Set(x);
             bool[] next = Inliers(noise);
             if (round == MostRounds || !Verdict.OfReport(report).IsConverged || next.SequenceEqual(kept))
-                return NestedSolve.ChoiceOf(report, bench.Model);
+            {
+                // Any gap is about least squares on those rows, and not about the F that is reported.
+                var choice = NestedSolve.ChoiceOf(report, bench.Model);
+                return choice with { Verdict = choice.Verdict.AsHeuristic() };
+            }
             kept = next;
         }
     }

@@ -121,7 +121,9 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
     [MethodImpl(Jit.Hot)]
     private double Relative(double gap, double value, double tolerance)
     {
-        double objective = iterate.Loss + value;
+        double objective = value + (iterate.Misfit is { } misfit
+            ? design.Reducer.Agreed(misfit.WithoutOutliers(iterate.B, iterate.Prediction, iterate.Loss))
+            : iterate.Loss);
         double infeasibility = regularizer.Infeasibility(iterate.X);
         if (objective == 0 || (value == 0 && gap == 0))
             return infeasibility;
@@ -141,7 +143,9 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
     // value once the distance is tolerance²·‖b‖, or is the rounding of Ax and still within tolerance·‖b‖.
     private bool IsLostInRounding(double distance, double tolerance)
     {
-        double norm = Math.Sqrt(iterate.SquaredB);
+        // Outliers say nothing about how closely the other rows can be fitted.
+        double largest = iterate.Misfit?.Loss.LargestResidual ?? double.PositiveInfinity;
+        double norm = Math.Min(Math.Sqrt(iterate.SquaredB), largest * Math.Sqrt(iterate.Curvature * design.Rows));
         double rounding = ResidualNoise * Real<T>.Epsilon;
         if (distance <= Math.Max(tolerance * tolerance, rounding) * norm)
             return true;

@@ -127,7 +127,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
 
     // A zero column's entry has no effect to measure, so it counts as on an average column.
     private double SquaredOnUnitColumn(int entry, double pull, ColumnScales<T> scales) =>
-        pull * pull / (iterate.Curvature * iterate.Curvature) / (scales.OfEntry(entry) is > 0 and double squared ? squared : scales.Mean);
+        pull * pull / (iterate.Curvature * iterate.Curvature)
+        / (scales.OfEntry(entry) is > 0 and double squared ? squared : scales.Mean);
 
     [MethodImpl(Jit.Hot)]
     private double SquaredPullOffSupport(ReadOnlySpan<T> next, double step)

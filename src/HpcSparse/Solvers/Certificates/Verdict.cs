@@ -11,7 +11,7 @@ internal readonly record struct Certificate(CertificateKind Kind, double Value)
     public bool Meets(double tolerance) => tolerance > 0 && Value <= tolerance;
 }
 
-/// <summary>How a run ended. Only <see cref="Of"/> can say that it converged, and only from a certificate.</summary>
+/// <summary>How a run ended. Only <see cref="Of"/> can find that it converged, and only from a certificate.</summary>
 internal readonly struct Verdict
 {
     private Verdict(SolveStatus status, Certificate certificate, SolveWarnings warnings)

@@ -27,6 +27,10 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
+    private bool MayRunAway =>
+        model.Loss is LogisticLoss or PoissonLoss
+        && (regularizer.Level == 0 || model.Groups.TotalUnpenalized > 0 || !regularizer.IsConvex);
+
     public static bool Serves(Regularizer<T> regularizer) =>
         regularizer.Rule is { DependsOnStep: false } || (regularizer.Level == 0 && regularizer.Radius is null);
 
@@ -43,7 +47,10 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
         var ownBudget = new Budget(local.Design.Stop);
         ownBudget.Inherit(budget, MostIterations);
         Iteration<T> solver = local.Design.Columns is null
-            ? new ProximalGradient<T>(penalty, localIterate, ownBudget, new(local), null, momentum: true, null) { MayFinishDirectly = true }
+            ? new ProximalGradient<T>(penalty, localIterate, ownBudget, new(local), screen: null, momentum: true, fixedStep: null)
+            {
+                MayFinishDirectly = true,
+            }
             : new WorkingSet<T>(penalty, localIterate, ownBudget) { MayFinishDirectly = true };
         double value = regularizer.Value(iterate.X);
         double share = regularizer.IsConvexHere ? Math.Min(1, (iterate.Loss + value) / (localIterate.Loss + value)) : 1;
@@ -56,7 +63,9 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
         var projection = new Projection<T>(local, localIterate);
         var quality = projection.Update(all: regularizer.Level == 0, MostIterations);
         Kernels.Multiply(curvature.Roots, projection.Dual, rows);
-        double found = quality >= FitQuality.Coarse ? gap.OfMisfitAt(rows, local.Design, projection.Dual, tolerance) : gap.AtZero(tolerance);
+        double found = quality >= FitQuality.Coarse
+            ? gap.OfMisfitAt(rows, local.Design, projection.Dual, tolerance)
+            : gap.AtZero(tolerance);
         return new(quality == FitQuality.Exact ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, found);
     }
 
@@ -75,8 +84,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
             moved = true;
             bool isGainSmall = gain <= Forcing * tolerance * before || before <= Noise * Real<T>.Epsilon * iterate.SquaredB;
-            bool hasLimit = iterate.Misfit!.Loss is LogisticLoss or PoissonLoss;
-            if (isGainSmall && hasLimit && reach > RunawayMove && step > 0)
+            if (isGainSmall && MayRunAway && reach > RunawayMove && step > 0)
                 return new(moved, Certificate.None) { RunsAway = true };
             if (reach == 0 || (gain <= 0 && step > 1))
                 break;

@@ -51,8 +51,8 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     {
         var design = regularizer.Model.Design;
         double rows = design.Rows;
-        bool serves = regularizer.IsConvex && regularizer.Model.Loss.IsSquared && design.Columns!.Width == 1 && design.Reducer.Ranks == 1
-            && rows <= MostRows && columns > rows;
+        bool serves = regularizer.IsConvex && regularizer.Model.Loss.IsSquared
+            && design.Columns!.Width == 1 && design.Reducer.Ranks == 1 && rows <= MostRows && columns > rows;
         return serves ? UsualSteps * rows * rows * (columns / 2.0 + rows / 3) / ProductSpeed : double.PositiveInfinity;
     }
 
