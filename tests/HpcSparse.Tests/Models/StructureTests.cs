@@ -99,9 +99,9 @@ public class StructureTests
     public void BadStructureIsNamed()
     {
         double[] one = [1];
-        Refuses(() => Problem.Solve(new() { LowerBounds = one, UpperBounds = new[] { 0.5 } }), "cross", "lower is 1", "upper is 0.5");
+        Refuses(() => Problem.Solve(new() { LowerBounds = one, UpperBounds = Times(0.5, one) }), "cross", "lower is 1", "upper is 0.5");
         Refuses(() => Problem.Solve(new() { NonNegative = true, UpperBounds = Times(-1, one) }), "cross");
-        Refuses(() => Problem.Solve(new() { LowerBounds = new[] { double.NaN } }), "NaN");
+        Refuses(() => Problem.Solve(new() { LowerBounds = Times(double.NaN, one) }), "NaN");
         Refuses(() => Problem.Solve(new() { UpperBounds = new double[3] }), "UpperBounds must hold 90");
         Refuses(() => Problem.Solve(new() { GroupLabels = new int[90], GroupSize = 2 }), "both");
         Refuses(() => Problem.Solve(new() { UpperBounds = one, Strength = Strength.Radius(1) }), "pg", "no bounds");
