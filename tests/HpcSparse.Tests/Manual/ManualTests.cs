@@ -108,6 +108,20 @@ public sealed partial class ManualTests
     }
 
     [Fact]
+    public void FromATable()
+    {
+        using var machine = new Machine();
+        string path = machine.File("data.csv");
+        var lines = Enumerable.Range(0, 40).Select(row => $"2020-01-{1 + row % 28:00},{row % 7},{(row % 3 == 0 ? "north" : "south")},{3 * (row % 7) + row % 2}");
+        File.WriteAllLines(path, ["date,dose,site,y", .. lines]);
+        var table = DataFile.ReadTable<double>(path, "y", drop: ["date"]);
+        var options = new SolveOptions { GroupLabels = table.GroupLabels, FitIntercept = true };
+        var x = SparseRecovery.Solve(table.Matrix, table.Target, options).X;   // x[j] belongs to table.ColumnNames[j]
+        Assert.Equal("dose", table.ColumnNames[0]);
+        Assert.InRange(x[0], 2.8, 3.2);
+    }
+
+    [Fact]
     public void AsInScikitLearn()
     {
         var (a, y, alpha) = (Problem.A, Problem.B.Select(value => value + 5).ToArray(), 1e-3);
