@@ -204,6 +204,15 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         known = Knowledge.Residual;
     }
 
+    /// <summary>The same with no pass over x, in one process, given columns that hold all its nonzeros and their entries.</summary>
+    public void UpdatePrediction(ReadOnlySpan<int> columns, ReadOnlySpan<T> entries)
+    {
+        prediction.Span.Clear();
+        design.Columns!.Accumulate(columns, entries, prediction);
+        loss = Evaluate(prediction, residual, ref intercept);
+        known = Knowledge.Residual;
+    }
+
     /// <summary>Makes the correlations exact.</summary>
     [MethodImpl(Jit.Hot)]
     public void UpdateCorrelations()

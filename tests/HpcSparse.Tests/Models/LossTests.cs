@@ -22,6 +22,32 @@ public class LossTests
 
     public static TheoryData<string> Names => [.. Cases.Keys];
 
+    [Fact]
+    public void TheLogisticLossOfManyRowsIsThatOfEach()
+    {
+        double[] predictions = [0, 1e-9, -0.3, 2, -17, 40, -40, 700, -700, 800, -800];
+        double[] shares = [0.5, 0, 1, 1e-300, 1e-12, 1 - 1e-12, 0.3, -0.1, 1.1, 0.9, 0.01];
+        double[] targets = [.. predictions.Select((_, i) => i % 3 == 0 ? -1.0 : 1)];
+        var rows = new Modeling.RowBlock();
+        rows.Load<double>(targets, predictions);
+        Loss.Logistic.Values(rows);
+        Loss.Logistic.Slopes(rows);
+        for (int i = 0; i < predictions.Length; i++)
+        {
+            var (residual, curvature) = Loss.Logistic.Slope(predictions[i], targets[i]);
+            Agree(Loss.Logistic.Value(predictions[i], targets[i]), rows.Values[i]);
+            Agree(residual, rows.Residuals[i]);
+            Agree(curvature, rows.Curvatures[i]);
+            rows.Residuals[i] = shares[i] * targets[i];
+        }
+        Loss.Logistic.Gaps(rows);
+        for (int i = 0; i < predictions.Length; i++)
+            Agree(Loss.Logistic.Gap(predictions[i], targets[i], rows.Residuals[i]), rows.Values[i]);
+
+        static void Agree(double expected, double actual) =>
+            Assert.True(expected == actual || Math.Abs(expected - actual) <= 1e-13 * Math.Abs(expected), $"{expected} and {actual}");
+    }
+
     [Theory]
     [MemberData(nameof(Names))]
     public void EveryPenaltyEndsStationaryOnEveryStorage(string name)

@@ -30,6 +30,12 @@ internal sealed class LogisticLoss : Loss
         return Value(prediction, target) + entropy + dual * prediction;
     }
 
+    internal override void Values(RowBlock rows) => LogisticKernels.Run<LogisticKernels.Values>(rows);
+
+    internal override void Slopes(RowBlock rows) => LogisticKernels.Run<LogisticKernels.Slopes>(rows);
+
+    internal override void Gaps(RowBlock rows) => LogisticKernels.Run<LogisticKernels.Gaps>(rows);
+
     internal override void Check<T>(ReadOnlySpan<T> b, string which)
     {
         int second = b.IndexOfAnyExcept(b[0]);

@@ -57,6 +57,30 @@ public abstract class Loss
     /// <summary>ℓ(η) + ℓ*(−θ) + θη, which is 0 at the residual; infinite if θ is no possible residual.</summary>
     internal abstract double Gap(double prediction, double target, double dual);
 
+    /// <summary>Writes <see cref="Value"/> for each row.</summary>
+    [MethodImpl(Jit.Hot)]
+    internal virtual void Values(RowBlock rows)
+    {
+        for (int i = 0; i < rows.Count; i++)
+            rows.Values[i] = Value(rows.Predictions[i], rows.Targets[i]);
+    }
+
+    /// <summary>Writes <see cref="Slope"/> for each row.</summary>
+    [MethodImpl(Jit.Hot)]
+    internal virtual void Slopes(RowBlock rows)
+    {
+        for (int i = 0; i < rows.Count; i++)
+            (rows.Residuals[i], rows.Curvatures[i]) = Slope(rows.Predictions[i], rows.Targets[i]);
+    }
+
+    /// <summary>Writes <see cref="Gap"/> for each row, with its residual as θ.</summary>
+    [MethodImpl(Jit.Hot)]
+    internal virtual void Gaps(RowBlock rows)
+    {
+        for (int i = 0; i < rows.Count; i++)
+            rows.Values[i] = Gap(rows.Predictions[i], rows.Targets[i], rows.Residuals[i]);
+    }
+
     /// <summary>Refuses a b that the loss cannot take.</summary>
     /// <param name="b">The entries.</param>
     /// <param name="which">Words that follow "every entry of b", if these are only some.</param>

@@ -24,6 +24,8 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     // On a piecewise straight slope it can also swing from one end of the bracket to the other.
     private const double MostOfBracket = 0.9;
 
+    private readonly RowBlock rows = new();
+
     /// <summary>It may be replaced by the same loss with another shape. The iterate must then be told that x changed.</summary>
     public Loss Loss { get; set; } = loss;
 
@@ -42,16 +44,18 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     {
         intercept = hasIntercept ? BestIntercept(b, prediction, intercept) : 0;
         double sum = 0;
-        for (int i = 0; i < b.Length; i++)
+        for (int first = 0; first < b.Length; first += rows.Count)
         {
-            double predicted = Real<T>.Widen(prediction[i]) + intercept;
-            double weight = Weight(i);
-            prediction[i] = Real<T>.From(predicted);
-            residual[i] = T.Zero;
-            if (weight == 0)
-                continue;
-            sum += weight * Loss.Value(predicted, Real<T>.Widen(b[i]));
-            residual[i] = Real<T>.From(weight * Loss.Slope(predicted, Real<T>.Widen(b[i])).Residual);
+            rows.Load<T>(b[first..], prediction[first..], intercept);
+            Loss.Values(rows);
+            Loss.Slopes(rows);
+            for (int k = 0; k < rows.Count; k++)
+            {
+                double weight = Weight(first + k);
+                prediction[first + k] = Real<T>.From(rows.Predictions[k]);
+                residual[first + k] = weight > 0 ? Real<T>.From(weight * rows.Residuals[k]) : T.Zero;
+                sum += weight > 0 ? weight * rows.Values[k] : 0;
+            }
         }
         return sum;
     }
@@ -90,11 +94,17 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     [MethodImpl(Jit.Hot)]
     public void Curvatures(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double caution, Span<double> result)
     {
-        for (int i = 0; i < b.Length; i++)
+        for (int first = 0; first < b.Length; first += rows.Count)
         {
-            double predicted = Real<T>.Widen(prediction[i]);
-            double curvature = Loss.Slope(predicted, Real<T>.Widen(b[i])).Curvature;
-            result[i] = Weight(i) * (curvature > 0 ? curvature : caution * Loss.SafeCurvature(predicted, Real<T>.Widen(b[i])));
+            rows.Load(b[first..], prediction[first..]);
+            Loss.Slopes(rows);
+            for (int k = 0; k < rows.Count; k++)
+            {
+                double curvature = rows.Curvatures[k];
+                if (!(curvature > 0))
+                    curvature = caution * Loss.SafeCurvature(rows.Predictions[k], rows.Targets[k]);
+                result[first + k] = Weight(first + k) * curvature;
+            }
         }
     }
 
@@ -117,10 +127,14 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         // A residual at the edge of the possible ones must not be rounded over it.
         scale *= 1 - 4 * Real<T>.Epsilon;
         double sum = 0;
-        for (int i = 0; i < b.Length; i++)
+        for (int first = 0; first < b.Length; first += rows.Count)
         {
-            if (Weight(i) is > 0 and double weight)
-                sum += weight * Loss.Gap(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i]), scale * Real<T>.Widen(dual[i]) / weight);
+            rows.Load(b[first..], prediction[first..]);
+            for (int k = 0; k < rows.Count; k++)
+                rows.Residuals[k] = Weight(first + k) is > 0 and double weight ? scale * Real<T>.Widen(dual[first + k]) / weight : 0;
+            Loss.Gaps(rows);
+            for (int k = 0; k < rows.Count; k++)
+                sum += Weight(first + k) is > 0 and double weight ? weight * rows.Values[k] : 0;
         }
         return sum;
     }
@@ -178,15 +192,19 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         double sum = 0;
         double sizes = 0;
         double curvatures = 0;
-        for (int i = 0; i < b.Length; i++)
+        for (int first = 0; first < b.Length; first += rows.Count)
         {
-            double weight = Weight(i);
-            if (weight == 0)
-                continue;
-            var (residual, curvature) = Loss.Slope(Real<T>.Widen(product[i]) + intercept, Real<T>.Widen(b[i]));
-            sum += weight * residual;
-            sizes += weight * Math.Abs(residual);
-            curvatures += weight * curvature;
+            rows.Load(b[first..], product[first..], intercept);
+            Loss.Slopes(rows);
+            for (int k = 0; k < rows.Count; k++)
+            {
+                double weight = Weight(first + k);
+                if (weight == 0)
+                    continue;
+                sum += weight * rows.Residuals[k];
+                sizes += weight * Math.Abs(rows.Residuals[k]);
+                curvatures += weight * rows.Curvatures[k];
+            }
         }
         return (sum, sizes, curvatures);
     }

@@ -11,6 +11,11 @@ internal sealed class ProximalNewton<T>(
 {
     private const int MostRetreats = 30;
 
+    // Steps in a row end at this share of the tolerance. One that leaves this share of the gap was swept too little.
+    private const int MostSteps = 8;
+    private const double ShareOfTolerance = 0.8;
+    private const double SlowShare = 0.3;
+
     // The curvature is renewed once it is off by this share.
     private const double MostLag = 0.25;
 
@@ -24,19 +29,61 @@ internal sealed class ProximalNewton<T>(
     private readonly Groups<T> groups = regularizer.Model.Groups;
     private readonly Workspace memory = regularizer.Model.Memory;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly bool knowsGap = regularizer is
+    {
+        IsLasso: true,
+        Model: { Groups: { AreSingle: true, TotalUnpenalized: 0 }, Bounds.Box: null, Reducer.Ranks: 1 },
+    };
+
     private Scratch<T> start;
     private Scratch<T> trial;
     private bool mustRenew;
     private bool mayLag;
 
+    /// <summary>Whether the last solve met the tolerance on the members, so that only other columns can have spoilt it.</summary>
+    public bool MetTolerance { get; private set; }
+
     // Under Huber's loss a few rows may carry all the curvature that some direction has.
     private double HarmlessLag => iterate.Misfit!.Loss is HuberLoss ? 0 : MostLag / 2;
 
-    private double Objective => iterate.Loss + regularizer.Value(iterate.X);
-
-    /// <summary>Takes one step on the members, where x's correlations must be exact.</summary>
+    /// <summary>Steps on the members, where x's correlations must be exact.</summary>
+    /// <param name="members">The working set.</param>
+    /// <param name="target">When a step's sweeps may stop.</param>
+    /// <param name="tolerance">The gap that a lasso's steps go on to, with no scan between them; 0 for one step.</param>
+    /// <param name="isRough">Whether the result only leads to another run.</param>
     [MethodImpl(Jit.Hot)]
-    public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
+    public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target, double tolerance, bool isRough)
+    {
+        double effort = 0;
+        double lastGap = double.PositiveInfinity;
+        for (int count = 1; ; count++)
+        {
+            double reduction = Math.Max(target.Reduction, UpdateModel(members));
+            var result = Step(members, target with { Reduction = reduction }, isRough);
+            effort += result.Effort;
+            MetTolerance = false;
+            if (tolerance == 0 || !knowsGap || !result.Met || count == MostSteps)
+                return result with { Effort = effort };
+            iterate.CorrelateOnly(members);
+            double gap = GapOn(members);
+            MetTolerance = gap <= ShareOfTolerance * tolerance;
+            if (MetTolerance)
+                return result with { Effort = effort };
+            if (gap > SlowShare * lastGap)
+                target = target with { Move = SlowShare * target.Move };
+            lastGap = gap;
+        }
+    }
+
+    /// <summary>Call after a round that gained little. Returns whether a lagging curvature may be to blame.</summary>
+    public bool TryBlameCurvature()
+    {
+        mustRenew |= mayLag;
+        return mayLag;
+    }
+
+    // Returns how closely the model is worth solving.
+    private double UpdateModel(ReadOnlySpan<int> members)
     {
         double lag = loss.Rows.Update();
         if (lag > MostLag || (mustRenew && lag > HarmlessLag))
@@ -47,15 +94,41 @@ internal sealed class ProximalNewton<T>(
         mayLag = lag > HarmlessLag;
         mustRenew = false;
         Measure(members);
-        double reduction = iterate.Misfit!.Loss is SquaredLoss ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
-        return Step(members, target with { Reduction = Math.Max(target.Reduction, reduction) }, isRough);
+        return iterate.Misfit!.Loss is SquaredLoss ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
     }
 
-    /// <summary>Call after a round that gained little. Returns whether a lagging curvature may be to blame.</summary>
-    public bool TryBlameCurvature()
+    // The penalty's part of the relative gap, were there no other columns. The loss's part is of second order.
+    [MethodImpl(Jit.Hot)]
+    private double GapOn(ReadOnlySpan<int> members)
     {
-        mustRenew |= mayLag;
-        return mayLag;
+        double excess = 1;
+        double penalty = 0;
+        double product = 0;
+        foreach (int member in members)
+        {
+            double lambda = regularizer.Level * groups.Weight(member);
+            double entry = Real<T>.Widen(iterate.X[member]);
+            double pull = Real<T>.Widen(iterate.Correlations[member]);
+            excess = Math.Max(excess, (regularizer.Model.Bounds.NonNegative ? pull : Math.Abs(pull)) / lambda);
+            penalty += lambda * Math.Abs(entry);
+            product += pull * entry;
+        }
+        return (penalty - product / excess) / (penalty + iterate.Loss);
+    }
+
+    // F, less the penalty outside the members. A pass over all of x would cost more than the step.
+    [MethodImpl(Jit.Hot)]
+    private double ObjectiveAt(ReadOnlySpan<int> members, ReadOnlySpan<T> entries)
+    {
+        double penalty = 0;
+        foreach (int group in members)
+        {
+            var own = entries[..groups.Length(group)];
+            double magnitude = own.Length == 1 ? Math.Abs(Real<T>.Widen(own[0])) : Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(own));
+            penalty += regularizer.ValueOf(group, magnitude);
+            entries = entries[own.Length..];
+        }
+        return iterate.Loss + regularizer.Model.Reducer.Sum(penalty);
     }
 
     private SweepResult Step(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
@@ -64,12 +137,16 @@ internal sealed class ProximalNewton<T>(
         memory.Grow(ref start, length);
         memory.Grow(ref trial, length);
         groups.Gather(members, iterate.X, start);
-        double bar = Objective * (1 + Noise * Real<T>.Epsilon);
+        double bar = ObjectiveAt(members, start) * (1 + Noise * Real<T>.Epsilon);
         var result = inner.Solve(members, target, isRough);
         for (int retreats = 0; retreats < MostRetreats; retreats++)
         {
-            iterate.UpdateResidual();
-            if (Objective <= bar)
+            groups.Gather(members, iterate.X, trial);
+            if (regularizer.Model.Reducer.Ranks == 1)
+                iterate.UpdatePrediction(reader.ColumnsOf(members, 1), trial.First(length));
+            else
+                iterate.UpdateResidual();
+            if (ObjectiveAt(members, trial) <= bar)
             {
                 loss.Rows.Learn(wasWholeStep: retreats == 0);
                 mustRenew |= retreats > 0;
@@ -77,7 +154,6 @@ internal sealed class ProximalNewton<T>(
             }
             if (regularizer.IsConvex)
             {
-                groups.Gather(members, iterate.X, trial);
                 VectorKernels<T>.Best.Combine(0.5, start.First(length), 0.5, trial.First(length), trial);
                 groups.Scatter(members, trial, iterate.Change());
                 continue;

@@ -144,8 +144,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             scan.ExpectSmallMove();
         Model.Memory.Grow(ref saved, Groups.Length(members.List));
         Groups.Gather(members.List, Iterate.X, saved);
-        var (met, work) =
-            newton?.Solve(members.List, target, Certifier.IsRough) ?? inner.Solve(members.List, target, Certifier.IsRough);
+        var (met, work) = newton?.Solve(members.List, target, wasFinalRound ? Tolerance : 0, Certifier.IsRough)
+            ?? inner.Solve(members.List, target, Certifier.IsRough);
         Effort += Reducer.Sum(work) + Design.ProductCost;
         Settled = met && admitted == 0;
         Iterate.UpdateResidual();
@@ -193,7 +193,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             return;
 
         // A Newton step is not meant to reach the tolerance at once.
-        if (newton is not null && !wasSlow)
+        if (newton is not null && (!wasSlow || (newton.MetTolerance && violators > 0)))
             return;
         bool blamesCurvature = newton?.TryBlameCurvature() == true;
         if (Tolerance > 0)
@@ -230,9 +230,21 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         {
             double share = penalty > 0 ? Math.Max(penalty / (penalty + Iterate.Loss), LeastPenaltyShare) : 1;
             double threshold = regularizer.Level * Groups.SmallestWeight;
-            move = MovePerError * threshold * Math.Sqrt((support + 1) / (Iterate.Curvature * Design.Scales.Mean)) / share;
+            move = MovePerError * threshold * Math.Sqrt((support + 1) / (Iterate.Curvature * TellingSquaredNorm())) / share;
         }
         return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);
+    }
+
+    // The longest member's correlation errs most. Least squares learns that from a cheap round; a Newton round is dear.
+    [MethodImpl(Jit.Hot)]
+    private double TellingSquaredNorm()
+    {
+        double largest = Design.Scales.Mean;
+        if (newton is null)
+            return largest;
+        foreach (int group in members.List)
+            largest = Math.Max(largest, Real<T>.Widen(steps.PlainCurvatures[group]));
+        return Reducer.Max(largest);
     }
 
     /// <returns>Over all processes, about how many groups wanted in, and how many were added.</returns>

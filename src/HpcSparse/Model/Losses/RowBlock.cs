@@ -1,0 +1,38 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>Some consecutive rows in double precision, so that a loss can work on whole vectors of them.</summary>
+/// <remarks>Entries from <see cref="Count"/> to the end of a vector are left from earlier rows, and their results unused.</remarks>
+internal sealed class RowBlock
+{
+    /// <summary>A multiple of every vector's length.</summary>
+    public const int Capacity = 256;
+
+    public int Count { get; private set; }
+
+    public double[] Predictions { get; } = new double[Capacity];
+
+    public double[] Targets { get; } = new double[Capacity];
+
+    /// <summary>Written with the slopes, and read as the dual point for the gaps.</summary>
+    public double[] Residuals { get; } = new double[Capacity];
+
+    public double[] Curvatures { get; } = new double[Capacity];
+
+    /// <summary>The losses, or the gaps.</summary>
+    public double[] Values { get; } = new double[Capacity];
+
+    /// <summary>Takes as many rows as fit, and adds a shift to their predictions.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Load<T>(ReadOnlySpan<T> targets, ReadOnlySpan<T> predictions, double shift = 0)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Count = Math.Min(Capacity, targets.Length);
+        var shifted = Predictions.AsSpan(0, Count);
+        var widened = Targets.AsSpan(0, Count);
+        for (int i = 0; i < shifted.Length; i++)
+        {
+            shifted[i] = Real<T>.Widen(predictions[i]) + shift;
+            widened[i] = Real<T>.Widen(targets[i]);
+        }
+    }
+}
