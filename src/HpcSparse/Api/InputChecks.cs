@@ -9,6 +9,7 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, SolveOptions options, 
 {
     private readonly string shapeOfB = a.IsComplex ? "two for each row of A" : "one for each row of A";
     private readonly string shapeOfX = a.IsComplex ? "two for each column of A" : "one for each column of A";
+    private T[]? counted;
 
     public ArgumentException? FaultIn(
         ReadOnlySpan<T> start, ReadOnlySpan<T> b, int sides, long lengthOfX, int solutions, string nameOfStart = "start")
@@ -45,9 +46,15 @@ internal sealed class InputChecks<T>(LinearOperator<T> a, SolveOptions options, 
         if (column is { } k && Require.FirstNonFinite(b) is >= 0 and int i)
             throw Require.NonFiniteEntry(nameof(b), b[i], i / a.Parts, k);
         Require.Finite(b, nameof(b), a.Parts);
+        bool leavesRowsOut = options.RowWeights.Span.Contains(0);
+        if (leavesRowsOut)
+        {
+            counted ??= new T[b.Length];
+            b.CopyTo(counted);
+            LeftOutRows.Blank<T>(counted, options.RowWeights.Span);
+            b = counted;
+        }
         Require.WorkableScale<T>(VectorKernels<T>.Best.LargestMagnitude(b), nameof(b));
-        options.Loss.Check(b, "");
-        if (options.Loss is LogisticLoss or PoissonLoss && options.RowWeights.Span.Contains(0))
-            options.Loss.Check<T>([.. b.ToArray().Where((_, row) => options.RowWeights.Span[row] > 0)], " with a row weight above 0");
+        options.Loss.Check(b, leavesRowsOut ? " with a row weight above 0" : "");
     }
 }

@@ -125,10 +125,10 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         for (int j = 0; j < a.Columns; j++)
         {
             var column = copy.View.Column(j);
+            a.View.Column(j).CopyTo(column);
+            LeftOutRows.Blank(column, rowWeights);
             if (centers)
-                means[j] = Centering.SubtractClosely<T>(a.View.Column(j), column);
-            else
-                a.View.Column(j).CopyTo(column);
+                means[j] = Centering.SubtractClosely<T>(column, column);
             if (!scales)
                 continue;
             Scales[j] = rowWeights.Length > 0 ? WeightedDeviation(column, []) : Deviation(Kernels.SquaredNorm(column), a.Rows);
@@ -175,6 +175,7 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
             for (int i = 0; i < a.Rows; i++)
                 rows[starts[j] + i] = i;
             view.RealAdd(j, T.One, column);
+            LeftOutRows.Blank(column, rowWeights);
             means[j] = Centering.SubtractClosely<T>(column, column);
         }
         return new(a.Rows, starts, rows, values, isComplex: false);

@@ -51,6 +51,7 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (!Options.Loss.IsSquared)
         {
             b.CopyTo(targets);
+            LeftOutRows.Blank(targets.Span, Options.RowWeights.Span);
             Options.Loss.Encode(targets.Span);
             return targets;
         }

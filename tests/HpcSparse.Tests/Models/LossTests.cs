@@ -22,6 +22,28 @@ public class LossTests
 
     public static TheoryData<string> Names => [.. Cases.Keys];
 
+    [Theory]
+    [InlineData("squared")]
+    [InlineData("logistic")]
+    [InlineData("poisson")]
+    public void ARowOfWeightZeroMayHoldAnything(string name)
+    {
+        var (loss, b) = Cases[name];
+        var options = new SolveOptions { Loss = loss, RowWeights = RowWeights, FitIntercept = true, Standardize = true, Strength = Strength.LambdaRatio(0.1) };
+        var filled = A.MapIndexed((row, column, value) => RowWeights[row] == 0 && column < 5 ? 1e30 : value);
+        double[] marked = [.. b.Select((value, row) => RowWeights[row] == 0 ? -999 : value)];
+        Close(Converged(SparseRecovery.Solve(Problem.A, b, options)), Converged(SparseRecovery.Solve(Dense(filled), marked, options)), 1e-9);
+    }
+
+    [Fact]
+    public void ALogisticPathTakesAboutOneScanForEachValue()
+    {
+        var wide = RandomProblem.Gaussian(600, 1500, 30, 0.3, 2, correlation: 0.5);
+        var path = SparseRecovery.SolvePath(wide.A, [.. wide.B.Select(value => value > 0 ? 1.0 : 0)], 50, 0.1, new() { Loss = Loss.Logistic });
+        Assert.All(path, solution => Converged(solution));
+        Assert.InRange(path.Sum(solution => solution.Report.Iterations), 49, 75);
+    }
+
     [Fact]
     public void TheLogisticLossOfManyRowsIsThatOfEach()
     {

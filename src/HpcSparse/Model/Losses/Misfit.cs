@@ -1,6 +1,6 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A loss other than plain least squares, summed over weighted rows.</summary>
+/// <summary>A loss other than plain least squares, summed over weighted rows. It serves one thread.</summary>
 /// <remarks>
 /// An intercept is minimised out at every evaluation. The residual then sums to 0, as a dual point must, and no solver
 /// needs a column of ones.

@@ -64,7 +64,7 @@ internal sealed class ProximalNewton<T>(
             MetTolerance = false;
             if (tolerance == 0 || !knowsGap || !result.Met || count == MostSteps)
                 return result with { Effort = effort };
-            iterate.CorrelateOnly(members);
+            iterate.CorrelateOnly(reader.ColumnsOf(members, 1));
             double gap = GapOn(members);
             MetTolerance = gap <= ShareOfTolerance * tolerance;
             if (MetTolerance)
@@ -98,6 +98,7 @@ internal sealed class ProximalNewton<T>(
     }
 
     // The penalty's part of the relative gap, were there no other columns. The loss's part is of second order.
+    // It only ends the steps; the certificate is the whole gap, after the next scan.
     [MethodImpl(Jit.Hot)]
     private double GapOn(ReadOnlySpan<int> members)
     {
