@@ -57,5 +57,13 @@ internal readonly record struct FileArgument(string Path, string? Name)
         return array;
     }
 
+    public ShapedArray<T> ReadShaped<T>(Terminal terminal) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var array = ShapedFile.Read<T>(Path, Name);
+        foreach (string note in array.Notes)
+            terminal.Note($"{Path}: {note}");
+        return array;
+    }
+
     public override string ToString() => Name is null ? Path : $"{Path}:{Name}";
 }

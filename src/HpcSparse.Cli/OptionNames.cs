@@ -23,6 +23,8 @@ internal static class OptionNames
         // This one quotes a file's name, which may hold any of the words.
         if (error.ParamName == "path")
             return message;
+        if (error.ParamName == "data")
+            return string.Concat("DATA", message.AsSpan("data".Length));
         foreach (var (name, flag) in Flags)
             message = message.Replace(name, flag, StringComparison.Ordinal);
         return error.ParamName is nameof(SolveOptions.LowerBounds) or nameof(SolveOptions.UpperBounds)

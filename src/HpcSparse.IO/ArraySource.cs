@@ -16,6 +16,12 @@ internal abstract class ArraySource : IDisposable
     /// <summary>For what the file holds besides numeric arrays, why it cannot be read.</summary>
     public virtual IReadOnlyDictionary<string, string> Omitted => ReadOnlyDictionary<string, string>.Empty;
 
+    /// <summary>Whether an array of more than two axes is read, as a matrix that remembers them, or refused.</summary>
+    public bool FoldsAxes { get; set; }
+
+    /// <summary>The axes of the last array that was read with <see cref="FoldsAxes"/>, if the format has any number.</summary>
+    public (int[] Sides, bool IsColumnMajor)? Folded { get; protected set; }
+
     /// <summary>The array that a name, or the lack of one, stands for; null if the format has no names.</summary>
     public string? Choose(string? wanted)
     {
@@ -49,6 +55,15 @@ internal abstract class ArraySource : IDisposable
 
     public virtual void Dispose()
     {
+    }
+
+    protected (int Rows, int Columns) MatrixShape(IReadOnlyList<double> shape, bool isComplex, bool isColumnMajor)
+    {
+        if (!FoldsAxes)
+            return Limits.RequireMatrix(shape, isComplex);
+        var matrix = Limits.RequireFolded(shape, isComplex, isColumnMajor);
+        Folded = shape.Count > 2 ? ([.. shape.Select(side => (int)side)], isColumnMajor) : null;
+        return matrix;
     }
 
     protected static DenseMatrixBuilder<T> Allocate<T>(int rows, int columns, bool isComplex)

@@ -161,7 +161,7 @@ public static class DataFile
         }
     }
 
-    private static void RequireNumberType<T>()
+    internal static void RequireNumberType<T>()
     {
         if (typeof(T) != typeof(float) && typeof(T) != typeof(double))
             throw new NotSupportedException($"The number type must be float or double, but it is {typeof(T).Name}.");

@@ -106,7 +106,7 @@ internal sealed class Hdf5File : ArraySource
         var dataset = OpenNumeric(node);
         long[] shape = dataset.Space.Shape;
         double[] sides = attributes.Has("MATLAB_empty") ? [0, 0] : [.. isMatlab ? shape.Reverse() : shape];
-        var (rows, columns) = Limits.RequireMatrix(sides, dataset.Type.IsComplex);
+        var (rows, columns) = MatrixShape(sides, dataset.Type.IsComplex, isMatlab);
         var packing = new Packing(dataset, attributes);
 
         // In slabs along the slowest axis, so that there is no second copy.

@@ -38,6 +38,16 @@ internal static class Limits
         throw Bad($"the array has {dimensions}, but only vectors and matrices are supported");
     }
 
+    /// <summary>Takes any shape as a matrix whose entries lie in the same order, by joining all axes but the fastest.</summary>
+    public static (int Rows, int Columns) RequireFolded(IReadOnlyList<double> shape, bool isComplex, bool isColumnMajor)
+    {
+        if (shape.Count <= 2 || shape.Any(side => side < 1))
+            return RequireMatrix(shape.Count <= 2 ? shape : [shape.Min(), 1], isComplex);
+        double fastest = isColumnMajor ? shape[0] : shape[^1];
+        double others = shape.Aggregate((product, side) => product * side) / fastest;
+        return isColumnMajor ? RequireShape(fastest, others, isComplex) : RequireShape(others, fastest, isComplex);
+    }
+
     public static void RequireHeld(double claimed, double held)
     {
         const string Verdict = "it is cut short or damaged";

@@ -139,10 +139,10 @@ internal sealed class MatFile : ArraySource
         return Array.ConvertAll(values, value => T.IsZero(value) ? T.Zero : T.One);
     }
 
-    private static DataArray<T> ReadDense<T>(MatVariable variable, MatHeader header)
+    private DataArray<T> ReadDense<T>(MatVariable variable, MatHeader header)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var (rows, columns) = Limits.RequireMatrix(header.Shape, header.IsComplex);
+        var (rows, columns) = MatrixShape(header.Shape, header.IsComplex, isColumnMajor: true);
         int parts = header.IsComplex ? 2 : 1;
         var (type, data) = NextPart();
         var matrix = Allocate<T>(rows, columns, header.IsComplex);

@@ -49,7 +49,7 @@ internal sealed class NpyFile : ArraySource
 
     public bool IsComplex => descriptor is [_, 'c', ..];
 
-    public (int Rows, int Columns) Shape => Limits.RequireMatrix(shape, IsComplex);
+    public (int Rows, int Columns) Shape => MatrixShape(shape, IsComplex, isFortran);
 
     public IReadOnlyList<double> Sides => shape;
 

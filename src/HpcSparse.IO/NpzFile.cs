@@ -47,9 +47,15 @@ internal sealed class NpzFile(Stream stream) : ArraySource
     {
         if (name is not null)
         {
-            return Entry(name, npy => npy.HasExcess
-                ? throw Limits.Bad($"'{name}' holds more data than its header declares")
-                : npy.Read<T>(null));
+            return Entry(name, npy =>
+            {
+                if (npy.HasExcess)
+                    throw Limits.Bad($"'{name}' holds more data than its header declares");
+                npy.FoldsAxes = FoldsAxes;
+                var array = npy.Read<T>(null);
+                Folded = npy.Folded;
+                return array;
+            });
         }
         string format = Entry("format", npy => npy.ReadText());
         var (values, isComplex, sides) = Entry("data", npy => (npy.ReadFlat<T>(), npy.IsComplex, npy.Sides));

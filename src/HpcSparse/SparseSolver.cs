@@ -32,7 +32,9 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         context = options.CreateContext();
         try
         {
-            Pipeline = new(a, this.options, context, channels);
+            Pipeline = options.Penalty is AnalysisPenalty
+                ? new AnalysisPipeline<T>(a, this.options, context, channels)
+                : new Pipeline<T>(a, this.options, context, channels);
             joint = channels > 1 ? new(a, channels, context.Memory) : null;
         }
         catch
@@ -42,7 +44,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         }
     }
 
-    internal Pipeline<T> Pipeline { get; }
+    internal IPipeline<T> Pipeline { get; }
 
     /// <summary>Finds a sparse x with Ax ≈ b, starting from 0.</summary>
     /// <param name="b">The measurements.</param>
@@ -95,9 +97,14 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             : checks.FaultIn(starts, b, reports.Length, x.Length, reports.Length, nameof(starts)));
         if (reports.IsEmpty)
             return;
+        if (Pipeline is not Pipeline<T> main)
+        {
+            SolveInTurn(starts, b, x, reports);
+            return;
+        }
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
-        batch ??= new(Pipeline, a, options);
+        batch ??= new(main, a, options);
         long deadline = StopSignal.DeadlineAfter(options.TimeLimit);
         fixed (T* first = starts)
             batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, deadline, cancellation);
@@ -177,6 +184,17 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             throw new InvalidOperationException("A path needs a solver whose strength is a λ ratio above 0 and at most 1.");
         a.Reducer.Agree(checks.FaultIn([], b, 1, lengthOfX, count));
         Pipeline.SolvePath(b, count, minRatio, receive);
+    }
+
+    private void SolveInTurn(ReadOnlySpan<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports)
+    {
+        var (m, n) = (a.OutputLength, a.InputLength);
+        for (int k = 0; k < reports.Length; k++)
+        {
+            Pipeline.Budget.Iterations = 0;
+            reports[k] = Pipeline.Solve(b.Slice(k * m, m), starts.IsEmpty ? [] : starts.Slice(k * n, n), x.Slice(k * n, n));
+            options.ShareDone?.Invoke((k + 1.0) / reports.Length);
+        }
     }
 
     private void RequireSingle(string call)

@@ -6,7 +6,7 @@ namespace HpcSparse.Cli;
 internal sealed class MethodArguments(CliCommand command)
 {
     private static readonly string[] PenaltyNames =
-        ["l1", "l0", "half", "arctan", "log-sum", "scad", "mcp", "p-shrink", "elastic-net", "l1-l2", "l1sq-l2sq"];
+        ["l1", "l0", "half", "arctan", "log-sum", "scad", "mcp", "p-shrink", "elastic-net", "l1-l2", "l1sq-l2sq", "tv"];
 
     // The methods after Htp are only reported, and cannot be asked for.
     private static readonly string[] MethodNames =
@@ -15,7 +15,7 @@ internal sealed class MethodArguments(CliCommand command)
     private readonly Func<string?> penalty = command.Text(
         "--penalty", "SPEC",
         "l1, l0, half, arctan:c=, log-sum:epsilon=, scad:gamma=, mcp:gamma=, p-shrink:p=, elastic-net:ratio=, "
-            + "l1-l2:eta=, l1sq-l2sq:eta=; each parameter has a default");
+            + "l1-l2:eta=, l1sq-l2sq:eta=, tv:shape=HxW; each parameter has a default");
     private readonly Func<string> method = command.Choice("--method", "The algorithm", MethodNames);
     private readonly Func<bool> momentum = command.Flag("--momentum", "Add momentum to ipta, hv, pg or st");
 
@@ -41,6 +41,7 @@ internal sealed class MethodArguments(CliCommand command)
         "l1sq-l2sq" => spec.Number("eta") is { } eta
             ? Penalty.SquaredL1MinusSquaredL2(eta)
             : Penalty.SquaredL1MinusSquaredL2(),
+        "tv" => Penalty.TotalVariation(spec.Shape("shape")),
         _ => throw UsageException.Unknown("penalty", spec.Name, PenaltyNames),
     };
 }

@@ -44,9 +44,6 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
     /// <summary>Whether a seed is given that the solve itself has no use for.</summary>
     public bool HasSpareSeed => strength is { IsCrossValidated: false } && command.IsGiven("--seed");
 
-    /// <inheritdoc cref="StrengthArguments.IsBound"/>
-    public bool IsStrengthABound => strength is { IsBound: true };
-
     public SolveOptions Options => method.Options with
     {
         Strength = strength?.Strength,

@@ -31,6 +31,9 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>The solutions, where the report should list their entries.</summary>
     protected Coefficients? Coefficients { get; set; }
 
+    /// <summary>Warnings about the input, for the report.</summary>
+    protected List<string> Doubts { get; } = [];
+
     protected sealed override int Run()
     {
         var options = Solver.Options;
@@ -59,7 +62,11 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
     protected SolveReport[] Rounds<T>(
         Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
-        where T : unmanaged, IFloatingPointIeee754<T>
+        where T : unmanaged, IFloatingPointIeee754<T> => Rounds<SparseSolver<T>, SolveReport>(prepare, solve);
+
+    /// <inheritdoc cref="Rounds{T}"/>
+    protected TReport[] Rounds<TSolver, TReport>(Func<TSolver> prepare, Func<TSolver, CancellationToken, TReport[]> solve)
+        where TSolver : IDisposable
     {
         for (int left = Solver.Repeat() ?? 1; ; left--)
         {
@@ -70,7 +77,7 @@ internal abstract class SolvingCommand : CliCommand
             var reports = solve(solver, Terminal.Cancellation);
             double total = Seconds(start);
             fastest = total < fastest.Prepare + fastest.Solve ? (prepared, total - prepared) : fastest;
-            if (left == 1 || Array.Exists(reports, report => report.Status == SolveStatus.Cancelled))
+            if (left == 1 || Ranks.Any(Terminal.Cancellation.IsCancellationRequested))
                 return reports;
         }
     }
@@ -94,7 +101,11 @@ internal abstract class SolvingCommand : CliCommand
 
     /// <summary>Draws, reports, and gives the exit code.</summary>
     protected int Finish(
-        SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
+        SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras) =>
+        Finish(Array.ConvertAll(reports, Outcome.Of), isMany, panels, extras);
+
+    /// <summary>Draws, reports, and gives the exit code.</summary>
+    protected int Finish(Outcome[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
     {
         if (PlotPath is { } path)
         {
@@ -106,7 +117,7 @@ internal abstract class SolvingCommand : CliCommand
             Coefficients = Coefficients,
             Intercepts = Intercepts,
             JointIntercepts = JointIntercepts,
-            IsSeedIgnored = Solver.HasSpareSeed && !IsRandom,
+            Doubts = Solver.HasSpareSeed && !IsRandom ? [.. Doubts, RunSummary.Ignored("--seed")] : Doubts,
         };
         foreach (string warning in summary.Warnings)
             Terminal.Warn(warning);

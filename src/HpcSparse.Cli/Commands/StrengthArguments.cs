@@ -18,9 +18,6 @@ internal sealed class StrengthArguments(CliCommand command)
 
     public bool IsCrossValidated => folds() is not null;
 
-    /// <summary>Whether the strength bounds the size of x, rather than setting a λ.</summary>
-    public bool IsBound => sparsity() is not null || radius() is not null;
-
     public Strength? Strength
     {
         get

@@ -5,7 +5,7 @@ namespace HpcSparse.Cli;
 
 /// <summary>The report on one run, as text or JSON.</summary>
 internal sealed class RunSummary(
-    SolveReport[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
+    Outcome[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
 {
     private const int MostListed = 100;
 
@@ -29,7 +29,7 @@ internal sealed class RunSummary(
             "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
         (SolveWarnings.NoFiniteSolution,
             "the classes are separable, or the zero counts are, so no finite x is best; "
-                + "use a λ above 0 with a convex penalty"),
+                + "use a convex penalty, with a λ and weights above 0"),
     ];
 
     private static readonly Dictionary<string, string> Flags = new()
@@ -50,7 +50,8 @@ internal sealed class RunSummary(
 
     public Coefficients? Coefficients { get; init; }
 
-    public bool IsSeedIgnored { get; init; }
+    /// <summary>The command's own warnings.</summary>
+    public IReadOnlyList<string> Doubts { get; init; } = [];
 
     public SolveStatus Status
     {
@@ -63,7 +64,9 @@ internal sealed class RunSummary(
         }
     }
 
-    public List<string> Warnings => IsSeedIgnored ? [.. WarningsOf(reports), Ignored("--seed")] : WarningsOf(reports);
+    public List<string> Warnings => [.. WarningsOf(reports), .. Doubts];
+
+    public static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
 
     public static string NameOf(SolveStatus status) => status switch
     {
@@ -116,8 +119,10 @@ internal sealed class RunSummary(
     private string FiguresText()
     {
         var first = reports[0];
-        string heading = $"{NameOf(Status)}: method {Vocabulary.NameOf(first.Method)}, penalty {first.Penalty}, "
+        string heading = $"{NameOf(Status)}: method {first.Method}, penalty {first.Penalty}, "
             + $"loss {first.Loss.Name}, backend {Vocabulary.NameOf(first.Backend)}";
+        if (first.Model is not null)
+            heading = $"{NameOf(Status)}: model {first.Model}, method {first.Method}, penalty {first.Penalty}{(first.Boundary is null ? "" : $", boundary {first.Boundary}")}";
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
@@ -144,7 +149,7 @@ internal sealed class RunSummary(
             ("noise level", first.NoiseLevel),
             ("test error", first.PredictionError),
             ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
-            ("nonzeros", first.Nonzeros),
+            ("nonzeros", first.Optimality is null ? null : first.Nonzeros),
             ("iterations", first.Iterations),
             ("optimality", first.Optimality),
         ];
@@ -159,17 +164,15 @@ internal sealed class RunSummary(
             string listed = string.Join(", ", JointIntercepts.Take(MostListed).Select(value => $"{value:G10}"));
             lines.Add($"  {"intercepts",-15}{listed}{(JointIntercepts.Length > MostListed ? ", …" : "")}");
         }
-        lines.Add($"  {"certificate",-15}{NameOf(first.Certificate)}");
+        lines.Add($"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
         foreach (var (name, value) in extras)
             lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
         return $"{string.Join('\n', lines)}\n  {times}";
     }
 
-    private static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
-
     private double InterceptOf(int solution) => Intercepts?[solution] ?? reports[solution].Intercept;
 
-    private static List<string> WarningsOf(SolveReport[] reports)
+    private static List<string> WarningsOf(Outcome[] reports)
     {
         List<string> texts = [];
         foreach (var (flag, text) in Explanations)
@@ -183,19 +186,23 @@ internal sealed class RunSummary(
     }
 
     private static void WriteChoices(
-        Utf8JsonWriter writer, SolveStatus status, in SolveReport report, List<string> warnings)
+        Utf8JsonWriter writer, SolveStatus status, Outcome report, List<string> warnings)
     {
         writer.WriteString("status", NameOf(status));
         writer.WriteString("certificate", NameOf(report.Certificate));
-        writer.WriteString("method", Vocabulary.NameOf(report.Method));
+        writer.WriteString("method", report.Method);
         writer.WriteString("penalty", report.Penalty);
         writer.WriteString("loss", report.Loss.Name);
         writer.Number("delta", report.Loss.Delta);
         writer.WriteString("backend", Vocabulary.NameOf(report.Backend));
+        if (report.Model is not null)
+            writer.WriteString("model", report.Model);
+        if (report.Boundary is not null)
+            writer.WriteString("boundary", report.Boundary);
         writer.Strings("warnings", warnings);
     }
 
-    private static void WriteFigures(Utf8JsonWriter writer, in SolveReport report, double intercept)
+    private static void WriteFigures(Utf8JsonWriter writer, Outcome report, double intercept)
     {
         writer.Number("lambda", report.Lambda);
         writer.Number("objective", report.Objective);

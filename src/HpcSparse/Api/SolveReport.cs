@@ -53,7 +53,7 @@ public readonly struct SolveReport
     /// <summary>‖Ax − b‖₂. For any other loss, the root of twice its excess over a perfect fit's, which is the deviance.</summary>
     public double ResidualNorm { get; internal init; }
 
-    /// <summary>The number of nonzero entries or groups.</summary>
+    /// <summary>The number of nonzero entries or groups; of Dx, under a penalty on that.</summary>
     public long Nonzeros { get; internal init; }
 
     /// <summary>The iterations taken. For the working set, each is one scan of all columns.</summary>

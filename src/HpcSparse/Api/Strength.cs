@@ -5,6 +5,9 @@ public sealed class Strength
 {
     private Strength(StrengthKind kind, double value) => (Kind, Value) = (kind, value);
 
+    /// <summary>Whether it bounds the size of x, as a sparsity or a radius does, rather than leading to a λ.</summary>
+    public bool IsBound => Kind is StrengthKind.Sparsity or StrengthKind.Radius;
+
     internal StrengthKind Kind { get; }
 
     internal double Value { get; }

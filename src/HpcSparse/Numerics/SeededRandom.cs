@@ -33,6 +33,17 @@ internal struct SeededRandom(ulong seed)
             values[i] = Real<T>.From(NextNormal());
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void FillSigns<T>(Span<T> values) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ulong bits = 0;
+        for (int i = 0; i < values.Length; i++)
+        {
+            bits = i % 64 == 0 ? NextBits() : bits >> 1;
+            values[i] = T.CreateTruncating(2 * (int)(bits & 1) - 1);
+        }
+    }
+
     public void Shuffle<TItem>(Span<TItem> items)
     {
         for (int i = items.Length - 1; i > 0; i--)

@@ -61,6 +61,9 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     /// </summary>
     internal virtual bool HasUserCode => false;
 
+    /// <summary>The form of AᴴA that came with the operator, if any.</summary>
+    internal virtual LinearOperator<T>? GivenNormal => null;
+
     /// <summary>The composition: (left·right)x = left(right(x)). If one is complex, so is the result.</summary>
     public static LinearOperator<T> operator *(LinearOperator<T> left, LinearOperator<T> right) =>
         ComposedOperator<T>.Of(left, right);
@@ -120,6 +123,18 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
 
     /// <summary>The operator Aᴴ.</summary>
     public virtual LinearOperator<T> Adjoint() => new AdjointOperator<T>(this);
+
+    /// <summary>The operator AᴴA, in its fastest form.</summary>
+    public LinearOperator<T> Normal() => GivenNormal ?? Adjoint() * this;
+
+    /// <summary>The same operator with a faster form of AᴴA, which the solver of analysis penalties iterates with.</summary>
+    public LinearOperator<T> WithNormal(LinearOperator<T> normal)
+    {
+        ArgumentNullException.ThrowIfNull(normal);
+        if (normal.Rows == Columns && normal.Columns == Columns && (IsComplex || !normal.IsComplex))
+            return new OperatorWithNormal<T>(this, IsComplex ? normal.AsComplex() : normal);
+        throw Require.Invalid(nameof(normal), $"normal must suit an operator that is {Describe()}, but it is {normal.Describe()}.");
+    }
 
     /// <summary>The same map on complex vectors: A(u + iv) = Au + iAv. A complex operator returns itself.</summary>
     public LinearOperator<T> AsComplex() => IsComplex ? this : Complexified();

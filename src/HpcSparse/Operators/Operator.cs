@@ -98,16 +98,50 @@ public static class Operator
     public static LinearOperator<T> Wavelet<T>(Grid grid, int order, int levels)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Require.That(order is >= 1 and <= 8, order, "from 1 to 8");
-        int most = Math.Max(1, BitOperations.Log2((uint)Math.Max(grid.Height, grid.Width)));
-        Require.That(levels >= 1 && levels <= most, levels, $"from 1 to {most} for {grid} samples");
+        RequireWavelet(grid, order, levels);
         return new WaveletOperator<T>(grid, order, levels);
     }
 
     /// <summary>
-    /// y[i] = Σ kernel[t]·x[i + c − t] along each axis, with c = ⌊size/2⌋. The output has the input's shape.
+    /// The periodic Daubechies wavelet transform at every shift, a Parseval frame: WᴴW = I. Its output is a grid for each
+    /// of the 2^axes − 1 detail bands of each level, fine to coarse, and then the coarse band.
     /// </summary>
-    /// <param name="grid">The shape of the signal or image.</param>
+    /// <inheritdoc cref="Wavelet" path="/param"/>
+    public static LinearOperator<T> UndecimatedWavelet<T>(Grid grid, int order, int levels)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        RequireWavelet(grid, order, levels);
+        Require.AtLeast(grid.Count, 2, nameof(grid));
+        return new UndecimatedOperator<T>(grid, order, levels, decay: 0);
+    }
+
+    /// <summary>x[i + 1] − x[i]: a grid of differences for each axis longer than 1, the slowest first.</summary>
+    /// <param name="grid">The shape.</param>
+    /// <param name="boundary">What follows the last sample. If it is reflected or unknown, the last difference is 0.</param>
+    public static LinearOperator<T> Differences<T>(Grid grid, Boundary boundary = Boundary.Reflect)
+        where T : unmanaged, IFloatingPointIeee754<T> => new DifferenceOperator<T>(grid, Checked(boundary));
+
+    /// <summary>
+    /// Places x in the middle of a larger grid, after ⌊(larger − side)/2⌋ samples on each axis. A transform on the larger
+    /// grid then has that boundary. With zeros, the adjoint crops.
+    /// </summary>
+    /// <param name="grid">The shape of x.</param>
+    /// <param name="larger">The shape of the result.</param>
+    /// <param name="boundary">What fills the rest; zeros if it is unknown.</param>
+    public static LinearOperator<T> Extension<T>(Grid grid, Grid larger, Boundary boundary = Boundary.Zero)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (!FitsWithin(grid, larger))
+            throw Require.Invalid(nameof(larger), $"larger must be no smaller than the {grid} grid, but it is {larger}.");
+        int[] before = [.. larger.Sides.Zip(grid.SidesOfRank(larger.Sides.Count), (whole, side) => (whole - side) / 2)];
+        return new ExtensionOperator<T>(grid, larger, before, Checked(boundary));
+    }
+
+    /// <summary>
+    /// y[i] = Σ kernel[t]·x[i + c − t] along each axis, with c = ⌊size/2⌋. The output has the input's shape,
+    /// except that an unknown boundary makes the input size − 1 longer, with ⌊(size − 1)/2⌋ of that before the start.
+    /// </summary>
+    /// <param name="grid">The shape of the output.</param>
     /// <param name="kernel">The kernel, row after row.</param>
     /// <param name="kernelGrid">Its shape.</param>
     /// <param name="boundary">What lies beyond the edges.</param>
@@ -118,12 +152,16 @@ public static class Operator
         Require.AtLeast(kernelGrid.Count, 1, nameof(kernelGrid));
         Require.Length(kernel.Length, kernelGrid.Count, nameof(kernel), $"its shape is {kernelGrid}");
         Require.Finite(kernel, nameof(kernel));
-        if (kernelGrid.Height > grid.Height || kernelGrid.Width > grid.Width)
+        if (!FitsWithin(kernelGrid, grid))
         {
             throw Require.Invalid(
                 nameof(kernel), $"kernel must be no larger than the {grid} data, but it is {kernelGrid}.");
         }
-        return new ConvolutionOperator<T>(grid, kernel.ToArray(), kernelGrid, boundary);
+        if (Checked(boundary) is Boundary.Zero or Boundary.Periodic)
+            return new ConvolutionOperator<T>(grid, kernel.ToArray(), kernelGrid, boundary);
+        var larger = new Grid([.. grid.Sides.Zip(kernelGrid.SidesOfRank(grid.Sides.Count), (side, size) => side + size - 1)]);
+        var valid = Extension<T>(grid, larger).Adjoint() * Convolution(larger, kernel, kernelGrid, Boundary.Periodic);
+        return boundary == Boundary.Unknown ? valid : valid * Extension<T>(grid, larger, boundary);
     }
 
     /// <summary>
@@ -140,6 +178,19 @@ public static class Operator
         var aligned = Align(blocks, block => block.Columns, "columns");
         return new SideBySideOperator<T>([.. aligned.Select(block => block.Adjoint())]).Adjoint();
     }
+
+    internal static void RequireWavelet(Grid grid, int order, int levels)
+    {
+        Require.That(order is >= 1 and <= 8, order, "from 1 to 8");
+        int most = Math.Max(1, BitOperations.Log2((uint)grid.Sides.Max()));
+        Require.That(levels >= 1 && levels <= most, levels, $"from 1 to {most} for {grid} samples");
+    }
+
+    private static Boundary Checked(Boundary boundary) =>
+        (Boundary)Require.That(Enum.IsDefined(boundary), (int)boundary, "a member of its enumeration", nameof(boundary));
+
+    private static bool FitsWithin(Grid inner, Grid outer) => inner.Sides.Count <= outer.Sides.Count
+        && inner.SidesOfRank(outer.Sides.Count).Zip(outer.Sides).All(sides => sides.First <= sides.Second);
 
     private static LinearOperator<T>[] Align<T>(
         ReadOnlySpan<LinearOperator<T>> blocks, Func<LinearOperator<T>, int> size, string what)

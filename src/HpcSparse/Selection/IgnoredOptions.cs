@@ -19,11 +19,22 @@ internal sealed class IgnoredOptions
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         bool usesNorm = !options.Standardize && (solver?.Algorithm.UsesNorm(solver.Request) ?? design.Columns is null);
-        bool hasNoDenseProducts = design.Context.BackendInUse == Backend.Managed;
+        bool usesMomentum = solver?.Algorithm.UsesMomentum(solver.Request) == true;
+        return new(Unused(options, usesStep: solver is not null, usesMomentum, usesNorm, design.Context));
+    }
+
+    public static string[] OfAnalysis(SolveOptions options, ComputeContext context) =>
+        [.. Unused(options, usesStep: false, usesMomentum: false, usesNorm: false, context)];
+
+    public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
+
+    private static List<string> Unused(SolveOptions options, bool usesStep, bool usesMomentum, bool usesNorm, ComputeContext context)
+    {
+        bool hasNoDenseProducts = context.BackendInUse == Backend.Managed;
         List<string> names = [];
-        if (options.StepSize is not null && solver is null)
+        if (options.StepSize is not null && !usesStep)
             names.Add(nameof(options.StepSize));
-        if (options.Momentum && solver?.Algorithm.UsesMomentum(solver.Request) != true)
+        if (options.Momentum && !usesMomentum)
             names.Add(nameof(options.Momentum));
         if (options.OperatorNorm is not null && !usesNorm)
             names.Add(nameof(options.OperatorNorm));
@@ -31,8 +42,6 @@ internal sealed class IgnoredOptions
             names.Add(nameof(options.Backend));
         if (options.BlasLibrary is not null && hasNoDenseProducts)
             names.Add(nameof(options.BlasLibrary));
-        return new(names);
+        return names;
     }
-
-    public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
 }

@@ -1,7 +1,7 @@
 namespace HpcSparse.Selection;
 
 /// <summary>The way from b to a report, for one thread: loads b, runs the strategy, and reports in the user's terms.</summary>
-internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly SolveOptions options;
     private readonly UserTerms<T> terms;
@@ -41,7 +41,6 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public Budget Budget => Bench.Budget;
 
-    /// <summary>Whether the caller is inside the user's progress callback.</summary>
     public bool IsReportingProgress => watchingThread == Environment.CurrentManagedThreadId;
 
     private Model<T> Model => Bench.Model;
@@ -50,7 +49,6 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private Debiasing<T> Debiasing => debiasing ??= new(Bench, regression);
 
-    /// <summary>Does now what the first solve would otherwise have to, or as much of it as the budget allows.</summary>
     public void Prepare()
     {
         try
@@ -63,13 +61,15 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
     }
 
+    public SolveReport Solve(ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x) => Solve(b, start, x, []);
+
     /// <param name="b">The right-hand side, already checked.</param>
     /// <param name="start">A warm start, or empty.</param>
     /// <param name="x">The result.</param>
     /// <param name="correlations">Aᴴb if the caller has it, or empty.</param>
     /// <param name="useNormalMatrix">Whether to take correlations from AᵀA.</param>
     public SolveReport Solve(
-        ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x, ReadOnlySpan<T> correlations = default, bool useNormalMatrix = false)
+        ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x, ReadOnlySpan<T> correlations, bool useNormalMatrix = false)
     {
         Load(b, correlations);
         if (useNormalMatrix)
@@ -92,11 +92,6 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         return Report(choice, x, ignoresStart: hasStart && !strategy.UsesStart);
     }
 
-    /// <summary>Solves for λ falling geometrically from λmax. After an interruption the rest are reported unsolved.</summary>
-    /// <param name="b">The right-hand side.</param>
-    /// <param name="count">The number of values.</param>
-    /// <param name="lastRatio">The last over the first.</param>
-    /// <param name="receive">Gets each index, solution and report.</param>
     public void SolvePath(ReadOnlySpan<T> b, int count, double lastRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive)
     {
         Load(b, []);
@@ -127,7 +122,6 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
     }
 
-    /// <summary>The current x, in the user's units.</summary>
     public void CopyIterate(Span<T> x)
     {
         Iterate.X.CopyTo(x);

@@ -44,7 +44,7 @@ public class BackendTests
             (bool, bool, long) Shortcuts(string name)
             {
                 using var solver = SparseRecovery.Prepare(problem.A, Machine.On(name, Lasso(0.05, tolerance: 1e-6)));
-                var access = solver.Pipeline.Bench.Model.Design.Columns;
+                var access = Bench(solver).Model.Design.Columns;
                 return (access.Estimates is null, access.OffersNormalMatrix, solver.Solve(problem.B, new double[columns]).Iterations);
             }
         }

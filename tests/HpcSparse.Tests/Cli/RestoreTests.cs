@@ -21,7 +21,8 @@ public sealed class RestoreTests : IDisposable
         string[] common = [Save("data", problem.B, camera.Grid), "--blur", "gaussian:sigma=2,size=9"];
         Assert.Equal(25.0, Psnr(problem.B), 0.05);
         Assert.Equal(28.1, Psnr(Restore(3, [.. common, "--lambda", "5e-4", "--tol", "0", "--max-iter", "100"])), 0.1);
-        Assert.InRange(Psnr(Restore(0, common)), 28, 30);
+        Assert.InRange(Psnr(Restore(0, [.. common, "--model", "wavelet"])), 28, 30);
+        Assert.InRange(Psnr(Restore(0, common)), 28.5, 31);
     }
 
     [SkippableFact]
@@ -38,6 +39,7 @@ public sealed class RestoreTests : IDisposable
         double[] snrs = [.. Enumerable.Range(0, 9).Select(seed => Snr(seed, "--lambda-ratio", "0.001"))];
         Assert.InRange(Trials.Median(snrs), 15.1 - 0.5, 17);
         Assert.InRange(Snr(0), snrs[0] - 0.5, 30);
+        Assert.InRange(RandomProblem.Decibels(RandomProblem.RelativeError(Restore(0, gather, "--mask", machine.File("mask.npy")), truth)), snrs[0] - 0.5, 30);
     }
 
     [Fact]
@@ -89,6 +91,67 @@ public sealed class RestoreTests : IDisposable
         Tool.Run("restore", data, "--kernel", Save("kernel", Normal(2500, 1), new(50, 50))).Refuses("kernel", "45×70", "50×50");
         File.WriteAllBytes(photo, File.ReadAllBytes(photo)[..100]);
         Tool.Run("restore", photo).Refuses("as an image");
+    }
+
+    [Fact]
+    public void DoubtfulDataGetsAWarningThatNamesTheOption()
+    {
+        var grid = new Grid(45, 70);
+        double[] bright = [.. Picture.Select(value => 0.5 + value / 2)];
+        string[] blurred = ["restore", Save("data", bright, grid), "--blur", "gaussian:sigma=2", "--lambda", "0.01", "--max-iter", "1", "--json"];
+        Assert.Contains("--boundary unknown", Tool.Run(blurred).Error, StringComparison.Ordinal);
+        Assert.DoesNotContain("--boundary", Tool.Run([.. blurred, "--boundary", "zero"]).Error, StringComparison.Ordinal);
+
+        Python.Write(machine, """
+            x = np.load('data.npy')
+            k = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(x), norm='ortho'))
+            k[:3] = 0
+            np.save('centred.npy', k)
+            """);
+        string[] spectrum = [machine.File("centred.npy"), "--domain", "fourier"];
+        Assert.All(["--centered", "--mask"], flag => Assert.Contains(flag, Tool.Run(["restore", .. spectrum]).Error, StringComparison.Ordinal));
+        Assert.InRange(RandomProblem.RelativeError(Restore(0, [.. spectrum, "--centered"]), Flatten(bright.Select(value => (Complex)value))), 0, 0.02);
+    }
+
+    [Theory]
+    [InlineData(".tif", 5, 1)]
+    [InlineData(".tif", 1, 3)]
+    [InlineData(".tif", 5, 3)]
+    [InlineData(".npy", 5, 1)]
+    [InlineData(".npy", 1, 3)]
+    [InlineData(".npz", 5, 3)]
+    public void WhatIsWrittenIsReadBack(string extension, int slices, int channels)
+    {
+        var grid = new Grid(slices, 6, 7);
+        var raster = new Raster<float>(grid, [.. Enumerable.Range(0, channels).Select(seed => Cast<float>(Normal(grid.Count, seed)))], IsComplex: false);
+        raster.Write(new(machine.File("in" + extension), "x"));
+        Tool.Run("restore", machine.File("in" + extension), "--noise-level", "0", "-o", machine.File("out" + extension)).Succeeds();
+        using var terminal = new Terminal(() => TextWriter.Null, () => TextWriter.Null);
+        var back = Raster<double>.Read(machine.File("out" + extension), terminal);
+        Assert.Equal(grid, back.Grid);
+        Close(Widen(raster.Channels.SelectMany(channel => channel)), [.. back.Channels.SelectMany(channel => channel)], 1e-5);
+        Tool.Run("restore", machine.File("in" + extension), "-o", machine.File("out.csv")).Refuses("can be written as");
+    }
+
+    [Fact]
+    public void AVolumeIsTheSameInEveryFormat()
+    {
+        Python.Write(machine, """
+            import h5py, scipy.io
+            v = np.arange(210.0).reshape(5, 6, 7)
+            np.save('c.npy', v)
+            np.save('f.npy', np.asfortranarray(v))
+            np.savez('z.npz', v=v)
+            scipy.io.savemat('m.mat', {'v': v})
+            with h5py.File('h.h5', 'w') as file:
+                file['v'] = v
+            """);
+        Assert.All(["c.npy", "f.npy", "z.npz", "m.mat", "h.h5"], name =>
+        {
+            var array = ShapedFile.Read<double>(machine.File(name));
+            Assert.Equal([5, 6, 7], array.Sides);
+            Assert.Equal(Enumerable.Range(0, 210).Select(i => (double)i), array.Values);
+        });
     }
 
     private string Save(string name, double[] values, Grid grid, bool isComplex = false)

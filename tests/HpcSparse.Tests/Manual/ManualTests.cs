@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using HpcSparse.Imaging;
 using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
@@ -83,6 +84,29 @@ public sealed partial class ManualTests
         double[] signal = new double[mask.Length];
         synthesis.Apply(solution.X, signal);
         Close(truth, signal, 1e-6);
+    }
+
+    [Fact]
+    public void AFlatPicture()
+    {
+        var (height, width) = (20, 30);
+        double[] truth = TestImages.Shapes(new(height, width));
+        var a = Operator.Sampling<double>([.. truth.Select((_, i) => i % 7 > 0)]);
+        double[] b = Apply(a, truth);
+        var options = new SolveOptions { Penalty = Penalty.TotalVariation(new Grid(height, width)), Strength = Strength.Lambda(0.01) };
+        double[] picture = SparseRecovery.Solve(a, b, options).X;
+        Assert.InRange(RandomProblem.RelativeError(picture, truth), 0, 0.2);
+    }
+
+    [Fact]
+    public void AStreamOfFrames()
+    {
+        var (height, width) = (20, 30);
+        float[] frame = Cast<float>(Normal(3 * height * width, 1)), result = new float[frame.Length];
+        var options = new RestoreOptions { Blur = Blur.Gaussian(sigma: 1.5), Channels = 3 };
+        using var restorer = Restorer.Prepare<float>(new Grid(height, width), options);
+        var reports = restorer.Restore(frame, result);
+        Assert.InRange(reports[0].NoiseLevel.Value, 0.8, 1.2);
     }
 
     [Fact]

@@ -92,7 +92,7 @@ public class ConvexTests
         var problem = RandomProblem.Measure(DenseMatrix.FromColumnMajor(entries, Rows, Columns), [.. RandomProblem.SparseVector(500, 15, ref random), .. new double[Columns - 500]], 0.05, ref random);
         var options = Lasso(ratio, tolerance: 1e-9) with { NonNegative = nonNegative, Backend = Backend.Managed };
         using var solver = SparseRecovery.Prepare(problem.A, options);
-        Assert.Equal(NarrowCopy<double>.IsSupported, solver.Pipeline.Bench.Model.Design.Columns.Estimates is not null);
+        Assert.Equal(NarrowCopy<double>.IsSupported, Bench(solver).Model.Design.Columns.Estimates is not null);
         var plain = CreateMatrix.Dense(Rows, Columns, entries);
         var solution = SparseRecovery.Solve(problem.A, problem.B, options);
         Close(ratio * Multiply(plain.Transpose(), problem.B).Max(g => nonNegative ? g : Math.Abs(g)), solution.Report.Lambda, 1e-12);

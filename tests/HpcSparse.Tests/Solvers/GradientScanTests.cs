@@ -14,7 +14,7 @@ public class GradientScanTests
         var plain = 3 * ToMatrix(RandomProblem.Gaussian(rows, columns, 1, 0, 1).A.Adjoint()).Transpose();
         double[] b = Normal(rows, 2), before = Multiply(plain.Transpose(), b);
         using var solver = SparseRecovery.Prepare(sparse ? Sparse(plain) : Dense(plain), Lasso(0.5) with { Backend = Backend.Managed });
-        var (model, iterate) = (solver.Pipeline.Bench.Model, solver.Pipeline.Bench.Iterate);
+        var (model, iterate) = (Bench(solver).Model, Bench(solver).Iterate);
         int strongest = Array.IndexOf(before, before.MaxBy(Math.Abs));
         double lambda = 1.2 * Math.Abs(before[strongest]);
         var scan = new CorrelationScan<double>(model, iterate, new(new SeparableRegularizer<double>(model, Penalty.L1) { Level = lambda }));

@@ -93,7 +93,7 @@ public class ResourceTests
         Skip.If(Environment.ProcessorCount < 2, "There is one CPU.");
         var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
         using var solver = SparseRecovery.Prepare(problem.A, Lasso(0.1) with { Threads = 2 });
-        var team = solver.Pipeline.Bench.Model.Design.Context.Team;
+        var team = Bench(solver).Model.Design.Context.Team;
         team.Dispose();
         solver.SolveMany(problem.B, new double[500], new SolveReport[1]);
         Assert.True(team.IsStarted);

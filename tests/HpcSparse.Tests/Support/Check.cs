@@ -126,6 +126,9 @@ internal static class Check
         new() { Strength = Strength.LambdaRatio(ratio), Method = method, Tolerance = tolerance, MaxIterations = 200_000, Threads = 1 };
 
     /// <summary>A check for each seed from 0, so that a failure repeats and names its seed.</summary>
+    internal static Selection.Workbench<T> Bench<T>(SparseSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T> =>
+        ((Selection.Pipeline<T>)solver.Pipeline).Bench;
+
     public static void ForSeeds(int count, Action<int> property)
     {
         for (int seed = 0; seed < count; seed++)

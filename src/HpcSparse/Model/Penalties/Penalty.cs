@@ -62,6 +62,42 @@ public abstract class Penalty
     /// <param name="eta">η, from 0 to 1.</param>
     public static Penalty SquaredL1MinusSquaredL2(double eta = 1) => new SquaredNormsPenalty(Require.That(eta is >= 0 and <= 1, eta, "from 0 to 1"));
 
+    /// <summary>Total variation, Σ r(‖(∇x)ᵢ‖; λ): λΣ|xᵢ₊₁ − xᵢ| on a line, and isotropic on more axes.</summary>
+    /// <param name="grid">The shape of x; by default a line.</param>
+    /// <param name="rule">r; by default <see cref="L1"/>.</param>
+    /// <param name="boundary">As for <see cref="Operator.Differences"/>; by default nothing wraps around.</param>
+    public static Penalty TotalVariation(Grid? grid = null, SeparablePenalty? rule = null, Boundary boundary = Boundary.Reflect) =>
+        new TotalVariationPenalty(grid, rule, boundary);
+
+    /// <summary>
+    /// Σ r(wⱼ|c|; λ) over the detail coefficients c of <see cref="Operator.UndecimatedWavelet"/>. On d axes, level j from
+    /// the finest has wⱼ = 2^(−j(1 + d/2)), which is 4⁻ʲ for an image. The coarse band is free.
+    /// </summary>
+    /// <param name="grid">The shape of x.</param>
+    /// <param name="order">The vanishing moments, from 1 to 8.</param>
+    /// <param name="levels">How often the coarse band is split.</param>
+    /// <param name="rule">r; by default <see cref="L1"/>.</param>
+    public static Penalty UndecimatedWavelet(Grid grid, int order = 3, int levels = 3, SeparablePenalty? rule = null)
+    {
+        Operator.RequireWavelet(grid, order, levels);
+        Require.AtLeast(grid.Count, 2, nameof(grid));
+        return new UndecimatedPenalty(grid, order, levels, rule);
+    }
+
+    /// <summary>Σ r(|(Dx)ᵢ|; λ), for any operator D. To weigh its rows, multiply it by a diagonal.</summary>
+    /// <param name="d">D, in the precision of A.</param>
+    /// <param name="rule">r; by default <see cref="L1"/>.</param>
+    /// <param name="components">Cuts Dx into this many equal parts, whose i-th entries form one group.</param>
+    /// <param name="grid">The shape of x, if D treats all positions alike. That allows steps in a frequency basis.</param>
+    public static Penalty Analysis<T>(LinearOperator<T> d, SeparablePenalty? rule = null, int components = 1, Grid? grid = null)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        ArgumentNullException.ThrowIfNull(d);
+        Require.That(components >= 1 && d.Rows % components == 0, components, $"a divisor of the {d.Rows} rows");
+        Require.Length(grid?.Count ?? d.Columns, d.Columns, nameof(grid), "one for each column of d");
+        return new GivenAnalysisPenalty(d, rule, components, grid);
+    }
+
     /// <summary>The penalty's name.</summary>
     public override string ToString() => Name;
 
@@ -72,7 +108,7 @@ public abstract class Penalty
     {
     }
 
-    private protected Penalty PrivateCopy() => FollowsData ? (Penalty)MemberwiseClone() : this;
+    internal Penalty PrivateCopy() => FollowsData ? (Penalty)MemberwiseClone() : this;
 
     private static double? Positive(double? value, [CallerArgumentExpression(nameof(value))] string name = "") =>
         value is { } given ? Require.Positive(given, name) : null;

@@ -49,7 +49,7 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
         new(Vector128.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes128<T> MultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(IsSingle
+    public static Lanes128<T> MultiplyAdd(Lanes128<T> a, Lanes128<T> b, Lanes128<T> c) => new(typeof(T) == typeof(float)
         ? Vector128.MultiplyAddEstimate(a.Raw.AsSingle(), b.Raw.AsSingle(), c.Raw.AsSingle()).As<float, T>()
         : Vector128.MultiplyAddEstimate(a.Raw.AsDouble(), b.Raw.AsDouble(), c.Raw.AsDouble()).As<double, T>());
 

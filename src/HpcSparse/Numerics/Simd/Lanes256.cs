@@ -50,7 +50,7 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
         new(Vector256.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes256<T> MultiplyAdd(Lanes256<T> a, Lanes256<T> b, Lanes256<T> c) => new(IsSingle
+    public static Lanes256<T> MultiplyAdd(Lanes256<T> a, Lanes256<T> b, Lanes256<T> c) => new(typeof(T) == typeof(float)
         ? Vector256.MultiplyAddEstimate(a.Raw.AsSingle(), b.Raw.AsSingle(), c.Raw.AsSingle()).As<float, T>()
         : Vector256.MultiplyAddEstimate(a.Raw.AsDouble(), b.Raw.AsDouble(), c.Raw.AsDouble()).As<double, T>());
 

@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace HpcSparse.Numerics;
 
@@ -49,7 +50,7 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
         new(Vector512.GreaterThanOrEqual(a.Raw, b.Raw));
 
     [MethodImpl(Jit.Inline)]
-    public static Lanes512<T> MultiplyAdd(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) => new(IsSingle
+    public static Lanes512<T> MultiplyAdd(Lanes512<T> a, Lanes512<T> b, Lanes512<T> c) => new(typeof(T) == typeof(float)
         ? Vector512.MultiplyAddEstimate(a.Raw.AsSingle(), b.Raw.AsSingle(), c.Raw.AsSingle()).As<float, T>()
         : Vector512.MultiplyAddEstimate(a.Raw.AsDouble(), b.Raw.AsDouble(), c.Raw.AsDouble()).As<double, T>());
 
@@ -113,15 +114,37 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
         : Vector512.Shuffle(value.Raw.AsDouble(), Vector512.Create(1L, 0, 3, 2, 5, 4, 7, 6)).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
-    public static (Lanes512<T> Even, Lanes512<T> Odd) Unzip(Lanes512<T> first, Lanes512<T> second) =>
-        SwapHalves(EvensFirst(first.Raw), EvensFirst(second.Raw));
+    public static (Lanes512<T> Even, Lanes512<T> Odd) Unzip(Lanes512<T> first, Lanes512<T> second)
+    {
+        if (!Avx512F.IsSupported)
+            return SwapHalves(EvensFirst(first.Raw), EvensFirst(second.Raw));
+        return (
+            Pick(first, second, Vector512<int>.Indices * 2, Vector512<long>.Indices * 2),
+            Pick(first, second, Vector512.CreateSequence(1, 2), Vector512.CreateSequence(1L, 2)));
+    }
 
     [MethodImpl(Jit.Inline)]
     public static (Lanes512<T> First, Lanes512<T> Second) Zip(Lanes512<T> even, Lanes512<T> odd)
     {
+        if (Avx512F.IsSupported)
+        {
+            return (
+                Pick(
+                    even, odd, Vector512.Create(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23),
+                    Vector512.Create(0L, 8, 1, 9, 2, 10, 3, 11)),
+                Pick(
+                    even, odd, Vector512.Create(8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31),
+                    Vector512.Create(4L, 12, 5, 13, 6, 14, 7, 15)));
+        }
         var (first, second) = SwapHalves(even.Raw, odd.Raw);
         return (new(Riffle(first.Raw)), new(Riffle(second.Raw)));
     }
+
+    // Lanes of two vectors, numbered end to end, for single and for double precision.
+    [MethodImpl(Jit.Inline)]
+    private static Lanes512<T> Pick(Lanes512<T> a, Lanes512<T> b, Vector512<int> singles, Vector512<long> doubles) => new(IsSingle
+        ? Avx512F.PermuteVar16x32x2(a.Raw.AsSingle(), singles, b.Raw.AsSingle()).As<float, T>()
+        : Avx512F.PermuteVar8x64x2(a.Raw.AsDouble(), doubles, b.Raw.AsDouble()).As<double, T>());
 
     [MethodImpl(Jit.Inline)]
     private static (Lanes512<T>, Lanes512<T>) SwapHalves(Vector512<T> a, Vector512<T> b) =>

@@ -17,6 +17,9 @@ internal sealed class AdjointOperator<T>(LinearOperator<T> a)
 
     public override LinearOperator<T> Adjoint() => a;
 
+    internal override LinearOperator<T> Complexified() =>
+        a is ExtensionOperator<T> ? a.AsComplex().Adjoint() : base.Complexified();
+
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Reversal(a.Plan(context));
 
     private sealed class Reversal(OperatorPlan<T> inner) : OperatorPlan<T>(inner.InputLength, inner.OutputLength)

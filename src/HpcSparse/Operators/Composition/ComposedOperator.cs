@@ -5,6 +5,10 @@ internal sealed class ComposedOperator<T>(LinearOperator<T> left, LinearOperator
     : LinearOperator<T>(left.Rows, right.Columns, left.IsComplex)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    public LinearOperator<T> Left => left;
+
+    public LinearOperator<T> Right => right;
+
     // The product of norms is exact when one factor preserves lengths on the side where they meet.
     public override double? Norm =>
         left.Orthogonality.HasFlag(Orthogonality.Columns) || right.Orthogonality.HasFlag(Orthogonality.Rows)

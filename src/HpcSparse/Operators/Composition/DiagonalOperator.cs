@@ -30,25 +30,16 @@ internal sealed class DiagonalOperator<T> : LinearOperator<T> where T : unmanage
 
     private sealed class Multiplying(T[] diagonal, bool isComplex) : OperatorPlan<T>(diagonal.Length, diagonal.Length)
     {
-        public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Multiply(x, y, T.One);
+        public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Multiply(x, y, conjugate: false);
 
-        public override void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x) => Multiply(y, x, -T.One);
+        public override void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x) => Multiply(y, x, conjugate: true);
 
-        [MethodImpl(Jit.Hot)]
-        private void Multiply(ReadOnlySpan<T> input, Span<T> output, T imaginarySign)
+        private void Multiply(ReadOnlySpan<T> input, Span<T> output, bool conjugate)
         {
-            if (!isComplex)
-            {
+            if (isComplex)
+                PanelKernels<T>.Best.MultiplyComplex(diagonal, input, output, conjugate);
+            else
                 VectorKernels<T>.Best.Multiply(diagonal, input, output);
-                return;
-            }
-            for (int i = 0; i < input.Length; i += 2)
-            {
-                var (real, imaginary) = (diagonal[i], imaginarySign * diagonal[i + 1]);
-                var (inputReal, inputImaginary) = (input[i], input[i + 1]);
-                output[i] = real * inputReal - imaginary * inputImaginary;
-                output[i + 1] = real * inputImaginary + imaginary * inputReal;
-            }
         }
     }
 }

@@ -28,7 +28,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         : base(grid.Count, grid.Count, isComplex: false)
     {
         // A single column is a signal too, and is far faster as a row.
-        bool isColumn = grid.Width == 1;
+        bool isColumn = grid.Width == 1 && !grid.IsVolume;
         this.grid = isColumn ? new(grid.Height) : grid;
         this.kernelGrid = isColumn ? new(kernelGrid.Height) : kernelGrid;
         this.kernel = kernel;
@@ -47,14 +47,13 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             : null;
 
     // It reaches over at most a quarter of each axis.
-    private bool KernelIsSmall =>
-        4 * (kernelGrid.Width - 1) <= grid.Width && 4 * (kernelGrid.Height - 1) <= grid.Height;
+    private bool KernelIsSmall => grid.Sides.Zip(KernelSides, (side, size) => 4L * (size - 1) <= side).All(fits => fits);
+
+    private int[] KernelSides => kernelGrid.SidesOfRank(grid.Sides.Count);
 
     private Grid Padded => boundary == Boundary.Periodic
         ? grid
-        : new(
-            SplitFft<T>.FastLength(grid.Height + kernelGrid.Height / 2L),
-            SplitFft<T>.FastLength(grid.Width + kernelGrid.Width / 2L));
+        : new([.. grid.Sides.Zip(KernelSides, (side, size) => SplitFft<T>.FastLength(side + size / 2L))]);
 
     internal override OperatorPlan<T> Plan(ComputeContext context) =>
         Route == ConvolutionRoute.Fourier ? new ByFourier(this, context) : new ByFiltering(this, context);
@@ -65,7 +64,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
         double operationsPerSample = factors is null
             ? kernelGrid.Count + 2.0 * kernelGrid.Height
             : kernelGrid.Height + kernelGrid.Width;
-        if (operationsPerSample / lanes > FourierCost * Padded.Count / grid.Count)
+        if (grid.IsVolume || operationsPerSample / lanes > FourierCost * Padded.Count / grid.Count)
             return ConvolutionRoute.Fourier;
         return factors is null ? ConvolutionRoute.Direct : ConvolutionRoute.Separable;
     }
@@ -223,7 +222,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
     private sealed class ByFourier : OperatorPlan<T>
     {
         private readonly Grid grid;
-        private readonly Grid padded;
+        private readonly int[] rowStarts;
         private readonly OperatorPlan<T> fourier;
         private readonly OperatorPlan<T> response;
         private readonly Scratch<T> samples;
@@ -234,18 +233,20 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             : base(source.Rows, source.Columns)
         {
             grid = source.grid;
-            padded = source.Padded;
+            var padded = source.Padded;
+            int[] places = [0];
+            rowStarts = [0];
+            foreach (var (size, whole) in source.KernelSides.Zip(padded.Sides))
+                places = [.. places.SelectMany(at => Enumerable.Range(-size / 2, size).Select(t => at * whole + (t + whole) % whole))];
+            foreach (var (side, whole) in grid.Sides.Zip(padded.Sides).SkipLast(1))
+                rowStarts = [.. rowStarts.SelectMany(row => Enumerable.Range(row * whole, side))];
+            rowStarts = Array.ConvertAll(rowStarts, row => 2 * row * padded.Width);
             fourier = Operator.Fourier<T>(padded).Plan(context);
             samples = context.Memory.Vector<T>(fourier.InputLength);
             spectrum = context.Memory.Uninitialized<T>(fourier.InputLength);
             zeros = context.Memory.Vector<T>(grid.Width);
-            var (height, width) = (source.kernelGrid.Height, source.kernelGrid.Width);
-            for (int t = 0; t < source.kernel.Length; t++)
-            {
-                int row = (t / width - height / 2 + padded.Height) % padded.Height;
-                int column = (t % width - width / 2 + padded.Width) % padded.Width;
-                samples[2 * (row * padded.Width + column)] = source.kernel[t] * Real<T>.From(Math.Sqrt(padded.Count));
-            }
+            for (int t = 0; t < places.Length; t++)
+                samples[2 * places[t]] = source.kernel[t] * Real<T>.From(Math.Sqrt(padded.Count));
             fourier.Apply(samples, spectrum);
             response = new DiagonalOperator<T>(spectrum.Span.ToArray(), isComplex: true).Plan(context);
         }
@@ -260,7 +261,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             for (int i = 0; i < grid.Height; i++)
             {
                 var row = input.Slice(i * grid.Width, grid.Width);
-                FilterKernels<T>.Best.Zip(row, zeros, samples.Span[(2 * i * padded.Width)..]);
+                FilterKernels<T>.Best.Zip(row, zeros, samples.Span[rowStarts[i]..]);
             }
             fourier.Apply(samples, spectrum);
             if (adjoint)
@@ -271,7 +272,7 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             for (int i = 0; i < grid.Height; i++)
             {
                 var row = output.Slice(i * grid.Width, grid.Width);
-                FilterKernels<T>.Best.Unzip(spectrum.Span[(2 * i * padded.Width)..], row, samples);
+                FilterKernels<T>.Best.Unzip(spectrum.Span[rowStarts[i]..], row, samples);
             }
         }
     }

@@ -16,14 +16,16 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
     /// The shape of the coarse band after so many levels. It lies in the coefficients' first rows and columns.
     /// </summary>
     public static Grid CoarseBand(Grid grid, int levels) =>
-        levels == 0 ? grid : CoarseBand(new((grid.Height + 1) / 2, (grid.Width + 1) / 2), levels - 1);
+        levels == 0 ? grid : CoarseBand(Halved(grid), levels - 1);
 
     // A single column is a signal too, and is far faster as a row.
-    internal override OperatorPlan<T> Plan(ComputeContext context) =>
-        new Filtering(grid.Width == 1 ? new(grid.Height) : grid, order, levels, context);
+    internal override OperatorPlan<T> Plan(ComputeContext context) => grid.IsVolume
+        ? new VolumeWaveletPlan<T>(grid, order, levels, context)
+        : new Filtering(grid.Width == 1 ? new(grid.Height) : grid, order, levels, context);
 
-    private static int Wrap(int index, int length) =>
-        (uint)index < (uint)length ? index : (index % length + length) % length;
+    private static Grid Halved(Grid grid) => grid.IsVolume
+        ? new([.. grid.Sides.Select(side => (side + 1) / 2)])
+        : new((grid.Height + 1) / 2, (grid.Width + 1) / 2);
 
     private readonly struct Work(Filtering plan, int level, bool inverse) : ISpanWork<T>
     {
@@ -155,7 +157,7 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
             }
             Span<int> rows = stackalloc int[MostTaps];
             for (int t = 0; t < low.Length; t++)
-                rows[t] = Wrap(2 * k + Lead + t, 2 * pairs) * width;
+                rows[t] = Wrapping.Index(2 * k + Lead + t, 2 * pairs) * width;
             Span<T> smooth = Line(level, 2, 2)[..width];
             Span<T> detail = Line(level, 4, 2)[..width];
             Span<T> below = coefficients.Slice((level.Band.Height + k) * grid.Width, width);
@@ -200,7 +202,7 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
             Span<int> leftRows = stackalloc int[MostTaps], rightRows = stackalloc int[MostTaps];
             for (int t = 0; t < low.Length; t += 2)
             {
-                int row = Wrap(k - t / 2, pairs);
+                int row = Wrapping.Index(k - t / 2, pairs);
                 leftRows[t] = row * level.BandStride;
                 leftRows[t + 1] = (level.Band.Height + row) * grid.Width;
                 rightRows[t] = row * grid.Width + left;
@@ -213,8 +215,8 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
                 coefficients, coefficients, rightRows, evenSynthesis, oddSynthesis,
                 detail.Slice(Margin, width - left), nextDetail[Margin..]);
             int top = 2 * k + Lead;
-            SynthesizeLine(level, smooth, detail, samples.Slice(Wrap(top, 2 * pairs) * width, width));
-            SynthesizeLine(level, nextSmooth, nextDetail, samples.Slice(Wrap(top + 1, 2 * pairs) * width, width));
+            SynthesizeLine(level, smooth, detail, samples.Slice(Wrapping.Index(top, 2 * pairs) * width, width));
+            SynthesizeLine(level, nextSmooth, nextDetail, samples.Slice(Wrapping.Index(top + 1, 2 * pairs) * width, width));
         }
 
         [MethodImpl(Jit.Hot)]
@@ -245,7 +247,7 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
         {
             for (int i = 1; i < low.Length / 2; i++)
             {
-                int before = Margin + Wrap(length - i, length), after = Margin + Wrap(i - 1, length);
+                int before = Margin + Wrapping.Index(length - i, length), after = Margin + Wrapping.Index(i - 1, length);
                 (one[Margin - i], other[Margin - i]) = (one[before], other[before]);
                 (one[Margin + length + i - 1], other[Margin + length + i - 1]) = (one[after], other[after]);
             }

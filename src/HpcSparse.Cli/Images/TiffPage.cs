@@ -1,0 +1,103 @@
+using BitMiracle.LibTiff.Classic;
+using HpcSparse.IO;
+
+namespace HpcSparse.Cli;
+
+/// <summary>How one page of a TIFF is stored.</summary>
+/// <param name="Height">Its rows.</param>
+/// <param name="Width">Its columns.</param>
+/// <param name="Samples">The numbers in a pixel.</param>
+/// <param name="Type">Each of them; null where the library must convert the page, as for a palette.</param>
+/// <param name="Colours">1 or 3. A further sample is the transparency.</param>
+/// <param name="IsThumbnail">Whether it is a small copy of another page.</param>
+internal sealed record TiffPage(int Height, int Width, int Samples, ElementType? Type, int Colours, bool IsThumbnail)
+{
+    private const int ConvertedPlanes = 4;
+
+    public int Planes => Type is null ? ConvertedPlanes : Samples;
+
+    public int PixelBits => Type is not { } type ? 8 : type is { Kind: 'u', Size: <= 2 } ? 8 * type.Size : 0;
+
+    public static TiffPage Of(Tiff tiff)
+    {
+        int bits = Field(tiff, TiffTag.BITSPERSAMPLE, 1);
+        int samples = Field(tiff, TiffTag.SAMPLESPERPIXEL, 1);
+        var photometric = (Photometric)Field(tiff, TiffTag.PHOTOMETRIC, (int)Photometric.MINISBLACK);
+        char kind = (SampleFormat)Field(tiff, TiffTag.SAMPLEFORMAT, (int)SampleFormat.UINT) switch
+        {
+            SampleFormat.IEEEFP => 'f',
+            SampleFormat.INT => 'i',
+            SampleFormat.UINT or SampleFormat.VOID => 'u',
+            _ => throw new InvalidDataException("its samples are complex"),
+        };
+        bool isPlain = bits % 8 == 0 && photometric is Photometric.MINISBLACK or Photometric.RGB;
+        int colours = isPlain && samples < 3 ? 1 : 3;
+        if (isPlain && samples > colours + 1)
+            throw new InvalidDataException($"its pixels have {samples} samples, but at most 4 are supported");
+        bool isThumbnail = (Field(tiff, TiffTag.SUBFILETYPE, 0) & (int)FileType.REDUCEDIMAGE) != 0;
+        var type = isPlain ? new ElementType(kind, bits / 8) : (ElementType?)null;
+        return new(Field(tiff, TiffTag.IMAGELENGTH, 0), Field(tiff, TiffTag.IMAGEWIDTH, 0), samples, type, colours, isThumbnail);
+    }
+
+    /// <summary>Reads the current page into the planes from this offset on, with pixels scaled to [0, 1].</summary>
+    public void Read<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        if (Type is not { } type)
+        {
+            ReadConverted(tiff, planes, offset);
+            return;
+        }
+        bool isTiled = tiff.IsTiled();
+        int height = isTiled ? Field(tiff, TiffTag.TILELENGTH, 0) : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
+        int width = isTiled ? Field(tiff, TiffTag.TILEWIDTH, 0) : Width;
+        int together = Field(tiff, TiffTag.PLANARCONFIG, 1) == (int)PlanarConfig.SEPARATE ? 1 : Samples;
+        byte[] bytes = Limits.NewBytes((long)height * width * together * type.Size);
+        var values = new T[bytes.Length / type.Size];
+        int piece = 0;
+        for (int plane = 0; plane < Samples; plane += together)
+        {
+            for (int top = 0; top < Height; top += height)
+            {
+                for (int left = 0; left < Width; left += width, piece++)
+                {
+                    int read = isTiled ? tiff.ReadEncodedTile(piece, bytes, 0, bytes.Length) : tiff.ReadEncodedStrip(piece, bytes, 0, bytes.Length);
+                    int rows = Math.Min(height, Height - top);
+                    if (read < (long)rows * width * together * type.Size)
+                        throw new InvalidDataException("it is cut short or damaged");
+                    type.Decode<T>(bytes, values);
+                    Place(values, planes.AsSpan(plane, together), offset + top * Width + left, rows, width, Math.Min(width, Width - left));
+                }
+            }
+        }
+    }
+
+    public override string ToString() => $"{Height}×{Width} with {Samples}×{8 * (Type?.Size ?? 1)} bits";
+
+    private static int Field(Tiff tiff, TiffTag tag, int otherwise) => tiff.GetField(tag) is [var value, ..] ? value.ToInt() : otherwise;
+
+    private void Place<T>(T[] values, Span<T[]> planes, int start, int rows, int stride, int columns)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        T fullScale = T.CreateTruncating(Type!.Value.FullScale);
+        for (int k = 0; k < planes.Length; k++)
+        {
+            for (int y = 0; y < rows; y++)
+            {
+                for (int x = 0; x < columns; x++)
+                    planes[k][start + y * Width + x] = values[(y * stride + x) * planes.Length + k] / fullScale;
+            }
+        }
+    }
+
+    private void ReadConverted<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        int[] pixels = new int[Height * Width];
+        if (!tiff.ReadRGBAImageOriented(Width, Height, pixels, Orientation.TOPLEFT, stopOnError: true))
+            throw new InvalidDataException("its kind of pixel is not supported");
+        for (int k = 0; k < ConvertedPlanes; k++)
+        {
+            for (int i = 0; i < pixels.Length; i++)
+                planes[k][offset + i] = T.CreateTruncating((byte)(pixels[i] >> (8 * k)) / (double)byte.MaxValue);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+namespace HpcSparse.Imaging;
+
+/// <summary>What the result is assumed to be like.</summary>
+public enum ImageModel
+{
+    /// <summary>Sparse in an orthonormal basis, by default Daubechies wavelets.</summary>
+    Wavelet,
+
+    /// <summary>Piecewise constant: isotropic total variation.</summary>
+    TotalVariation,
+
+    /// <summary>Sparse in wavelets at every shift.</summary>
+    Undecimated,
+
+    /// <summary>Sparse in the cosine transform of every small window. It minimises no objective, so it has no certificate.</summary>
+    Patches,
+}
+
+/// <summary>How one channel or slice came out, and what was chosen for it.</summary>
+public sealed record ImageReport
+{
+    internal ImageReport()
+    {
+    }
+
+    /// <summary>Why the work stopped. With a heuristic certificate, converged means that it ran its course.</summary>
+    public SolveStatus Status { get; internal init; }
+
+    /// <summary>What is proved about the result.</summary>
+    public CertificateKind Certificate { get; internal init; }
+
+    /// <summary>The model.</summary>
+    public ImageModel Model { get; internal init; }
+
+    /// <summary>What was assumed beyond the edges.</summary>
+    public Boundary Boundary { get; internal init; }
+
+    /// <summary>The noise's root mean square in each sample, if it was estimated or given.</summary>
+    public double? NoiseLevel { get; internal init; }
+
+    /// <summary>λ, in ½‖Ax − b‖² + R(x); 0 for patches.</summary>
+    public double Lambda { get; internal init; }
+
+    /// <summary>‖Ax − b‖₂, over the observed samples.</summary>
+    public double ResidualNorm { get; internal init; }
+
+    /// <summary>The iterations, or the patch model's rounds.</summary>
+    public int Iterations { get; internal init; }
+
+    /// <summary>The core's own report, unless the model is patches. Where λ was chosen here, it is for b/λ at λ = 1.</summary>
+    public SolveReport? Solve { get; internal init; }
+
+    /// <summary>b over that of <see cref="Solve"/>.</summary>
+    internal double Scale { get; init; } = 1;
+
+    internal static ImageReport Of(SolveReport solve, ImageModel model, Boundary boundary, double scale = 1) => new()
+    {
+        Status = solve.Status,
+        Certificate = solve.Certificate,
+        Model = model,
+        Boundary = boundary,
+        NoiseLevel = scale * solve.NoiseLevel,
+        Lambda = scale * solve.Lambda,
+        ResidualNorm = scale * solve.ResidualNorm,
+        Iterations = solve.Iterations,
+        Solve = solve,
+        Scale = scale,
+    };
+}

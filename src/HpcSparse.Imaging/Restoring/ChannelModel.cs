@@ -1,0 +1,22 @@
+namespace HpcSparse.Imaging;
+
+/// <summary>A model, prepared for one scene, that restores one channel at a time.</summary>
+internal abstract class ChannelModel<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
+{
+    /// <summary>Whether colour should be decorrelated first. That would change the meaning of a given strength.</summary>
+    public abstract bool MixesChannels { get; }
+
+    /// <summary>Sees all the channels of a frame before any is restored.</summary>
+    public virtual void Begin(T[][] channels)
+    {
+    }
+
+    /// <param name="data">The channel, with 0 where it is not observed. It may be overwritten.</param>
+    /// <param name="deadline">When to stop.</param>
+    /// <param name="shareDone">Told how far the work is.</param>
+    public abstract (T[] Result, ImageReport Report) Restore(T[] data, Deadline deadline, Action<double> shareDone);
+
+    public virtual void Dispose()
+    {
+    }
+}

@@ -1,0 +1,219 @@
+using Quad = HpcSparse.Imaging.FromCore.Lanes128<float>;
+
+namespace HpcSparse.Imaging;
+
+/// <summary>
+/// The standard deviation of white noise, from the calmest parts of the data. These are chosen by one statistic and
+/// measured by another that noise leaves independent of it, so that choosing them does not bias the result.
+/// </summary>
+internal static class NoiseEstimate
+{
+    private const int Side = PatchStrip.Side;
+
+    // This share of the windows counts as calm, and no fewer than these.
+    private const double CalmShare = 0.1;
+    private const int FewestCalm = 12;
+    private const double OutlierRatio = 3;
+    private const int MostWindows = 4096;
+    private const int FewestWindows = 100;
+
+    // Frequencies whose indices add up to this or more are measured, and the others choose.
+    private const int HighFrequency = 10;
+    private const int HighCount = (2 * Side - HighFrequency) * (2 * Side - HighFrequency - 1) / 2;
+
+    // Black and white.
+    private const int MostClippedLevels = 2;
+
+    // Where windows are not to be had, this many differences along the rows take the place of one.
+    private const int RunLength = 24;
+
+    public static double OfSamples(float[] values, bool[]? observed, Grid grid)
+    {
+        int[] sides = grid.SidesOfRank(3);
+        var parts = Math.Min(sides[1], sides[2]) >= Side ? Windows(values, observed, sides) : [];
+        if (parts.Count < FewestWindows && observed is not null && sides[1] >= Side)
+            parts = Neighbours(values, observed, grid);
+        if (parts.Count < FewestCalm)
+            parts = Runs(values, observed, grid.Width < Side ? grid.Count : grid.Width);
+
+        // Flat parts are clipped, unless most are flat or they have many levels: then there is no noise.
+        int levels = parts.Where(part => part.IsFlat).Select(part => part.Level).Distinct().Count();
+        int flat = parts.RemoveAll(part => part.IsFlat);
+        if (parts.Count <= flat || levels > MostClippedLevels)
+            return 0;
+        parts.Sort((a, b) => a.Choosing.CompareTo(b.Choosing));
+        int calm = Math.Min(parts.Count, Math.Max(FewestCalm, (int)(CalmShare * parts.Count)));
+
+        // A detail can hide from the statistic that chooses, but then stands out in the other.
+        double[] measured = [.. parts.Take(calm).Select(part => part.Measured)];
+        Array.Sort(measured);
+        double most = OutlierRatio * measured[calm / 2];
+        return Math.Sqrt(measured.Where(variance => variance <= most).Average());
+    }
+
+    /// <summary>For each real number of a spectrum, from its observed high frequencies, which hold some signal too.</summary>
+    /// <param name="values">Pairs, with frequency 0 first.</param>
+    /// <param name="observed">Which of them were observed.</param>
+    /// <param name="grid">Their shape.</param>
+    [MethodImpl(Jit.Hot)]
+    public static double OfSpectrum<T>(ReadOnlySpan<T> values, bool[]? observed, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const double OuterShare = 0.1;
+        int[] sides = grid.SidesOfRank(3);
+        List<(double Radius, double Energy)> points = [];
+        for (int i = 0; i < grid.Count; i++)
+        {
+            if (observed?[i] == false)
+                continue;
+            double radius = 0;
+            for (int axis = sides.Length - 1, rest = i; axis >= 0; rest /= sides[axis], axis--)
+            {
+                double frequency = Math.Min(rest % sides[axis], sides[axis] - rest % sides[axis]) / (double)sides[axis];
+                radius += frequency * frequency;
+            }
+            points.Add((radius, Vectors.Dot(values.Slice(2 * i, 2), values[(2 * i)..])));
+        }
+        double[] radii = [.. points.Select(point => point.Radius)];
+        Array.Sort(radii);
+        double least = radii[(int)((1 - OuterShare) * radii.Length)];
+        double[] energies = [.. points.Where(point => point.Radius >= least).Select(point => point.Energy)];
+        Array.Sort(energies);
+
+        // The median of |n|² is 2σ² ln 2.
+        return Math.Sqrt(energies[energies.Length / 2] / (2 * Math.Log(2)));
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static List<Part> Windows(float[] values, bool[]? observed, int[] sides)
+    {
+        int stride = Math.Max(Side / 2, (int)Math.Sqrt((double)sides[1] * sides[2] * Math.Min(sides[0], Side) / MostWindows));
+        List<Part> parts = [];
+        for (int slice = 0; slice < sides[0]; slice += Math.Max(1, sides[0] / Side))
+        {
+            for (int y = 0; y + Side <= sides[1]; y += stride)
+            {
+                for (int x = 0; x + Side <= sides[2]; x += stride)
+                {
+                    int start = (slice * sides[1] + y) * sides[2] + x;
+                    if (observed is null || IsWhole(observed, start, sides[2]))
+                        parts.Add(Window(values.AsSpan(start, (Side - 1) * sides[2] + Side), sides[2]));
+                }
+            }
+        }
+        return parts;
+    }
+
+    private static bool IsWhole(bool[] observed, int start, int width)
+    {
+        bool isWhole = true;
+        for (int i = 0; i < Side && isWhole; i++)
+            isWhole = !observed.AsSpan(start + i * width, Side).Contains(false);
+        return isWhole;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static unsafe Part Window(ReadOnlySpan<float> values, int width)
+    {
+        float* window = stackalloc float[Side * Side];
+        float* turned = stackalloc float[Side * Side];
+        fixed (float* source = values)
+        {
+            for (int i = 0; i < Side; i++)
+            {
+                for (int x = 0; x < Side; x += Quad.Count)
+                    Quad.Store(window + i * Side + x, Quad.Load(source + i * width + x) - Quad.Broadcast(*source));
+            }
+        }
+        TransformColumns(window);
+        for (int i = 0; i < Side; i++)
+        {
+            for (int j = 0; j < Side; j++)
+                turned[j * Side + i] = window[i * Side + j];
+        }
+        TransformColumns(turned);
+        turned[0] = 0;
+        Quad low = default;
+        Quad high = default;
+        for (int i = 0; i < Side; i++)
+        {
+            for (int x = 0; x < Side; x += Quad.Count)
+            {
+                var value = Quad.Load(turned + i * Side + x);
+                var isHigh = Quad.Indices >= Quad.Broadcast(HighFrequency - i - x);
+                low += Quad.Select(isHigh, default, value * value);
+                high += isHigh & (value * value);
+            }
+        }
+        return new(Quad.Sum(low), Quad.Sum(high) / HighCount, values[0]);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static unsafe void TransformColumns(float* window)
+    {
+        for (int x = 0; x < Side; x += Quad.Count)
+        {
+            var columns = Eight<Quad>.Load(window + x, Side);
+            columns.Transform();
+            columns.Store(window + x, Side);
+        }
+    }
+
+    // Differences of observed neighbours, in squares that hold enough of them. The even rows choose, and the odd measure.
+    [MethodImpl(Jit.Hot)]
+    private static List<Part> Neighbours(float[] values, bool[] observed, Grid grid)
+    {
+        double share = (double)observed.Count(true) / observed.Length;
+        int side = (int)Math.Clamp(Math.Sqrt(2 * RunLength) / share, Side, grid.Width + Side);
+        int across = (grid.Width + side - 1) / side;
+        var sums = new (double Squares, int Count)[2 * across * ((grid.Height + side - 1) / side)];
+        for (int y = 0; y < grid.Height; y++)
+        {
+            for (int x = 1, i = y * grid.Width + 1; x < grid.Width; x++, i++)
+            {
+                if (!(observed[i] & observed[i - 1]))
+                    continue;
+                ref var sum = ref sums[2 * (y / side * across + x / side) + y % 2];
+                sum = (sum.Squares + (values[i] - values[i - 1]) * (values[i] - values[i - 1]) / 2, sum.Count + 1);
+            }
+        }
+        var squares = sums.Chunk(2).Where(rows => Math.Min(rows[0].Count, rows[1].Count) >= RunLength / 2);
+        return [.. squares.Select(rows => new Part(rows[0].Squares / rows[0].Count, rows[1].Squares / rows[1].Count))];
+    }
+
+    // Second differences of three observed samples in a row, none used twice, which take turns to choose and to measure.
+    [MethodImpl(Jit.Hot)]
+    private static List<Part> Runs(float[] values, bool[]? observed, int width)
+    {
+        List<Part> parts = [];
+        Span<int> triple = stackalloc int[3];
+        Span<double> sums = stackalloc double[2];
+        int held = 0;
+        int count = 0;
+        for (int i = 0; i < values.Length; i++)
+        {
+            held = i % width == 0 ? 0 : held;
+            if (observed?[i] == false)
+                continue;
+            triple[held++] = i;
+            if (held < triple.Length)
+                continue;
+            held = 0;
+            double share = (double)(triple[1] - triple[0]) / (triple[2] - triple[0]);
+            double miss = values[triple[1]] - values[triple[0]] - share * (values[triple[2]] - values[triple[0]]);
+            sums[count++ % 2] += miss * miss / (1 + share * share + (1 - share) * (1 - share));
+            if (count < RunLength)
+                continue;
+            parts.Add(new(sums[0], 2 * sums[1] / RunLength));
+            sums.Clear();
+            count = 0;
+        }
+        if (parts.Count == 0 && count > 1)
+            parts.Add(new(sums[0], (sums[0] + sums[1]) / count));
+        return parts;
+    }
+
+    private readonly record struct Part(double Choosing, double Measured, float Level = 0)
+    {
+        public bool IsFlat => Choosing + Measured == 0;
+    }
+}

@@ -1,0 +1,17 @@
+using System.Diagnostics;
+
+namespace HpcSparse.Imaging;
+
+/// <summary>The time limit and the cancellation of one call, which may take several solves.</summary>
+internal sealed class Deadline(TimeSpan? limit, CancellationToken cancellation)
+{
+    private readonly long start = Stopwatch.GetTimestamp();
+
+    public CancellationToken Cancellation => cancellation;
+
+    /// <summary>Why to stop now, if at all.</summary>
+    public SolveStatus? Reason =>
+        cancellation.IsCancellationRequested ? SolveStatus.Cancelled
+        : Stopwatch.GetElapsedTime(start) >= limit ? SolveStatus.TimeLimit
+        : null;
+}

@@ -1,0 +1,37 @@
+namespace HpcSparse.Imaging;
+
+internal static class Shapes
+{
+    /// <summary>The sides, with 1s before them up to this number of axes.</summary>
+    public static int[] SidesOfRank(this Grid grid, int rank) =>
+        [.. Enumerable.Repeat(1, Math.Max(0, rank - grid.Sides.Count)), .. grid.Sides];
+
+    /// <summary>The next length that has no prime factor above 5.</summary>
+    public static int FastLength(int least)
+    {
+        for (; ; least++)
+        {
+            int rest = least;
+            foreach (int factor in (ReadOnlySpan<int>)[2, 3, 5])
+            {
+                while (rest % factor == 0)
+                    rest /= factor;
+            }
+            if (rest == 1)
+                return least;
+        }
+    }
+
+    public static int Wrap(int position, int length) => (position % length + length) % length;
+
+    /// <summary>The sample that a mirror at each edge shows at this position.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static int Reflect(int position, int length)
+    {
+        if ((uint)position < (uint)length)
+            return position;
+        int phase = Wrap(position, 2 * length);
+        return phase < length ? phase : 2 * length - 1 - phase;
+    }
+
+}

@@ -1,0 +1,56 @@
+namespace HpcSparse.Modeling;
+
+/// <summary>Σ r(‖(Dx)ᵢ‖; λ), where entry i of each of the equal parts of Dx forms one group.</summary>
+internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Grid? grid) : Penalty
+{
+    private readonly SeparablePenalty rule = rule ?? L1;
+
+    public override string Name => rule == L1 ? name : $"{name}:{rule.Name}";
+
+    /// <summary>Whether Dx is the differences along one line, which do not wrap around.</summary>
+    public virtual bool IsChain => false;
+
+    public virtual int Components => 1;
+
+    /// <summary>The shape of x, if D is likely to treat all its positions alike.</summary>
+    public virtual Grid? GridFor(int columns) => grid;
+
+    public abstract LinearOperator<T> OperatorFor<T>(int columns) where T : unmanaged, IFloatingPointIeee754<T>;
+
+    /// <summary>r, which the caller may fit to its data.</summary>
+    public SeparablePenalty OwnRule() => (SeparablePenalty)rule.PrivateCopy();
+
+    internal override Regularizer<T> Bind<T>(Model<T> model) =>
+        throw Require.Invalid(nameof(Penalty), $"The {Name} penalty has a solver of its own, and suits no other method.");
+}
+
+internal sealed class GivenAnalysisPenalty(object d, SeparablePenalty? rule, int components, Grid? grid)
+    : AnalysisPenalty("analysis", rule, grid)
+{
+    public override int Components => components;
+
+    public override LinearOperator<T> OperatorFor<T>(int columns) => d as LinearOperator<T>
+        ?? throw Require.Invalid(nameof(Penalty), $"The penalty's operator must hold {typeof(T).Name}, as A does.");
+}
+
+internal sealed class TotalVariationPenalty(Grid? grid, SeparablePenalty? rule, Boundary boundary)
+    : AnalysisPenalty("tv", rule, null)
+{
+    public override bool IsChain => Components == 1 && boundary is Boundary.Reflect or Boundary.Unknown;
+
+    public override int Components => grid is { } given ? Math.Max(1, given.Axes().Length) : 1;
+
+    public override Grid? GridFor(int columns) => grid ?? new(columns);
+
+    public override LinearOperator<T> OperatorFor<T>(int columns) => Operator.Differences<T>(grid ?? new(columns), boundary);
+}
+
+internal sealed class UndecimatedPenalty(Grid grid, int order, int levels, SeparablePenalty? rule)
+    : AnalysisPenalty("undecimated", rule, null)
+{
+    public override Grid? GridFor(int columns) => grid;
+
+    // At each level the noise falls by √2 for each axis, and a natural signal's details about double.
+    public override LinearOperator<T> OperatorFor<T>(int columns) =>
+        new UndecimatedOperator<T>(grid, order, levels, decay: Math.Pow(2, -1 - grid.Axes().Length / 2.0));
+}

@@ -1,0 +1,149 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>The groups of Dx: entry i of each of its equal planes, with both parts if they are complex.</summary>
+internal sealed unsafe class CoefficientGroups<T>(int length, int planes, int parts, SeparablePenalty rule, ComputeContext context)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly int planeLength = length / planes;
+    private readonly int planes = planes;
+    private readonly int parts = parts;
+    private readonly PiecewiseSums pieces = new(context.Memory, context.Team);
+    private readonly Scratch<T> magnitudes = context.Memory.Uninitialized<T>(length / planes / parts);
+
+    public int Count => magnitudes.Length;
+
+    /// <summary>Each group's norm, until the next call.</summary>
+    [MethodImpl(Jit.Hot)]
+    public ReadOnlySpan<T> Magnitudes(Scratch<T> coefficients)
+    {
+        T* values = coefficients.Pointer;
+        var result = magnitudes.Span;
+        for (int group = 0; group < result.Length; group++, values += parts)
+        {
+            T sum = T.Zero;
+            for (T* at = values, end = values + length; at < end; at += planeLength)
+                sum += parts == 1 ? at[0] * at[0] : at[0] * at[0] + at[1] * at[1];
+            result[group] = T.Sqrt(sum);
+        }
+        return result;
+    }
+
+    /// <summary>Σ r(‖cᵢ‖; λ).</summary>
+    [MethodImpl(Jit.Hot)]
+    public double Value(Scratch<T> coefficients, double lambda, double step)
+    {
+        var norms = Magnitudes(coefficients);
+        if (rule.L1Share == 1 || lambda == 0)
+            return lambda * VectorKernels<T>.Best.Sum(norms);
+        double sum = 0;
+        foreach (T norm in norms)
+            sum += norm > T.Zero ? rule.Value(Real<T>.Widen(norm), lambda, step) : 0;
+        return sum;
+    }
+
+    /// <summary>
+    /// ADMM's steps on z and u, given Dx: v = αDx + (1 − α)z + u/ρ, z = prox(v), u = ρ(v − z). It leaves ρz − u in
+    /// the place of Dx, and returns ‖Dx − z‖² and the squared move of z.
+    /// </summary>
+    public Sums Update(Scratch<T> dx, Split<T> split, SeparablePenalty shrinker, double lambda) =>
+        pieces.Run(Count, 6 * sizeof(T) * planes * parts, new Work(this, dx, split, shrinker, lambda));
+
+    private readonly struct Work(CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule, double lambda)
+        : IPieceWork
+    {
+        public Sums Run(int start, int length) =>
+            Simd.Dispatch<T, Piece, Sums>(Simd.Widest, new(groups, dx, split, rule, lambda, start * groups.parts, length));
+    }
+
+    private readonly struct Piece(
+        CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule, double lambda, int start, int count)
+        : ILanesVisitor<T, Sums>
+    {
+        private const int Room = PiecewiseSums.Piece;
+
+        [MethodImpl(Jit.Hot)]
+        public Sums Visit<V>() where V : unmanaged, ILanes<V, T>
+        {
+            T* factors = stackalloc T[4 * Room];
+            int numbers = count * groups.parts;
+            int whole = numbers & -V.Count;
+            new Span<T>(factors, 2 * Room).Clear();
+            for (int plane = 0; plane < groups.planes; plane++)
+            {
+                nint at = start + (nint)plane * groups.planeLength;
+                Gather<V>(at, factors, whole);
+                Gather<Lanes1<T>>(at + whole, factors + whole, numbers - whole);
+            }
+            SquaresToFactors<V>(factors, factors + 2 * Room, factors + 3 * Room);
+            double gap = 0;
+            double move = 0;
+            for (int plane = 0; plane < groups.planes; plane++)
+            {
+                nint at = start + (nint)plane * groups.planeLength;
+                Shrink<V>(at, factors, whole, ref gap, ref move);
+                Shrink<Lanes1<T>>(at + whole, factors + whole, numbers - whole, ref gap, ref move);
+            }
+            return new(gap, move);
+        }
+
+        // Leaves v in the place of u.
+        [MethodImpl(Jit.Inline)]
+        private void Gather<V>(nint at, T* squares, int numbers) where V : unmanaged, ILanes<V, T>
+        {
+            V ofNew = V.Of(split.Relaxation), ofOld = V.Of(1 - split.Relaxation), step = V.Of(1 / split.Weight);
+            T* c = dx.Pointer + at, z = split.Copy.Pointer + at, u = split.Dual.Pointer + at;
+            for (nint i = 0; i < numbers; i += V.Count)
+            {
+                V v = V.MultiplyAdd(ofNew, V.Load(c + i), V.MultiplyAdd(ofOld, V.Load(z + i), step * V.Load(u + i)));
+                V.Store(u + i, v);
+                V.Store(squares + i, V.MultiplyAdd(v, v, V.Load(squares + i)));
+            }
+        }
+
+        [MethodImpl(Jit.Inline)]
+        private void SquaresToFactors<V>(T* values, T* norms, T* shrunk) where V : unmanaged, ILanes<V, T>
+        {
+            bool isComplex = groups.parts == 2;
+            for (nint i = 0; i < count; i += V.Count)
+            {
+                var (real, imaginary) = isComplex
+                    ? V.Unzip(V.Load(values + 2 * i), V.Load(values + 2 * i + V.Count))
+                    : (V.Load(values + i), default);
+                V.Store(norms + i, V.Sqrt(real + imaginary));
+            }
+            int padded = (count + V.Count - 1) & -V.Count;
+            rule.ShrinkAll(new ShrinkCall<T>(new(norms, padded), new(shrunk, padded), lambda, 1 / split.Weight));
+            for (nint i = 0; i < count; i += V.Count)
+            {
+                V norm = V.Load(norms + i);
+                V factor = V.Select(norm > default(V), V.Load(shrunk + i) / norm, default);
+                var (first, second) = isComplex ? V.Zip(factor, factor) : (factor, factor);
+                V.Store(values + groups.parts * i, first);
+                if (isComplex)
+                    V.Store(values + 2 * i + V.Count, second);
+            }
+        }
+
+        [MethodImpl(Jit.Inline)]
+        private void Shrink<V>(nint at, T* factors, int numbers, ref double gap, ref double move) where V : unmanaged, ILanes<V, T>
+        {
+            V weight = V.Of(split.Weight), gaps = default, moves = default;
+            T* c = dx.Pointer + at, z = split.Copy.Pointer + at, u = split.Dual.Pointer + at;
+            for (nint i = 0; i < numbers; i += V.Count)
+            {
+                V v = V.Load(u + i);
+                V next = V.Load(factors + i) * v;
+                V dual = weight * (v - next);
+                V apart = V.Load(c + i) - next;
+                V moved = next - V.Load(z + i);
+                gaps = V.MultiplyAdd(apart, apart, gaps);
+                moves = V.MultiplyAdd(moved, moved, moves);
+                V.Store(z + i, next);
+                V.Store(u + i, dual);
+                V.Store(c + i, weight * next - dual);
+            }
+            gap += Real<T>.Widen(V.Sum(gaps));
+            move += Real<T>.Widen(V.Sum(moves));
+        }
+    }
+}

@@ -1,0 +1,64 @@
+namespace HpcSparse.Solvers;
+
+/// <summary>The linear step by Cholesky's factorisation, for few unknowns.</summary>
+internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // A direction that neither A nor D sees gets this many roundings of the diagonal, and more until the factor exists.
+    private const double FirstRidge = 4;
+    private const double RidgeGrowth = 30;
+
+    private readonly MatrixView<T> ofA;
+    private readonly MatrixView<T> ofD;
+    private readonly Scratch<double> column;
+
+    // ADMM and its certificate differ in σ, and take turns.
+    private readonly (Cholesky Factor, SystemWeights? Weights)[] factors;
+
+    public FactoredStep(SplitProblem<T> problem)
+    {
+        var memory = problem.Memory;
+        ofA = memory.Matrix<T>(problem.Length, problem.Length);
+        ofD = memory.Matrix<T>(problem.Length, problem.Length);
+        column = memory.Uninitialized<double>(problem.Length);
+        factors = [(memory.Own(new Cholesky()), null), (memory.Own(new Cholesky()), null)];
+        var unit = memory.Vector<T>(problem.Length);
+        for (int j = 0; j < unit.Length; j++)
+        {
+            unit[j] = T.One;
+            problem.ApplyNormalOfA(unit, ofA.Column(j));
+            problem.ApplyNormalOfD(unit, ofD.Column(j));
+            unit[j] = T.Zero;
+        }
+    }
+
+    public override void Improve(SystemWeights weights, Span<T> rhs, Span<T> x)
+    {
+        ref var held = ref factors[weights.OfIdentity > 0 ? 1 : 0];
+        double ridge = FirstRidge * Real<T>.Epsilon;
+        while (held.Weights != weights && !TryFactor(held.Factor, weights, ridge))
+            ridge *= RidgeGrowth;
+        held.Weights = weights;
+        GramKernels.ScaleInto<T, double>(rhs, 1, column);
+        held.Factor.Solve(column);
+        GramKernels.ScaleInto<double, T>(column, 1, x);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private bool TryFactor(Cholesky factor, SystemWeights weights, double ridge)
+    {
+        factor.Clear();
+        for (int j = 0; j < column.Length; j++)
+        {
+            Span<T> a = ofA.Column(j);
+            Span<T> d = ofD.Column(j);
+            for (int i = 0; i <= j; i++)
+                column[i] = Real<T>.Widen(a[i]) + weights.OfD * Real<T>.Widen(d[i]);
+            double diagonal = column[j] + weights.OfIdentity is > 0 and double entry ? entry : 1;
+            if (!double.IsFinite(diagonal * ridge))
+                throw Require.Invalid("a", $"The operators must give finite results, but a product with a unit vector did not.");
+            if (!factor.TryAppend(column, diagonal * (1 + ridge), diagonal * ridge / 2))
+                return false;
+        }
+        return true;
+    }
+}
