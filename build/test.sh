@@ -5,10 +5,10 @@ cd "$(dirname "$0")/.."
 # shellcheck source=build/install.sh
 source build/install.sh
 
-echo "== Installing OpenBLAS (four builds), BLIS, MKL, Open MPI, MPICH, SciPy and h5py where missing"
+echo "== Installing OpenBLAS (four builds), BLIS, MKL, Open MPI, MPICH, SciPy, h5py and BART where missing"
 # Debian ranks the pthread build above the OpenMP and serial ones, so libopenblas.so.0 stays the pthread build.
 install_packages cmake make gcc libc6-dev libopenblas0-pthread libopenblas64-0-pthread libopenblas0-openmp \
-    libopenblas0-serial libblis4-openmp openmpi-bin mpich python3-scipy python3-h5py fonts-dejavu-core
+    libopenblas0-serial libblis4-openmp openmpi-bin mpich python3-scipy python3-h5py bart fonts-dejavu-core
 install_mkl
 
 echo "== The shim, plain and with the address and undefined-behaviour sanitizers"

@@ -10,6 +10,10 @@ if (args is ["recovery", .. var rest])
 {
     RecoveryTable.Run(rest.ElementAtOrDefault(0) ?? "artifacts/recovery", rest.ElementAtOrDefault(1));
 }
+else if (args is ["nufft", var trajectory, var images, var samples])
+{
+    GriddingTime.Run(trajectory, images, samples);
+}
 else if (args is ["mpi"])
 {
     CommunicationCost.Run();

@@ -11,16 +11,19 @@ import numpy as np
 
 import losses
 import peers
+import photographs
 import ranks
 import real_data
 import scaling
+import scans
 import workloads
+from cases import Cases
 from compare import Row, compare
 from ours import Command, Ours
 from problem import CONVEX, GAP, Problem
 
 OF_DATA = ("lassos", "logistic", "logistic-path")
-REPORTS = ("real", "scaling", "ranks")
+REPORTS = ("real", "scaling", "ranks", "photographs", "scans")
 SYNTHETIC_COLOUR = "#0072B2"
 REAL_COLOUR = "#D55E00"
 
@@ -70,6 +73,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--patience", type=float, default=90, help="seconds after which a peer is given up")
     parser.add_argument("--data", nargs="*", type=Path, default=[],
                         help="regressions: each an .npz with A and b, or NAME_A beside NAME_b.npy")
+    parser.add_argument("--cases", type=Path, default=Path(), help="the folder that photographs.py and scans.py describe")
     parser.add_argument("--plot")
     return parser.parse_args()
 
@@ -114,6 +118,10 @@ def main() -> None:
             draw(ratios, real, options.plot)
         if "real" in options.rows:
             real_data.run(Command(options.command, folder), options.data)
+        if "photographs" in options.rows:
+            photographs.run(Cases(options.cases, Command(options.command, folder)))
+        if "scans" in options.rows:
+            scans.run(Cases(options.cases, Command(options.command, folder)))
         if "scaling" in options.rows:
             scaling.run(options.command, folder, options.seed)
         if "ranks" in options.rows:

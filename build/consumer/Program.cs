@@ -1,6 +1,7 @@
 // Usage: Consumer generate A.npy b.npy | Consumer check A.npy b.npy OBJECTIVE
 using System.Globalization;
 using HpcSparse;
+using HpcSparse.Imaging;
 using HpcSparse.IO;
 
 if (args[0] == "generate")
@@ -22,4 +23,5 @@ foreach (var backend in new[] { Backend.Managed, Backend.OpenBlas })
     if (report.Status != SolveStatus.Converged || report.Backend != backend || Math.Abs(report.Objective / expected - 1) > 1e-6)
         return 1;
 }
-return SparseRecovery.Solve(a, b).Report.Status == SolveStatus.Converged ? 0 : 1;
+var restored = Restorer.Restore<double>(b, new(b.Length)).Reports[0];
+return SparseRecovery.Solve(a, b).Report.Status == SolveStatus.Converged && restored.Status == SolveStatus.Converged ? 0 : 1;

@@ -14,6 +14,8 @@ internal static class Program
             ("solve", () => new SolveCommand()),
             ("path", () => new PathCommand()),
             ("restore", () => new RestoreCommand()),
+            ("mri", () => new MriCommand()),
+            ("ct", () => new CtCommand()),
             ("experiment", () => new ExperimentCommand()),
             ("backends", () => new BackendsCommand()),
             ("bench", () => new BenchCommand()),

@@ -105,6 +105,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         return models[boundary] = models.GetValueOrDefault(boundary) ?? kind switch
         {
             ImageModel.Wavelet => new WaveletModel<T>(chosen, options),
+            ImageModel.Patches when scene is { IsSpectrum: true, Observed: null } => new WholeSpectrumModel<T>(chosen, options),
             ImageModel.Patches when scene.IsSpectrum => new SpectrumPatchModel<T>(chosen, options),
             ImageModel.Patches => new PatchModel<T>(chosen, options),
             _ => new AnalysisModel<T>(chosen, options, kind),

@@ -87,7 +87,7 @@ internal sealed class RestoreCommand : SolvingCommand
             Domain = Domain,
             Channels = input.Channels.Length,
             IsComplex = input.IsComplex,
-            Model = model(),
+            Model = model() ?? (IsGiven("--method") ? ImageModel.Wavelet : null),
             Boundary = blur.Boundary,
             NoiseLevel = noise(),
             PenalizeCoarse = penalizeCoarse(),
@@ -127,6 +127,8 @@ internal sealed class RestoreCommand : SolvingCommand
         {
             // A spectrum with exact zeros has been zero-filled.
             bool[]? nonzero = Domain != DataDomain.Signal ? input.Nonzeros() : null;
+            if (nonzero?.Contains(true) == false)
+                throw new UsageException("DATA is all zeros, so with no --mask nothing of the spectrum counts as observed.");
             if (nonzero?.Count(false) is > 0 and int zeros)
                 Doubts.Add($"the spectrum looks zero-filled: with no --mask, its {zeros} zeros count as not observed");
             return nonzero;

@@ -26,7 +26,7 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
     public Func<double?> Tolerance { get; } = command.Number(
         "--tol", "X",
         "The duality gap over F, or for a non-convex penalty the relative step, to reach "
-            + "(default 1e-6; 0 runs every iteration)");
+            + "(default 1e-6, but looser for images; 0 runs every iteration)");
 
     public Func<string?> Plot { get; } = command.Text("--plot", "FILE", "Draw the result, as .png, .jpg or .svg");
 

@@ -19,6 +19,8 @@ internal abstract class SolvingCommand : CliCommand
 
     protected virtual string? PlotPath => Solver.Plot();
 
+    protected virtual bool IsSingle => Solver.IsSingle;
+
     /// <summary>Whether the command draws random numbers of its own from --seed.</summary>
     protected virtual bool IsRandom => false;
 
@@ -40,7 +42,7 @@ internal abstract class SolvingCommand : CliCommand
         options = World is not null && options.Threads == 0 ? options with { Threads = 1 } : options;
         if (PlotPath is { } path)
             OnFirstRank(() => PlotFile.RequireWritable(path));
-        return Solver.IsSingle ? Run<float>(options) : Run<double>(options);
+        return IsSingle ? Run<float>(options) : Run<double>(options);
     }
 
     protected abstract int Run<T>(SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>;

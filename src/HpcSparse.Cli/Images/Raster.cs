@@ -17,6 +17,9 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
     /// <summary>8 or 16 for an image file; 0 for an array.</summary>
     public int PixelBits { get; init; }
 
+    /// <summary>Whether it came from a TIFF whose numbers single precision would round.</summary>
+    public bool NeedsDouble { get; init; }
+
     /// <summary>An image's transparency, which is passed on unchanged.</summary>
     public ushort[]? Alpha { get; init; }
 
@@ -27,6 +30,9 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
     public bool IsColumn { get; private init; }
 
     public bool IsVolume => Grid.Sides.Count > 2;
+
+    /// <summary>Whether it is real, perhaps in a format that holds only complex numbers.</summary>
+    public bool HasNoImaginaryPart => !IsComplex || !Planes.Take<T>(Channels[0], 1, 2).AsSpan().ContainsAnyExcept(T.Zero);
 
     private bool IsVector { get; init; }
 
@@ -64,11 +70,11 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
     {
         bool isPicture = Channels.Length is 1 or 3;
         bool fits = ImageFile.IsPng(file.Path) ? isPicture && !IsVolume
-            : TiffFile.HasTiffName(file.Path) ? isPicture
+            : TiffFile.HasTiffName(file.Path) ? Channels.Length <= MostChannels
             : (Channels.Length == 1 && !IsVolume) || ShapedFile.HoldsAnyRank(file.Path);
         if (fits)
             return;
-        string what = !isPicture ? $"An array of {Channels.Length} channels can be written as .npy"
+        string what = !isPicture ? $"An array of {Channels.Length} channels can be written as .tif or .npy"
             : IsVolume ? "A volume can be written as .tif or .npy"
             : "A colour image can be written as .png, .tif or .npy";
         throw new UsageException($"{what}, but not as {file.Path}.");
@@ -82,6 +88,8 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
         T Faded(T level, int pixel) => level * T.CreateTruncating((double)alpha[pixel] / ushort.MaxValue);
         return this with { Channels = [.. Channels.Select(channel => channel.Select(Faded).ToArray())], Alpha = null };
     }
+
+    public string Describe() => $"{Grid}{(Channels.Length > 1 ? " in colour" : "")}{(HasNoImaginaryPart ? "" : ", complex")}";
 
     public bool[] Nonzeros()
     {

@@ -41,7 +41,7 @@ internal static class TiffFile
     public static void Write<T>(string path, Raster<T> raster) where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[][] shades = [.. raster.Channels.Select((_, channel) => raster.Shades(channel))];
-        int bits = raster.PixelBits > 0 ? raster.PixelBits : 8 * sizeof(float);
+        int bits = raster.PixelBits > 0 ? raster.PixelBits : raster.NeedsDouble ? 64 : 32;
         int samples = shades.Length + (raster.Alpha is null ? 0 : 1);
         var (height, width) = (raster.IsVolume ? raster.Grid.Sides[^2] : raster.Grid.Height, raster.Grid.Width);
         byte[] line = new byte[width * samples * bits / 8];
@@ -69,6 +69,7 @@ internal static class TiffFile
     {
         List<short> pages = [];
         var first = TiffPage.Of(tiff);
+        string[] description = tiff.GetField(TiffTag.IMAGEDESCRIPTION)?[0].ToString().Split('\n') ?? [];
         do
         {
             var page = TiffPage.Of(tiff);
@@ -80,6 +81,7 @@ internal static class TiffFile
         }
         while (tiff.ReadDirectory());
 
+        RequirePlainStack(description, pages.Count);
         double pixels = (double)pages.Count * first.Height * first.Width;
         Limits.RequireHeld(pixels / 8, (double)Limits.LargestInflation * fileBytes);
         Limits.RequireMemory(pixels * first.Planes * Unsafe.SizeOf<T>());
@@ -93,13 +95,26 @@ internal static class TiffFile
             first.Read(tiff, planes, index * first.Height * first.Width);
         }
         T[][] channels = planes[..first.Colours];
-        bool isGrey = channels.All(channel => channel.AsSpan().SequenceEqual(channels[0]));
+        bool isGrey = channels.Length == 3 && channels.All(channel => channel.AsSpan().SequenceEqual(channels[0]));
         bool isOpaque = planes.Length == first.Colours || !planes[first.Colours].AsSpan().ContainsAnyExcept(T.One);
         return new(grid, isGrey ? channels[..1] : channels, IsComplex: false)
         {
             PixelBits = first.PixelBits,
+            NeedsDouble = first.NeedsDouble,
             Alpha = isOpaque ? null : Array.ConvertAll(planes[first.Colours], level => (ushort)Level(double.CreateTruncating(level), ushort.MaxValue)),
         };
+    }
+
+    // ImageJ describes in the first page what its pages mean, and may leave the others out of the directory.
+    private static void RequirePlainStack(string[] description, int pages)
+    {
+        int Count(string key) => description is [['I', 'm', 'a', 'g', 'e', 'J', ..], ..]
+            && Array.Find(description, line => line.StartsWith(key + "=", StringComparison.Ordinal)) is { } line
+            && int.TryParse(line.AsSpan(key.Length + 1), out int count) ? count : 1;
+        if (Count("images") > pages)
+            throw new InvalidDataException($"it is an ImageJ stack of {Count("images")} images, of which only {pages} are TIFF pages; save it as .npy");
+        if (((string[])["channels", "slices", "frames"]).Count(key => Count(key) > 1) > 1 && pages > 1)
+            throw new InvalidDataException("it is an ImageJ hyperstack, whose pages are not one volume; split it, or save it as .npy");
     }
 
     private static void Describe(Tiff tiff, int height, int width, int colours, int samples, int bits)
@@ -111,9 +126,9 @@ internal static class TiffFile
         tiff.SetField(TiffTag.BITSPERSAMPLE, bits);
         tiff.SetField(TiffTag.SAMPLEFORMAT, bits > 16 ? SampleFormat.IEEEFP : SampleFormat.UINT);
         tiff.SetField(TiffTag.PLANARCONFIG, PlanarConfig.CONTIG);
-        tiff.SetField(TiffTag.PHOTOMETRIC, colours == 1 ? Photometric.MINISBLACK : Photometric.RGB);
-        if (samples > colours)
-            tiff.SetField(TiffTag.EXTRASAMPLES, 1, new[] { (short)ExtraSample.UNASSALPHA });
+        tiff.SetField(TiffTag.PHOTOMETRIC, colours < 3 ? Photometric.MINISBLACK : Photometric.RGB);
+        if (samples is 2 or 4)
+            tiff.SetField(TiffTag.EXTRASAMPLES, 1, new[] { (short)(samples > colours ? ExtraSample.UNASSALPHA : ExtraSample.UNSPECIFIED) });
     }
 
     private static double Level(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
@@ -128,8 +143,10 @@ internal static class TiffFile
                 line[i] = (byte)Level(value, byte.MaxValue);
             else if (bits == 16)
                 MemoryMarshal.Cast<byte, ushort>(line)[i] = (ushort)Level(value, ushort.MaxValue);
-            else
+            else if (bits == 32)
                 MemoryMarshal.Cast<byte, float>(line)[i] = (float)value;
+            else
+                MemoryMarshal.Cast<byte, double>(line)[i] = value;
         }
     }
 

@@ -8,15 +8,21 @@ namespace HpcSparse.Cli;
 /// <param name="Width">Its columns.</param>
 /// <param name="Samples">The numbers in a pixel.</param>
 /// <param name="Type">Each of them; null where the library must convert the page, as for a palette.</param>
-/// <param name="Colours">1 or 3. A further sample is the transparency.</param>
+/// <param name="Colours">The samples that are data. A further one is the transparency.</param>
 /// <param name="IsThumbnail">Whether it is a small copy of another page.</param>
 internal sealed record TiffPage(int Height, int Width, int Samples, ElementType? Type, int Colours, bool IsThumbnail)
 {
+    private const int MostSamples = 4;
     private const int ConvertedPlanes = 4;
 
     public int Planes => Type is null ? ConvertedPlanes : Samples;
 
     public int PixelBits => Type is not { } type ? 8 : type is { Kind: 'u', Size: <= 2 } ? 8 * type.Size : 0;
+
+    /// <summary>Whether single precision would round its numbers.</summary>
+    public bool NeedsDouble => Type is { Size: 8 } or { Size: 4, Kind: not 'f' };
+
+    private bool IsInverted { get; init; }
 
     public static TiffPage Of(Tiff tiff)
     {
@@ -30,13 +36,18 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             SampleFormat.UINT or SampleFormat.VOID => 'u',
             _ => throw new InvalidDataException("its samples are complex"),
         };
-        bool isPlain = bits % 8 == 0 && photometric is Photometric.MINISBLACK or Photometric.RGB;
-        int colours = isPlain && samples < 3 ? 1 : 3;
-        if (isPlain && samples > colours + 1)
-            throw new InvalidDataException($"its pixels have {samples} samples, but at most 4 are supported");
+        bool isPlain = bits % 8 == 0 && photometric is Photometric.MINISBLACK or Photometric.MINISWHITE or Photometric.RGB;
+        bool hasAlpha = kind == 'u' && bits <= 16 && samples is 2 or 4 && tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds]
+            && kinds.ToByteArray() is not [(byte)ExtraSample.UNSPECIFIED, ..];
+        int colours = !isPlain ? 3 : hasAlpha ? samples - 1 : samples;
+        if (samples > MostSamples)
+            throw new InvalidDataException($"its pixels have {samples} samples, but at most {MostSamples} are supported");
         bool isThumbnail = (Field(tiff, TiffTag.SUBFILETYPE, 0) & (int)FileType.REDUCEDIMAGE) != 0;
         var type = isPlain ? new ElementType(kind, bits / 8) : (ElementType?)null;
-        return new(Field(tiff, TiffTag.IMAGELENGTH, 0), Field(tiff, TiffTag.IMAGEWIDTH, 0), samples, type, colours, isThumbnail);
+        return new(Field(tiff, TiffTag.IMAGELENGTH, 0), Field(tiff, TiffTag.IMAGEWIDTH, 0), samples, type, colours, isThumbnail)
+        {
+            IsInverted = photometric == Photometric.MINISWHITE && kind == 'u' && bits <= 16,
+        };
     }
 
     /// <summary>Reads the current page into the planes from this offset on, with pixels scaled to [0, 1].</summary>
@@ -84,7 +95,10 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             for (int y = 0; y < rows; y++)
             {
                 for (int x = 0; x < columns; x++)
-                    planes[k][start + y * Width + x] = values[(y * stride + x) * planes.Length + k] / fullScale;
+                {
+                    T level = values[(y * stride + x) * planes.Length + k] / fullScale;
+                    planes[k][start + y * Width + x] = IsInverted && k == 0 ? T.One - level : level;
+                }
             }
         }
     }
@@ -92,7 +106,7 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     private void ReadConverted<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] pixels = new int[Height * Width];
-        if (!tiff.ReadRGBAImageOriented(Width, Height, pixels, Orientation.TOPLEFT, stopOnError: true))
+        if (!tiff.ReadRGBAImageOriented(Width, Height, pixels, (Orientation)Field(tiff, TiffTag.ORIENTATION, (int)Orientation.TOPLEFT), stopOnError: true))
             throw new InvalidDataException("its kind of pixel is not supported");
         for (int k = 0; k < ConvertedPlanes; k++)
         {

@@ -11,10 +11,17 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
     private const double LeastNoise = 1e-6;
     private const double LeastNoiseUnderBlur = 1e-3;
 
+    // More would overflow, and removes no more.
+    private const double MostNoise = 1e4;
+
     // Where the filter removes only this share of the estimated noise, the data is detailed everywhere. There is then
     // little to gain, and what was measured may be texture. So the filter's change is scaled down, to nothing.
-    private const double DoubtfulShare = 0.27;
-    private const double ConvincingShare = 0.47;
+    private const double DoubtfulShare = 0.38;
+    private const double ConvincingShare = 0.55;
+
+    // Under a slight blur the same can happen, and the work is done again for this share of the estimate.
+    private const double DoubtfulShareUnderBlur = 0.15;
+    private const double NoiseShareOfTexture = 0.3;
 
     private readonly Scene scene;
     private readonly RestoreOptions options;
@@ -74,17 +81,25 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
         int slice = scene.Grid.Count / scene.Grid.SidesOfRank(3)[0];
         bool joinsSlices = slice < data.Length && Planes.Resemble<float>(data.AsSpan(slice), data);
         double least = scene.Blur is null ? LeastNoise : LeastNoiseUnderBlur;
-        var channel = new Channel(data, restored, Math.Max(noise, least), (float)(-mean / unit), joinsSlices);
-
-        var tally = new RoundTally(BlockRestorer.ScheduleFor(scene, channel.Noise).Rounds, blocks, options, deadline, shareDone);
-        Workers.ForEach(blocks, workers.Length, (block, worker) => tally.Finish(workers[worker].Restore(channel, block, tally.MayGoOn)));
-        var report = tally.Report(scene.Boundary, noise * unit, unit);
-        if (scene is { Blur: null, Observed: null } && options.NoiseLevel is null && noise > 0)
+        ImageReport Run(double level)
         {
-            double removed = Math.Pow(report.ResidualNorm / unit / noise, 2) / data.Length;
+            var channel = new Channel(data, restored, Math.Clamp(level, least, MostNoise), (float)(-mean / unit), joinsSlices);
+            var tally = new RoundTally(BlockRestorer.ScheduleFor(scene, channel.Noise).Rounds, blocks, options.Solver.MaxIterations, deadline, shareDone);
+            Workers.ForEach(blocks, workers.Length, (block, worker) => tally.Finish(workers[worker].Restore(channel, block, tally.MayGoOn)));
+            return tally.Report(scene.Boundary, level * unit, unit);
+        }
+        var report = Run(noise);
+        bool mayBeTexture = scene.Observed is null && options.NoiseLevel is null && noise > least && report.Status == SolveStatus.Converged;
+        double removed = Math.Pow(report.ResidualNorm / unit / noise, 2) / data.Length;
+        if (mayBeTexture && scene.Blur is null)
+        {
             double belief = Math.Clamp((removed - DoubtfulShare) / (ConvincingShare - DoubtfulShare), 0, 1);
             Vectors.Combine<float>(belief, restored, 1 - belief, data, restored);
             report = report with { ResidualNorm = belief * report.ResidualNorm };
+        }
+        else if (mayBeTexture && removed < DoubtfulShareUnderBlur)
+        {
+            report = Run(NoiseShareOfTexture * noise);
         }
         double gain = scene.Blur?.Gain ?? 1;
         Planes.Denormalize<T>(restored, mean / gain, unit / gain, plane);

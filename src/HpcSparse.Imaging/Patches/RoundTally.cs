@@ -1,7 +1,7 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>Counts the patch model's rounds over all blocks, tells of progress, and says when to stop.</summary>
-internal sealed class RoundTally(int rounds, int blocks, RestoreOptions options, Deadline deadline, Action<double> shareDone)
+internal sealed class RoundTally(int rounds, int blocks, int? mostRounds, Deadline deadline, Action<double> shareDone)
 {
     private readonly Lock gate = new();
     private int started;
@@ -12,7 +12,7 @@ internal sealed class RoundTally(int rounds, int blocks, RestoreOptions options,
     {
         lock (gate)
             shareDone((double)started++ / rounds / blocks);
-        return deadline.Reason is null && !(round >= options.Solver.MaxIterations);
+        return deadline.Reason is null && !(round >= mostRounds);
     }
 
     /// <summary>Call when a block has ended after this many rounds, with this share of ‖Ax − b‖².</summary>

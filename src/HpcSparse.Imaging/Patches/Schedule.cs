@@ -4,7 +4,7 @@ namespace HpcSparse.Imaging;
 /// The rounds of half-quadratic splitting. Each filters x as if it had noise of some level, and then fits the data while
 /// staying near the result. The level falls geometrically. Levels are in units of the data's standard deviation.
 /// </summary>
-/// <remarks>The figures were tuned on the photographs that the manual names, and vary their PSNR by tenths of a dB.</remarks>
+/// <remarks>The figures were tuned on the photographs of the benchmark, and vary their PSNR by tenths of a dB.</remarks>
 /// <param name="Rounds">Their number.</param>
 /// <param name="First">The first level, unless the noise is strong.</param>
 /// <param name="Last">The last level.</param>

@@ -48,7 +48,7 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
         int slice = scene.Grid.Count / scene.Grid.SidesOfRank(3)[0];
         alternation.Denoiser.JoinsSlices = Planes.Resemble<float>(x[0].AsSpan(slice), x[0]);
 
-        var tally = new RoundTally(schedule.Rounds, 1, options, deadline, shareDone);
+        var tally = new RoundTally(schedule.Rounds, 1, options.Solver.MaxIterations, deadline, shareDone);
         int rounds = alternation.Run(schedule, step, tally.MayGoOn);
         tally.Finish((rounds, step.ResidualNorm * step.ResidualNorm));
         var back = turn * unit / (scene.Blur?.Gain ?? 1);

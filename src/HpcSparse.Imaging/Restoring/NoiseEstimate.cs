@@ -27,7 +27,29 @@ internal static class NoiseEstimate
     // Where windows are not to be had, this many differences along the rows take the place of one.
     private const int RunLength = 24;
 
-    public static double OfSamples(float[] values, bool[]? observed, Grid grid)
+    // Spikes can disturb every window and yet few neighbours. The margin leaves other data to the finer estimate.
+    private const double NeighbourMargin = 1.2;
+    private const int MostNeighbours = 4096;
+
+    public static double OfSamples(float[] values, bool[]? observed, Grid grid) =>
+        Math.Min(OfCalmParts(values, observed, grid), NeighbourMargin * OfMedianStep(values, observed));
+
+    [MethodImpl(Jit.Hot)]
+    private static double OfMedianStep(float[] values, bool[]? observed)
+    {
+        const double MedianOfUnitNoise = 0.9539;
+        List<float> steps = [];
+        for (int i = 1; i < values.Length; i += values.Length / MostNeighbours | 1)
+        {
+            if (observed is null || (observed[i] && observed[i - 1]))
+                steps.Add(Math.Abs(values[i] - values[i - 1]));
+        }
+        int flat = steps.RemoveAll(step => step == 0);
+        steps.Sort();
+        return flat > steps.Count ? 0 : steps.Count == 0 ? double.PositiveInfinity : steps[steps.Count / 2] / MedianOfUnitNoise;
+    }
+
+    private static double OfCalmParts(float[] values, bool[]? observed, Grid grid)
     {
         int[] sides = grid.SidesOfRank(3);
         var parts = Math.Min(sides[1], sides[2]) >= Side ? Windows(values, observed, sides) : [];
@@ -58,29 +80,38 @@ internal static class NoiseEstimate
     [MethodImpl(Jit.Hot)]
     public static double OfSpectrum<T>(ReadOnlySpan<T> values, bool[]? observed, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        const double OuterShare = 0.1;
         int[] sides = grid.SidesOfRank(3);
-        List<(double Radius, double Energy)> points = [];
+        double[] radii = new double[grid.Count];
         for (int i = 0; i < grid.Count; i++)
         {
-            if (observed?[i] == false)
-                continue;
-            double radius = 0;
             for (int axis = sides.Length - 1, rest = i; axis >= 0; rest /= sides[axis], axis--)
             {
                 double frequency = Math.Min(rest % sides[axis], sides[axis] - rest % sides[axis]) / (double)sides[axis];
-                radius += frequency * frequency;
+                radii[i] += frequency * frequency;
             }
-            points.Add((radius, Vectors.Dot(values.Slice(2 * i, 2), values[(2 * i)..])));
+            radii[i] = observed?[i] == false ? -1 : radii[i];
         }
-        double[] radii = [.. points.Select(point => point.Radius)];
-        Array.Sort(radii);
-        double least = radii[(int)((1 - OuterShare) * radii.Length)];
-        double[] energies = [.. points.Where(point => point.Radius >= least).Select(point => point.Energy)];
-        Array.Sort(energies);
+        return OfOutermost(values, radii);
+    }
+
+    /// <summary>The same for one or more sets of complex samples, given how far out each lies; below 0 if it does not count.</summary>
+    [MethodImpl(Jit.Hot)]
+    public static double OfOutermost<T>(ReadOnlySpan<T> values, double[] radii) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const double OuterShare = 0.1;
+        double[] sorted = Array.FindAll(radii, radius => radius >= 0);
+        Array.Sort(sorted);
+        double least = sorted[(int)((1 - OuterShare) * sorted.Length)];
+        List<double> energies = [];
+        for (int i = 0; i < radii.Length; i++)
+        {
+            for (int at = 2 * i; radii[i] >= least && at < values.Length; at += 2 * radii.Length)
+                energies.Add(Vectors.Dot(values.Slice(at, 2), values[at..]));
+        }
+        energies.Sort();
 
         // The median of |n|² is 2σ² ln 2.
-        return Math.Sqrt(energies[energies.Length / 2] / (2 * Math.Log(2)));
+        return Math.Sqrt(energies[energies.Count / 2] / (2 * Math.Log(2)));
     }
 
     [MethodImpl(Jit.Hot)]

@@ -102,6 +102,16 @@ public class RestorerTests
     }
 
     [Fact]
+    public void SpikesAndTextureAreNotTakenForNoise()
+    {
+        var random = new SeededRandom(1);
+        double[] spikes = [.. RandomProblem.SparseVector(2000, 60, ref random).Select(value => 0.5 + value / 8)];
+        double[] texture = Apply(Blur.Gaussian(0.6).AsOperator<double>(Shape, Boundary.Periodic), [.. Normal(Shape.Count, 2).Select(value => 0.5 + value / 8)]);
+        foreach (var (truth, grid) in ((double[], Grid)[])[(spikes, new(2000)), (texture, Shape)])
+            Assert.InRange(Psnr(Restorer.Restore<double>(Noisy(truth, 0.002), grid).Result, truth) - Psnr(Noisy(truth, 0.002), truth), -0.01, 20);
+    }
+
+    [Fact]
     public void ACancelledRestorationGivesTheData()
     {
         double[] data = Noisy(Scene(Shape), 0.1);

@@ -110,6 +110,18 @@ public sealed partial class ManualTests
     }
 
     [Fact]
+    public void TonesAtUnevenTimes()
+    {
+        var (span, lines) = (20.0, 400);
+        double[] times = [.. Normal(60, 1).Select(value => Math.Clamp(4 * value, -10, 10))];
+        Complex[] samples = [.. times.Select(time => Complex.FromPolarCoordinates(1, 2 * Math.PI * 7.35 * time))];
+        double[] positions = [.. times.Select(time => -time / span * lines)];
+        var a = ScanOperator.NonuniformFourier<double>(new Grid(lines), positions);
+        var spectrum = SparseRecovery.SolveComplex(a, samples, new SolveOptions { Strength = Strength.LambdaRatio(0.1) }).X;
+        Assert.Equal([7.35], Enumerable.Range(0, lines).Where(k => spectrum[k] != 0).Select(k => (k - lines / 2) / span));
+    }
+
+    [Fact]
     public void AnOperatorOfOnesOwn()
     {
         int n = 50;

@@ -29,6 +29,20 @@ public sealed class MpiTests : IDisposable
         Assert.All(lines, line => Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6), line));
     }
 
+    [SkippableTheory]
+    [InlineData("openmpi", 2)]
+    [InlineData("mpich", 4)]
+    public void TheSlicesOfAStackAreSpreadOverRanks(string family, int ranks)
+    {
+        double[] sinogram = ScanOperatorTests.Ellipse(32, [.. Enumerable.Range(0, 10).Select(k => 18.0 * k)]).Sinogram;
+        ShapedFile.Write(machine.File("stack.npy"), new ShapedArray<double>([3, 32, 10], [.. sinogram, .. Times(2, sinogram), .. Times(5, sinogram)]));
+        string[] command = ["ct", machine.File("stack.npy"), "--json", "-o"];
+        var alone = Tool.Run([.. command, machine.File("alone.npy")]).Succeeds();
+        var spread = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli"), .. command, machine.File("spread.npy"), "--mpi"]).Succeeds();
+        Assert.Equal(File.ReadAllBytes(machine.File("alone.npy")), File.ReadAllBytes(machine.File("spread.npy")));
+        Assert.Equal(alone.Output.Split("seconds")[0], spread.Output.Split("seconds")[0]);
+    }
+
     // The last rank runs without SIMD, so that it rounds differently, as on a cluster of unlike nodes.
     [SkippableTheory]
     [InlineData("openmpi", 2)]

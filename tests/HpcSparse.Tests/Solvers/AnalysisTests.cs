@@ -105,6 +105,19 @@ public class AnalysisTests
         Assert.All(starts.Zip(starts[1..]), step => Assert.Equal(b[step.First..step.Second].Average(), unbiased[step.First..step.Second].Average(), 1e-4));
     }
 
+    [Theory]
+    [InlineData(0, 300)]
+    [InlineData(1e4, 0.1)]
+    public void SinglePrecisionClaimsNoMoreThanItHas(double offset, double lambda)
+    {
+        var a = Measurement("dense", Shape);
+        double[] b = Widen(Cast<float>(Apply(a, [.. Picture.Select(value => value + offset)])));
+        var options = new SolveOptions { Penalty = Penalty.TotalVariation(Shape), Strength = Strength.Lambda(lambda), Tolerance = 1e-3 };
+        var single = SparseRecovery.Solve(Check.Single(a), Cast<float>(b), options).Report;
+        double least = SparseRecovery.Solve(a, b, options with { Tolerance = 1e-5 }).Report.Objective;
+        Assert.True(single.Status == SolveStatus.Converged ? single.Objective <= 1.002 * least : offset > 0, $"{single.Status}: {single.Objective}, {least}");
+    }
+
     [Fact]
     public void WhatAdmmCannotServeIsRefusedByName()
     {

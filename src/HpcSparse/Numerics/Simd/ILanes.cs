@@ -27,6 +27,7 @@ internal interface ILanes<V> where V : unmanaged, ILanes<V>
     static abstract V MultiplyAdd(V a, V b, V c);
     static abstract V Abs(V a);
     static abstract V Sqrt(V a);
+    static abstract V Floor(V a);
     static abstract V Exp(V a);
     static abstract V Log(V a);
 
@@ -49,6 +50,9 @@ internal unsafe interface ILanes<V, T> : ILanes<V> where V : unmanaged, ILanes<V
     static abstract V Load(T* source);
     static abstract void Store(T* destination, V value);
     static abstract T Sum(V value);
+
+    /// <summary>table[index] for each lane, where the indices are whole numbers below 2·Count. It reads that many entries.</summary>
+    static abstract V Lookup(T* table, V indices);
 
     /// <summary>Writes the sums of four vectors, in fewer steps than four separate sums take.</summary>
     static abstract void StoreSums(T* destination, V a, V b, V c, V d);

@@ -77,6 +77,12 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
     public static uint Bits(Lanes1<T> mask) => mask.Raw == T.Zero ? 0u : 1u;
 
     [MethodImpl(Jit.Inline)]
+    public static Lanes1<T> Floor(Lanes1<T> a) => new(T.Floor(a.Raw));
+
+    [MethodImpl(Jit.Inline)]
+    public static Lanes1<T> Lookup(T* table, Lanes1<T> indices) => new(table[indices.Raw > T.Zero ? 1 : 0]);
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes1<T> Broadcast(T value) => new(value);
 
     [MethodImpl(Jit.Inline)]

@@ -87,6 +87,25 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
     public static uint Bits(Lanes128<T> mask) => mask.Raw.ExtractMostSignificantBits();
 
     [MethodImpl(Jit.Inline)]
+    public static Lanes128<T> Floor(Lanes128<T> a) => new(typeof(T) == typeof(float)
+        ? Vector128.Floor(a.Raw.AsSingle()).As<float, T>()
+        : Vector128.Floor(a.Raw.AsDouble()).As<double, T>());
+
+    // A shuffle gives 0 where its index is out of range.
+    [MethodImpl(Jit.Inline)]
+    public static Lanes128<T> Lookup(T* table, Lanes128<T> indices)
+    {
+        var (low, high) = (Vector128.Load(table), Vector128.Load(table + Count));
+        if (typeof(T) == typeof(float))
+        {
+            var at = Vector128.ConvertToInt32Native(indices.Raw.AsSingle());
+            return new((Vector128.Shuffle(low.AsSingle(), at) | Vector128.Shuffle(high.AsSingle(), at - Vector128.Create(Count))).As<float, T>());
+        }
+        var wide = Vector128.ConvertToInt64Native(indices.Raw.AsDouble());
+        return new((Vector128.Shuffle(low.AsDouble(), wide) | Vector128.Shuffle(high.AsDouble(), wide - Vector128.Create((long)Count))).As<double, T>());
+    }
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes128<T> Broadcast(T value) => new(Vector128.Create(value));
 
     [MethodImpl(Jit.Inline)]

@@ -88,6 +88,25 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
     public static uint Bits(Lanes256<T> mask) => mask.Raw.ExtractMostSignificantBits();
 
     [MethodImpl(Jit.Inline)]
+    public static Lanes256<T> Floor(Lanes256<T> a) => new(typeof(T) == typeof(float)
+        ? Vector256.Floor(a.Raw.AsSingle()).As<float, T>()
+        : Vector256.Floor(a.Raw.AsDouble()).As<double, T>());
+
+    // A shuffle gives 0 where its index is out of range.
+    [MethodImpl(Jit.Inline)]
+    public static Lanes256<T> Lookup(T* table, Lanes256<T> indices)
+    {
+        var (low, high) = (Vector256.Load(table), Vector256.Load(table + Count));
+        if (typeof(T) == typeof(float))
+        {
+            var at = Vector256.ConvertToInt32Native(indices.Raw.AsSingle());
+            return new((Vector256.Shuffle(low.AsSingle(), at) | Vector256.Shuffle(high.AsSingle(), at - Vector256.Create(Count))).As<float, T>());
+        }
+        var wide = Vector256.ConvertToInt64Native(indices.Raw.AsDouble());
+        return new((Vector256.Shuffle(low.AsDouble(), wide) | Vector256.Shuffle(high.AsDouble(), wide - Vector256.Create((long)Count))).As<double, T>());
+    }
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Broadcast(T value) => new(Vector256.Create(value));
 
     [MethodImpl(Jit.Inline)]

@@ -88,6 +88,31 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
     public static uint Bits(Lanes512<T> mask) => (uint)mask.Raw.ExtractMostSignificantBits();
 
     [MethodImpl(Jit.Inline)]
+    public static Lanes512<T> Floor(Lanes512<T> a) => new(typeof(T) == typeof(float)
+        ? Vector512.Floor(a.Raw.AsSingle()).As<float, T>()
+        : Vector512.Floor(a.Raw.AsDouble()).As<double, T>());
+
+    // A shuffle gives 0 where its index is out of range.
+    [MethodImpl(Jit.Inline)]
+    public static Lanes512<T> Lookup(T* table, Lanes512<T> indices)
+    {
+        if (Avx512F.IsSupported)
+        {
+            var singles = typeof(T) == typeof(float) ? Vector512.ConvertToInt32Native(indices.Raw.AsSingle()) : default;
+            var doubles = typeof(T) == typeof(float) ? default : Vector512.ConvertToInt64Native(indices.Raw.AsDouble());
+            return Pick(Load(table), Load(table + Count), singles, doubles);
+        }
+        var (low, high) = (Vector512.Load(table), Vector512.Load(table + Count));
+        if (typeof(T) == typeof(float))
+        {
+            var at = Vector512.ConvertToInt32Native(indices.Raw.AsSingle());
+            return new((Vector512.Shuffle(low.AsSingle(), at) | Vector512.Shuffle(high.AsSingle(), at - Vector512.Create(Count))).As<float, T>());
+        }
+        var wide = Vector512.ConvertToInt64Native(indices.Raw.AsDouble());
+        return new((Vector512.Shuffle(low.AsDouble(), wide) | Vector512.Shuffle(high.AsDouble(), wide - Vector512.Create((long)Count))).As<double, T>());
+    }
+
+    [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Broadcast(T value) => new(Vector512.Create(value));
 
     [MethodImpl(Jit.Inline)]

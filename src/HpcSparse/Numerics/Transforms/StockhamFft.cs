@@ -84,30 +84,40 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
         }
     }
 
-    // Outputs k and radix − k share their cosine and sine sums.
+    // Outputs k and radix − k share their cosine and sine sums, and inputs j and radix − j enter only by sum and difference.
     [MethodImpl(Jit.Hot)]
+    [SkipLocalsInit]
     private void OddStage(Planes from, Planes to, int count, int done, int radix)
     {
         nint run = (nint)done * WideBatch, apart = run * count;
         Pair<T>* table = roots.Pointer;
         int half = radix / 2;
-        int turn = count * done;
+        Pair<T>* turns = stackalloc Pair<T>[half * half];
+        for (int k = 0; k < half * half; k++)
+            turns[k] = table[(k / half + 1) * (k % half + 1) % radix * count * done];
+        byte* room = stackalloc byte[radix * sizeof(Value) + CacheLine.Bytes];
+        var folded = (Value*)(((nint)room + CacheLine.Bytes - 1) & -CacheLine.Bytes);
         for (int p = 0; p < count; p++)
         {
             for (nint i = p * run, end = i + run, o = radix * i; i < end; i += V.Count, o += V.Count)
             {
                 Value first = from.Load(i), total = first;
-                for (int j = 1; j < radix; j++)
-                    total += from.Load(i + j * apart);
+                for (nint j = 0; j < half; j++)
+                {
+                    Value a = from.Load(i + (j + 1) * apart), b = from.Load(i + (radix - 1 - j) * apart);
+                    folded[2 * j] = a + b;
+                    folded[2 * j + 1] = a - b;
+                    total += a + b;
+                }
                 to.Store(o, total);
-                for (int k = 1; k <= half; k++)
+                Pair<T>* turn = turns;
+                for (nint k = 1; k <= half; k++)
                 {
                     Value cosines = first, sines = default;
-                    for (int j = 1, angle = k; j <= half; j++, angle += angle + k >= radix ? k - radix : k)
+                    for (Value* pair = folded, last = folded + 2 * half; pair < last; pair += 2, turn++)
                     {
-                        Value a = from.Load(i + j * apart), b = from.Load(i + (radix - j) * apart);
-                        cosines = cosines.PlusScaled(a + b, V.Broadcast(table[angle * turn].Real));
-                        sines = sines.PlusScaled(a - b, V.Broadcast(table[angle * turn].Imaginary));
+                        cosines = cosines.PlusScaled(pair[0], V.Broadcast(turn->Real));
+                        sines = sines.PlusScaled(pair[1], V.Broadcast(turn->Imaginary));
                     }
                     to.Store(o + k * run, cosines.PlusITimes(sines) * new Value(table[k * p * done]));
                     to.Store(

@@ -40,12 +40,19 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         double size = Math.Sqrt(Kernels.SquaredNorm(x));
         double unit = Noise * Real<T>.Epsilon;
         double rounding = unit * (unit * state.SquaredB + state.Lambda * size * Math.Sqrt(problem.GainOfD * problem.Groups.Count));
-        if (objective <= rounding)
+        bool fitsAtNoCost = Kernels.SquaredNorm(state.Residual) <= unit * unit * state.SquaredB
+            && Kernels.LargestMagnitude(state.Coefficients.Copy) == 0;
+        if (objective <= rounding && (fitsAtNoCost || state.Lambda == 0))
             return new(CertificateKind.DualityGap, Real<T>.Epsilon);
-        FindMismatch(state);
+        FindMismatch(state, state.Residual, state.Coefficients.Dual);
         if (state.Lambda == 0)
             return new(CertificateKind.FixedPoint, Math.Sqrt(Kernels.SquaredNorm(mismatch) / state.SquaredBackProjection));
-        double leftover = Correct(state, LeftoverShare * tolerance * objective / size);
+        Correct(state, LeftoverShare * tolerance * objective / size);
+
+        // No linear solve is taken on trust.
+        if (!problem.IsUniform)
+            FindMismatch(state, theta, dual);
+        double leftover = problem.IsUniform ? 0 : Math.Sqrt(Kernels.SquaredNorm(mismatch));
 
         var dx = problem.SpareCoefficients;
         problem.D.Apply(x, dx);
@@ -59,22 +66,22 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         double gap = ofLoss + Math.Abs(ofPenalty) + leftover * size;
         double primal = Math.Abs(penalty - Kernels.Dot(state.Coefficients.Dual, dx));
         PrimalShare = problem.Rule.L1Share == 1 ? Math.Min(primal / gap, 1) : null;
-        var kind = leftover == 0 ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual;
+        var kind = problem.IsUniform || problem.Step.IsExact ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual;
         return new(kind, Math.Max(Math.Min(gap / objective, 1), Real<T>.Epsilon));
     }
 
     // w is nonzero only where x rests on a bound, so it adds nothing to the gap.
-    private void FindMismatch(Admm<T> state)
+    private void FindMismatch(Admm<T> state, ReadOnlySpan<T> ofLoss, ReadOnlySpan<T> ofPenalty)
     {
-        problem.A.ApplyAdjoint(state.Residual, mismatch);
-        problem.D.ApplyAdjoint(state.Coefficients.Dual, correction);
+        problem.A.ApplyAdjoint(ofLoss, mismatch);
+        problem.D.ApplyAdjoint(ofPenalty, correction);
         Kernels.AddScaled(-1, correction, mismatch);
         if (state.Bounded is { } bounded)
             Kernels.AddScaled(-1, bounded.Dual, mismatch);
     }
 
     // Where AᴴA is a multiple of I, θ takes all of e, at a cost of second order.
-    private double Correct(Admm<T> state, double enough)
+    private void Correct(Admm<T> state, double enough)
     {
         double leftover = 0;
         if (problem.IsUniform)
@@ -91,17 +98,16 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         }
         problem.A.Apply(correction, theta);
         Kernels.Combine(1, state.Residual, -1, theta, theta);
-        return leftover > enough && InverseOfD is not null ? CorrectThroughD() : leftover;
+        if (leftover > enough && InverseOfD is not null)
+            CorrectThroughD();
     }
 
     // u alone takes what an iterative solve has left, except where D all but vanishes.
-    private double CorrectThroughD()
+    private void CorrectThroughD()
     {
         InverseOfD!.Improve(new(1, LeastGain * problem.GainOfD, 0), mismatch, correction);
         problem.D.Apply(correction, problem.SpareCoefficients);
         Kernels.AddScaled(1, problem.SpareCoefficients, dual);
-        problem.D.ApplyAdjoint(problem.SpareCoefficients, correction);
-        return Math.Sqrt(Kernels.SquaredDistance(mismatch, correction));
     }
 
     // The elastic net's conjugate is finite everywhere, so its dual point needs no scaling.

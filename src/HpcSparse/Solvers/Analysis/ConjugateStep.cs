@@ -7,8 +7,10 @@ namespace HpcSparse.Solvers;
 internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>? preconditioner) : LinearStep<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // ADMM converges about as fast as with exact steps if each leaves this share of its residual.
+    // A call ends at this share of its residual. Early on, ADMM gains more from a new call than from a long one.
     private const double Reduction = 0.4;
+    private const int FirstMostSteps = 2;
+    private const int CallsPerFurtherStep = 25;
     private const int MostSteps = 30;
 
     // The carried products gather rounding, and are computed anew after this many calls.
@@ -35,7 +37,8 @@ internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>
             RenewProducts(x);
         calls++;
         Subtract(1, weights, carriedOfA, carriedOfD, x, rhs);
-        Iterate(weights, rhs, x, Reduction * Math.Sqrt(Kernels.SquaredNorm(rhs)), MostSteps, carries: true);
+        int mostSteps = Math.Min(FirstMostSteps + calls / CallsPerFurtherStep, MostSteps);
+        Iterate(weights, rhs, x, Reduction * Math.Sqrt(Kernels.SquaredNorm(rhs)), mostSteps, carries: true);
     }
 
     public override double Solve(SystemWeights weights, Span<T> rhs, Span<T> x, double enough, int mostSteps = 500)

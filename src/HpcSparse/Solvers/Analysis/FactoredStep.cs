@@ -56,7 +56,10 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
             double diagonal = column[j] + weights.OfIdentity is > 0 and double entry ? entry : 1;
             if (!double.IsFinite(diagonal * ridge))
                 throw Require.Invalid("a", $"The operators must give finite results, but a product with a unit vector did not.");
-            if (!factor.TryAppend(column, diagonal * (1 + ridge), diagonal * ridge / 2))
+
+            // Beside a large ρ, a ridge in single precision would swamp A in the directions that D does not see.
+            double added = ridge * (Real<T>.Widen(a[j]) + diagonal * Real<double>.Epsilon / Real<T>.Epsilon);
+            if (!factor.TryAppend(column, diagonal + added, added / 2))
                 return false;
         }
         return true;

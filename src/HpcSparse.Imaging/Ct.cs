@@ -1,0 +1,140 @@
+namespace HpcSparse.Imaging;
+
+/// <summary>Parallel-beam tomography, in the geometry of <see cref="ScanOperator.Radon"/>. It is not a medical device.</summary>
+public static class Ct
+{
+    private const double Strength = 0.33;
+    private const int Steps = 30;
+
+    private static readonly Schedule Patches = new(Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, Trust: 0.03, Momentum: 0.6, Refines: true);
+
+    // No object is made of pixels, so the projections miss by about this share of their root mean square.
+    private const double LeastNoise = 0.004;
+
+    // A projection this many times the noise below 0 shows that the object is not all positive.
+    private const double NegativeEvidence = 7;
+
+    /// <summary>
+    /// Reconstructs one slice, from filtered back-projection on. The image is 0 outside the circle that every angle sees,
+    /// and at least 0 inside, unless the projections are clearly negative.
+    /// </summary>
+    /// <param name="sinogram">A row for each detector, with an entry for each angle.</param>
+    /// <param name="detectors">Their number, which is the image's side.</param>
+    /// <param name="angles">In degrees. Empty means evenly over 180.</param>
+    /// <param name="options">The model and the strength.</param>
+    /// <param name="cancellation">Ends the work with the result so far; nothing is thrown.</param>
+    public static Scan<T> Reconstruct<T>(
+        ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles = default, ScanOptions? options = null,
+        CancellationToken cancellation = default)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        options ??= new();
+        angles = CheckedAngles(sinogram, detectors, angles);
+        T[] plain = FilteredBackProjection(sinogram, detectors, angles);
+        double noise = EstimateNoise(sinogram, angles.Length);
+        bool isPositive = options.Solver.NonNegative || Real<T>.Widen(TensorPrimitives.Min(sinogram)) >= -NegativeEvidence * noise;
+        bool[] seen = Circle(detectors);
+        var solver = options.Solver with
+        {
+            LowerBounds = Array.ConvertAll(seen, isSeen => isSeen && !isPositive ? double.NegativeInfinity : 0),
+            UpperBounds = Array.ConvertAll(seen, isSeen => isSeen ? double.PositiveInfinity : 0),
+        };
+        var a = ScanOperator.Radon<T>(detectors, angles);
+        var problem = new ScanProblem<T>(a, sinogram.ToArray(), new(detectors, detectors), noise, angles.Length, Strength, Steps)
+        {
+            Start = plain,
+            Patches = Patches,
+        };
+        bool wantsObjective = solver is { Strength: not null } or { Penalty: not null } || options.Tolerance is not null;
+        var model = options.Model ?? (wantsObjective ? ImageModel.TotalVariation : ImageModel.Patches);
+        var (image, report) = problem.Solve(model, options with { Solver = solver }, cancellation);
+        for (int i = 0; i < image.Length; i++)
+            image[i] = !seen[i] || (isPositive && image[i] < T.Zero) ? T.Zero : image[i];
+        return new(image, report, () => plain, []);
+    }
+
+    /// <summary>The plain inverse: a ramp filter along the detectors, and then the sum over the angles.</summary>
+    /// <inheritdoc cref="Reconstruct" path="/param"/>
+    public static T[] FilteredBackProjection<T>(ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles = default)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        angles = CheckedAngles(sinogram, detectors, angles);
+        var projector = new Projector<T>(detectors, angles, Simd.Widest);
+        static double Ramp(int distance) => distance == 0 ? 0.25 : distance % 2 == 0 ? 0 : -Math.Pow(Math.PI * distance, -2);
+        T[] ramp = [.. Enumerable.Range(1 - detectors, 2 * detectors - 1).Select(distance => Real<T>.From(Ramp(distance)))];
+        var padded = new Grid(Shapes.FastLength(2 * detectors), angles.Length);
+        var extension = Operator.Extension<T>(new(detectors, angles.Length), padded);
+        var filter = extension.Adjoint() * Operator.Convolution<T>(padded, ramp, new(ramp.Length, 1), Boundary.Periodic) * extension;
+        var filtered = new T[sinogram.Length];
+        filter.Apply(sinogram, filtered);
+        T[] shares = Array.ConvertAll(ShareOfHalfTurn(angles.ToArray()), Real<T>.From);
+        for (int row = 0; row < filtered.Length; row += shares.Length)
+            Vectors.Multiply<T>(shares, filtered.AsSpan(row), filtered.AsSpan(row));
+        var image = new T[detectors * detectors];
+        projector.BackProject(filtered, image);
+        bool[] seen = Circle(detectors);
+        for (int i = 0; i < image.Length; i++)
+            image[i] = seen[i] ? image[i] : T.Zero;
+        return image;
+    }
+
+    private static ReadOnlySpan<double> CheckedAngles<T>(ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        Real<T>.RequireSupported();
+        bool isWhole = detectors >= 1 && !sinogram.IsEmpty && sinogram.Length % detectors == 0;
+        Arguments.Require(isWhole, detectors, $"a divisor of the sinogram's {sinogram.Length} values");
+        Arguments.RequireFinite(sinogram, nameof(sinogram));
+        int count = sinogram.Length / detectors;
+        if (angles.IsEmpty)
+            return Enumerable.Range(0, count).Select(k => 180.0 * k / count).ToArray();
+        Arguments.RequireLength(angles.Length, count, nameof(angles), $"one for each column of the {detectors}×{count} sinogram");
+        return angles;
+    }
+
+    // In radians: half the way to each neighbour, though not across a wedge that is missing.
+    private static double[] ShareOfHalfTurn(double[] angles)
+    {
+        const double MostGaps = 4;
+        double[] turned = Array.ConvertAll(angles, angle => (angle % 180 + 180) % 180);
+        int[] order = [.. Enumerable.Range(0, angles.Length).OrderBy(k => turned[k])];
+        double[] shares = new double[angles.Length];
+        for (int i = 0; i < order.Length; i++)
+        {
+            int next = order[(i + 1) % order.Length];
+            double gap = Math.Min(turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostGaps * 180 / order.Length);
+            shares[order[i]] += double.DegreesToRadians(gap / 2);
+            shares[next] += double.DegreesToRadians(gap / 2);
+        }
+        return shares;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static bool[] Circle(int size)
+    {
+        bool[] seen = new bool[size * size];
+        int radius = size / 2;
+        for (int i = 0; i < seen.Length; i++)
+            seen[i] = (i / size - radius) * (i / size - radius) + (i % size - radius) * (i % size - radius) <= radius * radius;
+        return seen;
+    }
+
+    // From the median fourth difference along the detectors, which only the edges of a projection disturb.
+    [MethodImpl(Jit.Hot)]
+    private static double EstimateNoise<T>(ReadOnlySpan<T> sinogram, int angles) where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        // The median size of that difference, for noise of size 1.
+        const double MedianOfUnitNoise = 5.643;
+        List<double> sizes = [];
+        for (int i = 2 * angles; i < sinogram.Length - 2 * angles; i++)
+        {
+            double near = Real<T>.Widen(sinogram[i - angles] + sinogram[i + angles]);
+            double far = Real<T>.Widen(sinogram[i - 2 * angles] + sinogram[i + 2 * angles]);
+            if (near != 0)
+                sizes.Add(Math.Abs(far - 4 * near + 6 * Real<T>.Widen(sinogram[i])));
+        }
+        sizes.Sort();
+        double measured = sizes.Count > 0 ? sizes[sizes.Count / 2] / MedianOfUnitNoise : 0;
+        return Math.Max(measured, LeastNoise * Math.Sqrt(Vectors.Dot(sinogram, sinogram) / sinogram.Length));
+    }
+}

@@ -1,0 +1,39 @@
+namespace HpcSparse.Imaging;
+
+/// <summary>How to reconstruct a scan. Every member may be left out.</summary>
+public sealed record ScanOptions
+{
+    /// <summary>By default undecimated Haar wavelets for MRI. For CT, patches; but total variation with a strength, a penalty or a tolerance.</summary>
+    public ImageModel? Model { get; init; }
+
+    /// <summary>The gap to reach. By default 1e-2 with a strength; with none, the steps are counted instead.</summary>
+    public double? Tolerance { get; init; }
+
+    /// <summary>The strength, the penalty, the limits and who watches. With no strength, λ follows the estimated noise.</summary>
+    public SolveOptions Solver { get; init; } = new();
+}
+
+/// <summary>A reconstructed image.</summary>
+/// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
+public sealed class Scan<T>
+{
+    private readonly Lazy<T[]> plainInverse;
+
+    internal Scan(T[] image, ImageReport report, Func<T[]> plainInverse, T[] maps)
+    {
+        (Image, Report, Maps) = (image, report, maps);
+        this.plainInverse = new(plainInverse);
+    }
+
+    /// <summary>The image, row after row; complex for MRI.</summary>
+    public T[] Image { get; }
+
+    /// <summary>What was chosen, and how the solve ended.</summary>
+    public ImageReport Report { get; }
+
+    /// <summary>The image with no model: zero-filled, gridded, or by filtered back-projection.</summary>
+    public T[] PlainInverse => plainInverse.Value;
+
+    /// <summary>For MRI, the coil maps as given or estimated; otherwise empty.</summary>
+    public T[] Maps { get; }
+}
