@@ -14,9 +14,9 @@ import numpy as np
 from cases import Cases, heading, psnr, show, timed
 from problem import Array
 
-LUCY_STEPS = 30
+LUCY_STEPS = (10, 20, 40, 80, 160)
 VARIATION_LAMBDA = 0.08
-VARIATION_EXCESS = 1e-3
+VARIATION_EXCESSES = (1e-3, 1e-4)
 
 
 def compare(cases: Cases, name: str, inputs: Array, truths: Array, options: list[str],
@@ -35,11 +35,11 @@ def non_local_means(sigma: float, data: Array) -> Array:
     return denoise_nl_means(data, 5, 6, h=0.7 * sigma, sigma=sigma, channel_axis=-1 if data.ndim == 3 else None)
 
 
-def lucy(kernel: Array, data: Array) -> Array:
+def lucy(kernel: Array, steps: int, data: Array) -> Array:
     from skimage.restoration import richardson_lucy
     margin = len(kernel)
     padded = np.pad(np.clip(data, 1e-3, 1), margin, mode="edge")
-    return richardson_lucy(padded, kernel, LUCY_STEPS)[margin:-margin, margin:-margin]
+    return richardson_lucy(padded, kernel, steps)[margin:-margin, margin:-margin]
 
 
 def biharmonic(kept: Array, data: Array) -> Array:
@@ -58,15 +58,19 @@ def variation(cases: Cases) -> None:
 
     options = ["--model", "tv", "--lambda", str(VARIATION_LAMBDA), "--tol"]
     least = objective(cases.ours("restore", data, *options, "1e-7")[1])
-    seconds, x = cases.ours("restore", data, *options, str(VARIATION_EXCESS))
     steps = 10
-    while True:
-        their_seconds, theirs = timed(partial(denoise_tv_chambolle, data, VARIATION_LAMBDA, 0, steps), repeats=1)
-        if objective(theirs) <= (1 + VARIATION_EXCESS) * least:
-            break
-        steps += steps // 5
-    show("total variation, excess of F", (seconds, objective(x) / least - 1),
-         f"Chambolle, {steps} steps", (their_seconds, objective(theirs) / least - 1))
+    for excess in VARIATION_EXCESSES:
+        for tolerance in (10 * excess, 3 * excess, excess):
+            seconds, x = cases.ours("restore", data, *options, str(tolerance))
+            if objective(x) <= (1 + excess) * least:
+                break
+        while True:
+            their_seconds, theirs = timed(partial(denoise_tv_chambolle, data, VARIATION_LAMBDA, 0, steps), repeats=1)
+            if objective(theirs) <= (1 + excess) * least:
+                break
+            steps += steps // 5
+        show("total variation, excess of F", (seconds, objective(x) / least - 1),
+             f"Chambolle, {steps} steps", (their_seconds, objective(theirs) / least - 1))
 
 
 def run(cases: Cases) -> None:
@@ -79,8 +83,9 @@ def run(cases: Cases) -> None:
             "non-local means", partial(non_local_means, 25 / 255))
     for name in ("gauss_periodic", "gauss_crop", "motion_crop"):
         kernel = cases.load(f"kernel_{name.split('_')[0]}")
+        steps = max(LUCY_STEPS, key=lambda count: psnr(lucy(kernel, count, cases.load(name)[1]), truth[1]))
         compare(cases, name, cases.load(name), truth, ["--kernel", cases.save("kernel", kernel)],
-                "Richardson-Lucy", partial(lucy, kernel))
+                f"Richardson-Lucy, {steps} steps", partial(lucy, kernel, steps))
     for name in ("mask50", "mask80"):
         kept = cases.load(name)
         compare(cases, name, truth * kept, truth, ["--mask", cases.save("mask", kept)],

@@ -9,8 +9,8 @@ public static class Mri
     private const double Strength = 0.5;
 
     // The errors of estimated maps hide what further steps would gain.
-    private const int StepsWithGivenMaps = 20;
-    private const int StepsWithEstimatedMaps = 11;
+    private const int StepsWithGivenMaps = 16;
+    private const int StepsWithEstimatedMaps = 10;
 
     private static readonly Schedule Patches = new(Rounds: 12, First: 1, Last: 0.3, Noise: 1, Trust: 0.3, Momentum: 0, Refines: true);
 

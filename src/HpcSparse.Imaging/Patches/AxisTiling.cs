@@ -25,11 +25,11 @@ internal readonly record struct AxisTiling(int Side, int Block, int Ring, int Le
         int longest = Math.Max(usualBlock, 6 * lead);
         if (side <= longest)
         {
-            int block = wraps || kernel == 1 ? side : Shapes.FastLength(side + 2 * ring);
+            int block = wraps || kernel == 1 ? side : EvenFastLength(side + 2 * ring);
             return new(side, block, 0, (block - side) / 2, side);
         }
         int count = (side - 1) / (longest - 2 * lead) + 1;
-        int length = Shapes.FastLength((side - 1) / count + 1 + 2 * lead);
+        int length = EvenFastLength((side - 1) / count + 1 + 2 * lead);
         return new(side, length, ring, lead, length - 2 * lead);
     }
 
@@ -37,4 +37,6 @@ internal readonly record struct AxisTiling(int Side, int Block, int Ring, int Le
     public int Origin(int block) => block * Given - Lead;
 
     public int GivenBy(int block) => Math.Min(Given, Side - block * Given);
+
+    private static int EvenFastLength(int least) => 2 * Shapes.FastLength((least + 1) / 2);
 }

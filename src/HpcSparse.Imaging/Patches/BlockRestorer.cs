@@ -30,7 +30,7 @@ internal sealed class BlockRestorer
         alternation = new(grid, 1, threads);
         data = new float[grid.Count];
         observed = new bool[grid.Count];
-        step = scene.Blur is { } blur ? new BlurStep(grid, Spectrum.ResponseOf(blur.Normalized, grid), data, observed) : new MaskStep(data, observed);
+        step = scene.Blur is { } blur ? new BlurStep(grid, blur.Normalized, data, observed) : new MaskStep(data, observed);
         places = [.. axes.Select(axis => new (int, bool)[axis.Block])];
     }
 

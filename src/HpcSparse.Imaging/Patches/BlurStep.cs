@@ -5,26 +5,40 @@ namespace HpcSparse.Imaging;
 /// x = z + Hᴴ(HHᴴ + α)⁻¹r, with r = b − Hz. So the others are unknowns, which minimise rᵀ(HHᴴ + α)⁻¹r. They change little
 /// from round to round, and a few conjugate gradients follow them.
 /// </summary>
-/// <param name="grid">The shape.</param>
-/// <param name="response">H in the Fourier basis.</param>
-/// <param name="data">b, with guesses where it is not observed, which are improved.</param>
-/// <param name="observed">Where it is.</param>
-internal sealed class BlurStep(Grid grid, float[] response, float[] data, bool[] observed) : DataStep
+internal sealed class BlurStep : DataStep
 {
     // The steps end once one moves x, for each unknown, by this share of the square of the filter's level.
     private const double NegligibleShare = 0.002;
     private const int MostSteps = 30;
 
-    private readonly Spectrum spectrum = new(grid);
-    private readonly float[] inverse = new float[2 * grid.Count];
-    private readonly float[] weighted = new float[2 * grid.Count];
-    private readonly float[] moved = new float[2 * grid.Count];
-    private readonly float[] ofZ = new float[2 * grid.Count];
+    private readonly float[] data;
+    private readonly bool[] observed;
+    private readonly float[] plane;
+    private readonly RealSpectrum spectrum;
+    private readonly float[] response, inverse, weighted, moved, ofZ;
     private int[] gaps = [];
     private float[] descent = [];
     private float[] direction = [];
     private float[] product = [];
     private double lastNearness;
+
+    /// <param name="grid">The shape.</param>
+    /// <param name="blur">H.</param>
+    /// <param name="data">b, with guesses where it is not observed, which are improved.</param>
+    /// <param name="observed">Where it is.</param>
+    public BlurStep(Grid grid, Blur blur, float[] data, bool[] observed)
+    {
+        this.data = data;
+        this.observed = observed;
+        plane = Spectrum.PlaneOf(blur, grid);
+        spectrum = new(grid);
+        response = new float[spectrum.Length];
+        inverse = new float[spectrum.Length];
+        weighted = new float[spectrum.Length];
+        moved = new float[spectrum.Length];
+        ofZ = new float[spectrum.Length];
+        spectrum.Analyze(plane, response);
+    }
 
     /// <summary>Call when the data or the observed samples have changed.</summary>
     [MethodImpl(Jit.Hot)]
@@ -42,29 +56,28 @@ internal sealed class BlurStep(Grid grid, float[] response, float[] data, bool[]
 
     public override void Fit(float[][] z, double nearness, double level, float[][] x)
     {
-        spectrum.Analyze(z[0]);
-        spectrum.Values.CopyTo(ofZ, 0);
-        spectrum.Analyze(data);
+        spectrum.Analyze(z[0], ofZ);
+        spectrum.Analyze(data, weighted);
         WeighResidual((float)nearness);
         if (gaps.Length > 0)
             FillGaps(NegligibleShare * level * level * gaps.Length);
         lastNearness = nearness;
         AddCorrection();
-        spectrum.Synthesize(x[0]);
+        spectrum.Synthesize(ofZ, x[0]);
     }
 
     /// <summary>b − Hx after the last fit.</summary>
     public void WriteResidual(float[] residual)
     {
-        Vectors.Combine<float>(lastNearness, weighted, 0, weighted, spectrum.Values);
-        spectrum.Synthesize(residual);
+        Vectors.Combine<float>(lastNearness, weighted, 0, weighted, moved);
+        spectrum.Synthesize(moved, residual);
     }
 
     // From b's spectrum, makes that of (HHᴴ + α)⁻¹r.
     [MethodImpl(Jit.Hot)]
     private void WeighResidual(float alpha)
     {
-        Span<float> b = spectrum.Values;
+        Span<float> b = weighted;
         for (int i = 0; i < b.Length; i += 2)
         {
             var (re, im) = (response[i], response[i + 1]);
@@ -79,7 +92,7 @@ internal sealed class BlurStep(Grid grid, float[] response, float[] data, bool[]
     [MethodImpl(Jit.Hot)]
     private void AddCorrection()
     {
-        Span<float> x = spectrum.Values;
+        Span<float> x = ofZ;
         for (int i = 0; i < x.Length; i += 2)
         {
             var (re, im) = (response[i], response[i + 1]);
@@ -91,20 +104,18 @@ internal sealed class BlurStep(Grid grid, float[] response, float[] data, bool[]
     [MethodImpl(Jit.Hot)]
     private void FillGaps(double enough)
     {
-        weighted.CopyTo(spectrum.Values, 0);
-        ReadGaps(descent);
+        ReadGaps(weighted, descent);
         Vectors.Combine<float>(-1, descent, 0, descent, descent);
         descent.CopyTo(direction, 0);
         double squares = Vectors.Dot<float>(descent, descent);
         for (int step = 0; step < MostSteps; step++)
         {
-            Array.Clear(spectrum.Samples);
+            Array.Clear(plane);
             for (int k = 0; k < gaps.Length; k++)
-                spectrum.Samples[2 * gaps[k]] = direction[k];
-            spectrum.Forward();
-            Vectors.Multiply<float>(spectrum.Values, inverse, moved);
-            moved.CopyTo(spectrum.Values, 0);
-            ReadGaps(product);
+                plane[gaps[k]] = direction[k];
+            spectrum.Analyze(plane, moved);
+            Vectors.Multiply<float>(moved, inverse, moved);
+            ReadGaps(moved, product);
             double length = squares / Vectors.Dot<float>(direction, product);
             if (!double.IsFinite(length))
                 return;
@@ -121,10 +132,10 @@ internal sealed class BlurStep(Grid grid, float[] response, float[] data, bool[]
     }
 
     [MethodImpl(Jit.Hot)]
-    private void ReadGaps(float[] result)
+    private void ReadGaps(float[] values, float[] result)
     {
-        spectrum.Backward();
+        spectrum.Synthesize(values, plane);
         for (int k = 0; k < gaps.Length; k++)
-            result[k] = spectrum.Samples[2 * gaps[k]];
+            result[k] = plane[gaps[k]];
     }
 }

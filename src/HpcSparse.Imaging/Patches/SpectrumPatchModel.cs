@@ -14,9 +14,9 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
     {
         this.scene = scene;
         this.options = options;
-        float[] response = scene.Blur is { } blur
-            ? Spectrum.ResponseOf(blur.Normalized, scene.Grid)
-            : Planes.WithImaginary<float>([.. Enumerable.Repeat(1f, scene.Grid.Count)]);
+        var ofBlur = new Spectrum(scene.Grid);
+        ofBlur.Analyze(Spectrum.PlaneOf(scene.Blur?.Normalized ?? Blur.FromKernel([1], new(1)), scene.Grid));
+        float[] response = ofBlur.Values;
         for (int i = 0; i < scene.Observed?.Length; i++)
         {
             if (!scene.Observed[i])

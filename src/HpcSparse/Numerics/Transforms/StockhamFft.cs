@@ -36,6 +36,10 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
                 StageOfFour(from, to, left / 4, done);
             else if (radix == 2)
                 StageOfTwo(from, to, left / 2, done);
+            else if (radix == 3)
+                StageOfThree(from, to, left / 3, done);
+            else if (radix == 5)
+                StageOfFive(from, to, left / 5, done);
             else
                 OddStage(from, to, left / radix, done, radix);
             left /= radix;
@@ -80,6 +84,52 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
                 to.Store(o + run, difference.MinusITimes(other) * w1);
                 to.Store(o + 2 * run, (sum - otherSum) * w2);
                 to.Store(o + 3 * run, difference.PlusITimes(other) * w3);
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void StageOfThree(Planes from, Planes to, int count, int done)
+    {
+        nint run = (nint)done * WideBatch, apart = run * count;
+        var turn = new Value(roots[count * done]);
+        for (int p = 0; p < count; p++)
+        {
+            Value w1 = new(roots[p * done]), w2 = new(roots[2 * p * done]);
+            for (nint i = p * run, end = i + run, o = 3 * i; i < end; i += V.Count, o += V.Count)
+            {
+                Value a = from.Load(i), b = from.Load(i + apart), c = from.Load(i + 2 * apart);
+                Value sum = b + c, cosines = a.PlusScaled(sum, turn.Re), sines = (b - c).Scaled(turn.Im);
+                to.Store(o, a + sum);
+                to.Store(o + run, cosines.PlusITimes(sines) * w1);
+                to.Store(o + 2 * run, cosines.MinusITimes(sines) * w2);
+            }
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void StageOfFive(Planes from, Planes to, int count, int done)
+    {
+        nint run = (nint)done * WideBatch, apart = run * count;
+        Value turn = new(roots[count * done]), twice = new(roots[2 * count * done]);
+        for (int p = 0; p < count; p++)
+        {
+            Value w1 = new(roots[p * done]), w2 = new(roots[2 * p * done]);
+            Value w3 = new(roots[3 * p * done]), w4 = new(roots[4 * p * done]);
+            for (nint i = p * run, end = i + run, o = 5 * i; i < end; i += V.Count, o += V.Count)
+            {
+                Value a = from.Load(i), b = from.Load(i + apart), c = from.Load(i + 2 * apart);
+                Value d = from.Load(i + 3 * apart), e = from.Load(i + 4 * apart);
+                Value outerSum = b + e, innerSum = c + d, outer = b - e, inner = c - d;
+                to.Store(o, a + outerSum + innerSum);
+                Value cosines = a.PlusScaled(outerSum, turn.Re).PlusScaled(innerSum, twice.Re);
+                Value sines = outer.Scaled(turn.Im).PlusScaled(inner, twice.Im);
+                to.Store(o + run, cosines.PlusITimes(sines) * w1);
+                to.Store(o + 4 * run, cosines.MinusITimes(sines) * w4);
+                cosines = a.PlusScaled(outerSum, twice.Re).PlusScaled(innerSum, turn.Re);
+                sines = outer.Scaled(twice.Im) - inner.Scaled(turn.Im);
+                to.Store(o + 2 * run, cosines.PlusITimes(sines) * w2);
+                to.Store(o + 3 * run, cosines.MinusITimes(sines) * w3);
             }
         }
     }
@@ -168,6 +218,9 @@ internal sealed unsafe class StockhamFft<T, V> : SplitFft<T>
 
         [MethodImpl(Jit.Inline)]
         public Value MinusITimes(Value b) => new(Re + b.Im, Im - b.Re);
+
+        [MethodImpl(Jit.Inline)]
+        public Value Scaled(V factor) => new(Re * factor, Im * factor);
 
         [MethodImpl(Jit.Inline)]
         public Value PlusScaled(Value b, V factor) =>

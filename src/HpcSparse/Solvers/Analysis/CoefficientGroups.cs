@@ -18,7 +18,15 @@ internal sealed unsafe class CoefficientGroups<T>(int length, int planes, int pa
     {
         T* values = coefficients.Pointer;
         var result = magnitudes.Span;
-        for (int group = 0; group < result.Length; group++, values += parts)
+        int group = 0;
+        for (; parts == 1 && group + Vector<T>.Count <= result.Length; group += Vector<T>.Count, values += Vector<T>.Count)
+        {
+            Vector<T> sum = default;
+            for (T* at = values, end = values + length; at < end; at += planeLength)
+                sum += Vector.Load(at) * Vector.Load(at);
+            Vector.SquareRoot(sum).Store(magnitudes.Pointer + group);
+        }
+        for (; group < result.Length; group++, values += parts)
         {
             T sum = T.Zero;
             for (T* at = values, end = values + length; at < end; at += planeLength)
