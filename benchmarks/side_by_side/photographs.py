@@ -27,7 +27,8 @@ def compare(cases: Cases, name: str, inputs: Array, truths: Array, options: list
         own.append((seconds, psnr(x, truth)))
         seconds, x = timed(partial(theirs, data), repeats=1)
         other.append((seconds, psnr(x, truth)))
-    show(name, tuple(np.mean(own, axis=0)), peer, tuple(np.mean(other, axis=0)))
+    (seconds, quality), (their_seconds, their_quality) = np.mean(own, axis=0), np.mean(other, axis=0)
+    show(name, (seconds, quality), peer, (their_seconds, their_quality))
 
 
 def non_local_means(sigma: float, data: Array) -> Array:

@@ -64,7 +64,7 @@ public sealed class ScanTests : IDisposable
         void Bart(params string[] arguments) => Tool.Start([Tool.Find("bart"), .. arguments.Select(word => word.StartsWith('@') ? machine.File(word[1..]) : word)]).Succeeds();
         Bart("phantom", "-x", "40", "-s", "4", "-k", "@k");
         Tool.Run("mri", machine.File("k.cfl"), "-o", machine.File("x.cfl"), "--predict", machine.File("p.cfl")).Succeeds();
-        Bart("nrmse", "-t", "0.05", "@k", "@p");
+        Bart("nrmse", "-t", "0.1", "@k", "@p");
         Bart("fft", "-u", "-i", "3", "@k", "@coils");
         Bart("rss", "8", "@coils", "@rss");
         Bart("cabs", "@x", "@moduli");

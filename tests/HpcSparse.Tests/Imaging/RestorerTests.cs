@@ -13,8 +13,8 @@ public class RestorerTests
     internal static double[] Shared(string name) => ShapedFile.Read<double>(Machine.Shared($"imaging/{name}.npy")).Values;
 
     [SkippableTheory]
-    [InlineData("den10", null, 35.8)]
-    [InlineData("den25", null, 30.8)]
+    [InlineData("den10", "", 35.8)]
+    [InlineData("den25", "", 30.8)]
     [InlineData("gauss_periodic", "kernel_gauss", 30.3)]
     [InlineData("gauss_crop", "kernel_gauss", 30.3)]
     [InlineData("motion_crop", "kernel_motion", 32.0)]
@@ -23,9 +23,9 @@ public class RestorerTests
     public void PhotographsReachTheirQuality(string name, string given, double least)
     {
         var grid = new Grid(256, 256);
-        double[] extra = given is null ? [] : Shared(given);
+        double[] extra = given == "" ? [] : Shared(given);
         int side = (int)Math.Sqrt(extra.Length);
-        using var restorer = Restorer.Prepare<double>(grid, given is null ? null
+        using var restorer = Restorer.Prepare<double>(grid, given == "" ? null
             : side == 256 ? new() { Observed = extra.Select(value => value > 0).ToArray() } : new() { Blur = Blur.FromKernel(extra, new(side, side)) });
         double[][] frames = [.. Shared(name).Chunk(grid.Count)];
         Assert.All(frames, frame => Assert.Equal(SolveStatus.Converged, restorer.Restore(frame, frame)[0].Status));
