@@ -10,7 +10,9 @@ internal static class GriddingTime
     private const int Repeats = 10;
     private const double Tolerance = 1e-3;
 
-    /// <summary>Writes the samples of each image, and prints the fewest seconds that planning and transforming took.</summary>
+    /// <summary>
+    /// Writes the samples of each image, and prints the fewest seconds that planning and transforming took.
+    /// </summary>
     public static void Run(string trajectoryPath, string imagesPath, string samplesPath)
     {
         double[] trajectory = ShapedFile.Read<double>(trajectoryPath).Values;
@@ -23,10 +25,15 @@ internal static class GriddingTime
             var clock = Stopwatch.StartNew();
             var transform = ScanOperator.NonuniformFourier<float>(grid, trajectory, Tolerance);
             for (int k = 0; k < images.Sides[0]; k++)
-                transform.Apply(images.Values.AsSpan(2 * k * grid.Count, 2 * grid.Count), samples.AsSpan(k * trajectory.Length, trajectory.Length));
+            {
+                transform.Apply(
+                    images.Values.AsSpan(2 * k * grid.Count, 2 * grid.Count),
+                    samples.AsSpan(k * trajectory.Length, trajectory.Length));
+            }
             fastest = Math.Min(fastest, clock.Elapsed.TotalSeconds);
         }
-        ShapedFile.Write(samplesPath, new ShapedArray<float>([images.Sides[0], trajectory.Length / 2], samples, isComplex: true));
+        ShapedFile.Write(
+            samplesPath, new ShapedArray<float>([images.Sides[0], trajectory.Length / 2], samples, isComplex: true));
         Console.WriteLine(fastest.ToString(System.Globalization.CultureInfo.InvariantCulture));
     }
 }

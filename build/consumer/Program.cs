@@ -9,7 +9,9 @@ if (args[0] == "generate")
     var random = new Random(1);
     double[] entries = [.. Enumerable.Range(0, 60 * 150).Select(_ => random.NextDouble() - 0.5)];
     DataFile.WriteMatrix(args[1], DenseMatrix.FromColumnMajor(entries, 60, 150));
-    DataFile.WriteVector<double>(args[2], [.. Enumerable.Range(0, 60).Select(i => entries[i] - 2 * entries[600 + i] + 0.01 * random.NextDouble())]);
+    DataFile.WriteVector<double>(
+        args[2],
+        [.. Enumerable.Range(0, 60).Select(i => entries[i] - 2 * entries[600 + i] + 0.01 * random.NextDouble())]);
     return 0;
 }
 
@@ -20,8 +22,11 @@ foreach (var backend in new[] { Backend.Managed, Backend.OpenBlas })
 {
     var report = SparseRecovery.Solve(a, b, new() { Strength = Strength.LambdaRatio(0.1), Backend = backend }).Report;
     Console.WriteLine($"{report.Status} on {report.Backend}: objective {report.Objective}, the tool's {expected}");
-    if (report.Status != SolveStatus.Converged || report.Backend != backend || Math.Abs(report.Objective / expected - 1) > 1e-6)
+    if (report.Status != SolveStatus.Converged || report.Backend != backend
+        || Math.Abs(report.Objective / expected - 1) > 1e-6)
         return 1;
 }
 var restored = Restorer.Restore<double>(b, new(b.Length)).Reports[0];
-return SparseRecovery.Solve(a, b).Report.Status == SolveStatus.Converged && restored.Status == SolveStatus.Converged ? 0 : 1;
+return SparseRecovery.Solve(a, b).Report.Status == SolveStatus.Converged && restored.Status == SolveStatus.Converged
+    ? 0
+    : 1;

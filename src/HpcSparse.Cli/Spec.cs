@@ -53,9 +53,11 @@ internal sealed class Spec
         asked.Add(key);
         if (!values.TryGetValue(key, out string? given))
             return null;
-        int Side(string side) => int.TryParse(side, NumberStyles.None, CultureInfo.InvariantCulture, out int length) && length > 0
+        int Side(string side) =>
+            int.TryParse(side, NumberStyles.None, CultureInfo.InvariantCulture, out int length) && length > 0
             ? length
-            : throw new UsageException($"In '{text}', {key} must be whole numbers above 0, as in 48x64, but it is '{given}'.");
+            : throw new UsageException(
+                $"In '{text}', {key} must be whole numbers above 0, as in 48x64, but it is '{given}'.");
         return new Grid([.. given.Split('x', 'X', '×').Select(Side)]);
     }
 

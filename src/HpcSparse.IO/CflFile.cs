@@ -3,7 +3,9 @@ using System.Text;
 
 namespace HpcSparse.IO;
 
-/// <summary>BART's pair of files: the sides as text in STEM.hdr, and complex floats, first axis fastest, in STEM.cfl.</summary>
+/// <summary>
+/// BART's pair of files: the sides as text in STEM.hdr, and complex floats, first axis fastest, in STEM.cfl.
+/// </summary>
 internal static class CflFile
 {
     private const int MostAxes = 16;
@@ -28,7 +30,10 @@ internal static class CflFile
             double count = sides.Aggregate(2.0, (product, side) => product * side);
             using var stream = File.OpenRead(stem + ".cfl");
             if (count * sizeof(float) != stream.Length)
-                throw Limits.Bad($"its header's {string.Join('×', sides)} entries take {count * sizeof(float):0} bytes, but it holds {stream.Length}");
+            {
+                throw Limits.Bad(
+                    $"its header's {string.Join('×', sides)} entries take {count * sizeof(float):0} bytes, but it holds {stream.Length}");
+            }
             Limits.RequireMemory(2 * count * Unsafe.SizeOf<T>());
             var values = new T[Limits.RequireLength((long)count, "the array")];
             new ElementType('f', sizeof(float)).Read<T>(stream, values);
@@ -36,14 +41,19 @@ internal static class CflFile
         }
         catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException)
         {
-            throw new InvalidDataException($"Cannot read {stem}.cfl: {BadArgument.PlainMessage(error).TrimEnd('.')}.", error);
+            throw new InvalidDataException(
+                $"Cannot read {stem}.cfl: {BadArgument.PlainMessage(error).TrimEnd('.')}.", error);
         }
     }
 
     public static void Write<T>(string stem, ShapedArray<T> array) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (array.Sides.Count > MostAxes)
-            throw BadArgument.Named("path", $"Cannot write {stem}.cfl: it holds up to {MostAxes} axes, but the array has {array.Sides.Count}.");
+        {
+            throw BadArgument.Named(
+                "path",
+                $"Cannot write {stem}.cfl: it holds up to {MostAxes} axes, but the array has {array.Sides.Count}.");
+        }
         AtomicFile.RequireWritable(stem + ".hdr");
         T[] values = array.Transposed().Values;
         int step = array.IsComplex ? 1 : 2;
@@ -52,7 +62,8 @@ internal static class CflFile
             pairs[step * i] = float.CreateTruncating(values[i]);
         var sides = array.Sides.Concat(Enumerable.Repeat(1, MostAxes - array.Sides.Count));
         AtomicFile.Write(stem + ".cfl", stream => NpyFile.WriteValues<float>(stream, pairs));
-        AtomicFile.Write(stem + ".hdr", stream => stream.Write(Encoding.ASCII.GetBytes($"{Heading}\n{string.Join(' ', sides)} \n")));
+        AtomicFile.Write(
+            stem + ".hdr", stream => stream.Write(Encoding.ASCII.GetBytes($"{Heading}\n{string.Join(' ', sides)} \n")));
     }
 
     private static int[] ReadSides(string path)
@@ -62,7 +73,8 @@ internal static class CflFile
         var lines = File.ReadLines(path).Select(line => line.Trim()).Where(line => line.Length > 0);
         string text = lines.SkipWhile(line => line != Heading).Skip(1).FirstOrDefault()
             ?? throw Limits.Bad($"its header has no sizes after a line '{Heading}'");
-        static int Side(string word) => int.TryParse(word, NumberStyles.None, CultureInfo.InvariantCulture, out int side) && side > 0
+        static int Side(string word) =>
+            int.TryParse(word, NumberStyles.None, CultureInfo.InvariantCulture, out int side) && side > 0
             ? side
             : throw Limits.Bad($"its header's sizes hold {Cells.Quote(word)}, which is not a size");
         int[] sides = [.. text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries).Select(Side)];

@@ -38,7 +38,9 @@ internal static class Limits
         throw Bad($"the array has {dimensions}, but only vectors and matrices are supported");
     }
 
-    /// <summary>Takes any shape as a matrix whose entries lie in the same order, by joining all axes but the fastest.</summary>
+    /// <summary>
+    /// Takes any shape as a matrix whose entries lie in the same order, by joining all axes but the fastest.
+    /// </summary>
     public static (int Rows, int Columns) RequireFolded(IReadOnlyList<double> shape, bool isComplex, bool isColumnMajor)
     {
         if (shape.Count <= 2 || shape.Any(side => side < 1))

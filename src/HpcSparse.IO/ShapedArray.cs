@@ -14,7 +14,10 @@ public sealed class ShapedArray<T> where T : unmanaged, IFloatingPointIeee754<T>
         Sides = [.. sides];
         double expected = Sides.Aggregate(isComplex ? 2.0 : 1, (product, side) => product * side);
         if (Sides.Count == 0 || Sides.Min() < 1 || values.Length != expected)
-            throw BadArgument.Named(nameof(values), $"values must fill the shape {string.Join('×', Sides)}, but it holds {values.Length}.");
+        {
+            throw BadArgument.Named(
+                nameof(values), $"values must fill the shape {string.Join('×', Sides)}, but it holds {values.Length}.");
+        }
         (Values, IsComplex) = (values, isComplex);
     }
 
@@ -38,7 +41,8 @@ public sealed class ShapedArray<T> where T : unmanaged, IFloatingPointIeee754<T>
     internal ShapedArray<T> Permuted(params int[] order)
     {
         int parts = IsComplex ? 2 : 1;
-        int[] strides = [.. order.Select(axis => Sides.Skip(axis + 1).Aggregate(parts, (product, side) => product * side))];
+        int[] strides =
+            [.. order.Select(axis => Sides.Skip(axis + 1).Aggregate(parts, (product, side) => product * side))];
         int[] sides = [.. order.Select(axis => Sides[axis])];
         int[] position = new int[sides.Length];
         var values = new T[Values.Length];

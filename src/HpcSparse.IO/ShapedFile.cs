@@ -10,7 +10,9 @@ public static class ShapedFile
     public static ShapedArray<T> Read<T>(string path, string? name = null) where T : unmanaged, IFloatingPointIeee754<T>
     {
         DataFile.RequireNumberType<T>();
-        return CflFile.Find(path) is { } stem ? CflFile.Read<T>(stem) : DataFile.Use(path, expectMatrix: false, source =>
+        return CflFile.Find(path) is { } stem
+            ? CflFile.Read<T>(stem)
+            : DataFile.Use(path, expectMatrix: false, source =>
         {
             source.FoldsAxes = true;
             var array = source.Read<T>(source.Choose(name));
@@ -24,11 +26,14 @@ public static class ShapedFile
         });
     }
 
-    /// <summary>Writes an array: with more than two axes, as .npy, .npz or .cfl. A .cfl holds single precision.</summary>
+    /// <summary>
+    /// Writes an array: with more than two axes, as .npy, .npz or .cfl. A .cfl holds single precision.
+    /// </summary>
     /// <param name="path">The file, whose extension picks the format.</param>
     /// <param name="array">The array.</param>
     /// <param name="name">The variable's name, for .npz and .mat.</param>
-    public static void Write<T>(string path, ShapedArray<T> array, string name = "x") where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Write<T>(string path, ShapedArray<T> array, string name = "x")
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(array);
         if (CflFile.HasCflName(path))
@@ -39,22 +44,31 @@ public static class ShapedFile
         DataFile.RequireWritable(path, name);
         if (array.Sides is [_] or [_, _])
         {
-            var matrix = DenseMatrix.FromRowMajor<T>(array.Values, array.Sides[0], array.Sides is [_, var columns] ? columns : 1, array.IsComplex);
+            var matrix = DenseMatrix.FromRowMajor<T>(
+                array.Values, array.Sides[0], array.Sides is [_, var columns] ? columns : 1, array.IsComplex);
             DataFile.Write(path, new DataArray<T>(matrix, array.Sides.Count == 1), name);
             return;
         }
         if (!HoldsAnyRank(path))
-            throw BadArgument.Named(nameof(path), $"Cannot write {path}: an array of {array.Sides.Count} axes needs .npy, .npz or .cfl.");
+        {
+            throw BadArgument.Named(
+                nameof(path), $"Cannot write {path}: an array of {array.Sides.Count} axes needs .npy, .npz or .cfl.");
+        }
         AtomicFile.Write(path, stream =>
         {
-            using var archive = EndsWith(path, ".npz") ? new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true) : null;
+            using var archive = EndsWith(path, ".npz")
+                ? new ZipArchive(stream, ZipArchiveMode.Create, leaveOpen: true)
+                : null;
             using var entry = archive?.CreateEntry(name + ".npy", CompressionLevel.NoCompression).Open();
-            NpyFile.WriteHeader(entry ?? stream, NpyFile.Descriptor<T>(array.IsComplex), isFortran: false, [.. array.Sides]);
+            NpyFile.WriteHeader(
+                entry ?? stream, NpyFile.Descriptor<T>(array.IsComplex), isFortran: false, [.. array.Sides]);
             NpyFile.WriteValues<T>(entry ?? stream, array.Values);
         });
     }
 
-    internal static bool HoldsAnyRank(string path) => EndsWith(path, ".npy") || EndsWith(path, ".npz") || CflFile.HasCflName(path);
+    internal static bool HoldsAnyRank(string path) =>
+        EndsWith(path, ".npy") || EndsWith(path, ".npz") || CflFile.HasCflName(path);
 
-    private static bool EndsWith(string path, string extension) => path.EndsWith(extension, StringComparison.OrdinalIgnoreCase);
+    private static bool EndsWith(string path, string extension) =>
+        path.EndsWith(extension, StringComparison.OrdinalIgnoreCase);
 }

@@ -9,7 +9,8 @@ public sealed class Basis
     private readonly int order;
     private readonly int? levels;
 
-    private Basis(Kind kind, int order = 0, int? levels = null) => (this.kind, this.order, this.levels) = (kind, order, levels);
+    private Basis(Kind kind, int order = 0, int? levels = null) =>
+        (this.kind, this.order, this.levels) = (kind, order, levels);
 
     private enum Kind
     {
@@ -56,5 +57,6 @@ public sealed class Basis
         return weights;
     }
 
-    private int LevelsFor(Grid grid) => levels ?? Math.Clamp(BitOperations.Log2((uint)grid.Sides.Max()) - 2, 1, MostDefaultLevels);
+    private int LevelsFor(Grid grid) =>
+        levels ?? Math.Clamp(BitOperations.Log2((uint)grid.Sides.Max()) - 2, 1, MostDefaultLevels);
 }

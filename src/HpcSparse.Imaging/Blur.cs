@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A convolution's kernel, whose centre is ⌊size/2⌋ along each axis. It acts on the data's last axes.</summary>
+/// <summary>
+/// A convolution's kernel, whose centre is ⌊size/2⌋ along each axis. It acts on the data's last axes.
+/// </summary>
 public sealed class Blur
 {
     // A Gaussian kernel's default size holds this many standard deviations on each side.
@@ -21,7 +23,8 @@ public sealed class Blur
     public Grid Grid { get; }
 
     /// <summary>The factor of a constant, or for a kernel that cancels one, the sum of its sizes.</summary>
-    internal double Gain => kernel.Sum() is var sum && Math.Abs(sum) > kernel.Sum(Math.Abs) / 10 ? sum : kernel.Sum(Math.Abs);
+    internal double Gain =>
+        kernel.Sum() is var sum && Math.Abs(sum) > kernel.Sum(Math.Abs) / 10 ? sum : kernel.Sum(Math.Abs);
 
     internal Blur Normalized => Gain is var gain ? new(Array.ConvertAll(kernel, tap => tap / gain), Grid) : this;
 
@@ -48,7 +51,10 @@ public sealed class Blur
         Arguments.Require(side >= 1 && side <= most, side, $"from 1 to {most}", nameof(size));
         double[] squares = [0];
         for (int axis = 0; axis < axes; axis++)
-            squares = [.. squares.SelectMany(sum => Enumerable.Range(0, (int)side).Select(i => sum + Math.Pow(i - (side - 1) / 2, 2)))];
+        {
+            squares = [.. squares.SelectMany(
+                sum => Enumerable.Range(0, (int)side).Select(i => sum + Math.Pow(i - (side - 1) / 2, 2)))];
+        }
 
         // Measuring from the nearest sample keeps a narrow kernel of even size from vanishing.
         double nearest = side % 2 == 0 && sigma < 1.0 / Fineness ? squares.Min() : 0;
@@ -83,7 +89,8 @@ public sealed class Blur
 
     internal static double GaussianSize(double sigma) => 2 * Math.Ceiling(GaussianReach * sigma) + 1;
 
-    internal LinearOperator<T> AsOperator<T>(Grid grid, Boundary boundary) where T : unmanaged, IFloatingPointIeee754<T> =>
+    internal LinearOperator<T> AsOperator<T>(Grid grid, Boundary boundary)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
         Operator.Convolution<T>(grid, Array.ConvertAll(kernel, Real<T>.From), Grid, boundary);
 
     private static Blur SummingToOne(double[] taps, Grid grid)

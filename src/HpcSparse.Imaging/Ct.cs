@@ -6,7 +6,8 @@ public static class Ct
     private const double Strength = 0.33;
     private const int Steps = 30;
 
-    private static readonly Schedule Patches = new(Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, Trust: 0.03, Momentum: 0.6, Refines: true);
+    private static readonly Schedule Patches = new(
+        Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, Trust: 0.03, Momentum: 0.6, Refines: true);
 
     // No object is made of pixels, so the projections miss by about this share of their root mean square.
     private const double LeastNoise = 0.004;
@@ -32,7 +33,8 @@ public static class Ct
         angles = CheckedAngles(sinogram, detectors, angles);
         T[] plain = FilteredBackProjection(sinogram, detectors, angles);
         double noise = EstimateNoise(sinogram, angles.Length);
-        bool isPositive = options.Solver.NonNegative || Real<T>.Widen(TensorPrimitives.Min(sinogram)) >= -NegativeEvidence * noise;
+        bool isPositive = options.Solver.NonNegative
+            || Real<T>.Widen(TensorPrimitives.Min(sinogram)) >= -NegativeEvidence * noise;
         bool[] seen = Circle(detectors);
         var solver = options.Solver with
         {
@@ -40,12 +42,14 @@ public static class Ct
             UpperBounds = Array.ConvertAll(seen, isSeen => isSeen ? double.PositiveInfinity : 0),
         };
         var a = ScanOperator.Radon<T>(detectors, angles);
-        var problem = new ScanProblem<T>(a, sinogram.ToArray(), new(detectors, detectors), noise, angles.Length, Strength, Steps)
+        var problem = new ScanProblem<T>(
+            a, sinogram.ToArray(), new(detectors, detectors), noise, angles.Length, Strength, Steps)
         {
             Start = plain,
             Patches = Patches,
         };
-        bool wantsObjective = solver is { Strength: not null } or { Penalty: not null } || options.Tolerance is not null;
+        bool wantsObjective = solver is { Strength: not null } or { Penalty: not null }
+            || options.Tolerance is not null;
         var model = options.Model ?? (wantsObjective ? ImageModel.TotalVariation : ImageModel.Patches);
         var (image, report) = problem.Solve(model, options with { Solver = solver }, cancellation);
         for (int i = 0; i < image.Length; i++)
@@ -55,16 +59,20 @@ public static class Ct
 
     /// <summary>The plain inverse: a ramp filter along the detectors, and then the sum over the angles.</summary>
     /// <inheritdoc cref="Reconstruct" path="/param"/>
-    public static T[] FilteredBackProjection<T>(ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles = default)
+    public static T[] FilteredBackProjection<T>(
+        ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles = default)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         angles = CheckedAngles(sinogram, detectors, angles);
         var projector = new Projector<T>(detectors, angles, Simd.Widest);
-        static double Ramp(int distance) => distance == 0 ? 0.25 : distance % 2 == 0 ? 0 : -Math.Pow(Math.PI * distance, -2);
-        T[] ramp = [.. Enumerable.Range(1 - detectors, 2 * detectors - 1).Select(distance => Real<T>.From(Ramp(distance)))];
+        static double Ramp(int distance) =>
+            distance == 0 ? 0.25 : distance % 2 == 0 ? 0 : -Math.Pow(Math.PI * distance, -2);
+        T[] ramp =
+            [.. Enumerable.Range(1 - detectors, 2 * detectors - 1).Select(distance => Real<T>.From(Ramp(distance)))];
         var padded = new Grid(Shapes.FastLength(2 * detectors), angles.Length);
         var extension = Operator.Extension<T>(new(detectors, angles.Length), padded);
-        var filter = extension.Adjoint() * Operator.Convolution<T>(padded, ramp, new(ramp.Length, 1), Boundary.Periodic) * extension;
+        var filter = extension.Adjoint() * Operator.Convolution<T>(
+            padded, ramp, new(ramp.Length, 1), Boundary.Periodic) * extension;
         var filtered = new T[sinogram.Length];
         filter.Apply(sinogram, filtered);
         T[] shares = Array.ConvertAll(ShareOfHalfTurn(angles.ToArray()), Real<T>.From);
@@ -78,7 +86,8 @@ public static class Ct
         return image;
     }
 
-    private static ReadOnlySpan<double> CheckedAngles<T>(ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles)
+    private static ReadOnlySpan<double> CheckedAngles<T>(
+        ReadOnlySpan<T> sinogram, int detectors, ReadOnlySpan<double> angles)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         Real<T>.RequireSupported();
@@ -88,7 +97,8 @@ public static class Ct
         int count = sinogram.Length / detectors;
         if (angles.IsEmpty)
             return Enumerable.Range(0, count).Select(k => 180.0 * k / count).ToArray();
-        Arguments.RequireLength(angles.Length, count, nameof(angles), $"one for each column of the {detectors}×{count} sinogram");
+        Arguments.RequireLength(
+            angles.Length, count, nameof(angles), $"one for each column of the {detectors}×{count} sinogram");
         return angles;
     }
 
@@ -102,7 +112,8 @@ public static class Ct
         for (int i = 0; i < order.Length; i++)
         {
             int next = order[(i + 1) % order.Length];
-            double gap = Math.Min(turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostGaps * 180 / order.Length);
+            double gap = Math.Min(
+                turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostGaps * 180 / order.Length);
             shares[order[i]] += double.DegreesToRadians(gap / 2);
             shares[next] += double.DegreesToRadians(gap / 2);
         }
@@ -115,13 +126,17 @@ public static class Ct
         bool[] seen = new bool[size * size];
         int radius = size / 2;
         for (int i = 0; i < seen.Length; i++)
-            seen[i] = (i / size - radius) * (i / size - radius) + (i % size - radius) * (i % size - radius) <= radius * radius;
+        {
+            seen[i] = (i / size - radius) * (i / size - radius)
+                + (i % size - radius) * (i % size - radius) <= radius * radius;
+        }
         return seen;
     }
 
     // From the median fourth difference along the detectors, which only the edges of a projection disturb.
     [MethodImpl(Jit.Hot)]
-    private static double EstimateNoise<T>(ReadOnlySpan<T> sinogram, int angles) where T : unmanaged, IFloatingPointIeee754<T>
+    private static double EstimateNoise<T>(ReadOnlySpan<T> sinogram, int angles)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         // The median size of that difference, for noise of size 1.
         const double MedianOfUnitNoise = 5.643;

@@ -12,7 +12,9 @@ public enum ImageModel
     /// <summary>Sparse in wavelets at every shift.</summary>
     Undecimated,
 
-    /// <summary>Sparse in the cosine transform of every small window. It minimises no objective, so it has no certificate.</summary>
+    /// <summary>
+    /// Sparse in the cosine transform of every small window. It minimises no objective, so it has no certificate.
+    /// </summary>
     Patches,
 }
 
@@ -47,7 +49,9 @@ public sealed record ImageReport
     /// <summary>The iterations, or the patch model's rounds.</summary>
     public int Iterations { get; internal init; }
 
-    /// <summary>The core's own report, unless the model is patches. Where λ was chosen here, it is for b/λ at λ = 1.</summary>
+    /// <summary>
+    /// The core's own report, unless the model is patches. Where λ was chosen here, it is for b/λ at λ = 1.
+    /// </summary>
     public SolveReport? Solve { get; internal init; }
 
     /// <summary>b over that of <see cref="Solve"/>.</summary>

@@ -12,18 +12,24 @@ public static class Mri
     private const int StepsWithGivenMaps = 16;
     private const int StepsWithEstimatedMaps = 10;
 
-    private static readonly Schedule Patches = new(Rounds: 12, First: 1, Last: 0.3, Noise: 1, Trust: 0.3, Momentum: 0, Refines: true);
+    private static readonly Schedule Patches = new(
+        Rounds: 12, First: 1, Last: 0.3, Noise: 1, Trust: 0.3, Momentum: 0, Refines: true);
 
     // Far below any scanner's noise, and so below what gridding must resolve.
     internal const double GriddingTolerance = 1e-4;
 
-    /// <summary>Estimates coil maps from the centre of Cartesian k-space. Each pixel's have norm 1, or fade to 0 outside the object.</summary>
+    /// <summary>
+    /// Estimates coil maps from the centre of Cartesian k-space. Each pixel's have norm 1, or fade to 0 outside the
+    /// object.
+    /// </summary>
     /// <param name="kspace">The grid's points for each coil. A point that is 0 in every coil was not acquired.</param>
     /// <param name="grid">The shape, of up to three axes.</param>
     public static T[] EstimateMaps<T>(ReadOnlySpan<T> kspace, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int coils = CountCoils(kspace, grid.Count, grid);
-        return coils == 1 ? Uniform<T>(grid) : Espirit.Maps<T>(Calibration.Of(kspace, grid, Acquired(kspace, grid)), grid);
+        return coils == 1
+            ? Uniform<T>(grid)
+            : Espirit.Maps<T>(Calibration.Of(kspace, grid, Acquired(kspace, grid)), grid);
     }
 
     /// <summary>Reconstructs an image from Cartesian k-space.</summary>
@@ -43,11 +49,15 @@ public static class Mri
         var scene = new Scene(grid, null, default, acquired, IsSpectrum: true, IsComplex: true);
         List<T> b = [];
         for (int coil = 0; coil < coils; coil++)
-            b.AddRange(scene.Measurements(kspace.Slice(2 * coil * grid.Count, 2 * grid.Count).ToArray(), asComplex: true));
+        {
+            b.AddRange(
+                scene.Measurements(kspace.Slice(2 * coil * grid.Count, 2 * grid.Count).ToArray(), asComplex: true));
+        }
         var a = ScanOperator.MultiCoil<T>(ScanOperator.CenteredFourier<T>(grid, acquired), used);
         int[] sides = grid.SidesOfRank(3);
         double Radius(int i) => Math.Pow((double)(i / sides[2] / sides[1] - sides[0] / 2) / sides[0], 2)
-            + Math.Pow((double)(i / sides[2] % sides[1] - sides[1] / 2) / sides[1], 2) + Math.Pow((double)(i % sides[2] - sides[2] / 2) / sides[2], 2);
+            + Math.Pow((double)(i / sides[2] % sides[1] - sides[1] / 2) / sides[1], 2) + Math.Pow(
+                (double)(i % sides[2] - sides[2] / 2) / sides[2], 2);
         double[] radii = [.. Enumerable.Range(0, grid.Count).Where(i => acquired[i]).Select(Radius)];
         T[] samples = [.. b];
         var (image, report) = Solve(a, samples, grid, radii, used, maps.IsEmpty && coils > 1, options, cancellation);
@@ -73,7 +83,8 @@ public static class Mri
             : coils == 1 ? Uniform<T>(grid)
             : Espirit.Maps<T>(Calibration.OfTrajectory(samples, grid, trajectory.ToArray()), grid);
         var a = ScanOperator.MultiCoil<T>(encoding, used);
-        double[] radii = [.. Gridding<T>.SharesOfSides(grid, trajectory).Chunk(grid.Sides.Count).Select(point => Vectors.Dot<double>(point, point))];
+        double[] radii = [.. Gridding<T>.SharesOfSides(grid, trajectory).Chunk(
+            grid.Sides.Count).Select(point => Vectors.Dot<double>(point, point))];
         var (image, report) = Solve(a, samples, grid, radii, used, maps.IsEmpty && coils > 1, options, cancellation);
         return new(image, report, () => Adjoint(a, OverDensity(samples, encoding, grid)), used);
     }
@@ -111,23 +122,31 @@ public static class Mri
         }
     }
 
-    private static int CountCoils<T>(ReadOnlySpan<T> kspace, int points, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    private static int CountCoils<T>(ReadOnlySpan<T> kspace, int points, Grid grid)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         Real<T>.RequireSupported();
         if (grid.Count == 0 || grid.Sides.Count > 3)
             throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
         if (kspace.IsEmpty || kspace.Length % (2L * points) != 0)
-            throw Arguments.Invalid(nameof(kspace), $"kspace must hold {2L * points} values for each coil, but it holds {kspace.Length}.");
+        {
+            throw Arguments.Invalid(
+                nameof(kspace), $"kspace must hold {2L * points} values for each coil, but it holds {kspace.Length}.");
+        }
         Arguments.RequireFinite(kspace, nameof(kspace), 2);
         return kspace.ContainsAnyExcept(T.Zero)
             ? kspace.Length / 2 / points
             : throw Arguments.Invalid(nameof(kspace), $"kspace must have an acquired point, but it is all zeros.");
     }
 
-    private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Arguments.RequireLength(maps.Length, 2L * coils * grid.Count, nameof(maps), $"{grid} complex numbers for each of {coils} coils");
-        return maps.ContainsAnyExcept(T.Zero) ? maps.ToArray() : throw Arguments.Invalid(nameof(maps), $"maps must not be all zeros, but it is.");
+        Arguments.RequireLength(
+            maps.Length, 2L * coils * grid.Count, nameof(maps), $"{grid} complex numbers for each of {coils} coils");
+        return maps.ContainsAnyExcept(T.Zero)
+            ? maps.ToArray()
+            : throw Arguments.Invalid(nameof(maps), $"maps must not be all zeros, but it is.");
     }
 
     [MethodImpl(Jit.Hot)]
@@ -153,13 +172,18 @@ public static class Mri
     }
 
     // Each sample over the number of samples in its cell. A triangular window on the image keeps that count positive.
-    private static T[] OverDensity<T>(T[] samples, LinearOperator<T> encoding, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    private static T[] OverDensity<T>(T[] samples, LinearOperator<T> encoding, Grid grid)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] window = [1];
         foreach (int side in grid.Sides)
-            window = [.. window.SelectMany(slow => Enumerable.Range(-side / 2, side).Select(p => slow * (1 - Math.Abs(2.0 * p / side))))];
+        {
+            window = [.. window.SelectMany(
+                slow => Enumerable.Range(-side / 2, side).Select(p => slow * (1 - Math.Abs(2.0 * p / side))))];
+        }
         var density = Uniform<T>(new(encoding.Rows));
-        (encoding * Operator.Diagonal<T>(Array.ConvertAll(window, Real<T>.From))).Apply(Adjoint(encoding, density), density);
+        (encoding * Operator.Diagonal<T>(Array.ConvertAll(window, Real<T>.From)))
+            .Apply(Adjoint(encoding, density), density);
         return [.. samples.Select((value, i) => value / T.Max(density[i % density.Length & -2], T.One))];
     }
 }

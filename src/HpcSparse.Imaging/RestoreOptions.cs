@@ -13,7 +13,9 @@ public enum DataDomain
     CenteredSpectrum,
 }
 
-/// <summary>How the data came about, data = mask·(Fourier)·blur·x + noise, and how to restore it. All may be left out.</summary>
+/// <summary>
+/// How the data came about, data = mask·(Fourier)·blur·x + noise, and how to restore it. All may be left out.
+/// </summary>
 public sealed record RestoreOptions
 {
     /// <summary>The blur, if there is one.</summary>
@@ -31,7 +33,9 @@ public sealed record RestoreOptions
     /// <summary>Whether each channel of a sample is a real and an imaginary part.</summary>
     public bool IsComplex { get; init; }
 
-    /// <summary>By default patches; but wavelet if a basis, or a strength, a penalty or a method's setting is given.</summary>
+    /// <summary>
+    /// By default patches; but wavelet if a basis, or a strength, a penalty or a method's setting is given.
+    /// </summary>
     public ImageModel? Model { get; init; }
 
     /// <summary>
@@ -40,7 +44,9 @@ public sealed record RestoreOptions
     /// </summary>
     public Boundary? Boundary { get; init; }
 
-    /// <summary>The noise's root mean square in each sample, in place of an estimate. The wavelet model takes none.</summary>
+    /// <summary>
+    /// The noise's root mean square in each sample, in place of an estimate. The wavelet model takes none.
+    /// </summary>
     public double? NoiseLevel { get; init; }
 
     /// <summary>The wavelet model's basis; by default <see cref="Basis.Wavelet"/>.</summary>

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Denoises, deblurs and inpaints, or recovers data from part of its spectrum. Inputs are never changed.</summary>
+/// <summary>
+/// Denoises, deblurs and inpaints, or recovers data from part of its spectrum. Inputs are never changed.
+/// </summary>
 public static class Restorer
 {
     /// <summary>Restores one signal, image or volume. With no options, it estimates the noise and removes it.</summary>
@@ -23,7 +25,8 @@ public static class Restorer
         where T : unmanaged, IFloatingPointIeee754<T> => new(grid, options ?? new());
 
     /// <summary>One channel as an image, with zeros for what was not observed.</summary>
-    internal static T[] ZeroFilled<T>(T[] channel, Grid grid, RestoreOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+    internal static T[] ZeroFilled<T>(T[] channel, Grid grid, RestoreOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         T[] values = Intake.Of([.. channel], grid, options);
         if (options.Domain == DataDomain.Signal)
@@ -60,12 +63,14 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     /// <param name="data">The samples, row after row.</param>
     /// <param name="result">Receives the result. It may be the data itself.</param>
     /// <param name="cancellation">Ends the work with the result so far; nothing is thrown.</param>
-    public IReadOnlyList<ImageReport> Restore(ReadOnlySpan<T> data, Span<T> result, CancellationToken cancellation = default)
+    public IReadOnlyList<ImageReport> Restore(
+        ReadOnlySpan<T> data, Span<T> result, CancellationToken cancellation = default)
     {
         int parts = options.IsComplex ? 2 : 1;
         string shape = $"{options.Channels * parts} for each of {scene.Grid} samples";
         Arguments.RequireLength(data.Length, scene.Grid.Count * options.Channels * parts, nameof(data), shape);
-        Arguments.RequireLength(result.Length, ResultLength, nameof(result), scene.IsSpectrum ? "a spectrum's is complex" : shape);
+        Arguments.RequireLength(
+            result.Length, ResultLength, nameof(result), scene.IsSpectrum ? "a spectrum's is complex" : shape);
         var channels = new T[options.Channels][];
         for (int k = 0; k < channels.Length; k++)
             channels[k] = Planes.Take(data, k, channels.Length, parts);
@@ -88,7 +93,10 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     {
         ObjectDisposedException.ThrowIf(isDisposed, this);
         if (Interlocked.Exchange(ref isBusy, 1) == 1)
-            throw new InvalidOperationException("The restorer is already at work. It serves one thread at a time; prepare one for each.");
+        {
+            throw new InvalidOperationException(
+                "The restorer is already at work. It serves one thread at a time; prepare one for each.");
+        }
         try
         {
             return Run(channels, new(options.Solver.TimeLimit, cancellation));
@@ -105,7 +113,8 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         return models[boundary] = models.GetValueOrDefault(boundary) ?? kind switch
         {
             ImageModel.Wavelet => new WaveletModel<T>(chosen, options),
-            ImageModel.Patches when scene is { IsSpectrum: true, Observed: null } => new WholeSpectrumModel<T>(chosen, options),
+            ImageModel.Patches when scene is { IsSpectrum: true, Observed: null } =>
+                new WholeSpectrumModel<T>(chosen, options),
             ImageModel.Patches when scene.IsSpectrum => new SpectrumPatchModel<T>(chosen, options),
             ImageModel.Patches => new PatchModel<T>(chosen, options),
             _ => new AnalysisModel<T>(chosen, options, kind),
@@ -119,13 +128,17 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         var model = ModelFor(options.Boundary is null && scene is { Boundary: Boundary.Unknown, Blur: { } blur }
             ? EdgeEvidence.Of<T>(channels[channels.Length / 2], scene.Grid, scene.Observed, blur).Likeliest
             : scene.Boundary);
-        bool mixes = model.MixesChannels && channels.Length > 1 && channels.Zip(channels.Skip(1)).All(pair => Planes.Resemble<T>(pair.First, pair.Second));
+        bool mixes = model.MixesChannels && channels.Length > 1
+            && channels.Zip(channels.Skip(1)).All(pair => Planes.Resemble<T>(pair.First, pair.Second));
         if (mixes)
             Planes.Mix(channels, inverse: false);
         model.Begin(channels);
         var reports = new ImageReport[channels.Length];
         for (int k = 0; k < channels.Length; k++)
-            (channels[k], reports[k]) = model.Restore(channels[k], deadline, share => options.Solver.ShareDone?.Invoke((k + share) / channels.Length));
+        {
+            (channels[k], reports[k]) = model.Restore(
+                channels[k], deadline, share => options.Solver.ShareDone?.Invoke((k + share) / channels.Length));
+        }
         if (mixes)
             Planes.Mix(channels, inverse: true);
         if (options.Solver.NonNegative && reports[0].Model == ImageModel.Patches)

@@ -3,13 +3,18 @@ namespace HpcSparse.Imaging;
 /// <summary>How to reconstruct a scan. Every member may be left out.</summary>
 public sealed record ScanOptions
 {
-    /// <summary>By default undecimated Haar wavelets for MRI. For CT, patches; but total variation with a strength, a penalty or a tolerance.</summary>
+    /// <summary>
+    /// By default undecimated Haar wavelets for MRI. For CT, patches; but total variation with a strength, a penalty or
+    /// a tolerance.
+    /// </summary>
     public ImageModel? Model { get; init; }
 
     /// <summary>The gap to reach. By default 1e-2 with a strength; with none, the steps are counted instead.</summary>
     public double? Tolerance { get; init; }
 
-    /// <summary>The strength, the penalty, the limits and who watches. With no strength, λ follows the estimated noise.</summary>
+    /// <summary>
+    /// The strength, the penalty, the limits and who watches. With no strength, λ follows the estimated noise.
+    /// </summary>
     public SolveOptions Solver { get; init; } = new();
 }
 

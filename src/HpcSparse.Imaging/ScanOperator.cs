@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The operators of scanners, which any solver takes. A grid's origin is its sample ⌊side/2⌋ along each axis.</summary>
+/// <summary>
+/// The operators of scanners, which any solver takes. A grid's origin is its sample ⌊side/2⌋ along each axis.
+/// </summary>
 public static class ScanOperator
 {
     /// <summary>The acquired entries of fftshift(fft(ifftshift(x))), which is unitary.</summary>
@@ -30,7 +32,8 @@ public static class ScanOperator
     /// <param name="grid">The shape, of one to three axes.</param>
     /// <param name="frequencies">For each sample, one number for each axis: cycles across the grid, from −side/2 to side/2.</param>
     /// <param name="tolerance">The error's norm over that of y, for an x like noise: from 1e-12, or 1e-5 in float, to 0.1.</param>
-    public static LinearOperator<T> NonuniformFourier<T>(Grid grid, ReadOnlySpan<double> frequencies, double tolerance = 1e-5)
+    public static LinearOperator<T> NonuniformFourier<T>(
+        Grid grid, ReadOnlySpan<double> frequencies, double tolerance = 1e-5)
         where T : unmanaged, IFloatingPointIeee754<T> => Gridding<T>.Create(grid, frequencies, tolerance);
 
     /// <summary>E(S₁⊙x), E(S₂⊙x), …, end to end: what each coil sees, through one encoding.</summary>
@@ -49,7 +52,8 @@ public static class ScanOperator
     /// </summary>
     /// <param name="size">The image's side, and the number of detectors.</param>
     /// <param name="angles">θ, in degrees. The output has one row for each detector and one column for each angle.</param>
-    public static LinearOperator<T> Radon<T>(int size, ReadOnlySpan<double> angles) where T : unmanaged, IFloatingPointIeee754<T>
+    public static LinearOperator<T> Radon<T>(int size, ReadOnlySpan<double> angles)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var projector = new Projector<T>(size, angles, Simd.Widest);
         return Operator.Create<T>(size * angles.Length, size * size, projector.Project, projector.ProjectAdjoint);

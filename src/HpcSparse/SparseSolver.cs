@@ -192,7 +192,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         for (int k = 0; k < reports.Length; k++)
         {
             Pipeline.Budget.Iterations = 0;
-            reports[k] = Pipeline.Solve(b.Slice(k * m, m), starts.IsEmpty ? [] : starts.Slice(k * n, n), x.Slice(k * n, n));
+            reports[k] = Pipeline.Solve(
+                b.Slice(k * m, m), starts.IsEmpty ? [] : starts.Slice(k * n, n), x.Slice(k * n, n));
             options.ShareDone?.Invoke((k + 1.0) / reports.Length);
         }
     }

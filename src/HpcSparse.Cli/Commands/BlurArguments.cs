@@ -13,13 +13,16 @@ internal sealed class BlurArguments(CliCommand command)
     private static readonly string[] BoundaryNames = ["zero", "periodic", "reflect", "unknown"];
 
     private readonly Func<string?> blur = command.Text(
-        "--blur", "SPEC", "gaussian:sigma=2,size=9 (with axes=2 for each slice of a volume), motion:length=9,angle=30 or disk:radius=3");
+        "--blur", "SPEC",
+            "gaussian:sigma=2,size=9 (with axes=2 for each slice of a volume), motion:length=9,angle=30 or disk:radius=3");
     private readonly Func<string?> kernel =
         command.Text("--kernel", "FILE", "The blur's kernel; one from an image is scaled to sum to 1");
     private readonly Func<string> boundary = command.Choice(
-        "--boundary", "What the blur sees beyond the edges (default: unknown; zero for the wavelet model)", BoundaryNames);
+        "--boundary", "What the blur sees beyond the edges (default: unknown; zero for the wavelet model)",
+            BoundaryNames);
 
-    public Boundary? Boundary => command.IsGiven("--boundary") ? (Boundary)Array.IndexOf(BoundaryNames, boundary()) : null;
+    public Boundary? Boundary =>
+        command.IsGiven("--boundary") ? (Boundary)Array.IndexOf(BoundaryNames, boundary()) : null;
 
     public void RequireAtMostOne()
     {
@@ -51,15 +54,20 @@ internal sealed class BlurArguments(CliCommand command)
         _ => throw UsageException.Unknown("blur", spec.Name, BlurNames),
     };
 
-    private static UsageException Missing(Spec spec, string key) => new($"The {spec.Name} blur needs its {key}, as in {spec.Name}:{key}=5.");
+    private static UsageException Missing(Spec spec, string key) =>
+        new($"The {spec.Name} blur needs its {key}, as in {spec.Name}:{key}=5.");
 
     private static Blur Gaussian(Spec spec, Grid grid)
     {
         double sigma = spec.Number("sigma") ?? 1;
         int? size = spec.Whole("size");
         int axes = spec.Whole("axes") ?? grid.Sides.Count;
-        if (double.IsFinite(sigma) && (size ?? Blur.GaussianSize(sigma)) is var side && grid.Sides.TakeLast(axes).Any(length => length < side))
-            throw new UsageException($"The blur's kernel must be no larger than the {grid} data, but its size is {side}.");
+        if (double.IsFinite(sigma) && (size ?? Blur.GaussianSize(sigma)) is var side
+            && grid.Sides.TakeLast(axes).Any(length => length < side))
+        {
+            throw new UsageException(
+                $"The blur's kernel must be no larger than the {grid} data, but its size is {side}.");
+        }
         return Blur.Gaussian(sigma, size, axes);
     }
 }

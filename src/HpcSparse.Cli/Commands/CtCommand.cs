@@ -15,7 +15,9 @@ internal sealed class CtCommand : ScanCommand
             "hpcsparse ct sinogram.npy -o image.png --plot compare.png",
             "mpirun -n 4 hpcsparse ct stack.tif --angles degrees.txt --mpi -o volume.tif")
     {
-        sinogram = Positional("SINOGRAM", "(detectors, angles), or a stack (slices, detectors, angles), as scikit-image's radon gives it");
+        sinogram = Positional(
+            "SINOGRAM",
+            "(detectors, angles), or a stack (slices, detectors, angles), as scikit-image's radon gives it");
         angles = Text("--angles", "FILE", "The angles in degrees (default: evenly over 180)");
     }
 
@@ -30,7 +32,10 @@ internal sealed class CtCommand : ScanCommand
             destination = Output() is { } path ? Raster<T>.RequireWritable(path) : null;
             input = Reading(() => Raster<T>.Read(sinogram(), Terminal, scaleIntegers: false, hasChannels: false));
             if (input.Grid.Sides.Count is not (2 or 3) || input.Channels.Length > 1 || !input.HasNoImaginaryPart)
-                throw new UsageException($"SINOGRAM must be real, with the axes (detectors, angles) or (slices, detectors, angles), but {sinogram()} is {input.Describe()}.");
+            {
+                throw new UsageException(
+                    $"SINOGRAM must be real, with the axes (detectors, angles) or (slices, detectors, angles), but {sinogram()} is {input.Describe()}.");
+            }
             degrees = angles() is { } file ? Reading(() => ReadAngles(file, input.Grid)) : [];
             volume = new([.. input.Grid.Sides.SkipLast(1), input.Grid.Sides[^2]]);
             if (destination is { } target)
@@ -50,10 +55,16 @@ internal sealed class CtCommand : ScanCommand
     {
         var given = Raster<double>.Read(path, Terminal, scaleIntegers: false, hasChannels: false);
         if (given.Grid.Height > 1 || given.Grid.Width != grid.Width || !given.HasNoImaginaryPart)
-            throw new UsageException($"--angles must hold {grid.Width} numbers, one for each column of the {grid} sinogram, but {path} is {given.Describe()}.");
+        {
+            throw new UsageException(
+                $"--angles must hold {grid.Width} numbers, one for each column of the {grid} sinogram, but {path} is {given.Describe()}.");
+        }
         double[] degrees = given.IsComplex ? Planes.Take<double>(given.Channels[0], 0, 2) : given.Channels[0];
         if (degrees.Length > 1 && degrees.Max() - degrees.Min() <= 2 * Math.PI)
-            Doubts.Add($"the angles span only {degrees.Max() - degrees.Min():0.##} degrees; --angles takes degrees, not radians");
+        {
+            Doubts.Add(
+                $"the angles span only {degrees.Max() - degrees.Min():0.##} degrees; --angles takes degrees, not radians");
+        }
         return degrees;
     }
 }

@@ -16,9 +16,13 @@ internal sealed class MriCommand : ScanCommand
             "hpcsparse mri spokes.cfl --trajectory traj.cfl --size 256 -o image.cfl")
     {
         kspace = Positional(
-            "KSPACE", "(coils, rows, columns), centred, after the slices of a stack; a point that is 0 in every coil was not acquired. A .cfl has BART's axes");
-        maps = Text("--maps", "FILE", "The coil maps, (coils, rows, columns) (default: estimated from the centre of k-space)");
-        trajectory = Text("--trajectory", "FILE", "Non-Cartesian: (…, 2) or (…, 3), in cycles across the field of view; KSPACE is then (coils, …)");
+            "KSPACE",
+                "(coils, rows, columns), centred, after the slices of a stack; a point that is 0 in every coil was not acquired. A .cfl has BART's axes");
+        maps = Text(
+            "--maps", "FILE", "The coil maps, (coils, rows, columns) (default: estimated from the centre of k-space)");
+        trajectory = Text(
+            "--trajectory", "FILE",
+            "Non-Cartesian: (…, 2) or (…, 3), in cycles across the field of view; KSPACE is then (coils, …)");
         size = Whole("--size", "N", 1, "With --trajectory, the image's side");
         predict = Text("--predict", "FILE", "Also write the k-space that the result implies, for every coil and point");
     }
@@ -40,16 +44,25 @@ internal sealed class MriCommand : ScanCommand
             if (predicted is { } file && !ShapedFile.HoldsAnyRank(file.Path))
                 throw new UsageException($"--predict can be written as .npy, .npz or .cfl, but not as {file.Path}.");
         });
-        if (input.Trajectory is null && SpectrumLayout.Concentration(input.Grid, SolutionPanels.Values<T>(input.Samples(0)[..(2 * input.Grid.Count)], true)).AtStart)
+        if (input.Trajectory is null && SpectrumLayout.Concentration(
+            input.Grid, SolutionPanels.Values<T>(input.Samples(0)[..(2 * input.Grid.Count)], true)).AtStart)
             Doubts.Add("k-space is largest at its start, but it must be centred");
 
-        var scans = Reconstruct(input.Slices, options, (slice, settings, cancellation) => input.Trajectory is { } positions
-            ? Mri.ReconstructNonCartesian(input.Samples(slice), positions, input.Grid, input.Maps(slice), settings, cancellation)
+        var scans = Reconstruct(
+            input.Slices, options, (slice, settings, cancellation) => input.Trajectory is { } positions
+            ? Mri.ReconstructNonCartesian(
+                input.Samples(slice), positions, input.Grid, input.Maps(slice), settings, cancellation)
             : Mri.Reconstruct(input.Samples(slice), input.Grid, input.Maps(slice), settings, cancellation));
         if (destination is { } output)
-            Write(output, input.AsImage(Collect(scans, 2 * input.Grid.Count, scan => scan.Image), output.Path), input.Volume);
+        {
+            Write(output, input.AsImage(
+                Collect(scans, 2 * input.Grid.Count, scan => scan.Image), output.Path), input.Volume);
+        }
         if (predicted is { } implied)
-            Write(implied, input.AsKspace(Collect(scans, input.Samples(0).Length, scan => Predict(scan, input)), implied.Path), input.Volume);
+        {
+            Write(implied, input.AsKspace(
+                Collect(scans, input.Samples(0).Length, scan => Predict(scan, input)), implied.Path), input.Volume);
+        }
         return Finish(scans, input.Grid, isComplex: true, input.Trajectory is null ? "zero-filled" : "gridded");
     }
 

@@ -17,7 +17,8 @@ internal sealed class RestoreCommand : SolvingCommand
 
     public RestoreCommand()
         : base(
-            "restore", "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
+            "restore",
+                "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
             hasStrength: true,
             "hpcsparse restore photo.png --blur gaussian:sigma=2,size=9 -o sharp.png --plot compare.png",
             "hpcsparse restore noisy.tif -o clean.tif",
@@ -40,7 +41,8 @@ internal sealed class RestoreCommand : SolvingCommand
         penalizeCoarse = Flag("--penalize-coarse", "Penalise the coarsest wavelet band too");
     }
 
-    private DataDomain Domain => centered() ? DataDomain.CenteredSpectrum : domain() == "fourier" ? DataDomain.Spectrum : DataDomain.Signal;
+    private DataDomain Domain =>
+        centered() ? DataDomain.CenteredSpectrum : domain() == "fourier" ? DataDomain.Spectrum : DataDomain.Signal;
 
     protected override int Run<T>(SolveOptions options)
     {
@@ -54,7 +56,8 @@ internal sealed class RestoreCommand : SolvingCommand
         var settings = Reading(() => Settings(input, options));
 
         T[][] channels = [];
-        var reports = Rounds(() => Restorer.Prepare<T>(input.Grid, settings), (Restorer<T> restorer, CancellationToken cancellation) =>
+        var reports = Rounds(
+            () => Restorer.Prepare<T>(input.Grid, settings), (Restorer<T> restorer, CancellationToken cancellation) =>
         {
             channels = [.. input.Channels.Select(channel => channel.ToArray())];
             return restorer.RestoreChannels(channels, cancellation);
@@ -63,8 +66,12 @@ internal sealed class RestoreCommand : SolvingCommand
         if (destination is { } target)
             result.Write(target);
         AddDoubts(input, settings, reports[0]);
-        Panel[] Panels() => result.Compare(result with { Channels = [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))] });
-        return Finish([.. reports.Select(report => Outcome.Of(report, input.Grid.Count))], isMany: reports.Length > 1, Panels);
+        Panel[] Panels() =>
+            result.Compare(
+                result with { Channels =
+                    [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))] });
+        return Finish(
+            [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))], isMany: reports.Length > 1, Panels);
     }
 
     private static Basis ToBasis(Spec spec) => spec.Name switch
@@ -77,7 +84,8 @@ internal sealed class RestoreCommand : SolvingCommand
         _ => throw UsageException.Unknown("basis", spec.Name, BasisNames),
     };
 
-    private RestoreOptions Settings<T>(Raster<T> input, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+    private RestoreOptions Settings<T>(Raster<T> input, SolveOptions options)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var settings = new RestoreOptions
         {
@@ -102,22 +110,30 @@ internal sealed class RestoreCommand : SolvingCommand
         };
     }
 
-    private void AddDoubts<T>(Raster<T> input, RestoreOptions settings, ImageReport report) where T : unmanaged, IFloatingPointIeee754<T>
+    private void AddDoubts<T>(Raster<T> input, RestoreOptions settings, ImageReport report)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (report.Model == ImageModel.Patches)
-            Doubts.AddRange(((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(RunSummary.Ignored));
+        {
+            Doubts.AddRange(
+                ((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(RunSummary.Ignored));
+        }
         if (Domain != DataDomain.Signal)
         {
             var (atMiddle, atStart) = SpectrumLayout.Concentration(input.Grid, input.Shades(0));
             if (atMiddle && !centered())
                 Doubts.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
             if (atStart && centered())
-                Doubts.Add("the spectrum is largest at its start, so it does not look centred; if it is not, leave out --centered");
+            {
+                Doubts.Add(
+                    "the spectrum is largest at its start, so it does not look centred; if it is not, leave out --centered");
+            }
         }
         else if (settings is { Boundary: null, Blur: { } kernel } && report.Model == ImageModel.Wavelet
             && EdgeEvidence.Of<T>(input.Channels[0], input.Grid, settings.Observed.Span, kernel).ContradictsZero)
         {
-            Doubts.Add("the edges are too bright for a blur that saw black beyond them, so the result will ring; add --boundary unknown");
+            Doubts.Add(
+                "the edges are too bright for a blur that saw black beyond them, so the result will ring; add --boundary unknown");
         }
     }
 
@@ -128,7 +144,10 @@ internal sealed class RestoreCommand : SolvingCommand
             // A spectrum with exact zeros has been zero-filled.
             bool[]? nonzero = Domain != DataDomain.Signal ? input.Nonzeros() : null;
             if (nonzero?.Contains(true) == false)
-                throw new UsageException("DATA is all zeros, so with no --mask nothing of the spectrum counts as observed.");
+            {
+                throw new UsageException(
+                    "DATA is all zeros, so with no --mask nothing of the spectrum counts as observed.");
+            }
             if (nonzero?.Count(false) is > 0 and int zeros)
                 Doubts.Add($"the spectrum looks zero-filled: with no --mask, its {zeros} zeros count as not observed");
             return nonzero;
@@ -138,7 +157,11 @@ internal sealed class RestoreCommand : SolvingCommand
         var grid = input.Grid;
         var slice = input.IsVolume ? new(grid.Sides[^2], grid.Width) : grid;
         if (given.Grid == grid || given.Grid == slice)
-            return given.Grid == grid ? kept : [.. Enumerable.Repeat(kept, grid.Count / slice.Count).SelectMany(each => each)];
+        {
+            return given.Grid == grid
+                ? kept
+                : [.. Enumerable.Repeat(kept, grid.Count / slice.Count).SelectMany(each => each)];
+        }
         bool marksRows = given.Grid.Height == 1 && kept.Length == grid.Height
             && (given.IsColumn || kept.Length != grid.Width);
         return marksRows

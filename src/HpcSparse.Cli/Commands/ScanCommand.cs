@@ -23,7 +23,8 @@ internal abstract class ScanCommand : SolvingCommand
     protected override bool IsSingle => !IsGiven("--precision") || base.IsSingle;
 
     /// <summary>Reconstructs this rank's slices. The others' are null.</summary>
-    protected Scan<T>?[] Reconstruct<T>(int slices, SolveOptions solver, Func<int, ScanOptions, CancellationToken, Scan<T>> reconstruct)
+    protected Scan<T>?[] Reconstruct<T>(
+        int slices, SolveOptions solver, Func<int, ScanOptions, CancellationToken, Scan<T>> reconstruct)
     {
         int[] own = [.. Enumerable.Range(0, slices).Where(slice => slice % Ranks.Size == Ranks.Rank)];
         int threads = Workers.Allowed(solver.Threads);
@@ -35,7 +36,9 @@ internal abstract class ScanCommand : SolvingCommand
             {
                 Threads = Math.Max(1, threads / Math.Max(1, own.Length)),
                 TimeLimit = solver.TimeLimit / Math.Max(1, (own.Length + threads - 1) / threads),
-                Progress = slices == 1 && Solver.Tolerance() is not null ? Watcher(solver, "reconstructing", isLong: true) : null,
+                Progress = slices == 1 && Solver.Tolerance() is not null
+                    ? Watcher(solver, "reconstructing", isLong: true)
+                    : null,
             },
         };
         return Rounds(() => Stream.Null, (Stream _, CancellationToken cancellation) =>
@@ -52,7 +55,8 @@ internal abstract class ScanCommand : SolvingCommand
     }
 
     /// <summary>Every slice's values, end to end, on every rank.</summary>
-    protected T[] Collect<T>(Scan<T>?[] scans, int length, Func<Scan<T>, T[]> values) where T : unmanaged, IFloatingPointIeee754<T>
+    protected T[] Collect<T>(Scan<T>?[] scans, int length, Func<Scan<T>, T[]> values)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var all = new T[Limits.RequireLength((long)scans.Length * length, "The stack")];
         double[] shared = new double[Ranks.Size > 1 ? length : 0];
@@ -71,7 +75,8 @@ internal abstract class ScanCommand : SolvingCommand
     }
 
     /// <summary>Draws the first slice beside its plain inverse, reports, and gives the exit code.</summary>
-    protected int Finish<T>(Scan<T>?[] scans, Grid grid, bool isComplex, string plainName) where T : unmanaged, IFloatingPointIeee754<T>
+    protected int Finish<T>(Scan<T>?[] scans, Grid grid, bool isComplex, string plainName)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         Raster<T> Of(T[] image) => new(grid, [image], isComplex);
         Panel[] Panels() => Of(scans[0]!.Image).Compare(Of(scans[0]!.PlainInverse), plainName);
@@ -79,11 +84,16 @@ internal abstract class ScanCommand : SolvingCommand
     }
 
     /// <summary>A picture has no scale of its own, so its brightest sample becomes white.</summary>
-    protected void Write<T>(FileArgument file, ShapedArray<T> array, Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => OnFirstRank(() =>
+    protected void Write<T>(FileArgument file, ShapedArray<T> array, Grid grid)
+        where T : unmanaged, IFloatingPointIeee754<T> => OnFirstRank(() =>
     {
         var raster = new Raster<T>(grid, [array.Values], array.IsComplex);
         if (ImageFile.IsPng(file.Path) && raster.Shades(0).Max() is > 0 and double brightest)
-            raster = raster with { Channels = [Array.ConvertAll(array.Values, value => value / T.CreateTruncating(brightest))] };
+        {
+            raster =
+                raster with { Channels =
+                    [Array.ConvertAll(array.Values, value => value / T.CreateTruncating(brightest))] };
+        }
         if (ImageFile.IsPng(file.Path) || TiffFile.HasTiffName(file.Path))
             raster.Write(file);
         else
@@ -93,7 +103,9 @@ internal abstract class ScanCommand : SolvingCommand
     // The names are the same for every slice, so only the first rank's are needed, with the others' figures.
     private Outcome[] Outcomes<T>(Scan<T>?[] scans, int samples)
     {
-        var named = Array.Find(scans, scan => scan is not null) is { } first ? Outcome.Of(first.Report, samples) : new(default, default, "", "");
+        var named = Array.Find(scans, scan => scan is not null) is { } first
+            ? Outcome.Of(first.Report, samples)
+            : new(default, default, "", "");
         return Array.ConvertAll(scans, scan =>
         {
             var own = scan is null ? named : Outcome.Of(scan.Report, samples);

@@ -67,7 +67,8 @@ internal abstract class SolvingCommand : CliCommand
         where T : unmanaged, IFloatingPointIeee754<T> => Rounds<SparseSolver<T>, SolveReport>(prepare, solve);
 
     /// <inheritdoc cref="Rounds{T}"/>
-    protected TReport[] Rounds<TSolver, TReport>(Func<TSolver> prepare, Func<TSolver, CancellationToken, TReport[]> solve)
+    protected TReport[] Rounds<TSolver, TReport>(
+        Func<TSolver> prepare, Func<TSolver, CancellationToken, TReport[]> solve)
         where TSolver : IDisposable
     {
         for (int left = Solver.Repeat() ?? 1; ; left--)
@@ -107,7 +108,8 @@ internal abstract class SolvingCommand : CliCommand
         Finish(Array.ConvertAll(reports, Outcome.Of), isMany, panels, extras);
 
     /// <summary>Draws, reports, and gives the exit code.</summary>
-    protected int Finish(Outcome[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
+    protected int Finish(
+        Outcome[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras)
     {
         if (PlotPath is { } path)
         {

@@ -8,7 +8,8 @@ namespace HpcSparse.Cli;
 /// <param name="Stack">The axes that count slices.</param>
 /// <param name="Coils">The number of coils.</param>
 /// <param name="Points">The axes that count points.</param>
-internal sealed record CoilData<T>(T[] Values, int[] Stack, int Coils, int[] Points) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed record CoilData<T>(T[] Values, int[] Stack, int Coils, int[] Points)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // BART has space on its first three axes, the coils on the next, sets of maps after that, and slices on this one.
     private const int BartSpace = 3;
@@ -37,7 +38,8 @@ internal sealed record CoilData<T>(T[] Values, int[] Stack, int Coils, int[] Poi
             return new(values, sides[..Math.Max(0, lead - 1)], lead > 0 ? sides[lead - 1] : 1, sides[lead..]);
         }
         sides = [.. sides, .. Enumerable.Repeat(1, Math.Max(0, BartSpace + 1 - sides.Length))];
-        values = new ShapedArray<T>(sides, values, isComplex: true).Permuted([.. Enumerable.Range(BartSpace + 1, sides.Length - BartSpace - 1), BartSpace, 0, 1, 2]).Values;
+        values = new ShapedArray<T>(sides, values, isComplex: true).Permuted(
+            [.. Enumerable.Range(BartSpace + 1, sides.Length - BartSpace - 1), BartSpace, 0, 1, 2]).Values;
         return new(values, sides[(BartSpace + 1)..], sides[BartSpace], sides[..BartSpace]) { BartSides = sides };
     }
 
@@ -47,14 +49,22 @@ internal sealed record CoilData<T>(T[] Values, int[] Stack, int Coils, int[] Poi
     public ShapedArray<T> ForFile(string path, bool hasCoils)
     {
         if (!CflFile.HasCflName(path))
-            return new([.. Slices > 1 ? (int[])[Slices] : [], .. hasCoils ? (int[])[Coils] : [], .. BartSides is null ? Points : Shape], Values, isComplex: true);
-        int[] stack = BartSides is not null ? Stack : Slices > 1 ? [.. Enumerable.Repeat(1, BartSlices - BartSpace - 1), Slices] : [];
+        {
+            return new(
+                [.. Slices > 1 ? (int[])[Slices] : [], .. hasCoils ? (int[])[Coils] : [],
+                    .. BartSides is null ? Points : Shape], Values, isComplex: true);
+        }
+        int[] stack = BartSides is not null ? Stack : Slices > 1
+            ? [.. Enumerable.Repeat(1, BartSlices - BartSpace - 1), Slices]
+            : [];
         int[] space = Points.Length <= BartSpace
             ? [.. Points, .. Enumerable.Repeat(1, BartSpace - Points.Length)]
             : [1, Points[..^1].Aggregate((product, side) => product * side), Points[^1]];
         int coil = stack.Length;
-        return new ShapedArray<T>([.. stack, Coils, .. space], Values, isComplex: true).Permuted([coil + 1, coil + 2, coil + 3, coil, .. Enumerable.Range(0, coil)]);
+        return new ShapedArray<T>([.. stack, Coils, .. space], Values, isComplex: true)
+            .Permuted([coil + 1, coil + 2, coil + 3, coil, .. Enumerable.Range(0, coil)]);
     }
 
-    public override string ToString() => $"{(Slices > 1 ? $"{Slices} slices of " : "")}{Coils} coils of {string.Join('×', Shape)}";
+    public override string ToString() =>
+        $"{(Slices > 1 ? $"{Slices} slices of " : "")}{Coils} coils of {string.Join('×', Shape)}";
 }

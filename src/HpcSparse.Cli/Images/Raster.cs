@@ -32,7 +32,8 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
     public bool IsVolume => Grid.Sides.Count > 2;
 
     /// <summary>Whether it is real, perhaps in a format that holds only complex numbers.</summary>
-    public bool HasNoImaginaryPart => !IsComplex || !Planes.Take<T>(Channels[0], 1, 2).AsSpan().ContainsAnyExcept(T.Zero);
+    public bool HasNoImaginaryPart =>
+        !IsComplex || !Planes.Take<T>(Channels[0], 1, 2).AsSpan().ContainsAnyExcept(T.Zero);
 
     private bool IsVector { get; init; }
 
@@ -47,13 +48,17 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
         T[] values = array.Values;
         if (scaleIntegers && array.FullScale != 1)
             System.Numerics.Tensors.TensorPrimitives.Divide<T>(values, T.CreateTruncating(array.FullScale), values);
-        int[] sides = array.Sides.Count > 2 ? [.. array.Sides.Where(side => side > 1).DefaultIfEmpty(1)] : [.. array.Sides];
+        int[] sides = array.Sides.Count > 2
+            ? [.. array.Sides.Where(side => side > 1).DefaultIfEmpty(1)]
+            : [.. array.Sides];
         if (sides is [var length, 1])
             return new(new(length), [values], array.IsComplex) { IsColumn = true };
         int channels = hasChannels && sides is [_, _, .., <= MostChannels and var last] ? last : 1;
         var grid = new Grid(sides.AsSpan(0, sides.Length - (channels > 1 ? 1 : 0)));
         int parts = array.IsComplex ? 2 : 1;
-        T[][] planes = channels == 1 ? [values] : [.. Enumerable.Range(0, channels).Select(k => Planes.Take<T>(values, k, channels, parts))];
+        T[][] planes = channels == 1
+            ? [values]
+            : [.. Enumerable.Range(0, channels).Select(k => Planes.Take<T>(values, k, channels, parts))];
         return new(grid, planes, array.IsComplex) { IsColumn = sides.Length == 1, IsVector = array.Sides.Count == 1 };
     }
 
@@ -89,7 +94,8 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
         return this with { Channels = [.. Channels.Select(channel => channel.Select(Faded).ToArray())], Alpha = null };
     }
 
-    public string Describe() => $"{Grid}{(Channels.Length > 1 ? " in colour" : "")}{(HasNoImaginaryPart ? "" : ", complex")}";
+    public string Describe() =>
+        $"{Grid}{(Channels.Length > 1 ? " in colour" : "")}{(HasNoImaginaryPart ? "" : ", complex")}";
 
     public bool[] Nonzeros()
     {

@@ -2,7 +2,9 @@ namespace HpcSparse.Cli;
 
 internal static class SpectrumLayout
 {
-    /// <summary>Whether a spectrum has much of its energy around the middle, and little around its start; or the reverse.</summary>
+    /// <summary>
+    /// Whether a spectrum has much of its energy around the middle, and little around its start; or the reverse.
+    /// </summary>
     public static (bool AtMiddle, bool AtStart) Concentration(Grid grid, double[] moduli)
     {
         const double Dominance = 10;

@@ -28,16 +28,20 @@ internal static class TiffFile
         try
         {
             using var stream = File.OpenRead(path);
-            using var tiff = Tiff.ClientOpen(path, "r", stream, new TiffStream()) ?? throw new InvalidDataException("its header is damaged");
+            using var tiff = Tiff.ClientOpen(path, "r", stream, new TiffStream())
+                ?? throw new InvalidDataException("its header is damaged");
             return ReadPages<T>(tiff, stream.Length);
         }
         catch (Exception error) when (error is not (OutOfMemoryException or UnauthorizedAccessException))
         {
-            throw new InvalidDataException($"Cannot read {path} as an image: {error.Message.Split('\n')[0].TrimEnd('.')}.", error);
+            throw new InvalidDataException(
+                $"Cannot read {path} as an image: {error.Message.Split('\n')[0].TrimEnd('.')}.", error);
         }
     }
 
-    /// <summary>Writes the bits that the input had, or floats if it had none. Complex samples become their moduli.</summary>
+    /// <summary>
+    /// Writes the bits that the input had, or floats if it had none. Complex samples become their moduli.
+    /// </summary>
     public static void Write<T>(string path, Raster<T> raster) where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[][] shades = [.. raster.Channels.Select((_, channel) => raster.Shades(channel))];
@@ -76,7 +80,10 @@ internal static class TiffFile
             if (page.IsThumbnail && pages.Count > 0)
                 continue;
             if (page != first)
-                throw new InvalidDataException($"page {tiff.CurrentDirectory() + 1} is {page}, but the first is {first}");
+            {
+                throw new InvalidDataException(
+                    $"page {tiff.CurrentDirectory() + 1} is {page}, but the first is {first}");
+            }
             pages.Add(tiff.CurrentDirectory());
         }
         while (tiff.ReadDirectory());
@@ -101,7 +108,8 @@ internal static class TiffFile
         {
             PixelBits = first.PixelBits,
             NeedsDouble = first.NeedsDouble,
-            Alpha = isOpaque ? null : Array.ConvertAll(planes[first.Colours], level => (ushort)Level(double.CreateTruncating(level), ushort.MaxValue)),
+            Alpha = isOpaque ? null : Array.ConvertAll(
+                planes[first.Colours], level => (ushort)Level(double.CreateTruncating(level), ushort.MaxValue)),
         };
     }
 
@@ -112,9 +120,15 @@ internal static class TiffFile
             && Array.Find(description, line => line.StartsWith(key + "=", StringComparison.Ordinal)) is { } line
             && int.TryParse(line.AsSpan(key.Length + 1), out int count) ? count : 1;
         if (Count("images") > pages)
-            throw new InvalidDataException($"it is an ImageJ stack of {Count("images")} images, of which only {pages} are TIFF pages; save it as .npy");
+        {
+            throw new InvalidDataException(
+                $"it is an ImageJ stack of {Count("images")} images, of which only {pages} are TIFF pages; save it as .npy");
+        }
         if (((string[])["channels", "slices", "frames"]).Count(key => Count(key) > 1) > 1 && pages > 1)
-            throw new InvalidDataException("it is an ImageJ hyperstack, whose pages are not one volume; split it, or save it as .npy");
+        {
+            throw new InvalidDataException(
+                "it is an ImageJ hyperstack, whose pages are not one volume; split it, or save it as .npy");
+        }
     }
 
     private static void Describe(Tiff tiff, int height, int width, int colours, int samples, int bits)
@@ -128,12 +142,17 @@ internal static class TiffFile
         tiff.SetField(TiffTag.PLANARCONFIG, PlanarConfig.CONTIG);
         tiff.SetField(TiffTag.PHOTOMETRIC, colours < 3 ? Photometric.MINISBLACK : Photometric.RGB);
         if (samples is 2 or 4)
-            tiff.SetField(TiffTag.EXTRASAMPLES, 1, new[] { (short)(samples > colours ? ExtraSample.UNASSALPHA : ExtraSample.UNSPECIFIED) });
+        {
+            tiff.SetField(
+                TiffTag.EXTRASAMPLES, 1,
+                new[] { (short)(samples > colours ? ExtraSample.UNASSALPHA : ExtraSample.UNSPECIFIED) });
+        }
     }
 
     private static double Level(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
 
-    private static void Encode(double[][] shades, ushort[]? alpha, int firstPixel, int samples, int bits, Span<byte> line)
+    private static void Encode(
+        double[][] shades, ushort[]? alpha, int firstPixel, int samples, int bits, Span<byte> line)
     {
         for (int i = 0; i < line.Length * 8 / bits; i++)
         {
@@ -154,7 +173,8 @@ internal static class TiffFile
     private sealed class Complaints : TiffErrorHandler
     {
         public override void ErrorHandler(Tiff tif, string method, string format, params object[] args) =>
-            throw new InvalidDataException(string.Format(System.Globalization.CultureInfo.InvariantCulture, format, args));
+            throw new InvalidDataException(
+                string.Format(System.Globalization.CultureInfo.InvariantCulture, format, args));
 
         public override void WarningHandler(Tiff tif, string method, string format, params object[] args)
         {

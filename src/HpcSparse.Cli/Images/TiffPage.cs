@@ -36,15 +36,22 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             SampleFormat.UINT or SampleFormat.VOID => 'u',
             _ => throw new InvalidDataException("its samples are complex"),
         };
-        bool isPlain = bits % 8 == 0 && photometric is Photometric.MINISBLACK or Photometric.MINISWHITE or Photometric.RGB;
-        bool hasAlpha = kind == 'u' && bits <= 16 && samples is 2 or 4 && tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds]
+        bool isPlain = bits % 8 == 0
+            && photometric is Photometric.MINISBLACK or Photometric.MINISWHITE or Photometric.RGB;
+        bool hasAlpha = kind == 'u' && bits <= 16 && samples is 2 or 4
+            && tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds]
             && kinds.ToByteArray() is not [(byte)ExtraSample.UNSPECIFIED, ..];
         int colours = !isPlain ? 3 : hasAlpha ? samples - 1 : samples;
         if (samples > MostSamples)
-            throw new InvalidDataException($"its pixels have {samples} samples, but at most {MostSamples} are supported");
+        {
+            throw new InvalidDataException(
+                $"its pixels have {samples} samples, but at most {MostSamples} are supported");
+        }
         bool isThumbnail = (Field(tiff, TiffTag.SUBFILETYPE, 0) & (int)FileType.REDUCEDIMAGE) != 0;
         var type = isPlain ? new ElementType(kind, bits / 8) : (ElementType?)null;
-        return new(Field(tiff, TiffTag.IMAGELENGTH, 0), Field(tiff, TiffTag.IMAGEWIDTH, 0), samples, type, colours, isThumbnail)
+        return new(
+            Field(tiff, TiffTag.IMAGELENGTH, 0), Field(tiff, TiffTag.IMAGEWIDTH, 0),
+            samples, type, colours, isThumbnail)
         {
             IsInverted = photometric == Photometric.MINISWHITE && kind == 'u' && bits <= 16,
         };
@@ -59,7 +66,8 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             return;
         }
         bool isTiled = tiff.IsTiled();
-        int height = isTiled ? Field(tiff, TiffTag.TILELENGTH, 0) : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
+        int height = isTiled ? Field(tiff, TiffTag.TILELENGTH, 0) : (int)Math.Min(
+            (uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
         int width = isTiled ? Field(tiff, TiffTag.TILEWIDTH, 0) : Width;
         int together = Field(tiff, TiffTag.PLANARCONFIG, 1) == (int)PlanarConfig.SEPARATE ? 1 : Samples;
         byte[] bytes = Limits.NewBytes((long)height * width * together * type.Size);
@@ -71,12 +79,14 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             {
                 for (int left = 0; left < Width; left += width, piece++)
                 {
-                    int read = isTiled ? tiff.ReadEncodedTile(piece, bytes, 0, bytes.Length) : tiff.ReadEncodedStrip(piece, bytes, 0, bytes.Length);
+                    int read = isTiled ? tiff.ReadEncodedTile(
+                        piece, bytes, 0, bytes.Length) : tiff.ReadEncodedStrip(piece, bytes, 0, bytes.Length);
                     int rows = Math.Min(height, Height - top);
                     if (read < (long)rows * width * together * type.Size)
                         throw new InvalidDataException("it is cut short or damaged");
                     type.Decode<T>(bytes, values);
-                    Place(values, planes.AsSpan(plane, together), offset + top * Width + left, rows, width, Math.Min(width, Width - left));
+                    Place(values, planes.AsSpan(
+                        plane, together), offset + top * Width + left, rows, width, Math.Min(width, Width - left));
                 }
             }
         }
@@ -84,7 +94,8 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
 
     public override string ToString() => $"{Height}×{Width} with {Samples}×{8 * (Type?.Size ?? 1)} bits";
 
-    private static int Field(Tiff tiff, TiffTag tag, int otherwise) => tiff.GetField(tag) is [var value, ..] ? value.ToInt() : otherwise;
+    private static int Field(Tiff tiff, TiffTag tag, int otherwise) =>
+        tiff.GetField(tag) is [var value, ..] ? value.ToInt() : otherwise;
 
     private void Place<T>(T[] values, Span<T[]> planes, int start, int rows, int stride, int columns)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -106,7 +117,9 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     private void ReadConverted<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] pixels = new int[Height * Width];
-        if (!tiff.ReadRGBAImageOriented(Width, Height, pixels, (Orientation)Field(tiff, TiffTag.ORIENTATION, (int)Orientation.TOPLEFT), stopOnError: true))
+        if (!tiff.ReadRGBAImageOriented(
+            Width, Height, pixels, (Orientation)Field(tiff, TiffTag.ORIENTATION, (int)Orientation.TOPLEFT),
+            stopOnError: true))
             throw new InvalidDataException("its kind of pixel is not supported");
         for (int k = 0; k < ConvertedPlanes; k++)
         {

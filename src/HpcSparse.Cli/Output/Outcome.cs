@@ -44,7 +44,8 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
 
     public CrossValidationCurve? CrossValidation { get; init; }
 
-    public static Outcome Of(SolveReport report) => new(report.Status, report.Certificate, Vocabulary.NameOf(report.Method), report.Penalty)
+    public static Outcome Of(SolveReport report) =>
+        new(report.Status, report.Certificate, Vocabulary.NameOf(report.Method), report.Penalty)
     {
         Loss = report.Loss,
         Backend = report.Backend,
@@ -70,7 +71,8 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
     {
         var solved = report.Solve is { } solve
             ? Of(solve) with { Objective = report.Scale * report.Scale * solve.Objective }
-            : new(default, default, "patches", "patches") { Objective = report.ResidualNorm * report.ResidualNorm / 2, Nonzeros = samples };
+            : new(default, default, "patches",
+                "patches") { Objective = report.ResidualNorm * report.ResidualNorm / 2, Nonzeros = samples };
         return solved with
         {
             Status = report.Status,

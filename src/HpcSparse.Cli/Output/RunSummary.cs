@@ -122,7 +122,10 @@ internal sealed class RunSummary(
         string heading = $"{NameOf(Status)}: method {first.Method}, penalty {first.Penalty}, "
             + $"loss {first.Loss.Name}, backend {Vocabulary.NameOf(first.Backend)}";
         if (first.Model is not null)
-            heading = $"{NameOf(Status)}: model {first.Model}, method {first.Method}, penalty {first.Penalty}{(first.Boundary is null ? "" : $", boundary {first.Boundary}")}";
+        {
+            heading =
+                $"{NameOf(Status)}: model {first.Model}, method {first.Method}, penalty {first.Penalty}{(first.Boundary is null ? "" : $", boundary {first.Boundary}")}";
+        }
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
@@ -164,7 +167,8 @@ internal sealed class RunSummary(
             string listed = string.Join(", ", JointIntercepts.Take(MostListed).Select(value => $"{value:G10}"));
             lines.Add($"  {"intercepts",-15}{listed}{(JointIntercepts.Length > MostListed ? ", …" : "")}");
         }
-        lines.Add($"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
+        lines.Add(
+            $"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
         foreach (var (name, value) in extras)
             lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
         return $"{string.Join('\n', lines)}\n  {times}";

@@ -35,5 +35,6 @@ internal sealed class Alternation(Grid grid, int planes, int threads)
         return round;
     }
 
-    private static float[][] NewPlanes(Grid grid, int count) => [.. Enumerable.Range(0, count).Select(_ => new float[grid.Count])];
+    private static float[][] NewPlanes(Grid grid, int count) =>
+        [.. Enumerable.Range(0, count).Select(_ => new float[grid.Count])];
 }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>How one axis is cut into blocks of equal length, which overlap so that their own edges can be dropped.</summary>
+/// <summary>
+/// How one axis is cut into blocks of equal length, which overlap so that their own edges can be dropped.
+/// </summary>
 /// <param name="Side">The axis's length.</param>
 /// <param name="Block">A block's length.</param>
 /// <param name="Ring">The samples at each end of a block where a blur that wraps around it would not match the data.</param>

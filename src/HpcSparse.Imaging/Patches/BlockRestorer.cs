@@ -30,7 +30,9 @@ internal sealed class BlockRestorer
         alternation = new(grid, 1, threads);
         data = new float[grid.Count];
         observed = new bool[grid.Count];
-        step = scene.Blur is { } blur ? new BlurStep(grid, blur.Normalized, data, observed) : new MaskStep(data, observed);
+        step = scene.Blur is { } blur
+            ? new BlurStep(grid, blur.Normalized, data, observed)
+            : new MaskStep(data, observed);
         places = [.. axes.Select(axis => new (int, bool)[axis.Block])];
     }
 
@@ -42,7 +44,8 @@ internal sealed class BlockRestorer
     /// <summary>Returns the rounds that were done, and the block's share of ‖Ax − b‖².</summary>
     public (int Rounds, double SquaredResidual) Restore(in Channel channel, int index, Func<int, bool> mayGoOn)
     {
-        int[] block = [index / axes[2].Count / axes[1].Count, index / axes[2].Count % axes[1].Count, index % axes[2].Count];
+        int[] block =
+            [index / axes[2].Count / axes[1].Count, index / axes[2].Count % axes[1].Count, index % axes[2].Count];
         Locate(block);
         Fetch(channel.Data);
         alternation.Denoiser.JoinsSlices = channel.JoinsSlices;
@@ -54,7 +57,9 @@ internal sealed class BlockRestorer
             float zero = channel.Zero;
             bool knowsOutside = scene.Blur is not null && scene.Boundary is Boundary.Zero or Boundary.Reflect;
             (step as BlurStep)?.Reset();
-            rounds = alternation.Run(ScheduleFor(scene, channel.Noise), step, mayGoOn, knowsOutside ? z => ImposeOutside(z, block, zero) : null);
+            rounds = alternation.Run(
+                ScheduleFor(scene, channel.Noise), step, mayGoOn, knowsOutside ? z =>
+                    ImposeOutside(z, block, zero) : null);
         }
         else if (mayGoOn(0))
         {
@@ -85,7 +90,8 @@ internal sealed class BlockRestorer
     [MethodImpl(Jit.Hot)]
     private void Fetch(float[] whole)
     {
-        bool IsSeen(int k, int i) => scene.Blur is null || (places[k][i].IsInside && i >= axes[k].Ring && i < axes[k].Block - axes[k].Ring);
+        bool IsSeen(int k, int i) =>
+            scene.Blur is null || (places[k][i].IsInside && i >= axes[k].Ring && i < axes[k].Block - axes[k].Ring);
         for (int row = 0, i = 0; row < grid.Height; row++)
         {
             var (slice, y) = Math.DivRem(row, axes[1].Block);
@@ -128,7 +134,8 @@ internal sealed class BlockRestorer
             {
                 int from = ((axes[0].Lead + slice) * axes[1].Block + axes[1].Lead + y) * grid.Width + axes[2].Lead;
                 int row = (block[0] * axes[0].Given + slice) * axes[1].Side + block[1] * axes[1].Given + y;
-                x.AsSpan(from, axes[2].GivenBy(block[2])).CopyTo(whole.AsSpan(row * axes[2].Side + block[2] * axes[2].Given));
+                x.AsSpan(from, axes[2].GivenBy(block[2])).CopyTo(
+                    whole.AsSpan(row * axes[2].Side + block[2] * axes[2].Given));
                 for (int i = from, end = from + axes[2].GivenBy(block[2]); i < end; i++)
                     squares += data[i] * data[i] * Unsafe.BitCast<bool, byte>(observed[i]);
             }

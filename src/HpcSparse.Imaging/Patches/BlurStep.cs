@@ -46,7 +46,10 @@ internal sealed class BlurStep : DataStep
     {
         int count = observed.Count(false);
         if (count != gaps.Length)
-            (gaps, descent, direction, product) = (new int[count], new float[count], new float[count], new float[count]);
+        {
+            (gaps, descent, direction, product) =
+                (new int[count], new float[count], new float[count], new float[count]);
+        }
         for (int i = 0, k = 0; k < count; i++)
         {
             if (!observed[i])

@@ -3,7 +3,9 @@ namespace HpcSparse.Imaging;
 /// <summary>What ties the patch model to its data.</summary>
 internal abstract class DataStep
 {
-    /// <summary>Writes the x that minimises ‖Ax − b‖² + α‖x − z‖². Each is one plane, or a real and an imaginary one.</summary>
+    /// <summary>
+    /// Writes the x that minimises ‖Ax − b‖² + α‖x − z‖². Each is one plane, or a real and an imaginary one.
+    /// </summary>
     /// <remarks>Errors far below the filter's level do no harm.</remarks>
     public abstract void Fit(float[][] z, double nearness, double level, float[][] x);
 }

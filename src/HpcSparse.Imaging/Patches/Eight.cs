@@ -84,9 +84,17 @@ internal unsafe struct Eight<V> where V : unmanaged, ILanes<V, float>
     [MethodImpl(Jit.Inline)]
     private static void Odd(V a, V b, V c, V d, out V first, out V second, out V third, out V fourth)
     {
-        first = V.MultiplyAdd(V.Broadcast(C1), a, V.MultiplyAdd(V.Broadcast(C3), b, V.MultiplyAdd(V.Broadcast(C5), c, V.Broadcast(C7) * d)));
-        second = V.MultiplyAdd(V.Broadcast(C3), a, V.MultiplyAdd(V.Broadcast(-C7), b, V.MultiplyAdd(V.Broadcast(-C1), c, V.Broadcast(-C5) * d)));
-        third = V.MultiplyAdd(V.Broadcast(C5), a, V.MultiplyAdd(V.Broadcast(-C1), b, V.MultiplyAdd(V.Broadcast(C7), c, V.Broadcast(C3) * d)));
-        fourth = V.MultiplyAdd(V.Broadcast(C7), a, V.MultiplyAdd(V.Broadcast(-C5), b, V.MultiplyAdd(V.Broadcast(C3), c, V.Broadcast(-C1) * d)));
+        first = V.MultiplyAdd(
+            V.Broadcast(C1), a,
+            V.MultiplyAdd(V.Broadcast(C3), b, V.MultiplyAdd(V.Broadcast(C5), c, V.Broadcast(C7) * d)));
+        second = V.MultiplyAdd(
+            V.Broadcast(C3), a,
+            V.MultiplyAdd(V.Broadcast(-C7), b, V.MultiplyAdd(V.Broadcast(-C1), c, V.Broadcast(-C5) * d)));
+        third = V.MultiplyAdd(
+            V.Broadcast(C5), a,
+            V.MultiplyAdd(V.Broadcast(-C1), b, V.MultiplyAdd(V.Broadcast(C7), c, V.Broadcast(C3) * d)));
+        fourth = V.MultiplyAdd(
+            V.Broadcast(C7), a,
+            V.MultiplyAdd(V.Broadcast(-C5), b, V.MultiplyAdd(V.Broadcast(C3), c, V.Broadcast(-C1) * d)));
     }
 }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A smooth first guess for gaps of any size: each takes the values of a copy at half the resolution.</summary>
+/// <summary>
+/// A smooth first guess for gaps of any size: each takes the values of a copy at half the resolution.
+/// </summary>
 internal static class GapFill
 {
     /// <summary>Overwrites the values that are not observed; with 0 if none is.</summary>
@@ -21,7 +23,8 @@ internal static class GapFill
     }
 
     [MethodImpl(Jit.Hot)]
-    private static (float[] Means, bool[] IsKnown) Halve(float[] values, ReadOnlySpan<bool> observed, int[] sides, int[] halves)
+    private static (float[] Means, bool[] IsKnown) Halve(
+        float[] values, ReadOnlySpan<bool> observed, int[] sides, int[] halves)
     {
         float[] sums = new float[halves[0] * halves[1] * halves[2]];
         byte[] counts = new byte[sums.Length];
@@ -47,7 +50,8 @@ internal static class GapFill
 
     // Within a slice, a sample lies a quarter of the way from its own coarse one to the next.
     [MethodImpl(Jit.Hot)]
-    private static void Interpolate(float[] coarse, int[] halves, float[] values, ReadOnlySpan<bool> observed, int[] sides)
+    private static void Interpolate(
+        float[] coarse, int[] halves, float[] values, ReadOnlySpan<bool> observed, int[] sides)
     {
         static int Next(int position, int half) => Math.Clamp(position / 2 + 2 * (position & 1) - 1, 0, half - 1);
         for (int row = 0, i = 0; row < sides[0] * sides[1]; row++)
@@ -60,7 +64,9 @@ internal static class GapFill
                 if (observed[i])
                     continue;
                 int beside = Next(x, halves[2]);
-                values[i] = (9 * coarse[own + x / 2] + 3 * (coarse[own + beside] + coarse[next + x / 2]) + coarse[next + beside]) / 16;
+                values[i] =
+                    (9 * coarse[own + x / 2] + 3 * (coarse[own + beside] + coarse[next + x / 2])
+                        + coarse[next + beside]) / 16;
             }
         }
     }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The patch filter for a signal. Windows of several lengths are averaged, the sparser ones counting more.</summary>
+/// <summary>
+/// The patch filter for a signal. Windows of several lengths are averaged, the sparser ones counting more.
+/// </summary>
 internal sealed class LineFilter
 {
     private static readonly int[] Lengths = [8, 16, 32, 64];

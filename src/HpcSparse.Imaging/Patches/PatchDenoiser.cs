@@ -92,6 +92,7 @@ internal sealed class PatchDenoiser
     {
         line?.Run(pass);
         int count = line is null ? (plane.Width + PatchStrip.Columns - 1) / PatchStrip.Columns : 0;
-        Workers.ForEach(count, strips.Length, (strip, worker) => strips[worker].Run(pass, strip * PatchStrip.Columns, Simd.Widest));
+        Workers.ForEach(
+            count, strips.Length, (strip, worker) => strips[worker].Run(pass, strip * PatchStrip.Columns, Simd.Widest));
     }
 }

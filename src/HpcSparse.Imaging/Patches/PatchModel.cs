@@ -39,10 +39,12 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
         int[] kernel = scene.Blur?.Grid.SidesOfRank(3) ?? [1, 1, 1];
         bool wraps = scene.Boundary == Boundary.Periodic;
         AxisTiling[] axes =
-            [.. sides.Select((side, k) => AxisTiling.Of(side, kernel[k], wraps, UsualBlocks[rank - 1][k], Overlaps[rank - 1][k]))];
+            [.. sides.Select(
+                (side, k) => AxisTiling.Of(side, kernel[k], wraps, UsualBlocks[rank - 1][k], Overlaps[rank - 1][k]))];
         blocks = axes.Aggregate(1, (product, axis) => product * axis.Count);
         int threads = Workers.Allowed(options.Solver.Threads);
-        workers = [.. Enumerable.Range(0, Math.Min(threads, blocks)).Select(_ => new BlockRestorer(scene, axes, Math.Max(1, threads / blocks)))];
+        workers = [.. Enumerable.Range(0, Math.Min(threads, blocks)).Select(
+            _ => new BlockRestorer(scene, axes, Math.Max(1, threads / blocks)))];
         restored = new float[scene.Grid.Count];
     }
 
@@ -50,7 +52,8 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
 
     // The colour differences are faint, but their details are no finer than those of the brightness.
     public override void Begin(T[][] channels) =>
-        contrast = channels.Max(channel => Vectors.Spread<T>(channel, scene.IsComplex ? null : scene.Observed).Deviation);
+        contrast = channels.Max(
+            channel => Vectors.Spread<T>(channel, scene.IsComplex ? null : scene.Observed).Deviation);
 
     public override (T[] Result, ImageReport Report) Restore(T[] data, Deadline deadline, Action<double> shareDone)
     {
@@ -83,13 +86,19 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
         double least = scene.Blur is null ? LeastNoise : LeastNoiseUnderBlur;
         ImageReport Run(double level)
         {
-            var channel = new Channel(data, restored, Math.Clamp(level, least, MostNoise), (float)(-mean / unit), joinsSlices);
-            var tally = new RoundTally(BlockRestorer.ScheduleFor(scene, channel.Noise).Rounds, blocks, options.Solver.MaxIterations, deadline, shareDone);
-            Workers.ForEach(blocks, workers.Length, (block, worker) => tally.Finish(workers[worker].Restore(channel, block, tally.MayGoOn)));
+            var channel = new Channel(
+                data, restored, Math.Clamp(level, least, MostNoise), (float)(-mean / unit), joinsSlices);
+            var tally = new RoundTally(
+                BlockRestorer.ScheduleFor(scene, channel.Noise).Rounds, blocks,
+                options.Solver.MaxIterations, deadline, shareDone);
+            Workers.ForEach(
+                blocks, workers.Length, (block, worker) =>
+                    tally.Finish(workers[worker].Restore(channel, block, tally.MayGoOn)));
             return tally.Report(scene.Boundary, level * unit, unit);
         }
         var report = Run(noise);
-        bool mayBeTexture = scene.Observed is null && options.NoiseLevel is null && noise > least && report.Status == SolveStatus.Converged;
+        bool mayBeTexture = scene.Observed is null && options.NoiseLevel is null
+            && noise > least && report.Status == SolveStatus.Converged;
         double removed = Math.Pow(report.ResidualNorm / unit / noise, 2) / data.Length;
         if (mayBeTexture && scene.Blur is null)
         {

@@ -48,7 +48,8 @@ internal sealed unsafe class PatchStrip
         get
         {
             const int LineBytes = Lanes * sizeof(float);
-            return (float*)(((nint)Unsafe.AsPointer(ref MemoryMarshal.GetArrayDataReference(room)) + LineBytes - 1) & -LineBytes);
+            return (float*)(((nint)Unsafe.AsPointer(
+                ref MemoryMarshal.GetArrayDataReference(room)) + LineBytes - 1) & -LineBytes);
         }
     }
 
@@ -222,8 +223,10 @@ internal sealed unsafe class PatchStrip
                 for (nint band = 0; band < Side; band++)
                 {
                     var s = Eight<V>.Load(start + Shrunk + band * Side * Line + x + Reach, Line - 1);
-                    V even = V.MultiplyAdd(w.V0, s.V0, V.MultiplyAdd(w.V2, s.V2, V.MultiplyAdd(w.V4, s.V4, w.V6 * s.V6)));
-                    V odd = V.MultiplyAdd(w.V1, s.V1, V.MultiplyAdd(w.V3, s.V3, V.MultiplyAdd(w.V5, s.V5, w.V7 * s.V7)));
+                    V even = V.MultiplyAdd(
+                        w.V0, s.V0, V.MultiplyAdd(w.V2, s.V2, V.MultiplyAdd(w.V4, s.V4, w.V6 * s.V6)));
+                    V odd = V.MultiplyAdd(
+                        w.V1, s.V1, V.MultiplyAdd(w.V3, s.V3, V.MultiplyAdd(w.V5, s.V5, w.V7 * s.V7)));
                     V.Store(start + Merged + band * Line + x, even + odd);
                 }
                 var column = Eight<V>.Load(start + Merged + x, Line);

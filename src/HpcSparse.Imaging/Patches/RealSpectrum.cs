@@ -18,8 +18,12 @@ internal sealed class RealSpectrum
         half = grid.Width / 2;
         packed = new(isHalved ? new([.. grid.Sides.SkipLast(1), half]) : grid);
         foreach (int side in grid.Sides.SkipLast(1))
-            mirrorRows = [.. mirrorRows.SelectMany(row => Enumerable.Range(0, side).Select(i => row * side + (side - i) % side))];
-        turns = [.. Enumerable.Range(0, half + 1).Select(k => new Vector2(float.CosPi((float)k / half), -float.SinPi((float)k / half)))];
+        {
+            mirrorRows = [.. mirrorRows.SelectMany(
+                row => Enumerable.Range(0, side).Select(i => row * side + (side - i) % side))];
+        }
+        turns = [.. Enumerable.Range(0, half + 1).Select(
+            k => new Vector2(float.CosPi((float)k / half), -float.SinPi((float)k / half)))];
         Length = isHalved ? 2 * grid.Height * (half + 1) : 2 * grid.Count;
     }
 

@@ -4,7 +4,9 @@ namespace HpcSparse.Imaging;
 /// The rounds of half-quadratic splitting. Each filters x as if it had noise of some level, and then fits the data while
 /// staying near the result. The level falls geometrically. Levels are in units of the data's standard deviation.
 /// </summary>
-/// <remarks>The figures were tuned on the photographs of the benchmark, and vary their PSNR by tenths of a dB.</remarks>
+/// <remarks>
+/// The figures were tuned on the photographs of the benchmark, and vary their PSNR by tenths of a dB.
+/// </remarks>
 /// <param name="Rounds">Their number.</param>
 /// <param name="First">The first level, unless the noise is strong.</param>
 /// <param name="Last">The last level.</param>
@@ -12,7 +14,8 @@ namespace HpcSparse.Imaging;
 /// <param name="Trust">How much the filter's result counts, beside data with a noise of its level.</param>
 /// <param name="Momentum">The share of the last round's move that is repeated.</param>
 /// <param name="Refines">Whether each round has a Wiener pass.</param>
-internal readonly record struct Schedule(int Rounds, double First, double Last, double Noise, double Trust, double Momentum, bool Refines)
+internal readonly record struct Schedule(
+    int Rounds, double First, double Last, double Noise, double Trust, double Momentum, bool Refines)
 {
     // The level falls by at least this factor.
     private const double LeastFall = 3;
@@ -36,10 +39,12 @@ internal readonly record struct Schedule(int Rounds, double First, double Last, 
 
     // Gaps and missing frequencies make the noise seem stronger than it is.
     public static Schedule ForMask(double noise) => new(
-        Rounds: 24, First: 1.2, Last: Math.Max(LeastLevelInGaps, 0.6 * noise), noise, Trust: 0.12, Momentum: 0.5, Refines: true);
+        Rounds: 24, First: 1.2, Last: Math.Max(LeastLevelInGaps, 0.6 * noise),
+            noise, Trust: 0.12, Momentum: 0.5, Refines: true);
 
     public static Schedule ForSpectrum(double noise) => new(
-        Rounds: 18, First: 0.6, Last: Math.Max(LeastLevelInSpectrum, 0.6 * noise), noise, Trust: 0.1, Momentum: 0.8, Refines: true);
+        Rounds: 18, First: 0.6, Last: Math.Max(LeastLevelInSpectrum, 0.6 * noise),
+            noise, Trust: 0.1, Momentum: 0.8, Refines: true);
 
     public double Level(int round) => Last * Math.Pow(Math.Max(First / Last, LeastFall), 1 - round / (Rounds - 1.0));
 

@@ -14,7 +14,10 @@ internal sealed class Spectrum(Grid grid)
     {
         int[] places = [0];
         foreach (var (size, side) in blur.Grid.SidesOfRank(grid.Sides.Count).Zip(grid.Sides))
-            places = [.. places.SelectMany(at => Enumerable.Range(-size / 2, size).Select(t => at * side + Shapes.Wrap(t, side)))];
+        {
+            places = [.. places.SelectMany(
+                at => Enumerable.Range(-size / 2, size).Select(t => at * side + Shapes.Wrap(t, side)))];
+        }
         float[] plane = new float[grid.Count];
         for (int t = 0; t < places.Length; t++)
             plane[places[t]] += (float)(blur.Kernel.Span[t] * Math.Sqrt(grid.Count));

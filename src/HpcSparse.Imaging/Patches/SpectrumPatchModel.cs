@@ -30,14 +30,17 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
 
     public override (T[] Result, ImageReport Report) Restore(T[] values, Deadline deadline, Action<double> shareDone)
     {
-        double noise = options.NoiseLevel / Math.Sqrt(2) ?? NoiseEstimate.OfSpectrum<T>(values, scene.Observed, scene.Grid);
+        double noise = options.NoiseLevel / Math.Sqrt(2)
+            ?? NoiseEstimate.OfSpectrum<T>(values, scene.Observed, scene.Grid);
 
         // Turning the mean onto the real axis leaves the imaginary plane empty if the phase is the same everywhere.
         var turn = Complex.FromPolarCoordinates(1, Math.Atan2(Real<T>.Widen(values[1]), Real<T>.Widen(values[0])));
-        double unit = Math.Sqrt(Vectors.Dot<T>(values.AsSpan(2), values.AsSpan(2)) / scene.Grid.Count) is > 0 and double size ? size : 1;
+        double unit = Math.Sqrt(
+            Vectors.Dot<T>(values.AsSpan(2), values.AsSpan(2)) / scene.Grid.Count) is > 0 and double size ? size : 1;
         for (int i = 0; i < values.Length; i += 2)
         {
-            var value = new Complex(Real<T>.Widen(values[i]), Real<T>.Widen(values[i + 1])) * Complex.Conjugate(turn) / unit;
+            var value = new Complex(Real<T>.Widen(values[i]), Real<T>.Widen(values[i + 1])) * Complex.Conjugate(
+                turn) / unit;
             (step.Data[i], step.Data[i + 1]) = ((float)value.Real, (float)value.Imaginary);
         }
         double level = Math.Max(noise / unit, LeastNoise);

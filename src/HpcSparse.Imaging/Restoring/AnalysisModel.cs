@@ -34,7 +34,8 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         this.options = options;
         this.model = model;
         bool isWavelet = model == ImageModel.Undecimated;
-        bool enlarges = scene.Boundary == Boundary.Unknown && (scene.Blur is not null || (isWavelet && !scene.IsSpectrum));
+        bool enlarges = scene.Boundary == Boundary.Unknown
+            && (scene.Blur is not null || (isWavelet && !scene.IsSpectrum));
         var unknowns = enlarges ? scene.Enlarged(isWavelet ? WaveletMargin : 0) : scene.Grid;
         crop = Operator.Extension<T>(scene.Grid, unknowns).Adjoint();
         crop = scene.IsComplex ? crop.AsComplex() : crop;
@@ -45,7 +46,10 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         var penalty = AnalysisPenalties.For(model, unknowns, wraps: enlarges || scene.Boundary == Boundary.Periodic);
         var given = options.Solver with { TimeLimit = options.Solver.TimeLimit / options.Channels };
         bool closesQuickly = isDenoising && given.Strength is not null && (given.Penalty ?? Penalty.L1) == Penalty.L1;
-        solver = new(a, given, penalty, options.Tolerance ?? (closesQuickly ? DenoisingTolerance : null), isDenoising ? DenoisingSteps : Steps);
+        solver = new(
+            a, given, penalty, options.Tolerance ?? (closesQuickly ? DenoisingTolerance : null), isDenoising
+                ? DenoisingSteps
+                : Steps);
     }
 
     public override bool MixesChannels => options.Solver.Strength is null && !scene.IsSpectrum;
@@ -54,7 +58,9 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
     {
         int parts = crop.IsComplex ? 2 : 1;
         T[] b = scene.Measurements(data, crop.IsComplex);
-        double? noise = options.Solver.Strength is null ? options.NoiseLevel / Math.Sqrt(parts) ?? scene.EstimateNoise(data) : null;
+        double? noise = options.Solver.Strength is null
+            ? options.NoiseLevel / Math.Sqrt(parts) ?? scene.EstimateNoise(data)
+            : null;
         var x = new T[crop.Columns * parts];
         double? lambda = noise is { } level ? LambdaFor(level, b) : null;
         if (mirror is not null)
@@ -65,7 +71,8 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         var report = solver.Solve(b, x, lambda, deadline.Cancellation);
         var result = new T[crop.Rows * parts];
         crop.Apply(x, result);
-        return (result, report with { Model = model, Boundary = scene.Boundary, NoiseLevel = noise * Math.Sqrt(parts) });
+        return (result,
+            report with { Model = model, Boundary = scene.Boundary, NoiseLevel = noise * Math.Sqrt(parts) });
     }
 
     public override void Dispose()

@@ -3,7 +3,9 @@ namespace HpcSparse.Imaging;
 /// <summary>A model, prepared for one scene, that restores one channel at a time.</summary>
 internal abstract class ChannelModel<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>Whether colour should be decorrelated first. That would change the meaning of a given strength.</summary>
+    /// <summary>
+    /// Whether colour should be decorrelated first. That would change the meaning of a given strength.
+    /// </summary>
     public abstract bool MixesChannels { get; }
 
     /// <summary>Sees all the channels of a frame before any is restored.</summary>

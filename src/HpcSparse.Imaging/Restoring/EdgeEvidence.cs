@@ -38,7 +38,8 @@ internal readonly record struct EdgeEvidence(double Continued, double Zero, doub
             for (int line = 0; line < grid.Count / sides[axis]; line++)
             {
                 int first = line / stride * stride * sides[axis] + line % stride;
-                int[] at = [first, first + start.Depth * stride, first + (last - end.Depth) * stride, first + last * stride];
+                int[] at =
+                    [first, first + start.Depth * stride, first + (last - end.Depth) * stride, first + last * stride];
                 if (!observed.IsEmpty && !(observed[at[0]] && observed[at[1]] && observed[at[2]] && observed[at[3]]))
                     continue;
                 double nearStart = Real<T>.Widen(samples[parts * at[1]]);
@@ -74,6 +75,8 @@ internal readonly record struct EdgeEvidence(double Continued, double Zero, doub
     private EdgeEvidence With(double edge, double inside, double opposite, double share)
     {
         double miss = edge - (1 - share) * inside;
-        return new(Continued + Math.Pow(edge - inside, 2), Zero + miss * miss, Periodic + Math.Pow(miss - share * opposite, 2));
+        return new(
+            Continued + Math.Pow(edge - inside, 2), Zero + miss * miss,
+            Periodic + Math.Pow(miss - share * opposite, 2));
     }
 }

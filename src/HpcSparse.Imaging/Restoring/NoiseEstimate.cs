@@ -46,7 +46,9 @@ internal static class NoiseEstimate
         }
         int flat = steps.RemoveAll(step => step == 0);
         steps.Sort();
-        return flat > steps.Count ? 0 : steps.Count == 0 ? double.PositiveInfinity : steps[steps.Count / 2] / MedianOfUnitNoise;
+        return flat > steps.Count ? 0 : steps.Count == 0
+            ? double.PositiveInfinity
+            : steps[steps.Count / 2] / MedianOfUnitNoise;
     }
 
     private static double OfCalmParts(float[] values, bool[]? observed, Grid grid)
@@ -73,12 +75,15 @@ internal static class NoiseEstimate
         return Math.Sqrt(measured.Where(variance => variance <= most).Average());
     }
 
-    /// <summary>For each real number of a spectrum, from its observed high frequencies, which hold some signal too.</summary>
+    /// <summary>
+    /// For each real number of a spectrum, from its observed high frequencies, which hold some signal too.
+    /// </summary>
     /// <param name="values">Pairs, with frequency 0 first.</param>
     /// <param name="observed">Which of them were observed.</param>
     /// <param name="grid">Their shape.</param>
     [MethodImpl(Jit.Hot)]
-    public static double OfSpectrum<T>(ReadOnlySpan<T> values, bool[]? observed, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    public static double OfSpectrum<T>(ReadOnlySpan<T> values, bool[]? observed, Grid grid)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] sides = grid.SidesOfRank(3);
         double[] radii = new double[grid.Count];
@@ -94,9 +99,12 @@ internal static class NoiseEstimate
         return OfOutermost(values, radii);
     }
 
-    /// <summary>The same for one or more sets of complex samples, given how far out each lies; below 0 if it does not count.</summary>
+    /// <summary>
+    /// The same for one or more sets of complex samples, given how far out each lies; below 0 if it does not count.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
-    public static double OfOutermost<T>(ReadOnlySpan<T> values, double[] radii) where T : unmanaged, IFloatingPointIeee754<T>
+    public static double OfOutermost<T>(ReadOnlySpan<T> values, double[] radii)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         const double OuterShare = 0.1;
         double[] sorted = Array.FindAll(radii, radius => radius >= 0);
@@ -117,7 +125,8 @@ internal static class NoiseEstimate
     [MethodImpl(Jit.Hot)]
     private static List<Part> Windows(float[] values, bool[]? observed, int[] sides)
     {
-        int stride = Math.Max(Side / 2, (int)Math.Sqrt((double)sides[1] * sides[2] * Math.Min(sides[0], Side) / MostWindows));
+        int stride = Math.Max(
+            Side / 2, (int)Math.Sqrt((double)sides[1] * sides[2] * Math.Min(sides[0], Side) / MostWindows));
         List<Part> parts = [];
         for (int slice = 0; slice < sides[0]; slice += Math.Max(1, sides[0] / Side))
         {

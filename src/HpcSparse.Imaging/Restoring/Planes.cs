@@ -45,7 +45,8 @@ internal static class Planes
 
     /// <summary>(value − mean)/unit, in single precision.</summary>
     [MethodImpl(Jit.Hot)]
-    public static float[] Normalize<T>(ReadOnlySpan<T> values, double mean, double unit) where T : unmanaged, IFloatingPointIeee754<T>
+    public static float[] Normalize<T>(ReadOnlySpan<T> values, double mean, double unit)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         float[] result = GC.AllocateUninitializedArray<float>(values.Length);
         double scale = 1 / unit;
@@ -79,14 +80,19 @@ internal static class Planes
                 var result = planes[k].AsSpan(start, length);
                 result.Clear();
                 for (int j = 0; j < count; j++)
-                    Vectors.AddScaled(inverse ? CosineBasis.Entry(count, j, k) : CosineBasis.Entry(count, k, j), copy.AsSpan(j * Piece, length), result);
+                {
+                    Vectors.AddScaled(
+                        inverse ? CosineBasis.Entry(count, j, k) : CosineBasis.Entry(count, k, j),
+                        copy.AsSpan(j * Piece, length), result);
+                }
             }
         }
     }
 
     /// <summary>Whether two planes have their details in the same places.</summary>
     [MethodImpl(Jit.Hot)]
-    public static bool Resemble<T>(ReadOnlySpan<T> first, ReadOnlySpan<T> second) where T : unmanaged, IFloatingPointIeee754<T>
+    public static bool Resemble<T>(ReadOnlySpan<T> first, ReadOnlySpan<T> second)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         double product = 0;
         double firstSquares = 0;

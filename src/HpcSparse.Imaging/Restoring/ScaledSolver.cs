@@ -22,10 +22,15 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
     /// <param name="penaltyOf">The penalty on Dx for a rule.</param>
     /// <param name="tolerance">With neither this nor a strength, a solve takes a fixed number of steps.</param>
     /// <param name="steps">That number.</param>
-    public ScaledSolver(LinearOperator<T> a, SolveOptions given, Func<SeparablePenalty?, Penalty> penaltyOf, double? tolerance, int steps)
+    public ScaledSolver(
+        LinearOperator<T> a, SolveOptions given, Func<SeparablePenalty?, Penalty> penaltyOf,
+        double? tolerance, int steps)
     {
         if (given.Penalty is not (null or SeparablePenalty))
-            throw Arguments.Invalid(nameof(given.Penalty), $"This model needs a penalty on single entries, but it is {given.Penalty}.");
+        {
+            throw Arguments.Invalid(
+                nameof(given.Penalty), $"This model needs a penalty on single entries, but it is {given.Penalty}.");
+        }
         this.a = a;
         bool isFixed = given.Strength is null && tolerance is null;
         hasOwnRule = isFixed && !(given.MaxIterations < steps);
@@ -39,7 +44,8 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
             ShareDone = null,
         };
         solver = SparseRecovery.Prepare(a, matchesRule
-            ? options with { Penalty = penaltyOf(null), Strength = Strength.LambdaRatio(1), Tolerance = 0, MaxIterations = 1, Progress = null }
+            ? options with { Penalty = penaltyOf(null), Strength = Strength.LambdaRatio(
+                1), Tolerance = 0, MaxIterations = 1, Progress = null }
             : options);
     }
 
@@ -48,9 +54,12 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
     /// <param name="lambda">The λ that suits ℓ1, if the options had no strength.</param>
     /// <param name="cancellation">Ends the solve.</param>
     /// <param name="hasStart">Whether x holds a start.</param>
-    public ImageReport Solve(Span<T> b, Span<T> x, double? lambda, CancellationToken cancellation, bool hasStart = false)
+    public ImageReport Solve(
+        Span<T> b, Span<T> x, double? lambda, CancellationToken cancellation, bool hasStart = false)
     {
-        var report = matchesRule ? SolveMatched(b, x, lambda!.Value, cancellation) : SolveScaled(b, x, lambda, hasStart, cancellation);
+        var report = matchesRule
+            ? SolveMatched(b, x, lambda!.Value, cancellation)
+            : SolveScaled(b, x, lambda, hasStart, cancellation);
         return hasOwnRule && report.Status == SolveStatus.IterationLimit
             ? report with { Status = SolveStatus.Converged, Certificate = CertificateKind.Heuristic }
             : report;
@@ -72,7 +81,8 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
     private ImageReport SolveMatched(Span<T> b, Span<T> x, double lambda, CancellationToken cancellation)
     {
         double top = solver.Solve(b, x, cancellation).Lambda;
-        using var matched = SparseRecovery.Prepare(a, options with { Strength = Strength.LambdaRatio(top > 0 ? lambda / top : 0) });
+        using var matched = SparseRecovery.Prepare(
+            a, options with { Strength = Strength.LambdaRatio(top > 0 ? lambda / top : 0) });
         return ImageReport.Of(matched.Solve(b, x, cancellation), default, default);
     }
 }

@@ -1,12 +1,18 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>How the data came about, checked and with every default settled: data = mask·(Fourier)·blur·x + noise.</summary>
-internal sealed record Scene(Grid Grid, Blur? Blur, Boundary Boundary, bool[]? Observed, bool IsSpectrum, bool IsComplex)
+/// <summary>
+/// How the data came about, checked and with every default settled: data = mask·(Fourier)·blur·x + noise.
+/// </summary>
+internal sealed record Scene(
+    Grid Grid, Blur? Blur, Boundary Boundary, bool[]? Observed, bool IsSpectrum, bool IsComplex)
 {
-    /// <summary>A shape with room for what the blur brings in from beyond the edges, and for this margin on every side.</summary>
+    /// <summary>
+    /// A shape with room for what the blur brings in from beyond the edges, and for this margin on every side.
+    /// </summary>
     public Grid Enlarged(int margin) => new([.. Grid.Sides.Zip(
         Blur?.Grid.SidesOfRank(Grid.Sides.Count) ?? [.. Grid.Sides.Select(_ => 1)],
-        (side, size) => side == 1 || size / 2 + margin == 0 ? side : Shapes.FastLength(side + 2 * (size / 2 + margin)))]);
+        (side, size) =>
+            side == 1 || size / 2 + margin == 0 ? side : Shapes.FastLength(side + 2 * (size / 2 + margin)))]);
 
     /// <summary>From x on the grid, or on an enlarged one, to the observed data.</summary>
     public LinearOperator<T> Measurement<T>(Grid unknowns, bool isComplex, LinearOperator<T>? synthesis = null)
@@ -53,6 +59,8 @@ internal sealed record Scene(Grid Grid, Blur? Blur, Boundary Boundary, bool[]? O
             return NoiseEstimate.OfSpectrum<T>(data, Observed, Grid);
         T[] real = IsComplex ? Planes.Take<T>(data, 0, 2) : data;
         var (mean, deviation) = Vectors.Spread<T>(real, Observed);
-        return deviation > 0 ? deviation * NoiseEstimate.OfSamples(Planes.Normalize<T>(real, mean, deviation), Observed, Grid) : 0;
+        return deviation > 0
+            ? deviation * NoiseEstimate.OfSamples(Planes.Normalize<T>(real, mean, deviation), Observed, Grid)
+            : 0;
     }
 }

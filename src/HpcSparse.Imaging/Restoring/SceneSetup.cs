@@ -12,14 +12,26 @@ internal static class SceneSetup
         if (model != ImageModel.Wavelet && waveletSetting is not null)
             throw Arguments.Invalid(nameof(options.Model), $"Only the wavelet model takes {waveletSetting}.");
         if (model == ImageModel.Patches && solverSetting is not null)
-            throw Arguments.Invalid(nameof(options.Model), $"The patch model minimises no objective, so it does not take {solverSetting}.");
+        {
+            throw Arguments.Invalid(
+                nameof(options.Model), $"The patch model minimises no objective, so it does not take {solverSetting}.");
+        }
         if (model == ImageModel.Wavelet && options.NoiseLevel is not null)
-            throw Arguments.Invalid(nameof(options.NoiseLevel), $"The wavelet model takes a noise norm as its strength, not a noise level.");
+        {
+            throw Arguments.Invalid(
+                nameof(options.NoiseLevel),
+                $"The wavelet model takes a noise norm as its strength, not a noise level.");
+        }
 
         bool isSpectrum = options.Domain != DataDomain.Signal;
-        var boundary = options.Boundary ?? (model == ImageModel.Wavelet ? Boundary.Zero : isSpectrum ? Boundary.Periodic : Boundary.Unknown);
+        var boundary = options.Boundary
+            ?? (model == ImageModel.Wavelet ? Boundary.Zero : isSpectrum ? Boundary.Periodic : Boundary.Unknown);
         if (model == ImageModel.Patches && isSpectrum && options.Blur is not null && boundary != Boundary.Periodic)
-            throw Arguments.Invalid(nameof(options.Boundary), $"The patch model takes a blur of a spectrum's image only with a periodic boundary.");
+        {
+            throw Arguments.Invalid(
+                nameof(options.Boundary),
+                $"The patch model takes a blur of a spectrum's image only with a periodic boundary.");
+        }
         bool[]? observed = !options.Observed.Span.Contains(false) ? null
             : options.Domain == DataDomain.CenteredSpectrum ? Centring.Uncentered(grid, options.Observed.Span)
             : options.Observed.ToArray();
@@ -27,7 +39,10 @@ internal static class SceneSetup
     }
 
     public static ImageModel ModelOf(RestoreOptions options) =>
-        options.Model ?? ((WaveletSetting(options) ?? SolverSetting(options.Solver)) is null ? ImageModel.Patches : ImageModel.Wavelet);
+        options.Model
+            ?? ((WaveletSetting(options) ?? SolverSetting(options.Solver)) is null
+                ? ImageModel.Patches
+                : ImageModel.Wavelet);
 
     private static string? WaveletSetting(RestoreOptions options) => options switch
     {
@@ -54,22 +69,43 @@ internal static class SceneSetup
         if (grid.Count == 0 || grid.Sides.Count > 3)
             throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
         int most = Array.MaxLength / 2 / grid.Count;
-        Arguments.Require(options.Channels >= 1 && options.Channels <= most, options.Channels, $"from 1 to {most}", nameof(options.Channels));
-        Arguments.Require(options.NoiseLevel is not < 0, options.NoiseLevel ?? 0, "a finite number of at least 0", nameof(options.NoiseLevel));
+        Arguments.Require(
+            options.Channels >= 1
+            && options.Channels <= most, options.Channels, $"from 1 to {most}", nameof(options.Channels));
+        Arguments.Require(
+            options.NoiseLevel is not < 0, options.NoiseLevel
+            ?? 0, "a finite number of at least 0", nameof(options.NoiseLevel));
         Arguments.Require(solver.Threads >= 0, solver.Threads, "at least 0", nameof(solver.Threads));
-        if (!Enum.IsDefined(options.Domain) || !Enum.IsDefined(options.Model ?? default) || !Enum.IsDefined(options.Boundary ?? default))
-            throw Arguments.Invalid(nameof(options), $"The domain, the model and the boundary must be members of their enumerations.");
+        if (!Enum.IsDefined(options.Domain) || !Enum.IsDefined(options.Model ?? default)
+            || !Enum.IsDefined(options.Boundary ?? default))
+        {
+            throw Arguments.Invalid(
+                nameof(options), $"The domain, the model and the boundary must be members of their enumerations.");
+        }
         if (solver.NonNegative && (options.IsComplex || options.Domain != DataDomain.Signal))
-            throw Arguments.Invalid(nameof(solver.NonNegative), $"NonNegative needs real data, but the problem is complex.");
+        {
+            throw Arguments.Invalid(
+                nameof(solver.NonNegative), $"NonNegative needs real data, but the problem is complex.");
+        }
         if (!HasOnlySupported(solver))
-            throw Arguments.Invalid(nameof(options.Solver), $"A restoration takes no loss, weights, groups, bounds, intercept or standardisation.");
-        if (options.Blur?.Grid is { } kernel && kernel.SidesOfRank(3).Zip(grid.SidesOfRank(Math.Max(3, kernel.Sides.Count))).Any(pair => pair.First > pair.Second))
+        {
+            throw Arguments.Invalid(
+                nameof(options.Solver),
+                $"A restoration takes no loss, weights, groups, bounds, intercept or standardisation.");
+        }
+        if (options.Blur?.Grid is { } kernel && kernel.SidesOfRank(3).Zip(
+            grid.SidesOfRank(Math.Max(3, kernel.Sides.Count))).Any(pair => pair.First > pair.Second))
             throw Arguments.Invalid("kernel", $"kernel must be no larger than the {grid} data, but it is {kernel}.");
         if (options.Observed.IsEmpty)
             return;
-        Arguments.RequireLength(options.Observed.Length, grid.Count, nameof(options.Observed), $"one for each of {grid} samples");
+        Arguments.RequireLength(
+            options.Observed.Length, grid.Count, nameof(options.Observed), $"one for each of {grid} samples");
         if (!options.Observed.Span.Contains(true))
-            throw Arguments.Invalid("mask", $"mask must keep at least one entry, but it is empty: none of its {grid.Count} entries is set.");
+        {
+            throw Arguments.Invalid(
+                "mask",
+                $"mask must keep at least one entry, but it is empty: none of its {grid.Count} entries is set.");
+        }
     }
 
     private static bool HasOnlySupported(SolveOptions solver) => solver.Loss == Loss.Squared && solver is

@@ -38,7 +38,8 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
     public override void Begin(T[][] channels)
     {
         double brightest = channels.Max(b => Math.Abs(Real<T>.Widen(TensorPrimitives.MaxMagnitude<T>(b))));
-        double? peak = options.Solver.Strength is null && !scene.IsSpectrum && brightest / blurGain is > 0 and double ratio ? ratio : null;
+        double? peak = options.Solver.Strength is null && !scene.IsSpectrum
+            && brightest / blurGain is > 0 and double ratio ? ratio : null;
         if (solver is not null && peak == preparedPeak)
             return;
         solver?.Dispose();
@@ -73,7 +74,8 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
     private static bool TakesWeights(SolveOptions given) => given.Method switch
     {
         Method.Auto => given.Penalty is SeparablePenalty && given.Strength is not { IsBound: true },
-        Method.Ista or Method.Fista or Method.WorkingSet or Method.Iiht or Method.Ipta => given.Penalty is null or SeparablePenalty,
+        Method.Ista or Method.Fista or Method.WorkingSet or Method.Iiht or Method.Ipta =>
+            given.Penalty is null or SeparablePenalty,
         _ => false,
     };
 

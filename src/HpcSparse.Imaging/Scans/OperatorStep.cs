@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The patch model's fit for any operator, by a few conjugate gradients. Planes are in units of the noise in a pixel.</summary>
+/// <summary>
+/// The patch model's fit for any operator, by a few conjugate gradients. Planes are in units of the noise in a pixel.
+/// </summary>
 internal sealed class OperatorStep<T>(ScanProblem<T> problem) : DataStep where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int Steps = 4;
@@ -39,7 +41,10 @@ internal sealed class OperatorStep<T>(ScanProblem<T> problem) : DataStep where T
     private void Bound(float[] plane, SolveOptions options)
     {
         for (int i = 0; i < options.LowerBounds.Length; i++)
-            plane[i] = (float)Math.Clamp(plane[i], options.LowerBounds.Span[i] / unit, options.UpperBounds.Span[i] / unit);
+        {
+            plane[i] = (float)Math.Clamp(
+                plane[i], options.LowerBounds.Span[i] / unit, options.UpperBounds.Span[i] / unit);
+        }
     }
 
     private void Separate(T[] values, float[][] planes)

@@ -31,7 +31,9 @@ internal static class Centring
         return centered;
     }
 
-    /// <summary>What each frequency of the plain transform is multiplied by when the origin moves to the middle.</summary>
+    /// <summary>
+    /// What each frequency of the plain transform is multiplied by when the origin moves to the middle.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public static T[] Phases<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {

@@ -1,10 +1,13 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Loops that are fast from their first call, which TensorPrimitives' are not. A result may be an input.</summary>
+/// <summary>
+/// Loops that are fast from their first call, which TensorPrimitives' are not. A result may be an input.
+/// </summary>
 internal static unsafe class Vectors
 {
     /// <summary>y += αx, over the length of x.</summary>
-    public static void AddScaled<T>(double alpha, ReadOnlySpan<T> x, Span<T> y) where T : unmanaged, IFloatingPointIeee754<T> =>
+    public static void AddScaled<T>(double alpha, ReadOnlySpan<T> x, Span<T> y)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
         Combine(alpha, x, 1, y, y);
 
     /// <summary>result = αx + βy, over the length of x.</summary>
@@ -25,7 +28,8 @@ internal static unsafe class Vectors
 
     /// <summary>result = x⊙y, over the length of x.</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Multiply<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> y, Span<T> result) where T : unmanaged, IFloatingPointIeee754<T>
+    public static void Multiply<T>(ReadOnlySpan<T> x, ReadOnlySpan<T> y, Span<T> result)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         fixed (T* px = x, py = y[..x.Length], output = result[..x.Length])
         {

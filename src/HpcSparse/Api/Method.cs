@@ -57,6 +57,8 @@ public enum Method
     /// <summary>A search for the best few columns, with swaps. Only reported, like <see cref="Vamp"/>.</summary>
     Subset,
 
-    /// <summary>The alternating direction method of multipliers, which solves every penalty on Dx and no other.</summary>
+    /// <summary>
+    /// The alternating direction method of multipliers, which solves every penalty on Dx and no other.
+    /// </summary>
     Admm,
 }

@@ -127,13 +127,16 @@ public abstract class LinearOperator<T> where T : unmanaged, IFloatingPointIeee7
     /// <summary>The operator AᴴA, in its fastest form.</summary>
     public LinearOperator<T> Normal() => GivenNormal ?? Adjoint() * this;
 
-    /// <summary>The same operator with a faster form of AᴴA, which the solver of analysis penalties iterates with.</summary>
+    /// <summary>
+    /// The same operator with a faster form of AᴴA, which the solver of analysis penalties iterates with.
+    /// </summary>
     public LinearOperator<T> WithNormal(LinearOperator<T> normal)
     {
         ArgumentNullException.ThrowIfNull(normal);
         if (normal.Rows == Columns && normal.Columns == Columns && (IsComplex || !normal.IsComplex))
             return new OperatorWithNormal<T>(this, IsComplex ? normal.AsComplex() : normal);
-        throw Require.Invalid(nameof(normal), $"normal must suit an operator that is {Describe()}, but it is {normal.Describe()}.");
+        throw Require.Invalid(
+            nameof(normal), $"normal must suit an operator that is {Describe()}, but it is {normal.Describe()}.");
     }
 
     /// <summary>The same map on complex vectors: A(u + iv) = Au + iAv. A complex operator returns itself.</summary>

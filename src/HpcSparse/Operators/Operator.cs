@@ -132,7 +132,10 @@ public static class Operator
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (!FitsWithin(grid, larger))
-            throw Require.Invalid(nameof(larger), $"larger must be no smaller than the {grid} grid, but it is {larger}.");
+        {
+            throw Require.Invalid(
+                nameof(larger), $"larger must be no smaller than the {grid} grid, but it is {larger}.");
+        }
         int[] before = [.. larger.Sides.Zip(grid.SidesOfRank(larger.Sides.Count), (whole, side) => (whole - side) / 2)];
         return new ExtensionOperator<T>(grid, larger, before, Checked(boundary));
     }
@@ -159,7 +162,8 @@ public static class Operator
         }
         if (Checked(boundary) is Boundary.Zero or Boundary.Periodic)
             return new ConvolutionOperator<T>(grid, kernel.ToArray(), kernelGrid, boundary);
-        var larger = new Grid([.. grid.Sides.Zip(kernelGrid.SidesOfRank(grid.Sides.Count), (side, size) => side + size - 1)]);
+        var larger = new Grid(
+            [.. grid.Sides.Zip(kernelGrid.SidesOfRank(grid.Sides.Count), (side, size) => side + size - 1)]);
         var valid = Extension<T>(grid, larger).Adjoint() * Convolution(larger, kernel, kernelGrid, Boundary.Periodic);
         return boundary == Boundary.Unknown ? valid : valid * Extension<T>(grid, larger, boundary);
     }
@@ -187,7 +191,8 @@ public static class Operator
     }
 
     private static Boundary Checked(Boundary boundary) =>
-        (Boundary)Require.That(Enum.IsDefined(boundary), (int)boundary, "a member of its enumeration", nameof(boundary));
+        (Boundary)Require.That(
+            Enum.IsDefined(boundary), (int)boundary, "a member of its enumeration", nameof(boundary));
 
     private static bool FitsWithin(Grid inner, Grid outer) => inner.Sides.Count <= outer.Sides.Count
         && inner.SidesOfRank(outer.Sides.Count).Zip(outer.Sides).All(sides => sides.First <= sides.Second);

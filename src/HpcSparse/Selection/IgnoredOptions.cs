@@ -28,7 +28,8 @@ internal sealed class IgnoredOptions
 
     public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
 
-    private static List<string> Unused(SolveOptions options, bool usesStep, bool usesMomentum, bool usesNorm, ComputeContext context)
+    private static List<string> Unused(
+        SolveOptions options, bool usesStep, bool usesMomentum, bool usesNorm, ComputeContext context)
     {
         bool hasNoDenseProducts = context.BackendInUse == Backend.Managed;
         List<string> names = [];

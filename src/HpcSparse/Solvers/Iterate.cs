@@ -204,7 +204,9 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         known = Knowledge.Residual;
     }
 
-    /// <summary>The same with no pass over x, in one process, given columns that hold all its nonzeros and their entries.</summary>
+    /// <summary>
+    /// The same with no pass over x, in one process, given columns that hold all its nonzeros and their entries.
+    /// </summary>
     public void UpdatePrediction(ReadOnlySpan<int> columns, ReadOnlySpan<T> entries)
     {
         prediction.Span.Clear();

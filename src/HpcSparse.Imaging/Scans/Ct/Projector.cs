@@ -20,12 +20,16 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
     public Projector(int size, ReadOnlySpan<double> angles, SimdWidth simd)
     {
         Arguments.Require(size is >= 1 and <= LargestSize, size, $"from 1 to {LargestSize}");
-        Arguments.Require(angles.Length is >= 1 and <= LargestSize, angles.Length, $"from 1 to {LargestSize}", "The number of angles");
+        Arguments.Require(
+            angles.Length is >= 1 and <= LargestSize, angles.Length,
+            $"from 1 to {LargestSize}", "The number of angles");
         Arguments.RequireFinite(angles, nameof(angles));
         this.size = size;
         this.simd = simd;
         stride = size + 2 * Margin;
-        views = Array.ConvertAll(angles.ToArray(), angle => double.SinCosPi(angle / 180) is var (sine, cosine) && Math.Abs(cosine) >= Math.Abs(sine)
+        views = Array.ConvertAll(
+            angles.ToArray(), angle =>
+                double.SinCosPi(angle / 180) is var (sine, cosine) && Math.Abs(cosine) >= Math.Abs(sine)
             ? new View(ByColumns: false, 1 / cosine, sine / cosine)
             : new View(ByColumns: true, -1 / sine, cosine / sine));
     }
@@ -48,7 +52,9 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
 
     public void ProjectAdjoint(ReadOnlySpan<T> sinogram, Span<T> image) => Back(sinogram, image, Direction.Adjoint);
 
-    /// <summary>Sums the projections at each pixel by linear interpolation, which unlike the adjoint leaves no moiré.</summary>
+    /// <summary>
+    /// Sums the projections at each pixel by linear interpolation, which unlike the adjoint leaves no moiré.
+    /// </summary>
     public void BackProject(ReadOnlySpan<T> sinogram, Span<T> image) => Back(sinogram, image, Direction.Smear);
 
     private void Back(ReadOnlySpan<T> sinogram, Span<T> image, Direction direction)
@@ -90,7 +96,8 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
         for (int k = 0; k < count; k++)
         {
             var line = lines.Slice(k * stride + Margin, size);
-            for (int i = 0, at = isTransposed ? k : k * size, step = isTransposed ? count : 1; i < line.Length; i++, at += step)
+            for (int i = 0, at = isTransposed ? k : k * size,
+                step = isTransposed ? count : 1; i < line.Length; i++, at += step)
                 line[i] = matrix[at];
         }
     }
@@ -101,7 +108,8 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
         for (int k = 0; k < count; k++)
         {
             var line = lines.Slice(k * stride + Margin, size);
-            for (int i = 0, at = isTransposed ? k : k * size, step = isTransposed ? count : 1; i < line.Length; i++, at += step)
+            for (int i = 0, at = isTransposed ? k : k * size,
+                step = isTransposed ? count : 1; i < line.Length; i++, at += step)
                 matrix[at] += line[i];
         }
     }
@@ -122,7 +130,8 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
     /// <summary>Detector s meets line v at Spacing·s + Slope·v, all from the origin.</summary>
     private readonly record struct View(bool ByColumns, double Spacing, double Slope);
 
-    private readonly struct Pass(Projector<T> owner, T* image, T* sinogram, bool byColumns, Direction direction) : ILanesVisitor<T, bool>
+    private readonly struct Pass(
+        Projector<T> owner, T* image, T* sinogram, bool byColumns, Direction direction) : ILanesVisitor<T, bool>
     {
         [MethodImpl(Jit.Hot)]
         public bool Visit<V>() where V : unmanaged, ILanes<V, T>
@@ -167,8 +176,11 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
                 V places = offsets + V.Of(position - whole);
                 V indices = V.Floor(places);
                 V drop = fall * (places - indices);
-                V sum = V.MultiplyAdd(V.Max(ofNear - drop, default), V.Lookup(source + start, indices), V.Load(result + j));
-                V.Store(result + j, V.MultiplyAdd(V.Max(ofFar + drop, default), V.Lookup(source + start + 1, indices), sum));
+                V sum = V.MultiplyAdd(
+                    V.Max(ofNear - drop, default), V.Lookup(source + start, indices), V.Load(result + j));
+                V.Store(
+                    result + j,
+                    V.MultiplyAdd(V.Max(ofFar + drop, default), V.Lookup(source + start + 1, indices), sum));
             }
         }
     }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A fully sampled block from the centre of k-space, for every coil, in single precision and of size about 1.</summary>
+/// <summary>
+/// A fully sampled block from the centre of k-space, for every coil, in single precision and of size about 1.
+/// </summary>
 /// <param name="Values">Pairs, coil after coil.</param>
 /// <param name="Sides">Its three sides.</param>
 /// <param name="Coils">The number of coils.</param>
@@ -17,7 +19,8 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
     public int Count => Sides[0] * Sides[1] * Sides[2];
 
     /// <summary>The largest centred block in which every point was acquired.</summary>
-    public static Calibration Of<T>(ReadOnlySpan<T> kspace, Grid grid, ReadOnlySpan<bool> acquired) where T : unmanaged, IFloatingPointIeee754<T>
+    public static Calibration Of<T>(ReadOnlySpan<T> kspace, Grid grid, ReadOnlySpan<bool> acquired)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] sides = grid.SidesOfRank(3);
         int[] block = [1, 1, 1];
@@ -34,25 +37,35 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
         int[] points = [.. Points(sides, block)];
         if (!kept[points[0]] || block.Zip(sides).Any(axis => axis.First < Math.Min(LeastSide, axis.Second)))
         {
-            string found = kept[points[0]] ? $"only {new Grid(block)} points there are" : "not even the middle point is";
+            string found = kept[points[0]]
+                ? $"only {new Grid(block)} points there are"
+                : "not even the middle point is";
             throw NoRegion($"{LeastSide} acquired points along each axis, but {found}");
         }
         int coils = kspace.Length / 2 / grid.Count;
         var values = new T[2 * coils * points.Length];
         for (int i = 0; i < values.Length / 2; i++)
-            kspace.Slice(2 * (i / points.Length * grid.Count + points[i % points.Length]), 2).CopyTo(values.AsSpan(2 * i));
+        {
+            kspace.Slice(2 * (i / points.Length * grid.Count + points[i % points.Length]), 2)
+                .CopyTo(values.AsSpan(2 * i));
+        }
         double largest = Math.Abs(Real<T>.Widen(TensorPrimitives.MaxMagnitude<T>(values)));
         return new(Planes.Normalize<T>(values, 0, largest), block, coils);
     }
 
     /// <summary>From scattered samples, by a least-squares fit of each coil at low resolution.</summary>
-    public static Calibration OfTrajectory<T>(T[] kspace, Grid grid, double[] trajectory) where T : unmanaged, IFloatingPointIeee754<T>
+    public static Calibration OfTrajectory<T>(T[] kspace, Grid grid, double[] trajectory)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var coarse = new Grid([.. grid.Sides.Select(side => Math.Min(side, Largest(grid) + FitMargin))]);
         double[][] points = [.. trajectory.Chunk(grid.Sides.Count)];
-        int[] near = [.. Enumerable.Range(0, points.Length).Where(j => points[j].Zip(coarse.Sides).All(axis => Math.Abs(axis.First) <= axis.Second / 2.0))];
+        int[] near = [.. Enumerable.Range(0, points.Length).Where(
+            j => points[j].Zip(coarse.Sides).All(axis => Math.Abs(axis.First) <= axis.Second / 2.0))];
         if (2 * near.Length < coarse.Count)
-            throw NoRegion($"{coarse.Count / 2} samples within the middle {coarse} cells, but the trajectory has {near.Length}");
+        {
+            throw NoRegion(
+                $"{coarse.Count / 2} samples within the middle {coarse} cells, but the trajectory has {near.Length}");
+        }
         var encoding = ScanOperator.NonuniformFourier<T>(coarse, [.. near.SelectMany(j => points[j])], 1e-3);
         var fourier = ScanOperator.CenteredFourier<T>(coarse);
         int length = 2 * coarse.Count;
@@ -60,7 +73,8 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
         for (int coil = 0; coil * length < spectra.Length; coil++)
         {
             var (rhs, image) = (new T[length], new T[length]);
-            encoding.ApplyAdjoint([.. near.SelectMany(j => kspace.AsSpan(2 * (coil * points.Length + j), 2).ToArray())], rhs);
+            encoding.ApplyAdjoint(
+                [.. near.SelectMany(j => kspace.AsSpan(2 * (coil * points.Length + j), 2).ToArray())], rhs);
             NormalEquations.Improve<T>(encoding.Normal(), 0, rhs, image, FitSteps);
             fourier.Apply(image, spectra.AsSpan(coil * length, length));
         }
@@ -77,5 +91,6 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
     private static int Largest(Grid grid) => grid.Sides.Count > 2 ? LargestSideOfVolume : LargestSideOfImage;
 
     private static ArgumentException NoRegion(string need) => Arguments.Invalid(
-        "kspace", $"There is no calibration region: coil maps need, at the centre of k-space, {need}. Give the maps, or check that k-space is centred.");
+        "kspace",
+            $"There is no calibration region: coil maps need, at the centre of k-space, {need}. Give the maps, or check that k-space is centred.");
 }

@@ -1,7 +1,8 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>Takes the coils in turn through one encoding, so that its workspace stays in the cache.</summary>
-internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>[] coils) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>[] coils)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly LinearOperator<T> normal = encoding.Normal();
 
@@ -11,14 +12,20 @@ internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>
     {
         int length = 2 * encoding.Columns;
         if (maps.IsEmpty || maps.Length % length != 0)
-            throw Arguments.Invalid(nameof(maps), $"maps must hold {length} values for each coil, but it holds {maps.Length}.");
+        {
+            throw Arguments.Invalid(
+                nameof(maps), $"maps must hold {length} values for each coil, but it holds {maps.Length}.");
+        }
         Arguments.RequireFinite(maps, nameof(maps), 2);
         var coils = new LinearOperator<T>[maps.Length / length];
         for (int k = 0; k < coils.Length; k++)
             coils[k] = Operator.Diagonal(maps.Slice(k * length, length), isComplex: true);
         var array = new CoilArray<T>(encoding, coils);
-        return Operator.Create<T>(checked(coils.Length * encoding.Rows), encoding.Columns, array.Apply, array.ApplyAdjoint, isComplex: true)
-            .WithNormal(Operator.Create<T>(encoding.Columns, encoding.Columns, array.ApplyNormal, array.ApplyNormal, isComplex: true));
+        return Operator.Create<T>(
+            checked(coils.Length * encoding.Rows), encoding.Columns, array.Apply, array.ApplyAdjoint, isComplex: true)
+            .WithNormal(
+                Operator.Create<T>(
+                    encoding.Columns, encoding.Columns, array.ApplyNormal, array.ApplyNormal, isComplex: true));
     }
 
     private void Apply(ReadOnlySpan<T> x, Span<T> y)

@@ -29,7 +29,10 @@ internal static class CoilNoise
             if (radii[j] < middle)
                 continue;
             for (int coil = 0, at = 2 * j; coil < coils; coil++, at += 2 * radii.Length)
-                (real[coil], imaginary[coil]) = ((float)(Real<T>.Widen(samples[at]) / outer), (float)(Real<T>.Widen(samples[at + 1]) / outer));
+            {
+                (real[coil], imaginary[coil]) =
+                    ((float)(Real<T>.Widen(samples[at]) / outer), (float)(Real<T>.Widen(samples[at + 1]) / outer));
+            }
             covariance.AddOuter(1, real, imaginary);
             count++;
         }

@@ -27,8 +27,10 @@ internal static class Espirit
 
     public static T[] Maps<T>(Calibration calibration, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        int[] window = [.. calibration.Sides.Select(side => Math.Min(grid.Sides.Count > 2 ? WindowOfVolume : WindowOfImage, (side + 1) / 2))];
-        int[] coarse = [.. grid.SidesOfRank(3).Select((side, axis) => side == 1 ? 1 : Math.Max(CoarseSide, 2 * window[axis]))];
+        int[] window = [.. calibration.Sides.Select(
+            side => Math.Min(grid.Sides.Count > 2 ? WindowOfVolume : WindowOfImage, (side + 1) / 2))];
+        int[] coarse =
+            [.. grid.SidesOfRank(3).Select((side, axis) => side == 1 ? 1 : Math.Max(CoarseSide, 2 * window[axis]))];
         float[][] fields = ProjectionAtPixels(calibration, window, coarse);
         var (maps, eigenvalues) = Eigenvectors(fields, PrincipalCoil(calibration));
         KeepBrightPixels(calibration, coarse, eigenvalues);
@@ -42,12 +44,19 @@ internal static class Espirit
         int[] places = [.. Calibration.Points(coarse, calibration.Sides)];
         double[] taper = [1];
         foreach (int side in calibration.Sides)
-            taper = [.. taper.SelectMany(slow => Enumerable.Range(-side / 2, side).Select(k => slow * double.CosPi((double)k / side)))];
-        var (spectrum, image, energies) = (new float[2 * eigenvalues.Length], new float[2 * eigenvalues.Length], new float[eigenvalues.Length]);
+        {
+            taper = [.. taper.SelectMany(
+                slow => Enumerable.Range(-side / 2, side).Select(k => slow * double.CosPi((double)k / side)))];
+        }
+        var (spectrum, image, energies) =
+            (new float[2 * eigenvalues.Length], new float[2 * eigenvalues.Length], new float[eigenvalues.Length]);
         for (int coil = 0; coil < calibration.Coils; coil++)
         {
             for (int i = 0; i < 2 * places.Length; i++)
-                spectrum[2 * places[i / 2] + i % 2] = (float)taper[i / 2] * calibration.Values[2 * coil * places.Length + i];
+            {
+                spectrum[2 * places[i / 2] + i % 2] =
+                    (float)taper[i / 2] * calibration.Values[2 * coil * places.Length + i];
+            }
             fourier.ApplyAdjoint(spectrum, image);
             for (int i = 0; i < image.Length; i++)
                 energies[i / 2] += image[i] * image[i];
@@ -61,14 +70,16 @@ internal static class Espirit
     [MethodImpl(Jit.Hot)]
     private static float[][] ProjectionAtPixels(Calibration calibration, int[] window, int[] coarse)
     {
-        int[][] taps = [.. Calibration.Points(window, window).Select(t => new[] { t / window[2] / window[1], t / window[2] % window[1], t % window[2] })];
+        int[][] taps = [.. Calibration.Points(window, window).Select(
+            t => new[] { t / window[2] / window[1], t / window[2] % window[1], t % window[2] })];
         var gram = Gram(calibration, window, taps);
         float shift = (float)(Threshold * gram.Norm());
         gram.InvertAndNegate(shift);
 
         var grid = new Grid(coarse);
         var fourier = ScanOperator.CenteredFourier<float>(grid);
-        int Lag(int[] a, int[] b) => Enumerable.Range(0, 3).Aggregate(0, (at, axis) => at * coarse[axis] + coarse[axis] / 2 + a[axis] - b[axis]);
+        int Lag(int[] a, int[] b) =>
+            Enumerable.Range(0, 3).Aggregate(0, (at, axis) => at * coarse[axis] + coarse[axis] / 2 + a[axis] - b[axis]);
         int[] lags = [.. taps.SelectMany(a => taps.Select(b => Lag(a, b)))];
         int coils = calibration.Coils;
         float[][] fields = new float[coils * coils][];
@@ -98,7 +109,8 @@ internal static class Espirit
     {
         int[] sides = calibration.Sides;
         int[] offsets = [.. Enumerable.Range(0, calibration.Coils)
-            .SelectMany(coil => taps.Select(tap => coil * calibration.Count + (tap[0] * sides[1] + tap[1]) * sides[2] + tap[2]))];
+            .SelectMany(coil =>
+                taps.Select(tap => coil * calibration.Count + (tap[0] * sides[1] + tap[1]) * sides[2] + tap[2]))];
         var gram = new HermitianMatrix(offsets.Length);
         var (real, imaginary) = (gram.NewVector(), gram.NewVector());
         for (int corner = 0; corner < calibration.Count; corner++)
@@ -107,7 +119,10 @@ internal static class Espirit
             if (z + window[0] > sides[0] || y + window[1] > sides[1] || x + window[2] > sides[2])
                 continue;
             for (int i = 0; i < offsets.Length; i++)
-                (real[i], imaginary[i]) = (calibration.Values[2 * (corner + offsets[i])], calibration.Values[2 * (corner + offsets[i]) + 1]);
+            {
+                (real[i], imaginary[i]) =
+                    (calibration.Values[2 * (corner + offsets[i])], calibration.Values[2 * (corner + offsets[i]) + 1]);
+            }
             gram.AddOuter(1, real, imaginary);
         }
         return gram;
@@ -118,7 +133,8 @@ internal static class Espirit
     {
         int coils = calibration.Coils;
         var covariance = Gram(calibration, [1, 1, 1], [[0, 0, 0]]);
-        Complex[] matrix = [.. Enumerable.Range(0, coils * coils).Select(pair => covariance[pair / coils, pair % coils])];
+        Complex[] matrix =
+            [.. Enumerable.Range(0, coils * coils).Select(pair => covariance[pair / coils, pair % coils])];
         var vector = new Complex[coils];
         vector[Enumerable.Range(0, coils).MaxBy(coil => covariance[coil, coil].Real)] = 1;
         PowerIterate(matrix, vector, new Complex[coils]);
@@ -188,7 +204,8 @@ internal static class Espirit
 
     // Linear interpolation, after which each pixel's maps get their norm back.
     [MethodImpl(Jit.Hot)]
-    private static T[] Enlarge<T>(float[] maps, float[] eigenvalues, int[] coarse, int[] sides) where T : unmanaged, IFloatingPointIeee754<T>
+    private static T[] Enlarge<T>(float[] maps, float[] eigenvalues, int[] coarse, int[] sides)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         (int Low, int High, float Share) Place(int axis, int i)
         {
@@ -200,7 +217,8 @@ internal static class Espirit
         int count = sides[0] * sides[1] * sides[2];
         var columns = Enumerable.Range(0, sides[2]).Select(x => Place(2, x)).ToArray();
         var result = new T[checked(numbers * count)];
-        var (lineOfMaps, lineOfValues, pixel) = (new float[numbers * coarse[2]], new float[coarse[2]], new float[numbers]);
+        var (lineOfMaps, lineOfValues, pixel) =
+            (new float[numbers * coarse[2]], new float[coarse[2]], new float[numbers]);
         float largest = eigenvalues.Max();
         for (int row = 0, i = 0; row < sides[0] * sides[1]; row++)
         {
@@ -209,15 +227,20 @@ internal static class Espirit
             Array.Clear(lineOfValues);
             for (int corner = 0; corner < 4; corner++)
             {
-                int start = ((corner < 2 ? z.Low : z.High) * coarse[1] + (corner % 2 == 0 ? y.Low : y.High)) * coarse[2];
+                int start =
+                    ((corner < 2 ? z.Low : z.High) * coarse[1] + (corner % 2 == 0 ? y.Low : y.High)) * coarse[2];
                 float share = (corner < 2 ? 1 - z.Share : z.Share) * (corner % 2 == 0 ? 1 - y.Share : y.Share);
                 Vectors.AddScaled<float>(share, maps.AsSpan(numbers * start, lineOfMaps.Length), lineOfMaps);
                 Vectors.AddScaled<float>(share / largest, eigenvalues.AsSpan(start, lineOfValues.Length), lineOfValues);
             }
             foreach (var (low, high, share) in columns)
             {
-                Vectors.Combine<float>(1 - share, lineOfMaps.AsSpan(numbers * low, numbers), share, lineOfMaps.AsSpan(numbers * high), pixel);
-                double presence = Math.Clamp(((1 - share) * lineOfValues[low] + share * lineOfValues[high] - Outside) / (Inside - Outside), 0, 1);
+                Vectors.Combine<float>(
+                    1 - share, lineOfMaps.AsSpan(numbers * low, numbers), share,
+                    lineOfMaps.AsSpan(numbers * high), pixel);
+                double presence = Math.Clamp(
+                    ((1 - share) * lineOfValues[low] + share * lineOfValues[high] - Outside) / (Inside - Outside),
+                    0, 1);
                 double scale = presence / Math.Sqrt(Vectors.Dot<float>(pixel, pixel) + float.Epsilon);
                 for (int k = 0; k < numbers; k++)
                     result[2 * (k / 2 * count + i) + k % 2] = Real<T>.From(scale * pixel[k]);

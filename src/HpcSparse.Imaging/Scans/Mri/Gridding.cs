@@ -19,7 +19,8 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
         // It costs several transforms to set up, which a caller who wants only those should not pay.
         var normal = new Lazy<LinearOperator<T>>(() => Toeplitz(grid, shares, tolerance));
         void ApplyNormal(ReadOnlySpan<T> x, Span<T> result) => normal.Value.Apply(x, result);
-        return transform.WithNormal(Operator.Create<T>(grid.Count, grid.Count, ApplyNormal, ApplyNormal, isComplex: true));
+        return transform.WithNormal(
+            Operator.Create<T>(grid.Count, grid.Count, ApplyNormal, ApplyNormal, isComplex: true));
     }
 
     /// <summary>Checks the frequencies, and gives each in cycles per sample.</summary>
@@ -30,7 +31,11 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (grid.Count == 0 || sides.Length > 3)
             throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
         if (frequencies.IsEmpty || frequencies.Length % sides.Length != 0)
-            throw Arguments.Invalid(nameof(frequencies), $"The trajectory must hold {sides.Length} values for each sample, but it holds {frequencies.Length}.");
+        {
+            throw Arguments.Invalid(
+                nameof(frequencies),
+                $"The trajectory must hold {sides.Length} values for each sample, but it holds {frequencies.Length}.");
+        }
         double[] shares = new double[frequencies.Length];
         for (int i = 0; i < shares.Length; i++)
         {
@@ -54,9 +59,13 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
         foreach (var (side, fineSide) in grid.Sides.Zip(fine.Sides))
         {
             int first = (fineSide - side) / 2 - fineSide / 2;
-            scales = Outer(scales, [.. Enumerable.Range(first, side).Select(p => 1 / interpolation.KernelTransform((double)p / fineSide))]);
+            scales = Outer(
+                scales,
+                [.. Enumerable.Range(first, side).Select(
+                    p => 1 / interpolation.KernelTransform((double)p / fineSide))]);
         }
-        var transform = Operator.Create<T>(shares.Length / grid.Sides.Count, fine.Count, interpolation.Gather, interpolation.Spread, isComplex: true)
+        var transform = Operator.Create<T>(
+            shares.Length / grid.Sides.Count, fine.Count, interpolation.Gather, interpolation.Spread, isComplex: true)
             * Operator.Fourier<T>(fine) * Operator.Extension<T>(grid, fine).AsComplex()
             * Operator.Diagonal<T>(Planes.WithImaginary<T>(Array.ConvertAll(scales, Real<T>.From)), isComplex: true);
         return grid.Sides.All(int.IsEvenInteger) ? transform : OddShifts(grid, shares) * transform;
@@ -75,8 +84,11 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
     private static LinearOperator<T> OddShifts(Grid grid, double[] shares)
     {
         int[] sides = [.. grid.Sides];
-        var turns = shares.Chunk(sides.Length).Select(point => double.SinCosPi(-2 * point.Where((_, axis) => sides[axis] % 2 == 1).Sum()));
-        return Operator.Diagonal<T>([.. turns.SelectMany(turn => new[] { Real<T>.From(turn.CosPi), Real<T>.From(turn.SinPi) })], isComplex: true);
+        var turns = shares.Chunk(sides.Length).Select(
+            point => double.SinCosPi(-2 * point.Where((_, axis) => sides[axis] % 2 == 1).Sum()));
+        return Operator.Diagonal<T>(
+            [.. turns.SelectMany(turn => new[] { Real<T>.From(turn.CosPi), Real<T>.From(turn.SinPi) })],
+            isComplex: true);
     }
 
     // AᴴA convolves with Σⱼ exp(2πi kⱼd)/n, which on a grid twice as large may wrap around.

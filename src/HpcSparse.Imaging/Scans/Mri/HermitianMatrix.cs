@@ -23,8 +23,10 @@ internal sealed unsafe class HermitianMatrix(int size)
                 for (nint j = 0, at = i * stride; j < size; j += Vector<float>.Count, at += Vector<float>.Count)
                 {
                     var (c, d) = (Vector.Load(vr + j), Vector.Load(vi + j));
-                    Vector.MultiplyAddEstimate(a, c, Vector.MultiplyAddEstimate(b, d, Vector.Load(re + at))).Store(re + at);
-                    Vector.MultiplyAddEstimate(b, c, Vector.MultiplyAddEstimate(-a, d, Vector.Load(im + at))).Store(im + at);
+                    Vector.MultiplyAddEstimate(a, c, Vector.MultiplyAddEstimate(b, d, Vector.Load(re + at)))
+                        .Store(re + at);
+                    Vector.MultiplyAddEstimate(b, c, Vector.MultiplyAddEstimate(-a, d, Vector.Load(im + at)))
+                        .Store(im + at);
                 }
             }
         }

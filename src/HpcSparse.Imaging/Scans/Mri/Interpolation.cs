@@ -37,7 +37,10 @@ internal sealed unsafe class Interpolation<T> where T : unmanaged, IFloatingPoin
 
             // The signs move the image's origin to the middle of the grid.
             for (int t = 0; t < width; t++)
-                weights[i * width + t] = Real<T>.From((1 - 2 * ((first + t) & 1)) * Kernel(2 * (first + t - position) / width));
+            {
+                weights[i * width + t] = Real<T>.From(
+                    (1 - 2 * ((first + t) & 1)) * Kernel(2 * (first + t - position) / width));
+            }
         }
     }
 

@@ -79,7 +79,8 @@ internal static unsafe class LogisticKernels
         }
     }
 
-    private readonly struct Pass<TFormula>(RowBlock rows) : ILanesVisitor<double, bool> where TFormula : struct, IFormula
+    private readonly struct Pass<TFormula>(RowBlock rows) : ILanesVisitor<double, bool>
+        where TFormula : struct, IFormula
     {
         [MethodImpl(Jit.Hot)]
         public bool Visit<V>() where V : unmanaged, ILanes<V, double>

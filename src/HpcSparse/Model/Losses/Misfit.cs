@@ -131,7 +131,11 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         {
             rows.Load(b[first..], prediction[first..]);
             for (int k = 0; k < rows.Count; k++)
-                rows.Residuals[k] = Weight(first + k) is > 0 and double weight ? scale * Real<T>.Widen(dual[first + k]) / weight : 0;
+            {
+                rows.Residuals[k] = Weight(first + k) is > 0 and double weight
+                    ? scale * Real<T>.Widen(dual[first + k]) / weight
+                    : 0;
+            }
             Loss.Gaps(rows);
             for (int k = 0; k < rows.Count; k++)
                 sum += Weight(first + k) is > 0 and double weight ? weight * rows.Values[k] : 0;

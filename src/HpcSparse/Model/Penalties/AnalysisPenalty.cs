@@ -21,7 +21,8 @@ internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Gri
     public SeparablePenalty OwnRule() => (SeparablePenalty)rule.PrivateCopy();
 
     internal override Regularizer<T> Bind<T>(Model<T> model) =>
-        throw Require.Invalid(nameof(Penalty), $"The {Name} penalty has a solver of its own, and suits no other method.");
+        throw Require.Invalid(
+            nameof(Penalty), $"The {Name} penalty has a solver of its own, and suits no other method.");
 }
 
 internal sealed class GivenAnalysisPenalty(object d, SeparablePenalty? rule, int components, Grid? grid)
@@ -42,7 +43,8 @@ internal sealed class TotalVariationPenalty(Grid? grid, SeparablePenalty? rule, 
 
     public override Grid? GridFor(int columns) => grid ?? new(columns);
 
-    public override LinearOperator<T> OperatorFor<T>(int columns) => Operator.Differences<T>(grid ?? new(columns), boundary);
+    public override LinearOperator<T> OperatorFor<T>(int columns) =>
+        Operator.Differences<T>(grid ?? new(columns), boundary);
 }
 
 internal sealed class UndecimatedPenalty(Grid grid, int order, int levels, SeparablePenalty? rule)

@@ -66,7 +66,8 @@ public abstract class Penalty
     /// <param name="grid">The shape of x; by default a line.</param>
     /// <param name="rule">r; by default <see cref="L1"/>.</param>
     /// <param name="boundary">As for <see cref="Operator.Differences"/>; by default nothing wraps around.</param>
-    public static Penalty TotalVariation(Grid? grid = null, SeparablePenalty? rule = null, Boundary boundary = Boundary.Reflect) =>
+    public static Penalty TotalVariation(
+        Grid? grid = null, SeparablePenalty? rule = null, Boundary boundary = Boundary.Reflect) =>
         new TotalVariationPenalty(grid, rule, boundary);
 
     /// <summary>
@@ -89,7 +90,8 @@ public abstract class Penalty
     /// <param name="rule">r; by default <see cref="L1"/>.</param>
     /// <param name="components">Cuts Dx into this many equal parts, whose i-th entries form one group.</param>
     /// <param name="grid">The shape of x, if D treats all positions alike. That allows steps in a frequency basis.</param>
-    public static Penalty Analysis<T>(LinearOperator<T> d, SeparablePenalty? rule = null, int components = 1, Grid? grid = null)
+    public static Penalty Analysis<T>(
+        LinearOperator<T> d, SeparablePenalty? rule = null, int components = 1, Grid? grid = null)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(d);

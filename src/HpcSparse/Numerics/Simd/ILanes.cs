@@ -51,7 +51,9 @@ internal unsafe interface ILanes<V, T> : ILanes<V> where V : unmanaged, ILanes<V
     static abstract void Store(T* destination, V value);
     static abstract T Sum(V value);
 
-    /// <summary>table[index] for each lane, where the indices are whole numbers below 2·Count. It reads that many entries.</summary>
+    /// <summary>
+    /// table[index] for each lane, where the indices are whole numbers below 2·Count. It reads that many entries.
+    /// </summary>
     static abstract V Lookup(T* table, V indices);
 
     /// <summary>Writes the sums of four vectors, in fewer steps than four separate sums take.</summary>

@@ -99,10 +99,14 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
         if (typeof(T) == typeof(float))
         {
             var at = Vector128.ConvertToInt32Native(indices.Raw.AsSingle());
-            return new((Vector128.Shuffle(low.AsSingle(), at) | Vector128.Shuffle(high.AsSingle(), at - Vector128.Create(Count))).As<float, T>());
+            return new(
+                (Vector128.Shuffle(low.AsSingle(), at) | Vector128.Shuffle(
+                    high.AsSingle(), at - Vector128.Create(Count))).As<float, T>());
         }
         var wide = Vector128.ConvertToInt64Native(indices.Raw.AsDouble());
-        return new((Vector128.Shuffle(low.AsDouble(), wide) | Vector128.Shuffle(high.AsDouble(), wide - Vector128.Create((long)Count))).As<double, T>());
+        return new(
+            (Vector128.Shuffle(low.AsDouble(), wide) | Vector128.Shuffle(
+                high.AsDouble(), wide - Vector128.Create((long)Count))).As<double, T>());
     }
 
     [MethodImpl(Jit.Inline)]

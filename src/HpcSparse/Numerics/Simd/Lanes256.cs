@@ -100,10 +100,14 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
         if (typeof(T) == typeof(float))
         {
             var at = Vector256.ConvertToInt32Native(indices.Raw.AsSingle());
-            return new((Vector256.Shuffle(low.AsSingle(), at) | Vector256.Shuffle(high.AsSingle(), at - Vector256.Create(Count))).As<float, T>());
+            return new(
+                (Vector256.Shuffle(low.AsSingle(), at) | Vector256.Shuffle(
+                    high.AsSingle(), at - Vector256.Create(Count))).As<float, T>());
         }
         var wide = Vector256.ConvertToInt64Native(indices.Raw.AsDouble());
-        return new((Vector256.Shuffle(low.AsDouble(), wide) | Vector256.Shuffle(high.AsDouble(), wide - Vector256.Create((long)Count))).As<double, T>());
+        return new(
+            (Vector256.Shuffle(low.AsDouble(), wide) | Vector256.Shuffle(
+                high.AsDouble(), wide - Vector256.Create((long)Count))).As<double, T>());
     }
 
     [MethodImpl(Jit.Inline)]

@@ -106,10 +106,14 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
         if (typeof(T) == typeof(float))
         {
             var at = Vector512.ConvertToInt32Native(indices.Raw.AsSingle());
-            return new((Vector512.Shuffle(low.AsSingle(), at) | Vector512.Shuffle(high.AsSingle(), at - Vector512.Create(Count))).As<float, T>());
+            return new(
+                (Vector512.Shuffle(low.AsSingle(), at) | Vector512.Shuffle(
+                    high.AsSingle(), at - Vector512.Create(Count))).As<float, T>());
         }
         var wide = Vector512.ConvertToInt64Native(indices.Raw.AsDouble());
-        return new((Vector512.Shuffle(low.AsDouble(), wide) | Vector512.Shuffle(high.AsDouble(), wide - Vector512.Create((long)Count))).As<double, T>());
+        return new(
+            (Vector512.Shuffle(low.AsDouble(), wide) | Vector512.Shuffle(
+                high.AsDouble(), wide - Vector512.Create((long)Count))).As<double, T>());
     }
 
     [MethodImpl(Jit.Inline)]
@@ -167,7 +171,8 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
 
     // Lanes of two vectors, numbered end to end, for single and for double precision.
     [MethodImpl(Jit.Inline)]
-    private static Lanes512<T> Pick(Lanes512<T> a, Lanes512<T> b, Vector512<int> singles, Vector512<long> doubles) => new(IsSingle
+    private static Lanes512<T> Pick(Lanes512<T> a, Lanes512<T> b, Vector512<int> singles, Vector512<long> doubles) =>
+        new(IsSingle
         ? Avx512F.PermuteVar16x32x2(a.Raw.AsSingle(), singles, b.Raw.AsSingle()).As<float, T>()
         : Avx512F.PermuteVar8x64x2(a.Raw.AsDouble(), doubles, b.Raw.AsDouble()).As<double, T>());
 

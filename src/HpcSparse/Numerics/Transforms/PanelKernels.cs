@@ -11,9 +11,12 @@ internal abstract unsafe class PanelKernels<T> where T : unmanaged, IFloatingPoi
     public static PanelKernels<T> Best { get; } = Simd.Dispatch<T, Factory, PanelKernels<T>>(Simd.Widest, default);
 
     /// <summary>destination[j, i] = source[i, j], for matrices stored by rows.</summary>
-    public abstract void Transpose(T* source, nint sourceStride, T* destination, nint destinationStride, int rows, int columns);
+    public abstract void Transpose(
+        T* source, nint sourceStride, T* destination, nint destinationStride, int rows, int columns);
 
-    /// <summary>The unitary Fourier transform of a panel, whose runs are interleaved, or else all real parts first.</summary>
+    /// <summary>
+    /// The unitary Fourier transform of a panel, whose runs are interleaved, or else all real parts first.
+    /// </summary>
     public abstract void Fourier(SplitFft<T> fft, T* input, T* output, nint stride, bool isInterleaved, bool inverse);
 
     /// <summary>The cosine transform of a panel, given half its orthonormal scale times e^(−iπk/2n).</summary>
@@ -38,7 +41,8 @@ internal sealed unsafe class PanelKernels<T, V> : PanelKernels<T>
 
     [MethodImpl(Jit.Hot)]
     [SkipLocalsInit]
-    public override void Transpose(T* source, nint sourceStride, T* destination, nint destinationStride, int rows, int columns)
+    public override void Transpose(
+        T* source, nint sourceStride, T* destination, nint destinationStride, int rows, int columns)
     {
         T* room = stackalloc T[Batch * Batch + Batch];
         T* tile = (T*)(((nint)room + CacheLine.Bytes - 1) & -CacheLine.Bytes);
@@ -47,7 +51,11 @@ internal sealed unsafe class PanelKernels<T, V> : PanelKernels<T>
         for (nint i = 0; i < wholeRows; i += V.Count)
         {
             for (nint j = 0; j < wholeColumns; j += V.Count)
-                TransposeTile(source + i * sourceStride + j, sourceStride, destination + j * destinationStride + i, destinationStride, tile);
+            {
+                TransposeTile(
+                    source + i * sourceStride + j, sourceStride,
+                    destination + j * destinationStride + i, destinationStride, tile);
+            }
         }
         for (nint i = 0; i < rows; i++)
         {
@@ -135,9 +143,14 @@ internal sealed unsafe class PanelKernels<T, V> : PanelKernels<T>
             for (nint k = 0; k < Batch; k += V.Count)
             {
                 V first = V.Load(input + i * stride + k), mirrorFirst = V.Load(input + opposite * stride + k);
-                V second = V.Load(input + i * stride + Batch + k), mirrorSecond = V.Load(input + opposite * stride + Batch + k);
-                V.Store(real + i * Batch + k, cosine * first + sine * second + mirrorCosine * mirrorFirst - mirrorSine * mirrorSecond);
-                V.Store(imaginary + i * Batch + k, cosine * second - sine * first + mirrorCosine * mirrorSecond + mirrorSine * mirrorFirst);
+                V second = V.Load(input + i * stride + Batch + k),
+                    mirrorSecond = V.Load(input + opposite * stride + Batch + k);
+                V.Store(
+                    real + i * Batch + k,
+                    cosine * first + sine * second + mirrorCosine * mirrorFirst - mirrorSine * mirrorSecond);
+                V.Store(
+                    imaginary + i * Batch + k,
+                    cosine * second - sine * first + mirrorCosine * mirrorSecond + mirrorSine * mirrorFirst);
             }
         }
         fft.Transform(fft.Imaginary, fft.Real);

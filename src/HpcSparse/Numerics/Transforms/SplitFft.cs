@@ -54,7 +54,9 @@ internal abstract class SplitFft<T>(int length, int batch, Workspace memory)
         return new(Real<T>.From(cosine), Real<T>.From(sine));
     }
 
-    /// <summary>A sample's place in Makhoul's cosine transform: the even samples, and then the odd ones backwards.</summary>
+    /// <summary>
+    /// A sample's place in Makhoul's cosine transform: the even samples, and then the odd ones backwards.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
     public static int Folded(int i, int length) => i % 2 == 0 ? i / 2 : length - 1 - i / 2;
 

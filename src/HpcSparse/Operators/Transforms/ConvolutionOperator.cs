@@ -47,7 +47,8 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             : null;
 
     // It reaches over at most a quarter of each axis.
-    private bool KernelIsSmall => grid.Sides.Zip(KernelSides, (side, size) => 4L * (size - 1) <= side).All(fits => fits);
+    private bool KernelIsSmall =>
+        grid.Sides.Zip(KernelSides, (side, size) => 4L * (size - 1) <= side).All(fits => fits);
 
     private int[] KernelSides => kernelGrid.SidesOfRank(grid.Sides.Count);
 
@@ -237,7 +238,10 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             int[] places = [0];
             rowStarts = [0];
             foreach (var (size, whole) in source.KernelSides.Zip(padded.Sides))
-                places = [.. places.SelectMany(at => Enumerable.Range(-size / 2, size).Select(t => at * whole + (t + whole) % whole))];
+            {
+                places = [.. places.SelectMany(
+                    at => Enumerable.Range(-size / 2, size).Select(t => at * whole + (t + whole) % whole))];
+            }
             foreach (var (side, whole) in grid.Sides.Zip(padded.Sides).SkipLast(1))
                 rowStarts = [.. rowStarts.SelectMany(row => Enumerable.Range(row * whole, side))];
             rowStarts = Array.ConvertAll(rowStarts, row => 2 * row * padded.Width);

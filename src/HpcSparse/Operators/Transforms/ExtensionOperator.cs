@@ -1,7 +1,8 @@
 namespace HpcSparse.Operators;
 
 /// <summary>Places a grid inside a larger one, and fills the rest as a boundary says.</summary>
-internal sealed class ExtensionOperator<T>(Grid grid, Grid larger, int[] before, Boundary boundary, bool isComplex = false)
+internal sealed class ExtensionOperator<T>(
+    Grid grid, Grid larger, int[] before, Boundary boundary, bool isComplex = false)
     : LinearOperator<T>(larger.Count, grid.Count, isComplex)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -13,7 +14,8 @@ internal sealed class ExtensionOperator<T>(Grid grid, Grid larger, int[] before,
 
     private bool IsFilled => boundary is Boundary.Periodic or Boundary.Reflect;
 
-    internal override LinearOperator<T> Complexified() => new ExtensionOperator<T>(grid, larger, before, boundary, true);
+    internal override LinearOperator<T> Complexified() =>
+        new ExtensionOperator<T>(grid, larger, before, boundary, true);
 
     internal override OperatorPlan<T> Plan(ComputeContext context)
     {

@@ -43,7 +43,8 @@ public readonly struct Grid : IEquatable<Grid>
     public int Count => Height * Width;
 
     /// <summary>The length of each axis, the slowest first. A signal has one.</summary>
-    public IReadOnlyList<int> Sides => sides?.AsReadOnly() ?? (IReadOnlyList<int>)(Height == 1 ? [Width] : [Height, Width]);
+    public IReadOnlyList<int> Sides =>
+        sides?.AsReadOnly() ?? (IReadOnlyList<int>)(Height == 1 ? [Width] : [Height, Width]);
 
     /// <summary>Whether there are more than two axes.</summary>
     internal bool IsVolume => sides is not null;

@@ -30,7 +30,8 @@ internal sealed unsafe class TrigonometricAxis<T> where T : unmanaged, IFloating
         for (int i = 0; i < workers.Length; i++)
         {
             workers[i].Fft = SplitFft<T>.Create(axis.Length, isWide ? SplitFft<T>.WideBatch : 1, context.Memory);
-            workers[i].Panel = context.Memory.Uninitialized<T>(isWide ? Require.Fits((long)RunLength * axis.Length, "grid") : 0);
+            workers[i].Panel = context.Memory.Uninitialized<T>(
+                isWide ? Require.Fits((long)RunLength * axis.Length, "grid") : 0);
         }
         quarterTurns = context.Memory.Uninitialized<Pair<T>>(isFourier ? 0 : axis.Length);
         for (int k = 0; k < quarterTurns.Length; k++)
@@ -64,7 +65,9 @@ internal sealed unsafe class TrigonometricAxis<T> where T : unmanaged, IFloating
             {
                 int line = index % panelsInBlock * linesAtOnce;
                 int count = Math.Min(linesAtOnce, adjacentLines - line);
-                nint origin = Width * (areRows ? (nint)line * axis.Length : (nint)(index / panelsInBlock) * axis.Block + line);
+                nint origin = Width * (areRows
+                    ? (nint)line * axis.Length
+                    : (nint)(index / panelsInBlock) * axis.Block + line);
                 if (fft.Batch == 1)
                     TransformLine(fft, from + origin, to + origin, inverse);
                 else if (areRows)

@@ -10,9 +10,11 @@ internal sealed class TrigonometricOperator<T>(Grid grid, bool isFourier)
     internal override Orthogonality Orthogonality => Orthogonality.Both;
 
     internal override OperatorPlan<T> Plan(ComputeContext context) => new Transforming(
-        [.. grid.Axes().Reverse().Select(axis => new TrigonometricAxis<T>(axis, IsComplex, context))], InputLength, context.Team);
+        [.. grid.Axes().Reverse().Select(axis => new TrigonometricAxis<T>(axis, IsComplex, context))],
+            InputLength, context.Team);
 
-    private sealed class Transforming(TrigonometricAxis<T>[] axes, int length, ThreadTeam team) : OperatorPlan<T>(length, length)
+    private sealed class Transforming(TrigonometricAxis<T>[] axes, int length, ThreadTeam team) : OperatorPlan<T>(
+        length, length)
     {
         public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Transform(x, y, inverse: false);
 

@@ -40,7 +40,8 @@ internal sealed class UndecimatedOperator<T>(Grid grid, int order, int levels, d
         private readonly Scratch<T>[] coarse;
         private readonly Scratch<T> line;
 
-        public Filtering(LinearOperator<T> shape, GridAxis[] axes, double[] h, int levels, double decay, Workspace memory)
+        public Filtering(
+            LinearOperator<T> shape, GridAxis[] axes, double[] h, int levels, double decay, Workspace memory)
             : base(shape.OutputLength, shape.InputLength)
         {
             this.axes = axes;
@@ -50,7 +51,8 @@ internal sealed class UndecimatedOperator<T>(Grid grid, int order, int levels, d
                 [.. h.Select((_, t) => Real<T>.From((t % 2 == 0 ? factor : -factor) * h[^(t + 1)] / Math.Sqrt(2)))];
             low = [.. h.Select(tap => Real<T>.From(tap / Math.Sqrt(2)))];
             high = High(1);
-            weightedHigh = [.. Enumerable.Range(0, levels).Select(level => High(keepsCoarse ? 1 : Math.Pow(decay, level)))];
+            weightedHigh =
+                [.. Enumerable.Range(0, levels).Select(level => High(keepsCoarse ? 1 : Math.Pow(decay, level)))];
             offsets = new int[h.Length];
             stages = [.. axes.Skip(1).Select(_ => memory.Uninitialized<T>(InputLength))];
             coarse = [memory.Uninitialized<T>(InputLength), memory.Uninitialized<T>(InputLength)];
@@ -138,7 +140,10 @@ internal sealed class UndecimatedOperator<T>(Grid grid, int order, int levels, d
         private void SetOffsets(GridAxis axis, int position, int spacing)
         {
             for (int t = 0; t < offsets.Length; t++)
-                offsets[t] = Wrapping.Index(position + (t + 1 - offsets.Length / 2) * spacing, axis.Length) * axis.Inner;
+            {
+                offsets[t] = Wrapping.Index(
+                    position + (t + 1 - offsets.Length / 2) * spacing, axis.Length) * axis.Inner;
+            }
         }
     }
 }

@@ -1,6 +1,8 @@
 namespace HpcSparse.Operators;
 
-/// <summary>The wavelet transform on more than two axes. Each level packs its band, and splits that along every axis.</summary>
+/// <summary>
+/// The wavelet transform on more than two axes. Each level packs its band, and splits that along every axis.
+/// </summary>
 internal sealed class VolumeWaveletPlan<T> : OperatorPlan<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly T[] low;

@@ -216,7 +216,8 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
                 detail.Slice(Margin, width - left), nextDetail[Margin..]);
             int top = 2 * k + Lead;
             SynthesizeLine(level, smooth, detail, samples.Slice(Wrapping.Index(top, 2 * pairs) * width, width));
-            SynthesizeLine(level, nextSmooth, nextDetail, samples.Slice(Wrapping.Index(top + 1, 2 * pairs) * width, width));
+            SynthesizeLine(
+                level, nextSmooth, nextDetail, samples.Slice(Wrapping.Index(top + 1, 2 * pairs) * width, width));
         }
 
         [MethodImpl(Jit.Hot)]
@@ -247,7 +248,8 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
         {
             for (int i = 1; i < low.Length / 2; i++)
             {
-                int before = Margin + Wrapping.Index(length - i, length), after = Margin + Wrapping.Index(i - 1, length);
+                int before = Margin + Wrapping.Index(length - i, length),
+                    after = Margin + Wrapping.Index(i - 1, length);
                 (one[Margin - i], other[Margin - i]) = (one[before], other[before]);
                 (one[Margin + length + i - 1], other[Margin + length + i - 1]) = (one[after], other[after]);
             }

@@ -15,7 +15,10 @@ internal sealed class AnalysisPipeline<T> : IPipeline<T> where T : unmanaged, IF
     public AnalysisPipeline(LinearOperator<T> a, SolveOptions options, ComputeContext context, int channels)
     {
         if (Unsupported(a, options, channels) is { } what)
-            throw Require.Invalid(nameof(options.Penalty), $"The {options.Penalty!.Name} penalty does not take {what}.");
+        {
+            throw Require.Invalid(
+                nameof(options.Penalty), $"The {options.Penalty!.Name} penalty does not take {what}.");
+        }
         terms = new(a, options, context, 1);
         this.options = terms.Options;
         problem = new(terms.Operator, (AnalysisPenalty)options.Penalty!, this.options, context);

@@ -1,7 +1,8 @@
 namespace HpcSparse.Selection;
 
 /// <summary>The rules for the strength of a penalty on Dx. Searches go down from the top λ with short runs.</summary>
-internal sealed class AnalysisStrength<T>(SplitProblem<T> problem, AnalysisSolver<T> solver, Budget budget, SolveOptions options)
+internal sealed class AnalysisStrength<T>(
+    SplitProblem<T> problem, AnalysisSolver<T> solver, Budget budget, SolveOptions options)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int RoughSteps = 30;
@@ -28,7 +29,9 @@ internal sealed class AnalysisStrength<T>(SplitProblem<T> problem, AnalysisSolve
 
     private double ResidualNorm => Math.Sqrt(Kernels.SquaredNorm(solver.State.Residual));
 
-    /// <summary>Solves for the b that is loaded, and gives the noise in each of its entries if that was estimated.</summary>
+    /// <summary>
+    /// Solves for the b that is loaded, and gives the noise in each of its entries if that was estimated.
+    /// </summary>
     public (Verdict Verdict, double? Noise) Solve(ReadOnlySpan<T> start)
     {
         double value = options.Strength?.Value ?? 0;

@@ -1,6 +1,8 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The state and the step of over-relaxed ADMM on z = Dx, and on a second copy of x if that has bounds.</summary>
+/// <summary>
+/// The state and the step of over-relaxed ADMM on z = Dx, and on a second copy of x if that has bounds.
+/// </summary>
 internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const double ConvexRelaxation = 1.8;
@@ -124,7 +126,8 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
             Kernels.AddScaled(Bounded.Weight, Bounded.Copy, rhs);
             Kernels.AddScaled(-1, Bounded.Dual, rhs);
         }
-        (problem.Gaps?.Step ?? problem.Step).Improve(new(Coefficients.Weight, Bounded?.Weight ?? 0, filled?.Weight ?? 1), rhs, x);
+        (problem.Gaps?.Step ?? problem.Step).Improve(
+            new(Coefficients.Weight, Bounded?.Weight ?? 0, filled?.Weight ?? 1), rhs, x);
         problem.D.Apply(x, pull);
         Coefficients.Relaxation = rule.L1Share is null ? 1 : ConvexRelaxation;
         Coefficients.Residuals = problem.Groups.Update(pull, Coefficients, rule, lambda);
@@ -189,7 +192,8 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
         bool isConvex = problem.Rule.L1Share is not null;
         if (isConvex)
             problem.D.Apply(X, problem.SpareCoefficients);
-        return loss + problem.Groups.Value(isConvex ? problem.SpareCoefficients : Coefficients.Copy, Lambda, 1 / Coefficients.Weight);
+        return loss + problem.Groups.Value(
+            isConvex ? problem.SpareCoefficients : Coefficients.Copy, Lambda, 1 / Coefficients.Weight);
     }
 
     /// <summary>

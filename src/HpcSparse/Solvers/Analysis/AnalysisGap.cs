@@ -39,14 +39,18 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         var x = state.X;
         double size = Math.Sqrt(Kernels.SquaredNorm(x));
         double unit = Noise * Real<T>.Epsilon;
-        double rounding = unit * (unit * state.SquaredB + state.Lambda * size * Math.Sqrt(problem.GainOfD * problem.Groups.Count));
+        double rounding =
+            unit * (unit * state.SquaredB + state.Lambda * size * Math.Sqrt(problem.GainOfD * problem.Groups.Count));
         bool fitsAtNoCost = Kernels.SquaredNorm(state.Residual) <= unit * unit * state.SquaredB
             && Kernels.LargestMagnitude(state.Coefficients.Copy) == 0;
         if (objective <= rounding && (fitsAtNoCost || state.Lambda == 0))
             return new(CertificateKind.DualityGap, Real<T>.Epsilon);
         FindMismatch(state, state.Residual, state.Coefficients.Dual);
         if (state.Lambda == 0)
-            return new(CertificateKind.FixedPoint, Math.Sqrt(Kernels.SquaredNorm(mismatch) / state.SquaredBackProjection));
+        {
+            return new(
+                CertificateKind.FixedPoint, Math.Sqrt(Kernels.SquaredNorm(mismatch) / state.SquaredBackProjection));
+        }
         Correct(state, LeftoverShare * tolerance * objective / size);
 
         // No linear solve is taken on trust.
@@ -66,7 +70,9 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         double gap = ofLoss + Math.Abs(ofPenalty) + leftover * size;
         double primal = Math.Abs(penalty - Kernels.Dot(state.Coefficients.Dual, dx));
         PrimalShare = problem.Rule.L1Share == 1 ? Math.Min(primal / gap, 1) : null;
-        var kind = problem.IsUniform || problem.Step.IsExact ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual;
+        var kind = problem.IsUniform || problem.Step.IsExact
+            ? CertificateKind.DualityGap
+            : CertificateKind.OptimalityResidual;
         return new(kind, Math.Max(Math.Min(gap / objective, 1), Real<T>.Epsilon));
     }
 
@@ -92,7 +98,8 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         else
         {
             var weights = new SystemWeights(state.Coefficients.Weight, 0);
-            leftover = problem.Step.Solve(weights, mismatch, correction, enough, InverseOfD is null ? MostSteps : FewSteps);
+            leftover = problem.Step.Solve(
+                weights, mismatch, correction, enough, InverseOfD is null ? MostSteps : FewSteps);
             problem.D.Apply(correction, dual);
             Kernels.Combine(weights.OfD, dual, 1, state.Coefficients.Dual, dual);
         }

@@ -1,7 +1,8 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>Runs ADMM for one λ: tunes its weights, judges it now and then, and stops it.</summary>
-internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Judging and tuning come after this many steps, or this share of those so far. A gap that needs a linear solve
     // waits until ADMM's own residuals are within this factor of the tolerance.
@@ -43,7 +44,9 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) 
         isFresh = true;
     }
 
-    /// <summary>Iterates from the current state until it is certified to the tolerance, or something else ends the run.</summary>
+    /// <summary>
+    /// Iterates from the current state until it is certified to the tolerance, or something else ends the run.
+    /// </summary>
     /// <param name="lambda">λ.</param>
     /// <param name="tolerance">The tolerance; 0 runs every iteration.</param>
     /// <param name="mostSteps">A limit besides the budget's.</param>
@@ -76,7 +79,9 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) 
             double restlessness = State.Restlessness();
             if (!double.IsFinite(State.Coefficients.Residuals.First))
                 return Stop(SolveStatus.Diverged, 0);
-            bool isWorthJudging = tolerance > 0 && (problem.IsUniform || lambda == 0 || restlessness <= NearEnough * tolerance || steps > bestAt + LeastPatience / 2);
+            bool isWorthJudging = tolerance > 0
+                && (problem.IsUniform || lambda == 0 || restlessness <= NearEnough * tolerance
+                    || steps > bestAt + LeastPatience / 2);
             var certificate = isWorthJudging ? Judge(tolerance) : Certificate.None;
             if (certificate.Meets(tolerance))
                 return Verdict.Of(certificate, tolerance);
@@ -85,7 +90,11 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) 
             if (tolerance > 0 && steps > bestAt + Math.Max(LeastPatience, bestAt))
                 return Stop(SolveStatus.TargetUnreachable, tolerance);
             if (isWorthJudging && certificate.Value < SteeringGap && gap?.PrimalShare is { } share)
-                bias = Math.Clamp(bias * Math.Clamp(Math.Sqrt(share / BestPrimalShare), 1 / MostSteering, MostSteering), 1 / MostBias, MostBias);
+            {
+                bias = Math.Clamp(
+                    bias * Math.Clamp(Math.Sqrt(share / BestPrimalShare), 1 / MostSteering, MostSteering),
+                    1 / MostBias, MostBias);
+            }
             Tune(restlessness);
         }
         return Stop(SolveStatus.IterationLimit, tolerance);
@@ -97,7 +106,9 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) 
         lastRestlessness = double.PositiveInfinity;
         problem.Step.Forget();
         double typical = State.TypicalCoefficient;
-        double slope = IsConvex || typical == 0 ? State.Lambda : problem.Rule.Value(typical, State.Lambda, 1 / problem.GainOfA) / typical;
+        double slope = IsConvex || typical == 0
+            ? State.Lambda
+            : problem.Rule.Value(typical, State.Lambda, 1 / problem.GainOfA) / typical;
         if (isFresh)
             State.GuessWeights(slope);
         State.Resume();
@@ -130,7 +141,9 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget) 
 
     private Verdict Stop(SolveStatus status, double tolerance)
     {
-        var cause = status == SolveStatus.TargetUnreachable ? IsConvex ? SolveWarnings.PrecisionLimit : SolveWarnings.GaveUp : default;
+        var cause = status == SolveStatus.TargetUnreachable ? IsConvex
+            ? SolveWarnings.PrecisionLimit
+            : SolveWarnings.GaveUp : default;
         return Verdict.Of(Judge(tolerance), tolerance, status, cause);
     }
 

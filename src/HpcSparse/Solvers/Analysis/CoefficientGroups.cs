@@ -1,7 +1,8 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>The groups of Dx: entry i of each of its equal planes, with both parts if they are complex.</summary>
-internal sealed unsafe class CoefficientGroups<T>(int length, int planes, int parts, SeparablePenalty rule, ComputeContext context)
+internal sealed unsafe class CoefficientGroups<T>(
+    int length, int planes, int parts, SeparablePenalty rule, ComputeContext context)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly int planeLength = length / planes;
@@ -56,15 +57,18 @@ internal sealed unsafe class CoefficientGroups<T>(int length, int planes, int pa
     public Sums Update(Scratch<T> dx, Split<T> split, SeparablePenalty shrinker, double lambda) =>
         pieces.Run(Count, 6 * sizeof(T) * planes * parts, new Work(this, dx, split, shrinker, lambda));
 
-    private readonly struct Work(CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule, double lambda)
+    private readonly struct Work(
+        CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule, double lambda)
         : IPieceWork
     {
         public Sums Run(int start, int length) =>
-            Simd.Dispatch<T, Piece, Sums>(Simd.Widest, new(groups, dx, split, rule, lambda, start * groups.parts, length));
+            Simd.Dispatch<T, Piece, Sums>(
+                Simd.Widest, new(groups, dx, split, rule, lambda, start * groups.parts, length));
     }
 
     private readonly struct Piece(
-        CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule, double lambda, int start, int count)
+        CoefficientGroups<T> groups, Scratch<T> dx, Split<T> split, SeparablePenalty rule,
+            double lambda, int start, int count)
         : ILanesVisitor<T, Sums>
     {
         private const int Room = PiecewiseSums.Piece;
@@ -133,7 +137,8 @@ internal sealed unsafe class CoefficientGroups<T>(int length, int planes, int pa
         }
 
         [MethodImpl(Jit.Inline)]
-        private void Shrink<V>(nint at, T* factors, int numbers, ref double gap, ref double move) where V : unmanaged, ILanes<V, T>
+        private void Shrink<V>(nint at, T* factors, int numbers, ref double gap, ref double move)
+            where V : unmanaged, ILanes<V, T>
         {
             V weight = V.Of(split.Weight), gaps = default, moves = default;
             T* c = dx.Pointer + at, z = split.Copy.Pointer + at, u = split.Dual.Pointer + at;

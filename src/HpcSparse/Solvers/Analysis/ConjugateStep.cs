@@ -48,7 +48,8 @@ internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>
     }
 
     private static void Subtract(
-        double factor, SystemWeights weights, ReadOnlySpan<T> ofA, ReadOnlySpan<T> ofD, ReadOnlySpan<T> x, Span<T> residual)
+        double factor, SystemWeights weights, ReadOnlySpan<T> ofA, ReadOnlySpan<T> ofD,
+            ReadOnlySpan<T> x, Span<T> residual)
     {
         Kernels.AddScaled(-factor, ofA, residual);
         Kernels.AddScaled(-factor * weights.OfD, ofD, residual);
@@ -68,7 +69,8 @@ internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>
         problem.ApplyNormalOfD(x, carriedOfD);
     }
 
-    private double Iterate(SystemWeights weights, Span<T> residual, Span<T> x, double enough, int mostSteps, bool carries)
+    private double Iterate(
+        SystemWeights weights, Span<T> residual, Span<T> x, double enough, int mostSteps, bool carries)
     {
         double norm = Math.Sqrt(Kernels.SquaredNorm(residual));
         double lastProduct = 0;

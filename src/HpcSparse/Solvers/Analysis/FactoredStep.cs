@@ -55,7 +55,10 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
                 column[i] = Real<T>.Widen(a[i]) + weights.OfD * Real<T>.Widen(d[i]);
             double diagonal = column[j] + weights.OfIdentity is > 0 and double entry ? entry : 1;
             if (!double.IsFinite(diagonal * ridge))
-                throw Require.Invalid("a", $"The operators must give finite results, but a product with a unit vector did not.");
+            {
+                throw Require.Invalid(
+                    "a", $"The operators must give finite results, but a product with a unit vector did not.");
+            }
 
             // Beside a large ρ, a ridge in single precision would swamp A in the directions that D does not see.
             double added = ridge * (Real<T>.Widen(a[j]) + diagonal * Real<double>.Epsilon / Real<T>.Epsilon);

@@ -75,7 +75,8 @@ internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee7
         var random = new SeededRandom(2);
         Respond(normal, ref random, values, temporary);
         Respond(normal, ref random, again, temporary);
-        double misfit = Math.Sqrt(Kernels.SquaredDistance(values, again) / Math.Max(Kernels.SquaredNorm(values), double.Epsilon));
+        double misfit = Math.Sqrt(
+            Kernels.SquaredDistance(values, again) / Math.Max(Kernels.SquaredNorm(values), double.Epsilon));
         if (SplitProblem<T>.IsRounding(misfit))
             CopyRealParts(values);
         else
@@ -84,7 +85,8 @@ internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee7
     }
 
     // Writes the response's spectrum over the noise's.
-    private void Respond(Action<ReadOnlySpan<T>, Span<T>> normal, ref SeededRandom random, Span<T> gains, Workspace temporary)
+    private void Respond(
+        Action<ReadOnlySpan<T>, Span<T>> normal, ref SeededRandom random, Span<T> gains, Workspace temporary)
     {
         var noise = temporary.Uninitialized<T>(length);
         var response = temporary.Uninitialized<T>(length);
@@ -135,7 +137,10 @@ internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee7
         {
             double sum = 0;
             for (int k = i; k < i + parts; k++)
-                sum += Real<T>.Widen(values[k]) * Real<T>.Widen(values[k]) + Real<T>.Widen(spare[k]) * Real<T>.Widen(spare[k]);
+            {
+                sum += Real<T>.Widen(values[k]) * Real<T>.Widen(values[k]) + Real<T>.Widen(
+                    spare[k]) * Real<T>.Widen(spare[k]);
+            }
             values[i] = values[i + parts - 1] = Real<T>.From(Math.Sqrt(sum / 2));
         }
         foreach (var axis in grid.Axes(parts))

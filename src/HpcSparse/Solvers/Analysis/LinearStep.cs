@@ -31,7 +31,9 @@ internal abstract class LinearStep<T> where T : unmanaged, IFloatingPointIeee754
     {
     }
 
-    /// <summary>Solves from nothing, and returns the norm of the residual that is left; 0 if only rounding is.</summary>
+    /// <summary>
+    /// Solves from nothing, and returns the norm of the residual that is left; 0 if only rounding is.
+    /// </summary>
     /// <param name="weights">The matrix.</param>
     /// <param name="rhs">The right-hand side, which may be overwritten.</param>
     /// <param name="x">The solution.</param>

@@ -37,7 +37,8 @@ internal sealed class Split<T>(int length, Workspace memory) where T : unmanaged
     {
         static double Share(double part, double whole) => part > 0 ? Math.Sqrt(part / Math.Max(part, whole)) : 0;
         var kernels = VectorKernels<T>.Best;
-        return (Share(Residuals.First, kernels.SquaredNorm(Copy) + LeastSize * LeastSize), Share(Weight * Weight * Residuals.Second, kernels.SquaredNorm(Dual)));
+        return (Share(Residuals.First, kernels.SquaredNorm(Copy) + LeastSize * LeastSize), Share(
+            Weight * Weight * Residuals.Second, kernels.SquaredNorm(Dual)));
     }
 
     /// <summary>Moves the weight towards where the dual residual is this many times the primal one.</summary>

@@ -17,7 +17,10 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
         var d = penalty.OperatorFor<T>(a.Columns);
         Grid = penalty.GridFor(a.Columns);
         if (d.Columns != a.Columns)
-            throw Require.Invalid(nameof(options.Penalty), $"The penalty is for {d.Columns} unknowns, but A has {a.Columns} columns.");
+        {
+            throw Require.Invalid(
+                nameof(options.Penalty), $"The penalty is for {d.Columns} unknowns, but A has {a.Columns} columns.");
+        }
         if (d.IsComplex && !a.IsComplex)
             throw Require.Invalid(nameof(options.Penalty), $"The penalty's operator is complex, but A is real.");
         Context = context;

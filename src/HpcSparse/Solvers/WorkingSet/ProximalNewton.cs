@@ -40,7 +40,9 @@ internal sealed class ProximalNewton<T>(
     private bool mustRenew;
     private bool mayLag;
 
-    /// <summary>Whether the last solve met the tolerance on the members, so that only other columns can have spoilt it.</summary>
+    /// <summary>
+    /// Whether the last solve met the tolerance on the members, so that only other columns can have spoilt it.
+    /// </summary>
     public bool MetTolerance { get; private set; }
 
     // Under Huber's loss a few rows may carry all the curvature that some direction has.
@@ -125,7 +127,9 @@ internal sealed class ProximalNewton<T>(
         foreach (int group in members)
         {
             var own = entries[..groups.Length(group)];
-            double magnitude = own.Length == 1 ? Math.Abs(Real<T>.Widen(own[0])) : Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(own));
+            double magnitude = own.Length == 1
+                ? Math.Abs(Real<T>.Widen(own[0]))
+                : Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(own));
             penalty += regularizer.ValueOf(group, magnitude);
             entries = entries[own.Length..];
         }

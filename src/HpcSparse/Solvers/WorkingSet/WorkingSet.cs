@@ -230,7 +230,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         {
             double share = penalty > 0 ? Math.Max(penalty / (penalty + Iterate.Loss), LeastPenaltyShare) : 1;
             double threshold = regularizer.Level * Groups.SmallestWeight;
-            move = MovePerError * threshold * Math.Sqrt((support + 1) / (Iterate.Curvature * TellingSquaredNorm())) / share;
+            move = MovePerError * threshold * Math.Sqrt(
+                (support + 1) / (Iterate.Curvature * TellingSquaredNorm())) / share;
         }
         return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);
     }
