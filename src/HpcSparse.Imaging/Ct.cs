@@ -3,8 +3,14 @@ namespace HpcSparse.Imaging;
 /// <summary>Parallel-beam tomography, in the geometry of <see cref="ScanOperator.Radon"/>. It is not a medical device.</summary>
 public static class Ct
 {
+    // These were tuned on a phantom and a photograph, where the noise is the usual share of the projections' size.
+    // Stronger noise wants more than its proportion of λ and of the patch filter, by these powers of its excess.
     private const double Strength = 0.33;
     private const int Steps = 30;
+    private const double UsualNoise = 0.015;
+    private const double StrengthExponent = 0.55;
+    private const double LevelExponent = 0.5;
+    private const double TrustExponent = 2;
 
     private static readonly Schedule Patches = new(
         Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, Trust: 0.03, Momentum: 0.6, Refines: true);
@@ -12,12 +18,13 @@ public static class Ct
     // No object is made of pixels, so the projections miss by about this share of their root mean square.
     private const double LeastNoise = 0.004;
 
-    // A projection this many times the noise below 0 shows that the object is not all positive.
-    private const double NegativeEvidence = 7;
+    // A positive image that misses the projections by this many times the noise, and this many times more than a free
+    // one does, shows that the object has negative parts.
+    private const double NegativeEvidence = 2;
 
     /// <summary>
     /// Reconstructs one slice, from filtered back-projection on. The image is 0 outside the circle that every angle sees,
-    /// and at least 0 inside, unless the projections are clearly negative.
+    /// and at least 0 inside, unless the projections contradict that or the options have lower bounds of their own.
     /// </summary>
     /// <param name="sinogram">A row for each detector, with an entry for each angle.</param>
     /// <param name="detectors">Their number, which is the image's side.</param>
@@ -33,27 +40,38 @@ public static class Ct
         angles = CheckedAngles(sinogram, detectors, angles);
         T[] plain = FilteredBackProjection(sinogram, detectors, angles);
         double noise = EstimateNoise(sinogram, angles.Length);
-        bool isPositive = options.Solver.NonNegative
-            || Real<T>.Widen(TensorPrimitives.Min(sinogram)) >= -NegativeEvidence * noise;
-        bool[] seen = Circle(detectors);
-        var solver = options.Solver with
-        {
-            LowerBounds = Array.ConvertAll(seen, isSeen => isSeen && !isPositive ? double.NegativeInfinity : 0),
-            UpperBounds = Array.ConvertAll(seen, isSeen => isSeen ? double.PositiveInfinity : 0),
-        };
+        double size = Math.Sqrt(Vectors.Dot(sinogram, sinogram) / sinogram.Length);
+        double excess = noise > UsualNoise * size ? noise / (UsualNoise * size) : 1;
+        double level = Math.Pow(excess, LevelExponent);
+        double strength = Strength * Math.Pow(excess, StrengthExponent);
         var a = ScanOperator.Radon<T>(detectors, angles);
-        var problem = new ScanProblem<T>(
-            a, sinogram.ToArray(), new(detectors, detectors), noise, angles.Length, Strength, Steps)
+        var grid = new Grid(detectors, detectors);
+        var problem = new ScanProblem<T>(a, sinogram.ToArray(), grid, noise, angles.Length, strength, Steps)
         {
             Start = plain,
-            Patches = Patches,
+            Patches = Patches with
+            {
+                First = level * Patches.First,
+                Last = level * Patches.Last,
+                Trust = Math.Pow(excess, TrustExponent) * Patches.Trust,
+            },
         };
-        bool wantsObjective = solver is { Strength: not null } or { Penalty: not null }
-            || options.Tolerance is not null;
-        var model = options.Model ?? (wantsObjective ? ImageModel.TotalVariation : ImageModel.Patches);
-        var (image, report) = problem.Solve(model, options with { Solver = solver }, cancellation);
-        for (int i = 0; i < image.Length; i++)
-            image[i] = !seen[i] || (isPositive && image[i] < T.Zero) ? T.Zero : image[i];
+        bool hasObjective =
+            options is { Solver.Strength: not null } or { Solver.Penalty: not null } or { Tolerance: not null };
+
+        // Stronger noise hides the fine details that patches would bring out.
+        var usual = hasObjective || excess > 1 ? ImageModel.TotalVariation : ImageModel.Patches;
+        options = options with { Model = options.Model ?? usual };
+        var (image, report) = SolveWithin(problem, options, 0, cancellation);
+        bool mayBeNegative = options.Solver is { NonNegative: false, LowerBounds.IsEmpty: true }
+            && report.Status is not (SolveStatus.Cancelled or SolveStatus.TimeLimit)
+            && report.ResidualNorm > NegativeEvidence * noise * Math.Sqrt(sinogram.Length);
+        if (mayBeNegative)
+        {
+            var free = SolveWithin(problem, options, double.NegativeInfinity, cancellation);
+            if (NegativeEvidence * free.Report.ResidualNorm < report.ResidualNorm)
+                (image, report) = free;
+        }
         return new(image, report, () => plain, []);
     }
 
@@ -84,6 +102,31 @@ public static class Ct
         for (int i = 0; i < image.Length; i++)
             image[i] = seen[i] ? image[i] : T.Zero;
         return image;
+    }
+
+    private static (T[] Image, ImageReport Report) SolveWithin<T>(
+        ScanProblem<T> problem, ScanOptions options, double least, CancellationToken cancellation)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        bool[] seen = Circle(problem.Grid.Width);
+        double[] InCircle(ReadOnlyMemory<double> given, double otherwise, string name)
+        {
+            if (given.Length > 1)
+            {
+                Arguments.RequireLength(
+                    given.Length, seen.Length, name, "one for each pixel, unless it is one for all");
+            }
+            return [.. seen.Select(
+                (isSeen, i) => !isSeen ? 0 : given.IsEmpty ? otherwise : given.Span[i % given.Length])];
+        }
+        double[] lower = InCircle(options.Solver.LowerBounds, least, nameof(SolveOptions.LowerBounds));
+        double[] upper = InCircle(
+            options.Solver.UpperBounds, double.PositiveInfinity, nameof(SolveOptions.UpperBounds));
+        options = options with { Solver = options.Solver with { LowerBounds = lower, UpperBounds = upper } };
+        var (image, report) = problem.Solve(options.Model!.Value, options, cancellation);
+        for (int i = 0; i < image.Length; i++)
+            image[i] = Real<T>.From(Math.Clamp(Real<T>.Widen(image[i]), lower[i], upper[i]));
+        return (image, report);
     }
 
     private static ReadOnlySpan<double> CheckedAngles<T>(

@@ -6,7 +6,12 @@ namespace HpcSparse.Imaging;
 /// </summary>
 public static class Mri
 {
+    // Tuned on a brain and a phantom, where the noise is at most the usual share of the samples' size. Stronger noise
+    // wants more than its proportion of λ, by this power of its excess.
     private const double Strength = 0.5;
+    private const double UsualNoise = 0.15;
+    private const double StrengthExponent = 0.6;
+    private const double LeastNoise = 1e-4;
 
     // The errors of estimated maps hide what further steps would gain.
     private const int StepsWithGivenMaps = 16;
@@ -54,13 +59,9 @@ public static class Mri
                 scene.Measurements(kspace.Slice(2 * coil * grid.Count, 2 * grid.Count).ToArray(), asComplex: true));
         }
         var a = ScanOperator.MultiCoil<T>(ScanOperator.CenteredFourier<T>(grid, acquired), used);
-        int[] sides = grid.SidesOfRank(3);
-        double Radius(int i) => Math.Pow((double)(i / sides[2] / sides[1] - sides[0] / 2) / sides[0], 2)
-            + Math.Pow((double)(i / sides[2] % sides[1] - sides[1] / 2) / sides[1], 2) + Math.Pow(
-                (double)(i % sides[2] - sides[2] / 2) / sides[2], 2);
-        double[] radii = [.. Enumerable.Range(0, grid.Count).Where(i => acquired[i]).Select(Radius)];
         T[] samples = [.. b];
-        var (image, report) = Solve(a, samples, grid, radii, used, maps.IsEmpty && coils > 1, options, cancellation);
+        double noise = CoilNoise.OfCartesian(samples, grid, acquired);
+        var (image, report) = Solve(a, samples, grid, noise, used, maps.IsEmpty && coils > 1, options, cancellation);
         return new(image, report, () => Adjoint(a, samples), used);
     }
 
@@ -83,31 +84,33 @@ public static class Mri
             : coils == 1 ? Uniform<T>(grid)
             : Espirit.Maps<T>(Calibration.OfTrajectory(samples, grid, trajectory.ToArray()), grid);
         var a = ScanOperator.MultiCoil<T>(encoding, used);
-        double[] radii = [.. Gridding<T>.SharesOfSides(grid, trajectory).Chunk(
-            grid.Sides.Count).Select(point => Vectors.Dot<double>(point, point))];
-        var (image, report) = Solve(a, samples, grid, radii, used, maps.IsEmpty && coils > 1, options, cancellation);
+        var points = Gridding<T>.SharesOfSides(grid, trajectory).Chunk(grid.Sides.Count);
+        double noise = CoilNoise.Estimate(samples, [.. points.Select(point => Vectors.Dot<double>(point, point))]);
+        var (image, report) = Solve(a, samples, grid, noise, used, maps.IsEmpty && coils > 1, options, cancellation);
         return new(image, report, () => Adjoint(a, OverDensity(samples, encoding, grid)), used);
     }
 
     private static (T[] Image, ImageReport Report) Solve<T>(
-        LinearOperator<T> a, T[] b, Grid grid, double[] radii, T[] maps, bool hasOwnMaps, ScanOptions? options,
+        LinearOperator<T> a, T[] b, Grid grid, double noise, T[] maps, bool hasOwnMaps, ScanOptions? options,
         CancellationToken cancellation)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         options ??= new();
         double size = Math.Sqrt(Vectors.Dot<T>(b, b) / b.Length);
-        double noise = Math.Max(CoilNoise.Estimate(b, radii), GriddingTolerance * size);
-        double gain = (double)radii.Length / grid.Count * Vectors.Dot<T>(maps, maps) / grid.Count;
+        noise = Math.Max(noise, LeastNoise * size);
+        double strength = Strength * Math.Pow(Math.Max(1, noise / (UsualNoise * size)), StrengthExponent);
+        double gain = (double)b.Length / maps.Length * Vectors.Dot<T>(maps, maps) / grid.Count;
         int steps = hasOwnMaps ? StepsWithEstimatedMaps : StepsWithGivenMaps;
-        var problem = new ScanProblem<T>(a, b, grid, noise, gain, Strength, steps) { Patches = Patches };
+        var problem = new ScanProblem<T>(a, b, grid, noise, gain, strength, steps) { Patches = Patches };
         var (image, report) = problem.Solve(options.Model ?? ImageModel.Undecimated, options, cancellation);
-        Fade(image, maps, hasOwnMaps);
+        MoveFadingToImage(image, maps, hasOwnMaps);
         return (image, report);
     }
 
     // Where no coil sees the image, it is whatever the model made of it. Estimated maps hand their fading over to it.
     [MethodImpl(Jit.Hot)]
-    private static void Fade<T>(T[] image, T[] maps, bool hasOwnMaps) where T : unmanaged, IFloatingPointIeee754<T>
+    private static void MoveFadingToImage<T>(T[] image, T[] maps, bool hasOwnMaps)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         for (int i = 0; i < image.Length; i += 2)
         {
@@ -146,7 +149,7 @@ public static class Mri
             maps.Length, 2L * coils * grid.Count, nameof(maps), $"{grid} complex numbers for each of {coils} coils");
         return maps.ContainsAnyExcept(T.Zero)
             ? maps.ToArray()
-            : throw Arguments.Invalid(nameof(maps), $"maps must not be all zeros, but it is.");
+            : throw Arguments.Invalid(nameof(maps), $"maps must not be all zeros, but they are.");
     }
 
     [MethodImpl(Jit.Hot)]
@@ -184,6 +187,6 @@ public static class Mri
         var density = Uniform<T>(new(encoding.Rows));
         (encoding * Operator.Diagonal<T>(Array.ConvertAll(window, Real<T>.From)))
             .Apply(Adjoint(encoding, density), density);
-        return [.. samples.Select((value, i) => value / T.Max(density[i % density.Length & -2], T.One))];
+        return [.. samples.Select((value, i) => value / T.Max(density[2 * (i / 2 % encoding.Rows)], T.One))];
     }
 }

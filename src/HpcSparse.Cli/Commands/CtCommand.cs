@@ -11,7 +11,7 @@ internal sealed class CtCommand : ScanCommand
     public CtCommand()
         : base(
             "ct", "Reconstruct parallel-beam projections, from however few angles. This is not a medical device.",
-            "patches; tv if a strength, a penalty or a tolerance is given",
+            "patches; tv under strong noise, or with a strength, a penalty or a tolerance",
             "hpcsparse ct sinogram.npy -o image.png --plot compare.png",
             "mpirun -n 4 hpcsparse ct stack.tif --angles degrees.txt --mpi -o volume.tif")
     {

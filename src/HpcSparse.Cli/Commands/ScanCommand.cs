@@ -19,8 +19,9 @@ internal abstract class ScanCommand : SolvingCommand
 
     protected Func<string?> Output { get; }
 
-    // Scanners store single precision, and their noise is far above its rounding.
-    protected override bool IsSingle => !IsGiven("--precision") || base.IsSingle;
+    // Scanners store single precision, and their noise is far above its rounding. A gap is not.
+    protected override bool IsSingle =>
+        IsGiven("--precision") ? base.IsSingle : Solver.Options.Strength is null && Solver.Tolerance() is null;
 
     /// <summary>Reconstructs this rank's slices. The others' are null.</summary>
     protected Scan<T>?[] Reconstruct<T>(
@@ -47,8 +48,16 @@ internal abstract class ScanCommand : SolvingCommand
             int done = 0;
             Ranks.Together(() => Workers.ForEach(own.Length, threads, (k, _) =>
             {
-                scans[own[k]] = reconstruct(own[k], options, cancellation);
-                Terminal.Progress("slices", (double)Interlocked.Increment(ref done) / own.Length);
+                try
+                {
+                    scans[own[k]] = reconstruct(own[k], options, cancellation);
+                }
+                catch (ArgumentException error) when (slices > 1)
+                {
+                    throw new UsageException($"In slice {own[k]} (counting from 0): {Terminal.Explain(error)}");
+                }
+                if (slices > 1)
+                    Terminal.Progress("slices", (double)Interlocked.Increment(ref done) / own.Length);
             }));
             return scans;
         });

@@ -28,6 +28,8 @@ internal sealed class MriInput<T> where T : unmanaged, IFloatingPointIeee754<T>
             Grid = new([.. Enumerable.Repeat(size!.Value, rank)]);
         }
         maps = mapsPath is null ? null : CoilData<T>.Read(mapsPath, Grid.Sides.Count, terminal);
+        if (maps?.BartSides is [_, _, _, _, > 1 and var sets, ..])
+            throw new UsageException($"--maps must be one set, as 'ecalib -m1' makes, but {mapsPath} holds {sets}.");
         if (maps is not null
             && (maps.Coils != kspace.Coils || !maps.Shape.SequenceEqual(Grid.Sides)
                 || (maps.Slices > 1 && maps.Slices != Slices)))

@@ -57,6 +57,30 @@ public sealed class ScanTests : IDisposable
         Close(picture, Run("ct", Save("s.npy", [Size, angles.Length], sinogram), "--angles", Save("a.npy", [angles.Length], angles), "--model", model).Values, 1.5 * most);
     }
 
+    [Theory]
+    [InlineData(0.02, 0)]
+    [InlineData(0.5, 0)]
+    [InlineData(5, 0)]
+    [InlineData(0.1, -2)]
+    public void TomographyBeatsItsPlainInverse(double noise, double core)
+    {
+        double[] angles = [.. Enumerable.Range(0, 40).Select(k => 4.5 * k)];
+        double[] picture = [.. ScanOperatorTests.Ellipse(64, angles).Picture.Select((value, i) => value + (double.Hypot(i / 64 - 35, i % 64 - 38) < 4 ? core : 0))];
+        double[] sinogram = [.. Apply(ScanOperator.Radon<double>(64, angles), picture).Zip(Normal(64 * 40, 1), (value, error) => value + noise * error)];
+        var scan = Ct.Reconstruct<double>(sinogram, 64);
+        Close(picture, scan.Image, 0.5 * RandomProblem.RelativeError(scan.PlainInverse, picture));
+    }
+
+    [Theory]
+    [InlineData(0.003)]
+    [InlineData(0.3)]
+    public void AFullScanIsNoWorseThanItsPlainInverse(double noise)
+    {
+        double[] kspace = [.. Apply(ScanOperator.CenteredFourier<double>(Shape), Truth).Zip(Normal(Truth.Length, 1), (value, error) => value + noise * error)];
+        var scan = Mri.Reconstruct<double>(kspace, Shape);
+        Close(Truth, scan.Image, RandomProblem.RelativeError(scan.PlainInverse, Truth));
+    }
+
     [SkippableFact]
     public void BartReadsWhatIsWrittenAndTheReverse()
     {

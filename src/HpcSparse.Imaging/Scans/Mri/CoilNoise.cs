@@ -5,9 +5,36 @@ internal static class CoilNoise
     // The quietest mixture of real coils has less than their mean noise, since that is correlated.
     private const double MixtureMargin = 2.5;
 
-    // A dead or repeated coil makes a mixture with no noise at all.
+    // A repeated coil makes a mixture with no noise at all.
     private const double LeastShare = 0.1;
     private const int MostSamples = 2000;
+
+    /// <summary>
+    /// For the acquired points of a centred grid. With no gaps, each coil's image shows the noise more clearly.
+    /// </summary>
+    public static double OfCartesian<T>(T[] samples, Grid grid, bool[] acquired)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        double[] radii = [0];
+        foreach (int side in grid.Sides)
+        {
+            double[] squares = [.. Enumerable.Range(-side / 2, side).Select(k => (double)k * k / side / side)];
+            radii = [.. radii.SelectMany(slow => squares.Select(square => slow + square))];
+        }
+        double noise = Estimate(samples, [.. radii.Where((_, i) => acquired[i])]);
+        if (acquired.Contains(false))
+            return noise;
+        var fourier = ScanOperator.CenteredFourier<T>(grid);
+        var scene = new Scene(grid, null, default, null, IsSpectrum: false, IsComplex: true);
+        var image = new T[2 * grid.Count];
+        double largest = 0;
+        for (int start = 0; start < samples.Length; start += image.Length)
+        {
+            fourier.ApplyAdjoint(samples.AsSpan(start, image.Length), image);
+            largest = Math.Max(largest, scene.EstimateNoise(image));
+        }
+        return Math.Min(noise, largest);
+    }
 
     /// <summary>
     /// The noise in each real number, from the outermost samples. Where those still hold much signal, the mixture of the
@@ -35,6 +62,15 @@ internal static class CoilNoise
             }
             covariance.AddOuter(1, real, imaginary);
             count++;
+        }
+
+        // A dead coil counts as one with the usual noise.
+        for (int coil = 0; coil < coils; coil++)
+        {
+            Array.Clear(real);
+            Array.Clear(imaginary);
+            real[coil] = covariance[coil, coil] == 0 ? 1 : 0;
+            covariance.AddOuter(2 * count, real, imaginary);
         }
         covariance.InvertAndNegate((float)(count * LeastShare * LeastShare / MixtureMargin / MixtureMargin));
         double quietest = Math.Sqrt(Math.Sqrt(coils) / covariance.Norm() / (2 * count));
