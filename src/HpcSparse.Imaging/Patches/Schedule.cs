@@ -34,7 +34,7 @@ internal readonly record struct Schedule(
     public static Schedule Denoising => default(Schedule) with { Rounds = 1 };
 
     public static Schedule ForBlur(double noise) => new(
-        Rounds: 20, First: 1.2, Last: UsualNoise * Math.Pow(noise / UsualNoise, NoiseExponent), noise,
+        Rounds: 14, First: 1.2, Last: UsualNoise * Math.Pow(noise / UsualNoise, NoiseExponent), noise,
         Trust: 0.28, Momentum: 0.4, Refines: false);
 
     // Gaps and missing frequencies make the noise seem stronger than it is.

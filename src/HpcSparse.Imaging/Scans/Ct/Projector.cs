@@ -180,7 +180,7 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
                     V.Max(ofNear - drop, default), V.Lookup(source + start, indices), V.Load(result + j));
                 V.Store(
                     result + j,
-                    V.MultiplyAdd(V.Max(ofFar + drop, default), V.Lookup(source + start + 1, indices), sum));
+                    V.MultiplyAdd(V.Max(ofFar + drop, default), V.Lookup(source + start, indices + V.Of(1)), sum));
             }
         }
     }

@@ -26,9 +26,20 @@ internal sealed class DiagonalOperator<T> : LinearOperator<T> where T : unmanage
 
     internal override Orthogonality Orthogonality { get; }
 
-    internal override OperatorPlan<T> Plan(ComputeContext context) => new Multiplying(diagonal, IsComplex);
+    // Real factors of complex numbers just scale both parts.
+    [MethodImpl(Jit.Hot)]
+    internal override OperatorPlan<T> Plan(ComputeContext context)
+    {
+        var factors = context.Memory.Copy<T>(diagonal);
+        bool hasPhases = false;
+        for (int i = 1; IsComplex && !hasPhases && i < diagonal.Length; i += 2)
+            hasPhases = diagonal[i] != T.Zero;
+        for (int i = 1; IsComplex && !hasPhases && i < diagonal.Length; i += 2)
+            factors[i] = diagonal[i - 1];
+        return new Multiplying(factors, hasPhases);
+    }
 
-    private sealed class Multiplying(T[] diagonal, bool isComplex) : OperatorPlan<T>(diagonal.Length, diagonal.Length)
+    private sealed class Multiplying(Scratch<T> diagonal, bool isComplex) : OperatorPlan<T>(diagonal.Length, diagonal.Length)
     {
         public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Multiply(x, y, conjugate: false);
 

@@ -82,6 +82,13 @@ internal sealed unsafe class TrigonometricAxis<T> where T : unmanaged, IFloating
     {
         int lines = RunLength / Width;
         int rowLength = Width * axis.Length;
+
+        // Padding makes many rows 0.
+        if (!new Span<T>(input, count * rowLength).ContainsAnyExcept(T.Zero))
+        {
+            new Span<T>(output, count * rowLength).Clear();
+            return;
+        }
         if (count < lines)
             panel.Span.Clear();
         Kernels.Transpose(input, rowLength, panel.Pointer, lines, count, rowLength);
