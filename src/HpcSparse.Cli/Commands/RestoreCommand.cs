@@ -68,8 +68,11 @@ internal sealed class RestoreCommand : SolvingCommand
         AddDoubts(input, settings, reports[0]);
         Panel[] Panels() =>
             result.Compare(
-                result with { Channels =
-                    [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))] });
+                result with
+                {
+                    Channels =
+                    [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))]
+                });
         return Finish(
             [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))], isMany: reports.Length > 1, Panels);
     }

@@ -100,8 +100,11 @@ internal abstract class ScanCommand : SolvingCommand
         if (ImageFile.IsPng(file.Path) && raster.Shades(0).Max() is > 0 and double brightest)
         {
             raster =
-                raster with { Channels =
-                    [Array.ConvertAll(array.Values, value => value / T.CreateTruncating(brightest))] };
+                raster with
+                {
+                    Channels =
+                    [Array.ConvertAll(array.Values, value => value / T.CreateTruncating(brightest))]
+                };
         }
         if (ImageFile.IsPng(file.Path) || TiffFile.HasTiffName(file.Path))
             raster.Write(file);

@@ -46,24 +46,24 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
 
     public static Outcome Of(SolveReport report) =>
         new(report.Status, report.Certificate, Vocabulary.NameOf(report.Method), report.Penalty)
-    {
-        Loss = report.Loss,
-        Backend = report.Backend,
-        Warnings = report.Warnings,
-        IgnoredOptions = report.IgnoredOptions,
-        Lambda = report.Lambda,
-        Objective = report.Objective,
-        ResidualNorm = report.ResidualNorm,
-        Nonzeros = report.Nonzeros,
-        Iterations = report.Iterations,
-        Optimality = report.Optimality,
-        PenaltyShape = report.PenaltyShape,
-        Radius = report.Radius,
-        NoiseLevel = report.NoiseLevel,
-        PredictionError = report.PredictionError,
-        Intercept = report.Intercept,
-        CrossValidation = report.CrossValidation,
-    };
+        {
+            Loss = report.Loss,
+            Backend = report.Backend,
+            Warnings = report.Warnings,
+            IgnoredOptions = report.IgnoredOptions,
+            Lambda = report.Lambda,
+            Objective = report.Objective,
+            ResidualNorm = report.ResidualNorm,
+            Nonzeros = report.Nonzeros,
+            Iterations = report.Iterations,
+            Optimality = report.Optimality,
+            PenaltyShape = report.PenaltyShape,
+            Radius = report.Radius,
+            NoiseLevel = report.NoiseLevel,
+            PredictionError = report.PredictionError,
+            Intercept = report.Intercept,
+            CrossValidation = report.CrossValidation,
+        };
 
     /// <param name="report">The report.</param>
     /// <param name="samples">The samples in the result, all of which the patch model leaves nonzero.</param>
@@ -72,7 +72,8 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
         var solved = report.Solve is { } solve
             ? Of(solve) with { Objective = report.Scale * report.Scale * solve.Objective }
             : new(default, default, "patches",
-                "patches") { Objective = report.ResidualNorm * report.ResidualNorm / 2, Nonzeros = samples };
+                "patches")
+            { Objective = report.ResidualNorm * report.ResidualNorm / 2, Nonzeros = samples };
         return solved with
         {
             Status = report.Status,

@@ -44,8 +44,15 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
             ShareDone = null,
         };
         solver = SparseRecovery.Prepare(a, matchesRule
-            ? options with { Penalty = penaltyOf(null), Strength = Strength.LambdaRatio(
-                1), Tolerance = 0, MaxIterations = 1, Progress = null }
+            ? options with
+            {
+                Penalty = penaltyOf(null),
+                Strength = Strength.LambdaRatio(
+                1),
+                Tolerance = 0,
+                MaxIterations = 1,
+                Progress = null
+            }
             : options);
     }
 

@@ -51,8 +51,12 @@ internal sealed record ScanProblem<T>(
             report = OperatorStep<T>.Refine(this, x, options.Solver, deadline);
         double? noise = choosesLambda ? Noise * Math.Sqrt(A.IsComplex ? 2 : 1) : null;
         return (x,
-            report with { Model = model, Boundary = A.IsComplex ? Boundary.Periodic : Boundary.Reflect,
-                NoiseLevel = noise });
+            report with
+            {
+                Model = model,
+                Boundary = A.IsComplex ? Boundary.Periodic : Boundary.Reflect,
+                NoiseLevel = noise
+            });
     }
 
     // A Fourier scan's field of view wraps around.
