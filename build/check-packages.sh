@@ -22,7 +22,10 @@ ls "$work/packages"
 
 build=("-p:HpcSparseVersion=$version" "-p:RestoreAdditionalProjectSources=$work/packages" --verbosity quiet)
 dotnet build "$work/consumer" -c Release -o "$work/ordinary" "${build[@]}"
-dotnet publish "$work/consumer" -c Release -o "$work/native" -p:PublishAot=true "${build[@]}"
+dotnet publish "$work/consumer" -c Release -o "$work/native" -p:PublishAot=true "${build[@]}" | tee "$work/native.log"
+if [ "$(uname -m)" = x86_64 ]; then
+    grep -q HPCS001 "$work/native.log"
+fi
 dotnet tool install HpcSparse.Cli --version "$version" --tool-path "$work/tool" --source "$work/packages" >/dev/null
 
 if [ "$#" = 0 ]; then

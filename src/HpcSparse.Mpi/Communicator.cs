@@ -1,4 +1,3 @@
-using System.Globalization;
 using HpcSparse.Operators;
 
 namespace HpcSparse.Mpi;
@@ -35,11 +34,10 @@ public sealed class Communicator : IDisposable
         if (starts)
             mpi.Initialize();
         var world = new Communicator(mpi, mpi.World, starts);
-        string? launched = Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_SIZE") ?? Environment.GetEnvironmentVariable("PMI_SIZE");
-        if (world.Size > 1 || !int.TryParse(launched, CultureInfo.InvariantCulture, out int size) || size == 1)
+        if (world.Size > 1 || Launcher.Mismatch(mpi.Version) is not { } mismatch)
             return world;
         world.Dispose();
-        throw new InvalidOperationException($"The launcher started {size} ranks, but {mpi.Version} sees one: it is not the launcher's MPI. Set HPCSPARSE_MPI_LIBRARY to the right one.");
+        throw new InvalidOperationException(mismatch);
     }
 
     /// <summary>The ranks of the application's own communicator, which is duplicated and stays the application's to free.</summary>

@@ -10,7 +10,12 @@ internal sealed unsafe partial class MpiLibrary
 {
     private const int Lazy = 1, NoLoad = 4, Global = 0x100;
     private static readonly string[] OpenMpiNames = ["libmpi.so.40", "libmpi.so.80"];
-    private static readonly string[] MpichNames = ["libmpi.so.12", "libmpich.so.12", "libmpi_cray.so.12"];
+    private static readonly string[] MpichNames =
+    [
+        "libmpi.so.12", "libmpich.so.12", "libmpi_cray.so.12",
+        "libmpi_gnu.so.12", "libmpi_gnu_123.so.12", "libmpi_gnu_91.so.12",
+    ];
+
     private static readonly Lazy<MpiLibrary> Loaded = new(Load, LazyThreadSafetyMode.PublicationOnly);
 
     private readonly nint library;
@@ -140,6 +145,9 @@ internal sealed unsafe partial class MpiLibrary
         if (!OperatingSystem.IsLinux())
             throw new InvalidOperationException("HpcSparse binds MPI on Linux only.");
 
+        // UCX would take SIGSEGV as it loads, which .NET needs to turn a null reference into an exception.
+        _ = SetVariable("UCX_ERROR_SIGNALS", "SIGILL,SIGBUS", overwrite: 0);
+
         // A library that the application has loaded comes first, then the family whose launcher started us.
         bool isMpich = Environment.GetEnvironmentVariable("OMPI_COMM_WORLD_SIZE") is null && Environment.GetEnvironmentVariable("PMI_RANK") is not null;
         string[] names = Environment.GetEnvironmentVariable("HPCSPARSE_MPI_LIBRARY") is { Length: > 0 } chosen ? [chosen]
@@ -154,6 +162,10 @@ internal sealed unsafe partial class MpiLibrary
 
     [LibraryImport("libdl.so.2", EntryPoint = "dlopen", StringMarshalling = StringMarshalling.Utf8)]
     private static partial nint Open(string name, int mode);
+
+    // The runtime keeps its own copy of the environment, which native code does not see.
+    [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int SetVariable(string name, string value, int overwrite);
 
     private nint Handle(string openMpiName, int mpichValue) => IsOpenMpi ? Export("ompi_mpi_" + openMpiName) : mpichValue;
 

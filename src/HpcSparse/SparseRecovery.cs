@@ -104,11 +104,17 @@ public static class SparseRecovery
         return new(x, solver.Solve(b, x, cancellation));
     }
 
-    /// <summary>Looks for the managed backend, MKL, OpenBLAS and BLIS, and says what was found and rejected.</summary>
+    /// <summary>
+    /// Looks for the managed backend, MKL, OpenBLAS and BLIS, and says what was found and rejected. FlexiBLAS or
+    /// Accelerate follows as <see cref="Backend.Other"/>, only if it is there.
+    /// </summary>
     public static IReadOnlyList<BackendInfo> FindBackends()
     {
         Backend[] backends = [Backend.Managed, Backend.Mkl, Backend.OpenBlas, Backend.Blis];
-        return [.. backends.Select(backend => BackendChoice.Describe(backend))];
+        List<BackendInfo> results = [.. backends.Select(backend => BackendChoice.Describe(backend))];
+        if (BackendChoice.Describe(Backend.Other) is { IsAvailable: true } other)
+            results.Add(other);
+        return results;
     }
 
     /// <summary>Loads a BLAS library for dense products, and says which backend it is.</summary>

@@ -14,6 +14,12 @@ internal static unsafe class Host
         Environment.SetEnvironmentVariable("TERM", null);
         var mpi = MpiLibrary.Instance;
         mpi.Initialize();
+        if (arguments is ["null"])
+        {
+            Console.Write(Record(() => Environment.GetEnvironmentVariable("TERM").Length));
+            mpi.Finish();
+            return;
+        }
 
         // The application's own communicator, with the ranks in reverse.
         nint reversed = 0;
@@ -26,6 +32,18 @@ internal static unsafe class Host
         Communicator.World().Dispose();
         Console.Write(mpi.Ask("MPI_Comm_rank", reversed) == 0 ? $"finalised early: {(mpi.IsFinalized ? 1 : 0)}\n" : "");
         mpi.Finish();
+    }
+
+    private static string Record(Func<int> action)
+    {
+        try
+        {
+            return $"returned {action()}";
+        }
+        catch (NullReferenceException)
+        {
+            return "caught";
+        }
     }
 
     private static IEnumerable<(string, double)> Compare(Communicator group)

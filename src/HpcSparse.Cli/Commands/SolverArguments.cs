@@ -16,8 +16,8 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
     private readonly Func<double?> norm = command.Number("--operator-norm", "X", "‖A‖₂, if you know it");
     private readonly Func<bool> nonNegative = command.Flag("--nonnegative", "Keep x at least 0");
     private readonly Func<bool> debias = command.Flag("--debias", "Refit the nonzeros by least squares");
-    private readonly Func<string> backend =
-        command.Choice("--backend", "What multiplies dense matrices", "auto", "managed", "mkl", "openblas", "blis");
+    private readonly Func<string> backend = command.Choice(
+        "--backend", "What multiplies dense matrices", "auto", "managed", "mkl", "openblas", "blis", "fastest");
     private readonly Func<string?> library = command.Text("--blas-library", "PATH", "The BLAS library to use");
     private readonly Func<int?> threads = command.Whole(
         "--threads", "N", 0, "The most threads (default: one for each CPU; 1 for each rank under --mpi)");
@@ -60,6 +60,7 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
             "mkl" => Backend.Mkl,
             "openblas" => Backend.OpenBlas,
             "blis" => Backend.Blis,
+            "fastest" => Backend.Fastest,
             _ => Backend.Auto,
         },
         BlasLibrary = library(),

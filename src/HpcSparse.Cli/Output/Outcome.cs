@@ -15,6 +15,8 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
 
     public Backend Backend { get; init; } = Backend.Managed;
 
+    public IEnumerable<KeyValuePair<Backend, double>> BackendSeconds { get; init; } = [];
+
     public SolveWarnings Warnings { get; init; }
 
     public IReadOnlyList<string> IgnoredOptions { get; init; } = [];
@@ -49,6 +51,7 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
         {
             Loss = report.Loss,
             Backend = report.Backend,
+            BackendSeconds = report.BackendSeconds,
             Warnings = report.Warnings,
             IgnoredOptions = report.IgnoredOptions,
             Lambda = report.Lambda,

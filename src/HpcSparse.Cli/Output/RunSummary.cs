@@ -107,6 +107,13 @@ internal sealed class RunSummary(
             writer.Numbers("intercepts", JointIntercepts);
         foreach (var (name, value) in extras)
             writer.Number(name, value);
+        if (reports[0].BackendSeconds.Any())
+        {
+            writer.WriteStartObject("backendSeconds");
+            foreach (var (backend, seconds) in reports[0].BackendSeconds)
+                writer.Number(Vocabulary.NameOf(backend), seconds);
+            writer.WriteEndObject();
+        }
         writer.WriteStartObject("seconds");
         writer.Number("read", read);
         writer.Number("prepare", prepare);
@@ -169,6 +176,8 @@ internal sealed class RunSummary(
         }
         lines.Add(
             $"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
+        foreach (var (backend, seconds) in first.BackendSeconds)
+            lines.Add($"  {Vocabulary.NameOf(backend),-15}{seconds * 1e6:0.#} µs for two products");
         foreach (var (name, value) in extras)
             lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
         return $"{string.Join('\n', lines)}\n  {times}";

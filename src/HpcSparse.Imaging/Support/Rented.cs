@@ -2,7 +2,9 @@ using System.Buffers;
 
 namespace HpcSparse.Imaging;
 
-/// <summary>Room from the shared pool, for an operator that several threads may use at once. Its contents are arbitrary.</summary>
+/// <summary>
+/// Room from the shared pool, for an operator that several threads may use at once. Its contents are arbitrary.
+/// </summary>
 internal readonly struct Rented<T> : IDisposable where T : unmanaged
 {
     private const int LineBytes = 64;

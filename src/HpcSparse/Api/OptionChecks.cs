@@ -19,7 +19,9 @@ internal static class OptionChecks
         Require.That(
             options.Method is >= Method.Auto and <= Method.Admm, (int)options.Method,
             "a member of its enumeration", nameof(options.Method));
-        Require.That(options.Backend is >= Backend.Auto and <= Backend.Other, (int)options.Backend, "a member of its enumeration", nameof(options.Backend));
+        Require.That(
+            options.Backend is >= Backend.Auto and <= Backend.Fastest,
+            (int)options.Backend, "a member of its enumeration", nameof(options.Backend));
         Require.That(options.GroupSize >= 1 && a.Columns % options.GroupSize == 0, options.GroupSize, $"a divisor of the {a.Columns} columns", nameof(options.GroupSize));
         if (options is { Method: Method.Admm, Penalty: not AnalysisPenalty })
             throw Require.Invalid(nameof(options.Method), $"ADMM needs a penalty on Dx, such as total variation.");

@@ -1,3 +1,6 @@
+using System.Collections.ObjectModel;
+using System.Diagnostics.CodeAnalysis;
+
 namespace HpcSparse;
 
 /// <summary>How a solve ended, and what it chose.</summary>
@@ -40,6 +43,16 @@ public readonly struct SolveReport
 
     /// <summary>What multiplied dense matrices.</summary>
     public Backend Backend { get; internal init; }
+
+    /// <summary>
+    /// Under <see cref="Backend.Fastest"/>, each backend's seconds for one Aᵀr and one Ax; otherwise empty.
+    /// </summary>
+    [AllowNull]
+    public IReadOnlyDictionary<Backend, double> BackendSeconds
+    {
+        get => field ?? ReadOnlyDictionary<Backend, double>.Empty;
+        internal init;
+    }
 
     /// <summary>The final λ; 0 for methods that have none.</summary>
     public double Lambda { get; internal init; }

@@ -20,8 +20,14 @@ public enum Backend
     /// <summary>BLIS.</summary>
     Blis,
 
-    /// <summary>Another BLAS, given by its path, or a provider that the application supplies.</summary>
+    /// <summary>A BLAS given by its path, FlexiBLAS, Accelerate, or a provider that the application supplies.</summary>
     Other,
+
+    /// <summary>
+    /// Times the backends that are found on the problem's own products, and takes the winner. Results may then differ
+    /// in their last digits between runs. With a library's path, only that is set against the managed kernels.
+    /// </summary>
+    Fastest,
 }
 
 /// <summary>What was found when looking for a backend.</summary>

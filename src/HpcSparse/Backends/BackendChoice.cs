@@ -7,20 +7,24 @@ internal static class BackendChoice
 {
     private const long FirstLevelCacheBytes = 32 << 10;
 
-    private static readonly Lazy<BlasLibrary?> BestInstalled = new(() =>
-    {
-        // MKL takes slower paths on other makers' CPUs.
-        Backend[] order = IsIntel
-            ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis]
-            : [Backend.OpenBlas, Backend.Blis, Backend.Mkl];
-
-        // A serial library would hold every solver in the process to one CPU between them.
-        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, []))
-            .FirstOrDefault(found => found is { IsSerial: false });
-    });
+    // A serial library would hold every solver in the process to one CPU between them.
+    private static readonly Lazy<BlasLibrary?> BestInstalled =
+        new(() => Installed().FirstOrDefault(found => !found.IsSerial));
 
     // "Genu" of "GenuineIntel".
     private static bool IsIntel => X86Base.IsSupported && X86Base.CpuId(0, 0).Ebx == 0x756E6547;
+
+    /// <summary>
+    /// Each vendor's library that is found, and then the system's own, the likeliest to be fast first.
+    /// </summary>
+    public static IEnumerable<BlasLibrary> Installed()
+    {
+        // MKL takes slower paths on other makers' CPUs.
+        Backend[] order = IsIntel
+            ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis, Backend.Other]
+            : [Backend.OpenBlas, Backend.Blis, Backend.Mkl, Backend.Other];
+        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, [])).OfType<BlasLibrary>();
+    }
 
     /// <summary>The library that the caller insists on, or null if the choice is free or is the managed path.</summary>
     public static BlasLibrary? Forced(Backend backend, string? path)
@@ -35,6 +39,7 @@ internal static class BackendChoice
             throw Require.Invalid(
                 "BlasLibrary", $"The backend 'other' needs the path of a BLAS library, but none was given.");
         }
+        backend = backend == Backend.Fastest ? Backend.Auto : backend;
         if (backend is Backend.Auto or Backend.Managed && path is null)
             return null;
         List<string> rejected = [];

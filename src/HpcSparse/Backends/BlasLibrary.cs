@@ -60,12 +60,26 @@ internal sealed unsafe class BlasLibrary
             }
             catch (Exception error) when (error is DllNotFoundException or BadImageFormatException)
             {
-                reason = $"the shim ({Shim.Name}) is not beside the application; "
-                    + "build with CMake and a C compiler to get it";
+                reason = $"the shim ({Shim.Name}) did not load: {LoaderError(error)}";
             }
             return null;
         }
     }
+
+    // On Unix the runtime adds a line for each place that it tried. Most only say that the shim is not there.
+    private static string LoaderError(Exception error)
+    {
+        string[] lines = error.Message.Trim().Split('\n');
+        string absent = $"none for {RuntimeInformation.RuntimeIdentifier} is beside the application; "
+            + "build with CMake and a C compiler to get it";
+        if (lines.Length == 1)
+            return lines[0];
+        return lines[1..].FirstOrDefault(line => !SaysThatShimIsAbsent(line)) ?? absent;
+    }
+
+    private static bool SaysThatShimIsAbsent(string line) =>
+        line.Contains(Shim.Name, StringComparison.Ordinal)
+        && line.Contains("No such file", StringComparison.OrdinalIgnoreCase);
 
     private static string? Text(byte* text) =>
         Marshal.PtrToStringUTF8((nint)text)?.Trim() is { Length: > 0 } value ? value : null;

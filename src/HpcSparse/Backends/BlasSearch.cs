@@ -41,13 +41,16 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
         (Backend.OpenBlas, true, _) => ["libopenblas.dll", "openblas.dll"],
         (Backend.OpenBlas, _, true) => ["libopenblas.0.dylib", "libopenblas.dylib"],
         (Backend.OpenBlas, _, _) => ["libopenblas.so.0", "libopenblas.so", "libopenblas64.so.0", "libopenblas64_.so.0"],
-        (Backend.Blis, true, _) => ["libblis.4.dll", "libblis.dll", "blis.dll"],
+        (Backend.Blis, true, _) =>
+            ["libblis.4.dll", "libblis.dll", "blis.dll", "AOCL-LibBlis-Win-MT-dll.dll", "AOCL-LibBlis-Win-dll.dll"],
         (Backend.Blis, _, true) => ["libblis.4.dylib", "libblis.dylib"],
         (Backend.Blis, _, _) =>
         [
             "libblis.so.4", "libblis.so.5", "libblis-mt.so.5", "libblis-mt.so.4",
             "libblis.so.3", "libblis.so", "libblis64.so.4",
         ],
+        (Backend.Other, false, true) => ["/System/Library/Frameworks/Accelerate.framework/Accelerate"],
+        (Backend.Other, false, false) => ["libflexiblas.so.3", "libflexiblas64.so.3"],
         _ => [],
     };
 

@@ -48,6 +48,9 @@ internal sealed class ComputeContext : IDisposable
     /// <summary>The backend behind the dense products; managed if there are none.</summary>
     public Backend BackendInUse { get; private set; } = Backend.Managed;
 
+    /// <summary>What <see cref="Backend.Fastest"/> measured on the last dense matrix; null if nothing was.</summary>
+    public IReadOnlyDictionary<Backend, double>? BackendSeconds { get; private set; }
+
     /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
     /// <param name="threads">The size of its own team.</param>
     public ComputeContext Fork(int threads = 1) => Memory.Own(new ComputeContext(this, null, threads));
@@ -79,6 +82,8 @@ internal sealed class ComputeContext : IDisposable
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var library = forced ?? (requested == Backend.Auto ? BackendChoice.Automatic(matrix.Bytes, Team.Size) : null);
+        if (requested == Backend.Fastest && provider is null && matrix.Bytes > 0)
+            (library, BackendSeconds) = BackendRace.For(this, matrix, forced);
         var backend = provider?.Create(this, matrix, array)
             ?? (library is null ? new ManagedBackend<T>(this) : new NativeBackend<T>(this, library));
         if (backend.Kind != Backend.Managed)

@@ -31,7 +31,7 @@ internal sealed class IgnoredOptions
     private static List<string> Unused(
         SolveOptions options, bool usesStep, bool usesMomentum, bool usesNorm, ComputeContext context)
     {
-        bool hasNoDenseProducts = context.BackendInUse == Backend.Managed;
+        bool hasNoDenseProducts = context.BackendInUse == Backend.Managed && context.BackendSeconds is null;
         List<string> names = [];
         if (options.StepSize is not null && !usesStep)
             names.Add(nameof(options.StepSize));

@@ -210,6 +210,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
             Penalty = regularizer.Penalty.Name,
             PenaltyShape = double.IsNaN(regularizer.Penalty.Shape) ? null : regularizer.Penalty.Shape,
             Backend = Model.Design.Context.BackendInUse,
+            BackendSeconds = Model.Design.Context.BackendSeconds,
             Lambda = regularizer.Lambda,
             Radius = regularizer.Radius,
             Loss = Model.Loss is SquaredLoss ? Loss.Squared : Iterate.Misfit!.Loss,

@@ -43,6 +43,29 @@ public sealed class MpiTests : IDisposable
         Assert.Equal(alone.Output.Split("seconds")[0], spread.Output.Split("seconds")[0]);
     }
 
+    [SkippableTheory]
+    [MemberData(nameof(Families))]
+    public void ANullReferenceCanStillBeCaught(string family) =>
+        Assert.Equal("caught", Tool.Start([.. Launcher(family, 1), Tool.Dotnet, Tool.Assembly("MpiHost"), "null"]).Succeeds().Output);
+
+    [SkippableFact]
+    public void TasksThatSrunStartsAloneAreRefused()
+    {
+        Machine.Needs(Tool.Find("mpirun.mpich") is not null, "mpich");
+        string[] files = Tool.Save(machine, RandomProblem.Gaussian(20, 30, 2, 0.01, 1));
+        string[] alone = ["env", "SLURM_STEP_NUM_TASKS=4", "HPCSPARSE_MPI_LIBRARY=libmpich.so.12", "UCX_TLS=self,sm"];
+        Tool.Start([.. alone, Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--mpi"]).Refuses("4 tasks", "--mpi=pmix");
+    }
+
+    [SkippableFact]
+    public void ThreadsBeyondARanksBindingGetAWarning()
+    {
+        string[] files = Tool.Save(machine, RandomProblem.Gaussian(20, 30, 2, 0.01, 1));
+        string[] bound = [.. Launcher("openmpi", 1), "--bind-to", "hwthread", Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--mpi", "--threads"];
+        Assert.Contains("--bind-to none", Tool.Start([.. bound, "2"]).Succeeds().Error, StringComparison.Ordinal);
+        Assert.DoesNotContain("--bind-to", Tool.Start([.. bound, "1"]).Succeeds().Error, StringComparison.Ordinal);
+    }
+
     // The last rank runs without SIMD, so that it rounds differently, as on a cluster of unlike nodes.
     [SkippableTheory]
     [InlineData("openmpi", 2)]

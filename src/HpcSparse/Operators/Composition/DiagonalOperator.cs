@@ -39,7 +39,8 @@ internal sealed class DiagonalOperator<T> : LinearOperator<T> where T : unmanage
         return new Multiplying(factors, hasPhases);
     }
 
-    private sealed class Multiplying(Scratch<T> diagonal, bool isComplex) : OperatorPlan<T>(diagonal.Length, diagonal.Length)
+    private sealed class Multiplying(Scratch<T> diagonal, bool isComplex) : OperatorPlan<T>(
+        diagonal.Length, diagonal.Length)
     {
         public override void Apply(ReadOnlySpan<T> x, Span<T> y) => Multiply(x, y, conjugate: false);
 

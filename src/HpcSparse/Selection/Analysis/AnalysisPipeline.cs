@@ -110,6 +110,7 @@ internal sealed class AnalysisPipeline<T> : IPipeline<T> where T : unmanaged, IF
             Penalty = options.Penalty!.Name,
             PenaltyShape = double.IsNaN(problem.Rule.Shape) ? null : problem.Rule.Shape,
             Backend = problem.Context.BackendInUse,
+            BackendSeconds = problem.Context.BackendSeconds,
             Lambda = state.Lambda,
             Objective = solver.Objective,
             ResidualNorm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(state.Residual)),
