@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
 
 namespace HpcSparse.Backends;
@@ -51,14 +52,14 @@ internal static class BackendChoice
     }
 
     /// <summary>
-    /// With vectors of 256 bits or more the managed GEMV runs at the speed of the cache or memory, which no BLAS beats.
-    /// With narrower ones a BLAS wins, once each thread's share outweighs the cost of the call.
+    /// A BLAS gains only by wider vectors than the managed kernels have, and only once each thread's share outweighs the
+    /// cost of the call. NEON is ARM's usual width, and at 256 bits a product runs at the speed of the cache or memory.
     /// </summary>
-    public static bool NativeIsFaster(SimdWidth width, long matrixBytes, int threads) =>
-        width < SimdWidth.Vector256 && matrixBytes / threads > FirstLevelCacheBytes;
+    public static bool NativeIsFaster(SimdWidth width, bool isArm, long matrixBytes, int threads) =>
+        width < (isArm ? SimdWidth.Vector128 : SimdWidth.Vector256) && matrixBytes / threads > FirstLevelCacheBytes;
 
     public static BlasLibrary? Automatic(long matrixBytes, int threads) =>
-        NativeIsFaster(Simd.Widest, matrixBytes, threads) ? BestInstalled.Value : null;
+        NativeIsFaster(Simd.Widest, AdvSimd.IsSupported, matrixBytes, threads) ? BestInstalled.Value : null;
 
     public static BackendInfo Describe(Backend backend, string? path = null)
     {

@@ -137,8 +137,10 @@ public class BackendTests
     [Fact]
     public void AutoTakesABlasOnlyForNarrowVectorsAndLargeMatrices()
     {
-        Assert.False(BackendChoice.NativeIsFaster(SimdWidth.Vector256, 1L << 30, 1));
-        Assert.True(BackendChoice.NativeIsFaster(SimdWidth.Vector128, 1L << 20, 2));
-        Assert.False(BackendChoice.NativeIsFaster(SimdWidth.Vector128, 1L << 10, 1));
+        Assert.False(BackendChoice.NativeIsFaster(SimdWidth.Vector256, isArm: false, 1L << 30, 1));
+        Assert.True(BackendChoice.NativeIsFaster(SimdWidth.Vector128, isArm: false, 1L << 20, 2));
+        Assert.False(BackendChoice.NativeIsFaster(SimdWidth.Vector128, isArm: false, 1L << 10, 1));
+        Assert.False(BackendChoice.NativeIsFaster(SimdWidth.Vector128, isArm: true, 1L << 30, 1));
+        Assert.True(BackendChoice.NativeIsFaster(SimdWidth.Scalar, isArm: true, 1L << 30, 1));
     }
 }

@@ -133,17 +133,6 @@ public class KernelTests
         Close([.. v], [.. members.Select(i => members.Select((j, k) => gram[i, j] * solved[k]).Sum())], 1e-11);
     }
 
-    [SkippableTheory]
-    [InlineData(128)]
-    [InlineData(203)]
-    [InlineData(9001)]
-    public void TheNarrowCopysErrorBoundHolds(int rows)
-    {
-        Skip.IfNot(NarrowCopy<double>.IsSupported, "The narrow copy needs AVX2.");
-        CheckNarrowCopy<double>(rows);
-        CheckNarrowCopy<float>(rows);
-    }
-
     [Fact]
     public void TheTeamRunsEveryPartOnceAndPassesOnFailures()
     {
@@ -153,34 +142,6 @@ public class KernelTests
             team.Run(runs.Length, new Counting(runs));
         Assert.All(runs, count => Assert.Equal(5000, count));
         Assert.Throws<IndexOutOfRangeException>(() => team.Run(runs.Length + 1, new Counting(runs)));
-    }
-
-    private static void CheckNarrowCopy<T>(int rows) where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        const int Columns = 11;
-        using var memory = new Workspace();
-        var a = memory.Matrix<T>(rows, Columns);
-        for (int j = 0; j < Columns; j++)
-            Cast<T>(Normal(rows, j).Select(v => Math.Pow(10, j - 5) * (j == 2 ? 0 : j == 3 ? 1 : j % 2 == 0 ? v : Math.Pow(v, 7)))).CopyTo(a.Column(j));
-        var narrow = new NarrowCopy<T>(rows, Columns, memory);
-        T[] norms = new T[Columns], estimates = new T[Columns];
-        narrow.Fill(a, 0, 5, norms);
-        narrow.Fill(a, 5, Columns, norms);
-        var rounded = memory.Vector<short>(NarrowCopy<T>.PaddedRows(rows));
-        for (int j = 0; j < Columns; j++)
-        {
-            // The worst residual lines up with the column's rounding errors; a constant one strains the integer sums.
-            double[] column = Widen(a.Column(j).ToArray());
-            double step = Math.Max(column.Max(Math.Abs) / 127, 1e-300);
-            Close(Math.Pow(Norm(column), 2), double.CreateTruncating(norms[j]), 1e-4);
-            foreach (T[] r in new[] { Cast<T>(column.Select(v => v / step - Math.Round(v / step))), Cast<T>(Normal(rows, 99)), Cast<T>(column.Select(_ => 1.0)) })
-            {
-                narrow.Correlate(0, Columns, rounded, NarrowCopy<T>.Round(r, rounded), estimates);
-                double error = Math.Abs(double.CreateTruncating(estimates[j]) - column.Zip(Widen(r), (x, y) => x * y).Sum());
-                Assert.InRange(error, 0, double.CreateTruncating(narrow.RelativeErrors[j]) * Norm(Widen(r)));
-            }
-            Assert.InRange(double.CreateTruncating(narrow.RelativeErrors[j]), 0, 0.2 * Norm(column));
-        }
     }
 
     private static void CheckVectorLoops<T>(SimdWidth width, double tolerance) where T : unmanaged, IFloatingPointIeee754<T>

@@ -31,13 +31,24 @@ internal static unsafe class GramKernels
         fixed (TGram* to = destination[..source.Length])
         {
             nint i = 0;
-            for (; Vector256.IsHardwareAccelerated && sizeof(T) >= sizeof(TGram) && i + Vector256<TGram>.Count <= source.Length; i += Vector256<TGram>.Count)
+            bool fits = sizeof(T) >= sizeof(TGram);
+            int step = Vector256<TGram>.Count;
+            for (; Vector256.IsHardwareAccelerated && fits && i + step <= source.Length; i += step)
             {
                 var scaled = Vector256.Load(from + i) * Real<T>.From(factor);
                 if (sizeof(T) == sizeof(TGram))
                     scaled.Store((T*)to + i);
                 else
                     Vector256.Narrow(scaled.AsDouble(), Vector256.Load(from + i + 4).AsDouble() * factor).Store((float*)to + i);
+            }
+            step = Vector128<TGram>.Count;
+            for (; Simd.Widest == SimdWidth.Vector128 && fits && i + step <= source.Length; i += step)
+            {
+                var scale = Vector128.Create(Real<T>.From(factor));
+                if (sizeof(T) == sizeof(TGram))
+                    (Vector128.Load(from + i) * scale).Store((T*)to + i);
+                else
+                    Integers128.ScaledSingles(from + i, scale).Store((float*)to + i);
             }
             for (; i < source.Length; i++)
                 to[i] = Real<TGram>.From(Real<T>.Widen(from[i]) * factor);

@@ -22,7 +22,7 @@ internal static unsafe class ShortKernels
     // Shorts in the widest vector.
     private const int MostLanes = 32;
 
-    public static bool IsSupported => Avx2.IsSupported;
+    public static bool IsSupported => Integers128.IsSupported;
 
     private interface IWidth<TSelf> where TSelf : unmanaged, IWidth<TSelf>
     {
@@ -30,7 +30,7 @@ internal static unsafe class ShortKernels
 
         static abstract TSelf MultiplyAdd(TSelf a, TSelf b, TSelf sum);
 
-        static abstract Vector256<int> Halve(TSelf sums);
+        static abstract Vector128<int> Totals(TSelf a, TSelf b, TSelf c, TSelf d);
     }
 
     /// <summary>The rows that a rounded column takes, with zeros at its end.</summary>
@@ -44,20 +44,15 @@ internal static unsafe class ShortKernels
         fixed (T* from = source)
         fixed (short* to = destination[..source.Length])
         {
-            var scale = Vector256.Create(Real<T>.From(factor));
+            T scale = Real<T>.From(factor);
             nint i = 0;
             for (; i + 8 <= source.Length; i += 8)
             {
-                var scaled = Vector256.Load(from + i) * scale;
-                var (low, high) = Real<T>.IsSingle
-                    ? (Sse2.ConvertToVector128Int32(scaled.AsSingle().GetLower()),
-                        Sse2.ConvertToVector128Int32(scaled.AsSingle().GetUpper()))
-                    : (Avx.ConvertToVector128Int32(scaled.AsDouble()),
-                        Avx.ConvertToVector128Int32((Vector256.Load(from + i + 4) * scale).AsDouble()));
-                Sse2.PackSignedSaturate(low, high).Store(to + i);
+                var (low, high) = (RoundFour(from + i, scale), RoundFour(from + i + 4, scale));
+                (Sse2.IsSupported ? Sse2.PackSignedSaturate(low, high) : Vector128.Narrow(low, high)).Store(to + i);
             }
             for (; i < source.Length; i++)
-                to[i] = (short)Sse2.ConvertToInt32(Vector128.CreateScalarUnsafe(Real<T>.Widen(from[i]) * factor));
+                to[i] = (short)double.ConvertToIntegerNative<int>(Math.Round(Real<T>.Widen(from[i]) * factor));
         }
         destination[source.Length..].Clear();
     }
@@ -89,8 +84,10 @@ internal static unsafe class ShortKernels
                             seven[i] = a.Pointer(Math.Min(k + i, end - 1)) + top;
                         if (Avx512BW.IsSupported && Vector512.IsHardwareAccelerated)
                             Tile<Wide>(seven, depth, sums);
-                        else
+                        else if (Avx2.IsSupported)
                             Tile<Narrow>(seven, depth, sums);
+                        else
+                            Tile<Basic>(seven, depth, sums);
                         for (int column = 0; column < count; column++)
                             Store(sums + 4 * column, c.Pointer(j + column) + k, end - k, top > 0);
                     }
@@ -98,6 +95,12 @@ internal static unsafe class ShortKernels
             }
         }
     }
+
+    [MethodImpl(Jit.Inline)]
+    private static Vector128<int> RoundFour<T>(T* values, T scale) where T : unmanaged =>
+        Avx.IsSupported && typeof(T) == typeof(double)
+            ? Avx.ConvertToVector128Int32((Vector256.Load(values) * scale).AsDouble())
+            : Integers128.Nearest(Integers128.ScaledSingles(values, Vector128.Create(scale)));
 
     [MethodImpl(Jit.Inline)]
     private static void Store(float* sums, float* to, int room, bool add)
@@ -130,18 +133,19 @@ internal static unsafe class ShortKernels
             w = V.Load(a3 + i);
             (x3, y3, z3) = (V.MultiplyAdd(x, w, x3), V.MultiplyAdd(y, w, y3), V.MultiplyAdd(z, w, z3));
         }
-        StoreSums(sums, V.Halve(x0), V.Halve(x1), V.Halve(x2), V.Halve(x3));
-        StoreSums(sums + 4, V.Halve(y0), V.Halve(y1), V.Halve(y2), V.Halve(y3));
-        StoreSums(sums + 8, V.Halve(z0), V.Halve(z1), V.Halve(z2), V.Halve(z3));
+        const float Scale = (float)(1 / (Unit * Unit));
+        (Vector128.ConvertToSingle(V.Totals(x0, x1, x2, x3)) * Scale).Store(sums);
+        (Vector128.ConvertToSingle(V.Totals(y0, y1, y2, y3)) * Scale).Store(sums + 4);
+        (Vector128.ConvertToSingle(V.Totals(z0, z1, z2, z3)) * Scale).Store(sums + 8);
     }
 
     [MethodImpl(Jit.Inline)]
-    private static void StoreSums(float* to, Vector256<int> a, Vector256<int> b, Vector256<int> c, Vector256<int> d)
+    private static Vector128<int> Totals256(Vector256<int> a, Vector256<int> b, Vector256<int> c, Vector256<int> d)
     {
         Vector256<long> first = (Avx2.UnpackLow(a, b) + Avx2.UnpackHigh(a, b)).AsInt64();
         Vector256<long> second = (Avx2.UnpackLow(c, d) + Avx2.UnpackHigh(c, d)).AsInt64();
         var halves = Avx2.UnpackLow(first, second).AsInt32() + Avx2.UnpackHigh(first, second).AsInt32();
-        (Vector128.ConvertToSingle(halves.GetLower() + halves.GetUpper()) * (float)(1 / (Unit * Unit))).Store(to);
+        return halves.GetLower() + halves.GetUpper();
     }
 
     private readonly struct Wide(Vector512<int> raw) : IWidth<Wide>
@@ -156,7 +160,11 @@ internal static unsafe class ShortKernels
             new(sum.raw + Avx512BW.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
 
         [MethodImpl(Jit.Inline)]
-        public static Vector256<int> Halve(Wide sums) => sums.raw.GetLower() + sums.raw.GetUpper();
+        public static Vector128<int> Totals(Wide a, Wide b, Wide c, Wide d) =>
+            Totals256(Halve(a), Halve(b), Halve(c), Halve(d));
+
+        [MethodImpl(Jit.Inline)]
+        private static Vector256<int> Halve(Wide sums) => sums.raw.GetLower() + sums.raw.GetUpper();
     }
 
     private readonly struct Narrow(Vector256<int> raw) : IWidth<Narrow>
@@ -171,6 +179,23 @@ internal static unsafe class ShortKernels
             new(sum.raw + Avx2.MultiplyAddAdjacent(a.raw.AsInt16(), b.raw.AsInt16()));
 
         [MethodImpl(Jit.Inline)]
-        public static Vector256<int> Halve(Narrow sums) => sums.raw;
+        public static Vector128<int> Totals(Narrow a, Narrow b, Narrow c, Narrow d) =>
+            Totals256(a.raw, b.raw, c.raw, d.raw);
+    }
+
+    private readonly struct Basic(Vector128<int> raw) : IWidth<Basic>
+    {
+        private readonly Vector128<int> raw = raw;
+
+        [MethodImpl(Jit.Inline)]
+        public static Basic Load(short* source) => new(Vector128.Load((int*)source));
+
+        [MethodImpl(Jit.Inline)]
+        public static Basic MultiplyAdd(Basic a, Basic b, Basic sum) =>
+            new(Integers128.MultiplyAdd(a.raw.AsInt16(), b.raw.AsInt16(), sum.raw));
+
+        [MethodImpl(Jit.Inline)]
+        public static Vector128<int> Totals(Basic a, Basic b, Basic c, Basic d) =>
+            Integers128.Totals(a.raw, b.raw, c.raw, d.raw);
     }
 }

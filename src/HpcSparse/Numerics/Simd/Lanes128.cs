@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.Arm;
 
 namespace HpcSparse.Numerics;
 
@@ -122,8 +123,24 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
     public static T Sum(Lanes128<T> value) => Vector128.Sum(value.Raw);
 
     [MethodImpl(Jit.Inline)]
-    public static void StoreSums(T* destination, Lanes128<T> a, Lanes128<T> b, Lanes128<T> c, Lanes128<T> d) =>
-        (destination[0], destination[1], destination[2], destination[3]) = (Sum(a), Sum(b), Sum(c), Sum(d));
+    public static void StoreSums(T* destination, Lanes128<T> a, Lanes128<T> b, Lanes128<T> c, Lanes128<T> d)
+    {
+        if (!AdvSimd.Arm64.IsSupported)
+        {
+            (destination[0], destination[1], destination[2], destination[3]) = (Sum(a), Sum(b), Sum(c), Sum(d));
+        }
+        else if (IsSingle)
+        {
+            var first = AdvSimd.Arm64.AddPairwise(a.Raw.AsSingle(), b.Raw.AsSingle());
+            var second = AdvSimd.Arm64.AddPairwise(c.Raw.AsSingle(), d.Raw.AsSingle());
+            AdvSimd.Arm64.AddPairwise(first, second).Store((float*)destination);
+        }
+        else
+        {
+            AdvSimd.Arm64.AddPairwise(a.Raw.AsDouble(), b.Raw.AsDouble()).Store((double*)destination);
+            AdvSimd.Arm64.AddPairwise(c.Raw.AsDouble(), d.Raw.AsDouble()).Store((double*)destination + 2);
+        }
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes128<T> SwapPairs(Lanes128<T> value) => new(IsSingle
