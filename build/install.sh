@@ -28,3 +28,8 @@ install_mkl() {
     packages=$(dotnet msbuild "$project" -getProperty:NuGetPackageRoot)
     export HPCSPARSE_MKL_LIBRARY="${packages%/}/libtorch-cpu-linux-x64/2.10.0/runtimes/linux-x64/native/libtorch_cpu.so"
 }
+
+# The compilers that native/cmake names, for a machine that is itself linux-x64.
+install_cross_compilers() {
+    install_packages cmake make gcc libc6-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross gcc-mingw-w64-x86-64-win32
+}
