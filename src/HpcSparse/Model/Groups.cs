@@ -126,7 +126,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     [MethodImpl(Jit.Inline)]
     public bool IsZero(ReadOnlySpan<T> x, int group) =>
-        Size == 1 ? x[group] == T.Zero : !Of(x, group).ContainsAnyExcept(T.Zero);
+        Size == 1 ? Real<T>.Widen(x[group]) == 0 : !Of(x, group).ContainsAnyExcept(default(T));
 
     [MethodImpl(Jit.Inline)]
     public double Weight(int group) => Weights.Length == 0 ? 1 : Real<T>.Widen(Weights[group]);

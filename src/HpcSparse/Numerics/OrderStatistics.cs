@@ -53,16 +53,17 @@ internal static class OrderStatistics
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         scores.CopyTo(spare);
-        T cut = k < scores.Length ? KthLargest(spare[..scores.Length], k) : T.Zero;
-        int ties = cut > T.Zero ? k - VectorKernels<T>.Best.CountAbove(scores, Real<T>.Widen(cut)) : 0;
+        double cut = k < scores.Length ? Real<T>.Widen(KthLargest(spare[..scores.Length], k)) : 0;
+        int ties = cut > 0 ? k - VectorKernels<T>.Best.CountAbove(scores, cut) : 0;
         int count = 0;
         for (int j = 0; j < scores.Length; j++)
         {
-            if (scores[j] > cut)
+            double score = Real<T>.Widen(scores[j]);
+            if (score > cut)
             {
                 positions[count++] = j;
             }
-            else if (scores[j] == cut && ties > 0)
+            else if (score == cut && ties > 0)
             {
                 positions[count++] = j;
                 ties--;
@@ -110,13 +111,15 @@ internal static class OrderStatistics
     private static int MoveToFront<T>(Span<T> values, T pivot, bool orEqual)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        double bar = Real<T>.Widen(pivot);
         int front = 0;
         for (int i = 0; i < values.Length; i++)
         {
             T value = values[i];
             values[i] = values[front];
             values[front] = value;
-            front += orEqual ? (value < pivot ? 0 : 1) : (value > pivot ? 1 : 0);
+            double size = Real<T>.Widen(value);
+            front += orEqual ? (size < bar ? 0 : 1) : (size > bar ? 1 : 0);
         }
         return front;
     }

@@ -3,10 +3,19 @@ namespace HpcSparse.Runtime;
 /// <summary>Facts about, and cheap conversions for, the two supported precisions.</summary>
 internal static class Real<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    public static bool IsSingle => typeof(T) == typeof(float);
+    // Native AOT does not inline a test of a type unasked, and the call would make a vector loop spill its registers.
+    public static bool IsSingle
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float);
+    }
 
     /// <summary>The distance from 1 to the next number.</summary>
-    public static double Epsilon => typeof(T) == typeof(float) ? 1.1920928955078125e-7 : 2.220446049250313e-16;
+    public static double Epsilon
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float) ? 1.1920928955078125e-7 : 2.220446049250313e-16;
+    }
 
     [MethodImpl(Jit.Inline)]
     public static T From(double value) => typeof(T) == typeof(float) ? (T)(object)(float)value : (T)(object)value;

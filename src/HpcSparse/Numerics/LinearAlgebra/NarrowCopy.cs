@@ -123,7 +123,9 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
     private static ByteRounding<T> RoundAndMeasure(T* column, T scale, sbyte* output, T* next, nint rows)
     {
         nint whole = rows & -IByteKernels.RowsPerStep;
-        var (squaredError, squaredNorm, largest) = Avx2.IsSupported
+
+        // With AVX2 the wide loop runs out of registers, and the narrow one is faster.
+        var (squaredError, squaredNorm, largest) = Avx512F.IsSupported
             ? WideByteKernels.Round(column, scale, output, next, whole)
             : ByteKernels128.Round(column, scale, output, next, whole);
         for (nint i = whole; i < rows; i++)

@@ -3,7 +3,7 @@ using System.Runtime.Intrinsics.X86;
 
 namespace HpcSparse.Numerics;
 
-/// <summary>The 8-bit loops in AVX-512, or in pairs of AVX2 vectors.</summary>
+/// <summary>The 8-bit loops in AVX-512. All but <see cref="Round"/> also run on pairs of AVX2 vectors.</summary>
 internal readonly unsafe struct WideByteKernels : IByteKernels
 {
     private const int Lanes = 16;
@@ -77,7 +77,7 @@ internal readonly unsafe struct WideByteKernels : IByteKernels
             var shifted = scaled + Vector512.Create(RoundingShift);
             var error = scaled - (shifted - Vector512.Create(RoundingShift));
             errors = Vector512.MultiplyAddEstimate(error, error, errors);
-            LowBytes(shifted.AsInt32()).Store(output + i);
+            Avx512F.ConvertToVector128SByte(shifted.AsInt32()).Store(output + i);
         }
         T largest = T.Zero;
         for (int k = 0; k < Vector512<T>.Count; k++)
@@ -100,13 +100,4 @@ internal readonly unsafe struct WideByteKernels : IByteKernels
         : Vector512.Create(
             Avx2.MultiplyAddAdjacent(Avx2.ConvertToVector256Int16(column), r.GetLower()),
             Avx2.MultiplyAddAdjacent(Avx2.ConvertToVector256Int16(column + 16), r.GetUpper()));
-
-    [MethodImpl(Jit.Inline)]
-    private static Vector128<sbyte> LowBytes(Vector512<int> values)
-    {
-        if (Avx512F.IsSupported)
-            return Avx512F.ConvertToVector128SByte(values);
-        var shorts = Vector256.Narrow(values.GetLower(), values.GetUpper());
-        return Vector128.Narrow(shorts.GetLower(), shorts.GetUpper());
-    }
 }

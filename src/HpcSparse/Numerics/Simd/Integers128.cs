@@ -7,7 +7,7 @@ namespace HpcSparse.Numerics;
 /// <summary>The integer steps of the rounded kernels in 128 bits: NEON, or SSE where there is no AVX2.</summary>
 internal static class Integers128
 {
-    public static bool IsSupported => AdvSimd.Arm64.IsSupported || Ssse3.IsSupported;
+    public static bool IsSupported { get; } = AdvSimd.Arm64.IsSupported || Ssse3.IsSupported;
 
     /// <summary>Adds two of the eight products to each sum. Which two differs between processors.</summary>
     [MethodImpl(Jit.Inline)]

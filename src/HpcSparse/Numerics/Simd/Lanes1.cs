@@ -9,7 +9,11 @@ internal readonly unsafe struct Lanes1<T>(T raw) : ILanes<Lanes1<T>, T> where T 
 
     public static Lanes1<T> Indices => default;
 
-    public static bool IsSingle => typeof(T) == typeof(float);
+    public static bool IsSingle
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float);
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes1<T> Of(double value) => new(T.CreateTruncating(value));

@@ -12,7 +12,11 @@ internal readonly unsafe struct Lanes128<T>(Vector128<T> raw) : ILanes<Lanes128<
 
     public static Lanes128<T> Indices => new(Vector128<T>.Indices);
 
-    public static bool IsSingle => typeof(T) == typeof(float);
+    public static bool IsSingle
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float);
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes128<T> Of(double value) =>

@@ -12,7 +12,11 @@ internal readonly unsafe struct Lanes256<T>(Vector256<T> raw) : ILanes<Lanes256<
 
     public static Lanes256<T> Indices => new(Vector256<T>.Indices);
 
-    public static bool IsSingle => typeof(T) == typeof(float);
+    public static bool IsSingle
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float);
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes256<T> Of(double value) =>

@@ -12,7 +12,11 @@ internal readonly unsafe struct Lanes512<T>(Vector512<T> raw) : ILanes<Lanes512<
 
     public static Lanes512<T> Indices => new(Vector512<T>.Indices);
 
-    public static bool IsSingle => typeof(T) == typeof(float);
+    public static bool IsSingle
+    {
+        [MethodImpl(Jit.Inline)]
+        get => typeof(T) == typeof(float);
+    }
 
     [MethodImpl(Jit.Inline)]
     public static Lanes512<T> Of(double value) =>

@@ -65,7 +65,10 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
 
         // The ridge keeps rounding from making the matrix indefinite.
         for (; Count < list.Length; Count++)
-            gram.Column(Count)[Count] += Real<TGram>.From(16 * Real<TGram>.Epsilon);
+        {
+            ref TGram diagonal = ref gram.Column(Count)[Count];
+            diagonal = Real<TGram>.From(Real<TGram>.Widen(diagonal) + 16 * Real<TGram>.Epsilon);
+        }
     }
 
     public void Dispose()

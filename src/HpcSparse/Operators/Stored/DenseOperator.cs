@@ -36,6 +36,9 @@ internal sealed class DenseOperator<T>(nint address, int rows, int columns, long
 
     internal override bool HasColumns => true;
 
-    internal override OperatorPlan<T> Plan(ComputeContext context) =>
-        IsComplex ? new ComplexDensePlan<T>(this, context) : new DensePlan<T>(this, context);
+    internal override OperatorPlan<T> Plan(ComputeContext context)
+    {
+        KernelWarmup<T>.StartOnce();
+        return IsComplex ? new ComplexDensePlan<T>(this, context) : new DensePlan<T>(this, context);
+    }
 }

@@ -84,7 +84,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     [MethodImpl(Jit.Inline)]
     public double Step(int group) =>
         commonStep > 0 ? commonStep
-        : Curvatures[group] > T.Zero ? 1 / (Damping * Real<T>.Widen(Curvatures[group]))
+        : Real<T>.Widen(Curvatures[group]) > 0 ? 1 / (Damping * Real<T>.Widen(Curvatures[group]))
         : longestStep;
 
     /// <summary>How far a zero group would move under a pull of this size, measured by its effect on Ax, squared.</summary>

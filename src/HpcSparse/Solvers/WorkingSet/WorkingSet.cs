@@ -287,7 +287,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         foreach (int group in listed)
         {
-            if (steps.PlainCurvatures[group] > T.Zero)
+            if (Real<T>.Widen(steps.PlainCurvatures[group]) > 0)
                 members.Add(group);
         }
     }
