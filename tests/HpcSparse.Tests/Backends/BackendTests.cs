@@ -90,6 +90,7 @@ public class BackendTests
     }
 
     [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
     public void LibrariesSayWhatTheyAre()
     {
         var found = SparseRecovery.FindBackends();
@@ -105,6 +106,7 @@ public class BackendTests
     [InlineData("oneapi/lib/libmkl_rt.so.3", "MKLROOT")]
     [InlineData("oneapi/lib/intel64/libmkl_rt.so.2", "MKLROOT")]
     [InlineData("oneapi/lib/libmkl_rt.so.1", "CONDA_PREFIX")]
+    [Trait("Category", Machine.HostOnly)]
     public void MklIsFoundWhereUsersHaveIt(string place, string variable)
     {
         var mkl = BackendChoice.Describe(Backend.Mkl);
@@ -117,6 +119,7 @@ public class BackendTests
     }
 
     [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
     public void ABadLibraryIsRefusedWithTheReason()
     {
         Machine.On("blis", new());

@@ -3,6 +3,7 @@ using System.Text.Json;
 namespace HpcSparse.Tests;
 
 [Collection(nameof(RunsAlone))]
+[Trait("Category", Machine.HostOnly)]
 public sealed class FastestTests : IDisposable
 {
     private static readonly RandomProblem Problem = RandomProblem.Gaussian(150, 200, 8, 0.01, 1);

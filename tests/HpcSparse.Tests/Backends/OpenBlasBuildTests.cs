@@ -6,6 +6,7 @@ namespace HpcSparse.Tests;
 /// The serial and OpenMP builds share the pthread build's soname, so one loaded here would answer to that name in
 /// every later test. They run in processes of their own.
 /// </summary>
+[Trait("Category", Machine.HostOnly)]
 public sealed class OpenBlasBuildTests : IDisposable
 {
     // Large enough for two threads to split a product.

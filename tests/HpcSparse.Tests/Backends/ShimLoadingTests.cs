@@ -1,6 +1,7 @@
 namespace HpcSparse.Tests;
 
 /// <summary>Runs a copy of the tool, whose folder the test may change.</summary>
+[Trait("Category", Machine.HostOnly)]
 public sealed class ShimLoadingTests : IDisposable
 {
     private const string Shim = "libhpcsparse_shim.so";

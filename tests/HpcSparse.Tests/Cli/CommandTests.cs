@@ -84,6 +84,7 @@ public sealed class CommandTests : IDisposable
     }
 
     [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
     public void ASignalWritesTheResultAndGives130()
     {
         Skip.If(OperatingSystem.IsWindows(), "Signals are POSIX.");

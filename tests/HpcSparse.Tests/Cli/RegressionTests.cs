@@ -51,8 +51,7 @@ public sealed class RegressionTests : IDisposable
                 gap = (primal - (b @ b - (b - dual) @ (b - dual)) / 2) / primal
                 assert gap <= 1.001e-6, (form, ratio, gap)
             """;
-        Machine.Needs(File.Exists("/usr/bin/python3"), "Python");
-        Tool.Start(["/usr/bin/python3", "-c", Check, string.Join(',', files), .. results]).Succeeds();
+        Python.Run(["-c", Check, string.Join(',', files), .. results]);
     }
 
     [SkippableTheory]

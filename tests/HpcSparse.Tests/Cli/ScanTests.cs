@@ -82,6 +82,7 @@ public sealed class ScanTests : IDisposable
     }
 
     [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
     public void BartReadsWhatIsWrittenAndTheReverse()
     {
         Machine.Needs(Tool.Find("bart") is not null, "bart");

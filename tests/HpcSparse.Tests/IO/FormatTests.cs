@@ -51,8 +51,6 @@ public sealed class FormatTests : IDisposable
     [SkippableFact]
     public void NumPyAndSciPyReadWhatWeWriteAndWeReadHdf5()
     {
-        const string Python = "/usr/bin/python3";
-        Machine.Needs(File.Exists(Python) && Tool.Start([Python, "-c", "import scipy, h5py"]).Code == 0, "SciPy or h5py");
         foreach (var (k, matrix) in Samples().Index())
         {
             foreach (string extension in new[] { "npy", "npz", "mat", "mtx", "mtx.gz", "csv" })
@@ -75,7 +73,7 @@ public sealed class FormatTests : IDisposable
                 file["big-complex"] = np.array([1 + 2j], dtype=">c16")
                 file["slabs"] = np.arange(3000 * 3000, dtype="f4").reshape(3000, 3000) % 7001
             """;
-        Tool.Start([Python, "-c", Script, machine.Folder, $"{Samples().Length}"]).Succeeds();
+        Python.Run("-c", Script, machine.Folder, $"{Samples().Length}");
         foreach (var (k, matrix) in Samples().Index())
         {
             Assert.Equal(new DataArray<double>(matrix).ToArray(), DataFile.Read<double>(machine.File("all.h5"), $"/group/{k}").ToArray());

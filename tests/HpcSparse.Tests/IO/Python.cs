@@ -11,14 +11,16 @@ internal static class Python
         """;
 
     private static readonly Lazy<bool> IsPresent =
-        new(() => File.Exists(Program) && Tool.Start([Program, "-c", "import scipy, h5py"]).Code == 0);
+        new(() => File.Exists(Program) && Start([Program, "-c", "import scipy, h5py"]).Code == 0);
 
     public static void Run(params string[] arguments)
     {
         Machine.Needs(IsPresent.Value, "SciPy or h5py");
-        Tool.Start([Program, .. arguments]).Succeeds();
+        Start([Program, .. arguments]).Succeeds();
     }
 
     /// <summary>Runs statements in the machine's folder, with the usual modules imported.</summary>
     public static void Write(Machine machine, string statements) => Run("-c", Preamble + statements, machine.Folder);
+
+    private static Tool Start(string[] command) => Wine.IsHost ? Wine.Start(command) : Tool.Start(command);
 }

@@ -74,6 +74,7 @@ public class MemoryLimitTests
     }
 
     [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
     public void AMatrixLargerThanTheManagedHeapIsSolved()
     {
         Skip.If(OperatingSystem.IsWindows(), "It starts the program with env.");

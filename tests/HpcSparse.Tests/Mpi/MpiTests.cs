@@ -5,6 +5,7 @@ using HpcSparse.IO;
 namespace HpcSparse.Tests;
 
 [Collection(nameof(RunsAlone))]
+[Trait("Category", Machine.HostOnly)]
 public sealed class MpiTests : IDisposable
 {
     private readonly Machine machine = new();

@@ -3,9 +3,13 @@ namespace HpcSparse.Tests;
 /// <summary>What the tests need from the machine. The test script installs it all and forbids skipping.</summary>
 public sealed class Machine : IDisposable
 {
+    /// <summary>The category of tests that use Linux's own programs or libraries, and so cannot run under emulation.</summary>
+    public const string HostOnly = "HostOnly";
+
     public static string Repository { get; } = FindRepository(AppContext.BaseDirectory);
 
-    public static TheoryData<string> Backends => ["managed", "mkl", "openblas", "openblas64", "blis"];
+    public static TheoryData<string> Backends =>
+        [.. (Environment.GetEnvironmentVariable("HPCSPARSE_TESTS_BACKENDS") ?? "managed,mkl,openblas,openblas64,blis").Split(',')];
 
     /// <summary>A fresh folder, deleted with this object.</summary>
     public string Folder { get; } = Directory.CreateTempSubdirectory("hpcsparse-test-").FullName;
