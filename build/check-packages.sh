@@ -5,7 +5,9 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=build/install.sh
 source "$root/build/install.sh"
-install_packages git cmake make gcc libc6-dev zlib1g-dev libopenblas0-pthread
+install_packages git file binutils zlib1g-dev libopenblas0-pthread
+install_cross_compilers
+oldest_glibc=GLIBC_2.28
 
 # A version of its own keeps NuGet's cache from serving an earlier build.
 version="1.0.0-check$(date +%s)"
@@ -14,7 +16,8 @@ cache=$(dotnet nuget locals global-packages --list | sed 's/^[^:]*: //')
 trap 'rm -rf "$work" "${cache%/}"/hpcsparse*/"$version"' EXIT
 
 git clone --quiet "file://$root" "$work/clone"
-dotnet pack "$work/clone/HpcSparse.sln" -c Release -o "$work/packages" "-p:Version=$version" --verbosity quiet
+dotnet pack "$work/clone/HpcSparse.sln" -c Release -o "$work/packages" "-p:Version=$version" -p:AllRuntimes=true \
+    --verbosity quiet
 cp -r "$work/clone/build/consumer" "$work/consumer"
 cp "$work/clone/global.json" "$work"
 rm -rf "$work/clone"
@@ -23,9 +26,19 @@ ls "$work/packages"
 build=("-p:HpcSparseVersion=$version" "-p:RestoreAdditionalProjectSources=$work/packages" --verbosity quiet)
 dotnet build "$work/consumer" -c Release -o "$work/ordinary" "${build[@]}"
 dotnet publish "$work/consumer" -c Release -o "$work/native" -p:PublishAot=true "${build[@]}" | tee "$work/native.log"
-if [ "$(uname -m)" = x86_64 ]; then
-    grep -q HPCS001 "$work/native.log"
-fi
+grep -q HPCS001 "$work/native.log"
+
+for target in "linux-x64:ELF.*x86-64" "linux-arm64:ELF.*aarch64" "win-x64:PE32+.*x86-64"; do
+    runtime=${target%:*}
+    dotnet publish "$work/consumer" -c Release -o "$work/$runtime" -r "$runtime" "${build[@]}"
+    mapfile -t shims < <(find "$work/$runtime" -name '*hpcsparse_shim*')
+    [ "${#shims[@]}" = 1 ]
+    file --brief "${shims[0]}" | grep "${target#*:}"
+    if [[ $runtime == linux-* ]]; then
+        needed=$(readelf --version-info "${shims[0]}" | grep -o 'GLIBC_[0-9.]*')
+        printf '%s\n' "$needed" "$oldest_glibc" | sort --version-sort | tail -n 1 | grep -qx "$oldest_glibc"
+    fi
+done
 dotnet tool install HpcSparse.Cli --version "$version" --tool-path "$work/tool" --source "$work/packages" >/dev/null
 
 if [ "$#" = 0 ]; then
@@ -35,5 +48,6 @@ fi
 "$work/tool/hpcsparse" solve "$@" --lambda-ratio 0.1 --backend openblas --json --plot "$work/plot.png" >"$work/report.json"
 objective=$(sed -n 's/.*"objective": \(.*\),/\1/p' "$work/report.json")
 grep '"backend": "openblas"' "$work/report.json"
+"$work/ordinary/Consumer" start "$@"
 "$work/ordinary/Consumer" check "$@" "$objective"
 "$work/native/Consumer" check "$@" "$objective"

@@ -22,7 +22,9 @@ win-x64)
     emulator=(wine)
     program="$host/HpcSparse.TestHost.exe"
     blas="Z:${native//\//\\}\\lib\\libfake_LP64.dll"
-    choice=()
+    # All but the papers' studies and whole photographs, which take ten minutes.
+    choice=(-noclass HpcSparse.Tests.ExperimentTests -noclass HpcSparse.Tests.RestoreTests
+        -noclass HpcSparse.Tests.RestorerTests)
     ;;
 linux-arm64)
     install_packages qemu-user libc6-arm64-cross libstdc++6-arm64-cross

@@ -1,4 +1,4 @@
-// Usage: Consumer generate A.npy b.npy | Consumer check A.npy b.npy OBJECTIVE
+// Usage: Consumer generate A.npy b.npy | Consumer start A.npy b.npy | Consumer check A.npy b.npy OBJECTIVE
 using System.Globalization;
 using HpcSparse;
 using HpcSparse.Imaging;
@@ -17,6 +17,9 @@ if (args[0] == "generate")
 
 var a = DataFile.Read<double>(args[1]).Matrix;
 double[] b = DataFile.Read<double>(args[2]).ToArray();
+if (args[0] == "start")
+    return Start.IsQuickAndClean(a, b) ? 0 : 1;
+
 double expected = double.Parse(args[3], CultureInfo.InvariantCulture);
 foreach (var backend in new[] { Backend.Managed, Backend.OpenBlas })
 {

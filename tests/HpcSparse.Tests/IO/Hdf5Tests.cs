@@ -79,18 +79,17 @@ public sealed class Hdf5Tests : IDisposable
     [SkippableFact]
     public void FilesThatWereMovedTogetherFindEachOther()
     {
-        Python.Write(machine, """
-            os.mkdir("old")
-            with h5py.File("old/part.h5", "w") as file:
-                file["A"] = [1.0, 2.0]
-            with h5py.File("old/data.h5", "w") as file:
-                layout = h5py.VirtualLayout((3,), "f8")
-                layout[:2] = h5py.VirtualSource(os.path.abspath("old/part.h5"), "A", (2,))
-                file.create_virtual_dataset("A", layout, fillvalue=9)
-            os.rename("old", "new")
-            os.symlink("new/data.h5", "alias.h5")
-            """);
+        WriteMovedFiles();
         Assert.Equal([1, 2, 9], Read("new/data.h5").ToArray());
+    }
+
+    // Wine hides that a file is a link.
+    [SkippableFact]
+    [Trait("Category", Machine.HostOnly)]
+    public void SourcesAreFoundBesideTheTargetOfALink()
+    {
+        WriteMovedFiles();
+        Python.Write(machine, """os.symlink("new/data.h5", "alias.h5")""");
         Assert.Equal([1, 2, 9], Read("alias.h5").ToArray());
     }
 
@@ -153,4 +152,18 @@ public sealed class Hdf5Tests : IDisposable
 
     private string Failure(string file, string name) =>
         Assert.Throws<InvalidDataException>(() => Read(file, name)).Message;
+
+    private void WriteMovedFiles()
+    {
+        Python.Write(machine, """
+            os.mkdir("old")
+            with h5py.File("old/part.h5", "w") as file:
+                file["A"] = [1.0, 2.0]
+            with h5py.File("old/data.h5", "w") as file:
+                layout = h5py.VirtualLayout((3,), "f8")
+                layout[:2] = h5py.VirtualSource(os.path.abspath("old/part.h5"), "A", (2,))
+                file.create_virtual_dataset("A", layout, fillvalue=9)
+            os.rename("old", "new")
+            """);
+    }
 }

@@ -43,7 +43,9 @@ public class ResourceTests
         }
     }
 
+    // Under Wine the collector reports negative totals.
     [Fact]
+    [Trait("Category", Machine.HostOnly)]
     public void ManyPreparationsLeaveNothingBehind()
     {
         var problem = RandomProblem.Gaussian(400, 500, 5, 0.01, 2);
