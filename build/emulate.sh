@@ -10,7 +10,7 @@ shift
 native="$PWD/artifacts/native-$runtime"
 host="$PWD/artifacts/tests-$runtime"
 install_cross_compilers
-install_packages python3-scipy python3-h5py
+install_packages python3-scipy python3-h5py fonts-dejavu-core
 
 case "$runtime" in
 win-x64)
@@ -22,16 +22,14 @@ win-x64)
     emulator=(wine)
     program="$host/HpcSparse.TestHost.exe"
     blas="Z:${native//\//\\}\\lib\\libfake_LP64.dll"
-    # All but the papers' studies and whole photographs, which take ten minutes.
-    choice=(-noclass HpcSparse.Tests.ExperimentTests -noclass HpcSparse.Tests.RestoreTests
-        -noclass HpcSparse.Tests.RestorerTests)
+    choice=(-notrait Category=Heavy)
     ;;
 linux-arm64)
     install_packages qemu-user libc6-arm64-cross libstdc++6-arm64-cross
     emulator=(qemu-aarch64 -L /usr/aarch64-linux-gnu)
     program="$host/HpcSparse.TestHost"
     blas="$native/lib/libfake_LP64.so"
-    choice=()
+    choice=(-trait Category=Kernels -trait Category=Light)
     ;;
 *)
     echo "There is no emulator for $runtime; name win-x64 or linux-arm64." >&2
@@ -43,7 +41,7 @@ echo "== $runtime: the shim, against the tests' own BLAS"
 cmake -S . -B "$native" "-DCMAKE_TOOLCHAIN_FILE=$PWD/native/cmake/$runtime.cmake" -DCMAKE_BUILD_TYPE=Release \
     -DHPCS_WERROR=ON "-DCMAKE_CROSSCOMPILING_EMULATOR=$(IFS=';' && echo "${emulator[*]}")" >/dev/null
 cmake --build "$native" >/dev/null
-ctest --test-dir "$native" --output-on-failure | tail -n 20
+ctest --test-dir "$native" --output-on-failure --no-tests=error
 
 echo "== $runtime: the libraries, managed and through the shim"
 dotnet publish tests/HpcSparse.TestHost -c Release -r "$runtime" --self-contained -o "$host" --verbosity quiet \

@@ -26,7 +26,30 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-dotnet@v4
         with: { dotnet-version: 10.0.x }
-      - run: cmake -S . -B artifacts/native
+      - run: cmake -S . -B artifacts/native -DCMAKE_BUILD_TYPE=Release -DCMAKE_OSX_DEPLOYMENT_TARGET=14
       - run: cmake --build artifacts/native --config Release
       - run: ctest --test-dir artifacts/native -C Release --output-on-failure
-      - run: dotnet test tests/HpcSparse.Tests -c Release
+      - if: runner.os == 'macOS'
+        uses: actions/upload-artifact@v4
+        with:
+          name: shim-osx-arm64
+          path: artifacts/native/lib/libhpcsparse_shim.dylib
+          if-no-files-found: error
+      - run: dotnet test tests/HpcSparse.Tests -c Release --filter "Category!=HostOnly"
+
+  packages:
+    needs: [linux, others]
+    runs-on: ubuntu-latest
+    container: debian:12
+    steps:
+      - run: apt-get update && apt-get install -y ca-certificates curl git libicu72
+      - uses: actions/checkout@v4
+      - uses: actions/setup-dotnet@v4
+        with: { dotnet-version: 10.0.x }
+      - uses: actions/download-artifact@v4
+        with: { name: shim-osx-arm64, path: artifacts/shims/osx-arm64 }
+      - run: source build/install.sh && install_cross_compilers
+        shell: bash
+      - run: dotnet pack HpcSparse.sln -c Release -o packages -p:AllRuntimes=true
+      - uses: actions/upload-artifact@v4
+        with: { name: packages, path: packages }

@@ -4,6 +4,7 @@ using HpcSparse.Operators;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public class BackendTests
 {
     public static TheoryData<string> Backends => Machine.Backends;

@@ -1,6 +1,7 @@
 namespace HpcSparse.Tests.Claims;
 
 /// <summary>What the report says of the certificate, and of options that had no effect.</summary>
+[Trait("Category", Machine.Light)]
 public class ReportTests
 {
     private static readonly RandomProblem Easy = RandomProblem.Gaussian(40, 70, 5, 0.02, 1);

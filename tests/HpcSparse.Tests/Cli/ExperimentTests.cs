@@ -3,6 +3,7 @@ using System.Globalization;
 namespace HpcSparse.Tests;
 
 /// <summary>Each paper's quick study, and its main claim.</summary>
+[Trait("Category", Machine.Heavy)]
 public sealed class ExperimentTests : IDisposable
 {
     private readonly Machine machine = new();

@@ -3,6 +3,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Heavy)]
 public sealed class RestoreTests : IDisposable
 {
     private static readonly Grid Shape = new(45, 70);

@@ -2,6 +2,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public sealed class Hdf5Tests : IDisposable
 {
     private readonly Machine machine = new();

@@ -9,6 +9,7 @@ using SixLabors.ImageSharp.PixelFormats;
 namespace HpcSparse.Tests;
 
 /// <summary>What restore does with the parts of an image file besides its levels.</summary>
+[Trait("Category", Machine.Light)]
 public sealed class ImageTests : IDisposable
 {
     private const byte Grey = 0, Colour = 2, Palette = 3, GreyAlpha = 4, ColourAlpha = 6;

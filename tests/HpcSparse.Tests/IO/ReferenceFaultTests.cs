@@ -3,6 +3,7 @@ using HpcSparse.IO;
 namespace HpcSparse.Tests;
 
 /// <summary>The reference files that are easy to misread.</summary>
+[Trait("Category", Machine.Light)]
 public sealed class ReferenceFaultTests : IDisposable
 {
     private readonly Machine machine = new();

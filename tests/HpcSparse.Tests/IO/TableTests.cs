@@ -3,6 +3,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public sealed class TableTests : IDisposable
 {
     private readonly Machine machine = new();

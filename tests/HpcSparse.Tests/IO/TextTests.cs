@@ -3,6 +3,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public sealed class TextTests : IDisposable
 {
     private static readonly double[] Clean = [1.5, 0.25, -2, 1234.5, 0.003, 6];

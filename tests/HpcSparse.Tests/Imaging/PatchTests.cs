@@ -2,6 +2,7 @@ using HpcSparse.Imaging;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public class PatchTests
 {
     [Theory]

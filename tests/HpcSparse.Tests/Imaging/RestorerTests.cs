@@ -3,6 +3,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Heavy)]
 public class RestorerTests
 {
     private static readonly Grid Shape = new(61, 83);

@@ -3,6 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Models;
 
 /// <summary>Bounds, labelled groups, excluded columns, ridge, and joint intercepts.</summary>
+[Trait("Category", Machine.Light)]
 public class StructureTests
 {
     private static readonly RandomProblem Problem = RandomProblem.Gaussian(60, 90, 6, 0.02, 2);

@@ -3,6 +3,7 @@ using HpcSparse.IO;
 namespace HpcSparse.Tests;
 
 /// <summary>Building stored matrices, reading them back, and multiplying them on a chosen backend.</summary>
+[Trait("Category", Machine.Light)]
 public sealed class StoredMatrixTests
 {
     [Theory]

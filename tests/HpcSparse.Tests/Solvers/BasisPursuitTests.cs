@@ -2,6 +2,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace HpcSparse.Tests.Solvers;
 
+[Trait("Category", Machine.Light)]
 public class BasisPursuitTests
 {
     [Theory]

@@ -2,6 +2,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public class ConvexTests
 {
     public static TheoryData<string> Backends => Machine.Backends;

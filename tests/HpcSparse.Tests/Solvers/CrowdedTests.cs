@@ -3,6 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Solvers;
 
 /// <summary>Supports near or above the number of rows, and columns that mislead a working set.</summary>
+[Trait("Category", Machine.Heavy)]
 public class CrowdedTests
 {
     private const int FewRounds = 60;

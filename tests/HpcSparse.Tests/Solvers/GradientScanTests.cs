@@ -3,6 +3,7 @@ using HpcSparse.Solvers;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Light)]
 public class GradientScanTests
 {
     [Theory]

@@ -3,6 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Solvers;
 
 /// <summary>A stored matrix is screened, and the same matrix as an operator is not. Their iterates must agree.</summary>
+[Trait("Category", Machine.Light)]
 public class ScreenTests
 {
     private const int Steps = 60;

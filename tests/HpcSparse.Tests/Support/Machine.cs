@@ -6,6 +6,12 @@ public sealed class Machine : IDisposable
     /// <summary>The category of tests that use Linux's own programs or libraries, and so cannot run under emulation.</summary>
     public const string HostOnly = "HostOnly";
 
+    /// <summary>The category of tests that would take minutes under Wine.</summary>
+    public const string Heavy = "Heavy";
+
+    /// <summary>The category of tests that run under QEMU, beside the kernels'. Arithmetic is 50 times slower there.</summary>
+    public const string Light = "Light";
+
     public static string Repository { get; } = FindRepository(AppContext.BaseDirectory);
 
     public static TheoryData<string> Backends =>
