@@ -21,7 +21,10 @@ internal static class Calls
             var code = Codes[(short)(body[at] == TwoBytePrefix ? (TwoBytePrefix << 8) | body[at + 1] : body[at])];
             at += code.Size;
             if (code.OperandType == OperandType.InlineMethod)
-                yield return method.Module.ResolveMethod(BitConverter.ToInt32(body, at), typeArguments, methodArguments)!;
+            {
+                yield return method.Module.ResolveMethod(
+                    BitConverter.ToInt32(body, at), typeArguments, methodArguments)!;
+            }
             at += code.OperandType switch
             {
                 OperandType.InlineNone => 0,

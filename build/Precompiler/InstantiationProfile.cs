@@ -69,5 +69,7 @@ internal static class InstantiationProfile
     }
 
     private static IEnumerable<Type[]> Combinations(int count) =>
-        count == 0 ? [[]] : Combinations(count - 1).SelectMany(_ => NumberTypes, Type[] (rest, last) => [.. rest, last]);
+        count == 0
+            ? [[]]
+            : Combinations(count - 1).SelectMany(_ => NumberTypes, Type[] (rest, last) => [.. rest, last]);
 }
