@@ -27,6 +27,11 @@ build=("-p:HpcSparseVersion=$version" "-p:RestoreAdditionalProjectSources=$work/
 dotnet build "$work/consumer" -c Release -o "$work/ordinary" "${build[@]}"
 dotnet publish "$work/consumer" -c Release -o "$work/native" -p:PublishAot=true "${build[@]}" | tee "$work/native.log"
 grep -q HPCS001 "$work/native.log"
+if grep -qw avx2 /proc/cpuinfo; then
+    dotnet publish "$work/consumer" -c Release -o "$work/wide" -p:PublishAot=true -p:IlcInstructionSet=x86-64-v3 \
+        "${build[@]}" -warnaserror
+    "$work/wide/Consumer" kernel | grep Vector256
+fi
 
 for target in "linux-x64:ELF.*x86-64" "linux-arm64:ELF.*aarch64" "win-x64:PE32+.*x86-64"; do
     runtime=${target%:*}

@@ -1,8 +1,14 @@
-// Usage: Consumer generate A.npy b.npy | Consumer start A.npy b.npy | Consumer check A.npy b.npy OBJECTIVE
+// Usage: Consumer kernel | generate A.npy b.npy | start A.npy b.npy | check A.npy b.npy OBJECTIVE
 using System.Globalization;
 using HpcSparse;
 using HpcSparse.Imaging;
 using HpcSparse.IO;
+
+if (args[0] == "kernel")
+{
+    Console.WriteLine(SparseRecovery.FindBackends()[0].Kernel);
+    return 0;
+}
 
 if (args[0] == "generate")
 {

@@ -15,6 +15,17 @@ void hpcs_format(char *text, size_t size, const char *format, ...) {
 #ifdef _WIN32
 #include <windows.h>
 
+/* FormatMessageA would answer in the user's code page, and the caller reads UTF-8. */
+static void describe_error(DWORD error, char *reason, size_t reason_size) {
+    const char *meaning = "";
+    if (error == ERROR_MOD_NOT_FOUND) {
+        meaning = ": it, or a DLL that it needs, was not found";
+    } else if (error == ERROR_BAD_EXE_FORMAT) {
+        meaning = ": it is not a DLL for this processor";
+    }
+    hpcs_format(reason, reason_size, "LoadLibrary failed with Windows error %lu%s", error, meaning);
+}
+
 void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reason_size) {
     (void)share_symbols;
     wchar_t wide[4096];
@@ -25,7 +36,7 @@ void *hpcs_load(const char *path, bool share_symbols, char *reason, size_t reaso
     /* The altered search path finds the DLLs that lie beside the library. */
     HMODULE library = LoadLibraryExW(wide, NULL, strpbrk(path, "\\/") ? LOAD_WITH_ALTERED_SEARCH_PATH : 0);
     if (library == NULL) {
-        hpcs_format(reason, reason_size, "LoadLibrary failed with Windows error %lu", GetLastError());
+        describe_error(GetLastError(), reason, reason_size);
     }
     return library;
 }

@@ -106,13 +106,14 @@ public static class SparseRecovery
 
     /// <summary>
     /// Looks for the managed backend, MKL, OpenBLAS and BLIS, and says what was found and rejected. FlexiBLAS or
-    /// Accelerate follows as <see cref="Backend.Other"/>, only if it is there.
+    /// Accelerate follows as <see cref="Backend.Other"/>, only if it is there or HPCSPARSE_OTHER_LIBRARY is set.
     /// </summary>
     public static IReadOnlyList<BackendInfo> FindBackends()
     {
         Backend[] backends = [Backend.Managed, Backend.Mkl, Backend.OpenBlas, Backend.Blis];
         List<BackendInfo> results = [.. backends.Select(backend => BackendChoice.Describe(backend))];
-        if (BackendChoice.Describe(Backend.Other) is { IsAvailable: true } other)
+        var other = BackendChoice.Describe(Backend.Other);
+        if (other.IsAvailable || BlasSearch.Default.ChosenPath(Backend.Other) is not null)
             results.Add(other);
         return results;
     }

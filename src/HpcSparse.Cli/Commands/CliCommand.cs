@@ -147,6 +147,13 @@ internal abstract class CliCommand(string name, string description, params strin
     private static bool TryParse(string text, out double value) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
 
+    /// <summary>A warning if the launcher gave some rank fewer CPUs than threads. Every rank must call it.</summary>
+    protected string? BindingDoubt(int threads) =>
+        World is not null && Ranks.Any(threads > Environment.ProcessorCount)
+            ? $"--threads is {threads}, but a rank may use fewer CPUs; if its node has that many, give mpirun "
+                + $"--bind-to none or --map-by slot:PE={threads}, or srun --cpus-per-task={threads}"
+            : null;
+
     private static Communicator JoinWorld()
     {
         try

@@ -54,6 +54,8 @@ internal sealed class ExperimentCommand : CliCommand
             Progress = Terminal.Progress,
             Cancellation = Terminal.Cancellation,
         };
+        if (BindingDoubt(threads() ?? 1) is { } doubt)
+            Terminal.Warn(doubt);
         var options = method.Options;
         if (count() > MostTrials)
             throw new UsageException($"--trials is limited to {MostTrials}, but it is {count()}.");

@@ -40,12 +40,8 @@ internal abstract class SolvingCommand : CliCommand
     {
         var options = Solver.Options;
         options = World is not null && options.Threads == 0 ? options with { Threads = 1 } : options;
-        if (World is not null && Ranks.Any(options.Threads > Environment.ProcessorCount))
-        {
-            Doubts.Add(
-                $"--threads is {options.Threads}, but a rank may use fewer CPUs; give mpirun --bind-to none or "
-                + $"--map-by slot:PE={options.Threads}, or srun --cpus-per-task={options.Threads}");
-        }
+        if (BindingDoubt(options.Threads) is { } doubt)
+            Doubts.Add(doubt);
         if (PlotPath is { } path)
             OnFirstRank(() => PlotFile.RequireWritable(path));
         return IsSingle ? Run<float>(options) : Run<double>(options);

@@ -177,7 +177,7 @@ internal sealed class RunSummary(
         lines.Add(
             $"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
         foreach (var (backend, seconds) in first.BackendSeconds)
-            lines.Add($"  {Vocabulary.NameOf(backend),-15}{seconds * 1e6:0.#} µs for two products");
+            lines.Add($"  {"raced",-15}{Vocabulary.NameOf(backend)}, {seconds * 1e6:0.00} µs for two products");
         foreach (var (name, value) in extras)
             lines.Add($"  {JsonNamingPolicy.KebabCaseLower.ConvertName(name).Replace('-', ' '),-15}{value:G4}");
         return $"{string.Join('\n', lines)}\n  {times}";

@@ -24,7 +24,10 @@ internal static class BackendChoice
         Backend[] order = IsIntel
             ? [Backend.Mkl, Backend.OpenBlas, Backend.Blis, Backend.Other]
             : [Backend.OpenBlas, Backend.Blis, Backend.Mkl, Backend.Other];
-        return order.Select(vendor => BlasSearch.Default.Find(vendor, null, [])).OfType<BlasLibrary>();
+        return order
+            .Select(vendor => BlasSearch.Default.Find(vendor, null, []))
+            .OfType<BlasLibrary>()
+            .DistinctBy(library => library.Vendor);
     }
 
     /// <summary>The library that the caller insists on, or null if the choice is free or is the managed path.</summary>

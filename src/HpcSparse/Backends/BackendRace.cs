@@ -7,9 +7,9 @@ namespace HpcSparse.Backends;
 /// <param name="Seconds">Each backend's time for one product with Aᵀ and one with A.</param>
 internal sealed record BackendRace(BlasLibrary? Winner, IReadOnlyDictionary<Backend, double> Seconds)
 {
-    // Each backend is timed this long, and at least so often, on no more of the matrix than this.
-    private const double BudgetSeconds = 0.004;
-    private const int LeastTrials = 2;
+    // The backends take turns, so that a busy moment cannot decide. A turn is at least one trial.
+    private const int Rounds = 3;
+    private const double SecondsOfTurn = 0.0015;
     private const long LargestSampleBytes = 32 << 20;
 
     // A library must win by more than the timing's noise.
@@ -41,43 +41,47 @@ internal sealed record BackendRace(BlasLibrary? Winner, IReadOnlyDictionary<Back
     private static BackendRace Run<T>(ComputeContext owner, MatrixView<T> matrix, BlasLibrary? given)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        // That thread would take a CPU from whichever backend ran first.
+        KernelWarmup<T>.WaitForEnd();
         using var context = owner.Detach();
         double share = Math.Min(1, (double)LargestSampleBytes / matrix.Bytes);
         var sample = matrix.ColumnRange(0, (int)Math.Ceiling(share * matrix.Columns));
-        double Time(DenseBackend<T> backend) =>
-            TimeOf(backend, sample, context.Memory) * matrix.Columns / sample.Columns;
+        var ones = context.Memory.Uninitialized<T>(Math.Max(sample.Rows, sample.Columns));
+        var result = context.Memory.Uninitialized<T>(ones.Length);
+        ones.Span.Fill(T.One);
 
-        Dictionary<Backend, double> seconds = new() { [Backend.Managed] = Time(new ManagedBackend<T>(context)) };
-        BlasLibrary? winner = null;
-        double best = Margin * seconds[Backend.Managed];
-        foreach (var library in given is null ? BackendChoice.Installed() : [given])
+        BlasLibrary[] libraries = given is null ? [.. BackendChoice.Installed()] : [given];
+        DenseBackend<T>[] backends =
+            [new ManagedBackend<T>(context), .. libraries.Select(library => new NativeBackend<T>(context, library))];
+        var seconds = backends.ToDictionary(backend => backend.Kind, _ => double.PositiveInfinity);
+        for (int round = 0; round < Rounds; round++)
         {
-            seconds[library.Vendor] = Time(new NativeBackend<T>(context, library));
-            if (seconds[library.Vendor] < best)
-                (winner, best) = (library, seconds[library.Vendor]);
+            foreach (var backend in backends)
+            {
+                double whole = BestOfTurn(backend, sample, ones, result) * matrix.Columns / sample.Columns;
+                seconds[backend.Kind] = Math.Min(seconds[backend.Kind], whole);
+            }
         }
-        return new(winner, seconds.AsReadOnly());
+        var best = libraries.MinBy(library => seconds[library.Vendor]);
+        bool beatsManaged = best is not null && seconds[best.Vendor] < Margin * seconds[Backend.Managed];
+        return new(beatsManaged ? best : null, seconds.AsReadOnly());
     }
 
-    private static double TimeOf<T>(DenseBackend<T> backend, in MatrixView<T> a, Workspace memory)
+    private static double BestOfTurn<T>(
+        DenseBackend<T> backend, in MatrixView<T> a, Scratch<T> ones, Scratch<T> result)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var ones = memory.Uninitialized<T>(Math.Max(a.Rows, a.Columns));
-        var result = memory.Uninitialized<T>(ones.Length);
-        ones.Span.Fill(T.One);
-        double fastest = double.PositiveInfinity;
+        double best = double.PositiveInfinity;
         double spent = 0;
-
-        // The first trial compiles and loads, and is not charged.
-        for (int trial = 0; trial < LeastTrials || spent < BudgetSeconds; trial++)
+        while (spent < SecondsOfTurn)
         {
             long start = Stopwatch.GetTimestamp();
             backend.MultiplyTransposed(a, ones, result);
             backend.Multiply(a, ones, result);
             double taken = (double)(Stopwatch.GetTimestamp() - start) / Stopwatch.Frequency;
-            fastest = Math.Min(fastest, taken);
-            spent += trial > 0 ? taken : 0;
+            best = Math.Min(best, taken);
+            spent += taken;
         }
-        return fastest;
+        return best;
     }
 }

@@ -58,7 +58,8 @@ internal sealed unsafe class BlasLibrary
                 }
                 reason = (Text(text) ?? status.ToString()).Replace(path + ": ", "", StringComparison.Ordinal);
             }
-            catch (Exception error) when (error is DllNotFoundException or BadImageFormatException)
+            catch (Exception error)
+                when (error is DllNotFoundException or BadImageFormatException or EntryPointNotFoundException)
             {
                 reason = $"the shim ({Shim.Name}) did not load: {LoaderError(error)}";
             }

@@ -12,6 +12,10 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
 
     public static string NameOf(Backend backend) => backend.ToString().ToLowerInvariant();
 
+    /// <summary>The library that the environment names for a vendor, if any.</summary>
+    public string? ChosenPath(Backend vendor) =>
+        environment($"HPCSPARSE_{vendor.ToString().ToUpperInvariant()}_LIBRARY") is { Length: > 0 } path ? path : null;
+
     /// <summary>The first candidate that loads and is the vendor's. With a path, only that is tried.</summary>
     public BlasLibrary? Find(Backend vendor, string? path, List<string> rejected)
     {
@@ -56,7 +60,7 @@ internal sealed class BlasSearch(string applicationFolder, Func<string, string?>
 
     private IEnumerable<string> Candidates(Backend vendor, List<string> rejected)
     {
-        if (environment($"HPCSPARSE_{vendor.ToString().ToUpperInvariant()}_LIBRARY") is { Length: > 0 } chosen)
+        if (ChosenPath(vendor) is { } chosen)
         {
             yield return chosen;
             yield break;

@@ -11,6 +11,7 @@ internal static class KernelWarmup<T> where T : unmanaged, IFloatingPointIeee754
     private const int Columns = 8;
 
     private static int started;
+    private static volatile Thread? running;
 
     public static void StartOnce()
     {
@@ -20,13 +21,17 @@ internal static class KernelWarmup<T> where T : unmanaged, IFloatingPointIeee754
             return;
         try
         {
-            new Thread(CallEach) { IsBackground = true, Name = "HpcSparse JIT" }.UnsafeStart();
+            var thread = new Thread(CallEach) { IsBackground = true, Name = "HpcSparse JIT" };
+            thread.UnsafeStart();
+            running = thread;
         }
         catch (OutOfMemoryException)
         {
             // The process may start no more threads, and the solve does not need this one.
         }
     }
+
+    public static void WaitForEnd() => running?.Join();
 
     // The solve compiles from its start, so this begins in the middle: at the Gram matrix.
     private static unsafe void CallEach()

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace HpcSparse.Tests;
 
 /// <summary>Runs a copy of the tool, whose folder the test may change.</summary>
@@ -21,6 +23,8 @@ public sealed class ShimLoadingTests : IDisposable
         Machine.Needs(OperatingSystem.IsLinux(), "Linux");
         File.WriteAllText(machine.File(Shim), new string('x', 1000));
         Assert.Contains("invalid ELF header", Backends(), StringComparison.Ordinal);
+        File.Copy(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "libSystem.Native.so"), machine.File(Shim), overwrite: true);
+        Assert.Contains("Unable to find an entry point", Backends(), StringComparison.Ordinal);
         File.Delete(machine.File(Shim));
         Assert.Contains("is beside the application", Backends(), StringComparison.Ordinal);
     }
@@ -33,6 +37,13 @@ public sealed class ShimLoadingTests : IDisposable
         string native = Path.Combine(Machine.Repository, "native");
         Tool.Start(["gcc", "-shared", "-fPIC", $"-I{native}/src", "-o", machine.File("libflexiblas.so.3"), .. sources.Select(name => $"{native}/{name}")]).Succeeds();
         Assert.Contains("FlexiBLAS", Backends("FAKE_BACKEND=libopenblas.so.0"), StringComparison.Ordinal);
+    }
+
+    [SkippableFact]
+    public void AMissingLibraryThatTheEnvironmentNamesIsListed()
+    {
+        Machine.Needs(OperatingSystem.IsLinux(), "Linux");
+        Assert.Contains("rejected /absent.so", Backends("HPCSPARSE_OTHER_LIBRARY=/absent.so"), StringComparison.Ordinal);
     }
 
     private string Backends(params string[] variables) =>
