@@ -18,6 +18,8 @@ win-x64)
     WINEPREFIX=$(mktemp -d)
     export WINEPREFIX WINEDEBUG=-all
     trap 'wineserver --kill --wait || true; rm -rf "$WINEPREFIX"' EXIT
+    # Otherwise each of the shim's tests would start the server, and wait for it to end.
+    wineserver --persistent
     wineboot --init 2>/dev/null
     emulator=(wine)
     program="$host/HpcSparse.TestHost.exe"

@@ -3,6 +3,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Heavy)]
 public sealed class ScanTests : IDisposable
 {
     private const int Size = 48, Coils = 4;

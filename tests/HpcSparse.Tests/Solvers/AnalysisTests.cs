@@ -2,6 +2,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace HpcSparse.Tests;
 
+[Trait("Category", Machine.Heavy)]
 public class AnalysisTests
 {
     private static readonly Grid Shape = new(9, 12);

@@ -3,6 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Solvers;
 
 /// <summary>The default solve on columns that are alike.</summary>
+[Trait("Category", Machine.Heavy)]
 public class ContestTests
 {
     private static readonly Matrix<double> Peaks = CreateMatrix.Dense(160, 160, (i, j) => Math.Exp(-(i - j) * (i - j) / 32.0));

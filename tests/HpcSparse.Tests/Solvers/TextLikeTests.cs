@@ -3,6 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 namespace HpcSparse.Tests.Solvers;
 
 /// <summary>Sparse matrices with a few long, related columns and many short ones.</summary>
+[Trait("Category", Machine.Heavy)]
 public class TextLikeTests
 {
     [Theory]

@@ -6,7 +6,7 @@ public sealed class Machine : IDisposable
     /// <summary>The category of tests that use Linux's own programs or libraries, and so cannot run under emulation.</summary>
     public const string HostOnly = "HostOnly";
 
-    /// <summary>The category of tests that would take minutes under Wine.</summary>
+    /// <summary>The category of tests that take too long under Wine.</summary>
     public const string Heavy = "Heavy";
 
     /// <summary>The category of tests that run under QEMU, beside the kernels'. Arithmetic is 50 times slower there.</summary>
