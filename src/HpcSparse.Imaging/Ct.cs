@@ -39,8 +39,8 @@ public static class Ct
         options ??= new();
         angles = CheckedAngles(sinogram, detectors, angles);
         T[] plain = FilteredBackProjection(sinogram, detectors, angles);
-        double noise = EstimateNoise(sinogram, angles.Length);
-        double size = Math.Sqrt(Vectors.Dot(sinogram, sinogram) / sinogram.Length);
+        double size = Vectors.RootMeanSquare(sinogram);
+        double noise = Math.Max(EstimateNoise(sinogram, angles.Length), LeastNoise * size);
         double excess = noise > UsualNoise * size ? noise / (UsualNoise * size) : 1;
         double level = Math.Pow(excess, LevelExponent);
         double strength = Strength * Math.Pow(excess, StrengthExponent);
@@ -192,7 +192,6 @@ public static class Ct
                 sizes.Add(Math.Abs(far - 4 * near + 6 * Real<T>.Widen(sinogram[i])));
         }
         sizes.Sort();
-        double measured = sizes.Count > 0 ? sizes[sizes.Count / 2] / MedianOfUnitNoise : 0;
-        return Math.Max(measured, LeastNoise * Math.Sqrt(Vectors.Dot(sinogram, sinogram) / sinogram.Length));
+        return sizes.Count > 0 ? sizes[sizes.Count / 2] / MedianOfUnitNoise : 0;
     }
 }

@@ -32,9 +32,7 @@ public static class Mri
     public static T[] EstimateMaps<T>(ReadOnlySpan<T> kspace, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int coils = CountCoils(kspace, grid.Count, grid);
-        return coils == 1
-            ? Uniform<T>(grid)
-            : Espirit.Maps<T>(Calibration.Of(kspace, grid, Acquired(kspace, grid)), grid);
+        return MapsOf(kspace, grid, coils, Acquired(kspace, grid));
     }
 
     /// <summary>Reconstructs an image from Cartesian k-space.</summary>
@@ -50,7 +48,7 @@ public static class Mri
     {
         int coils = CountCoils(kspace, grid.Count, grid);
         bool[] acquired = Acquired(kspace, grid);
-        T[] used = maps.IsEmpty ? EstimateMaps(kspace, grid) : CheckedMaps(maps, coils, grid);
+        T[] used = maps.IsEmpty ? MapsOf(kspace, grid, coils, acquired) : CheckedMaps(maps, coils, grid);
         var scene = new Scene(grid, null, default, acquired, IsSpectrum: true, IsComplex: true);
         List<T> b = [];
         for (int coil = 0; coil < coils; coil++)
@@ -96,7 +94,7 @@ public static class Mri
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         options ??= new();
-        double size = Math.Sqrt(Vectors.Dot<T>(b, b) / b.Length);
+        double size = Vectors.RootMeanSquare<T>(b);
         noise = Math.Max(noise, LeastNoise * size);
         double strength = Strength * Math.Pow(Math.Max(1, noise / (UsualNoise * size)), StrengthExponent);
         double gain = (double)b.Length / maps.Length * Vectors.Dot<T>(maps, maps) / grid.Count;
@@ -129,8 +127,7 @@ public static class Mri
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         Real<T>.RequireSupported();
-        if (grid.Count == 0 || grid.Sides.Count > 3)
-            throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
+        Arguments.RequireUpToThreeAxes(grid);
         if (kspace.IsEmpty || kspace.Length % (2L * points) != 0)
         {
             throw Arguments.Invalid(
@@ -141,6 +138,10 @@ public static class Mri
             ? kspace.Length / 2 / points
             : throw Arguments.Invalid(nameof(kspace), $"kspace must have an acquired point, but it is all zeros.");
     }
+
+    private static T[] MapsOf<T>(ReadOnlySpan<T> kspace, Grid grid, int coils, bool[] acquired)
+        where T : unmanaged, IFloatingPointIeee754<T> =>
+        coils == 1 ? Uniform<T>(grid) : Espirit.Maps<T>(Calibration.Of(kspace, grid, acquired), grid);
 
     private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -181,8 +182,8 @@ public static class Mri
         double[] window = [1];
         foreach (int side in grid.Sides)
         {
-            window = [.. window.SelectMany(
-                slow => Enumerable.Range(-side / 2, side).Select(p => slow * (1 - Math.Abs(2.0 * p / side))))];
+            double[] along = [.. Enumerable.Range(-side / 2, side).Select(p => 1 - Math.Abs(2.0 * p / side))];
+            window = Vectors.Outer(window, along);
         }
         var density = Uniform<T>(new(encoding.Rows));
         (encoding * Operator.Diagonal<T>(Array.ConvertAll(window, Real<T>.From)))

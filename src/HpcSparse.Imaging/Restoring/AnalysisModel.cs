@@ -46,10 +46,8 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         var penalty = AnalysisPenalties.For(model, unknowns, wraps: enlarges || scene.Boundary == Boundary.Periodic);
         var given = options.Solver with { TimeLimit = options.Solver.TimeLimit / options.Channels };
         bool closesQuickly = isDenoising && given.Strength is not null && (given.Penalty ?? Penalty.L1) == Penalty.L1;
-        solver = new(
-            a, given, penalty, options.Tolerance ?? (closesQuickly ? DenoisingTolerance : null), isDenoising
-                ? DenoisingSteps
-                : Steps);
+        double? tolerance = options.Tolerance ?? (closesQuickly ? DenoisingTolerance : null);
+        solver = new(a, given, penalty, tolerance, isDenoising ? DenoisingSteps : Steps);
     }
 
     public override bool MixesChannels => options.Solver.Strength is null && !scene.IsSpectrum;

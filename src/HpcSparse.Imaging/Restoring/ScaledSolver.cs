@@ -47,8 +47,7 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
             ? options with
             {
                 Penalty = penaltyOf(null),
-                Strength = Strength.LambdaRatio(
-                1),
+                Strength = Strength.LambdaRatio(1),
                 Tolerance = 0,
                 MaxIterations = 1,
                 Progress = null

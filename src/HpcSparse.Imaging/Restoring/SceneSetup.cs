@@ -66,15 +66,14 @@ internal static class SceneSetup
     {
         var solver = options.Solver;
         ArgumentNullException.ThrowIfNull(solver, nameof(options.Solver));
-        if (grid.Count == 0 || grid.Sides.Count > 3)
-            throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
+        Arguments.RequireUpToThreeAxes(grid);
         int most = Array.MaxLength / 2 / grid.Count;
         Arguments.Require(
-            options.Channels >= 1
-            && options.Channels <= most, options.Channels, $"from 1 to {most}", nameof(options.Channels));
+            options.Channels >= 1 && options.Channels <= most, options.Channels,
+            $"from 1 to {most}", nameof(options.Channels));
         Arguments.Require(
-            options.NoiseLevel is not < 0, options.NoiseLevel
-            ?? 0, "a finite number of at least 0", nameof(options.NoiseLevel));
+            options.NoiseLevel is not < 0, options.NoiseLevel ?? 0,
+            "a finite number of at least 0", nameof(options.NoiseLevel));
         Arguments.Require(solver.Threads >= 0, solver.Threads, "at least 0", nameof(solver.Threads));
         if (!Enum.IsDefined(options.Domain) || !Enum.IsDefined(options.Model ?? default)
             || !Enum.IsDefined(options.Boundary ?? default))

@@ -43,10 +43,8 @@ internal sealed record ScanProblem<T>(
         bool choosesLambda = options.Solver.Strength is null;
         var x = new T[A.Columns * (A.IsComplex ? 2 : 1)];
         Start.CopyTo(x, 0);
-        var report = solver.Solve(
-            [.. B], x, choosesLambda
-                ? factor * Strength * Noise * Math.Sqrt(Gain)
-                : null, cancellation, Start.Length > 0);
+        double? lambda = choosesLambda ? factor * Strength * Noise * Math.Sqrt(Gain) : null;
+        var report = solver.Solve([.. B], x, lambda, cancellation, Start.Length > 0);
         if (model == ImageModel.Patches && report.Status == SolveStatus.Converged && Noise > 0)
             report = OperatorStep<T>.Refine(this, x, options.Solver, deadline);
         double? noise = choosesLambda ? Noise * Math.Sqrt(A.IsComplex ? 2 : 1) : null;

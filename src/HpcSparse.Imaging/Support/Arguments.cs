@@ -18,6 +18,12 @@ internal static class Arguments
             throw Invalid(name, $"{name} must hold {expected} values ({reason}), but it holds {length}.");
     }
 
+    public static void RequireUpToThreeAxes(Grid grid)
+    {
+        if (grid.Count == 0 || grid.Sides.Count > 3)
+            throw Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
+    }
+
     public static void RequireFinite<T>(ReadOnlySpan<T> values, string name, int parts = 1) where T : INumberBase<T>
     {
         for (int i = 0; i < values.Length; i++)

@@ -52,6 +52,19 @@ internal static unsafe class Vectors
         return sum;
     }
 
+    public static double RootMeanSquare<T>(ReadOnlySpan<T> x) where T : unmanaged, IFloatingPointIeee754<T> =>
+        Math.Sqrt(Dot(x, x) / x.Length);
+
+    /// <summary>Every product of one entry of each, with the second's index running fastest.</summary>
+    [MethodImpl(Jit.Hot)]
+    public static double[] Outer(double[] slow, double[] fast)
+    {
+        double[] product = new double[slow.Length * fast.Length];
+        for (int i = 0; i < slow.Length; i++)
+            AddScaled<double>(slow[i], fast, product.AsSpan(i * fast.Length));
+        return product;
+    }
+
     /// <summary>The mean and the standard deviation of the marked values, or of all if there are no marks.</summary>
     [MethodImpl(Jit.Hot)]
     public static (double Mean, double Deviation) Spread<T>(ReadOnlySpan<T> values, ReadOnlySpan<bool> marks = default)

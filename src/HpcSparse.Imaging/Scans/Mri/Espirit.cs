@@ -45,8 +45,8 @@ internal static class Espirit
         double[] taper = [1];
         foreach (int side in calibration.Sides)
         {
-            taper = [.. taper.SelectMany(
-                slow => Enumerable.Range(-side / 2, side).Select(k => slow * double.CosPi((double)k / side)))];
+            double[] along = [.. Enumerable.Range(-side / 2, side).Select(k => double.CosPi((double)k / side))];
+            taper = Vectors.Outer(taper, along);
         }
         var (spectrum, image, energies) =
             (new float[2 * eigenvalues.Length], new float[2 * eigenvalues.Length], new float[eigenvalues.Length]);

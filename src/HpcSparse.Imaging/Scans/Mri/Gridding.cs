@@ -27,9 +27,8 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
     public static double[] SharesOfSides(Grid grid, ReadOnlySpan<double> frequencies)
     {
         const double Rounding = 1e-6;
+        Arguments.RequireUpToThreeAxes(grid);
         int[] sides = [.. grid.Sides];
-        if (grid.Count == 0 || sides.Length > 3)
-            throw Arguments.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
         if (frequencies.IsEmpty || frequencies.Length % sides.Length != 0)
         {
             throw Arguments.Invalid(
@@ -59,7 +58,7 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
         foreach (var (side, fineSide) in grid.Sides.Zip(fine.Sides))
         {
             int first = (fineSide - side) / 2 - fineSide / 2;
-            scales = Outer(
+            scales = Vectors.Outer(
                 scales,
                 [.. Enumerable.Range(first, side).Select(
                     p => 1 / interpolation.KernelTransform((double)p / fineSide))]);
@@ -69,15 +68,6 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
             * Operator.Fourier<T>(fine) * Operator.Extension<T>(grid, fine).AsComplex()
             * Operator.Diagonal<T>(Planes.WithImaginary<T>(Array.ConvertAll(scales, Real<T>.From)), isComplex: true);
         return grid.Sides.All(int.IsEvenInteger) ? transform : OddShifts(grid, shares) * transform;
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private static double[] Outer(double[] slow, double[] fast)
-    {
-        double[] product = new double[slow.Length * fast.Length];
-        for (int i = 0; i < slow.Length; i++)
-            Vectors.AddScaled<double>(slow[i], fast, product.AsSpan(i * fast.Length));
-        return product;
     }
 
     // An odd side's origin lies one sample before the fine grid's.

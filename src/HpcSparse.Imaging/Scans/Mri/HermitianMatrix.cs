@@ -7,8 +7,6 @@ internal sealed unsafe class HermitianMatrix(int size)
     private readonly float[] real = new float[size * (size + Vector<float>.Count)];
     private readonly float[] imaginary = new float[size * (size + Vector<float>.Count)];
 
-    public int Size => size;
-
     public Complex this[int row, int column] => new(real[row * stride + column], imaginary[row * stride + column]);
 
     /// <summary>Adds factor·vvᴴ. The parts of v must be readable up to a whole vector.</summary>

@@ -141,9 +141,8 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
 
     private Verdict Stop(SolveStatus status, double tolerance)
     {
-        var cause = status == SolveStatus.TargetUnreachable ? IsConvex
-            ? SolveWarnings.PrecisionLimit
-            : SolveWarnings.GaveUp : default;
+        var ofStall = IsConvex ? SolveWarnings.PrecisionLimit : SolveWarnings.GaveUp;
+        var cause = status == SolveStatus.TargetUnreachable ? ofStall : default;
         return Verdict.Of(Judge(tolerance), tolerance, status, cause);
     }
 
