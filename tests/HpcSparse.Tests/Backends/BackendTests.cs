@@ -94,7 +94,7 @@ public class BackendTests
     [Trait("Category", Machine.HostOnly)]
     public void LibrariesSayWhatTheyAre()
     {
-        var found = SparseRecovery.FindBackends().Take(4).ToArray();
+        var found = SparseRecovery.FindBackends().Where(backend => backend.Backend != Backend.Other).ToArray();
         Machine.Needs(found.All(backend => backend.IsAvailable), "A BLAS");
         Assert.Equal([64, 32, 32, 32], found.Select(backend => backend.IntegerBits));
         Assert.Contains("Math Kernel Library", found[1].Version, StringComparison.Ordinal);

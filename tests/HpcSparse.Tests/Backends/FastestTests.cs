@@ -31,8 +31,7 @@ public sealed class FastestTests : IDisposable
         Machine.On("openblas", new());
         string[] solve = ["solve", .. Tool.Save(machine, Problem), "--lambda-ratio", "0.1", "--backend", "fastest", "--json"];
         var run = Tool.Start(["env", "DOTNET_EnableHWIntrinsic=0", Tool.Dotnet, Tool.Assembly("Cli"), .. solve]).Succeeds();
-        using var report = JsonDocument.Parse(run.Output);
-        var seconds = report.RootElement.GetProperty("backendSeconds").Deserialize<Dictionary<string, double>>();
+        var seconds = run.Json.GetProperty("backendSeconds").Deserialize<Dictionary<string, double>>();
         Assert.Equal(seconds.MinBy(entry => entry.Value).Key, run.Text("backend"));
         Assert.NotEqual("managed", run.Text("backend"));
     }

@@ -162,7 +162,7 @@ public sealed class CommandTests : IDisposable
     public void TheOtherCommandsRun()
     {
         Assert.InRange(Tool.Run("demo", "--json", "--plot", machine.File("demo.png")).Succeeds().Number("relativeError"), 1e-4, 0.02);
-        Assert.Equal(["managed", "mkl", "openblas", "blis"], Tool.Run("backends", "--json").Json.GetProperty("backends").EnumerateArray().Select(found => found.GetProperty("name").GetString()).Take(4));
+        Assert.Equal(["managed", "mkl", "openblas", "blis"], Tool.Run("backends", "--json").Json.GetProperty("backends").EnumerateArray().Select(found => found.GetProperty("name").GetString()).Where(name => name != "other"));
         Assert.Equal(4, Tool.Run("bench", "--quick", "--threads", "1", "--json").Succeeds().Json.GetProperty("tables")[0].GetProperty("rows").GetArrayLength());
         Assert.Contains("hpcsparse solve A.npy b.npy", Tool.Run("solve", "--help").Succeeds().Output, StringComparison.Ordinal);
     }
