@@ -61,6 +61,24 @@ public enum SolveWarnings
 
     /// <summary>The loss keeps falling as x grows, since nothing penalises a direction that separates the classes or the zero counts.</summary>
     NoFiniteSolution = 1024,
+
+    /// <summary>
+    /// The residual holds more than noise. A local method has stopped far from b, where the default solve usually does
+    /// better; or the sparsity is too low; or a picture or a scan does not match the blur or the geometry that was given.
+    /// </summary>
+    UnexplainedSignal = 2048,
+
+    /// <summary>
+    /// What was found is not plausible beside the input: it fits b worse than 0 does, or it amplifies the noise.
+    /// A solve then returns 0 in its place.
+    /// </summary>
+    ImplausibleResult = 4096,
+
+    /// <summary>The noise is not the even, white noise that was assumed, so its level was misjudged.</summary>
+    UnusualNoise = 8192,
+
+    /// <summary>A constant would explain much of the residual. Set <see cref="SolveOptions.FitIntercept"/>.</summary>
+    MissingIntercept = 16384,
 }
 
 /// <summary>The state of a solve after one iteration.</summary>
