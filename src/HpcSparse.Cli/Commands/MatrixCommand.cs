@@ -36,7 +36,8 @@ internal abstract class MatrixCommand : SolvingCommand
         if (output() is { } path)
             OnFirstRank(() => destination = FileArgument.ForWriting(path, "x"));
         var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), both, model, Terminal, World));
-        return (input, Reading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels)));
+        GivenOptions = Reading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels));
+        return (input, GivenOptions);
     }
 
     /// <summary>Writes this rank's parts of some vectors, and returns them whole on the first rank.</summary>

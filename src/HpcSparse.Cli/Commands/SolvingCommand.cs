@@ -17,6 +17,9 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>The last round's iterations, if a plot is wanted.</summary>
     protected List<SolveProgress> History { get; } = [];
 
+    /// <summary>The options of the solve, so that no warning advises what is already so.</summary>
+    protected SolveOptions GivenOptions { get; set; } = new();
+
     protected virtual string? PlotPath => Solver.Plot();
 
     protected virtual bool IsSingle => Solver.IsSingle;
@@ -39,6 +42,7 @@ internal abstract class SolvingCommand : CliCommand
     protected sealed override int Run()
     {
         var options = Solver.Options;
+        GivenOptions = options;
         options = World is not null && options.Threads == 0 ? options with { Threads = 1 } : options;
         if (BindingDoubt(options.Threads) is { } doubt)
             Doubts.Add(doubt);
@@ -120,6 +124,7 @@ internal abstract class SolvingCommand : CliCommand
         }
         var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras)
         {
+            Texts = new(GivenOptions, IsSingle),
             Coefficients = Coefficients,
             Intercepts = Intercepts,
             JointIntercepts = JointIntercepts,

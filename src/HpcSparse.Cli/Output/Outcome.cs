@@ -42,6 +42,8 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
 
     public double? PredictionError { get; init; }
 
+    public int? Outliers { get; init; }
+
     public double Intercept { get; init; }
 
     public CrossValidationCurve? CrossValidation { get; init; }
@@ -64,6 +66,7 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
             Radius = report.Radius,
             NoiseLevel = report.NoiseLevel,
             PredictionError = report.PredictionError,
+            Outliers = report.Outliers,
             Intercept = report.Intercept,
             CrossValidation = report.CrossValidation,
         };

@@ -9,38 +9,7 @@ internal sealed class RunSummary(
 {
     private const int MostListed = 100;
 
-    private static readonly (SolveWarnings Flag, string Text)[] Explanations =
-    [
-        (SolveWarnings.PrecisionLimit,
-            "rounding errors keep this precision from reaching the tolerance; raise --tol, or use double precision"),
-        (SolveWarnings.NoiseNormUnreachable,
-            "no x fits b to within the noise norm; the residual norm is the smallest found"),
-        (SolveWarnings.AdjointMismatch, "the operator's adjoint does not match it"),
-        (SolveWarnings.TooFewMeasurements, "there are too few measurements to confirm which entries are nonzero"),
-        (SolveWarnings.SimilarColumns,
-            "some columns cannot be told apart: others could carry their weight in x, with much the same fit"),
-        (SolveWarnings.PoorFit,
-            "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover"),
-        (SolveWarnings.IllConditioned,
-            "the columns differ widely in scale, or are nearly dependent, which stalls this method; use --method auto"),
-        (SolveWarnings.GaveUp,
-            "the method stopped because its steps no longer helped; the result is the best that it found"),
-        (SolveWarnings.SparsityUnreachable,
-            "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others"),
-        (SolveWarnings.NoFiniteSolution,
-            "the classes are separable, or the zero counts are, so no finite x is best; "
-                + "use a convex penalty, with a λ and weights above 0"),
-    ];
-
-    private static readonly Dictionary<string, string> Flags = new()
-    {
-        [nameof(SolveOptions.StepSize)] = "--step",
-        [nameof(SolveOptions.Momentum)] = "--momentum",
-        [nameof(SolveOptions.OperatorNorm)] = "--operator-norm",
-        [nameof(SolveOptions.Backend)] = "--backend",
-        [nameof(SolveOptions.BlasLibrary)] = "--blas-library",
-        ["start"] = "--x0",
-    };
+    public WarningTexts Texts { get; init; } = new(new(), isSingle: false);
 
     /// <summary>One for each report, in place of its own.</summary>
     public double[]? Intercepts { get; init; }
@@ -64,9 +33,9 @@ internal sealed class RunSummary(
         }
     }
 
-    public List<string> Warnings => [.. WarningsOf(reports), .. Doubts];
+    public List<string> Warnings => [.. Texts.Of(reports), .. Doubts];
 
-    public static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
+    public static string Ignored(string flag) => WarningTexts.Ignored(flag);
 
     public static string NameOf(SolveStatus status) => status switch
     {
@@ -93,7 +62,7 @@ internal sealed class RunSummary(
         {
             writer.Array("solutions", Enumerable.Range(0, reports.Length), k =>
             {
-                WriteChoices(writer, reports[k].Status, reports[k], WarningsOf([reports[k]]));
+                WriteChoices(writer, reports[k].Status, reports[k], Texts.Of([reports[k]]));
                 WriteFigures(writer, reports[k], InterceptOf(k));
                 Coefficients?.Write(writer, k);
             });
@@ -158,6 +127,7 @@ internal sealed class RunSummary(
             ("residual norm", first.ResidualNorm),
             ("noise level", first.NoiseLevel),
             ("test error", first.PredictionError),
+            ("outliers", first.Outliers),
             ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
             ("nonzeros", first.Optimality is null ? null : first.Nonzeros),
             ("iterations", first.Iterations),
@@ -184,19 +154,6 @@ internal sealed class RunSummary(
     }
 
     private double InterceptOf(int solution) => Intercepts?[solution] ?? reports[solution].Intercept;
-
-    private static List<string> WarningsOf(Outcome[] reports)
-    {
-        List<string> texts = [];
-        foreach (var (flag, text) in Explanations)
-        {
-            if (Array.Exists(reports, report => (report.Warnings & flag) != 0))
-                texts.Add(text);
-        }
-        foreach (string option in reports[0].IgnoredOptions)
-            texts.Add(Ignored(Flags.GetValueOrDefault(option, option)));
-        return texts;
-    }
 
     private static void WriteChoices(
         Utf8JsonWriter writer, SolveStatus status, Outcome report, List<string> warnings)
@@ -227,6 +184,7 @@ internal sealed class RunSummary(
         writer.Number("radius", report.Radius);
         writer.Number("noiseLevel", report.NoiseLevel);
         writer.Number("predictionError", report.PredictionError);
+        writer.Number("outliers", report.Outliers);
         writer.Number("intercept", intercept);
         if (report.CrossValidation is not { } curve)
             return;

@@ -85,8 +85,14 @@ public readonly struct SolveReport
     /// <summary>The noise's root mean square in each entry of b, if the solver estimated it.</summary>
     public double? NoiseLevel { get; internal init; }
 
-    /// <summary>An estimate of the mean squared error, or deviance, on new rows, if the solver made one.</summary>
+    /// <summary>An estimate of the mean squared error, or deviance, on new rows, outliers included, if the solver made one.</summary>
     public double? PredictionError { get; internal init; }
+
+    /// <summary>
+    /// Under Huber's loss, the rows taken as outliers: those that the default solve left out, and otherwise those whose
+    /// residual is above 2.6δ, which is 3.5 times the noise that δ suits.
+    /// </summary>
+    public int? Outliers { get; internal init; }
 
     /// <summary>The error curve, if λ was cross-validated.</summary>
     public CrossValidationCurve? CrossValidation { get; internal init; }

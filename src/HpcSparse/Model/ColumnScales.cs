@@ -11,17 +11,24 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
     // Chance puts one estimate in a billion this far from its mean.
     private const double OutlierRatio = 8;
 
+    // A transform's zero columns come out as rounding, of up to this many squared precisions times the longest.
+    private const double ZeroColumnNoise = 1e3;
+
     private readonly Scratch<T> ofColumns;
     private readonly Groups<T> groups;
     private readonly int width;
+    private readonly double zeroBelow;
 
-    public ColumnScales(Design<T> design, Groups<T> groups)
+    /// <param name="design">A.</param>
+    /// <param name="groups">The groups that the norms are averaged over.</param>
+    /// <param name="known">For an operator, the squared norm behind each real entry of x, if the caller has measured them.</param>
+    public ColumnScales(Design<T> design, Groups<T> groups, Scratch<T>? known = null)
     {
         this.groups = groups;
         width = design.Columns?.Width ?? 1;
-        ofColumns = design.Columns?.SquaredNorms ?? Probe(design);
+        ofColumns = design.Columns?.SquaredNorms ?? known ?? Probe(design);
         Squared = width == groups.Size ? ofColumns : AverageGroups(design.Memory);
-        if (design.Columns is null)
+        if (design.Columns is null && known is null)
         {
             Smooth(Squared, design.Reducer);
             if (groups.Size > 1)
@@ -30,6 +37,7 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         double mean = design.Reducer.Sum(Kernels.Sum(Squared)) / groups.Total;
         Mean = mean > 0 ? mean : 1;
         Largest = design.Reducer.Max(Kernels.LargestMagnitude(ofColumns));
+        zeroBelow = design.Columns is null ? ZeroColumnNoise * Math.Pow(Real<T>.Epsilon, 2) * Largest : 0;
     }
 
     /// <summary>For each group, the mean over its columns.</summary>
@@ -45,6 +53,9 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
 
     /// <summary>For the column behind one real entry of x.</summary>
     public double OfEntry(int entry) => Real<T>.Widen(ofColumns[width == 1 ? entry : entry / width]);
+
+    /// <summary>Whether a column with this squared norm is 0 but for rounding.</summary>
+    public bool IsZero(double squaredNorm) => squaredNorm <= zeroBelow;
 
     /// <summary>Σ ‖aⱼ‖²xⱼ² over the listed groups: their size, whatever their columns' scales.</summary>
     [MethodImpl(Jit.Hot)]

@@ -85,6 +85,9 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public ColumnRounding<T> Rounding => rounding ??= new(this);
 
+    /// <summary>Gives an operator the squared norm behind each real entry of x, in place of estimates.</summary>
+    public void UseColumnNorms(ReadOnlySpan<T> squaredNorms) => scales = new(this, groups, Memory.Copy(squaredNorms));
+
     /// <summary>The squared norm of a vector of which every process holds a copy.</summary>
     public double SquaredNormOfRows(ReadOnlySpan<T> rows) => Reducer.Agreed(VectorKernels<T>.Best.SquaredNorm(rows));
 

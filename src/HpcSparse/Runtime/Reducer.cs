@@ -71,6 +71,19 @@ internal class Reducer
 
     public long Count(int value) => (long)Sum((double)value);
 
+    /// <summary>The sum of the values of the processes before this one.</summary>
+    public long CountBefore(int value)
+    {
+        Span<double> values = stackalloc double[Ranks];
+        values.Clear();
+        values[Rank] = value;
+        Sum(values);
+        double before = 0;
+        foreach (double earlier in values[..Rank])
+            before += earlier;
+        return (long)before;
+    }
+
     public double Max(double value)
     {
         Max(new Span<double>(ref value));

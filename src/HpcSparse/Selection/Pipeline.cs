@@ -10,6 +10,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
     private readonly LevelSolver<T>? solver;
     private readonly Strategy<T> strategy;
     private readonly IgnoredOptions ignored;
+    private readonly SolveCheck<T> check;
     private readonly GroupReader<T> reader;
     private readonly int parts;
     private Debiasing<T>? debiasing;
@@ -35,6 +36,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         solver = Bench.LeavesPenaltyOpen ? null : Bench.SolverFor(options);
         strategy = solver is null ? DefaultStrategy() : StrategyFor(solver);
         ignored = IgnoredOptions.Of(options, solver, Model.Design);
+        check = new(Bench, regression, solver);
     }
 
     public Workbench<T> Bench { get; }
@@ -190,9 +192,9 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         Iterate.Load(Iterate.B);
     }
 
-    private SolveReport Report(in Choice<T> choice, Span<T> x, bool ignoresStart)
+    private SolveReport Report(in Choice<T> found, Span<T> x, bool ignoresStart)
     {
-        Iterate.UpdateResidual();
+        var choice = check.Run(found);
         Iterate.X.CopyTo(x);
         var (verdict, loss, ofLoss) = options.Debias && !choice.Verdict.IsFatal
             ? Debiasing.Refit(x, choice.Verdict)
@@ -221,6 +223,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
             NoiseLevel = choice.Noise * Math.Sqrt(parts),
             PredictionError = options.Debias ? null : choice.PredictionError,
             CrossValidation = choice.Curve,
+            Outliers = choice.Outliers ?? robustScale?.CountOutliers(),
         };
         if (options.FitIntercept)
             report = WithIntercepts(report, x, ofLoss);

@@ -27,9 +27,16 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> best = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
 
+    /// <summary>The estimated squared error on as many new rows, at the λ that was chosen last.</summary>
+    public double Risk { get; private set; }
+
     private double Rows => Model.Design.Rows;
 
-    public override Choice<T> Solve(ReadOnlySpan<T> start)
+    public override Choice<T> Solve(ReadOnlySpan<T> start) => Finish(ChooseLevel());
+
+    /// <summary>Leaves the best λ in the regulariser, and its rough solution in the iterate.</summary>
+    /// <returns>Null, unless the path was stopped short.</returns>
+    public Verdict? ChooseLevel()
     {
         Solver.FitShape();
         double top = Solver.TopLevel();
@@ -43,7 +50,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         {
             var rough = Solver.RunRoughly(lambda, RoughTolerance);
             if (rough.IsFatal || Solver.Budget.IsSpent)
-                return Solver.Conclude(rough.Overruled(SolveStatus.IterationLimit));
+                return rough.Overruled(SolveStatus.IterationLimit);
             double freedom = Freedom();
             if (freedom > LargestShare * Rows)
                 break;
@@ -62,7 +69,17 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
                 break;
         }
         Iterate.Set(best);
-        var verdict = Solver.Run(bestLambda);
+        Solver.Regularizer.Level = bestLambda;
+        Risk = bestRisk;
+        return null;
+    }
+
+    /// <summary>Solves to the tolerance at the λ that was chosen, unless the path was stopped.</summary>
+    public Choice<T> Finish(Verdict? stopped)
+    {
+        if (stopped is not null)
+            return Solver.Conclude(stopped.Value);
+        var verdict = Solver.Run(Solver.Regularizer.Level);
         return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }
 

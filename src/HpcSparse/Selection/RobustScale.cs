@@ -9,6 +9,9 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
     /// <summary>Huber's δ over the noise, at which it loses 5% of the efficiency of least squares on Gaussian noise.</summary>
     public const double DeltaPerNoise = 1.345;
 
+    /// <summary>An outlier's least residual over the noise. Gaussian noise is this far out in one row of two thousand.</summary>
+    public const double OutlierPerNoise = 3.5;
+
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
 
@@ -56,6 +59,20 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
             iterate.X.CopyTo(best);
         }
         return noise;
+    }
+
+    /// <summary>The rows that count whose residual is an outlier's, for the noise that the iterate's δ suits.</summary>
+    public int CountOutliers()
+    {
+        var misfit = iterate.Misfit!;
+        double limit = OutlierPerNoise / DeltaPerNoise * misfit.Loss.LargestResidual;
+        int count = 0;
+        for (int row = 0; row < iterate.B.Length; row++)
+        {
+            if (misfit.Weight(row) > 0 && Math.Abs(Real<T>.Widen(iterate.B[row] - iterate.Prediction[row])) > limit)
+                count++;
+        }
+        return (int)bench.Model.Reducer.Agreed(count);
     }
 
     // The clipped residual's squared norm, and the degrees of freedom left.

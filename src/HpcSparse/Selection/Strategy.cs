@@ -15,7 +15,10 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, Regula
     /// <summary>An estimate of the mean squared error on new rows.</summary>
     public double? PredictionError { get; init; }
 
-    /// <summary>The same as a share of ‖b‖².</summary>
+    /// <summary>The rows that were left out as outliers.</summary>
+    public int? Outliers { get; init; }
+
+    /// <summary>The prediction error as a share of ‖b‖².</summary>
     public double? UnexplainedShare { get; init; }
 }
 

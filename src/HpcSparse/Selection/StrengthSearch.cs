@@ -43,6 +43,9 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // Where the residual has stopped falling, Newton's step has no bound of its own.
     private const double MostRadiusGrowth = 7;
 
+    // A ball's residual changes smoothly with its radius, so one below this share of the target shows a failed search.
+    private const double WellUnderTarget = 0.9;
+
     // The secant stays this far inside its bracket.
     private const double LeastShare = 0.02;
 
@@ -56,6 +59,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     private readonly LassoLine<T>? line = LassoLine<T>.Serves(solver) ? new(solver) : null;
     private ExactFit<T>? leastSquares;
     private double target;
+    private bool isRoughEnough;
 
     public override bool UsesStart => Solver.Regularizer is { IsConvex: true, Rule: not null };
 
@@ -69,14 +73,24 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         double norm = Math.Sqrt(Iterate.SquaredB);
         target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, Noise * Real<T>.Epsilon) * norm;
         Solver.FitShape(norm > 0 ? target / norm : 1);
+        isRoughEnough = true;
         var verdict = Search(Solver.TopLevel(), start);
+
+        // Where the shape was weakened on the way, the first trials no longer bracket the target.
+        if (Solver.Regularizer.HasGuessedShape && verdict.IsConverged && ResidualNorm < WellUnderTarget * target)
+        {
+            Iterate.SetToZero();
+            verdict = Search(Solver.TopLevel(), start);
+        }
         if (value == 0 && verdict.IsConverged && line is not null)
             verdict = line.FinishExactly(verdict);
         return Solver.Conclude(verdict);
     }
 
-    private static Verdict Unreachable(Verdict verdict) =>
-        verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
+    // Only least squares that has converged, or has stalled on rounding, shows that no x fits better.
+    private static Verdict Unreachable(Verdict leastSquares) => leastSquares.Status == SolveStatus.IterationLimit
+        ? leastSquares
+        : leastSquares.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
 
     private static Verdict Stopped(Trial trial)
     {
@@ -129,17 +143,19 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         bool isReachable = bySparsity;
         int flat = 0;
-        bool isProportional = false;
+        Trial? before = null;
         for (int halvings = 0; halvings < MostHalvings && (bySparsity || flat < MostFlatHalvings); halvings++)
         {
             Iterate.X.CopyTo(strongX);
-            var trial = Try(LevelAfter(strong, isProportional));
+            var trial = Try(LevelAfter(strong, before));
+            if (IsFlat(strong, trial, top) && DistrustRoughSolves())
+                trial = Try(trial.Level);
             if (MustStop(trial))
                 return Stopped(trial);
             if (trial.IsPast)
                 return Narrow(strong, trial);
-            bool isFlat = Math.Abs(trial.Distance - strong.Distance) < FlatChange && trial.Level < WellBelowTop * top;
-            isProportional = strong.Distance - trial.Distance > ProportionalFall;
+            bool isFlat = IsFlat(strong, trial, top);
+            before = strong;
             flat = isFlat ? flat + 1 : 0;
             strong = trial;
             if (bySparsity && trial.Level < LowestForSparsity * top)
@@ -153,22 +169,51 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
             isReachable = true;
             Iterate.Set(weakX);
         }
-        return Unreachable(Solver.Run(strong.Level));
+
+        // Some x may reach the target, but this method has not, however weak its penalty.
+        var last = Solver.Run(strong.Level);
+        return ResidualNorm <= target ? last : last.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.GaveUp);
+    }
+
+    private static bool IsFlat(Trial strong, Trial trial, double top) =>
+        Math.Abs(trial.Distance - strong.Distance) < FlatChange * Math.Log2(strong.Level / trial.Level)
+        && trial.Level < WellBelowTop * top;
+
+    // On nearly dependent columns a step is tiny far from the solution, so a rough solve may not move at all. Without a
+    // gap to show otherwise, the rest of the search solves fully. Returns whether that is news.
+    private bool DistrustRoughSolves()
+    {
+        if (bySparsity || Solver.Regularizer.HasGap || !isRoughEnough)
+            return false;
+        isRoughEnough = false;
+        return true;
+    }
+
+    private double LevelAfter(Trial strong, Trial? before)
+    {
+        double aim = target * (1 - Closeness / 2);
+        bool isProportional = before?.Distance - strong.Distance > ProportionalFall;
+        bool mayJump = !bySparsity && isProportional && strong.Distance > FarDistance;
+        if (mayJump && line?.Jump(strong.Level, aim) is { } level)
+            return level;
+        return Solver.Regularizer.Radius is null || bySparsity ? strong.Level / 2 : 1 / RadiusAfter(strong, before, aim);
     }
 
     // A ball too large for the noise is nearly slack, which is slow. Newton's step on ‖r‖ against the radius, whose
-    // slope is −‖Aᴴr‖∞/‖r‖, stays below the root (van den Berg and Friedlander).
-    private double LevelAfter(Trial strong, bool isProportional)
+    // slope is −‖Aᴴr‖∞/‖r‖, stays below the root (van den Berg and Friedlander). A concave term flattens that slope,
+    // which the secant through the last two trials shows.
+    private double RadiusAfter(Trial strong, Trial? before, double aim)
     {
-        bool mayJump = !bySparsity && isProportional && strong.Distance > FarDistance;
-        if (mayJump && line?.Jump(strong.Level, target * (1 - Closeness / 2)) is { } level)
-            return level;
-        if (Solver.Regularizer.Radius is not { } radius || bySparsity)
-            return strong.Level / 2;
+        double radius = 1 / strong.Level;
         Iterate.UpdateCorrelations();
-        double pull = Model.Reducer.Max(VectorKernels<T>.Best.LargestMagnitude(reader.Magnitudes(Iterate.Correlations)));
-        double growth = (ResidualNorm - target * (1 - Closeness / 2)) * ResidualNorm / pull;
-        return 1 / (radius + Math.Min(growth, MostRadiusGrowth * radius));
+        double largest = VectorKernels<T>.Best.LargestMagnitude(reader.Magnitudes(Iterate.Correlations));
+        double slope = Model.Reducer.Max(largest) / ResidualNorm;
+        if (before is { } earlier && earlier.Distance > strong.Distance)
+        {
+            double fall = target * Math.Exp(earlier.Distance) - ResidualNorm;
+            slope = Math.Min(slope, fall / (radius - 1 / earlier.Level));
+        }
+        return radius + Math.Min((ResidualNorm - aim) / slope, MostRadiusGrowth * radius);
     }
 
     private Verdict SolveUnpenalized()
@@ -233,7 +278,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         double reached = double.PositiveInfinity;
         Verdict verdict = default;
-        while (!bySparsity && ResidualNorm >= 2 * target)
+        while (!bySparsity && isRoughEnough && ResidualNorm >= 2 * target)
         {
             double rough = RoughTolerance * (Solver.Regularizer.HasGap ? 1 : ResidualNorm / Math.Sqrt(Iterate.SquaredB));
             if (rough >= reached / 2)

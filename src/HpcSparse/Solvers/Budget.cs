@@ -15,7 +15,10 @@ internal sealed class Budget(StopSignal stop)
     public Action<SolveProgress>? Progress { get; set; }
 
     /// <summary>The iteration count at which a run that starts now must stop.</summary>
-    public long IterationLimit => totalIterations ?? (long)Iterations + DefaultIterations;
+    public long IterationLimit => Math.Min(totalIterations ?? (long)Iterations + DefaultIterations, Cap);
+
+    /// <summary>A lower count at which runs must stop, while an attempt that may be abandoned is under way.</summary>
+    public long Cap { get; set; } = long.MaxValue;
 
     public bool IsSpent => Iterations >= totalIterations;
 

@@ -84,6 +84,9 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     /// <summary>False for a method that sets λ as it goes.</summary>
     protected virtual bool KeepsLevel => true;
 
+    // A convex penalty on every entry grows without bound, so some finite x is best whatever the data.
+    private bool HasFreeDirections => Regularizer.Level == 0 || Groups.TotalUnpenalized > 0 || !Regularizer.IsConvex;
+
     /// <summary>Does now what the first run would otherwise have to.</summary>
     public virtual void Prepare()
     {
@@ -163,7 +166,13 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
             certificate = isWatched ? Judge(isLast: false) : Certificate.None;
             if (steps > 0)
                 ReportProgress();
-            if (certificate.Meets(Tolerance) && !Diverged)
+            bool isDone = certificate.Meets(Tolerance) && !Diverged;
+            if (Regularizer.HasGuessedShape && TryWeakenShape(isDone))
+            {
+                Start();
+                continue;
+            }
+            if (isDone)
                 return Succeed();
             if ((Diverged || BitOperations.IsPow2(steps)) && HasWrongAdjoint())
                 return Verdict.StoppedShort(SolveStatus.Diverged, certificate, SolveWarnings.AdjointMismatch);
@@ -208,6 +217,17 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
             : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, mayBeDear);
     }
 
+    private bool TryWeakenShape(bool isDone)
+    {
+        bool overshoots = false;
+        if (isDone)
+        {
+            Iterate.UpdateCorrelations();
+            overshoots = Reducer.Sum(Kernels.Dot(Iterate.Correlations, Iterate.X)) < 0;
+        }
+        return Regularizer.TryWeakenShape(Iterate.X, Iterate.SquaredB, Iterate.SquaredResidual, overshoots);
+    }
+
     private void ReportProgress() => budget.Progress?.Invoke(new()
     {
         Iteration = budget.Iterations,
@@ -219,7 +239,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     // Classes that x separates at no cost are fitted ever better by its multiples.
     private bool HasNoFiniteSolution()
     {
-        if (Model.Loss is not LogisticLoss || Tolerance == 0)
+        if (Model.Loss is not LogisticLoss || Tolerance == 0 || !HasFreeDirections)
             return false;
         bool isFree = Regularizer.Level == 0 && KeepsLevel;
         double left = Regularizer.IsConvex && KeepsLevel ? Objective : Iterate.Loss;
@@ -280,8 +300,7 @@ internal abstract class Iteration<T> where T : unmanaged, IFloatingPointIeee754<
     private SolveWarnings CauseOf(SolveStatus status)
     {
         bool ranOut = status is SolveStatus.TargetUnreachable or SolveStatus.IterationLimit && Tolerance > 0;
-        bool isFree = Regularizer.Level == 0 || Groups.TotalUnpenalized > 0 || !Regularizer.IsConvex;
-        if (ranOut && isFree && Separates())
+        if (ranOut && HasFreeDirections && Separates())
             return SolveWarnings.NoFiniteSolution;
         bool blamesColumns = !IsHeuristic && (!MayFinishDirectly || status == SolveStatus.IterationLimit);
         if (ranOut && blamesColumns && (Certifier.HasOverruled || Design.Scales.Spread(Reducer) > WideSpread))

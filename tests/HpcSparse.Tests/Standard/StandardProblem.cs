@@ -28,8 +28,9 @@ internal sealed record StandardProblem(LinearOperator<double> A, double[] B, dou
     }
 
     /// <summary>The same signal, under noise whose norm is about this share of ‖b‖.</summary>
+    /// <remarks>The seed is changed, since the problem's own would repeat A's first column.</remarks>
     public StandardProblem WithNoise(double share, int seed) =>
-        Measure(A, Truth, new(seed), share * NormOfB / Math.Sqrt(B.Length));
+        Measure(A, Truth, new(int.MaxValue / 3 + seed), share * NormOfB / Math.Sqrt(B.Length));
 
     /// <summary>The same problem through two callbacks, so that the solver knows nothing of A's structure.</summary>
     public StandardProblem Opaque() =>

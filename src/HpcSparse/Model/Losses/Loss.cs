@@ -81,6 +81,13 @@ public abstract class Loss
             rows.Values[i] = Gap(rows.Predictions[i], rows.Targets[i], rows.Residuals[i]);
     }
 
+    /// <summary>The constant whose addition to Ax gives the least loss, if a formula gives it.</summary>
+    /// <param name="product">Ax.</param>
+    /// <param name="b">The targets.</param>
+    /// <param name="weights">One for each row; empty means all 1.</param>
+    internal virtual double? BestIntercept<T>(ReadOnlySpan<T> product, ReadOnlySpan<T> b, ReadOnlySpan<double> weights)
+        where T : unmanaged, IFloatingPointIeee754<T> => null;
+
     /// <summary>Refuses a b that the loss cannot take.</summary>
     /// <param name="b">The entries.</param>
     /// <param name="which">Words that follow "every entry of b", if these are only some.</param>

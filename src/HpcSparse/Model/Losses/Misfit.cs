@@ -42,7 +42,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     [MethodImpl(Jit.Hot)]
     public double Evaluate(ReadOnlySpan<T> b, Span<T> prediction, Span<T> residual, ref double intercept)
     {
-        intercept = hasIntercept ? BestIntercept(b, prediction, intercept) : 0;
+        intercept = !hasIntercept ? 0 : Loss.BestIntercept<T>(prediction, b, weights) ?? SearchIntercept(b, prediction, intercept);
         double sum = 0;
         for (int first = 0; first < b.Length; first += rows.Count)
         {
@@ -154,7 +154,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
 
     // Newton's method on the sum of the residuals, which falls as the intercept rises, kept within a bracket.
     [MethodImpl(Jit.Hot)]
-    private double BestIntercept(ReadOnlySpan<T> b, ReadOnlySpan<T> product, double intercept)
+    private double SearchIntercept(ReadOnlySpan<T> b, ReadOnlySpan<T> product, double intercept)
     {
         double low = double.NegativeInfinity;
         double high = double.PositiveInfinity;

@@ -35,6 +35,31 @@ internal sealed class PoissonLoss : Loss
     internal override double Gap(double prediction, double target, double dual) =>
         dual <= target ? Value(prediction, target - dual) : double.PositiveInfinity;
 
+    // log(Σ wb / Σ w·exp(Ax)), with the largest exponent taken out so that no sum overflows.
+    [MethodImpl(Jit.Hot)]
+    internal override double? BestIntercept<T>(ReadOnlySpan<T> product, ReadOnlySpan<T> b, ReadOnlySpan<double> weights)
+    {
+        double largest = double.NegativeInfinity;
+        for (int i = 0; i < b.Length; i++)
+        {
+            if (weights.IsEmpty || weights[i] > 0)
+                largest = Math.Max(largest, Real<T>.Widen(product[i]));
+        }
+        double counts = 0;
+        double means = 0;
+        for (int i = 0; i < b.Length; i++)
+        {
+            double weight = weights.IsEmpty ? 1 : weights[i];
+            if (weight == 0)
+                continue;
+            counts += weight * Real<T>.Widen(b[i]);
+            means += weight * Math.Exp(Real<T>.Widen(product[i]) - largest);
+        }
+
+        // A fold may hold only zero counts, and no finite constant is then best.
+        return counts > 0 ? Math.Log(counts / means) - largest : null;
+    }
+
     internal override void Check<T>(ReadOnlySpan<T> b, string which)
     {
         for (int i = 0; i < b.Length; i++)

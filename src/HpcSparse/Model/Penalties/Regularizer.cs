@@ -70,6 +70,16 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
         penalty.FitTo(new(squaredColumn, squaredB > 0 ? Math.Sqrt(squaredB / (sparsity * squaredColumn)) : 1));
     }
 
+    /// <summary>Whether a default shape may prove too strong, so that a solver must call <see cref="TryWeakenShape"/>.</summary>
+    public virtual bool HasGuessedShape => false;
+
+    /// <summary>Weakens a default shape that is leading x away from b. Returns whether it did, so that F has changed.</summary>
+    /// <param name="x">The current x.</param>
+    /// <param name="squaredB">‖b‖².</param>
+    /// <param name="squaredResidual">‖b − Ax‖².</param>
+    /// <param name="overshoots">Whether the solver has stopped at an x that would fit better if it were scaled down.</param>
+    public virtual bool TryWeakenShape(ReadOnlySpan<T> x, double squaredB, double squaredResidual, bool overshoots) => false;
+
     /// <summary>
     /// Given g = Aᴴθ and R(x), the largest s ≤ 1 that makes sθ a dual point, and R(x) + R*(sg) − ⟨sg, x⟩.
     /// Unpenalised groups need g = 0. This default is the lasso's.

@@ -32,6 +32,8 @@ internal sealed class AnalysisPipeline<T> : IPipeline<T> where T : unmanaged, IF
 
     public bool IsReportingProgress => watchingThread == Environment.CurrentManagedThreadId;
 
+    private double ResidualNorm => Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(solver.State.Residual));
+
     public void Prepare()
     {
         if (!Budget.Stop.IsRaisedHere)
@@ -95,9 +97,21 @@ internal sealed class AnalysisPipeline<T> : IPipeline<T> where T : unmanaged, IF
         }
     }
 
+    private bool IsZeroWithinBounds() =>
+        !options.LowerBounds.ToArray().Any(bound => bound > 0) && !options.UpperBounds.ToArray().Any(bound => bound < 0);
+
     private SolveReport Report(Verdict verdict, Span<T> x)
     {
         var state = solver.State;
+        double objective = solver.Objective;
+        var figures = new ResultFigures(ResidualNorm, Math.Sqrt(state.SquaredB));
+        if (ResultCheck.FitsWorseThanZero(figures) && IsZeroWithinBounds())
+        {
+            x.Clear();
+            solver.Start(x);
+            objective = state.Evaluate();
+            verdict = verdict.ReplacedByZero();
+        }
         CopyIterate(x);
         return new()
         {
@@ -112,8 +126,8 @@ internal sealed class AnalysisPipeline<T> : IPipeline<T> where T : unmanaged, IF
             Backend = problem.Context.BackendInUse,
             BackendSeconds = problem.Context.BackendSeconds,
             Lambda = state.Lambda,
-            Objective = solver.Objective,
-            ResidualNorm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(state.Residual)),
+            Objective = objective,
+            ResidualNorm = ResidualNorm,
             Nonzeros = VectorKernels<T>.Best.CountAbove(problem.Groups.Magnitudes(state.Coefficients.Copy), 0),
             Iterations = Budget.Iterations,
             Intercept = options.FitIntercept ? terms.Intercept(state.X, 0, 0) : 0,

@@ -103,7 +103,11 @@ internal sealed class AnalysisStrength<T>(
             if (verdict.IsFatal || budget.IsSpent || (norm <= noise && isClose))
                 return verdict;
             if (norm > noise && (lambda <= LeastRatio * top || step > MostNoiseSteps))
-                return verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
+            {
+                bool isLeastResidual = lambda <= LeastRatio * top && verdict.Status != SolveStatus.IterationLimit;
+                var cause = isLeastResidual ? SolveWarnings.NoiseNormUnreachable : SolveWarnings.GaveUp;
+                return verdict.Overruled(SolveStatus.TargetUnreachable, cause);
+            }
             if (norm > noise)
                 above = (lambda, norm);
             else

@@ -14,6 +14,9 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     private const double LooseTolerance = 2e-3;
     private const double DearProduct = 5e5;
 
+    // Separable classes gain for ever as λ falls, while x only grows. The path ends at this share of the first deviance.
+    private const double SeparatedShare = 1e-3;
+
     private static readonly double Decay = Math.Pow(UsualLast, 1.0 / (UsualCount - 1));
 
     private readonly Regression<T> regression;
@@ -56,7 +59,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         path.Run(done =>
         {
             regression.Options.ShareDone?.Invoke((double)done / Math.Max(UsualCount, done + 1));
-            return true;
+            return !HasSeparatedClasses(errors);
         });
         if (errors.Count == 0)
             return Abandon(path.Interruption);
@@ -68,7 +71,19 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         regression.Options.ShareDone?.Invoke(1);
         int solved = Array.IndexOf(lambdas, Solver.Regularizer.Level);
         double error = errors.Means[solved >= 0 ? solved : errors.Best];
+        if (Model.Loss is HuberLoss)
+            error += MeanOverRows(path.BestRowErrors) - errors.Means[errors.Best];
         return Solver.Conclude(verdict) with { Curve = curve, PredictionError = error };
+    }
+
+    private bool HasSeparatedClasses(ErrorCurve errors) =>
+        Model.Loss is LogisticLoss && errors.Means[errors.Best] < SeparatedShare * errors.Means[0];
+
+    // The curve caps each outlier's error, so that it can tell values of λ apart. New rows show all of that error.
+    private double MeanOverRows(double[] rowErrors)
+    {
+        double sum = rowErrors.Select((error, row) => regression.WeightOf(row) * error).Sum();
+        return Model.Reducer.Agreed(sum) / Enumerable.Range(0, rowErrors.Length).Sum(regression.WeightOf);
     }
 
     private Verdict SolveAt(double chosen, ValidatedPath<T> path, double[] lambdas)

@@ -119,12 +119,12 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
 
         /// <summary>Writes the squared error of the current x on each held-out row, and returns their mean.</summary>
-        /// <param name="rowErrors">One for each row of A. The other rows' are left alone, as all are under another loss.</param>
+        /// <param name="rowErrors">One for each row of A. The other rows' are left alone. Another loss gives its deviance.</param>
         [MethodImpl(Jit.Hot)]
         public double Score(Span<double> rowErrors)
         {
             if (Bench.Iterate.Misfit is not null)
-                return ScoreDeviance(rowErrors.Length);
+                return ScoreDeviance(rowErrors);
             var kernels = VectorKernels<T>.Best;
             var filter = fold.filter;
             var mask = filter.Mask;
@@ -150,8 +150,9 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 
         public void Dispose() => context.Dispose();
 
-        private double ScoreDeviance(int rows)
+        private double ScoreDeviance(Span<double> rowErrors)
         {
+            int rows = rowErrors.Length;
             var prediction = Bench.Iterate.Prediction;
             int each = b.Length / rows;
             int[] held = [.. Enumerable.Range(0, rows).Where(row => fold.filter.Mask[row * each] == T.Zero)];
@@ -160,6 +161,7 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             {
                 for (int i = held[k] * each; i < (held[k] + 1) * each; i++)
                     errors[k] += 2 * fold.options.Loss.Value(Real<T>.Widen(prediction[i]), Real<T>.Widen(b[i]));
+                rowErrors[held[k]] = errors[k] / fold.regression.Channels;
             }
 
             // No λ predicts an outlier, and its error would drown the differences between them.

@@ -28,6 +28,11 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
     // Random columns have a mean squared cosine of one over the rows. Several times that is a shared factor.
     private const double LargestMeanExcess = 2.5;
 
+    // One cosine of random columns in 25 is below this share of their typical size. If this share of all are, A is made
+    // of orthogonal blocks.
+    private const double VanishingCosine = 0.05;
+    private const double BlockShare = 0.2;
+
     private readonly Design<T> design = model.Design;
     private readonly Scratch<T> column = model.Memory.Uninitialized<T>(model.Design.Rows);
     private readonly Scratch<T> products = model.Memory.Uninitialized<T>(model.Design.Length);
@@ -38,14 +43,33 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
     /// <summary>The largest squared cosine between b and one column, as the last look found it.</summary>
     public double BestSingleShare { get; private set; }
 
+    /// <summary>Whether the last look found many columns orthogonal to each other, as in a union of bases.</summary>
+    public bool FoundOrthogonalBlocks { get; private set; }
+
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    [MethodImpl(Jit.Hot)]
+    /// <summary>Looks at the columns that explain b best.</summary>
     public Coherence Look()
     {
         unit ??= new(model);
+        FoundOrthogonalBlocks = false;
         Correlate(iterate.B, strengths);
         BestSingleShare = Math.Pow(design.Reducer.Max(Kernels.LargestMagnitude(strengths)), 2) / iterate.SquaredB;
+        return LookAtStrongest();
+    }
+
+    /// <summary>Looks at the columns of x's smallest entries, which may be alike where the strongest columns are not.</summary>
+    public Coherence LookAtSmallestEntries()
+    {
+        unit ??= new(model);
+        for (int i = 0; i < design.Length; i++)
+            strengths[i] = iterate.X[i] == T.Zero ? T.Zero : T.One / T.Max(T.Abs(iterate.X[i]), T.Sqrt(T.Epsilon));
+        return LookAtStrongest();
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private Coherence LookAtStrongest()
+    {
         double columns = design.Reducer.Count(design.Length);
         var found = Coherence.None;
         for (int probe = 0; probe < Probes; probe++)
@@ -66,12 +90,22 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
                 model.Groups.Of(cosines.Span, entry / model.Groups.Size).Clear();
             double largest = design.Reducer.Max(Kernels.LargestMagnitude(cosines)) / norm;
             double meanSquare = design.Reducer.Sum(Kernels.SquaredNorm(cosines)) / (norm * norm * columns);
+            FoundOrthogonalBlocks |= ShareOrthogonalTo(norm, columns) > BlockShare;
             if (largest > TwinCosine)
                 return Coherence.Twins;
             if (largest > LargestCosine || meanSquare * design.Rows > LargestMeanExcess)
                 found = Coherence.Mild;
         }
         return found;
+    }
+
+    // A sparse matrix's columns are orthogonal where they do not meet, which says nothing of its structure.
+    private double ShareOrthogonalTo(double norm, double columns)
+    {
+        if (design.Columns is not null && !design.IsDense)
+            return 0;
+        double floor = VanishingCosine * norm / Math.Sqrt(design.Rows);
+        return 1 - design.Reducer.Count(Kernels.CountAbove(cosines, floor)) / columns;
     }
 
     private void Correlate(ReadOnlySpan<T> vector, Scratch<T> result)

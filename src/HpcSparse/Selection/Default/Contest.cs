@@ -18,16 +18,11 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     // Descriptions this close are a tie. Message passing wins one only with fewer columns.
     private const double TieMargin = 2;
 
-    // A swap that costs less than this many noise variances could as well have gone the other way.
-    private const double AmbiguousSwap = 4;
-
     // Chance seldom gains this many rows' worth of held-out error.
     private const double ChanceRows = 13;
 
     // Many smooth columns can fit b to seven digits without being the truth, but not to rounding.
     private static readonly double RoundingShare = Math.Pow(100 * Real<T>.Epsilon, 2);
-
-    private static readonly Penalty SubsetPenalty = new ImplicitPenalty("best-subset");
 
     private readonly Workbench<T> bench;
     private readonly Regression<T> regression;
@@ -35,14 +30,14 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly Iterate<T> iterate;
     private readonly GroupReader<T> reader;
     private readonly SolveOptions options;
+    private readonly SubsetResult<T> subset;
     private readonly bool hasColumns;
     private FoldSet<T>? folds;
-    private QuickFit<T>? fit;
-    private Regularizer<T>? subsetRegularizer;
     private int leadingGeneration;
 
-    public Contest(Workbench<T> bench, Regression<T> regression)
+    public Contest(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
     {
+        this.subset = subset;
         this.bench = bench;
         this.regression = regression;
         model = bench.Model;
@@ -64,15 +59,13 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>Whether A is so tall that the whole contest costs less than a few products with it.</summary>
     public bool GoesFirst { get; }
 
-    private double Rows => model.Design.Rows - (options.FitIntercept ? regression.Channels : 0);
+    private double Rows => subset.Rows;
 
     private double RowWeight => folds!.Regression.RowWeight;
 
-    private Regularizer<T> SubsetRegularizer => subsetRegularizer ??= SubsetPenalty.Bind(model);
-
     /// <summary>What to report after an interruption, if x holds a subset's fit.</summary>
     public Choice<T>? Abandon(StopReason reason) => leadingGeneration == iterate.Generation
-        ? new(Verdict.Interrupted(reason), Method.Subset, SubsetRegularizer)
+        ? subset.ChoiceOf(Verdict.Interrupted(reason))
         : null;
 
     /// <summary>Leaves the winner in the iterate. Null if no candidate meets the noise norm.</summary>
@@ -163,7 +156,8 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             return null;
         iterate.Set(visit.UnscaledX());
         leadingGeneration = iterate.Generation;
-        return ConcludeSubset(search);
+        var outcome = search.Outcome();
+        return subset.Conclude(outcome with { CheapestSwap = RowWeight * outcome.CheapestSwap });
     }
 
     private Choice<T>? ConcludeEmpty()
@@ -171,28 +165,8 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         iterate.SetToZero();
         var verdict = Verdict.OfFit<T>(0, options.Tolerance);
         return options.SquaredNoise is null
-            ? new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(iterate.SquaredB / Rows) }
+            ? subset.ChoiceOf(verdict) with { Noise = Math.Sqrt(iterate.SquaredB / Rows) }
             : null;
-    }
-
-    // The search's own fit came from a Gram matrix, which loses half the digits.
-    private Choice<T> ConcludeSubset(SubsetSearch<T> search)
-    {
-        fit ??= new(model, iterate);
-        var refit = iterate.BeginRefit();
-        var support = reader.Support(refit.X);
-        double cosine = fit.Iterative.Solve(support, refit.X, refit.Residual, new() { Cosine = options.Tolerance });
-        iterate.Set(iterate.X);
-        if (search.IsExact)
-        {
-            fit.RefitSupport();
-            cosine = 0;
-        }
-        double variance = iterate.SquaredResidual / Math.Max(1, Rows - search.Count * model.Groups.Size);
-        var verdict = Verdict.OfFit<T>(cosine, options.Tolerance);
-        if (search.HasRivalWithin(AmbiguousSwap * variance / RowWeight))
-            verdict = verdict.With(SolveWarnings.SimilarColumns);
-        return new(verdict, Method.Subset, SubsetRegularizer) { Noise = Math.Sqrt(variance) };
     }
 
     private Choice<T>? Adopt(PenalizedRival<T> rival, Fold<T> whole, Fold<T>.Visit visit, bool hasTwins)

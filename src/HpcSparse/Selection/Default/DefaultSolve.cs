@@ -2,7 +2,8 @@ namespace HpcSparse.Selection;
 
 /// <summary>
 /// The solve with nothing to tune. On unrelated columns message passing recovers the most, and the lasso stands behind
-/// it. On related ones no method is always best, so they hold a contest. Cheap checks decide which is needed.
+/// it. On related ones no method is always best, so they hold a contest. Cheap checks decide which is needed. Whatever
+/// is left in doubt ends with a search for the sparsest exact fit, in case b is noiseless.
 /// </summary>
 internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -10,31 +11,43 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private const int ConvincingRows = 100;
     private const double ConvincingShare = 0.1;
 
-    // An exact fit by more columns than this share of the rows may be a long way to say what a few twins would.
-    private const double PlainExactShare = 0.1;
-
     // Among n columns of noise the best explains about 2·log n rows' worth of b. This much more is no chance.
     private const double ChanceMargin = 8;
 
+    // With this much evidence that a pass has missed a column, other routes are tried. Few noisy problems have it.
+    private const double SuspectEvidence = 0;
+
+    // A result that leaves less than this share of ‖b‖² hints at noiseless data, so that even a dear exact fit is tried.
+    private const double NoiselessShare = 1e-4;
+
     private readonly Model<T> model;
     private readonly Iterate<T> iterate;
+    private readonly SolveOptions options;
+    private readonly ExactSupport<T> exact;
     private readonly PassingRoute<T> passing;
     private readonly LassoRoute<T> lasso;
+    private readonly BasisPursuitRoute<T> basisPursuit;
     private readonly Contest<T> contest;
     private readonly CoherenceProbe<T> probe;
+    private readonly ResidualPattern<T> pattern;
     private readonly Diagnosis<T> diagnosis;
-    private readonly Scratch<T> candidate;
+    private readonly Candidate<T> leader;
 
     public DefaultSolve(Workbench<T> bench, Regression<T> regression)
     {
         model = bench.Model;
         iterate = bench.Iterate;
-        passing = new(bench, regression.Options);
-        lasso = new(bench, regression.Options);
-        contest = new(bench, regression);
+        options = regression.Options;
+        var subset = new SubsetResult<T>(bench, regression);
+        exact = new(model, iterate);
+        passing = new(bench, options, exact);
+        lasso = new(bench, regression, subset);
+        basisPursuit = new(bench, options, exact);
+        contest = new(bench, regression, subset);
         probe = new(model, iterate);
+        pattern = new(model, iterate);
         diagnosis = new(model, iterate);
-        candidate = model.Memory.Uninitialized<T>(model.Design.Length);
+        leader = new(model, iterate);
     }
 
     public override void Prepare()
@@ -55,44 +68,70 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     {
         if (contest.Applies && contest.GoesFirst)
             return Hold(null, Coherence.Mild);
-        var first = passing.Applies ? passing.TryFirst() : null;
-        if (!contest.Applies)
-            return Finish(first);
-        if (first is { Verdict.IsConverged: false } stopped)
-            return stopped;
-        if (first is { } exact && passing.FoundExactFit && diagnosis.Nonzeros <= PlainExactShare * model.RowsInGroups)
-            return exact;
+        if (iterate.SquaredB <= (options.SquaredNoise ?? 0) || model.Design.Scales.Largest == 0)
+            return diagnosis.Judge(lasso.Solve());
+        var pass = passing.Applies ? passing.TryFirst() : null;
+        if (IsFinal(pass))
+            return pass!.Value;
         var coherence = probe.Look();
-        if (coherence != Coherence.None)
-            return SolveRelated(first, coherence);
-        var choice = Finish(first);
-        return choice.Verdict.IsConverged && MayHaveMissedAll(choice) ? Hold(null, coherence) : choice;
+        if (pass is null && passing.Applies && (passing.IsCheap || coherence != Coherence.Twins))
+        {
+            pass = passing.TryHarder();
+            if (IsFinal(pass))
+                return pass!.Value;
+        }
+        bool stands = pass is not null && PassStands(coherence);
+        var choice = stands ? diagnosis.Judge(pass!.Value) : TryOtherRoutes(pass, coherence);
+        if (coherence == Coherence.None && contest.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
+            choice = Hold(null, coherence);
+        bool isOnRandomColumns = stands && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
+        if (isOnRandomColumns && !IsDoubted(choice))
+            return choice;
+        choice = PreferSparsestExactFit(choice);
+        bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
+        return isStructured && IsCrowdedPass(choice)
+            ? choice with { Verdict = choice.Verdict.With(SolveWarnings.TooFewMeasurements) }
+            : choice;
     }
 
-    private Choice<T> Finish(Choice<T>? first)
+    private static bool IsDoubted(Choice<T> choice) =>
+        (choice.Verdict.Warnings & (SolveWarnings.TooFewMeasurements | SolveWarnings.PoorFit)) != 0;
+
+    // Structured columns have many large supports that fit b closely, so only an exact fit confirms one.
+    private bool IsCrowdedPass(Choice<T> choice) =>
+        choice.Method is Method.Vamp or Method.Amp && !exact.IsExact && SupportSize.ExceedsRows(model, diagnosis.Nonzeros);
+
+    // A pass ends the solve if it was stopped, or if it found an exact fit that no other of its size can match.
+    private bool IsFinal(Choice<T>? pass) =>
+        pass is { } settled && (!settled.Verdict.IsConverged || (exact.IsExact && exact.IsUnique()));
+
+    // Message passing assumes random columns. On others, its residual must look like noise and its support be unique.
+    private bool PassStands(Coherence coherence)
     {
-        var pass = first ?? (passing.Applies ? passing.TryHarder() : null);
-        return RetryIfDoubted(diagnosis.Judge(pass ?? lasso.Solve()));
+        if (exact.IsExact || coherence == Coherence.Twins)
+            return false;
+        bool isConvincing = model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare;
+        if (coherence == Coherence.Mild && !isConvincing)
+            return false;
+        return pattern.EvidenceOfMissedColumn() <= SuspectEvidence && (!probe.FoundOrthogonalBlocks || exact.IsUnique());
     }
 
-    private Choice<T> SolveRelated(Choice<T>? first, Coherence coherence)
+    private Choice<T> TryOtherRoutes(Choice<T>? pass, Coherence coherence)
     {
-        bool deservesMore = passing.Applies && (passing.IsCheap || coherence == Coherence.Mild);
-        var pass = first ?? (deservesMore ? passing.TryHarder() : null);
-        if (pass is { } settled && (!settled.Verdict.IsConverged || (coherence == Coherence.Mild && IsConvincing())))
-            return RetryIfDoubted(diagnosis.Judge(settled));
-        return RetryIfDoubted(Hold(pass, coherence));
+        if (coherence != Coherence.None && contest.Applies)
+            return Hold(pass, coherence);
+        bool looksRandom = pass is null && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
+        if (looksRandom)
+            return diagnosis.Judge(lasso.Solve());
+        var choice = lasso.SolveAndRefine(pass);
+        bool isUnrefined = choice.Method != Method.Subset && !choice.Verdict.IsFatal;
+        if (isUnrefined && (coherence != Coherence.None || probe.LookAtSmallestEntries() != Coherence.None))
+            choice = choice with { Verdict = choice.Verdict.With(SolveWarnings.SimilarColumns) };
+        return diagnosis.Judge(choice);
     }
 
     private Choice<T> Hold(Choice<T>? pass, Coherence coherence) =>
         diagnosis.Judge(contest.Run(pass, hasTwins: coherence == Coherence.Twins) ?? lasso.Solve());
-
-    private bool IsConvincing()
-    {
-        iterate.UpdateResidual();
-        return passing.FoundExactFit
-            || (model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare);
-    }
 
     // With rows to spare, columns that only help together can be found too.
     private bool MayHaveMissedAll(Choice<T> choice)
@@ -104,18 +143,42 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         return 2 * model.Groups.Total <= model.RowsInGroups ? isEmpty || isPoorLasso : isEmpty && hasPlainColumn;
     }
 
-    private Choice<T> RetryIfDoubted(Choice<T> choice)
+    private Choice<T> PreferSparsestExactFit(Choice<T> choice)
     {
-        const SolveWarnings Doubts = SolveWarnings.TooFewMeasurements | SolveWarnings.PoorFit;
-        if (!passing.Applies || !choice.Verdict.IsConverged || (choice.Verdict.Warnings & Doubts) == 0)
+        if (choice.Verdict.IsFatal || options.SquaredNoise > 0)
             return choice;
-        iterate.X.CopyTo(candidate);
-        var retry = passing.TryWithoutNoise();
-        if (retry is { Verdict.IsConverged: true } exact)
-            return exact;
-        iterate.Set(candidate);
-        return retry is { Verdict.IsFatal: true } stopped
-            ? choice with { Verdict = choice.Verdict.Overruled(stopped.Verdict.Status) }
-            : choice;
+        bool isExact = exact.IsExact;
+        if (isExact && exact.IsUnique())
+            return choice;
+        leader.Keep(choice);
+        try
+        {
+            bool isClose = leader.SquaredResidual < NoiselessShare * iterate.SquaredB;
+            bool looksNoiseless = isExact || (isClose && (choice.Regularizer.Level > 0 || SupportSize.ExceedsRows(model, leader.Nonzeros)));
+            if (!isExact && passing.Applies && IsDoubted(choice))
+                isExact = TakeIfSparser(passing.TryWithoutNoise(), isExact);
+            if (basisPursuit.IsCheap || looksNoiseless)
+                isExact = TakeIfSparser(basisPursuit.Solve(), isExact);
+        }
+        catch (InterruptedException interruption)
+        {
+            choice = leader.Restore();
+            return choice with { Verdict = choice.Verdict.Overruled(Verdict.StatusOf(interruption.Reason)) };
+        }
+        choice = leader.Restore();
+        bool isAmbiguous = isExact && !exact.IsUnique();
+        return isAmbiguous ? choice with { Verdict = choice.Verdict.With(SolveWarnings.SimilarColumns) } : choice;
+    }
+
+    // Makes the iterate's exact fit the leader, unless that is a sparser one. Returns whether the leader is exact.
+    private bool TakeIfSparser(Choice<T>? found, bool isLeaderExact)
+    {
+        if (found is { Verdict.IsInterrupted: true })
+            throw new InterruptedException(model.Design.Stop.Check());
+        if (found is not { Verdict.IsConverged: true } fit)
+            return isLeaderExact;
+        if (!isLeaderExact || diagnosis.Nonzeros <= leader.Nonzeros)
+            leader.Keep(fit);
+        return true;
     }
 }

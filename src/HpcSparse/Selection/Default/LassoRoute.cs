@@ -1,25 +1,73 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The default's last resort, which is never far wrong: a lasso that is blind to the columns' scales.</summary>
-internal sealed class LassoRoute<T>(Workbench<T> bench, SolveOptions options)
+/// <summary>
+/// The default's last resort, which is never far wrong: a lasso that is blind to the columns' scales. On structured
+/// columns the lasso spreads each true entry over its neighbours, so there a subset search refines its support.
+/// </summary>
+internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private Strategy<T>? lasso;
+    private readonly SolveOptions options = regression.Options;
+    private readonly Model<T> model = bench.Model;
+    private readonly Iterate<T> iterate = bench.Iterate;
+    private readonly GroupReader<T> reader = bench.Model.CreateReader();
+    private LevelSolver<T>? solver;
+    private RiskPath<T>? path;
+    private StrengthSearch<T>? search;
     private QuickFit<T>? fit;
+    private SupportRefinement<T>? refinement;
+    private Candidate<T>? incumbent;
+
+    private LevelSolver<T> Solver => solver ??= bench.NeutralLasso(options);
+
+    private RiskPath<T> Path => path ??= new(Solver);
 
     public Choice<T> Solve()
     {
-        bench.Iterate.SetToZero();
-        lasso ??= options.Strength is null
-            ? new RiskPath<T>(bench.NeutralLasso(options))
-            : new StrengthSearch<T>(bench.NeutralLasso(options), options.Strength);
-        var choice = lasso.Solve([]);
+        iterate.SetToZero();
+        if (options.Strength is null)
+            return Path.Solve([]);
+        search ??= new(Solver, options.Strength);
+        var choice = search.Solve([]);
 
         // A λ large enough to hold the support down shrinks it badly.
         if (options.StrengthKind != StrengthKind.Sparsity || choice.Verdict.IsFatal)
             return choice;
-        fit ??= new(bench.Model, bench.Iterate);
+        fit ??= new(model, iterate);
         fit.RefitSupport();
         return choice with { Verdict = choice.Verdict.AsHeuristic() };
+    }
+
+    /// <summary>Returns the refined subset if it predicts better than the lasso, and otherwise the incumbent.</summary>
+    /// <param name="pass">The incumbent, which the iterate holds; or null to have the lasso as the incumbent.</param>
+    public Choice<T> SolveAndRefine(Choice<T>? pass)
+    {
+        refinement ??= new(bench, regression);
+        if (!refinement.Applies)
+            return pass ?? Solve();
+        incumbent ??= new(model, iterate);
+        if (pass is not null)
+            incumbent.Keep(pass.Value);
+
+        // The lasso only proposes columns, so it is solved to the tolerance only if it wins.
+        iterate.SetToZero();
+        if (Path.ChooseLevel() is { } stopped)
+            return Path.Finish(stopped);
+        if (pass is null)
+            incumbent.Keep(Solver.Conclude(default));
+        var outcome = refinement.Run(new(subset.Rows, options.Sparsity, options.SquaredNoise));
+        if (outcome is not null && PredictsBetterThanLasso())
+            return subset.Conclude(outcome.Value);
+        var restored = incumbent.Restore();
+        return pass is not null ? restored : options.Strength is null ? Path.Finish(null) : Solve();
+    }
+
+    // A lasso pays for its shrinkage where the truth is sparse, and wins where many small entries matter. A subset that
+    // is too large for the rows has fitted much of the noise, so its estimated error is too low.
+    private bool PredictsBetterThanLasso()
+    {
+        long nonzeros = reader.CountNonzeros(iterate.X);
+        double error = SupportSize.EstimatedError(model, nonzeros, iterate.SquaredResidual);
+        return error <= Path.Risk && !SupportSize.IsUnconfirmed(model, nonzeros, error / iterate.SquaredB);
     }
 }

@@ -1,7 +1,8 @@
 namespace HpcSparse.Selection;
 
 /// <summary>Message passing in whichever form suits the problem's size, and the checks that its result must pass.</summary>
-internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Multiply-adds for AAᴴ and its reduction: below the first they are cheaper than a failed try without them.
     private const double CheapFactorization = 1e8;
@@ -14,15 +15,6 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
     // An exact fit is tried on the likely groups and a margin, or on all that leave a few rows to refute it.
     private const double LikelyMargin = 1.25;
     private const int SpareGroups = 4;
-    private const int SpareRows = 3;
-    private const double MostShareOfRows = 0.9;
-
-    // A fit is exact if its residual is this share of b. The rough fit that looks for one may leave this many times
-    // its square, and entries whose effect is below the last multiple of that square are 0.
-    private static readonly double ExactShare = Real<T>.IsSingle ? 4e-6 : 1e-11;
-    private const double RoughCosine = 1e-3;
-    private const double RoughExcess = 1e3;
-    private static readonly double NegligibleExcess = Real<T>.IsSingle ? 4 : 1e4;
 
     private readonly Model<T> model = bench.Model;
     private readonly Iterate<T> iterate = bench.Iterate;
@@ -34,13 +26,9 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
     private MessagePassing<T>? passing;
     private OnsagerStage<T>? onsager;
     private GaussianStage<T>? gaussian;
-    private QuickFit<T>? fit;
 
     /// <summary>Whether the exact form of the linear stage costs next to nothing.</summary>
     public bool IsCheap => model.Design.HasOrthogonalRows || cost <= CheapFactorization;
-
-    /// <summary>Whether the last result fits b exactly, with fewer columns than rows.</summary>
-    public bool FoundExactFit { get; private set; }
 
     /// <summary>Whether the prior can describe this problem at all.</summary>
     public bool Applies =>
@@ -87,11 +75,10 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
     private Choice<T>? Pass(LinearStage<T> stage, double? noise, double damping, bool onlyExact = false)
     {
         var verdict = Passing.Begin(stage, new(sparsity, noise, damping));
-        FoundExactFit = false;
         while (verdict.IsConverged)
         {
-            FoundExactFit = (Passing.LooksExact || cost <= CheapFactorization) && !(noise > 0) && FitsExactly();
-            if (FoundExactFit)
+            bool mayBeExact = (Passing.LooksExact || cost <= CheapFactorization) && !(noise > 0);
+            if (mayBeExact && FitsExactly())
                 return Conclude(0, Math.Sqrt(iterate.SquaredResidual / model.Design.Rows));
             if (!Passing.LooksExact)
                 break;
@@ -111,30 +98,10 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options) 
     // Fewer columns than rows fit b exactly only if they include the true support. Least squares then zeroes the others.
     private bool FitsExactly()
     {
-        double rows = model.RowsInGroups;
         long likely = model.Reducer.Count(Passing.Keep(long.MaxValue, 1).Length);
-        double wanted = Passing.LooksExact ? LikelyMargin * likely + SpareGroups : rows;
-        long most = (long)Math.Min(wanted, Math.Min(rows - SpareRows, MostShareOfRows * rows));
-        double exact = ExactShare * ExactShare * iterate.SquaredB;
-        fit ??= new(model, iterate);
-        fit.Improve(Passing.Keep(most, 0, byEvidence: true), RoughCosine);
-        if (iterate.SquaredResidual > RoughExcess * exact)
-            return false;
-        ZeroEffectsBelow(NegligibleExcess * exact);
-        fit.RefitSupport();
-        return iterate.SquaredResidual <= RoughExcess * exact && !(reader.CountNonzeros(iterate.X) > sparsity);
-    }
-
-    private void ZeroEffectsBelow(double squaredEffect)
-    {
-        var squaredNorms = model.Design.Scales.Squared;
-        var magnitudes = reader.Magnitudes(iterate.X);
-        var x = iterate.Change();
-        for (int group = 0; group < magnitudes.Length; group++)
-        {
-            if (Math.Pow(Real<T>.Widen(magnitudes[group]), 2) * Real<T>.Widen(squaredNorms[group]) <= squaredEffect)
-                model.Groups.Of(x, group).Clear();
-        }
+        long most = Passing.LooksExact ? (long)(LikelyMargin * likely + SpareGroups) : long.MaxValue;
+        var groups = Passing.Keep(Math.Min(most, exact.MostGroups), 0, byEvidence: true);
+        return exact.TryFit(groups) && !(reader.CountNonzeros(iterate.X) > sparsity);
     }
 
     private Choice<T> Conclude(double cosine, double noise) =>

@@ -7,8 +7,6 @@ namespace HpcSparse.Selection;
 internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regression, RobustScale<T> scale) : Strategy<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Gaussian noise is this far out in one row of two thousand.
-    private const double Outlying = 3.5;
     private const int MostRounds = 4;
 
     // An exact fit's noise is taken to be this share of the first estimate.
@@ -46,10 +44,32 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
             {
                 // Any gap is about least squares on those rows, and not about the F that is reported.
                 var choice = NestedSolve.ChoiceOf(report, bench.Model);
-                return choice with { Verdict = choice.Verdict.AsHeuristic() };
+                return choice with
+                {
+                    Verdict = choice.Verdict.AsHeuristic(),
+                    Outliers = kept.Count(isKept => !isKept),
+                    PredictionError = DevianceOnNewRows(report, kept),
+                };
             }
             kept = next;
         }
+    }
+
+    // New rows have outliers too. Those here were not fitted, so their residuals are honest. The others' are too small,
+    // by the factor that the nested solve's held-out error shows.
+    private double? DevianceOnNewRows(in SolveReport report, bool[] kept)
+    {
+        if (report.PredictionError is not { } heldOut)
+            return null;
+        double inSample = report.ResidualNorm * report.ResidualNorm / kept.Count(isKept => isKept);
+        double growth = inSample > 0 ? Math.Sqrt(heldOut / inSample) : 1;
+        double sum = 0;
+        for (int row = 0; row < kept.Length; row++)
+        {
+            double residual = Real<T>.Widen(iterate.B[row] - iterate.Prediction[row]);
+            sum += 2 * iterate.Misfit!.Loss.Value(0, kept[row] ? growth * residual : residual);
+        }
+        return bench.Model.Reducer.Agreed(sum) / kept.Length;
     }
 
     // At least half of the rows are kept, and all within a δ that was given.
@@ -60,7 +80,7 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
             sizes[row] = Math.Abs(Real<T>.Widen(iterate.B[row] - iterate.Prediction[row]));
         bench.Model.Reducer.TakeFromFirst(sizes);
         double median = sizes.Order().ElementAt(sizes.Length / 2);
-        double limit = Math.Max(Math.Max(Outlying * noise, median), regression.Options.Loss.Delta ?? 0);
+        double limit = Math.Max(Math.Max(RobustScale<T>.OutlierPerNoise * noise, median), regression.Options.Loss.Delta ?? 0);
         return [.. sizes.Select(size => size <= limit)];
     }
 }

@@ -17,9 +17,6 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     // The rounding of a slope, in units of the precision.
     private const double SlopeNoise = 4;
 
-    // A transform's zero columns come out as rounding, of up to this many squared precisions times the longest.
-    private const double ZeroColumnNoise = 1e3;
-
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly Groups<T> groups = regularizer.Model.Groups;
     private readonly Bounds bounds = regularizer.Model.Bounds;
@@ -105,13 +102,12 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         if (!design.Reducer.Any(VectorKernels<T>.Best.CountAbove(scales.Squared, shortBelow) < groups.Count))
             return 0;
         iterate.UpdateCorrelations();
-        double zeroBelow = design.Columns is null ? ZeroColumnNoise * Math.Pow(Real<T>.Epsilon, 2) * scales.Largest : 0;
         var pulls = reader.Magnitudes(iterate.Correlations);
         double sum = 0;
         for (int group = 0; group < groups.Count; group++)
         {
             double squared = Real<T>.Widen(scales.Squared[group]);
-            if (squared >= shortBelow || squared <= zeroBelow || !groups.IsZero(iterate.X, group))
+            if (squared >= shortBelow || scales.IsZero(squared) || !groups.IsZero(iterate.X, group))
                 continue;
             double longStep = step * shortBelow / squared;
             double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(pulls[group])), longStep, new(groups.Weight(group)));

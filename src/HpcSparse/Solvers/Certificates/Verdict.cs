@@ -64,7 +64,13 @@ internal readonly struct Verdict
     public Verdict Overruled(SolveStatus status, SolveWarnings cause = default) =>
         IsFatal ? this : StoppedShort(status, Certificate, cause);
 
+    /// <summary>For an x that fitted worse than 0, and was replaced by it. The certificate was about the other x.</summary>
+    public Verdict ReplacedByZero() => StoppedShort(
+        IsConverged ? SolveStatus.TargetUnreachable : Status, Certificate.None, Warnings | SolveWarnings.ImplausibleResult);
+
     public Verdict With(SolveWarnings more) => new(Status, Certificate, Warnings | more);
+
+    public Verdict Without(SolveWarnings withdrawn) => new(Status, Certificate, Warnings & ~withdrawn);
 
     /// <summary>For an x that was changed afterwards, so that the certificate is no longer about it.</summary>
     public Verdict AsHeuristic() => new(Status, Certificate with { Kind = CertificateKind.Heuristic }, Warnings);

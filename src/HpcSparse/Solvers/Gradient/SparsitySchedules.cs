@@ -4,6 +4,9 @@ namespace HpcSparse.Solvers;
 internal class SparsitySchedule<T>(SeparableRegularizer<T> regularizer, int sparsity) : Schedule<T>(regularizer.Model)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Magnitudes that differ by less than this share are equal but for rounding.
+    private static readonly double TieWidth = Real<T>.IsSingle ? 1e-6 : 1e-12;
+
     private double threshold;
 
     public override bool KeepsLevel => false;
@@ -19,27 +22,38 @@ internal class SparsitySchedule<T>(SeparableRegularizer<T> regularizer, int spar
     {
         var magnitudes = Reader.Magnitudes(u);
         threshold = Reader.KthLargest(magnitudes, sparsity + 1, threshold);
-        bool mayTie = Model.Reducer.Ranks == 1 && threshold > 0;
-        int openPlaces = mayTie ? sparsity - Kernels.CountAbove(magnitudes, threshold) : 0;
-        if (openPlaces > 0)
-        {
-            BreakTie(u, magnitudes, openPlaces);
+        if (BreakTie(u, magnitudes, threshold))
             threshold = Reader.KthLargest(Reader.Magnitudes(u), sparsity + 1);
-        }
         regularizer.Level = regularizer.LambdaAt(threshold, step);
     }
 
-    // Equal columns tie for the last places, and would all be dropped. The first of them keep those.
-    private void BreakTie(Span<T> u, ReadOnlySpan<T> magnitudes, int openPlaces)
+    /// <summary>Whether a magnitude is below a tie, or part of it.</summary>
+    protected static bool IsAtMost(double magnitude, double tie) => magnitude <= tie * (1 + TieWidth);
+
+    /// <summary>
+    /// Groups that tie for the last places would all be dropped. So the first of them keep those places, and the others
+    /// are set to 0. Returns whether there was such a tie.
+    /// </summary>
+    /// <param name="u">The gradient step.</param>
+    /// <param name="magnitudes">Its groups' magnitudes.</param>
+    /// <param name="tie">The (s + 1)-th largest of them.</param>
+    protected bool BreakTie(Span<T> u, ReadOnlySpan<T> magnitudes, double tie)
     {
-        for (int group = 0; group < magnitudes.Length; group++)
+        double bottom = tie * (1 - TieWidth);
+        int ownAbove = Kernels.CountAbove(magnitudes, tie * (1 + TieWidth));
+        long openPlaces = sparsity - Model.Reducer.Count(ownAbove);
+        if (tie == 0 || openPlaces <= 0)
+            return false;
+        openPlaces -= Model.Reducer.CountBefore(Kernels.CountAbove(magnitudes, bottom) - ownAbove);
+        foreach (int group in Reader.Above(magnitudes, bottom))
         {
-            if (Real<T>.Widen(T.Abs(magnitudes[group])) != threshold)
+            if (!IsAtMost(Math.Abs(Real<T>.Widen(magnitudes[group])), tie))
                 continue;
             if (openPlaces <= 0)
                 Model.Groups.Of(u, group).Clear();
             openPlaces--;
         }
+        return true;
     }
 }
 
@@ -68,8 +82,24 @@ internal sealed class AritSchedule<T>(SeparableRegularizer<T> regularizer, int s
         double threshold = Regularizer.Level * step * Sharpness;
         if (Model.Reducer.Count(Kernels.CountAbove(magnitudes, threshold)) > Sparsity)
             return;
-        double lower = Reader.KthLargest(magnitudes, Sparsity + 1, threshold) / (Sharpness * step);
-        Regularizer.Level = Math.Min(Regularizer.Level, lower * (1 + Margin * Real<T>.Epsilon));
+        double next = Reader.KthLargest(magnitudes, Sparsity + 1, threshold);
+        Regularizer.Level = Math.Min(Regularizer.Level, next / (Sharpness * step) * (1 + Margin * Real<T>.Epsilon));
+        if (BreakTie(u, magnitudes, next))
+            LiftTied(u, next);
+    }
+
+    // The threshold could never rise again if it fell below a tie. So the groups that keep their places are raised
+    // instead, by their lead over the next group, as if it had fallen to that one for a single step.
+    private void LiftTied(Span<T> u, double tie)
+    {
+        var magnitudes = Reader.Magnitudes(u);
+        double below = Reader.KthLargest(magnitudes, Sparsity + 1);
+        foreach (int group in Reader.Above(magnitudes, below))
+        {
+            var own = Model.Groups.Of(u, group);
+            if (IsAtMost(Math.Abs(Real<T>.Widen(magnitudes[group])), tie))
+                Kernels.Scale(2 - below / tie, own, own);
+        }
     }
 }
 

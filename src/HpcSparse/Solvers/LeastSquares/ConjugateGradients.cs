@@ -6,6 +6,9 @@ internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIee
     /// <summary>The cosine between the residual and the columns at which to stop.</summary>
     public double Cosine { get; init; }
 
+    /// <summary>A residual norm at which to stop, for a system that can be fitted exactly.</summary>
+    public double ResidualNorm { get; init; }
+
     /// <summary>Whether to go on until rounding explains every correlation.</summary>
     public bool ToRounding { get; init; }
 
@@ -67,7 +70,7 @@ internal sealed class ConjugateGradients<T>(Model<T> model, Iterate<T> iterate) 
             var (progress, unexplained) = design.Reducer.Sum(Kernels.Dot(g, scaledPull), ownUnexplained);
             bool isExact = goal.ToRounding ? unexplained == 0 || squaredResidual <= negligible : progress <= negligible;
             double cosine = isExact ? 0 : Math.Sqrt(progress / squaredResidual);
-            if (!(cosine > target) || Steps == limit)
+            if (!(cosine > target) || Steps == limit || squaredResidual < goal.ResidualNorm * goal.ResidualNorm)
                 return cosine;
             design.Stop.ThrowIfRaised();
             Kernels.Combine(1, scaledPull.First(length), progress / progressBefore, p, p);

@@ -184,7 +184,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         isOver = Agreed || steps - stepsAtLowest > MostIdleSteps || steps >= MostSteps;
         if (isOver && !isSplit)
         {
-            prior.Split();
+            prior.Split(noiseOfZ);
             isSplit = true;
             isOver = false;
             stepsAtLowest = steps;

@@ -17,6 +17,13 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     // Three slabs start as a middle one, a narrow one with most of the groups, and a rare wide one.
     private static readonly double[] SplitShares = [0.3, 0.6, 0.1];
     private static readonly double[] SplitVariances = [1, 1.0 / 8, 6];
+    private const int Narrow = 1;
+
+    // A few large entries make every slab wide, and many small ones then pass for noise. So a narrow slab that is this
+    // many times wider than the noise is moved down to this multiple of it, with this many entries for each row.
+    private const double DistantVariance = 20;
+    private const double FaintVariance = 8;
+    private const double FaintEntriesPerRow = 0.1;
 
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly Scratch<T> shrunkNorms = model.Memory.Uninitialized<T>(model.Groups.AreSingle ? 0 : model.Groups.Count);
@@ -45,7 +52,8 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     }
 
     /// <summary>Trades one slab for three of different widths, which can follow heavy tails.</summary>
-    public void Split()
+    /// <param name="noise">The variance of the noise in z.</param>
+    public void Split(double noise)
     {
         slabs = MostSlabs;
         for (int c = slabs - 1; c >= 0; c--)
@@ -53,6 +61,12 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
             shares[c] = SplitShares[c] * shares[0];
             variances[c] = SplitVariances[c] * variances[0];
         }
+        if (densityIsKnown || variances[Narrow] < DistantVariance * noise)
+            return;
+        shares[0] += shares[Narrow];
+        double zeros = 1 - shares[0] - shares[^1];
+        shares[Narrow] = FaintEntriesPerRow * Math.Min(1, model.RowsInGroups / model.Groups.Total) * zeros;
+        variances[Narrow] = FaintVariance * noise;
     }
 
     /// <summary>Writes the posterior mean, and takes one learning step.</summary>

@@ -32,7 +32,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly Scratch<double> distances;
     private bool hasCloseAtom;
 
-    /// <param name="design">A, stored.</param>
+    /// <param name="design">A, whose column norms must be exact.</param>
     /// <param name="iterate">Gives b, and takes the result.</param>
     /// <param name="channels">The number of right-hand sides.</param>
     /// <param name="capacity">The most atoms in the subset.</param>
@@ -43,7 +43,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         var memory = design.Memory;
         Channels = channels;
         Capacity = capacity;
-        parts = design.Columns!.Width / channels;
+        parts = design.Source.Parts;
         Atoms = design.Length / channels;
         column = memory.Uninitialized<T>(design.Rows);
         products = memory.Uninitialized<T>(design.Length);

@@ -10,6 +10,9 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
     // A swap must gain this share of the squared residual, so that rounding cannot keep two columns changing places.
     private const double LeastGain = 1e-6;
 
+    // A column is a near copy of a member if, of what the other members leave of it, the member explains this share.
+    private const double NearCopyShare = 0.7;
+
     private readonly SubsetFit<T> fit;
     private readonly Reducer reducer;
     private readonly bool nonNegative;
@@ -135,13 +138,14 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         return false;
     }
 
-    /// <summary>The least that the residual would rise if some member gave way to a column outside the subset.</summary>
+    /// <summary>The least that the residual would rise if some member gave way to a near copy outside the subset.</summary>
     public double CheapestSwap()
     {
         double cheapest = double.PositiveInfinity;
         for (int k = 0, first = 0; k < Count; first += members[k++].Atoms)
         {
-            double gain = reducer.Max(BestArrival(first, members[k].Atoms, members[k].Group).Gain);
+            var arrival = BestArrival(first, members[k].Atoms, members[k].Group);
+            double gain = reducer.Max(arrival.Group >= 0 && IsNearCopy(arrival.Group) ? arrival.Gain : 0);
             double loss = LossOf(first, members[k].Atoms);
 
             // A member that hardly matters has no twin just because another column matters as little.
@@ -149,6 +153,14 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
                 cheapest = Math.Min(cheapest, loss - gain);
         }
         return cheapest;
+    }
+
+    // It compares the group's distance from the subset with its distance without the member that BestArrival left out.
+    private bool IsNearCopy(int group)
+    {
+        double withMember = Kernels.Sum(fit.Distances.Slice(group * atomsEach, atomsEach));
+        double withoutMember = Kernels.Sum(distances.Slice(group * atomsEach, atomsEach));
+        return withMember < (1 - NearCopyShare) * withoutMember;
     }
 
     private bool TryAdd(int group)

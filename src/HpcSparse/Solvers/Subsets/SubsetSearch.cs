@@ -4,7 +4,18 @@ namespace HpcSparse.Solvers;
 /// <param name="Rows">The number of real measurements behind the residual.</param>
 /// <param name="Sparsity">The number of groups to find, if it is known.</param>
 /// <param name="SquaredNoise">The squared norm of the noise, if it is known.</param>
-internal readonly record struct SubsetGoal(double Rows, int? Sparsity = null, double? SquaredNoise = null);
+internal readonly record struct SubsetGoal(double Rows, int? Sparsity = null, double? SquaredNoise = null)
+{
+    /// <summary>The groups that could have been chosen, if the search is shown only some of them.</summary>
+    public long? Choices { get; init; }
+}
+
+/// <summary>What a subset search found, apart from x.</summary>
+/// <param name="Count">The groups in the subset.</param>
+/// <param name="Score">Its description length.</param>
+/// <param name="IsExact">Whether it fits b as exactly as the search can tell.</param>
+/// <param name="CheapestSwap">The least rise in the squared residual if a member gave way to a near copy.</param>
+internal readonly record struct SubsetOutcome(int Count, double Score, bool IsExact, double CheapestSwap);
 
 /// <summary>
 /// Looks for the best few columns: adds the best, swaps while that helps, goes a little too far, and walks back down.
@@ -83,7 +94,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
             : goal.Rows * Math.Log(Math.Max(squaredResidual, floor) / iterate.SquaredB);
         double choices = 0;
         for (int k = 0; k < count; k++)
-            choices += Math.Log((double)(model.Groups.Total - k) / (k + 1));
+            choices += Math.Log((double)((goal.Choices ?? model.Groups.Total) - k) / (k + 1));
         double unknowns = (double)count * model.Groups.Size;
         double price = unknowns * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
 
@@ -92,14 +103,15 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         return misfit + price * (1 + used * used);
     }
 
-    /// <summary>Searches from nothing, and leaves the best subset's fit in the iterate.</summary>
-    public void Run()
+    /// <summary>Searches upwards, and leaves the best subset's fit in the iterate.</summary>
+    /// <param name="start">The groups to start from.</param>
+    public void Run(ReadOnlySpan<int> start = default)
     {
         Score = double.PositiveInfinity;
         best = [];
         effort = 0;
-        moves.Restore([]);
-        Consider();
+        moves.Restore(start);
+        Improve();
         Climb();
         Descend();
         Settle();
@@ -119,15 +131,15 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         return Score < before;
     }
 
-    /// <summary>Whether another column could stand in for one of the best subset, at this rise in the squared residual.</summary>
-    public bool HasRivalWithin(double rise) => moves.CheapestSwap() <= rise + ExactShare * iterate.SquaredB;
+    /// <summary>Describes the best subset.</summary>
+    public SubsetOutcome Outcome() => new(Count, Score, IsExact, moves.CheapestSwap() - ExactShare * iterate.SquaredB);
 
     private bool IsSpent => effort + fit.Effort > allowance;
 
     private void Climb()
     {
-        double lowest = ScoreOf(0, iterate.SquaredB);
-        int lowestAt = 0;
+        double lowest = ScoreOf(moves.Count, fit.SquaredResidual);
+        int lowestAt = moves.Count;
         WasCutShort = false;
         HasPlainColumn = false;
         for (int steps = 0; fit.SquaredResidual > ExactShare * iterate.SquaredB; steps++)

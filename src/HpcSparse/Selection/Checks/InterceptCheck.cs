@@ -1,0 +1,68 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// Finds whether a fit without an intercept clearly lacks one. It is the score test for adding a constant column: the
+/// part of a constant that the fit's own columns cannot make must explain much of the residual.
+/// </summary>
+internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, ResidualPattern<T> pattern)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Only a residual whose mean is this many standard errors from 0 is looked at further, so most solves pay nothing.
+    private const double SuspectDeviations = 2.5;
+
+    // The share of the squared residual that the constant must explain.
+    private const double LeastShare = 0.25;
+
+    // A strong penalty leaves some of any mean behind. So under a given one, the mean itself must be the first share
+    // of the squared residual, and the constant must explain the second.
+    private const double SuspectShare = 0.5;
+    private const double LeastShareUnderGivenPenalty = 0.9;
+
+    // The constant must gain this many rows' worth of the residual, which chance does once in 10,000 times.
+    private const double ChanceRows = 15;
+
+    // It must also gain this many times as much as the best unused column, or the fit lacks columns just as much.
+    private const double LeadOverColumns = 1.5;
+
+    // The constant is fitted only roughly, since the test needs two digits.
+    private const double RoughCosine = 1e-3;
+    private const int MostSteps = 30;
+
+    private readonly Design<T> design = model.Design;
+    private readonly GroupReader<T> reader = model.CreateReader();
+    private ConjugateGradients<T>? fit;
+    private Scratch<T> coefficients;
+    private Scratch<T> constant;
+
+    private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
+
+    /// <param name="isPenaltyGiven">Whether the user set the strength, so that the fit need not be close.</param>
+    public bool IsMissing(bool isPenaltyGiven)
+    {
+        double squaredResidual = design.SquaredNormOfRows(iterate.Residual);
+        double sum = design.Reducer.Agreed(Kernels.Sum(iterate.Residual));
+        double suspect = isPenaltyGiven ? SuspectShare * design.Rows : SuspectDeviations * SuspectDeviations;
+        if (!(sum * sum > suspect * squaredResidual))
+            return false;
+        double gain = GainOfConstant();
+        double share = gain / squaredResidual;
+        return share > (isPenaltyGiven ? LeastShareUnderGivenPenalty : LeastShare)
+            && share * design.Rows > ChanceRows
+            && gain > LeadOverColumns * pattern.LargestSquaredCorrelation();
+    }
+
+    private double GainOfConstant()
+    {
+        model.Memory.Grow(ref coefficients, design.Length);
+        model.Memory.Grow(ref constant, design.Rows);
+        coefficients.Span.Clear();
+        constant.Span.Fill(Real<T>.From(Math.Sqrt(iterate.SquaredB / design.Rows)));
+        fit ??= new(model, iterate);
+        fit.Solve(reader.Support(iterate.X), coefficients, constant, new() { Cosine = RoughCosine, MostSteps = MostSteps });
+
+        // If the columns make a constant by themselves, what is left of it is rounding.
+        double left = design.SquaredNormOfRows(constant);
+        double product = design.Reducer.Agreed(Kernels.Dot(constant, iterate.Residual));
+        return left > RoughCosine * RoughCosine * iterate.SquaredB ? product * product / left : 0;
+    }
+}

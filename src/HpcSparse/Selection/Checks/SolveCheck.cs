@@ -1,0 +1,83 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// Measures the figures that <see cref="ResultCheck"/> judges, at the end of a solve, and adds the warnings to its
+/// verdict. What the residual should look like depends on the strength: a given λ may leave any amount of b.
+/// </summary>
+internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T>
+{
+    private readonly Model<T> model;
+    private readonly Iterate<T> iterate;
+    private readonly SolveOptions options;
+    private readonly GroupReader<T> reader;
+    private readonly ResidualPattern<T> pattern;
+    private readonly InterceptCheck<T>? intercept;
+    private readonly bool isLocalWithSparsity;
+
+    /// <param name="bench">The problem.</param>
+    /// <param name="regression">Its options.</param>
+    /// <param name="solver">What runs; null for the default solve, which judges its own candidates.</param>
+    public SolveCheck(Workbench<T> bench, Regression<T> regression, LevelSolver<T>? solver)
+    {
+        model = bench.Model;
+        iterate = bench.Iterate;
+        options = regression.Options;
+        reader = model.CreateReader();
+        pattern = new(model, iterate);
+        bool isRegression = model.Design.Columns is not null && !regression.Source.IsComplex && regression.Channels == 1;
+        intercept = isRegression && !options.FitIntercept ? new(model, iterate, pattern) : null;
+        isLocalWithSparsity = solver is not null && options.Sparsity is not null && model.Loss.IsSquared
+            && (solver.Algorithm.IsToldSparsity || !solver.Regularizer.IsConvex);
+    }
+
+    private ResultFigures Figures => new(Math.Sqrt(iterate.SquaredResidual), Math.Sqrt(iterate.SquaredB));
+
+    /// <summary>Returns the choice with its warnings. An x that fits worse than 0 is replaced by 0 in the iterate.</summary>
+    public Choice<T> Run(in Choice<T> choice)
+    {
+        iterate.UpdateResidual();
+        if (!model.Bounds.ExcludesZero && ResultCheck.FitsWorseThanZero(Figures))
+        {
+            iterate.SetToZero();
+            return choice with { Verdict = choice.Verdict.ReplacedByZero(), PenaltyValue = null };
+        }
+
+        // A tolerance of 0 asks for a number of steps, wherever they lead.
+        if (choice.Verdict.IsFatal || options.Tolerance == 0 || ResultCheck.IsClose(Figures))
+            return choice;
+        try
+        {
+            return choice with { Verdict = Examine(choice.Verdict) };
+        }
+        catch (InterruptedException)
+        {
+            // The result was complete before the time ran out.
+            return choice;
+        }
+    }
+
+    private Verdict Examine(Verdict verdict)
+    {
+        bool isPenaltyGiven = options.StrengthKind is not (StrengthKind.None or StrengthKind.CrossValidated);
+        if (intercept?.IsMissing(isPenaltyGiven) == true)
+            return verdict.Without(SolveWarnings.PoorFit).With(SolveWarnings.MissingIntercept);
+
+        // Where no x can reach the noise norm, no other method would do better.
+        bool isReachable = !verdict.Warnings.HasFlag(SolveWarnings.NoiseNormUnreachable);
+        var warnings = ResultCheck.WarningsFor(Figures with
+        {
+            NoiseNorm = options.SquaredNoise is { } squared && isReachable ? Math.Sqrt(squared) : null,
+            HasPattern = isLocalWithSparsity && pattern.IsClear(),
+        });
+        bool isUnconfirmed = warnings == SolveWarnings.None && isLocalWithSparsity && IsUnconfirmed();
+        return verdict.With(isUnconfirmed ? SolveWarnings.TooFewMeasurements : warnings);
+    }
+
+    // With few rows to spare, what a wrong support leaves of b looks just like noise.
+    private bool IsUnconfirmed()
+    {
+        long nonzeros = reader.CountNonzeros(iterate.X);
+        double error = SupportSize.EstimatedError(model, nonzeros, iterate.SquaredResidual);
+        return SupportSize.IsUnconfirmed(model, nonzeros, error / iterate.SquaredB);
+    }
+}

@@ -1,0 +1,121 @@
+namespace HpcSparse.Selection;
+
+/// <summary>
+/// Basis pursuit (Chen, Donoho and Saunders), the least ‖x‖₁ with Ax = b, as the end of a path of lassos. It gives only
+/// an exact fit by fewer columns than rows, and gives up as soon as the path shows that b is noisy.
+/// </summary>
+internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
+    where T : unmanaged, IFloatingPointIeee754<T>
+{
+    // Each λ over the one before, and the gap that each lasso is solved to. The exact fit at the end supplies the digits.
+    private const double Decay = 0.2;
+    private const double RoughTolerance = 1e-3;
+
+    // On the path's last stretch the residual falls as λ does. A fall to within this factor of that is worth an exact fit.
+    private const double ProportionalMargin = 1.3;
+
+    // On noiseless data ‖r‖²/λ tends to 0, and under noise it grows. The path ends once it has grown this often in a row.
+    private const int MostRises = 3;
+
+    // A support that fills the rows fits any b. The path ends once exact fits have failed this often on such a support.
+    private const int MostFullSupports = 3;
+
+    // Columns whose norms differ by more than this factor give two different problems, with and without scaling.
+    private const double UnequalNorms = 1.05;
+
+    // Multiply-adds, as for AAᴴ, below which the path may go on until its support fills the rows.
+    private const double CheapCost = 1e8;
+
+    // A dearer path ends at this share of the rows, beyond which each lasso is slow and basis pursuit seldom right.
+    private const double MostShareOfRows = 0.8;
+
+    // A path that succeeds takes a few hundred gradient steps. Columns that need far more suit the subset search better.
+    private const int MostIterations = 2000;
+
+    // The path ends at this λ over λmax, where rounding would take over.
+    private static readonly double LowestRatio = Real<T>.IsSingle ? 1e-5 : 1e-10;
+
+    private readonly Model<T> model = bench.Model;
+    private readonly Iterate<T> iterate = bench.Iterate;
+    private readonly GroupReader<T> reader = bench.Model.CreateReader();
+    private LevelSolver<T>? scaled;
+    private LevelSolver<T>? plain;
+    private Scratch<T> lasso;
+
+    /// <summary>Whether the problem is so small that a try costs little.</summary>
+    public bool IsCheap { get; } = RowGram.Cost(bench.Model.Design) <= CheapCost;
+
+    /// <summary>Leaves the exact fit in the iterate. Null if there is none, and x is then of no use.</summary>
+    public Choice<T>? Solve()
+    {
+        var found = FollowWithinCap(scaled ??= bench.NeutralLasso(options));
+        if (found is not null || !IsCheap || model.Design.Scales.Spread(model.Reducer) <= UnequalNorms)
+            return found;
+        return FollowWithinCap(plain ??= bench.Lasso(options));
+    }
+
+    private Choice<T>? FollowWithinCap(LevelSolver<T> solver)
+    {
+        bench.Budget.Cap = (long)bench.Budget.Iterations + MostIterations;
+        try
+        {
+            return Follow(solver);
+        }
+        finally
+        {
+            bench.Budget.Cap = long.MaxValue;
+        }
+    }
+
+    private Choice<T>? Follow(LevelSolver<T> solver)
+    {
+        iterate.SetToZero();
+        double top = solver.TopLevel();
+        double before = iterate.SquaredResidual;
+        int rises = 0;
+        int fullSupports = 0;
+        for (double level = Decay * top; level > LowestRatio * top && rises < MostRises; level *= Decay)
+        {
+            var verdict = solver.RunRoughly(level, RoughTolerance);
+            if (verdict.IsInterrupted)
+                throw new InterruptedException(bench.Budget.Stop.Check());
+            if (!verdict.IsConverged)
+                return null;
+            double fall = Math.Sqrt(iterate.SquaredResidual / before);
+            before = iterate.SquaredResidual;
+            rises = fall * fall > Decay ? rises + 1 : 0;
+            bool isProportional = fall < ProportionalMargin * Decay;
+            if (isProportional && TryExactFit())
+                return Conclude(solver);
+            long nonzeros = reader.CountNonzeros(iterate.X);
+            fullSupports += isProportional && nonzeros > exact.MostGroups ? 1 : 0;
+            if (fullSupports == MostFullSupports || (!IsCheap && nonzeros > MostShareOfRows * model.RowsInGroups))
+                return null;
+        }
+        return null;
+    }
+
+    // Near the limit of recovery the lasso also has many tiny entries, so only its largest are fitted.
+    private bool TryExactFit()
+    {
+        model.Memory.Grow(ref lasso, model.Design.Length);
+        iterate.X.CopyTo(lasso);
+        var magnitudes = reader.Magnitudes(lasso);
+        var kept = reader.Above(magnitudes, reader.KthLargest(magnitudes, (int)exact.MostGroups + 1));
+        var x = iterate.Change();
+        x.Clear();
+        foreach (int group in kept)
+            model.Groups.Of(lasso.Span, group).CopyTo(model.Groups.Of(x, group));
+        if (exact.TryFit(kept) && !(reader.CountNonzeros(iterate.X) > options.Sparsity))
+            return true;
+        iterate.Set(lasso);
+        return false;
+    }
+
+    private Choice<T> Conclude(LevelSolver<T> solver)
+    {
+        solver.Regularizer.Level = 0;
+        var choice = solver.Conclude(Verdict.OfFit<T>(0, options.Tolerance));
+        return choice with { Noise = Math.Sqrt(iterate.SquaredResidual / model.Design.Rows) };
+    }
+}
