@@ -52,7 +52,8 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         SolveWarnings.IllConditioned =>
             $"the columns differ widely in scale, or are nearly dependent, which stalls this method; {CureForStall()}",
         SolveWarnings.GaveUp =>
-            "the method stopped because its steps no longer helped; the result is the best that it found",
+            "the method stopped because its steps no longer helped; the result is the best that it found"
+                + (IsMethodNamed && options.Strength is { IsBound: true } ? $", and {DefaultDoesBetter}" : ""),
         SolveWarnings.SparsityUnreachable =>
             "the unpenalised columns alone outnumber the sparsity, which counts them; the result has no others",
         SolveWarnings.SimilarColumns =>

@@ -90,7 +90,7 @@ public readonly struct SolveReport
 
     /// <summary>
     /// Under Huber's loss, the rows taken as outliers: those that the default solve left out, and otherwise those whose
-    /// residual is above 2.6δ, which is 3.5 times the noise that δ suits.
+    /// residual is above δ and above 3.5 times the noise that the median residual implies.
     /// </summary>
     public int? Outliers { get; internal init; }
 

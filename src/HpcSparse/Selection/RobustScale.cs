@@ -12,6 +12,9 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
     /// <summary>An outlier's least residual over the noise. Gaussian noise is this far out in one row of two thousand.</summary>
     public const double OutlierPerNoise = 3.5;
 
+    // The median size of a standard normal variable.
+    private const double MedianOfUnitNoise = 0.6745;
+
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
 
@@ -27,6 +30,7 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
     private readonly GroupReader<T> reader = bench.Model.CreateReader();
     private readonly Scratch<T> best = bench.Model.Memory.Uninitialized<T>(bench.Model.Design.Length);
     private LevelSolver<T>? lasso;
+    private Scratch<T> distances;
 
     /// <summary>The fit behind the last estimate.</summary>
     public ReadOnlySpan<T> Fit => best;
@@ -61,18 +65,22 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
         return noise;
     }
 
-    /// <summary>The rows that count whose residual is an outlier's, for the noise that the iterate's δ suits.</summary>
+    /// <summary>The rows that count whose residual is an outlier's, for the noise that the median residual implies.</summary>
     public int CountOutliers()
     {
         var misfit = iterate.Misfit!;
-        double limit = OutlierPerNoise / DeltaPerNoise * misfit.Loss.LargestResidual;
+        bench.Model.Memory.Grow(ref distances, iterate.B.Length);
         int count = 0;
         for (int row = 0; row < iterate.B.Length; row++)
         {
-            if (misfit.Weight(row) > 0 && Math.Abs(Real<T>.Widen(iterate.B[row] - iterate.Prediction[row])) > limit)
-                count++;
+            if (misfit.Weight(row) > 0)
+                distances[count++] = T.Abs(iterate.B[row] - iterate.Prediction[row]);
         }
-        return (int)bench.Model.Reducer.Agreed(count);
+        double median = Real<T>.Widen(OrderStatistics.KthLargest(distances.First(count), (count + 1) / 2));
+
+        // A close fit has a tiny median, but no row within δ is treated as an outlier.
+        double limit = Math.Max(OutlierPerNoise * median / MedianOfUnitNoise, misfit.Loss.LargestResidual);
+        return (int)bench.Model.Reducer.Agreed(VectorKernels<T>.Best.CountAbove(distances.First(count), limit));
     }
 
     // The clipped residual's squared norm, and the degrees of freedom left.

@@ -20,6 +20,8 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, Regula
 
     /// <summary>The prediction error as a share of ‖b‖².</summary>
     public double? UnexplainedShare { get; init; }
+
+    public Choice<T> With(SolveWarnings more) => this with { Verdict = Verdict.With(more) };
 }
 
 /// <summary>A rule for the strength. It drives solvers on an iterate whose b is loaded and whose x is 0.</summary>

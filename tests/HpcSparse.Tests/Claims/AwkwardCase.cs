@@ -3,6 +3,9 @@ namespace HpcSparse.Tests.Claims;
 /// <summary>A small problem with awkward numbers, and one way to solve it, both drawn from a seed.</summary>
 internal sealed class AwkwardCase : SeededCase
 {
+    /// <summary>Stands for PG with its default β, which the report does not give.</summary>
+    public const string ConcaveBallName = "concave ball";
+
     private readonly int rows;
     private readonly int columns;
     private readonly bool isComplex;
@@ -10,7 +13,9 @@ internal sealed class AwkwardCase : SeededCase
     private readonly double[][] entries;
     private readonly double[] b;
 
-    public AwkwardCase(int seed)
+    /// <param name="seed">The seed.</param>
+    /// <param name="isStructured">Whether A is one of signal processing's coherent matrices, in place of a spoilt random one.</param>
+    public AwkwardCase(int seed, bool isStructured = false)
         : base(seed)
     {
         IsSingle = Chance(0.25, "single");
@@ -20,10 +25,13 @@ internal sealed class AwkwardCase : SeededCase
         columns = groupSize * Random.Next(1, (isComplex ? 7 : 13) / groupSize);
         storage = Pick("dense", "dense", "sparse", "operator");
         entries = [.. Enumerable.Range(0, columns).Select(_ => Normals(Parts * rows, storage == "sparse" ? 0.6 : 1))];
-        SpoilColumns();
-        b = Measurements();
+        if (isStructured)
+            ImposeStructure();
+        else
+            SpoilColumns();
+        b = isStructured && Chance(0.6, "whole numbers") ? WholeMeasurements() : Measurements();
         Round();
-        Options = DrawOptions(groupSize);
+        Options = DrawOptions(groupSize, isStructured);
         Traits.Add($"{storage} {rows}×{columns}, tolerance {Options.Tolerance}");
     }
 
@@ -109,6 +117,34 @@ internal sealed class AwkwardCase : SeededCase
         }
     }
 
+    private void ImposeStructure()
+    {
+        string kind = Pick("running sum", "wide convolution", "union of bases", "tied correlations");
+        Traits.Add(kind);
+        double width = Pick(1.5, 3, 6);
+        double Entry(int i, int j) => kind switch
+        {
+            "running sum" => i * columns >= j * rows ? 1 : 0,
+            "wide convolution" => Math.Exp(-Math.Pow((i * columns / (double)rows - j) / width, 2)),
+            "union of bases" => j % 2 == 0 ? Math.Cos(Math.PI * (i + 0.5) * (j / 2) / rows) : i == j / 2 % rows ? 1 : 0,
+            _ => i == j % rows || i == rows - 1 ? 1 : 0,
+        };
+        for (int j = 0; j < columns; j++)
+            entries[j] = [.. Enumerable.Range(0, Parts * rows).Select(k => k % Parts == 0 ? Entry(k / Parts, j) : 0)];
+    }
+
+    // Coefficients of ±1 with no noise make many correlations exactly equal.
+    private double[] WholeMeasurements()
+    {
+        double[] values = new double[Parts * rows];
+        foreach (double[] column in entries)
+        {
+            double coefficient = Pick(0, 0, 1, 1, -1);
+            values = [.. values.Zip(column, (sum, value) => sum + coefficient * value)];
+        }
+        return values.Any(value => value != 0) ? values : [.. entries[0]];
+    }
+
     private double[] Measurements()
     {
         double noise = Pick(0, 1e-3, 0.1, 1);
@@ -132,10 +168,12 @@ internal sealed class AwkwardCase : SeededCase
         }
     }
 
-    private SolveOptions DrawOptions(int groupSize)
+    private SolveOptions DrawOptions(int groupSize, bool isStructured)
     {
-        var options = Random.Next(10) switch
+        // Structured columns are hardest on the local methods, so those get most of these cases.
+        var options = (isStructured ? Random.Next(3, 14) : Random.Next(10)) switch
         {
+            > 11 => ConcaveBall(),
             < 4 => Convex(),
             4 => Ball(),
             5 => Coupled(),
@@ -143,7 +181,7 @@ internal sealed class AwkwardCase : SeededCase
             _ => Told(columns / groupSize),
         };
         bool isGreedy = options.Method is Method.Omp or Method.Cosamp or Method.Htp;
-        bool takesWeights = options.Penalty is SeparablePenalty && !IsToldSparsity && PenaltyName != "ball";
+        bool takesWeights = options.Penalty is SeparablePenalty && !IsToldSparsity && PenaltyName is not ("ball" or ConcaveBallName);
         if (takesWeights && Chance(0.35, "weights"))
             options = options with { Weights = Enumerable.Range(0, columns / groupSize).Select(_ => Pick(0, 0, 0.1, 1, 1, 10)).ToArray() };
         if (options.Method is Method.Ista or Method.Fista or Method.Pg && Chance(0.1, "loose norm"))
@@ -189,6 +227,18 @@ internal sealed class AwkwardCase : SeededCase
         PenaltyName = "ball";
         double reach = Math.Sqrt(b.Sum(value => value * value) / Math.Max(Pick(entries).Sum(value => value * value), 1e-12));
         return new() { Penalty = Penalty.L1, Method = Pick(Method.Auto, Method.Pg), Strength = Strength.Radius(reach * Decades(-1, 2) + 1e-20) };
+    }
+
+    private SolveOptions ConcaveBall()
+    {
+        var strength = Ball().Strength;
+        PenaltyName = ConcaveBallName;
+        if (Chance(0.5, "noise norm"))
+        {
+            NoiseNorm = Decades(-3, -0.1) * Math.Sqrt(b.Sum(value => value * value));
+            strength = Strength.NoiseNorm(NoiseNorm.Value);
+        }
+        return new() { Method = Method.Pg, Momentum = Chance(0.5, "momentum"), Strength = strength };
     }
 
     private SolveOptions Told(int groups)

@@ -9,8 +9,10 @@ public class ClaimTests(ITestOutputHelper output)
 
     private static int[] Seeds => SeededCase.Seeds(QuickCases);
 
-    [Fact]
-    public void NoClaimOfConvergenceIsFalseAndAutoSolves()
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void NoClaimOfConvergenceIsFalseAndAutoSolves(bool isStructured)
     {
         List<string> falseClaims = [];
         List<string> unsolved = [];
@@ -18,8 +20,11 @@ public class ClaimTests(ITestOutputHelper output)
         int automatic = 0;
         foreach (int seed in Seeds)
         {
-            var posed = new AwkwardCase(seed);
+            var posed = new AwkwardCase(seed, isStructured);
             var (x, report) = posed.Solve();
+            var judge = new Judge(posed, x, report);
+            if (judge.ObjectionToAnyResult() is { } fault)
+                falseClaims.Add($"Seed {seed} ({posed}): {fault}");
             bool mustSolve = posed.Options.Method == Method.Auto && !posed.IsSingle && posed.NoiseNorm is null;
             automatic += mustSolve ? 1 : 0;
             if (report.Status != SolveStatus.Converged)
@@ -29,7 +34,7 @@ public class ClaimTests(ITestOutputHelper output)
                 continue;
             }
             claims++;
-            if (new Judge(posed, x, report).Objection() is { } objection)
+            if (judge.Objection() is { } objection)
                 falseClaims.Add($"Seed {seed} ({posed}): {objection}");
         }
         output.WriteLine($"{claims} claims, {falseClaims.Count} false; auto left {unsolved.Count} of {automatic} unsolved in double precision.");

@@ -31,6 +31,20 @@ internal sealed class Judge
 
     private double ResidualNoise => rounding * (normOfB + problem.SizeOf(x));
 
+    /// <summary>What is wrong with the result whatever its status, or null.</summary>
+    public string ObjectionToAnyResult()
+    {
+        double residual = Math.Sqrt(2 * problem.Loss(x).High);
+        if (!(residual <= 1.001 * normOfB + ResidualNoise))
+            return $"the residual is {residual:R}, and that of 0 only {normOfB:R}";
+        if (report.Warnings.HasFlag(SolveWarnings.NoiseNormUnreachable) && LeastResidual(new()) < 0.99 * posed.NoiseNorm)
+            return $"the noise norm is called unreachable, but {LeastResidual(new()):R} is reached";
+        bool isEmpty = x.All(value => value.High == 0);
+        if (posed.IsToldSparsity && isEmpty && LargestCosine() > 1e-3 && !report.Warnings.HasFlag(SolveWarnings.ImplausibleResult))
+            return "the method never left 0";
+        return null;
+    }
+
     /// <summary>What is wrong with the claim, or null.</summary>
     public string Objection()
     {
@@ -40,6 +54,8 @@ internal sealed class Judge
             return "the residual exceeds the noise norm";
         if (posed.NoiseNorm is not null && x.All(value => value.High == 0))
             return null;
+        if (posed.PenaltyName == AwkwardCase.ConcaveBallName)
+            return ObjectionToConcaveBall();
         if (posed.Options.Method is Method.Omp or Method.Cosamp or Method.Htp)
             return ObjectionToFit();
         var term = posed.IsToldSparsity ? null : (posed.PenaltyName, Lambda, Shape) switch
@@ -53,6 +69,27 @@ internal sealed class Judge
         };
         return term is null ? ObjectionToStationarity() : ObjectionToMinimum(problem, x, term);
     }
+
+    // A default β may cost a little of the fit that the plain ball has, but not much.
+    private string ObjectionToConcaveBall()
+    {
+        double least = LeastResidual(new(Radius: report.Radius.Value));
+        double excess = 2 * problem.Loss(x).High - least * least;
+        return excess <= 0.02 * normOfB * normOfB ? null : $"‖r‖² is {excess / normOfB / normOfB:R} of ‖b‖² above the plain ball's";
+    }
+
+    // The ridge leaves out fits whose x would be lost in rounding.
+    private double LeastResidual(ConvexTerm term)
+    {
+        var oracle = new BarrierOracle(problem, term, x, rounding * rounding / tolerance);
+        return Math.Sqrt(2 * problem.Loss(oracle.Minimize(1e-10 * normOfB * normOfB)).High);
+    }
+
+    private double LargestCosine() => Enumerable.Range(0, x.Length).Max(j =>
+    {
+        double cosine = problem.Norms[j] > 0 ? PlainProblem.Dot(problem.Columns[j], problem.B).High / problem.Norms[j] / normOfB : 0;
+        return problem.NonNegative ? cosine : Math.Abs(cosine);
+    });
 
     // A greedy method promises least squares on its support, and no more.
     private string ObjectionToFit()

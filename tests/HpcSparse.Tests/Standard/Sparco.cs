@@ -9,7 +9,10 @@ internal static class Sparco
     private static readonly double[] JumpTimes = [0.1, 0.13, 0.15, 0.23, 0.25, 0.4, 0.44, 0.65, 0.76, 0.78, 0.81];
     private static readonly double[] JumpHeights = [4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2];
 
-    public static StandardProblem Named(string name, int seed) => name switch
+    /// <param name="name">The name of the method that makes the problem.</param>
+    /// <param name="seed">The seed.</param>
+    /// <param name="isReduced">Whether the two largest problems are cut to a size that solves in a fraction of a second.</param>
+    public static StandardProblem Named(string name, int seed, bool isReduced = false) => name switch
     {
         nameof(CosinesAndSpikes) => CosinesAndSpikes(seed, [4, 12]),
         nameof(MeasuredCosinesAndSpikes) => MeasuredCosinesAndSpikes(seed, [3, 9, 20]),
@@ -20,8 +23,8 @@ internal static class Sparco
         nameof(LineSpectrum) => LineSpectrum(seed),
         nameof(BlurredStars) => BlurredStars(seed),
         nameof(PartialSpectrum) => PartialSpectrum(seed, Pictures.DeadLeaves(new(64, 64), seed)),
-        nameof(BlurredPhotograph) => BlurredPhotograph(seed, Pictures.DeadLeaves(new(256, 256), seed)),
-        nameof(MissingTraces) => MissingTraces(seed, Pictures.Gather(new(60, 1000), seed)),
+        nameof(BlurredPhotograph) => BlurredPhotograph(seed, Pictures.DeadLeaves(isReduced ? new(64, 64) : new(256, 256), seed)),
+        nameof(MissingTraces) => MissingTraces(seed, Pictures.Gather(new(60, isReduced ? 100 : 1000), seed)),
         _ => throw new ArgumentException($"There is no problem named {name}.", nameof(name)),
     };
 

@@ -7,8 +7,8 @@ namespace HpcSparse.Selection;
 internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, ResidualPattern<T> pattern)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Only a residual whose mean is this many standard errors from 0 is looked at further, so most solves pay nothing.
-    private const double SuspectDeviations = 2.5;
+    // Only a mean that accounts for this many rows is looked at further, so that centred problems pay nothing.
+    private const double SuspectRows = 9;
 
     // The share of the squared residual that the constant must explain.
     private const double LeastShare = 0.25;
@@ -40,9 +40,12 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
     public bool IsMissing(bool isPenaltyGiven)
     {
         double squaredResidual = design.SquaredNormOfRows(iterate.Residual);
-        double sum = design.Reducer.Agreed(Kernels.Sum(iterate.Residual));
-        double suspect = isPenaltyGiven ? SuspectShare * design.Rows : SuspectDeviations * SuspectDeviations;
-        if (!(sum * sum > suspect * squaredResidual))
+
+        // Columns with a mean of their own can hide that of the residual, but not that of b.
+        bool isSuspect = isPenaltyGiven
+            ? RowsOfMean(iterate.Residual) > SuspectShare * design.Rows
+            : Math.Max(RowsOfMean(iterate.Residual), RowsOfMean(iterate.B)) > SuspectRows;
+        if (!isSuspect)
             return false;
         double gain = GainOfConstant();
         double share = gain / squaredResidual;
@@ -50,6 +53,10 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
             && share * design.Rows > ChanceRows
             && gain > LeadOverColumns * pattern.LargestSquaredCorrelation();
     }
+
+    // How many rows' worth of a vector's squared norm its mean accounts for. Chance gives about one.
+    private double RowsOfMean(ReadOnlySpan<T> values) =>
+        design.Reducer.Agreed(Math.Pow(Kernels.Sum(values), 2) / Kernels.SquaredNorm(values));
 
     private double GainOfConstant()
     {

@@ -62,11 +62,12 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         if (intercept?.IsMissing(isPenaltyGiven) == true)
             return verdict.Without(SolveWarnings.PoorFit).With(SolveWarnings.MissingIntercept);
 
-        // Where no x can reach the noise norm, no other method would do better.
-        bool isReachable = !verdict.Warnings.HasFlag(SolveWarnings.NoiseNormUnreachable);
+        // These say already why the residual is large.
+        if ((verdict.Warnings & (SolveWarnings.NoiseNormUnreachable | SolveWarnings.GaveUp)) != 0)
+            return verdict;
         var warnings = ResultCheck.WarningsFor(Figures with
         {
-            NoiseNorm = options.SquaredNoise is { } squared && isReachable ? Math.Sqrt(squared) : null,
+            NoiseNorm = options.SquaredNoise is { } squared ? Math.Sqrt(squared) : null,
             HasPattern = isLocalWithSparsity && pattern.IsClear(),
         });
         bool isUnconfirmed = warnings == SolveWarnings.None && isLocalWithSparsity && IsUnconfirmed();

@@ -65,21 +65,22 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
             return Abandon(path.Interruption);
 
         double[] lambdas = [.. Enumerable.Range(0, errors.Count).Select(k => top * errors.Ratio(k))];
-        var curve = new CrossValidationCurve(lambdas, [.. errors.Means], [.. lambdas.Select((_, k) => errors.StandardError(k))]);
+
+        // The folds cap each outlier's error, so that they can tell values of λ apart. New rows show all of that error.
+        double ofOutliers = Model.Loss is HuberLoss ? MeanOverRows(path.BestRowErrors) - errors.Means[errors.Best] : 0;
+        double[] means = [.. errors.Means.Select(mean => mean + ofOutliers)];
+        var curve = new CrossValidationCurve(lambdas, means, [.. lambdas.Select((_, k) => errors.StandardError(k))]);
         double chosen = strength.OneStandardError ? curve.OneStandardErrorLambda : curve.BestLambda;
         var verdict = path.Interruption == StopReason.None ? SolveAt(chosen, path, lambdas) : Settle(path, curve);
         regression.Options.ShareDone?.Invoke(1);
         int solved = Array.IndexOf(lambdas, Solver.Regularizer.Level);
-        double error = errors.Means[solved >= 0 ? solved : errors.Best];
-        if (Model.Loss is HuberLoss)
-            error += MeanOverRows(path.BestRowErrors) - errors.Means[errors.Best];
+        double error = means[solved >= 0 ? solved : errors.Best];
         return Solver.Conclude(verdict) with { Curve = curve, PredictionError = error };
     }
 
     private bool HasSeparatedClasses(ErrorCurve errors) =>
         Model.Loss is LogisticLoss && errors.Means[errors.Best] < SeparatedShare * errors.Means[0];
 
-    // The curve caps each outlier's error, so that it can tell values of λ apart. New rows show all of that error.
     private double MeanOverRows(double[] rowErrors)
     {
         double sum = rowErrors.Select((error, row) => regression.WeightOf(row) * error).Sum();

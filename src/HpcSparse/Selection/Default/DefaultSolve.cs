@@ -89,9 +89,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
             return choice;
         choice = PreferSparsestExactFit(choice);
         bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
-        return isStructured && IsCrowdedPass(choice)
-            ? choice with { Verdict = choice.Verdict.With(SolveWarnings.TooFewMeasurements) }
-            : choice;
+        return isStructured && IsCrowdedPass(choice) ? choice.With(SolveWarnings.TooFewMeasurements) : choice;
     }
 
     private static bool IsDoubted(Choice<T> choice) =>
@@ -113,20 +111,25 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         bool isConvincing = model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare;
         if (coherence == Coherence.Mild && !isConvincing)
             return false;
-        return pattern.EvidenceOfMissedColumn() <= SuspectEvidence && (!probe.FoundOrthogonalBlocks || exact.IsUnique());
+        if (pattern.EvidenceOfMissedColumn() > SuspectEvidence)
+            return false;
+        return !probe.FoundOrthogonalBlocks || (!SupportSize.ExceedsRows(model, diagnosis.Nonzeros) && exact.IsUnique());
     }
 
     private Choice<T> TryOtherRoutes(Choice<T>? pass, Coherence coherence)
     {
-        if (coherence != Coherence.None && contest.Applies)
+        bool needsContest = coherence != Coherence.None || (probe.FoundOrthogonalBlocks && !lasso.CanRefine);
+        if (needsContest && contest.Applies)
             return Hold(pass, coherence);
         bool looksRandom = pass is null && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
         if (looksRandom)
             return diagnosis.Judge(lasso.Solve());
-        var choice = lasso.SolveAndRefine(pass);
+        bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
+        bool isDiscredited = pass is { } found && isStructured && IsCrowdedPass(found);
+        var choice = lasso.SolveAndRefine(isDiscredited ? null : pass);
         bool isUnrefined = choice.Method != Method.Subset && !choice.Verdict.IsFatal;
         if (isUnrefined && (coherence != Coherence.None || probe.LookAtSmallestEntries() != Coherence.None))
-            choice = choice with { Verdict = choice.Verdict.With(SolveWarnings.SimilarColumns) };
+            choice = choice.With(SolveWarnings.SimilarColumns);
         return diagnosis.Judge(choice);
     }
 
@@ -154,7 +157,8 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         try
         {
             bool isClose = leader.SquaredResidual < NoiselessShare * iterate.SquaredB;
-            bool looksNoiseless = isExact || (isClose && (choice.Regularizer.Level > 0 || SupportSize.ExceedsRows(model, leader.Nonzeros)));
+            bool isCrowded = choice.Regularizer.Level > 0 || SupportSize.ExceedsRows(model, leader.Nonzeros);
+            bool looksNoiseless = isExact || (isClose && isCrowded);
             if (!isExact && passing.Applies && IsDoubted(choice))
                 isExact = TakeIfSparser(passing.TryWithoutNoise(), isExact);
             if (basisPursuit.IsCheap || looksNoiseless)
@@ -167,7 +171,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         }
         choice = leader.Restore();
         bool isAmbiguous = isExact && !exact.IsUnique();
-        return isAmbiguous ? choice with { Verdict = choice.Verdict.With(SolveWarnings.SimilarColumns) } : choice;
+        return isAmbiguous ? choice.With(SolveWarnings.SimilarColumns) : choice;
     }
 
     // Makes the iterate's exact fit the leader, unless that is a sparser one. Returns whether the leader is exact.

@@ -33,6 +33,6 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
             : SupportSize.IsUnconfirmed(model, Nonzeros, unexplained);
         if (isUnconfirmed && !hasOtherCause)
             warnings |= SolveWarnings.TooFewMeasurements;
-        return choice with { Verdict = choice.Verdict.With(warnings) };
+        return choice.With(warnings);
     }
 }

@@ -7,6 +7,9 @@ namespace HpcSparse.Selection;
 internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Members that inflate each other's variance by more than this form a cluster, which others could fit as well.
+    private const double MostInflation = 15;
+
     private readonly SolveOptions options = regression.Options;
     private readonly Model<T> model = bench.Model;
     private readonly Iterate<T> iterate = bench.Iterate;
@@ -17,6 +20,9 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
     private QuickFit<T>? fit;
     private SupportRefinement<T>? refinement;
     private Candidate<T>? incumbent;
+
+    /// <summary>Whether the subset search serves this model.</summary>
+    public bool CanRefine => model.Reducer.Ranks == 1 && (model.Bounds == Bounds.None || model.Groups.AreSingle);
 
     private LevelSolver<T> Solver => solver ??= bench.NeutralLasso(options);
 
@@ -42,9 +48,9 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
     /// <param name="pass">The incumbent, which the iterate holds; or null to have the lasso as the incumbent.</param>
     public Choice<T> SolveAndRefine(Choice<T>? pass)
     {
-        refinement ??= new(bench, regression);
-        if (!refinement.Applies)
+        if (!CanRefine)
             return pass ?? Solve();
+        refinement ??= new(bench, regression);
         incumbent ??= new(model, iterate);
         if (pass is not null)
             incumbent.Keep(pass.Value);
@@ -55,11 +61,18 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
             return Path.Finish(stopped);
         if (pass is null)
             incumbent.Keep(Solver.Conclude(default));
-        var outcome = refinement.Run(new(subset.Rows, options.Sparsity, options.SquaredNoise));
+        var outcome = refinement.Run(new(subset.Rows, options.Sparsity, options.SquaredNoise), Path.Risk / subset.Rows);
         if (outcome is not null && PredictsBetterThanLasso())
-            return subset.Conclude(outcome.Value);
+            return Conclude(outcome.Value);
         var restored = incumbent.Restore();
         return pass is not null ? restored : options.Strength is null ? Path.Finish(null) : Solve();
+    }
+
+    private Choice<T> Conclude(SubsetOutcome outcome)
+    {
+        var choice = subset.Conclude(outcome);
+        bool isClustered = !outcome.IsExact && outcome.Inflation > MostInflation;
+        return isClustered ? choice.With(SolveWarnings.SimilarColumns) : choice;
     }
 
     // A lasso pays for its shrinkage where the truth is sparse, and wins where many small entries matter. A subset that

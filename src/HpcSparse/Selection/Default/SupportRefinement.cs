@@ -10,6 +10,15 @@ internal sealed class SupportRefinement<T>(Workbench<T> bench, Regression<T> reg
     // Each candidate costs a product for its norm, and a row in the search's tables.
     private const int MostCandidates = 4096;
 
+    // A lasso's entry is surely needed if it gains this many times the error in one row. The search holds only 512 columns.
+    private const double SureGain = 50;
+    private const int MostSureEntries = 400;
+
+    // Where more than this share of the members, and more than a few, were barely admitted, as many again lie just
+    // below the bar. The truth is then compressible and not sparse, which suits a lasso better.
+    private const double MostMarginalShare = 0.2;
+    private const int FewMarginal = 10;
+
     // A member could give way to this many of the columns most like it, as a pixel could to those around it.
     private const int Neighbours = 8;
 
@@ -25,20 +34,20 @@ internal sealed class SupportRefinement<T>(Workbench<T> bench, Regression<T> reg
     private Scratch<T> entries;
     private Scratch<T> column;
 
-    /// <summary>Whether the search serves this model.</summary>
-    public bool Applies => design.Reducer.Ranks == 1 && (model.Bounds == Bounds.None || model.Groups.AreSingle);
-
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     // The real numbers in x for each column of A.
     private int Width => design.Length / design.Source.Columns;
 
     /// <summary>Replaces the iterate's x, whose support gives the first candidates, by the best subset's fit.</summary>
+    /// <param name="goal">What the search is told.</param>
+    /// <param name="rowError">The squared error that the lasso is expected to have in a new row.</param>
     /// <returns>Null if the truth is not sparse enough for the search, and x is then of no use.</returns>
-    public SubsetOutcome? Run(SubsetGoal goal)
+    public SubsetOutcome? Run(SubsetGoal goal, double rowError)
     {
         int[] candidates = [.. reader.Support(iterate.X)];
-        if (candidates.Length == 0 || candidates.Length > MostCandidates)
+        int sure = candidates.Count(group => design.Scales.SquaredSize(iterate.X, [group]) > SureGain * rowError);
+        if (candidates.Length == 0 || candidates.Length > MostCandidates || sure * model.Groups.Size > MostSureEntries)
             return null;
         model.Memory.Grow(ref entries, design.Length);
         model.Memory.Grow(ref column, design.Rows);
@@ -51,29 +60,37 @@ internal sealed class SupportRefinement<T>(Workbench<T> bench, Regression<T> reg
             if (best is null)
                 return null;
             if (best.Members.SequenceEqual(members))
-                return Adopt(Regroup(best, candidates, goal));
+                return Adopt(Regroup(best, goal));
             Adopt(best);
             candidates = [.. best.Members.SelectMany(NeighboursOf).Union(best.Members).Union(BestForResidual(best)).Order()];
         }
         return null;
     }
 
-    // Two close entries look like one between them, which small entries on both sides then correct. No single swap leads
-    // from there to the truth. So each cluster is searched again without its largest member, and the better parts are kept.
-    private Subset Regroup(Subset found, int[] candidates, SubsetGoal goal)
+    // Two close entries look like one between them, or like two further apart, with small entries beside them that
+    // correct the difference. No single swap leads from there to the truth. So each cluster is searched again, first
+    // without its largest member and then without any.
+    private Subset Regroup(Subset found, SubsetGoal goal)
     {
         var sizes = found.Members.Zip(found.Values.Chunk(model.Groups.Size))
             .ToDictionary(member => member.First, member => Kernels.SquaredNorm(member.Second));
         int[] MembersNear(int member) => [.. NeighboursOf(member).Where(other => other != member && sizes.ContainsKey(other))];
         int[] clustered = [.. found.Members.Where(member => MembersNear(member).Length > 0)];
-        var largest = clustered.Where(member => MembersNear(member).All(other => sizes[other] <= sizes[member]));
         if (clustered.Length == 0 || found.Outcome.IsExact)
             return found;
-        var other = SearchAmong([.. candidates.Except(largest)], [.. found.Members.Except(clustered)], goal);
-        if (other is null)
-            return found;
-        var merged = SearchAmong(candidates, [.. found.Members.Union(other.Members)], goal);
-        return merged?.Outcome.Score < found.Outcome.Score ? merged : found;
+        int[] largest = [.. clustered.Where(member => MembersNear(member).All(other => sizes[other] <= sizes[member]))];
+        int[] isolated = [.. found.Members.Except(clustered)];
+        int[] candidates = [.. clustered.SelectMany(NeighboursOf).Union(found.Members).Order()];
+        foreach (int[] barred in (int[][])[largest, clustered])
+        {
+            if (SearchAmong([.. candidates.Except(barred)], isolated, goal) is not { } other)
+                continue;
+
+            // One cluster may gain where another loses, so the search starts from both and drops what it does not need.
+            var merged = SearchAmong(candidates, [.. found.Members.Union(other.Members)], goal);
+            found = new[] { found, other, merged }.MinBy(subset => subset?.Outcome.Score ?? double.PositiveInfinity)!;
+        }
+        return found;
     }
 
     private SubsetOutcome Adopt(Subset subset)
@@ -101,7 +118,8 @@ internal sealed class SupportRefinement<T>(Workbench<T> bench, Regression<T> reg
 
         var search = new SubsetSearch<T>(own.Model, own.Iterate, regression.Channels, goal);
         search.Run([.. start.Select(group => Array.BinarySearch(candidates, group))]);
-        if (search.WasCutShort || double.IsPositiveInfinity(search.Score))
+        bool isCompressible = search.CountMarginal() > Math.Max(FewMarginal, MostMarginalShare * search.Count);
+        if (search.WasCutShort || double.IsPositiveInfinity(search.Score) || isCompressible)
             return null;
         int[] places = [.. own.Model.CreateReader().Support(own.Iterate.X)];
         var values = new T[places.Length * model.Groups.Size];

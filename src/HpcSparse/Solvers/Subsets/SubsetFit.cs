@@ -92,6 +92,21 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>One over a member's squared distance from the span of the others.</summary>
     public double Looseness(int member) => inverse.Column(member)[member];
 
+    /// <summary>
+    /// The largest variance inflation factor among this process's members: a column's squared norm over its squared
+    /// distance from the span of the others.
+    /// </summary>
+    public double LargestInflation()
+    {
+        double largest = 1;
+        for (int member = 0; member < Size; member++)
+        {
+            if (atoms[member] >= 0)
+                largest = Math.Max(largest, Looseness(member) * design.Scales.OfEntry(EntryOf(atoms[member], 0)));
+        }
+        return largest;
+    }
+
     /// <summary>The squared distance below which an atom adds nothing.</summary>
     public double Floor(int atom) => LeastDistance * design.Scales.OfEntry(EntryOf(atom, 0));
 

@@ -138,6 +138,15 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         return false;
     }
 
+    /// <summary>The members whose loss would raise the squared residual by less than this.</summary>
+    public int CountWeakerThan(double rise)
+    {
+        int count = 0;
+        for (int k = 0, first = 0; k < Count; first += members[k++].Atoms)
+            count += LossOf(first, members[k].Atoms) < rise ? 1 : 0;
+        return count;
+    }
+
     /// <summary>The least that the residual would rise if some member gave way to a near copy outside the subset.</summary>
     public double CheapestSwap()
     {

@@ -15,7 +15,8 @@ internal readonly record struct SubsetGoal(double Rows, int? Sparsity = null, do
 /// <param name="Score">Its description length.</param>
 /// <param name="IsExact">Whether it fits b as exactly as the search can tell.</param>
 /// <param name="CheapestSwap">The least rise in the squared residual if a member gave way to a near copy.</param>
-internal readonly record struct SubsetOutcome(int Count, double Score, bool IsExact, double CheapestSwap);
+/// <param name="Inflation">The largest variance inflation factor among the members.</param>
+internal readonly record struct SubsetOutcome(int Count, double Score, bool IsExact, double CheapestSwap, double Inflation);
 
 /// <summary>
 /// Looks for the best few columns: adds the best, swaps while that helps, goes a little too far, and walks back down.
@@ -131,8 +132,16 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         return Score < before;
     }
 
+    /// <summary>The members of the best subset that gain less than twice what it takes to be admitted.</summary>
+    public int CountMarginal()
+    {
+        double price = ScoreOf(Count + 1, fit.SquaredResidual) - ScoreOf(Count, fit.SquaredResidual);
+        return moves.CountWeakerThan(2 * price * fit.SquaredResidual / goal.Rows);
+    }
+
     /// <summary>Describes the best subset.</summary>
-    public SubsetOutcome Outcome() => new(Count, Score, IsExact, moves.CheapestSwap() - ExactShare * iterate.SquaredB);
+    public SubsetOutcome Outcome() => new(
+        Count, Score, IsExact, moves.CheapestSwap() - ExactShare * iterate.SquaredB, model.Reducer.Max(fit.LargestInflation()));
 
     private bool IsSpent => effort + fit.Effort > allowance;
 
