@@ -1,4 +1,4 @@
-using Quad = HpcSparse.Imaging.FromCore.Lanes128<float>;
+using Quad = HpcSparse.Numerics.Lanes128<float>;
 
 namespace HpcSparse.Imaging;
 

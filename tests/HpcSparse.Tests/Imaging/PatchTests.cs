@@ -16,7 +16,7 @@ public class PatchTests
         foreach (var pass in (PatchPass[])[new(input, null, output, grid, 1.3f), new(input, guide, output, grid, 0.7f)])
         {
             double[] expected = WindowByWindow(pass);
-            foreach (var simd in Enum.GetValues<Imaging.FromCore.SimdWidth>())
+            foreach (var simd in Enum.GetValues<SimdWidth>())
             {
                 Array.Clear(output);
                 for (int left = 0; left < width; left += PatchStrip.Columns)

@@ -74,12 +74,12 @@ public class ScanOperatorTests
     {
         double[] angles = [0, 45, 90, 135, 180, -17, 61, 229.5], x = Normal(size * size, 1);
         double[] expected = Apply(ScanOperator.Radon<double>(size, angles), x);
-        LinearOperator<T> At<T>(Imaging.FromCore.SimdWidth width) where T : unmanaged, IFloatingPointIeee754<T>
+        LinearOperator<T> At<T>(SimdWidth width) where T : unmanaged, IFloatingPointIeee754<T>
         {
             var projector = new Projector<T>(size, angles, width);
             return Operator.Create<T>(expected.Length, x.Length, projector.Project, projector.ProjectAdjoint);
         }
-        Assert.All(Enum.GetValues<Imaging.FromCore.SimdWidth>(), width =>
+        Assert.All(Enum.GetValues<SimdWidth>(), width =>
         {
             Close(expected, Apply(At<double>(width), x), 1e-12);
             Close(expected, Widen(Apply(At<float>(width), Cast<float>(x))), 1e-5);
