@@ -37,6 +37,7 @@ public static class Ct
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         options ??= new();
+        bool hasGivenAngles = !angles.IsEmpty;
         angles = CheckedAngles(sinogram, detectors, angles);
         T[] plain = FilteredBackProjection(sinogram, detectors, angles);
         double size = Vectors.RootMeanSquare(sinogram);
@@ -64,7 +65,7 @@ public static class Ct
         options = options with { Model = options.Model ?? usual };
         var (image, report) = SolveWithin(problem, options, 0, cancellation);
         bool mayBeNegative = options.Solver is { NonNegative: false, LowerBounds.IsEmpty: true }
-            && report.Status is not (SolveStatus.Cancelled or SolveStatus.TimeLimit)
+            && !report.WasInterrupted
             && report.ResidualNorm > NegativeEvidence * noise * Math.Sqrt(sinogram.Length);
         if (mayBeNegative)
         {
@@ -72,6 +73,7 @@ public static class Ct
             if (NegativeEvidence * free.Report.ResidualNorm < report.ResidualNorm)
                 (image, report) = free;
         }
+        report = SinogramCheck.Apply(report, problem, angles.ToArray(), hasGivenAngles, options);
         return new(image, report, () => plain, []);
     }
 

@@ -54,6 +54,23 @@ public sealed record ImageReport
     /// </summary>
     public SolveReport? Solve { get; internal init; }
 
+    /// <summary>
+    /// What the check of the result found: <see cref="SolveWarnings.UnexplainedSignal"/>,
+    /// <see cref="SolveWarnings.ImplausibleResult"/> or <see cref="SolveWarnings.UnusualNoise"/>. The solver's own
+    /// warnings are in <see cref="Solve"/>. A result that was cancelled or ran out of time is not checked.
+    /// </summary>
+    public SolveWarnings Warnings { get; internal init; }
+
+    /// <summary>
+    /// A sentence that names the likely cause of the <see cref="Warnings"/>, and says if a deblurring backed off.
+    /// It is null if there are none.
+    /// </summary>
+    public string? LikelyCause => Finding.Sentence;
+
+    internal Finding Finding { get; init; }
+
+    internal bool WasInterrupted => Status is SolveStatus.Cancelled or SolveStatus.TimeLimit;
+
     /// <summary>b over that of <see cref="Solve"/>.</summary>
     internal double Scale { get; init; } = 1;
 

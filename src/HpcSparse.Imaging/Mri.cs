@@ -59,7 +59,8 @@ public static class Mri
         var a = ScanOperator.MultiCoil<T>(ScanOperator.CenteredFourier<T>(grid, acquired), used);
         T[] samples = [.. b];
         double noise = CoilNoise.OfCartesian(samples, grid, acquired);
-        var (image, report) = Solve(a, samples, grid, noise, used, maps.IsEmpty && coils > 1, options, cancellation);
+        var sampling = KspaceSampling.Cartesian(grid, acquired, hasEstimatedMaps: maps.IsEmpty && coils > 1);
+        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, cancellation);
         return new(image, report, () => Adjoint(a, samples), used);
     }
 
@@ -84,12 +85,13 @@ public static class Mri
         var a = ScanOperator.MultiCoil<T>(encoding, used);
         var points = Gridding<T>.SharesOfSides(grid, trajectory).Chunk(grid.Sides.Count);
         double noise = CoilNoise.Estimate(samples, [.. points.Select(point => Vectors.Dot<double>(point, point))]);
-        var (image, report) = Solve(a, samples, grid, noise, used, maps.IsEmpty && coils > 1, options, cancellation);
+        var sampling = new KspaceSampling(trajectory.ToArray(), IsCartesian: false, maps.IsEmpty && coils > 1);
+        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, cancellation);
         return new(image, report, () => Adjoint(a, OverDensity(samples, encoding, grid)), used);
     }
 
     private static (T[] Image, ImageReport Report) Solve<T>(
-        LinearOperator<T> a, T[] b, Grid grid, double noise, T[] maps, bool hasOwnMaps, ScanOptions? options,
+        LinearOperator<T> a, T[] b, Grid grid, double noise, T[] maps, KspaceSampling sampling, ScanOptions? options,
         CancellationToken cancellation)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -98,10 +100,11 @@ public static class Mri
         noise = Math.Max(noise, LeastNoise * size);
         double strength = Strength * Math.Pow(Math.Max(1, noise / (UsualNoise * size)), StrengthExponent);
         double gain = (double)b.Length / maps.Length * Vectors.Dot<T>(maps, maps) / grid.Count;
-        int steps = hasOwnMaps ? StepsWithEstimatedMaps : StepsWithGivenMaps;
+        int steps = sampling.HasEstimatedMaps ? StepsWithEstimatedMaps : StepsWithGivenMaps;
         var problem = new ScanProblem<T>(a, b, grid, noise, gain, strength, steps) { Patches = Patches };
         var (image, report) = problem.Solve(options.Model ?? ImageModel.Undecimated, options, cancellation);
-        MoveFadingToImage(image, maps, hasOwnMaps);
+        report = KspaceCheck.Apply(report, problem, image, sampling, options);
+        MoveFadingToImage(image, maps, sampling.HasEstimatedMaps);
         return (image, report);
     }
 
@@ -140,8 +143,11 @@ public static class Mri
     }
 
     private static T[] MapsOf<T>(ReadOnlySpan<T> kspace, Grid grid, int coils, bool[] acquired)
-        where T : unmanaged, IFloatingPointIeee754<T> =>
-        coils == 1 ? Uniform<T>(grid) : Espirit.Maps<T>(Calibration.Of(kspace, grid, acquired), grid);
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        KspaceCheck.RequireCoilsFirst(kspace, grid, coils);
+        return coils == 1 ? Uniform<T>(grid) : Espirit.Maps<T>(Calibration.Of(kspace, grid, acquired), grid);
+    }
 
     private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid)
         where T : unmanaged, IFloatingPointIeee754<T>

@@ -64,4 +64,7 @@ public sealed record RestoreOptions
 
     /// <summary>The strength, the penalty, the method, the limits, the threads and who watches.</summary>
     public SolveOptions Solver { get; init; } = new();
+
+    /// <summary>Whether the caller gave neither a noise level nor a strength.</summary>
+    internal bool ChoosesStrength => NoiseLevel is null && Solver.Strength is null;
 }

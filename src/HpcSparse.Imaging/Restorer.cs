@@ -45,6 +45,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     private readonly Scene scene;
     private readonly ImageModel kind;
     private readonly Dictionary<Boundary, ChannelModel<T>> models = [];
+    private readonly RestorationCheck<T> check;
     private int isBusy;
     private bool isDisposed;
 
@@ -54,6 +55,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         this.options = options;
         (scene, kind) = SceneSetup.Of(grid, options);
         ModelFor(scene.Boundary);
+        check = new(scene, options, kind);
     }
 
     /// <summary>The numbers in a result: as many as in the data, or twice that for a real spectrum.</summary>
@@ -107,19 +109,8 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         }
     }
 
-    private ChannelModel<T> ModelFor(Boundary boundary)
-    {
-        var chosen = scene with { Boundary = boundary };
-        return models[boundary] = models.GetValueOrDefault(boundary) ?? kind switch
-        {
-            ImageModel.Wavelet => new WaveletModel<T>(chosen, options),
-            ImageModel.Patches when scene is { IsSpectrum: true, Observed: null } =>
-                new WholeSpectrumModel<T>(chosen, options),
-            ImageModel.Patches when scene.IsSpectrum => new SpectrumPatchModel<T>(chosen, options),
-            ImageModel.Patches => new PatchModel<T>(chosen, options),
-            _ => new AnalysisModel<T>(chosen, options, kind),
-        };
-    }
+    private ChannelModel<T> ModelFor(Boundary boundary) => models[boundary] =
+        models.GetValueOrDefault(boundary) ?? ChannelModel<T>.Create(scene with { Boundary = boundary }, options, kind);
 
     private ImageReport[] Run(T[][] channels, Deadline deadline)
     {
@@ -136,8 +127,9 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         var reports = new ImageReport[channels.Length];
         for (int k = 0; k < channels.Length; k++)
         {
-            (channels[k], reports[k]) = model.Restore(
-                channels[k], deadline, share => options.Solver.ShareDone?.Invoke((k + share) / channels.Length));
+            (channels[k], reports[k]) = check.Restore(
+                model, channels, k, isColourDifference: mixes && k > 0, deadline,
+                share => options.Solver.ShareDone?.Invoke((k + share) / channels.Length));
         }
         if (mixes)
             Planes.Mix(channels, inverse: true);

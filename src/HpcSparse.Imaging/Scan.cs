@@ -16,6 +16,13 @@ public sealed record ScanOptions
     /// The strength, the penalty, the limits and who watches. With no strength, λ follows the estimated noise.
     /// </summary>
     public SolveOptions Solver { get; init; } = new();
+
+    /// <summary>
+    /// Whether a reconstruction was free to fit the data down to the noise. A strength, a bound or a limit of the
+    /// caller's may rightly leave a larger residual.
+    /// </summary>
+    internal bool FitsToNoise(ImageReport report) => report.Status == SolveStatus.Converged
+        && Solver is { Strength: null, NonNegative: false, LowerBounds.IsEmpty: true, UpperBounds.IsEmpty: true };
 }
 
 /// <summary>A reconstructed image.</summary>

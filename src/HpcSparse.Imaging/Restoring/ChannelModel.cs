@@ -8,6 +8,16 @@ internal abstract class ChannelModel<T> : IDisposable where T : unmanaged, IFloa
     /// </summary>
     public abstract bool MixesChannels { get; }
 
+    public static ChannelModel<T> Create(Scene scene, RestoreOptions options, ImageModel kind) => kind switch
+    {
+        ImageModel.Wavelet => new WaveletModel<T>(scene, options),
+        ImageModel.Patches when scene is { IsSpectrum: true, Observed: null } =>
+            new WholeSpectrumModel<T>(scene, options),
+        ImageModel.Patches when scene.IsSpectrum => new SpectrumPatchModel<T>(scene, options),
+        ImageModel.Patches => new PatchModel<T>(scene, options),
+        _ => new AnalysisModel<T>(scene, options, kind),
+    };
+
     /// <summary>Sees all the channels of a frame before any is restored.</summary>
     public virtual void Begin(T[][] channels)
     {

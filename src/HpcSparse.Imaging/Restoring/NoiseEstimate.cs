@@ -1,5 +1,3 @@
-using Quad = HpcSparse.Numerics.Lanes128<float>;
-
 namespace HpcSparse.Imaging;
 
 /// <summary>
@@ -8,7 +6,7 @@ namespace HpcSparse.Imaging;
 /// </summary>
 internal static class NoiseEstimate
 {
-    private const int Side = PatchStrip.Side;
+    private const int Side = WindowSpectrum.Side;
 
     // This share of the windows counts as calm, and no fewer than these.
     private const double CalmShare = 0.1;
@@ -16,10 +14,6 @@ internal static class NoiseEstimate
     private const double OutlierRatio = 3;
     private const int MostWindows = 4096;
     private const int FewestWindows = 100;
-
-    // Frequencies whose indices add up to this or more are measured, and the others choose.
-    private const int HighFrequency = 10;
-    private const int HighCount = (2 * Side - HighFrequency) * (2 * Side - HighFrequency - 1) / 2;
 
     // Black and white.
     private const int MostClippedLevels = 2;
@@ -54,7 +48,7 @@ internal static class NoiseEstimate
     private static double OfCalmParts(float[] values, bool[]? observed, Grid grid)
     {
         int[] sides = grid.SidesOfRank(3);
-        var parts = Math.Min(sides[1], sides[2]) >= Side ? Windows(values, observed, sides) : [];
+        var parts = Windows(values, observed, grid);
         if (parts.Count < FewestWindows && observed is not null && sides[1] >= Side)
             parts = Neighbours(values, observed, grid);
         if (parts.Count < FewestCalm)
@@ -123,79 +117,15 @@ internal static class NoiseEstimate
     }
 
     [MethodImpl(Jit.Hot)]
-    private static List<Part> Windows(float[] values, bool[]? observed, int[] sides)
+    private static List<Part> Windows(float[] values, bool[]? observed, Grid grid)
     {
-        int stride = Math.Max(
-            Side / 2, (int)Math.Sqrt((double)sides[1] * sides[2] * Math.Min(sides[0], Side) / MostWindows));
         List<Part> parts = [];
-        for (int slice = 0; slice < sides[0]; slice += Math.Max(1, sides[0] / Side))
+        foreach (int start in WindowSpectrum.Starts(grid, observed, MostWindows))
         {
-            for (int y = 0; y + Side <= sides[1]; y += stride)
-            {
-                for (int x = 0; x + Side <= sides[2]; x += stride)
-                {
-                    int start = (slice * sides[1] + y) * sides[2] + x;
-                    if (observed is null || IsWhole(observed, start, sides[2]))
-                        parts.Add(Window(values.AsSpan(start, (Side - 1) * sides[2] + Side), sides[2]));
-                }
-            }
+            var window = WindowSpectrum.Of(values.AsSpan(start), grid.Width);
+            parts.Add(new(window.Detail, window.High, values[start]));
         }
         return parts;
-    }
-
-    private static bool IsWhole(bool[] observed, int start, int width)
-    {
-        bool isWhole = true;
-        for (int i = 0; i < Side && isWhole; i++)
-            isWhole = !observed.AsSpan(start + i * width, Side).Contains(false);
-        return isWhole;
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private static unsafe Part Window(ReadOnlySpan<float> values, int width)
-    {
-        float* window = stackalloc float[Side * Side];
-        float* turned = stackalloc float[Side * Side];
-        fixed (float* source = values)
-        {
-            for (int i = 0; i < Side; i++)
-            {
-                for (int x = 0; x < Side; x += Quad.Count)
-                    Quad.Store(window + i * Side + x, Quad.Load(source + i * width + x) - Quad.Broadcast(*source));
-            }
-        }
-        TransformColumns(window);
-        for (int i = 0; i < Side; i++)
-        {
-            for (int j = 0; j < Side; j++)
-                turned[j * Side + i] = window[i * Side + j];
-        }
-        TransformColumns(turned);
-        turned[0] = 0;
-        Quad low = default;
-        Quad high = default;
-        for (int i = 0; i < Side; i++)
-        {
-            for (int x = 0; x < Side; x += Quad.Count)
-            {
-                var value = Quad.Load(turned + i * Side + x);
-                var isHigh = Quad.Indices >= Quad.Broadcast(HighFrequency - i - x);
-                low += Quad.Select(isHigh, default, value * value);
-                high += isHigh & (value * value);
-            }
-        }
-        return new(Quad.Sum(low), Quad.Sum(high) / HighCount, values[0]);
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private static unsafe void TransformColumns(float* window)
-    {
-        for (int x = 0; x < Side; x += Quad.Count)
-        {
-            var columns = Eight<Quad>.Load(window + x, Side);
-            columns.Transform();
-            columns.Store(window + x, Side);
-        }
     }
 
     // Differences of observed neighbours, in squares that hold enough of them. The even rows choose, and the odd measure.

@@ -4,7 +4,7 @@ namespace HpcSparse.Imaging;
 internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // λ itself is only known to within tens of percent then, and the picture has long stopped changing.
-    private const double ToleranceForChosenStrength = 1e-3;
+    public const double ToleranceForChosenStrength = 1e-3;
 
     private readonly Scene scene;
     private readonly RestoreOptions options;

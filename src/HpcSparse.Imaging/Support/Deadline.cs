@@ -9,6 +9,10 @@ internal sealed class Deadline(TimeSpan? limit, CancellationToken cancellation)
 
     public CancellationToken Cancellation => cancellation;
 
+    /// <summary>The time that is left, if there is a limit. A limit must be above 0, so it is at least one tick.</summary>
+    public TimeSpan? Remaining =>
+        limit is { } whole ? new(Math.Max(1, (whole - Stopwatch.GetElapsedTime(start)).Ticks)) : null;
+
     /// <summary>Why to stop now, if at all.</summary>
     public SolveStatus? Reason =>
         cancellation.IsCancellationRequested ? SolveStatus.Cancelled

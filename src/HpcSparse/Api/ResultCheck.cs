@@ -16,6 +16,9 @@ internal readonly record struct ResultFigures(double ResidualNorm, double EmptyR
 
     /// <summary>The noise in the result over the most that a sound result has, so that above 1 is too much.</summary>
     public double Amplification { get; init; }
+
+    /// <summary>Whether the input contradicts what the job assumed of it, so that even a close fit is wrong.</summary>
+    public bool ContradictsInput { get; init; }
 }
 
 /// <summary>
@@ -39,12 +42,14 @@ internal static class ResultCheck
         bool exceedsNoise = figures.ResidualNorm > MostResidualOverNoise * figures.NoiseNorm;
         if ((exceedsNoise || figures.HasPattern) && !IsClose(figures))
             warnings |= SolveWarnings.UnexplainedSignal;
-        if (FitsWorseThanZero(figures) || figures.Amplification > 1)
+        if (FitsWorseThanZero(figures) || Amplifies(figures) || figures.ContradictsInput)
             warnings |= SolveWarnings.ImplausibleResult;
         if (figures.HasUnusualNoise)
             warnings |= SolveWarnings.UnusualNoise;
         return warnings;
     }
+
+    public static bool Amplifies(in ResultFigures figures) => figures.Amplification > 1;
 
     public static bool IsClose(in ResultFigures figures) => figures.ResidualNorm <= CloseShare * figures.EmptyResidualNorm;
 

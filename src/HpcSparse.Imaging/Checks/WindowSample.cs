@@ -1,0 +1,88 @@
+namespace HpcSparse.Imaging;
+
+/// <summary>
+/// The spectra of small windows spread over a picture, and the means to pick the calm ones and read their levels. A
+/// set of windows is a list of indices, so a set that was picked in the data can be read in a result of the same
+/// shape.
+/// </summary>
+internal sealed class WindowSample
+{
+    // About this many windows are measured, which gives each level to a few percent.
+    private const int MostWindows = 1800;
+
+    // This share of a set of windows counts as calm.
+    private const double CalmShare = 0.25;
+
+    // Levels are medians by default, which keeps out the windows with a hot pixel or a thin line.
+    private const double Median = 0.5;
+
+    private readonly WindowSpectrum[] windows;
+
+    private WindowSample(WindowSpectrum[] windows) => this.windows = windows;
+
+    /// <summary>Every window. A signal has none, and windows with a gap are left out.</summary>
+    public int[] All => [.. Enumerable.Range(0, windows.Length)];
+
+    /// <summary>The windows that are not perfectly flat.</summary>
+    public int[] Varying => Array.FindAll(All, i => windows[i].Overall > 0);
+
+    /// <param name="channel">One real channel.</param>
+    /// <param name="scene">Its shape and its gaps.</param>
+    /// <param name="unit">What levels are measured in.</param>
+    [MethodImpl(Jit.Hot)]
+    public static WindowSample Of<T>(T[] channel, Scene scene, double unit)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        const int Side = WindowSpectrum.Side;
+        var starts = WindowSpectrum.Starts(scene.Grid, scene.Observed, MostWindows);
+        var windows = new WindowSpectrum[starts.Count];
+        Span<float> samples = stackalloc float[Side * Side];
+        double scale = 1 / unit;
+        int width = scene.Grid.Width;
+        for (int i = 0; i < windows.Length; i++)
+        {
+            // Single precision would lose the details under a large offset.
+            double origin = Real<T>.Widen(channel[starts[i]]);
+            for (int y = 0; y < Side; y++)
+            {
+                var row = channel.AsSpan(starts[i] + y * width, Side);
+                for (int x = 0; x < Side; x++)
+                    samples[y * Side + x] = (float)((Real<T>.Widen(row[x]) - origin) * scale);
+            }
+            var window = WindowSpectrum.Of(samples, Side);
+            windows[i] = window with { Mean = window.Mean + (float)(origin * scale) };
+        }
+        return new(windows);
+    }
+
+    /// <summary>
+    /// The calm windows of a set. The lowest frequencies choose them, which leaves the others unbiased.
+    /// </summary>
+    public int[] Calm(int[] set) => SortedBy(set, window => window.Low)[..(int)(CalmShare * set.Length)];
+
+    /// <summary>Splits a set by brightness into classes of equal size, and gives the calm windows of each.</summary>
+    public IEnumerable<int[]> CalmByBrightness(int[] set, int classes)
+    {
+        int[] sorted = SortedBy(set, window => window.Mean);
+        for (int k = 0; k < classes; k++)
+            yield return Calm(sorted[(k * set.Length / classes)..((k + 1) * set.Length / classes)]);
+    }
+
+    /// <summary>A quantile of one band's power over a set, as a standard deviation.</summary>
+    public double Level(int[] set, Func<WindowSpectrum, float> band, double quantile = Median) =>
+        Math.Sqrt(Quantile(set, band, quantile));
+
+    public double Quantile(int[] set, Func<WindowSpectrum, float> figure, double quantile) =>
+        figure(windows[SortedBy(set, figure)[(int)(quantile * set.Length)]]);
+
+    [MethodImpl(Jit.Hot)]
+    private int[] SortedBy(int[] set, Func<WindowSpectrum, float> figure)
+    {
+        float[] keys = new float[set.Length];
+        for (int i = 0; i < keys.Length; i++)
+            keys[i] = figure(windows[set[i]]);
+        int[] sorted = [.. set];
+        Array.Sort(keys, sorted);
+        return sorted;
+    }
+}
