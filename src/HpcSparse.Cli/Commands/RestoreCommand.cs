@@ -66,6 +66,7 @@ internal sealed class RestoreCommand : SolvingCommand
         if (destination is { } target)
             result.Write(target);
         AddDoubts(input, settings, reports[0]);
+        Doubts.AddRange(FindingText.OfChannels(reports));
         Panel[] Panels() =>
             result.Compare(
                 result with

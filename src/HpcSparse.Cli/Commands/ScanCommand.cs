@@ -89,6 +89,7 @@ internal abstract class ScanCommand : SolvingCommand
     {
         Raster<T> Of(T[] image) => new(grid, [image], isComplex);
         Panel[] Panels() => Of(scans[0]!.Image).Compare(Of(scans[0]!.PlainInverse), plainName);
+        Doubts.AddRange(FindingText.OfSlices(Array.ConvertAll(scans, SharedFinding)));
         return Finish(Outcomes(scans, grid.Count), isMany: scans.Length > 1, Panels);
     }
 
@@ -111,6 +112,15 @@ internal abstract class ScanCommand : SolvingCommand
         else
             ShapedFile.Write(file.Path, array, file.Name ?? "x");
     });
+
+    // Only the rank that has the slice adds anything to the sum.
+    private Finding SharedFinding<T>(Scan<T>? scan)
+    {
+        var own = scan?.Report.Finding ?? default;
+        double[] figures = [(int)own.Cause, own.Figure];
+        Ranks.Sum(figures);
+        return new((Cause)figures[0], figures[1]);
+    }
 
     // The names are the same for every slice, so only the first rank's are needed, with the others' figures.
     private Outcome[] Outcomes<T>(Scan<T>?[] scans, int samples)

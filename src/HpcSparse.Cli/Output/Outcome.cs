@@ -77,8 +77,13 @@ internal sealed record Outcome(SolveStatus Status, CertificateKind Certificate, 
             : new(default, default, "patches",
                 "patches")
             { Objective = report.ResidualNorm * report.ResidualNorm / 2, Nonzeros = samples };
+
+        // The tool words the check's warnings by their cause, since the flags' own texts are about matrices.
+        const SolveWarnings OfCheck =
+            SolveWarnings.UnexplainedSignal | SolveWarnings.ImplausibleResult | SolveWarnings.UnusualNoise;
         return solved with
         {
+            Warnings = solved.Warnings & ~OfCheck,
             Status = report.Status,
             Certificate = report.Certificate,
             Model = ImageModels.NameOf(report.Model),
