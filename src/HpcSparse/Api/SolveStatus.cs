@@ -69,12 +69,15 @@ public enum SolveWarnings
     UnexplainedSignal = 2048,
 
     /// <summary>
-    /// What was found is not plausible beside the input: it fits b worse than 0 does, or it amplifies the noise.
-    /// A solve then returns 0 in its place.
+    /// What was found is not plausible beside the input: it fits b worse than 0 does, and a solve then returns 0;
+    /// or a picture has amplified the noise; or the input contradicts the kernel or the geometry that was assumed.
     /// </summary>
     ImplausibleResult = 4096,
 
-    /// <summary>The noise is not the even, white noise that was assumed, so its level was misjudged.</summary>
+    /// <summary>
+    /// The noise is not the even, white noise that was assumed: it is coarse, follows the brightness, or has hot pixels
+    /// or stripes. A deblurring that has backed off for that reason says so too.
+    /// </summary>
     UnusualNoise = 8192,
 
     /// <summary>A constant would explain much of the residual. Set <see cref="SolveOptions.FitIntercept"/>.</summary>

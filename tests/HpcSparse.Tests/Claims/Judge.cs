@@ -81,6 +81,8 @@ internal sealed class Judge
     // The ridge leaves out fits whose x would be lost in rounding.
     private double LeastResidual(ConvexTerm term)
     {
+        if (normOfB == 0 || term.Radius < 1e-12 * normOfB / problem.Norms.Max())
+            return normOfB;
         var oracle = new BarrierOracle(problem, term, x, rounding * rounding / tolerance);
         return Math.Sqrt(2 * problem.Loss(oracle.Minimize(1e-10 * normOfB * normOfB)).High);
     }

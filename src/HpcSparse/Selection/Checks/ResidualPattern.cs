@@ -12,8 +12,10 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     // An operator's column norms are estimates, which can make a squared correlation look this many times too large.
     private const double EstimatedNormMargin = 1.3;
 
-    // Neighbouring rows are called correlated above this value, if that is this many standard errors above 0.
-    private const double LeastSerialCorrelation = 0.25;
+    // A correlation between neighbouring rows is clear above this value.
+    private const double ClearSerialCorrelation = 0.25;
+
+    // It is beyond chance at this many standard errors above 0.
     private const double ChanceDeviations = 3;
 
     private readonly Design<T> design = model.Design;
@@ -24,7 +26,7 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     /// <summary>Whether the iterate's residual is clearly more than white noise.</summary>
-    public bool IsClear() => IsSmooth() || EvidenceOfMissedColumn() > ClearEvidence;
+    public bool IsClear() => IsSmooth(ClearSerialCorrelation) || EvidenceOfMissedColumn() > ClearEvidence;
 
     /// <summary>
     /// About −log of the chance that noise correlates with some unused column as well as the residual does with the
@@ -67,10 +69,13 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
         return design.Reducer.Max(largest);
     }
 
-    // A smooth residual can be missed signal only if A makes smooth signals. Otherwise it is coloured noise.
-    private bool IsSmooth()
+    /// <summary>
+    /// Whether neighbouring rows of the residual are correlated beyond chance, and by more than this. The fit's must be
+    /// too, since a smooth residual can be missed signal only if A makes smooth signals.
+    /// </summary>
+    public bool IsSmooth(double leastCorrelation = 0)
     {
-        double bar = Math.Max(LeastSerialCorrelation, ChanceDeviations / Math.Sqrt(design.Rows));
+        double bar = Math.Max(leastCorrelation, ChanceDeviations / Math.Sqrt(design.Rows));
         if (!(SerialCorrelation(iterate.Residual) > bar))
             return false;
         model.Memory.Grow(ref fitted, design.Rows);

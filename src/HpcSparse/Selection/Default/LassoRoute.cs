@@ -19,6 +19,7 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
     private StrengthSearch<T>? search;
     private QuickFit<T>? fit;
     private SupportRefinement<T>? refinement;
+    private ResidualPattern<T>? pattern;
     private Candidate<T>? incumbent;
 
     /// <summary>Whether the subset search serves this model.</summary>
@@ -71,8 +72,11 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
     private Choice<T> Conclude(SubsetOutcome outcome)
     {
         var choice = subset.Conclude(outcome);
-        bool isClustered = !outcome.IsExact && outcome.Inflation > MostInflation;
-        return isClustered ? choice.With(SolveWarnings.SimilarColumns) : choice;
+
+        // A smooth residual holds many small entries, which the members that resemble them have partly taken up.
+        pattern ??= new(model, iterate);
+        bool isAmbiguous = !outcome.IsExact && (outcome.Inflation > MostInflation || pattern.IsSmooth());
+        return isAmbiguous ? choice.With(SolveWarnings.SimilarColumns) : choice;
     }
 
     // A lasso pays for its shrinkage where the truth is sparse, and wins where many small entries matter. A subset that
