@@ -27,7 +27,7 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
         var warnings = isPoor ? SolveWarnings.PoorFit : SolveWarnings.None;
 
         // A lasso fits closely with any support that nears the rows, so its closeness confirms nothing.
-        bool isPenalized = choice.Regularizer.Level > 0 && model.Groups.Total > model.RowsInGroups;
+        bool isPenalized = choice.Regularizer.Level > 0 && model.Groups.Total >= model.RowsInGroups;
         bool isUnconfirmed = isPenalized
             ? SupportSize.ExceedsRows(model, Nonzeros)
             : SupportSize.IsUnconfirmed(model, Nonzeros, unexplained);
