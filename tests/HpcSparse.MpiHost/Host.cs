@@ -79,6 +79,14 @@ internal static unsafe class Host
             if (name is "Fista" or "WorkingSet" or "default")
                 yield return ($"sparse {name}", Distance(group, problem.Solve(options), SparseRecovery.Solve(sparse, problem.B, local)));
         }
+
+        // Every correlation with an identity ties here, so the ranks must agree on which columns keep the five places.
+        double[] identity = [.. Enumerable.Range(0, Columns * Columns).Select(k => k % (Columns + 1) == 0 ? 1.0 : 0)];
+        var ownIdentity = count == 0 ? null : DenseMatrix.FromColumnMajor(identity[(first * Columns)..((first + count) * Columns)], Columns, count);
+        double[] ones = [.. Enumerable.Repeat(1.0, Columns)];
+        var tied = told with { Method = Method.Iht };
+        var untied = SparseRecovery.Solve(DenseMatrix.FromColumnMajor(identity, Columns, Columns), ones, tied);
+        yield return ("ties", Distance(group, untied, SparseRecovery.Solve(group.Distribute(ownIdentity), ones, tied)));
         double[] complex = [.. problem.B.SelectMany(value => new[] { value, -2 * value })];
         yield return ("manual", ManualExample(entries, Rows, Columns, problem.B) is { Length: > 0 } x ? RandomProblem.RelativeError(x, problem.Solve(new()).X) : 1);
         yield return ("complex", Distance(group, SparseRecovery.Solve(problem.A.AsComplex(), complex, ratio), SparseRecovery.Solve(dense.AsComplex(), complex, ratio)));

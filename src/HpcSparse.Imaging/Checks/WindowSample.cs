@@ -58,7 +58,20 @@ internal sealed class WindowSample
     /// <summary>
     /// The calm windows of a set. The lowest frequencies choose them, which leaves the others unbiased.
     /// </summary>
-    public int[] Calm(int[] set) => SortedBy(set, window => window.Low)[..(int)(CalmShare * set.Length)];
+    [MethodImpl(Jit.Hot)]
+    public int[] Calm(int[] set)
+    {
+        int[] calm = new int[(int)(CalmShare * set.Length)];
+        if (calm.Length == 0)
+            return calm;
+        double most = OfRank(set, window => window.Low, calm.Length - 1);
+        for (int i = 0, count = 0; count < calm.Length; i++)
+        {
+            if (windows[set[i]].Low <= most)
+                calm[count++] = set[i];
+        }
+        return calm;
+    }
 
     /// <summary>Splits a set by brightness into classes of equal size, and gives the calm windows of each.</summary>
     public IEnumerable<int[]> CalmByBrightness(int[] set, int classes)
@@ -73,16 +86,25 @@ internal sealed class WindowSample
         Math.Sqrt(Quantile(set, band, quantile));
 
     public double Quantile(int[] set, Func<WindowSpectrum, float> figure, double quantile) =>
-        figure(windows[SortedBy(set, figure)[(int)(quantile * set.Length)]]);
+        OfRank(set, figure, (int)(quantile * set.Length));
 
-    [MethodImpl(Jit.Hot)]
+    // The rank counts from 0 at the smallest. Selection is several times as fast as sorting.
+    private float OfRank(int[] set, Func<WindowSpectrum, float> figure, int rank) =>
+        OrderStatistics.KthLargest<float>(FiguresOf(set, figure), set.Length - rank);
+
     private int[] SortedBy(int[] set, Func<WindowSpectrum, float> figure)
     {
-        float[] keys = new float[set.Length];
-        for (int i = 0; i < keys.Length; i++)
-            keys[i] = figure(windows[set[i]]);
         int[] sorted = [.. set];
-        Array.Sort(keys, sorted);
+        Array.Sort(FiguresOf(set, figure), sorted);
         return sorted;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private float[] FiguresOf(int[] set, Func<WindowSpectrum, float> figure)
+    {
+        float[] figures = new float[set.Length];
+        for (int i = 0; i < figures.Length; i++)
+            figures[i] = figure(windows[set[i]]);
+        return figures;
     }
 }

@@ -110,6 +110,19 @@ public sealed partial class ManualTests
     }
 
     [Fact]
+    public void TheCauseOfAWarning()
+    {
+        var grid = new Grid(48, 48);
+        float[] data = Cast<float>(Pictures.DeadLeaves(grid, 1));
+        var options = new RestoreOptions { Blur = Blur.FromKernel([1, 2, 1], new(1, 3)) };
+        var (result, reports) = Restorer.Restore<float>(data, grid, options);
+        foreach (var report in reports.Where(report => report.Warnings != SolveWarnings.None))
+            Console.Error.WriteLine(report.LikelyCause);
+        Assert.Equal(data.Length, result.Length);
+        Assert.Contains("sum", reports[0].LikelyCause, StringComparison.Ordinal);
+    }
+
+    [Fact]
     public void TonesAtUnevenTimes()
     {
         var (span, lines) = (20.0, 400);

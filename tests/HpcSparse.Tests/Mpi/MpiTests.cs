@@ -24,7 +24,7 @@ public sealed class MpiTests : IDisposable
     public void EverySolverAgreesWithOneProcessInsideAnApplication(string family, int ranks)
     {
         string[] lines = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("MpiHost")]).Succeeds().Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
-        Assert.Equal(29, lines.Length);
+        Assert.Equal(30, lines.Length);
 
         // A search for the noise norm stops within 0.05% of it.
         Assert.All(lines, line => Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6), line));

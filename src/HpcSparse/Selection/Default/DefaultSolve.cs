@@ -85,7 +85,8 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         if (coherence == Coherence.None && contest.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
             choice = Hold(null, coherence);
         bool isOnRandomColumns = stands && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
-        if (isOnRandomColumns && !IsDoubted(choice))
+        bool mayHideEntries = passing.FoundFaintEntries && basisPursuit.IsCheap;
+        if (isOnRandomColumns && !IsDoubted(choice) && !mayHideEntries)
             return choice;
         choice = PreferSparsestExactFit(choice);
         bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;

@@ -30,6 +30,9 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     /// <summary>Whether the exact form of the linear stage costs next to nothing.</summary>
     public bool IsCheap => model.Design.HasOrthogonalRows || cost <= CheapFactorization;
 
+    /// <summary>Whether the last pass found entries down to its noise, so that the noise may be only more of them.</summary>
+    public bool FoundFaintEntries => passing?.FoundFaintEntries == true;
+
     /// <summary>Whether the prior can describe this problem at all.</summary>
     public bool Applies =>
         iterate.SquaredB > (squaredNoise ?? 0)

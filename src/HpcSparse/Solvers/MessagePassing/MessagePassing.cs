@@ -43,6 +43,11 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     private const double LeastFalseShare = 0.05;
     private const double MostFalseShare = 0.6;
 
+    // Faint entries are real if expecting them has lowered z's noise to this share. Otherwise they would only admit
+    // false groups, so the prior is learnt again without them, in this many steps that need no product.
+    private const double FaintNoiseShare = 0.7;
+    private const int RelearningSteps = 6;
+
     private readonly SpikeAndSlab<T> prior = new(model);
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly ConjugateGradients<T> fit = new(model, iterate);
@@ -57,6 +62,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     private double firstNoise;
     private double lowestNoise;
     private double exactShare;
+    private double? noiseBeforeFaint;
     private int steps;
     private int stepsAtLowest;
     private bool isSplit;
@@ -70,6 +76,9 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
 
     /// <summary>Whether the noise in z has all but vanished, so that an exact fit is worth trying.</summary>
     public bool LooksExact => noiseOfZ < exactShare * firstNoise;
+
+    /// <summary>Whether many entries far smaller than the largest proved to be real.</summary>
+    public bool FoundFaintEntries => noiseOfZ <= FaintNoiseShare * noiseBeforeFaint;
 
     /// <summary>The variance of the noise in b.</summary>
     public double Noise => Reducer.Agreed(stage.Noise);
@@ -118,6 +127,8 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     [MethodImpl(Jit.Hot)]
     public double Finish(double tolerance)
     {
+        if (noiseBeforeFaint is not null && !FoundFaintEntries)
+            ForgetFaintEntries();
         var kept = Keep(settings.Sparsity ?? long.MaxValue, Significance());
         double stiffness = Math.Max(stage.Stiffness, Math.Min(1, Iterate.SquaredResidual / Design.Rows / noiseOfZ));
         for (int k = 0; k < kept.Length; k++)
@@ -151,6 +162,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         steps = 0;
         stepsAtLowest = 0;
         isSplit = false;
+        noiseBeforeFaint = null;
         Agreed = false;
         variance = prior.Denoise(z, noiseOfZ, mean);
         Iterate.UpdateResidual();
@@ -184,12 +196,20 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         isOver = Agreed || steps - stepsAtLowest > MostIdleSteps || steps >= MostSteps;
         if (isOver && !isSplit)
         {
-            prior.Split(noiseOfZ);
+            prior.Split();
+            noiseBeforeFaint = prior.TryExpectFaintEntries(noiseOfZ) ? noiseOfZ : null;
             isSplit = true;
             isOver = false;
             stepsAtLowest = steps;
         }
         isOver |= LooksExact;
+    }
+
+    private void ForgetFaintEntries()
+    {
+        prior.RestoreSplit();
+        for (int step = 0; step < RelearningSteps; step++)
+            prior.Denoise(z, noiseOfZ, mean);
     }
 
     private T RidgeOf(int group, double stiffness)

@@ -30,6 +30,7 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     private readonly double[] shares = new double[MostSlabs];
     private readonly double[] variances = new double[MostSlabs];
     private readonly Scratch<T> doubts = model.Memory.Uninitialized<T>(model.Groups.Count);
+    private (double Share, double Variance) unsplit;
     private int slabs;
     private bool densityIsKnown;
 
@@ -52,21 +53,34 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     }
 
     /// <summary>Trades one slab for three of different widths, which can follow heavy tails.</summary>
-    /// <param name="noise">The variance of the noise in z.</param>
-    public void Split(double noise)
+    public void Split()
+    {
+        unsplit = (shares[0], variances[0]);
+        RestoreSplit();
+    }
+
+    /// <summary>Goes back to the slabs that <see cref="Split"/> made.</summary>
+    public void RestoreSplit()
     {
         slabs = MostSlabs;
-        for (int c = slabs - 1; c >= 0; c--)
+        for (int c = 0; c < slabs; c++)
         {
-            shares[c] = SplitShares[c] * shares[0];
-            variances[c] = SplitVariances[c] * variances[0];
+            shares[c] = SplitShares[c] * unsplit.Share;
+            variances[c] = SplitVariances[c] * unsplit.Variance;
         }
+    }
+
+    /// <summary>Moves the narrow slab down to entries just above the noise, unless it is near them. Returns whether it did.</summary>
+    /// <param name="noise">The variance of the noise in z.</param>
+    public bool TryExpectFaintEntries(double noise)
+    {
         if (densityIsKnown || variances[Narrow] < DistantVariance * noise)
-            return;
+            return false;
         shares[0] += shares[Narrow];
         double zeros = 1 - shares[0] - shares[^1];
         shares[Narrow] = FaintEntriesPerRow * Math.Min(1, model.RowsInGroups / model.Groups.Total) * zeros;
         variances[Narrow] = FaintVariance * noise;
+        return true;
     }
 
     /// <summary>Writes the posterior mean, and takes one learning step.</summary>
