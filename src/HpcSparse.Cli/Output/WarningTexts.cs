@@ -61,9 +61,10 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         SolveWarnings.NoFiniteSolution =>
             $"the {(report.Loss == Loss.Poisson ? "zero counts" : "classes")} are separable, so no finite x is best; "
                 + CureForSeparation(report),
-        SolveWarnings.UnexplainedSignal => "the method stopped far from b, and has left more than noise"
-            + (options.Strength is { IsBound: true } ? "; unless --sparsity is too low, " : "; ")
-            + (IsDefault ? "it may need more iterations" : DefaultDoesBetter),
+        SolveWarnings.UnexplainedSignal => "the residual holds more than noise: "
+            + (options.Strength is { IsBound: true } ? "--sparsity is too low, or " : "")
+            + "the method stopped far from b, where "
+            + (IsDefault ? "it needs more iterations" : DefaultDoesBetter),
         SolveWarnings.ImplausibleResult => "the x that the method reached fits b worse than 0 does, so the result is 0",
         SolveWarnings.MissingIntercept =>
             "a constant would explain much of what is left of b, so the model seems to lack one; add --intercept",
@@ -80,6 +81,8 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
             cures.Add("use a convex penalty such as l1");
         if (report.Lambda == 0 && report.Radius is null)
             cures.Add("give a λ above 0");
+        if (options.Debias)
+            cures.Add("leave out --debias, whose refit has no penalty");
         if (options.Weights.Span.Contains(0))
             cures.Add("give every column a weight above 0");
         return cures.Count > 0 ? string.Join(", and ", cures) : "give a larger λ";

@@ -91,7 +91,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
             Iterate.Set(hasStart && strategy.UsesStart && Budget.Iterations == 0 ? start : Iterate.X);
             choice = strategy.Abandon(interruption.Reason);
         }
-        return Report(choice, x, ignoresStart: hasStart && !strategy.UsesStart);
+        return Report(check.Run(choice, isThorough: true), x, ignoresStart: hasStart && !strategy.UsesStart);
     }
 
     public void SolvePath(ReadOnlySpan<T> b, int count, double lastRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive)
@@ -118,7 +118,8 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
             solver!.Regularizer.Level = level;
             var verdict = interrupted ?? solver.Run(level);
             interrupted = verdict.IsInterrupted ? Verdict.StoppedShort(verdict.Status, Certificate.None) : null;
-            var report = Report(solver.Conclude(verdict), result, ignoresStart: false);
+            var choice = check.Run(solver.Conclude(verdict), isThorough: k == count - 1);
+            var report = Report(choice, result, ignoresStart: false);
             receive(k, result, report);
             options.ShareDone?.Invoke((k + 1.0) / count);
         }
@@ -192,9 +193,8 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         Iterate.Load(Iterate.B);
     }
 
-    private SolveReport Report(in Choice<T> found, Span<T> x, bool ignoresStart)
+    private SolveReport Report(in Choice<T> choice, Span<T> x, bool ignoresStart)
     {
-        var choice = check.Run(found);
         Iterate.X.CopyTo(x);
         var (verdict, loss, ofLoss) = options.Debias && !choice.Verdict.IsFatal
             ? Debiasing.Refit(x, choice.Verdict)

@@ -7,6 +7,7 @@ internal sealed class Budget(StopSignal stop)
     public const int DefaultIterations = 10_000;
 
     private int? totalIterations;
+    private long cap = long.MaxValue;
 
     public StopSignal Stop => stop;
 
@@ -15,12 +16,16 @@ internal sealed class Budget(StopSignal stop)
     public Action<SolveProgress>? Progress { get; set; }
 
     /// <summary>The iteration count at which a run that starts now must stop.</summary>
-    public long IterationLimit => Math.Min(totalIterations ?? (long)Iterations + DefaultIterations, Cap);
+    public long IterationLimit => Math.Min(totalIterations ?? (long)Iterations + DefaultIterations, cap);
 
-    /// <summary>A lower count at which runs must stop, while an attempt that may be abandoned is under way.</summary>
-    public long Cap { get; set; } = long.MaxValue;
+    public bool IsSpent => Iterations >= totalIterations || Iterations >= cap;
 
-    public bool IsSpent => Iterations >= totalIterations;
+    /// <summary>Allows only this many more iterations until the result is disposed of, for an attempt that may be abandoned.</summary>
+    public Allowance LimitTo(int iterations)
+    {
+        cap = (long)Iterations + iterations;
+        return new(this);
+    }
 
     public void Reset(int? iterations, long deadline, CancellationToken cancellation)
     {
@@ -37,5 +42,11 @@ internal sealed class Budget(StopSignal stop)
         Iterations = 0;
         totalIterations = iterations ?? parent.totalIterations;
         stop.Follow(parent.Stop);
+    }
+
+    /// <summary>Lifts the limit of <see cref="LimitTo"/>.</summary>
+    public readonly struct Allowance(Budget owner) : IDisposable
+    {
+        public void Dispose() => owner.cap = long.MaxValue;
     }
 }

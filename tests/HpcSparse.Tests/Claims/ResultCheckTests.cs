@@ -65,6 +65,41 @@ public class ResultCheckTests
         Assert.False(with.HasFlag(SolveWarnings.MissingIntercept));
     });
 
+    [Fact]
+    public void AMissingInterceptIsNamedWhereNothingShrinksTheFit()
+    {
+        var a = CreateMatrix.DenseOfColumnMajor(200, 4, Normal(800, 1));
+        double[] b = [.. a.Column(0).Zip(Normal(200, 2), (value, error) => 1.5 + value + error)];
+        foreach (var strength in new[] { Strength.Lambda(0), Strength.LambdaRatio(1e-3), Strength.Sparsity(2) })
+            Assert.Equal(SolveWarnings.MissingIntercept, SparseRecovery.Solve(Dense(a), b, new() { Strength = strength }).Report.Warnings);
+    }
+
+    [Fact]
+    public void ColouredNoiseInATimeSeriesIsNotBlamedOnTheMethod()
+    {
+        var a = CreateMatrix.Dense(300, 3, (i, j) => Math.Cos(Math.PI * (j + 1) * (i + 0.5) / 300));
+        double[] b = [.. a.Column(0).Select((value, i) => value + 0.2 * Math.Cos(Math.PI * 20 * (i + 0.5) / 300))];
+        var report = SparseRecovery.Solve(Dense(a), b, new() { Method = Method.Iht, Strength = Strength.Sparsity(1) }).Report;
+        Assert.Equal(SolveWarnings.None, report.Warnings);
+    }
+
+    [Fact]
+    public void AnExactFitIsNotCalledPoor()
+    {
+        var a = RandomProblem.Gaussian(40, 120, 1, 0, 1).A;
+        var report = SparseRecovery.Solve(a, Normal(40, 7), new() { Strength = Strength.NoiseNorm(0) }).Report;
+        Assert.InRange(report.ResidualNorm, 0, 1e-4);
+        Assert.Equal(SolveWarnings.TooFewMeasurements, report.Warnings);
+    }
+
+    [Fact]
+    public void ColumnsThatOnlyShareAnOffsetAreToldApartOnTallData() => ForSeeds(5, seed =>
+    {
+        var a = CreateMatrix.DenseOfColumnMajor(200, 5, Normal(1000, seed)) + 6;
+        double[] b = [.. Multiply(a, [1, -1, 0.8, -0.7, 0.6]).Zip(Normal(200, 20 + seed), (clean, noise) => clean + 2 * noise)];
+        Assert.Equal(SolveWarnings.None, SparseRecovery.Solve(Dense(a), b).Report.Warnings);
+    });
+
     // Positive columns under a strong penalty leave a residual with a large mean, though the model has no constant.
     [Fact]
     public void AShrunkenFitIsNotTakenForAMissingIntercept() => ForSeeds(10, seed =>

@@ -34,6 +34,14 @@ public sealed class AdviceTests : IDisposable
     }
 
     [Fact]
+    public void ARefitOfSeparableClassesIsNamedAsTheCause()
+    {
+        File.WriteAllText(machine.File("t.csv"), "x,y\n-3,0\n-2,0\n-1,0\n1,1\n2,1\n3,1\n");
+        var run = Tool.Run("solve", machine.File("t.csv"), "--target", "y", "--loss", "logistic", "--lambda", "1", "--debias");
+        Assert.Contains("leave out --debias", run.EndsWith(3).Error, StringComparison.Ordinal);
+    }
+
+    [Fact]
     public void ALocalMethodFarFromBNamesTheDefaultWhichDoesBetter()
     {
         var steps = Sparco.Steps(0).Stored();

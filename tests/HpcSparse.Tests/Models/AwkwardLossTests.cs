@@ -25,6 +25,15 @@ public class AwkwardLossTests
     });
 
     [Fact]
+    public void AColdPoissonSolveWithoutAnInterceptLeavesZeroOnHugeCounts()
+    {
+        var a = CreateMatrix.Dense(50, 2, (i, j) => j == 0 ? 1 : i / 50.0);
+        double[] b = [.. Multiply(a, [30, 3]).Select(Math.Exp)];
+        var options = new SolveOptions { Loss = Loss.Poisson, Strength = Strength.LambdaRatio(1e-8) };
+        Close([30, 3], Converged(SparseRecovery.Solve(Dense(a), b, options)), 1e-5);
+    }
+
+    [Fact]
     public void TheDefaultSeparatesClassesAtAModerateLambda() => ForSeeds(4, seed =>
     {
         var (a, b) = Separable(seed);

@@ -100,6 +100,27 @@ public class DefaultOnStandardProblemsTests
         Assert.InRange(recovered, 6, 24);
     }
 
+    // Runs of neighbouring columns in a fine dictionary are nearly dependent, so many other columns fit them closely too.
+    [Fact]
+    public void RunsOfFineCosinesAreRecoveredWheneverBasisPursuitDoes()
+    {
+        var a = Operator.Sampling<double>([.. Enumerable.Range(0, 192).Select(i => i < 64)]) * Operator.Cosine<double>(new(192)).Adjoint();
+        int recovered = 0;
+        ForSeeds(30, seed =>
+        {
+            var random = new Random(seed);
+            double[] x = new double[a.Columns];
+            foreach (int first in random.NextPlaces(3, a.Columns - 3))
+                Array.Fill(x, 1 + random.NextDouble(), first, 3);
+            var problem = StandardProblem.Measure(a, x, random).Stored();
+            if (problem.ErrorOf(SparseRecovery.Solve(problem.A, problem.B, BasisPursuit).X) > 1e-6)
+                return;
+            recovered++;
+            Assert.InRange(problem.ErrorOf(SparseRecovery.Solve(problem.A, problem.B, Default).X), 0, 1e-6);
+        });
+        Assert.InRange(recovered, 10, 30);
+    }
+
     [Fact]
     public void AnExactFitThatAnotherCanMatchIsDoubted()
     {

@@ -13,13 +13,13 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
     // The share of the squared residual that the constant must explain.
     private const double LeastShare = 0.25;
 
-    // A strong penalty leaves some of any mean behind. So under a given one, the mean itself must be the first share
+    // A strong penalty leaves some of any mean behind. So under such a one, the mean itself must be the first share
     // of the squared residual, and the constant must explain the second.
     private const double SuspectShare = 0.5;
-    private const double LeastShareUnderGivenPenalty = 0.9;
+    private const double LeastShareIfShrunken = 0.9;
 
-    // The constant must gain this many rows' worth of the residual, which chance does once in 10,000 times.
-    private const double ChanceRows = 15;
+    // The constant must gain this many rows' worth of what it leaves, which chance does about once in 500 times.
+    private const double ChanceRows = 10;
 
     // It must also gain this many times as much as the best unused column, or the fit lacks columns just as much.
     private const double LeadOverColumns = 1.5;
@@ -36,21 +36,21 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <param name="isPenaltyGiven">Whether the user set the strength, so that the fit need not be close.</param>
-    public bool IsMissing(bool isPenaltyGiven)
+    /// <param name="isShrunken">Whether a given penalty holds the fit well back from b.</param>
+    public bool IsMissing(bool isShrunken)
     {
         double squaredResidual = design.SquaredNormOfRows(iterate.Residual);
 
         // Columns with a mean of their own can hide that of the residual, but not that of b.
-        bool isSuspect = isPenaltyGiven
+        bool isSuspect = isShrunken
             ? RowsOfMean(iterate.Residual) > SuspectShare * design.Rows
             : Math.Max(RowsOfMean(iterate.Residual), RowsOfMean(iterate.B)) > SuspectRows;
         if (!isSuspect)
             return false;
         double gain = GainOfConstant();
         double share = gain / squaredResidual;
-        return share > (isPenaltyGiven ? LeastShareUnderGivenPenalty : LeastShare)
-            && share * design.Rows > ChanceRows
+        return share > (isShrunken ? LeastShareIfShrunken : LeastShare)
+            && share * design.Rows > ChanceRows * (1 - share)
             && gain > LeadOverColumns * pattern.LargestSquaredCorrelation();
     }
 

@@ -25,8 +25,13 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Whether the iterate's residual is clearly more than white noise.</summary>
-    public bool IsClear() => IsSmooth(ClearSerialCorrelation) || EvidenceOfMissedColumn() > ClearEvidence;
+    /// <summary>Whether the iterate's residual clearly holds signal that other columns could fit.</summary>
+    public bool IsClear()
+    {
+        // A regression on a few columns cannot fit a smooth residual, which is then the data's own coloured noise.
+        bool isDictionary = 2 * model.Groups.Total > model.RowsInGroups;
+        return (isDictionary && IsSmooth(ClearSerialCorrelation)) || EvidenceOfMissedColumn() > ClearEvidence;
+    }
 
     /// <summary>
     /// About −log of the chance that noise correlates with some unused column as well as the residual does with the

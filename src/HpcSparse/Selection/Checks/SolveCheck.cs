@@ -6,6 +6,9 @@ namespace HpcSparse.Selection;
 /// </summary>
 internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // A penalty below this share of the loss hardly holds the fit back.
+    private const double SlightPenalty = 0.1;
+
     private readonly Model<T> model;
     private readonly Iterate<T> iterate;
     private readonly SolveOptions options;
@@ -33,7 +36,9 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
     private ResultFigures Figures => new(Math.Sqrt(iterate.SquaredResidual), Math.Sqrt(iterate.SquaredB));
 
     /// <summary>Returns the choice with its warnings. An x that fits worse than 0 is replaced by 0 in the iterate.</summary>
-    public Choice<T> Run(in Choice<T> choice)
+    /// <param name="choice">The result, whose x the iterate holds.</param>
+    /// <param name="isThorough">False to leave out the tests that cost products, as a path does until its end.</param>
+    public Choice<T> Run(in Choice<T> choice, bool isThorough)
     {
         iterate.UpdateResidual();
         if (!model.Bounds.ExcludesZero && ResultCheck.FitsWorseThanZero(Figures))
@@ -43,11 +48,11 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         }
 
         // A tolerance of 0 asks for a number of steps, wherever they lead.
-        if (choice.Verdict.IsFatal || options.Tolerance == 0 || ResultCheck.IsClose(Figures))
+        if (!isThorough || choice.Verdict.IsFatal || options.Tolerance == 0 || ResultCheck.IsClose(Figures))
             return choice;
         try
         {
-            return choice with { Verdict = Examine(choice.Verdict) };
+            return choice with { Verdict = Examine(choice) };
         }
         catch (InterruptedException)
         {
@@ -56,10 +61,10 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         }
     }
 
-    private Verdict Examine(Verdict verdict)
+    private Verdict Examine(in Choice<T> choice)
     {
-        bool isPenaltyGiven = options.StrengthKind is not (StrengthKind.None or StrengthKind.CrossValidated);
-        if (intercept?.IsMissing(isPenaltyGiven) == true)
+        var verdict = choice.Verdict;
+        if (intercept?.IsMissing(IsShrunken(choice)) == true)
             return verdict.Without(SolveWarnings.PoorFit).With(SolveWarnings.MissingIntercept);
 
         // These say already why the residual is large.
@@ -72,6 +77,15 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         });
         bool isUnconfirmed = warnings == SolveWarnings.None && isLocalWithSparsity && IsUnconfirmed();
         return verdict.With(isUnconfirmed ? SolveWarnings.TooFewMeasurements : warnings);
+    }
+
+    private bool IsShrunken(in Choice<T> choice)
+    {
+        if (options.StrengthKind is not (StrengthKind.Lambda or StrengthKind.LambdaRatio))
+            return options.StrengthKind is StrengthKind.Radius or StrengthKind.NoiseNorm;
+        double penalty = choice.Regularizer.Value(iterate.X);
+        bool isHeldAtZero = penalty == 0 && choice.Regularizer.Level > 0;
+        return isHeldAtZero || penalty > SlightPenalty * iterate.Loss;
     }
 
     // With few rows to spare, what a wrong support leaves of b looks just like noise.

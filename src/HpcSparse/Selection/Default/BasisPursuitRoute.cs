@@ -29,8 +29,10 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     // A dearer path ends at this share of the rows, beyond which each lasso is slow and basis pursuit seldom right.
     private const double MostShareOfRows = 0.8;
 
-    // A path that succeeds takes a few hundred gradient steps. Columns that need far more suit the subset search better.
-    private const int MostIterations = 2000;
+    // A path that succeeds mostly takes a few hundred gradient steps, so it gets this many. Where b looks noiseless it
+    // gets as many more as these multiply-adds pay for, up to the usual limit.
+    private const int UsualIterations = 2000;
+    private const double MostEffort = 1e9;
 
     // The path ends at this λ over λmax, where rounding would take over.
     private static readonly double LowestRatio = Real<T>.IsSingle ? 1e-5 : 1e-10;
@@ -40,35 +42,44 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     private readonly GroupReader<T> reader = bench.Model.CreateReader();
     private LevelSolver<T>? scaled;
     private LevelSolver<T>? plain;
+    private StrengthSearch<T>? search;
     private Scratch<T> lasso;
 
     /// <summary>Whether the problem is so small that a try costs little.</summary>
     public bool IsCheap { get; } = RowGram.Cost(bench.Model.Design) <= CheapCost;
 
+    private int MostIterations =>
+        (int)Math.Clamp(MostEffort / model.Design.ProductCost, UsualIterations, Budget.DefaultIterations);
+
     /// <summary>Leaves the exact fit in the iterate. Null if there is none, and x is then of no use.</summary>
-    public Choice<T>? Solve()
+    /// <param name="looksNoiseless">Whether a longer try is likely to succeed.</param>
+    public Choice<T>? Solve(bool looksNoiseless)
     {
-        var found = FollowWithinCap(scaled ??= bench.NeutralLasso(options));
+        int iterations = looksNoiseless ? MostIterations : UsualIterations;
+        var found = Follow(scaled ??= bench.NeutralLasso(options), iterations);
         if (found is not null || !IsCheap || model.Design.Scales.Spread(model.Reducer) <= UnequalNorms)
             return found;
-        return FollowWithinCap(plain ??= bench.Lasso(options));
+        return Follow(plain ??= bench.Lasso(options), iterations);
     }
 
-    private Choice<T>? FollowWithinCap(LevelSolver<T> solver)
+    /// <summary>
+    /// Basis pursuit exactly as a user would ask for it. It does not give up on noisy data, but it also gets through
+    /// columns so alike that the quick path gives up. It leaves the iterate as <see cref="Solve"/> does.
+    /// </summary>
+    public Choice<T>? SolveInFull()
     {
-        bench.Budget.Cap = (long)bench.Budget.Iterations + MostIterations;
-        try
-        {
-            return Follow(solver);
-        }
-        finally
-        {
-            bench.Budget.Cap = long.MaxValue;
-        }
+        plain ??= bench.Lasso(options);
+        search ??= new(plain, Strength.NoiseNorm(0));
+        iterate.SetToZero();
+        using var cap = bench.Budget.LimitTo(MostIterations);
+        if (search.Solve([]).Verdict.IsInterrupted)
+            throw new InterruptedException(bench.Budget.Stop.Check());
+        return TryExactFit() ? Conclude(plain) : null;
     }
 
-    private Choice<T>? Follow(LevelSolver<T> solver)
+    private Choice<T>? Follow(LevelSolver<T> solver, int iterations)
     {
+        using var cap = bench.Budget.LimitTo(iterations);
         iterate.SetToZero();
         double top = solver.TopLevel();
         double before = iterate.SquaredResidual;

@@ -113,6 +113,10 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             return ConcludeEmpty();
         if (isUpheld || (sparse is not null && !rival.GainsAnything))
             return WithError(sparse!.Value, referee);
+
+        // With rows to spare, even near copies can be told apart, unless one could take another's place.
+        if (hasTwins && 2 * model.Groups.Total <= model.RowsInGroups)
+            hasTwins = SubsetResult<T>.HasNearCopy(OutcomeOf(search), rival.Error * iterate.SquaredB / Rows);
         return Adopt(rival, whole, visit, hasTwins);
     }
 
@@ -156,8 +160,14 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             return null;
         iterate.Set(visit.UnscaledX());
         leadingGeneration = iterate.Generation;
+        return subset.Conclude(OutcomeOf(search));
+    }
+
+    // The search may see fewer rows than the user's, each of which stands for several.
+    private SubsetOutcome OutcomeOf(SubsetSearch<T> search)
+    {
         var outcome = search.Outcome();
-        return subset.Conclude(outcome with { CheapestSwap = RowWeight * outcome.CheapestSwap });
+        return outcome with { CheapestSwap = RowWeight * outcome.CheapestSwap };
     }
 
     private Choice<T>? ConcludeEmpty()

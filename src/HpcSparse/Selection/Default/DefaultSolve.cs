@@ -17,21 +17,17 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     // With this much evidence that a pass has missed a column, other routes are tried. Few noisy problems have it.
     private const double SuspectEvidence = 0;
 
-    // A result that leaves less than this share of ‖b‖² hints at noiseless data, so that even a dear exact fit is tried.
-    private const double NoiselessShare = 1e-4;
-
     private readonly Model<T> model;
     private readonly Iterate<T> iterate;
     private readonly SolveOptions options;
     private readonly ExactSupport<T> exact;
     private readonly PassingRoute<T> passing;
     private readonly LassoRoute<T> lasso;
-    private readonly BasisPursuitRoute<T> basisPursuit;
+    private readonly SparsestExactFit<T> sparsest;
     private readonly Contest<T> contest;
     private readonly CoherenceProbe<T> probe;
     private readonly ResidualPattern<T> pattern;
     private readonly Diagnosis<T> diagnosis;
-    private readonly Candidate<T> leader;
 
     public DefaultSolve(Workbench<T> bench, Regression<T> regression)
     {
@@ -41,13 +37,12 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         var subset = new SubsetResult<T>(bench, regression);
         exact = new(model, iterate);
         passing = new(bench, options, exact);
-        lasso = new(bench, regression, subset);
-        basisPursuit = new(bench, options, exact);
+        lasso = new(bench, regression, subset, exact);
+        sparsest = new(bench, options, exact, passing);
         contest = new(bench, regression, subset);
         probe = new(model, iterate);
         pattern = new(model, iterate);
         diagnosis = new(model, iterate);
-        leader = new(model, iterate);
     }
 
     public override void Prepare()
@@ -84,11 +79,10 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         var choice = stands ? diagnosis.Judge(pass!.Value) : TryOtherRoutes(pass, coherence);
         if (coherence == Coherence.None && contest.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
             choice = Hold(null, coherence);
-        bool isOnRandomColumns = stands && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
-        bool mayHideEntries = passing.FoundFaintEntries && basisPursuit.IsCheap;
-        if (isOnRandomColumns && !IsDoubted(choice) && !mayHideEntries)
+        bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || probe.FoundOrthogonalBlocks);
+        if (stands && coherence == Coherence.None && !IsDoubted(choice) && !mayHideEntries)
             return choice;
-        choice = PreferSparsestExactFit(choice);
+        choice = sparsest.Challenge(choice, IsDoubted(choice));
         bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
         return isStructured && IsCrowdedPass(choice) ? choice.With(SolveWarnings.TooFewMeasurements) : choice;
     }
@@ -101,8 +95,12 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         choice.Method is Method.Vamp or Method.Amp && !exact.IsExact && SupportSize.ExceedsRows(model, diagnosis.Nonzeros);
 
     // A pass ends the solve if it was stopped, or if it found an exact fit that no other of its size can match.
-    private bool IsFinal(Choice<T>? pass) =>
-        pass is { } settled && (!settled.Verdict.IsConverged || (exact.IsExact && exact.IsUnique()));
+    private bool IsFinal(Choice<T>? pass)
+    {
+        if (pass is not { Verdict: var verdict })
+            return false;
+        return verdict.IsFatal || verdict.Status == SolveStatus.IterationLimit || (exact.IsExact && exact.IsUnique());
+    }
 
     // Message passing assumes random columns. On others, its residual must look like noise and its support be unique.
     private bool PassStands(Coherence coherence)
@@ -145,45 +143,5 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         bool isEmpty = diagnosis.Nonzeros == 0;
         bool isPoorLasso = choice.Method == Method.WorkingSet && (choice.Verdict.Warnings & SolveWarnings.PoorFit) != 0;
         return 2 * model.Groups.Total <= model.RowsInGroups ? isEmpty || isPoorLasso : isEmpty && hasPlainColumn;
-    }
-
-    private Choice<T> PreferSparsestExactFit(Choice<T> choice)
-    {
-        if (choice.Verdict.IsFatal || options.SquaredNoise > 0)
-            return choice;
-        bool isExact = exact.IsExact;
-        if (isExact && exact.IsUnique())
-            return choice;
-        leader.Keep(choice);
-        try
-        {
-            bool isClose = leader.SquaredResidual < NoiselessShare * iterate.SquaredB;
-            bool isCrowded = choice.Regularizer.Level > 0 || SupportSize.ExceedsRows(model, leader.Nonzeros);
-            bool looksNoiseless = isExact || (isClose && isCrowded);
-            if (!isExact && passing.Applies && IsDoubted(choice))
-                isExact = TakeIfSparser(passing.TryWithoutNoise(), isExact);
-            if (basisPursuit.IsCheap || looksNoiseless)
-                isExact = TakeIfSparser(basisPursuit.Solve(), isExact);
-        }
-        catch (InterruptedException interruption)
-        {
-            choice = leader.Restore();
-            return choice with { Verdict = choice.Verdict.Overruled(Verdict.StatusOf(interruption.Reason)) };
-        }
-        choice = leader.Restore();
-        bool isAmbiguous = isExact && !exact.IsUnique();
-        return isAmbiguous ? choice.With(SolveWarnings.SimilarColumns) : choice;
-    }
-
-    // Makes the iterate's exact fit the leader, unless that is a sparser one. Returns whether the leader is exact.
-    private bool TakeIfSparser(Choice<T>? found, bool isLeaderExact)
-    {
-        if (found is { Verdict.IsInterrupted: true })
-            throw new InterruptedException(model.Design.Stop.Check());
-        if (found is not { Verdict.IsConverged: true } fit)
-            return isLeaderExact;
-        if (!isLeaderExact || diagnosis.Nonzeros <= leader.Nonzeros)
-            leader.Keep(fit);
-        return true;
     }
 }

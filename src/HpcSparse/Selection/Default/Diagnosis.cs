@@ -24,7 +24,10 @@ internal sealed class Diagnosis<T>(Model<T> model, Iterate<T> iterate) where T :
         double unexplained = choice.UnexplainedShare ?? UnexplainedShare();
         bool hasOtherCause = (choice.Verdict.Warnings & SolveWarnings.SimilarColumns) != 0;
         bool isPoor = unexplained > (choice.UnexplainedShare is null ? PoorShare : PoorValidatedShare);
-        var warnings = isPoor ? SolveWarnings.PoorFit : SolveWarnings.None;
+
+        // A fit that leaves next to nothing of b, and yet would predict badly, has used up its rows.
+        bool isClose = ResultCheck.IsClose(new(Math.Sqrt(iterate.SquaredResidual), Math.Sqrt(iterate.SquaredB)));
+        var warnings = !isPoor ? SolveWarnings.None : isClose ? SolveWarnings.TooFewMeasurements : SolveWarnings.PoorFit;
 
         // A lasso fits closely with any support that nears the rows, so its closeness confirms nothing.
         bool isPenalized = choice.Regularizer.Level > 0 && model.Groups.Total >= model.RowsInGroups;

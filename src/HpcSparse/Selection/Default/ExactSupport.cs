@@ -16,6 +16,9 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where 
     // The test for dependent columns is repeated at most this often. Each time chance clears nearly all false suspects.
     private const int MostProbes = 4;
 
+    // Of random coefficients of size 1, a null vector keeps more than this squared size in 99 of 100 draws.
+    private const double LeastNullVector = 1e-4;
+
     // A fit is exact if its squared residual is below this share of ‖b‖².
     private static readonly double ExactShare = Real<T>.IsSingle ? 1.6e-8 : 1e-19;
 
@@ -110,8 +113,6 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where 
     // Fitting Ax = 0 from random coefficients leads to x = 0, unless the support's columns depend on each other.
     private bool HasNullVector(ReadOnlySpan<int> support, ref SeededRandom random)
     {
-        if (fit.Factor.TryFactorize(support))
-            return false;
         var scales = design.Scales;
         coefficients.Span.Clear();
         foreach (int group in support)
@@ -122,11 +123,12 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where 
         design.Plan.Apply(coefficients, remainder);
         Kernels.Scale(-1, remainder, remainder);
         double enough = ProbeCosine * Math.Sqrt(design.SquaredNormOfRows(remainder));
-        fit.Iterative.Solve(support, coefficients, remainder, new() { ResidualNorm = enough });
+        if (!fit.Factor.TrySolve(support, coefficients, remainder, refines: false))
+            fit.Iterative.Solve(support, coefficients, remainder, new() { ResidualNorm = enough });
 
         // What is left of x is a null vector if its effect on Ax is far below its size.
         double squaredSize = design.Reducer.Sum(scales.SquaredSize(coefficients, support));
-        return design.SquaredNormOfRows(remainder) < DependentDistance * squaredSize;
+        return design.SquaredNormOfRows(remainder) < DependentDistance * squaredSize && squaredSize > LeastNullVector;
     }
 
     private void DropNegligible()

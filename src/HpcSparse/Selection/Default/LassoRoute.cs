@@ -4,7 +4,8 @@ namespace HpcSparse.Selection;
 /// The default's last resort, which is never far wrong: a lasso that is blind to the columns' scales. On structured
 /// columns the lasso spreads each true entry over its neighbours, so there a subset search refines its support.
 /// </summary>
-internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
+internal sealed class LassoRoute<T>(
+    Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset, ExactSupport<T> exact)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Members that inflate each other's variance by more than this form a cluster, which others could fit as well.
@@ -75,7 +76,7 @@ internal sealed class LassoRoute<T>(Workbench<T> bench, Regression<T> regression
 
         // A smooth residual holds many small entries, which the members that resemble them have partly taken up.
         pattern ??= new(model, iterate);
-        bool isAmbiguous = !outcome.IsExact && (outcome.Inflation > MostInflation || pattern.IsSmooth());
+        bool isAmbiguous = !exact.IsExact && (outcome.Inflation > MostInflation || pattern.IsSmooth());
         return isAmbiguous ? choice.With(SolveWarnings.SimilarColumns) : choice;
     }
 

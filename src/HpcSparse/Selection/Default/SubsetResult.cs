@@ -17,6 +17,9 @@ internal sealed class SubsetResult<T>(Workbench<T> bench, Regression<T> regressi
     /// <summary>The real numbers in b, less those that intercepts take up.</summary>
     public double Rows => model.Design.Rows - (regression.Options.FitIntercept ? regression.Channels : 0);
 
+    /// <summary>Whether another column could stand in for a member, under noise of this variance.</summary>
+    public static bool HasNearCopy(in SubsetOutcome outcome, double variance) => outcome.CheapestSwap <= AmbiguousSwap * variance;
+
     public Choice<T> ChoiceOf(Verdict verdict) => new(verdict, Method.Subset, regularizer ??= SubsetPenalty.Bind(model));
 
     /// <summary>Refits the subset first, since the search works on a Gram matrix, which loses half the digits.</summary>
@@ -34,7 +37,7 @@ internal sealed class SubsetResult<T>(Workbench<T> bench, Regression<T> regressi
         }
         double variance = iterate.SquaredResidual / Math.Max(1, Rows - outcome.Count * model.Groups.Size);
         var verdict = Verdict.OfFit<T>(cosine, tolerance);
-        if (outcome.CheapestSwap <= AmbiguousSwap * variance)
+        if (HasNearCopy(outcome, variance))
             verdict = verdict.With(SolveWarnings.SimilarColumns);
         return ChoiceOf(verdict) with { Noise = Math.Sqrt(variance) };
     }

@@ -36,19 +36,13 @@ internal sealed class SupportFactor<T>(Model<T> model, Iterate<T> iterate) where
     /// <param name="refines">Whether to take a second round, which wins back what the normal equations lose.</param>
     public bool TrySolve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, bool refines)
     {
-        if (!TryFactorize(groups))
+        bool serves = model.Design.Columns is not null && model.Reducer.Ranks == 1 && model.Groups.AreEqual;
+        if (!serves || groups.Length * size > Math.Min(LargestFactor, residual.Length) || !TryFollow(groups))
             return false;
         Solve(x, residual);
         if (refines)
             Solve(x, residual);
         return true;
-    }
-
-    /// <summary>Makes the factor that of these groups, if they are independent and few of them are new.</summary>
-    public bool TryFactorize(ReadOnlySpan<int> groups)
-    {
-        bool serves = model.Design.Columns is not null && model.Reducer.Ranks == 1 && model.Groups.AreEqual;
-        return serves && groups.Length * size <= Math.Min(LargestFactor, model.Design.Rows) && TryFollow(groups);
     }
 
     private bool TryFollow(ReadOnlySpan<int> groups)

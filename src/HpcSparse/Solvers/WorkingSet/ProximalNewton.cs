@@ -9,7 +9,8 @@ internal sealed class ProximalNewton<T>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner, LossModel<T> loss)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    private const int MostRetreats = 30;
+    // From x = 0, the first step for a count is about as long as the count, and must be halved down to its logarithm.
+    private const int MostRetreats = 80;
 
     // Steps in a row end at this share of the tolerance. One that leaves this share of the gap was swept too little.
     private const int MostSteps = 8;
