@@ -197,7 +197,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         if (isOver && !isSplit)
         {
             prior.Split();
-            noiseBeforeFaint = prior.TryExpectFaintEntries(noiseOfZ) ? noiseOfZ : null;
+            noiseBeforeFaint = prior.TryExpectFaintEntries(z, noiseOfZ) ? noiseOfZ : null;
             isSplit = true;
             isOver = false;
             stepsAtLowest = steps;

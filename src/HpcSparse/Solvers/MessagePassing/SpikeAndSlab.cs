@@ -25,6 +25,11 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     private const double FaintVariance = 8;
     private const double FaintEntriesPerRow = 0.1;
 
+    // Hidden entries that are few enough to recover add about this excess kurtosis or more. The measured one must be
+    // this many standard errors below it.
+    private const double LeastKurtosisOfHidden = 0.4;
+    private const double ChanceDeviations = 2.5;
+
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly Scratch<T> shrunkNorms = model.Memory.Uninitialized<T>(model.Groups.AreSingle ? 0 : model.Groups.Count);
     private readonly double[] shares = new double[MostSlabs];
@@ -71,10 +76,11 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     }
 
     /// <summary>Moves the narrow slab down to entries just above the noise, unless it is near them. Returns whether it did.</summary>
-    /// <param name="noise">The variance of the noise in z.</param>
-    public bool TryExpectFaintEntries(double noise)
+    /// <param name="z">x plus Gaussian noise.</param>
+    /// <param name="noise">The noise's variance.</param>
+    public bool TryExpectFaintEntries(ReadOnlySpan<T> z, double noise)
     {
-        if (densityIsKnown || variances[Narrow] < DistantVariance * noise)
+        if (densityIsKnown || variances[Narrow] < DistantVariance * noise || !MayHideEntries(z, noise))
             return false;
         shares[0] += shares[Narrow];
         double zeros = 1 - shares[0] - shares[^1];
@@ -112,6 +118,29 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
         model.Reducer.Sum(sums);
         Learn(sums, noise);
         return sums[^1] / (model.Groups.Total * size);
+    }
+
+    // Hidden entries give the small values of z heavier tails than a Gaussian's. Only many values can rule that out.
+    [MethodImpl(Jit.Hot)]
+    private bool MayHideEntries(ReadOnlySpan<T> z, double noise)
+    {
+        double count = 0;
+        double squares = 0;
+        double fourthPowers = 0;
+        foreach (T value in z)
+        {
+            double square = Real<T>.Widen(value) * Real<T>.Widen(value) / noise;
+            if (square > DistantVariance)
+                continue;
+            count++;
+            squares += square;
+            fourthPowers += square * square;
+        }
+        Span<double> sums = [count, squares, fourthPowers];
+        model.Reducer.Sum(sums);
+        double excessKurtosis = sums[0] * sums[2] / (sums[1] * sums[1]) - 3;
+        double standardError = Math.Sqrt(24 / sums[0]);
+        return !(excessKurtosis + ChanceDeviations * standardError < LeastKurtosisOfHidden);
     }
 
     // As MixtureKernel, for single entries whose slabs are folded onto the positive half.
