@@ -31,11 +31,11 @@ public sealed class Blur
     /// <summary>A kernel of your own, as it is. It is copied.</summary>
     public static Blur FromKernel(ReadOnlySpan<double> kernel, Grid grid)
     {
-        Arguments.RequireLength(kernel.Length, Math.Max(1, grid.Count), nameof(kernel), $"its shape is {grid}");
-        Arguments.RequireFinite(kernel, nameof(kernel));
+        Require.Length(kernel.Length, Math.Max(1, grid.Count), nameof(kernel), $"its shape is {grid}");
+        Require.Finite(kernel, nameof(kernel));
         return kernel.ContainsAnyExcept(0)
             ? new(kernel.ToArray(), grid)
-            : throw Arguments.Invalid(nameof(kernel), $"kernel must not be all zeros, but it is.");
+            : throw Require.Invalid(nameof(kernel), $"kernel must not be all zeros, but it is.");
     }
 
     /// <summary>exp(−r²/2σ²), scaled to sum to 1.</summary>
@@ -44,11 +44,11 @@ public sealed class Blur
     /// <param name="axes">1 for a signal, 2 for an image or each slice, 3 for a volume.</param>
     public static Blur Gaussian(double sigma, int? size = null, int axes = 2)
     {
-        Arguments.Require(sigma > 0, sigma, "a finite number above 0");
-        Arguments.Require(axes is >= 1 and <= 3, axes, "from 1 to 3");
+        Require.That(sigma > 0, sigma, "a finite number above 0");
+        Require.That(axes is >= 1 and <= 3, axes, "from 1 to 3");
         double side = size ?? GaussianSize(sigma);
         int most = (int)Math.Pow(LargestSide * LargestSide, 1.0 / axes);
-        Arguments.Require(side >= 1 && side <= most, side, $"from 1 to {most}", nameof(size));
+        Require.That(side >= 1 && side <= most, side, $"from 1 to {most}", nameof(size));
         double[] squares = [0];
         for (int axis = 0; axis < axes; axis++)
         {
@@ -67,8 +67,8 @@ public sealed class Blur
     /// <param name="angle">Its direction in degrees, anticlockwise from the rows.</param>
     public static Blur Motion(double length, double angle = 0)
     {
-        Arguments.Require(length is > 0 and <= LargestSide, length, $"above 0 and at most {LargestSide}");
-        Arguments.Require(true, angle, "finite");
+        Require.That(length is > 0 and <= LargestSide, length, $"above 0 and at most {LargestSide}");
+        Require.That(true, angle, "finite");
         var (sine, cosine) = double.SinCosPi(angle / 180);
         int count = Fineness * (int)Math.Ceiling(length);
         var offsets = Enumerable.Range(0, count).Select(i => length * ((i + 0.5) / count - 0.5));
@@ -80,7 +80,7 @@ public sealed class Blur
     public static Blur Disk(double radius)
     {
         const int LargestRadius = LargestSide / Fineness;
-        Arguments.Require(radius is > 0 and <= LargestRadius, radius, $"above 0 and at most {LargestRadius}");
+        Require.That(radius is > 0 and <= LargestRadius, radius, $"above 0 and at most {LargestRadius}");
         int reach = Fineness * (int)Math.Ceiling(radius);
         double[] offsets = [.. Enumerable.Range(-reach, 2 * reach).Select(i => (i + 0.5) / Fineness)];
         var points = offsets.SelectMany(y => offsets.Where(x => x * x + y * y <= radius * radius).Select(x => (y, x)));

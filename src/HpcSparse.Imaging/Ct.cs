@@ -115,7 +115,7 @@ public static class Ct
         {
             if (given.Length > 1)
             {
-                Arguments.RequireLength(
+                Require.Length(
                     given.Length, seen.Length, name, "one for each pixel, unless it is one for all");
             }
             return [.. seen.Select(
@@ -137,12 +137,12 @@ public static class Ct
     {
         Real<T>.RequireSupported();
         bool isWhole = detectors >= 1 && !sinogram.IsEmpty && sinogram.Length % detectors == 0;
-        Arguments.Require(isWhole, detectors, $"a divisor of the sinogram's {sinogram.Length} values");
-        Arguments.RequireFinite(sinogram, nameof(sinogram));
+        Require.That(isWhole, detectors, $"a divisor of the sinogram's {sinogram.Length} values");
+        Require.Finite(sinogram, nameof(sinogram));
         int count = sinogram.Length / detectors;
         if (angles.IsEmpty)
             return Enumerable.Range(0, count).Select(k => 180.0 * k / count).ToArray();
-        Arguments.RequireLength(
+        Require.Length(
             angles.Length, count, nameof(angles), $"one for each column of the {detectors}×{count} sinogram");
         return angles;
     }

@@ -130,16 +130,16 @@ public static class Mri
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         Real<T>.RequireSupported();
-        Arguments.RequireUpToThreeAxes(grid);
+        Shapes.RequireUpToThreeAxes(grid);
         if (kspace.IsEmpty || kspace.Length % (2L * points) != 0)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(kspace), $"kspace must hold {2L * points} values for each coil, but it holds {kspace.Length}.");
         }
-        Arguments.RequireFinite(kspace, nameof(kspace), 2);
+        Require.Finite(kspace, nameof(kspace), 2);
         return kspace.ContainsAnyExcept(T.Zero)
             ? kspace.Length / 2 / points
-            : throw Arguments.Invalid(nameof(kspace), $"kspace must have an acquired point, but it is all zeros.");
+            : throw Require.Invalid(nameof(kspace), $"kspace must have an acquired point, but it is all zeros.");
     }
 
     private static T[] MapsOf<T>(ReadOnlySpan<T> kspace, Grid grid, int coils, bool[] acquired)
@@ -152,11 +152,11 @@ public static class Mri
     private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        Arguments.RequireLength(
+        Require.Length(
             maps.Length, 2L * coils * grid.Count, nameof(maps), $"{grid} complex numbers for each of {coils} coils");
         return maps.ContainsAnyExcept(T.Zero)
             ? maps.ToArray()
-            : throw Arguments.Invalid(nameof(maps), $"maps must not be all zeros, but they are.");
+            : throw Require.Invalid(nameof(maps), $"maps must not be all zeros, but they are.");
     }
 
     [MethodImpl(Jit.Hot)]

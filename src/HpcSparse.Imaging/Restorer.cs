@@ -70,8 +70,8 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     {
         int parts = options.IsComplex ? 2 : 1;
         string shape = $"{options.Channels * parts} for each of {scene.Grid} samples";
-        Arguments.RequireLength(data.Length, scene.Grid.Count * options.Channels * parts, nameof(data), shape);
-        Arguments.RequireLength(
+        Require.Length(data.Length, scene.Grid.Count * options.Channels * parts, nameof(data), shape);
+        Require.Length(
             result.Length, ResultLength, nameof(result), scene.IsSpectrum ? "a spectrum's is complex" : shape);
         var channels = new T[options.Channels][];
         for (int k = 0; k < channels.Length; k++)

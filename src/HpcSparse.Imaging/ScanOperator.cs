@@ -17,7 +17,7 @@ public static class ScanOperator
             * fourier * Operator.Diagonal<T>(phases, isComplex: true);
         if (acquired.IsEmpty)
             return centred;
-        Arguments.RequireLength(acquired.Length, grid.Count, nameof(acquired), $"one for each of {grid} samples");
+        Require.Length(acquired.Length, grid.Count, nameof(acquired), $"one for each of {grid} samples");
 
         // The shifts cancel in AᴴA.
         T[] kept = Array.ConvertAll(Centring.Uncentered(grid, acquired), isKept => isKept ? T.One : T.Zero);

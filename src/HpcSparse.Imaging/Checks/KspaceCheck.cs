@@ -45,7 +45,7 @@ internal static class KspaceCheck
             return;
         const string Advice = "If the coils are on the last axis, move that axis to the front.";
         string found = $"its {coils} coils of {grid} peak in the middle as rows do";
-        throw Arguments.Invalid(
+        throw Require.Invalid(
             nameof(kspace), $"kspace must have the axes (coils, rows, columns), but {found}. {Advice}");
     }
 

@@ -27,7 +27,7 @@ internal static class Intake
             if (T.IsFinite(channel[i]))
                 continue;
             var (row, column) = Math.DivRem(i >> shift, grid.Width);
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 "data",
                 $"data must be finite, but the entry at row {row}, column {column} (counting from 0) is {channel[i]}.");
         }

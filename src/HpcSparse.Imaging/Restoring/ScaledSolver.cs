@@ -28,7 +28,7 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
     {
         if (given.Penalty is not (null or SeparablePenalty))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(given.Penalty), $"This model needs a penalty on single entries, but it is {given.Penalty}.");
         }
         this.a = a;

@@ -10,15 +10,15 @@ internal static class SceneSetup
         string? solverSetting = SolverSetting(options.Solver);
         var model = ModelOf(options);
         if (model != ImageModel.Wavelet && waveletSetting is not null)
-            throw Arguments.Invalid(nameof(options.Model), $"Only the wavelet model takes {waveletSetting}.");
+            throw Require.Invalid(nameof(options.Model), $"Only the wavelet model takes {waveletSetting}.");
         if (model == ImageModel.Patches && solverSetting is not null)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.Model), $"The patch model minimises no objective, so it does not take {solverSetting}.");
         }
         if (model == ImageModel.Wavelet && options.NoiseLevel is not null)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.NoiseLevel),
                 $"The wavelet model takes a noise norm as its strength, not a noise level.");
         }
@@ -28,7 +28,7 @@ internal static class SceneSetup
             ?? (model == ImageModel.Wavelet ? Boundary.Zero : isSpectrum ? Boundary.Periodic : Boundary.Unknown);
         if (model == ImageModel.Patches && isSpectrum && options.Blur is not null && boundary != Boundary.Periodic)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.Boundary),
                 $"The patch model takes a blur of a spectrum's image only with a periodic boundary.");
         }
@@ -66,42 +66,42 @@ internal static class SceneSetup
     {
         var solver = options.Solver;
         ArgumentNullException.ThrowIfNull(solver, nameof(options.Solver));
-        Arguments.RequireUpToThreeAxes(grid);
+        Shapes.RequireUpToThreeAxes(grid);
         int most = Array.MaxLength / 2 / grid.Count;
-        Arguments.Require(
+        Require.That(
             options.Channels >= 1 && options.Channels <= most, options.Channels,
             $"from 1 to {most}", nameof(options.Channels));
-        Arguments.Require(
+        Require.That(
             options.NoiseLevel is not < 0, options.NoiseLevel ?? 0,
             "a finite number of at least 0", nameof(options.NoiseLevel));
-        Arguments.Require(solver.Threads >= 0, solver.Threads, "at least 0", nameof(solver.Threads));
+        Require.That(solver.Threads >= 0, solver.Threads, "at least 0", nameof(solver.Threads));
         if (!Enum.IsDefined(options.Domain) || !Enum.IsDefined(options.Model ?? default)
             || !Enum.IsDefined(options.Boundary ?? default))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options), $"The domain, the model and the boundary must be members of their enumerations.");
         }
         if (solver.NonNegative && (options.IsComplex || options.Domain != DataDomain.Signal))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(solver.NonNegative), $"NonNegative needs real data, but the problem is complex.");
         }
         if (!HasOnlySupported(solver))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.Solver),
                 $"A restoration takes no loss, weights, groups, bounds, intercept or standardisation.");
         }
         if (options.Blur?.Grid is { } kernel && kernel.SidesOfRank(3).Zip(
             grid.SidesOfRank(Math.Max(3, kernel.Sides.Count))).Any(pair => pair.First > pair.Second))
-            throw Arguments.Invalid("kernel", $"kernel must be no larger than the {grid} data, but it is {kernel}.");
+            throw Require.Invalid("kernel", $"kernel must be no larger than the {grid} data, but it is {kernel}.");
         if (options.Observed.IsEmpty)
             return;
-        Arguments.RequireLength(
+        Require.Length(
             options.Observed.Length, grid.Count, nameof(options.Observed), $"one for each of {grid} samples");
         if (!options.Observed.Span.Contains(true))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 "mask",
                 $"mask must keep at least one entry, but it is empty: none of its {grid.Count} entries is set.");
         }

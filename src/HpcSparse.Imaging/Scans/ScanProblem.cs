@@ -28,12 +28,12 @@ internal sealed record ScanProblem<T>(
     {
         if (!Enum.IsDefined(model))
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.Model), $"The model must be a member of its enumeration, but it is {(int)model}.");
         }
         if (model == ImageModel.Patches && (options.Solver.Strength ?? (object?)options.Solver.Penalty) is not null)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(options.Model), $"The patch model minimises no objective, so it takes no strength or penalty.");
         }
         var deadline = new Deadline(options.Solver.TimeLimit, cancellation);

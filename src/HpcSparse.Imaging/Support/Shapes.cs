@@ -34,4 +34,9 @@ internal static class Shapes
         return phase < length ? phase : 2 * length - 1 - phase;
     }
 
+    public static void RequireUpToThreeAxes(Grid grid)
+    {
+        if (grid.Count == 0 || grid.Sides.Count > 3)
+            throw Require.Invalid(nameof(grid), $"grid must have one to three axes, but it is {grid}.");
+    }
 }

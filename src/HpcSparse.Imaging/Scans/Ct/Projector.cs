@@ -19,11 +19,11 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
 
     public Projector(int size, ReadOnlySpan<double> angles, SimdWidth simd)
     {
-        Arguments.Require(size is >= 1 and <= LargestSize, size, $"from 1 to {LargestSize}");
-        Arguments.Require(
+        Require.That(size is >= 1 and <= LargestSize, size, $"from 1 to {LargestSize}");
+        Require.That(
             angles.Length is >= 1 and <= LargestSize, angles.Length,
             $"from 1 to {LargestSize}", "The number of angles");
-        Arguments.RequireFinite(angles, nameof(angles));
+        Require.Finite(angles, nameof(angles));
         this.size = size;
         this.simd = simd;
         stride = size + 2 * Margin;

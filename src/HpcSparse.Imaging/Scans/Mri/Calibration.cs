@@ -90,7 +90,7 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
 
     private static int Largest(Grid grid) => grid.Sides.Count > 2 ? LargestSideOfVolume : LargestSideOfImage;
 
-    private static ArgumentException NoRegion(string need) => Arguments.Invalid(
+    private static ArgumentException NoRegion(string need) => Require.Invalid(
         "kspace",
             $"There is no calibration region: coil maps need, at the centre of k-space, {need}. Give the maps, or check that k-space is centred.");
 }

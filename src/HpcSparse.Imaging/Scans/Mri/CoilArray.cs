@@ -13,10 +13,10 @@ internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>
         int length = 2 * encoding.Columns;
         if (maps.IsEmpty || maps.Length % length != 0)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(maps), $"maps must hold {length} values for each coil, but it holds {maps.Length}.");
         }
-        Arguments.RequireFinite(maps, nameof(maps), 2);
+        Require.Finite(maps, nameof(maps), 2);
         var coils = new LinearOperator<T>[maps.Length / length];
         for (int k = 0; k < coils.Length; k++)
             coils[k] = Operator.Diagonal(maps.Slice(k * length, length), isComplex: true);

@@ -12,7 +12,7 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
     public static LinearOperator<T> Create(Grid grid, ReadOnlySpan<double> frequencies, double tolerance)
     {
         double finest = Real<T>.IsSingle ? 1e-5 : 1e-12;
-        Arguments.Require(tolerance >= finest && tolerance <= 0.1, tolerance, $"from {finest:0e0} to 0.1");
+        Require.That(tolerance >= finest && tolerance <= 0.1, tolerance, $"from {finest:0e0} to 0.1");
         double[] shares = SharesOfSides(grid, frequencies);
         var transform = Transform(grid, shares, tolerance);
 
@@ -27,11 +27,11 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
     public static double[] SharesOfSides(Grid grid, ReadOnlySpan<double> frequencies)
     {
         const double Rounding = 1e-6;
-        Arguments.RequireUpToThreeAxes(grid);
+        Shapes.RequireUpToThreeAxes(grid);
         int[] sides = [.. grid.Sides];
         if (frequencies.IsEmpty || frequencies.Length % sides.Length != 0)
         {
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(frequencies),
                 $"The trajectory must hold {sides.Length} values for each sample, but it holds {frequencies.Length}.");
         }
@@ -42,7 +42,7 @@ internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
             if (Math.Abs(shares[i]) <= 0.5 + Rounding)
                 continue;
             string sample = $"sample {i / sides.Length} (counting from 0)";
-            throw Arguments.Invalid(
+            throw Require.Invalid(
                 nameof(frequencies),
                 $"The trajectory is outside the {grid} grid: {sample} is at {frequencies[i]} cycles across it, but the limit is ±{sides[i % sides.Length] / 2.0}.");
         }
