@@ -63,13 +63,15 @@ public static class Ct
         // Stronger noise hides the fine details that patches would bring out.
         var usual = hasObjective || excess > 1 ? ImageModel.TotalVariation : ImageModel.Patches;
         options = options with { Model = options.Model ?? usual };
+        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
         var (image, report) = SolveWithin(problem, options, 0, cancellation);
         bool mayBeNegative = options.Solver is { NonNegative: false, LowerBounds.IsEmpty: true }
             && !report.WasInterrupted
             && report.ResidualNorm > NegativeEvidence * noise * Math.Sqrt(sinogram.Length);
         if (mayBeNegative)
         {
-            var free = SolveWithin(problem, options, double.NegativeInfinity, cancellation);
+            var inTimeLeft = options with { Solver = options.Solver with { TimeLimit = deadline.Remaining } };
+            var free = SolveWithin(problem, inTimeLeft, double.NegativeInfinity, cancellation);
             if (NegativeEvidence * free.Report.ResidualNorm < report.ResidualNorm)
                 (image, report) = free;
         }

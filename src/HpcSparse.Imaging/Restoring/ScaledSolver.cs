@@ -78,10 +78,23 @@ internal sealed class ScaledSolver<T> : IDisposable where T : unmanaged, IFloati
         double scale = lambda > 0 ? lambda.Value : 1;
         Vectors.Combine<T>(1 / scale, b, 0, b, b);
         Vectors.Combine<T>(1 / scale, x, 0, x, x);
-        var solve = solver.SolveFrom(hasStart ? x : [], b, x, cancellation);
+
+        // Bounds of 0 and infinity are the same at every scale. Any others need a solver of their own.
+        bool scalesBounds = scale != 1 && (HasScale(options.LowerBounds) || HasScale(options.UpperBounds));
+        using var bounded = scalesBounds ? SparseRecovery.Prepare(a, WithBoundsOver(scale), cancellation) : null;
+        var solve = (bounded ?? solver).SolveFrom(hasStart ? x : [], b, x, cancellation);
         Vectors.Combine<T>(scale, x, 0, x, x);
         return ImageReport.Of(solve, default, default, scale);
     }
+
+    private static bool HasScale(ReadOnlyMemory<double> bounds) =>
+        bounds.Span.ContainsAnyExcept(0, double.PositiveInfinity, double.NegativeInfinity);
+
+    private SolveOptions WithBoundsOver(double scale) => options with
+    {
+        LowerBounds = Array.ConvertAll(options.LowerBounds.ToArray(), bound => bound / scale),
+        UpperBounds = Array.ConvertAll(options.UpperBounds.ToArray(), bound => bound / scale),
+    };
 
     // At one λ ratio, every rule pulls as hard on a typical coefficient.
     private ImageReport SolveMatched(Span<T> b, Span<T> x, double lambda, CancellationToken cancellation)
