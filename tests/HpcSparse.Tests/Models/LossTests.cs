@@ -120,8 +120,28 @@ public class LossTests
         {
             var solution = SparseRecovery.Solve(a, b, new() { Loss = loss, Strength = strength, RowWeights = RowWeights, FitIntercept = true });
             Assert.InRange(MathNet.Numerics.Statistics.Correlation.Pearson(Signal, Multiply(A, Converged(solution))), 0.5, 1);
-            Assert.InRange(solution.Report.PredictionError.Value, 0, solution.Report.CrossValidation.MeanSquaredErrors[0]);
+            Assert.InRange(solution.Report.PredictionError.Value / solution.Report.CrossValidation.MeanSquaredErrors[0], 0.001, 0.99);
         }
+    }
+
+    [Fact]
+    public void LogisticCrossValidationGivesTheDevianceOfLeavingOneOutByHand()
+    {
+        const int Few = 16;
+        var a = A.SubMatrix(0, Few, 0, 5);
+        double[] b = [.. a.Column(0).Zip(Normal(Few, 3), (value, noise) => value + 0.05 * noise > 0 ? 1.0 : 0)];
+        var options = new SolveOptions { Loss = Loss.Logistic, FitIntercept = true, Strength = Strength.CrossValidated(Few) };
+
+        var report = SparseRecovery.Solve(Dense(a), b, options).Report;
+
+        var perFold = options with { Strength = Strength.Lambda(report.Lambda * (Few - 1) / Few) };
+        double byHand = Enumerable.Range(0, Few).Average(row =>
+        {
+            var fit = SparseRecovery.Solve<double>(Dense(a.RemoveRow(row)), [.. b.Where((_, k) => k != row)], perFold);
+            double margin = (2 * b[row] - 1) * (Multiply(a, fit.X)[row] + fit.Report.Intercept);
+            return 2 * Math.Log(1 + Math.Exp(-margin));
+        });
+        Close(byHand, report.PredictionError.Value, 1e-2);
     }
 
     [Theory]
