@@ -41,13 +41,14 @@ public static class Restorer
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>. The patch model computes in float either way.</typeparam>
 public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
 {
+    private const int Idle = 0, Busy = 1, Disposed = 2;
+
     private readonly RestoreOptions options;
     private readonly Scene scene;
     private readonly ImageModel kind;
     private readonly Dictionary<Boundary, ChannelModel<T>> models = [];
     private readonly RestorationCheck<T> check;
-    private int isBusy;
-    private bool isDisposed;
+    private int state;
 
     internal Restorer(Grid grid, RestoreOptions options)
     {
@@ -83,9 +84,14 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     }
 
     /// <summary>Frees the workspaces.</summary>
+    /// <exception cref="InvalidOperationException">A restoration is still using them.</exception>
     public void Dispose()
     {
-        isDisposed = true;
+        int before = Interlocked.CompareExchange(ref state, Disposed, Idle);
+        if (before == Busy)
+            throw new InvalidOperationException("The restorer cannot be disposed while it is at work.");
+        if (before == Disposed)
+            return;
         foreach (var model in models.Values)
             model.Dispose();
     }
@@ -93,8 +99,9 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     /// <summary>Replaces each channel by its result. The arrays that were there may be overwritten.</summary>
     internal ImageReport[] RestoreChannels(T[][] channels, CancellationToken cancellation)
     {
-        ObjectDisposedException.ThrowIf(isDisposed, this);
-        if (Interlocked.Exchange(ref isBusy, 1) == 1)
+        int before = Interlocked.CompareExchange(ref state, Busy, Idle);
+        ObjectDisposedException.ThrowIf(before == Disposed, this);
+        if (before == Busy)
         {
             throw new InvalidOperationException(
                 "The restorer is already at work. It serves one thread at a time; prepare one for each.");
@@ -105,7 +112,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         }
         finally
         {
-            Volatile.Write(ref isBusy, 0);
+            Volatile.Write(ref state, Idle);
         }
     }
 

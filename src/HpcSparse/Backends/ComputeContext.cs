@@ -17,6 +17,7 @@ internal sealed class ComputeContext : IDisposable
     private readonly BlasLibrary? forced;
     private readonly IBackendProvider? provider;
     private readonly Dictionary<(object Owner, Type Kind), object> shared = [];
+    private readonly ComputeContext? lender;
 
     /// <param name="threads">0 means every CPU that the process's affinity and limits allow.</param>
     /// <param name="backend">The backend asked for.</param>
@@ -32,13 +33,22 @@ internal sealed class ComputeContext : IDisposable
         Team = Memory.Own(new ThreadTeam(size));
     }
 
-    private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads, bool shares = true)
+    private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads, Sharing sharing)
     {
         requested = parent.requested;
         forced = parent.forced;
         provider = parent.provider;
-        shared = shares ? parent.shared : [];
+        shared = sharing == Sharing.Everything ? parent.shared : [];
+        lender = sharing switch { Sharing.Everything => parent.lender, Sharing.ReadOnly => parent, _ => null };
         Team = team ?? Memory.Own(new ThreadTeam(threads));
+    }
+
+    // What a context has of its parent's preparations.
+    private enum Sharing
+    {
+        Everything,
+        ReadOnly,
+        Nothing,
     }
 
     public Workspace Memory { get; } = new();
@@ -53,28 +63,29 @@ internal sealed class ComputeContext : IDisposable
 
     /// <summary>A context for one of several threads that work side by side. It lives as long as this one.</summary>
     /// <param name="threads">The size of its own team.</param>
-    public ComputeContext Fork(int threads = 1) => Memory.Own(new ComputeContext(this, null, threads));
+    public ComputeContext Fork(int threads = 1) => Memory.Own(new ComputeContext(this, null, threads, Sharing.Everything));
 
     /// <summary>
-    /// A short-lived context, which the caller disposes of. Whatever it shares must have been made by this one already.
+    /// A short-lived context, which the caller disposes of. It sees what this one has prepared. What it prepares itself
+    /// lives in its own memory, so that ends with it and is never shown to this one.
     /// </summary>
     /// <param name="withTeam">Whether it takes this one's threads, which must then be idle.</param>
-    public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam ? Team : null, 1);
+    public ComputeContext Borrow(bool withTeam = false) => new(this, withTeam ? Team : null, 1, Sharing.ReadOnly);
 
     /// <summary>As <see cref="Borrow"/> with the threads, but sharing nothing, for an operator that is as short-lived.</summary>
-    public ComputeContext Detach() => new(this, Team, 1, shares: false);
+    public ComputeContext Detach() => new(this, Team, 1, Sharing.Nothing);
 
     /// <summary>Read-only preparation, made by whichever of a context and its forks asks first.</summary>
     public TValue Shared<TValue>(object owner, Func<TValue> create) where TValue : class
     {
         lock (shared)
         {
-            if (!shared.TryGetValue((owner, typeof(TValue)), out object? value))
-            {
-                value = create();
-                shared[(owner, typeof(TValue))] = value;
-            }
-            return (TValue)value;
+            var key = (owner, typeof(TValue));
+            if (Find(key) is { } known)
+                return (TValue)known;
+            var value = create();
+            shared[key] = value;
+            return value;
         }
     }
 
@@ -92,4 +103,10 @@ internal sealed class ComputeContext : IDisposable
     }
 
     public void Dispose() => Memory.Dispose();
+
+    private object? Find((object Owner, Type Kind) key)
+    {
+        lock (shared)
+            return shared.GetValueOrDefault(key) ?? lender?.Find(key);
+    }
 }

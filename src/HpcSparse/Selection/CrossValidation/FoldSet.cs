@@ -32,7 +32,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
         folds = new Fold<T>[count];
         foldOf = regression.Split(Math.Max(count, 1), seed);
 
-        // What the folds share must live in the main context, and not in the first of them to ask for it.
+        // The main context inspects A now, or each fold would do so again for itself.
         var plan = regression.Source.Plan(main.Context);
         main.Reducer.Together(() => plan.Inspect(willScan: true));
         isStored = !main.Reducer.Any(plan.Columns is null);
