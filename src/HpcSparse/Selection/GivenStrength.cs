@@ -5,7 +5,7 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The rounding of a residual, in units of the precision.
-    private const double Noise = 64;
+    private const double RoundingUnits = 64;
 
     public override bool UsesStart => true;
 
@@ -24,7 +24,7 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
         var verdict = Solver.Run(level);
 
         // OMP stops by itself when no column helps any more.
-        double reachable = Math.Max(strength.Value, Noise * Real<T>.Epsilon * Math.Sqrt(Iterate.SquaredB));
+        double reachable = Math.Max(strength.Value, RoundingUnits * Real<T>.Epsilon * Math.Sqrt(Iterate.SquaredB));
         if (strength.Kind == StrengthKind.NoiseNorm && verdict.IsConverged && Math.Sqrt(Iterate.SquaredResidual) > reachable)
             verdict = verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
         return Solver.Conclude(verdict);

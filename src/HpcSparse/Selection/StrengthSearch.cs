@@ -50,7 +50,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     private const double LeastShare = 0.02;
 
     // The rounding of a residual, in units of the precision.
-    private const double Noise = 64;
+    private const double RoundingUnits = 64;
 
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> strongX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
@@ -71,7 +71,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
         double norm = Math.Sqrt(Iterate.SquaredB);
-        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, Noise * Real<T>.Epsilon) * norm;
+        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, RoundingUnits * Real<T>.Epsilon) * norm;
         Solver.FitShape(norm > 0 ? target / norm : 1);
         isRoughEnough = true;
         var verdict = Search(Solver.TopLevel(), start);

@@ -50,7 +50,7 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
         return size / 2 * (ratio - 1 - Math.Log(ratio)) - Math.Log(model.Groups.Total);
     }
 
-    /// <summary>The largest ‖Aⱼᴴr‖²/‖aⱼ‖² over the groups that x does not use. For one column it is what that would gain.</summary>
+    /// <summary>The most that one unused group would lower ‖r‖² by itself: the largest ‖Aⱼᴴr‖²/‖aⱼ‖².</summary>
     [MethodImpl(Jit.Hot)]
     public double LargestSquaredCorrelation()
     {

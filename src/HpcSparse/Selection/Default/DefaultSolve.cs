@@ -1,13 +1,13 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The solve with nothing to tune. On unrelated columns message passing recovers the most, and the lasso stands behind
-/// it. On related ones no method is always best, so they hold a contest. Cheap checks decide which is needed. Whatever
-/// is left in doubt ends with a search for the sparsest exact fit, in case b is noiseless.
+/// The solve with nothing to tune. It starts with message passing, whose run is called a pass, and which recovers the
+/// most on unrelated columns. The lasso takes over where that fails. On related columns no method is always best, so
+/// cross-validation selects one. A result that is left in doubt is compared with exact fits, in case b is noiseless.
 /// </summary>
 internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // With this many rows, a settled pass that explains all but this share of b needs no contest unless columns are twins.
+    // On mildly related columns, a pass needs no cross-validation if it has this many rows and leaves only this share of b.
     private const int ConvincingRows = 100;
     private const double ConvincingShare = 0.1;
 
@@ -24,7 +24,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private readonly PassingRoute<T> passing;
     private readonly LassoRoute<T> lasso;
     private readonly SparsestExactFit<T> sparsest;
-    private readonly Contest<T> contest;
+    private readonly ModelSelection<T> selection;
     private readonly CoherenceProbe<T> probe;
     private readonly ResidualPattern<T> pattern;
     private readonly Diagnosis<T> diagnosis;
@@ -39,7 +39,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         passing = new(bench, options, exact);
         lasso = new(bench, regression, subset, exact);
         sparsest = new(bench, options, exact, passing);
-        contest = new(bench, regression, subset);
+        selection = new(bench, regression, subset);
         probe = new(model, iterate);
         pattern = new(model, iterate);
         diagnosis = new(model, iterate);
@@ -47,7 +47,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
 
     public override void Prepare()
     {
-        if (!contest.GoesFirst)
+        if (!selection.GoesFirst)
             passing.Prepare();
     }
 
@@ -56,13 +56,13 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     {
         if (iterate.SquaredResidual > iterate.SquaredB)
             iterate.SetToZero();
-        return contest.Abandon(reason) ?? passing.Abandon(reason);
+        return selection.Abandon(reason) ?? passing.Abandon(reason);
     }
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
     {
-        if (contest.Applies && contest.GoesFirst)
-            return Hold(null, Coherence.Mild);
+        if (selection.Applies && selection.GoesFirst)
+            return SelectModel(null, Coherence.Mild);
         if (iterate.SquaredB <= (options.SquaredNoise ?? 0) || model.Design.Scales.Largest == 0)
             return diagnosis.Judge(lasso.Solve());
         var pass = passing.Applies ? passing.TryFirst() : null;
@@ -77,8 +77,8 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         }
         bool stands = pass is not null && PassStands(coherence);
         var choice = stands ? diagnosis.Judge(pass!.Value) : TryOtherRoutes(pass, coherence);
-        if (coherence == Coherence.None && contest.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
-            choice = Hold(null, coherence);
+        if (coherence == Coherence.None && selection.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
+            choice = SelectModel(null, coherence);
         bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || probe.FoundOrthogonalBlocks);
         if (stands && coherence == Coherence.None && !IsDoubted(choice) && !mayHideEntries)
             return choice;
@@ -117,9 +117,9 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
 
     private Choice<T> TryOtherRoutes(Choice<T>? pass, Coherence coherence)
     {
-        bool needsContest = coherence != Coherence.None || (probe.FoundOrthogonalBlocks && !lasso.CanRefine);
-        if (needsContest && contest.Applies)
-            return Hold(pass, coherence);
+        bool needsSelection = coherence != Coherence.None || (probe.FoundOrthogonalBlocks && !lasso.CanRefine);
+        if (needsSelection && selection.Applies)
+            return SelectModel(pass, coherence);
         bool looksRandom = pass is null && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
         if (looksRandom)
             return diagnosis.Judge(lasso.Solve());
@@ -132,8 +132,8 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         return diagnosis.Judge(choice);
     }
 
-    private Choice<T> Hold(Choice<T>? pass, Coherence coherence) =>
-        diagnosis.Judge(contest.Run(pass, hasTwins: coherence == Coherence.Twins) ?? lasso.Solve());
+    private Choice<T> SelectModel(Choice<T>? pass, Coherence coherence) =>
+        diagnosis.Judge(selection.Run(pass, hasTwins: coherence == Coherence.Twins) ?? lasso.Solve());
 
     // With rows to spare, columns that only help together can be found too.
     private bool MayHaveMissedAll(Choice<T> choice)

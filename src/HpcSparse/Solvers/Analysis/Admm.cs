@@ -174,7 +174,7 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
     }
 
     /// <summary>The largest of the relative residuals, which are all 0 at a stationary point.</summary>
-    public double Restlessness()
+    public double LargestRelativeResidual()
     {
         var (primal, dual) = Coefficients.RelativeResiduals();
         var (outside, _) = Bounded?.RelativeResiduals() ?? default;

@@ -16,7 +16,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
     private const double LeastGain = 1e-6;
 
     // The rounding of Ax − b and of Dx, in units of the precision.
-    private const double Noise = 16;
+    private const double RoundingUnits = 16;
 
     private readonly Scratch<T> mismatch = problem.Memory.Uninitialized<T>(problem.Length);
     private readonly Scratch<T> correction = problem.Memory.Uninitialized<T>(problem.Length);
@@ -38,7 +38,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
     {
         var x = state.X;
         double size = Math.Sqrt(Kernels.SquaredNorm(x));
-        double unit = Noise * Real<T>.Epsilon;
+        double unit = RoundingUnits * Real<T>.Epsilon;
         double rounding =
             unit * (unit * state.SquaredB + state.Lambda * size * Math.Sqrt(problem.GainOfD * problem.Groups.Count));
         bool fitsAtNoCost = Kernels.SquaredNorm(state.Residual) <= unit * unit * state.SquaredB

@@ -28,7 +28,7 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
     private AnalysisGap<T>? gap;
     private bool isFresh;
     private double bias;
-    private double lastRestlessness;
+    private double lastRelativeResidual;
 
     public Admm<T> State { get; } = new(problem);
 
@@ -76,11 +76,11 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
             if (steps < due)
                 continue;
             due += Math.Max(LeastInterval, (int)(IntervalShare * steps));
-            double restlessness = State.Restlessness();
+            double relativeResidual = State.LargestRelativeResidual();
             if (!double.IsFinite(State.Coefficients.Residuals.First))
                 return Stop(SolveStatus.Diverged, 0);
             bool isWorthJudging = tolerance > 0
-                && (problem.IsUniform || lambda == 0 || restlessness <= NearEnough * tolerance
+                && (problem.IsUniform || lambda == 0 || relativeResidual <= NearEnough * tolerance
                     || steps > bestAt + LeastPatience / 2);
             var certificate = isWorthJudging ? Judge(tolerance) : Certificate.None;
             if (certificate.Meets(tolerance))
@@ -95,7 +95,7 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
                     bias * Math.Clamp(Math.Sqrt(share / BestPrimalShare), 1 / MostSteering, MostSteering),
                     1 / MostBias, MostBias);
             }
-            Tune(restlessness);
+            Tune(relativeResidual);
         }
         return Stop(SolveStatus.IterationLimit, tolerance);
     }
@@ -103,7 +103,7 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
     private void Begin()
     {
         bias = 1;
-        lastRestlessness = double.PositiveInfinity;
+        lastRelativeResidual = double.PositiveInfinity;
         problem.Step.Forget();
         double typical = State.TypicalCoefficient;
         double slope = IsConvex || typical == 0
@@ -117,24 +117,24 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
         isFresh = false;
     }
 
-    private void Tune(double restlessness)
+    private void Tune(double relativeResidual)
     {
         if (IsConvex)
         {
             State.Balance(bias);
         }
-        else if (restlessness > LeastGain * lastRestlessness)
+        else if (relativeResidual > LeastGain * lastRelativeResidual)
         {
             State.Stiffen(StiffeningFactor);
         }
-        lastRestlessness = restlessness;
+        lastRelativeResidual = relativeResidual;
     }
 
     private Certificate Judge(double tolerance)
     {
         Objective = State.Evaluate();
         if (!IsConvex || tolerance == 0)
-            return new(CertificateKind.FixedPoint, Math.Max(State.Restlessness(), Real<T>.Epsilon));
+            return new(CertificateKind.FixedPoint, Math.Max(State.LargestRelativeResidual(), Real<T>.Epsilon));
         gap ??= new(problem);
         return gap.Measure(State, Objective, tolerance);
     }
@@ -151,6 +151,6 @@ internal sealed class AnalysisSolver<T>(SplitProblem<T> problem, Budget budget)
         Iteration = budget.Iterations,
         Objective = State.Evaluate(),
         ResidualNorm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(State.Residual)),
-        Optimality = best.Kind == CertificateKind.Heuristic ? State.Restlessness() : best.Value,
+        Optimality = best.Kind == CertificateKind.Heuristic ? State.LargestRelativeResidual() : best.Value,
     });
 }

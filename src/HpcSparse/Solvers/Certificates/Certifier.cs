@@ -36,7 +36,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     public bool HasNewObjection { get; private set; }
 
     /// <summary>The better x that the last objection rests on. It may break the bounds.</summary>
-    public ReadOnlySpan<T> Witness => lastFailure.Kind == CertificateKind.FixedPoint ? newton!.Point : projection!.Point;
+    public ReadOnlySpan<T> BetterPoint => lastFailure.Kind == CertificateKind.FixedPoint ? newton!.Point : projection!.Point;
 
     /// <param name="rough">Whether the run only leads to another, so that the cheap criterion will do.</param>
     public void Start(bool rough)

@@ -34,7 +34,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     private const double UsualNewtonSteps = 4;
 
     // The rounding of F, in units of the precision.
-    private const double Noise = 16;
+    private const double RoundingUnits = 16;
 
     private readonly Model<T> model = regularizer.Model;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
@@ -77,7 +77,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
             Direct.Polish(regularizer);
 
         // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
-        bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, Noise * Real<T>.Epsilon), tolerance);
+        bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, RoundingUnits * Real<T>.Epsilon), tolerance);
         return new(moved, regularizer.IsConvexHere && keepsLevel ? certifier.GapAt(Direct, tolerance) : Certificate.None);
     }
 
@@ -111,7 +111,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
 
     private Handover FinishWithoutFactorizing(bool isStalled, double tolerance)
     {
-        if (certifier.HasNewObjection && TryAdopt(certifier.Witness, leastGain: tolerance / 2, tolerance))
+        if (certifier.HasNewObjection && TryAdopt(certifier.BetterPoint, leastGain: tolerance / 2, tolerance))
             return new(true, Certificate.None);
         return isStalled ? new(false, GapIfTheBallIsSlack(tolerance)) : Handover.Nothing;
     }
@@ -130,7 +130,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         model.Bounds.Clamp(candidate.Span);
         double value = regularizer.Value(iterate.X);
         double gain = iterate.Loss + value - iterate.LossAt(candidate, residual) - regularizer.Value(candidate);
-        bool isFeasible = regularizer.Infeasibility(candidate) <= Math.Max(tolerance / 4, Noise * Real<T>.Epsilon);
+        bool isFeasible = regularizer.Infeasibility(candidate) <= Math.Max(tolerance / 4, RoundingUnits * Real<T>.Epsilon);
         if (!isFeasible || !(gain >= leastGain * (iterate.Loss + Math.Abs(value))))
             return false;
         iterate.Set(candidate);

@@ -15,7 +15,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     private const int MostIterations = 3000;
 
     // The rounding of F, in units of the precision.
-    private const double Noise = 16;
+    private const double RoundingUnits = 16;
 
     // Where x runs off along a direction in which the loss only tends to a limit, each step moves some row's η by 1.
     private const double RunawayMove = 0.5;
@@ -54,7 +54,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             : new WorkingSet<T>(penalty, localIterate, ownBudget) { MayFinishDirectly = true };
         double value = regularizer.Value(iterate.X);
         double share = regularizer.IsConvexHere ? Math.Min(1, (iterate.Loss + value) / (localIterate.Loss + value)) : 1;
-        solver.Run(Math.Max(Forcing * tolerance * share, Noise * Real<T>.Epsilon));
+        solver.Run(Math.Max(Forcing * tolerance * share, RoundingUnits * Real<T>.Epsilon));
         model.Design.Stop.ThrowIfRaised();
         localIterate.X.CopyTo(point);
         if (!regularizer.IsConvexHere)
@@ -83,7 +83,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
                 break;
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
             moved = true;
-            bool isGainSmall = gain <= Forcing * tolerance * before || before <= Noise * Real<T>.Epsilon * iterate.SquaredB;
+            bool isGainSmall = gain <= Forcing * tolerance * before || before <= RoundingUnits * Real<T>.Epsilon * iterate.SquaredB;
             if (isGainSmall && MayRunAway && reach > RunawayMove && step > 0)
                 return new(moved, Certificate.None) { RunsAway = true };
             if (reach == 0 || (gain <= 0 && step > 1))
@@ -112,7 +112,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     {
         for (int halvings = 0; halvings < MostHalvings; halvings++)
         {
-            if (iterate.LossAt(point, rows) + regularizer.Value(point) <= before * (1 + Noise * Real<T>.Epsilon))
+            if (iterate.LossAt(point, rows) + regularizer.Value(point) <= before * (1 + RoundingUnits * Real<T>.Epsilon))
             {
                 Kernels.Combine(1, iterate.TrialPrediction, -1, iterate.Prediction, rows);
                 iterate.Set(point);

@@ -30,7 +30,7 @@ internal sealed class ProximalGradient<T>(
     private const double BlowUp = 1e8;
 
     // The rounding of a move or of a residual, in units of the precision.
-    private const double Noise = 32;
+    private const double RoundingUnits = 32;
 
     // A gap costs several passes over x. After the first steps, one this far from the tolerance stays so for a while.
     private const double FarGap = 30;
@@ -232,7 +232,7 @@ internal sealed class ProximalGradient<T>(
         // O'Donoghue and Candès: restart when the momentum overshot the direction of descent.
         inertia = weight * trial.Alignment > trial.SquaredMove ? 1 : nextInertia;
         lastMove = trial.RelativeMove;
-        Settled = lastMove <= Noise * Real<T>.Epsilon;
+        Settled = lastMove <= RoundingUnits * Real<T>.Epsilon;
         proposal.Accept(trial);
         lastLongestStep = trial.SquaredMove / trial.SquaredChange;
         return true;
@@ -241,7 +241,7 @@ internal sealed class ProximalGradient<T>(
     // ‖AΔx‖² ≤ ‖Δx‖²/t guarantees descent. If it fails by more than rounding, the step was too long.
     private bool IsTooLong(in Trial trial)
     {
-        double rounding = Noise * Real<T>.Epsilon * (Math.Sqrt(Iterate.SquaredB) + Math.Sqrt(trial.SquaredSize / step));
+        double rounding = RoundingUnits * Real<T>.Epsilon * (Math.Sqrt(Iterate.SquaredB) + Math.Sqrt(trial.SquaredSize / step));
         return Math.Sqrt(trial.SquaredChange) > DescentSlack * Math.Sqrt(trial.SquaredMove / step) + rounding;
     }
 }

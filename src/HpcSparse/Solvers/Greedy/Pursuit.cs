@@ -14,7 +14,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     private const int MostFailures = 10;
 
     // The rounding of a residual, in units of the precision.
-    private const double Noise = 16;
+    private const double RoundingUnits = 16;
 
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly QuickFit<T> fit = new(model, iterate);
@@ -70,7 +70,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
             bestSquaredResidual = after;
             Iterate.X.CopyTo(best);
         }
-        bool isExact = bestSquaredResidual <= Math.Pow(Noise * Real<T>.Epsilon, 2) * Iterate.SquaredB;
+        bool isExact = bestSquaredResidual <= Math.Pow(RoundingUnits * Real<T>.Epsilon, 2) * Iterate.SquaredB;
         bool isFixed = CanCycle && Math.Abs(after - before) <= RoughFit * RoughFit * before;
         bool metItsRule = isDone || isExact || isFixed;
         if (metItsRule || (CanCycle && failures >= MostFailures))

@@ -4,7 +4,7 @@ namespace HpcSparse.Solvers;
 internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The rounding of a threshold, in units of the precision.
-    private const double Noise = 4;
+    private const double RoundingUnits = 4;
 
     private readonly SeparableRegularizer<T> regularizer;
     private readonly Groups<T> groups;
@@ -51,7 +51,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         : 0;
 
     /// <summary>The same, lowered by its own rounding.</summary>
-    public double SafeEntryFloor => EntryFloor * (1 - Noise * Real<T>.Epsilon);
+    public double SafeEntryFloor => EntryFloor * (1 - RoundingUnits * Real<T>.Epsilon);
 
     /// <summary>Finds the step that a step-dependent penalty is defined by, which takes an estimate of ‖A‖.</summary>
     public void Prepare()

@@ -25,7 +25,7 @@ internal sealed class ProximalNewton<T>(
     private const double CoarsestReduction = 0.1;
 
     // The rounding of F, in units of the precision.
-    private const double Noise = 16;
+    private const double RoundingUnits = 16;
 
     private readonly Groups<T> groups = regularizer.Model.Groups;
     private readonly Workspace memory = regularizer.Model.Memory;
@@ -143,7 +143,7 @@ internal sealed class ProximalNewton<T>(
         memory.Grow(ref start, length);
         memory.Grow(ref trial, length);
         groups.Gather(members, iterate.X, start);
-        double bar = ObjectiveAt(members, start) * (1 + Noise * Real<T>.Epsilon);
+        double bar = ObjectiveAt(members, start) * (1 + RoundingUnits * Real<T>.Epsilon);
         var result = inner.Solve(members, target, isRough);
         for (int retreats = 0; retreats < MostRetreats; retreats++)
         {

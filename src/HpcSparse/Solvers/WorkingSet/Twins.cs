@@ -7,7 +7,7 @@ namespace HpcSparse.Solvers;
 internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Copies have the same correlation, and the same entries, to within this many roundings.
-    private const double Noise = 8;
+    private const double RoundingUnits = 8;
 
     // Many columns can share a correlation by chance, so each is compared with only a few.
     private const int MostComparisons = 4;
@@ -38,7 +38,7 @@ internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unm
         bool found = false;
         for (int start = 0, end; start < sizes.Length; start = end)
         {
-            for (end = start + 1; end < sizes.Length && sizes[end] <= sizes[start] * (1 + Noise * Real<T>.Epsilon);)
+            for (end = start + 1; end < sizes.Length && sizes[end] <= sizes[start] * (1 + RoundingUnits * Real<T>.Epsilon);)
                 end++;
             found |= end > start + 1 && MergeAmong(positions[start..end], members);
         }
@@ -69,8 +69,8 @@ internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unm
     private T? SignBetween(int original, int copy)
     {
         double squared = Real<T>.Widen(columns.SquaredNorms[original]);
-        double allowed = Noise * Real<T>.Epsilon;
-        if (Math.Abs(Real<T>.Widen(columns.SquaredNorms[copy]) - squared) > Noise * allowed * squared)
+        double allowed = RoundingUnits * Real<T>.Epsilon;
+        if (Math.Abs(Real<T>.Widen(columns.SquaredNorms[copy]) - squared) > RoundingUnits * allowed * squared)
             return null;
         var one = columns.Read(original, first);
         var other = columns.Read(copy, second);

@@ -54,7 +54,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private bool wasFinalRound;
 
     // Whether most of the columns that estimates once called in did not want to come. They could fill every round's quota.
-    private bool wasMisled;
+    private bool estimatesProvedWrong;
     private double tightening;
     private double criterion;
     private double criterionBefore;
@@ -103,7 +103,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         Rescan();
         tightening = 1;
         wasFinalRound = false;
-        wasMisled = false;
+        estimatesProvedWrong = false;
         isFirstRound = true;
         criterion = double.PositiveInfinity;
     }
@@ -114,7 +114,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         criterion = Measure();
 
         // A barred column never joins, so nothing else would correct an estimate that puts it above λ.
-        bool needsExact = criterion <= tolerance || wasMisled || (wasFinalRound && members.Barred > 0);
+        bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Barred > 0);
         if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
             scan.ResolveDoubts(members.Flags);
@@ -129,7 +129,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         long support = reader.CountNonzeros(Iterate.X);
         var (violators, admitted) = Admit(support);
         if (wasFinalRound)
-            LearnFromMiss(violators, support);
+            TightenInnerTolerance(violators, support);
         wasFinalRound = violators <= FewViolators + support / SupportPerViolator && support > 0;
 
         // Just after λ has fallen a little the gap is of second order, and no yardstick for the round.
@@ -185,8 +185,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         inner.NeedsDoubleGram = true;
     }
 
-    // A round that sought the tolerance, and missed it with little to blame, was stopped too early or by rounding.
-    private void LearnFromMiss(long violators, long support)
+    // If a round misses the tolerance though few columns want in, its inner solve stopped too early or met rounding.
+    private void TightenInnerTolerance(long violators, long support)
     {
         bool wasSlow = criterion > SlowShare * criterionBefore;
         if (violators > 0 && !(wasSlow && violators <= support / SupportPerBlameless))
@@ -265,7 +265,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         int confirmed = Iterate.HasOnlyEstimates ? admission.CountViolators(arriving) : arriving.Length;
         Span<double> totals = [violators, arriving.Length, 2 * confirmed < Math.Min(violators, arriving.Length) ? 1 : 0];
         Reducer.Sum(totals);
-        wasMisled |= totals[2] > 0;
+        estimatesProvedWrong |= totals[2] > 0;
         if (!arriving.IsEmpty)
             DropCopies();
         return ((long)totals[0], (long)totals[1]);

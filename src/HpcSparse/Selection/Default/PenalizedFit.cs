@@ -4,7 +4,7 @@ namespace HpcSparse.Selection;
 /// <param name="folds">The folds, loaded.</param>
 /// <param name="visit">The view of all rows.</param>
 /// <param name="sparsity">The most nonzeros, if there is a limit.</param>
-internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, int? sparsity)
+internal sealed class PenalizedFit<T>(FoldSet<T> folds, Fold<T>.Visit visit, int? sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The error is flat near its minimum, so a coarse grid and rough solutions find it.
@@ -70,7 +70,7 @@ internal sealed class PenalizedRival<T>(FoldSet<T> folds, Fold<T>.Visit visit, i
         var net = Follow(Penalty.ElasticNet(size / (size + Ridge)));
 
         // Where the net leaves little, its bias may be most of that.
-        if (net.Error >= Referee<T>.StrongError)
+        if (net.Error >= HeldOutComparison<T>.StrongError)
             return net;
         var lasso = Follow(Penalty.L1);
         return lasso.Error < net.Error ? lasso : net;

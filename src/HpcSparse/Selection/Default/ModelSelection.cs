@@ -1,10 +1,10 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The default on related columns. The best few columns are right if the truth is sparse, and a penalised fit predicts
-/// better if it is not. Rows that neither has seen decide between them.
+/// The default on related columns: best-subset selection or an elastic net, chosen by five-fold cross-validation. The
+/// best few columns are right if the truth is sparse, and the penalised fit predicts better if it is not.
 /// </summary>
-internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int FoldCount = 5;
     private const int FewestRows = 10;
@@ -35,7 +35,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     private FoldSet<T>? folds;
     private int leadingGeneration;
 
-    public Contest(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
+    public ModelSelection(Workbench<T> bench, Regression<T> regression, SubsetResult<T> subset)
     {
         this.subset = subset;
         this.bench = bench;
@@ -56,7 +56,7 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
     public bool Applies =>
         hasColumns && iterate.SquaredB > (options.SquaredNoise ?? 0) && model.Design.Scales.Largest > 0;
 
-    /// <summary>Whether A is so tall that the whole contest costs less than a few products with it.</summary>
+    /// <summary>Whether A is so tall that the whole selection costs less than a few products with it.</summary>
     public bool GoesFirst { get; }
 
     private double Rows => subset.Rows;
@@ -87,14 +87,14 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             return search.WasCutShort && !search.IsExact ? null : sparse;
         if (sparse?.Method == Method.Subset && iterate.SquaredResidual <= RoundingShare * iterate.SquaredB)
             return sparse;
-        var referee = new Referee<T>(folds, visit.Bench, search);
-        if (sparse?.Method == Method.Subset && referee.FindsUnbeatable(Promise()))
-            return WithError(sparse.Value, referee);
+        var comparison = new HeldOutComparison<T>(folds, visit.Bench, search);
+        if (sparse?.Method == Method.Subset && comparison.IsSubsetClearlyBest(EstimatedNoiseShare()))
+            return WithError(sparse.Value, comparison);
 
         // On smooth dictionaries adding columns one by one can go astray where the lasso does not.
-        var free = new PenalizedRival<T>(folds, visit, sparsity: null);
-        var rival = options.Sparsity is null ? free : new(folds, visit, options.Sparsity);
-        var guide = free.Error < Referee<T>.StrongError ? free : null;
+        var free = new PenalizedFit<T>(folds, visit, sparsity: null);
+        var penalized = options.Sparsity is null ? free : new(folds, visit, options.Sparsity);
+        var guide = free.Error < HeldOutComparison<T>.StrongError ? free : null;
         if (guide is not null)
         {
             guide.LoadFit(0, whole, visit.Bench.Iterate);
@@ -104,27 +104,28 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (sparse is not null && search.IsExactFit(iterate.SquaredResidual / RowWeight))
             return sparse;
 
-        // A fit that would win untold must not lose for being told more.
-        var weaker = rival.Error > free.Error ? rival : free;
-        bool isUpheld = sparse is { } leader && referee.Upholds(weaker, guide, Promise(), leader.Method == Method.Subset);
+        // A sparsity limit must not remove a sparse fit that wins without it, so the weaker penalised fit is compared.
+        var weaker = penalized.Error > free.Error ? penalized : free;
+        bool prefersSparse = sparse is { } leader
+            && comparison.PrefersSparseFit(weaker, guide, EstimatedNoiseShare(), leader.Method == Method.Subset);
 
-        double error = isUpheld ? referee.HeldOutError ?? Promise() : rival.Error;
+        double error = prefersSparse ? comparison.HeldOutError ?? EstimatedNoiseShare() : penalized.Error;
         if (!search.HasPlainColumn && !IsBeyondChance(error))
             return ConcludeEmpty();
-        if (isUpheld || (sparse is not null && !rival.GainsAnything))
-            return WithError(sparse!.Value, referee);
+        if (prefersSparse || (sparse is not null && !penalized.GainsAnything))
+            return WithError(sparse!.Value, comparison);
 
         // With rows to spare, even near copies can be told apart, unless one could take another's place.
         if (hasTwins && 2 * model.Groups.Total <= model.RowsInGroups)
-            hasTwins = SubsetResult<T>.HasNearCopy(OutcomeOf(search), rival.Error * iterate.SquaredB / Rows);
-        return Adopt(rival, whole, visit, hasTwins);
+            hasTwins = SubsetResult<T>.HasNearCopy(OutcomeOf(search), penalized.Error * iterate.SquaredB / Rows);
+        return Adopt(penalized, whole, visit, hasTwins);
     }
 
     // The best of many candidates beats x = 0 by chance, and by more on few rows.
     private bool IsBeyondChance(double error) => -Rows * Math.Log(error) > ChanceRows * (1 + FoldCount / Rows);
 
     // The noise that x's residual suggests, as a share of ‖b‖².
-    private double Promise()
+    private double EstimatedNoiseShare()
     {
         double spare = Math.Max(1, Rows - reader.CountNonzeros(iterate.X) * model.Groups.Size);
         return iterate.SquaredResidual / spare * Rows / iterate.SquaredB;
@@ -179,9 +180,9 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
             : null;
     }
 
-    private Choice<T>? Adopt(PenalizedRival<T> rival, Fold<T> whole, Fold<T>.Visit visit, bool hasTwins)
+    private Choice<T>? Adopt(PenalizedFit<T> penalized, Fold<T> whole, Fold<T>.Visit visit, bool hasTwins)
     {
-        var choice = rival.Solve(whole);
+        var choice = penalized.Solve(whole);
         bench.Budget.Iterations += visit.Bench.Budget.Iterations;
         if (choice.Verdict.IsInterrupted)
             throw new InterruptedException(folds!.Stop.Check());
@@ -196,14 +197,14 @@ internal sealed class Contest<T> where T : unmanaged, IFloatingPointIeee754<T>
         var adopted = new Choice<T>(verdict, choice.Method, reported)
         {
             PenaltyValue = RowWeight * choice.Regularizer.Value(visit.Bench.Iterate.X),
-            Noise = Math.Sqrt(iterate.SquaredResidual / Math.Max(1, Rows - rival.Freedom(Rows))),
+            Noise = Math.Sqrt(iterate.SquaredResidual / Math.Max(1, Rows - penalized.Freedom(Rows))),
         };
-        return WithError(adopted, rival.Error);
+        return WithError(adopted, penalized.Error);
     }
 
     // The folds' searches are not told the noise norm, so with one their error is that of another fit.
-    private Choice<T> WithError(Choice<T> choice, Referee<T> referee) =>
-        WithError(choice, options.SquaredNoise is null ? referee.HeldOutError : null);
+    private Choice<T> WithError(Choice<T> choice, HeldOutComparison<T> comparison) =>
+        WithError(choice, options.SquaredNoise is null ? comparison.HeldOutError : null);
 
     private Choice<T> WithError(Choice<T> choice, double? share) => choice with
     {
