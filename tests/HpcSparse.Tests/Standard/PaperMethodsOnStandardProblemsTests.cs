@@ -61,6 +61,17 @@ public class PaperMethodsOnStandardProblemsTests
         Assert.InRange(report.ResidualNorm, 0, (method == Method.Ait ? 0.99 : 0.5) * steps.NormOfB);
     }
 
+    // These miss pairs of close jumps, and leave pulses of one or two rows.
+    [Theory]
+    [InlineData(Method.Arit)]
+    [InlineData(Method.Iiht)]
+    public void MissedNarrowStepsAreNoticed(Method method) => ForSeeds(15, seed =>
+    {
+        var steps = Sparco.Steps(seed);
+        var report = Solve(steps, method).Report;
+        Assert.True(report.ResidualNorm < 0.05 * steps.NormOfB || report.Warnings.HasFlag(SolveWarnings.UnexplainedSignal));
+    });
+
     [Fact]
     public void PgOnTheTrueBallComesCloseToThePlainBall()
     {

@@ -2,7 +2,7 @@ namespace HpcSparse.Selection;
 
 /// <summary>
 /// Tests whether a least-squares residual could be white noise. Signal that a fit has missed shows either as a column
-/// that correlates with the residual beyond chance, or as a residual that changes smoothly from row to row.
+/// that correlates with the residual beyond chance, or as a residual that is smooth or lies in a few rows.
 /// </summary>
 internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -15,7 +15,10 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     // A correlation between neighbouring rows is clear above this value.
     private const double ClearSerialCorrelation = 0.25;
 
-    // It is beyond chance at this many standard errors above 0.
+    // A residual with this kurtosis lies in an eighth of the rows. Gaussian noise has 3.
+    private const double ClearKurtosis = 8;
+
+    // A correlation is beyond chance at this many standard errors above 0.
     private const double ChanceDeviations = 3;
 
     private readonly Design<T> design = model.Design;
@@ -30,7 +33,8 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     {
         // A regression on a few columns cannot fit a smooth residual, which is then the data's own coloured noise.
         bool isDictionary = 2 * model.Groups.Total > model.RowsInGroups;
-        return (isDictionary && IsSmooth(ClearSerialCorrelation)) || EvidenceOfMissedColumn() > ClearEvidence;
+        bool hasShape = isDictionary && (IsSmooth(ClearSerialCorrelation) || IsConcentrated());
+        return hasShape || EvidenceOfMissedColumn() > ClearEvidence;
     }
 
     /// <summary>
@@ -81,8 +85,21 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     public bool IsSmooth(double leastCorrelation = 0)
     {
         double bar = Math.Max(leastCorrelation, ChanceDeviations / Math.Sqrt(design.Rows));
-        if (!(SerialCorrelation(iterate.Residual) > bar))
-            return false;
+        return SerialCorrelation(iterate.Residual) > bar && IsFitSmooth(bar);
+    }
+
+    // A missed pair of close steps leaves a narrow pulse, which no single column resembles.
+    private bool IsConcentrated()
+    {
+        model.Memory.Grow(ref fitted, design.Rows);
+        Kernels.Scale(1 / Math.Sqrt(iterate.SquaredResidual), iterate.Residual, fitted);
+        Kernels.Multiply(fitted, fitted, fitted);
+        double kurtosis = design.Rows * design.SquaredNormOfRows(fitted);
+        return kurtosis > ClearKurtosis && IsFitSmooth(ClearSerialCorrelation + ChanceDeviations / Math.Sqrt(design.Rows));
+    }
+
+    private bool IsFitSmooth(double bar)
+    {
         model.Memory.Grow(ref fitted, design.Rows);
         Kernels.Combine(1, iterate.B, -1, iterate.Residual, fitted);
         return SerialCorrelation(fitted) > bar;

@@ -23,8 +23,11 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     // Columns whose norms differ by more than this factor give two different problems, with and without scaling.
     private const double UnequalNorms = 1.05;
 
-    // Multiply-adds, as for AAᴴ, below which the path may go on until its support fills the rows.
+    // Multiply-adds, as for AAᴴ, below which a try costs little.
     private const double CheapCost = 1e8;
+
+    // Below this many, the path may go on until its support fills the rows.
+    private const double AffordableCost = 2e9;
 
     // A dearer path ends at this share of the rows, beyond which each lasso is slow and basis pursuit seldom right.
     private const double MostShareOfRows = 0.8;
@@ -47,6 +50,9 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
 
     /// <summary>Whether the problem is so small that a try costs little.</summary>
     public bool IsCheap { get; } = RowGram.Cost(bench.Model.Design) <= CheapCost;
+
+    /// <summary>Whether a path to its very end is worth its cost, where b looks noiseless.</summary>
+    public bool IsAffordable { get; } = RowGram.Cost(bench.Model.Design) <= AffordableCost;
 
     private int MostIterations =>
         (int)Math.Clamp(MostEffort / model.Design.ProductCost, UsualIterations, Budget.DefaultIterations);
@@ -100,7 +106,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
                 return Conclude(solver);
             long nonzeros = reader.CountNonzeros(iterate.X);
             fullSupports += isProportional && nonzeros > exact.MostGroups ? 1 : 0;
-            if (fullSupports == MostFullSupports || (!IsCheap && nonzeros > MostShareOfRows * model.RowsInGroups))
+            if (fullSupports == MostFullSupports || (!IsAffordable && nonzeros > MostShareOfRows * model.RowsInGroups))
                 return null;
         }
         return null;

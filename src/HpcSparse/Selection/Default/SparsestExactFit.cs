@@ -56,7 +56,7 @@ internal sealed class SparsestExactFit<T>(
             KeepIfSparser(passing.TryWithoutNoise());
         if (!IsSettled && (IsCheap || looksNoiseless))
             KeepIfSparser(basisPursuit.Solve(looksNoiseless));
-        if (!IsSettled && IsCheap && (looksNoiseless || isExact))
+        if (!IsSettled && basisPursuit.IsAffordable && (looksNoiseless || isExact))
             KeepIfSparser(basisPursuit.SolveInFull());
     }
 
