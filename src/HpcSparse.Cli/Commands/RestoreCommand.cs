@@ -120,7 +120,7 @@ internal sealed class RestoreCommand : SolvingCommand
         if (report.Model == ImageModel.Patches)
         {
             Doubts.AddRange(
-                ((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(RunSummary.Ignored));
+                ((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(WarningTexts.Ignored));
         }
         if (Domain != DataDomain.Signal)
         {

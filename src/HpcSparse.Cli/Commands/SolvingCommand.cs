@@ -128,7 +128,7 @@ internal abstract class SolvingCommand : CliCommand
             Coefficients = Coefficients,
             Intercepts = Intercepts,
             JointIntercepts = JointIntercepts,
-            Doubts = Solver.HasSpareSeed && !IsRandom ? [.. Doubts, RunSummary.Ignored("--seed")] : Doubts,
+            Doubts = Solver.HasSpareSeed && !IsRandom ? [.. Doubts, WarningTexts.Ignored("--seed")] : Doubts,
         };
         foreach (string warning in summary.Warnings)
             Terminal.Warn(warning);

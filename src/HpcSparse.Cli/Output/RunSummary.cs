@@ -35,8 +35,6 @@ internal sealed class RunSummary(
 
     public List<string> Warnings => [.. Texts.Of(reports), .. Doubts];
 
-    public static string Ignored(string flag) => WarningTexts.Ignored(flag);
-
     public static string NameOf(SolveStatus status) => status switch
     {
         SolveStatus.Converged => "converged",

@@ -180,7 +180,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         && trial.Level < WellBelowTop * top;
 
     // On nearly dependent columns a step is tiny far from the solution, so a rough solve may not move at all. Without a
-    // gap to show otherwise, the rest of the search solves fully. Returns whether that is news.
+    // gap to show otherwise, the rest of the search solves fully. Returns whether it has only now switched.
     private bool DistrustRoughSolves()
     {
         if (bySparsity || Solver.Regularizer.HasGap || !isRoughEnough)

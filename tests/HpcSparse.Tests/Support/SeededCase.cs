@@ -28,5 +28,5 @@ internal abstract class SeededCase(int seed)
 
     protected double Decades(double lowest, double highest) => Math.Pow(10, double.Lerp(lowest, highest, Random.NextDouble()));
 
-    protected double Normal() => Math.Sqrt(-2 * Math.Log(1 - Random.NextDouble())) * Math.Cos(2 * Math.PI * Random.NextDouble());
+    protected double Normal() => Random.NextNormal();
 }

@@ -12,9 +12,11 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
     // β‖x‖² may be at most this share of ‖b‖².
     private const double MostReward = 0.01;
 
-    // With no noise norm given, β may push the residual up to this share of ‖b‖. Once β has proved too strong, the
-    // spectrum is known to be wide, where a small residual can hide a large error in x. The second share holds then.
+    // With no noise norm given, β may push the residual up to this share of ‖b‖.
     private const double MostPush = 2e-3;
+
+    // A β that had to be weakened shows a wide spectrum, where a small residual can hide a large error in x.
+    // This smaller share then applies.
     private const double MostPushOnWideSpectrum = 1e-5;
 
     // A reward below this share of ‖r‖² no longer moves the residual.

@@ -7,18 +7,20 @@ namespace HpcSparse.Selection;
 internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, ResidualPattern<T> pattern)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Only a mean that accounts for this many rows is looked at further, so that centred problems pay nothing.
+    // A mean is examined only if its squared t statistic exceeds this, so that centred problems skip the fit.
     private const double SuspectRows = 9;
 
     // The share of the squared residual that the constant must explain.
     private const double LeastShare = 0.25;
 
-    // A strong penalty leaves some of any mean behind. So under such a one, the mean itself must be the first share
-    // of the squared residual, and the constant must explain the second.
+    // A strong penalty leaves a mean in the residual by itself. Under one, that mean is examined only if it makes up
+    // this share of the squared residual.
     private const double SuspectShare = 0.5;
+
+    // Under a strong penalty, the constant must explain this larger share.
     private const double LeastShareIfShrunken = 0.9;
 
-    // The constant must gain this many rows' worth of what it leaves, which chance does about once in 500 times.
+    // The constant's squared t statistic must exceed this, as it does by chance about once in 500 fits.
     private const double ChanceRows = 10;
 
     // It must also gain this many times as much as the best unused column, or the fit lacks columns just as much.
@@ -54,7 +56,7 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
             && gain > LeadOverColumns * pattern.LargestSquaredCorrelation();
     }
 
-    // How many rows' worth of a vector's squared norm its mean accounts for. Chance gives about one.
+    // (Σv)²/‖v‖², which is about the squared t statistic of the mean. It is near 1 for noise, and m for a constant.
     private double RowsOfMean(ReadOnlySpan<T> values) =>
         design.Reducer.Agreed(Math.Pow(Kernels.Sum(values), 2) / Kernels.SquaredNorm(values));
 

@@ -69,8 +69,8 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     }
 
     /// <summary>
-    /// Basis pursuit exactly as a user would ask for it. It does not give up on noisy data, but it also gets through
-    /// columns so alike that the quick path gives up. It leaves the iterate as <see cref="Solve"/> does.
+    /// Basis pursuit as a noise norm of 0 runs it, with no early stop. It is slow on noisy data, but succeeds on nearly
+    /// dependent columns, where <see cref="Solve"/> may give up. Null if there is no exact fit.
     /// </summary>
     public Choice<T>? SolveInFull()
     {

@@ -28,9 +28,10 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
     // Random columns have a mean squared cosine of one over the rows. Several times that is a shared factor.
     private const double LargestMeanExcess = 2.5;
 
-    // One cosine of random columns in 25 is below this share of their typical size. If this share of all are, A is made
-    // of orthogonal blocks.
+    // A cosine below this multiple of 1/√m counts as 0. Only 4% of random columns' cosines are that small.
     private const double VanishingCosine = 0.05;
+
+    // If more than this share of a column's cosines are 0, A is made of orthogonal blocks.
     private const double BlockShare = 0.2;
 
     private readonly Design<T> design = model.Design;

@@ -83,12 +83,13 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         if (stands && coherence == Coherence.None && !IsDoubted(choice) && !mayHideEntries)
             return choice;
         choice = sparsest.Challenge(choice, IsDoubted(choice));
-        bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
-        return isStructured && IsCrowdedPass(choice) ? choice.With(SolveWarnings.TooFewMeasurements) : choice;
+        return IsStructured(coherence) && IsCrowdedPass(choice) ? choice.With(SolveWarnings.TooFewMeasurements) : choice;
     }
 
     private static bool IsDoubted(Choice<T> choice) =>
         (choice.Verdict.Warnings & (SolveWarnings.TooFewMeasurements | SolveWarnings.PoorFit)) != 0;
+
+    private bool IsStructured(Coherence coherence) => coherence != Coherence.None || probe.FoundOrthogonalBlocks;
 
     // Structured columns have many large supports that fit b closely, so only an exact fit confirms one.
     private bool IsCrowdedPass(Choice<T> choice) =>
@@ -120,11 +121,9 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         bool needsSelection = coherence != Coherence.None || (probe.FoundOrthogonalBlocks && !lasso.CanRefine);
         if (needsSelection && selection.Applies)
             return SelectModel(pass, coherence);
-        bool looksRandom = pass is null && coherence == Coherence.None && !probe.FoundOrthogonalBlocks;
-        if (looksRandom)
+        if (pass is null && !IsStructured(coherence))
             return diagnosis.Judge(lasso.Solve());
-        bool isStructured = coherence != Coherence.None || probe.FoundOrthogonalBlocks;
-        bool isDiscredited = pass is { } found && isStructured && IsCrowdedPass(found);
+        bool isDiscredited = pass is { } found && IsStructured(coherence) && IsCrowdedPass(found);
         var choice = lasso.SolveAndRefine(isDiscredited ? null : pass);
         bool isUnrefined = choice.Method != Method.Subset && !choice.Verdict.IsFatal;
         if (isUnrefined && (coherence != Coherence.None || probe.LookAtSmallestEntries() != Coherence.None))

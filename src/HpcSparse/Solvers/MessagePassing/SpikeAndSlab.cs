@@ -19,9 +19,11 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     private static readonly double[] SplitVariances = [1, 1.0 / 8, 6];
     private const int Narrow = 1;
 
-    // A few large entries make every slab wide, and many small ones then pass for noise. So a narrow slab that is this
-    // many times wider than the noise is moved down to this multiple of it, with this many entries for each row.
+    // A few large entries make every slab wide, and many small ones then pass for noise. So the narrow slab is moved
+    // if its variance is more than this many times the noise's.
     private const double DistantVariance = 20;
+
+    // The moved slab has this many times the noise's variance, and expects this many entries for each row of A.
     private const double FaintVariance = 8;
     private const double FaintEntriesPerRow = 0.1;
 
