@@ -105,9 +105,8 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
         batch ??= new(main, a, options);
-        long deadline = StopSignal.DeadlineAfter(options.TimeLimit);
         fixed (T* first = starts)
-            batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, deadline, cancellation);
+            batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, Pipeline.Budget.Stop.Deadline);
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
     }
 
@@ -163,7 +162,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     {
         try
         {
-            Pipeline.Budget.Reset(null, StopSignal.NoDeadline, cancellation);
+            Pipeline.Budget.Reset(null, new(limit: null, cancellation));
             Pipeline.Prepare();
             return this;
         }
@@ -214,7 +213,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
                 "The solver is already solving. A prepared solver serves one thread at a time; prepare one for each.");
         }
         ThreadTeam.SolveStarted();
-        Pipeline.Budget.Reset(options.MaxIterations, StopSignal.DeadlineAfter(options.TimeLimit), cancellation);
+        Pipeline.Budget.Reset(options.MaxIterations, new(options.TimeLimit, cancellation));
         return new(this);
     }
 

@@ -21,8 +21,7 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
     private int solved;
 
     public void Solve(
-        Scratch<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, long deadline,
-        CancellationToken cancellation)
+        Scratch<T> starts, ReadOnlySpan<T> b, Span<T> x, SolveReport[] reports, int count, Deadline deadline)
     {
         var design = main.Bench.Model.Design;
         var team = design.Context.Team;
@@ -43,7 +42,7 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
         nextChunk = 0;
         solved = 0;
         int chunk = Math.Clamp(count / (ChunksPerThread * threads), 1, LargestChunk);
-        team.Run(threads, b, x, new Work(this, new(starts, count, chunk, useNormalMatrix, reports, deadline, cancellation)));
+        team.Run(threads, b, x, new Work(this, new(starts, count, chunk, useNormalMatrix, reports, deadline)));
     }
 
     private void Run(Pipeline<T> pipeline, in Order order, ReadOnlySpan<T> b, Span<T> x)
@@ -76,7 +75,7 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
             design.Plan.ApplyAdjointMany(b.Slice(first * m, count * m), x.Slice(first * n, count * n), count);
         for (int k = first; k < first + count; k++)
         {
-            pipeline.Budget.Reset(options.MaxIterations, order.Deadline, order.Cancellation);
+            pipeline.Budget.Reset(options.MaxIterations, order.Deadline);
             var start = order.Starts.Length == 0 ? [] : order.Starts.Slice(k * n, n);
             var place = x.Slice(k * n, n);
             order.Reports[k] = pipeline.Solve(b.Slice(k * m, m), start, place, correlates ? place : [], order.UseNormalMatrix);
@@ -85,8 +84,7 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
     }
 
     private readonly record struct Order(
-        Scratch<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, long Deadline,
-        CancellationToken Cancellation);
+        Scratch<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, Deadline Deadline);
 
     private readonly struct Work(Batch<T> batch, Order order) : ISpanWork<T>
     {

@@ -27,11 +27,11 @@ internal sealed class Budget(StopSignal stop)
         return new(this);
     }
 
-    public void Reset(int? iterations, long deadline, CancellationToken cancellation)
+    public void Reset(int? iterations, Deadline deadline)
     {
         Iterations = 0;
         totalIterations = iterations;
-        stop.Arm(deadline, cancellation);
+        stop.Deadline = deadline;
     }
 
     /// <summary>Takes over another budget's limits, for a solve on its behalf.</summary>
@@ -41,7 +41,7 @@ internal sealed class Budget(StopSignal stop)
     {
         Iterations = 0;
         totalIterations = iterations ?? parent.totalIterations;
-        stop.Follow(parent.Stop);
+        stop.Deadline = parent.Stop.Deadline;
     }
 
     /// <summary>Lifts the limit of <see cref="LimitTo"/>.</summary>

@@ -32,7 +32,7 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
 
     private readonly Design<T> design = model.Design;
     private readonly GroupReader<T> reader = model.CreateReader();
-    private ConjugateGradients<T>? fit;
+    private Cgls<T>? fit;
     private Scratch<T> coefficients;
     private Scratch<T> constant;
 

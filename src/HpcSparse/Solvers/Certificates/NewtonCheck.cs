@@ -25,7 +25,7 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
     private readonly GroupReader<T> magnitudeReader = regularizer.Model.CreateReader();
     private SupportConditioning<T>? conditioning;
     private DirectSolver<T>? direct;
-    private ConjugateGradients<T>? iterative;
+    private Cgls<T>? iterative;
     private Scratch<T> point;
     private Scratch<T> residual;
     private Scratch<T> slopes;

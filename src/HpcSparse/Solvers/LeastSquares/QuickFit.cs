@@ -9,7 +9,7 @@ internal sealed class QuickFit<T>(Model<T> model, Iterate<T> iterate) where T : 
 
     public SupportFactor<T> Factor { get; } = new(model, iterate);
 
-    public ConjugateGradients<T> Iterative { get; } = new(model, iterate);
+    public Cgls<T> Iterative { get; } = new(model, iterate);
 
     /// <summary>Refits the listed groups of the iterate, whatever the bounds.</summary>
     /// <param name="groups">The groups that may change.</param>

@@ -50,7 +50,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
 
     private readonly SpikeAndSlab<T> prior = new(model);
     private readonly GroupReader<T> reader = model.CreateReader();
-    private readonly ConjugateGradients<T> fit = new(model, iterate);
+    private readonly Cgls<T> fit = new(model, iterate);
     private readonly Scratch<T> z = model.Memory.Uninitialized<T>(model.Design.Length);
     private readonly Scratch<T> ridge = model.Memory.Uninitialized<T>(model.Groups.Count);
     private Scratch<T> mean = model.Memory.Uninitialized<T>(model.Design.Length);

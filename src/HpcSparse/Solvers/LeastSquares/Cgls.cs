@@ -25,7 +25,7 @@ internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIee
 }
 
 /// <summary>CGLS on the columns of some groups, preconditioned by their norms.</summary>
-internal sealed class ConjugateGradients<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A cosine below this many roundings cannot be reached.
     private const double FinestCosine = 8;
