@@ -9,7 +9,11 @@ internal sealed class HuberLoss(double? given) : Loss
 
     public override double? Delta => given;
 
+    internal override bool IsRobust => true;
+
     internal override double LargestResidual => delta;
+
+    internal override Loss WithDelta(double delta) => Huber(delta);
 
     internal override double Value(double prediction, double target)
     {

@@ -5,6 +5,10 @@ internal sealed class LogisticLoss : Loss
 {
     public override string Name => "logistic";
 
+    internal override bool IsClassification => true;
+
+    internal override bool HasAsymptote => true;
+
     internal override double Value(double prediction, double target)
     {
         double margin = target * prediction;

@@ -22,13 +22,28 @@ public abstract class Loss
     /// <summary>Huber's δ; null if it is left to follow the data, or the loss is another.</summary>
     public virtual double? Delta => null;
 
-    /// <summary>Stands for the squared loss under row weights, which the solvers treat as any other loss.</summary>
+    /// <summary>The squared loss under row weights, which the solvers treat like any other loss.</summary>
     internal static Loss WeightedSquared { get; } = new SquaredLoss();
 
-    /// <summary>Whether it is plain ½‖η − b‖², for which Gram matrices and direct solves exist.</summary>
+    /// <summary>Whether it is unweighted least squares, ½‖η − b‖², which has Gram matrices and direct solves.</summary>
     internal bool IsSquared => this == Squared;
 
-    /// <summary>The size that no residual exceeds.</summary>
+    /// <summary>Whether ℓ is a parabola, with or without row weights, so that one Newton step is exact.</summary>
+    internal virtual bool IsQuadratic => false;
+
+    /// <summary>Whether b holds class labels. Folds are then stratified, and x may separate the classes.</summary>
+    internal virtual bool IsClassification => false;
+
+    /// <summary>Whether ℓ can keep falling as η goes to infinity, so that there may be no finite minimiser.</summary>
+    internal virtual bool HasAsymptote => false;
+
+    /// <summary>
+    /// Whether the loss is meant for a b with outliers. It is then linear beyond a residual δ, which
+    /// <see cref="WithDelta"/> sets.
+    /// </summary>
+    internal virtual bool IsRobust => false;
+
+    /// <summary>The bound on |ℓ′|, which is δ for a robust loss.</summary>
     internal virtual double LargestResidual => double.PositiveInfinity;
 
     /// <summary>With r = b − η: r²/2 up to δ, and δ(|r| − δ/2) beyond.</summary>
@@ -38,6 +53,9 @@ public abstract class Loss
 
     /// <summary>The loss's name.</summary>
     public override string ToString() => Name;
+
+    /// <summary>The same loss with another δ. A loss that is not robust has none, and returns itself.</summary>
+    internal virtual Loss WithDelta(double delta) => this;
 
     /// <summary>ℓ(η; b) less its least value, so that a perfect fit has 0.</summary>
     internal abstract double Value(double prediction, double target);

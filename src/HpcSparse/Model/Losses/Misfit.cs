@@ -146,7 +146,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     /// <summary>Whether these are classes, and every row is on its own side.</summary>
     public bool Separates(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction)
     {
-        bool separates = Loss is LogisticLoss;
+        bool separates = Loss.IsClassification;
         for (int i = 0; separates && i < b.Length; i++)
             separates = Weight(i) == 0 || b[i] * prediction[i] > T.Zero;
         return separates;

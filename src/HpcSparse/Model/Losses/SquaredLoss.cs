@@ -5,6 +5,8 @@ internal sealed class SquaredLoss : Loss
 {
     public override string Name => "squared";
 
+    internal override bool IsQuadratic => true;
+
     internal override double Value(double prediction, double target) =>
         (target - prediction) * (target - prediction) / 2;
 
