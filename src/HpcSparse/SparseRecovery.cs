@@ -45,7 +45,7 @@ public static class SparseRecovery
         where T : unmanaged, IFloatingPointIeee754<T> => new SparseSolver<T>(a, options).Prepared(cancellation);
 
     /// <summary>
-    /// Prepares for <see cref="SolveJointly"/>. The solver's <see cref="SparseSolver{T}.Solve"/> and
+    /// Prepares for <see cref="SolveJointly"/>. The solver's <see cref="SparseSolver{T}.Solve(ReadOnlySpan{T}, Span{T}, CancellationToken)"/> and
     /// <see cref="SparseSolver{T}.SolveFrom"/> then take that many vectors, end to end.
     /// </summary>
     /// <param name="a">The operator.</param>

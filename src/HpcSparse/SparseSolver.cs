@@ -32,9 +32,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         context = options.CreateContext();
         try
         {
-            Pipeline = options.Penalty is AnalysisPenalty
-                ? new AnalysisPipeline<T>(a, this.options, context, channels)
-                : new Pipeline<T>(a, this.options, context, channels);
+            Pipeline = new(a, this.options, context, channels);
             joint = channels > 1 ? new(a, channels, context.Memory) : null;
         }
         catch
@@ -44,7 +42,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         }
     }
 
-    internal IPipeline<T> Pipeline { get; }
+    internal Pipeline<T> Pipeline { get; }
 
     /// <summary>Finds a sparse x with Ax ≈ b, starting from 0.</summary>
     /// <param name="b">The measurements.</param>
@@ -59,16 +57,21 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
     /// <param name="x">Receives the solution, or the best so far if the solve stops short.</param>
     /// <param name="cancellation">Ends the solve with <see cref="SolveStatus.Cancelled"/>; nothing is thrown.</param>
     public SolveReport SolveFrom(
-        ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default)
-    {
-        using var turn = TakeTurn(cancellation);
-        a.Reducer.Agree(checks.FaultIn(start, b, 1, x.Length, 1));
-        if (joint is null)
-            return Pipeline.Solve(b, start, x);
-        var report = Pipeline.Solve(joint.InterleaveB(b), joint.InterleaveStart(start), joint.X);
-        joint.Separate(x);
-        return report;
-    }
+        ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default) =>
+        Solve(new(DeadlineOf(cancellation)), start, b, x);
+
+    /// <summary>
+    /// Minimises F(x) = ½‖Ax − b‖² + R(x) at another λ than the solver's own, for this call only. The solver's strength
+    /// must be a <see cref="Strength.Lambda"/> or a <see cref="Strength.LambdaRatio"/>.
+    /// </summary>
+    /// <param name="lambda">λ itself, at least 0.</param>
+    /// <param name="start">The first iterate. It may be <paramref name="x"/> itself; empty means 0.</param>
+    /// <param name="b">The measurements.</param>
+    /// <param name="x">Receives the solution, or the best so far if the solve stops short.</param>
+    /// <param name="cancellation">Ends the solve with <see cref="SolveStatus.Cancelled"/>; nothing is thrown.</param>
+    public SolveReport SolveAt(
+        double lambda, ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x, CancellationToken cancellation = default) =>
+        Solve(new(DeadlineOf(cancellation)) { Lambda = Require.NonNegative(lambda) }, start, b, x);
 
     /// <summary>Solves for many right-hand sides, across threads, sharing products between them.</summary>
     /// <param name="b">The right-hand sides, end to end.</param>
@@ -89,7 +92,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         ReadOnlySpan<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports,
         CancellationToken cancellation = default)
     {
-        using var turn = TakeTurn(cancellation);
+        using var turn = TakeTurn(DeadlineOf(cancellation));
         RequireSingle(nameof(SolveMany));
         a.Reducer.Agree(
             b.Overlaps(x) ? Require.Invalid(nameof(x), $"x must not overlap b.")
@@ -97,14 +100,9 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             : checks.FaultIn(starts, b, reports.Length, x.Length, reports.Length, nameof(starts)));
         if (reports.IsEmpty)
             return;
-        if (Pipeline is not Pipeline<T> main)
-        {
-            SolveInTurn(starts, b, x, reports);
-            return;
-        }
         if (batchReports.Length < reports.Length)
             batchReports = new SolveReport[reports.Length];
-        batch ??= new(main, a, options);
+        batch ??= new(Pipeline, a, options);
         fixed (T* first = starts)
             batch.Solve(new((nint)first, starts.Length), b, x, batchReports, reports.Length, Pipeline.Budget.Stop.Deadline);
         batchReports.AsSpan(0, reports.Length).CopyTo(reports);
@@ -173,29 +171,35 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
         }
     }
 
+    /// <summary>One solve, within the call's deadline in place of the options' time limit.</summary>
+    internal SolveReport Solve(in SolveCall call, ReadOnlySpan<T> start, ReadOnlySpan<T> b, Span<T> x)
+    {
+        using var turn = TakeTurn(call.Deadline);
+        if (call.Lambda is not null && options.StrengthKind is not (StrengthKind.Lambda or StrengthKind.LambdaRatio))
+            throw new InvalidOperationException("A λ for one call needs a solver whose strength is a λ or a λ ratio.");
+        a.Reducer.Agree(checks.FaultIn(start, b, 1, x.Length, 1));
+        Pipeline.Load(joint is null ? b : joint.InterleaveB(b));
+        var report = joint is null
+            ? Pipeline.Solve(start, x, call)
+            : Pipeline.Solve(joint.InterleaveStart(start), joint.X, call);
+        joint?.Separate(x);
+        return report;
+    }
+
     internal void SolvePath(
         ReadOnlySpan<T> b, int count, long lengthOfX, Action<int, ReadOnlySpan<T>, SolveReport> receive,
         CancellationToken cancellation)
     {
-        using var turn = TakeTurn(cancellation);
+        using var turn = TakeTurn(DeadlineOf(cancellation));
         RequireSingle(nameof(SolvePath));
         if (options.Strength is not { Kind: StrengthKind.LambdaRatio, Value: > 0 and <= 1 and var minRatio })
             throw new InvalidOperationException("A path needs a solver whose strength is a λ ratio above 0 and at most 1.");
         a.Reducer.Agree(checks.FaultIn([], b, 1, lengthOfX, count));
-        Pipeline.SolvePath(b, count, minRatio, receive);
+        Pipeline.Load(b);
+        Pipeline.SolvePath(count, minRatio, receive);
     }
 
-    private void SolveInTurn(ReadOnlySpan<T> starts, ReadOnlySpan<T> b, Span<T> x, Span<SolveReport> reports)
-    {
-        var (m, n) = (a.OutputLength, a.InputLength);
-        for (int k = 0; k < reports.Length; k++)
-        {
-            Pipeline.Budget.Iterations = 0;
-            reports[k] = Pipeline.Solve(
-                b.Slice(k * m, m), starts.IsEmpty ? [] : starts.Slice(k * n, n), x.Slice(k * n, n));
-            options.ShareDone?.Invoke((k + 1.0) / reports.Length);
-        }
-    }
+    private Deadline DeadlineOf(CancellationToken cancellation) => new(options.TimeLimit, cancellation);
 
     private void RequireSingle(string call)
     {
@@ -203,7 +207,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
             throw new InvalidOperationException($"{call} is not for a solver that was prepared for joint recovery.");
     }
 
-    private Turn TakeTurn(CancellationToken cancellation)
+    private Turn TakeTurn(Deadline deadline)
     {
         int before = Interlocked.CompareExchange(ref state, Busy, Idle);
         ObjectDisposedException.ThrowIf(before == Disposed, this);
@@ -213,7 +217,7 @@ public sealed class SparseSolver<T> : IDisposable where T : unmanaged, IFloating
                 "The solver is already solving. A prepared solver serves one thread at a time; prepare one for each.");
         }
         ThreadTeam.SolveStarted();
-        Pipeline.Budget.Reset(options.MaxIterations, new(options.TimeLimit, cancellation));
+        Pipeline.Budget.Reset(options.MaxIterations, deadline);
         return new(this);
     }
 

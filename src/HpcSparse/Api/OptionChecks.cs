@@ -1,5 +1,6 @@
 namespace HpcSparse;
 
+/// <summary>Checks a solver's options once, when it is prepared, and puts them in the form that the solvers read.</summary>
 internal static class OptionChecks
 {
     /// <summary>Refuses values that are wrong whatever the method.</summary>
@@ -31,6 +32,8 @@ internal static class OptionChecks
         CheckLoss(a, options, channels);
         CheckWeights<T>(options, CountGroups(a, options));
         CheckBounds(a, options);
+        if (options.Penalty is AnalysisPenalty && UnsupportedOnDx(options, channels, a.Reducer.Ranks) is { } what)
+            throw Require.Invalid(nameof(options.Penalty), $"The {options.Penalty.Name} penalty does not take {what}.");
     }
 
     /// <summary>A copy that the caller cannot change, with the bounds spelt out, and the loss that the solvers see.</summary>
@@ -55,6 +58,22 @@ internal static class OptionChecks
             UpperBounds = hasBox ? upper : default,
         };
     }
+
+    private static string? UnsupportedOnDx(SolveOptions options, int channels, int ranks) => options switch
+    {
+        { Method: not (Method.Auto or Method.Admm) } => $"the method {options.Method}; it is solved by ADMM",
+        { Loss.IsQuadratic: false } => $"the {options.Loss.Name} loss",
+        { RowWeights.IsEmpty: false } => "row weights",
+        { Weights.IsEmpty: false } => "weights",
+        { GroupSize: > 1 } or { GroupLabels.IsEmpty: false } => "groups",
+        { Debias: true } => "debiasing",
+        { StrengthKind: StrengthKind.Sparsity } => "a sparsity; give a λ, a λ ratio, a noise norm or no strength",
+        { StrengthKind: StrengthKind.Radius } => "a radius; give a λ, a λ ratio, a noise norm or no strength",
+        { StrengthKind: StrengthKind.CrossValidated } => "folds; with no strength it uses generalised cross-validation",
+        _ when channels > 1 => "joint recovery",
+        _ when ranks > 1 => "a matrix spread over several processes",
+        _ => null,
+    };
 
     private static double LowerBound(SolveOptions options, int column) => Math.Max(
         BoundOf(options.LowerBounds.Span, column, double.NegativeInfinity),

@@ -36,7 +36,8 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
         while (workers.Count < threads)
             workers.Add(threads == 1 ? main : new(a, options, design.Context.Fork(share)));
 
-        bool useNormalMatrix = main.Bench.Iterate.CanUseNormalMatrix && ColumnsPerSolve * count >= a.Columns;
+        bool useNormalMatrix = main.Bench.Iterate.CanUseNormalMatrix && options.Penalty is not AnalysisPenalty
+            && ColumnsPerSolve * count >= a.Columns;
         if (useNormalMatrix)
             design.Columns!.NormalMatrix();
         nextChunk = 0;
@@ -47,17 +48,9 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
 
     private void Run(Pipeline<T> pipeline, in Order order, ReadOnlySpan<T> b, Span<T> x)
     {
-        var progress = pipeline.Budget.Progress;
-        pipeline.Budget.Progress = null;
-        try
-        {
-            for (int first = NextChunk(order); first < order.Count; first = NextChunk(order))
-                SolveChunk(pipeline, order, first, b, x);
-        }
-        finally
-        {
-            pipeline.Budget.Progress = progress;
-        }
+        using var silence = pipeline.Budget.Silenced();
+        for (int first = NextChunk(order); first < order.Count; first = NextChunk(order))
+            SolveChunk(pipeline, order, first, b, x);
     }
 
     private int NextChunk(in Order order) => order.Chunk * (Interlocked.Increment(ref nextChunk) - 1);
@@ -78,7 +71,8 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
             pipeline.Budget.Reset(options.MaxIterations, order.Deadline);
             var start = order.Starts.Length == 0 ? [] : order.Starts.Slice(k * n, n);
             var place = x.Slice(k * n, n);
-            order.Reports[k] = pipeline.Solve(b.Slice(k * m, m), start, place, correlates ? place : [], order.UseNormalMatrix);
+            pipeline.Load(b.Slice(k * m, m), correlates ? place : [], order.UseNormalMatrix);
+            order.Reports[k] = pipeline.Solve(start, place);
         }
         options.ShareDone?.Invoke((double)Interlocked.Add(ref solved, count) / order.Count);
     }

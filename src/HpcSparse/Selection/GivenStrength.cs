@@ -1,12 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>One run, at a strength that was given or that the method sets itself.</summary>
+/// <summary>One run of a solver, at a strength that the user gave or that the method sets itself.</summary>
 internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The rounding of a residual, in units of the precision.
-    private const double RoundingUnits = 64;
-
     public override bool UsesStart => true;
 
     public override Choice<T> Solve(ReadOnlySpan<T> start)
@@ -19,23 +16,31 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
             StrengthKind.Radius => 1 / strength.Value,
             _ => 0,
         };
-        if (Model.Reducer.Any(!start.IsEmpty) && Iterate.SquaredB > 0)
-            Resume(start, level);
-        var verdict = Solver.Run(level);
+        var choice = Run(level, isL1Strength: strength.Kind == StrengthKind.LambdaRatio, start);
 
-        // OMP stops by itself when no column helps any more.
-        double reachable = Math.Max(strength.Value, RoundingUnits * Real<T>.Epsilon * Math.Sqrt(Iterate.SquaredB));
-        if (strength.Kind == StrengthKind.NoiseNorm && verdict.IsConverged && Math.Sqrt(Iterate.SquaredResidual) > reachable)
-            verdict = verdict.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
-        return Solver.Conclude(verdict);
+        // OMP is told the noise norm, but stops by itself when no column helps any more.
+        bool fallsShort = strength.Kind == StrengthKind.NoiseNorm && choice.Verdict.IsConverged
+            && Iterate.ResidualNorm > Math.Max(strength.Value, RoundingShare * Math.Sqrt(Iterate.SquaredB));
+        return fallsShort ? choice.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable) : choice;
     }
 
-    // Far from a fit, a loss may be flat or astronomically steep. So there a start must beat having none.
-    private void Resume(ReadOnlySpan<T> start, double level)
+    /// <summary>Solves at this λ in place of the strength. The arguments are those of a <see cref="SolveCall"/>.</summary>
+    public Choice<T> SolveAt(double lambda, bool isL1Strength, ReadOnlySpan<T> start)
     {
-        Iterate.Set(start);
-        Solver.Regularizer.Level = level;
-        if (Iterate.Misfit is not null && !(Iterate.Loss + Solver.Regularizer.Value(Iterate.X) <= Iterate.SquaredB / 2))
+        Solver.FitShape();
+        return Run(lambda, isL1Strength, start);
+    }
+
+    private Choice<T> Run(double level, bool isL1Strength, ReadOnlySpan<T> start)
+    {
+        bool hasStart = Model.Reducer.Any(!start.IsEmpty) && Iterate.SquaredB > 0;
+        if (hasStart)
+            Solver.Loop.StartFrom(start);
+        Solver.Regularizer.Level = isL1Strength ? Solver.LevelLike(level) : level;
+
+        // Far from a fit, a loss other than least squares may be flat or astronomically steep. So a start must beat x = 0.
+        if (hasStart && !Model.Loss.IsSquared && !(Iterate.Loss + Solver.Regularizer.Value(Iterate.X) <= Iterate.SquaredB / 2))
             Iterate.SetToZero();
+        return Solver.Conclude(Solver.Run(Solver.Regularizer.Level));
     }
 }

@@ -20,17 +20,8 @@ internal sealed class IgnoredOptions
     {
         bool usesNorm = !options.Standardize && (solver?.Algorithm.UsesNorm(solver.Request) ?? design.Columns is null);
         bool usesMomentum = solver?.Algorithm.UsesMomentum(solver.Request) == true;
-        return new(Unused(options, usesStep: solver is not null, usesMomentum, usesNorm, design.Context));
-    }
-
-    public static string[] OfAnalysis(SolveOptions options, ComputeContext context) =>
-        [.. Unused(options, usesStep: false, usesMomentum: false, usesNorm: false, context)];
-
-    public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
-
-    private static List<string> Unused(
-        SolveOptions options, bool usesStep, bool usesMomentum, bool usesNorm, ComputeContext context)
-    {
+        bool usesStep = solver?.PenaltyOnX is not null;
+        var context = design.Context;
         bool hasNoDenseProducts = context.BackendInUse == Backend.Managed && context.BackendSeconds is null;
         List<string> names = [];
         if (options.StepSize is not null && !usesStep)
@@ -43,6 +34,8 @@ internal sealed class IgnoredOptions
             names.Add(nameof(options.Backend));
         if (options.BlasLibrary is not null && hasNoDenseProducts)
             names.Add(nameof(options.BlasLibrary));
-        return names;
+        return new(names);
     }
+
+    public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
 }

@@ -70,7 +70,7 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
         if (model.Groups.TotalUnpenalized > 0)
             return 0;
         iterate.UpdateCorrelations();
-        double largest = solver.Regularizer.TopLevel(iterate.Correlations, 1);
+        double largest = solver.PenaltyOnX!.TopLevel(iterate.Correlations, 1);
         return largest > 0 ? model.Reducer.Agreed(VectorKernels<T>.Best.Dot(iterate.B, iterate.Residual)) / largest : 0;
     }
 

@@ -1,7 +1,7 @@
 namespace HpcSparse.Selection;
 
 /// <summary>Solves one model at whichever level of its penalty a strategy asks for, each time from the current x.</summary>
-internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Iteration<T> iteration, Budget budget)
+internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, SolverLoop<T> iteration, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // With no sparsity given, a shape expects this many rows for each nonzero.
@@ -15,7 +15,12 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Itera
 
     public Iterate<T> Iterate => iteration.Iterate;
 
-    public Regularizer<T> Regularizer => iteration.Regularizer;
+    public SolverLoop<T> Loop => iteration;
+
+    public IRegularizer<T> Regularizer => iteration.PenaltyTerm;
+
+    /// <summary>The regulariser if it acts on x itself, and null if it acts on Dx.</summary>
+    public Regularizer<T>? PenaltyOnX => Regularizer as Regularizer<T>;
 
     public Budget Budget => budget;
 
@@ -28,11 +33,14 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Itera
     public void FitShape(double noiseShare = 1)
     {
         double guess = Math.Max(1, Math.Min(Model.RowsInGroups, Model.Groups.Total) / RowsPerNonzero);
-        Regularizer.FitShape(Iterate.SquaredB, request.Sparsity ?? guess, noiseShare, Iterate.Curvature);
+        PenaltyOnX?.FitShape(Iterate.SquaredB, request.Sparsity ?? guess, noiseShare, Iterate.Curvature);
     }
 
-    /// <inheritdoc cref="Iteration{T}.TopLevel"/>
+    /// <inheritdoc cref="SolverLoop{T}.TopLevel"/>
     public double TopLevel() => iteration.TopLevel();
+
+    /// <inheritdoc cref="SolverLoop{T}.LevelLike"/>
+    public double LevelLike(double level) => iteration.LevelLike(level);
 
     /// <summary>Solves to the user's tolerance, or to another, with a full certificate.</summary>
     public Verdict Run(double level, double? tolerance = null)
@@ -48,5 +56,10 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Itera
         return iteration.Run(Math.Max(tolerance, Tolerance), isRough: true);
     }
 
-    public Choice<T> Conclude(Verdict verdict) => new(verdict, algorithm.Method, Regularizer);
+    /// <summary>Describes the result of the last run.</summary>
+    public Choice<T> Conclude(Verdict verdict)
+    {
+        var (penaltyValue, nonzeros) = iteration.Summary();
+        return new(verdict, algorithm.Method, Regularizer) { PenaltyValue = penaltyValue, Nonzeros = nonzeros };
+    }
 }

@@ -10,7 +10,8 @@ internal static class NestedSolve
         using var context = bench.Model.Design.Context.Detach();
         var pipeline = new Pipeline<T>(problem.Source, options, context, problem.Channels);
         pipeline.Budget.Inherit(bench.Budget);
-        var report = pipeline.Solve(b, start, x);
+        pipeline.Load(b);
+        var report = pipeline.Solve(start, x);
         bench.Budget.Iterations += report.Iterations;
         GC.KeepAlive(problem);
         return report;

@@ -1,7 +1,10 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The way from b to a report, for one thread: loads b, runs the strategy, and reports in the user's terms.</summary>
-internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
+/// <summary>
+/// The way from b to a report, for one thread and any penalty. It loads b in the solvers' terms, runs the strategy that
+/// picks the strength, checks the result, and reports it in the user's terms.
+/// </summary>
+internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly SolveOptions options;
     private readonly UserTerms<T> terms;
@@ -26,7 +29,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         this.options = options;
         regression = new(terms.Source, options, channels);
         Bench = new(terms.Operator, options, context, channels);
-        robustScale = options.Loss is HuberLoss ? new(Bench, options) : null;
+        robustScale = options.Loss.IsRobust ? new(Bench, options) : null;
         reader = Model.CreateReader();
         if (options.Strength is { Kind: StrengthKind.Sparsity, Value: var sparsity })
             Require.That(sparsity <= Model.Groups.Total, sparsity, $"from 1 to {Model.Groups.Total}");
@@ -43,6 +46,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
 
     public Budget Budget => Bench.Budget;
 
+    /// <summary>Whether the caller is inside the user's progress callback.</summary>
     public bool IsReportingProgress => watchingThread == Environment.CurrentManagedThreadId;
 
     private Model<T> Model => Bench.Model;
@@ -51,6 +55,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
 
     private Debiasing<T> Debiasing => debiasing ??= new(Bench, regression);
 
+    /// <summary>Does now what the first solve would otherwise have to, or as much of it as the deadline allows.</summary>
     public void Prepare()
     {
         try
@@ -63,27 +68,33 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         }
     }
 
-    public SolveReport Solve(ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x) => Solve(b, start, x, []);
-
+    /// <summary>Takes the right-hand side of the next solve or path.</summary>
     /// <param name="b">The right-hand side, already checked.</param>
-    /// <param name="start">A warm start, or empty.</param>
-    /// <param name="x">The result.</param>
     /// <param name="correlations">Aᴴb if the caller has it, or empty.</param>
     /// <param name="useNormalMatrix">Whether to take correlations from AᵀA.</param>
-    public SolveReport Solve(
-        ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x, ReadOnlySpan<T> correlations, bool useNormalMatrix = false)
+    public void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> correlations = default, bool useNormalMatrix = false)
     {
-        Load(b, correlations);
+        robustScale?.ForgetDelta();
+        Iterate.Load(terms.Targets(b), correlations);
         if (useNormalMatrix)
             Iterate.UseNormalMatrix(correlations);
+    }
+
+    /// <param name="start">A warm start, or empty.</param>
+    /// <param name="x">The result.</param>
+    /// <param name="call">This call's own λ, if it has one.</param>
+    public SolveReport Solve(ReadOnlySpan<T> start, Span<T> x, in SolveCall call = default)
+    {
         start = terms.Start(start);
         bool hasStart = Model.Reducer.Any(!start.IsEmpty);
         Choice<T> choice;
         try
         {
             if (strategy is not RobustDefault<T>)
-                FitLossShape();
-            choice = strategy.Solve(start);
+                robustScale?.FitDelta();
+            choice = call.Lambda is { } lambda
+                ? ((GivenStrength<T>)strategy).SolveAt(lambda, call.IsL1Strength, start)
+                : strategy.Solve(start);
         }
         catch (InterruptedException interruption)
         {
@@ -94,15 +105,18 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         return Report(check.Run(choice, isThorough: true), x, ignoresStart: hasStart && !strategy.UsesStart);
     }
 
-    public void SolvePath(ReadOnlySpan<T> b, int count, double lastRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive)
+    /// <summary>Solves for λ falling geometrically from λmax. After an interruption the rest are reported unsolved.</summary>
+    /// <param name="count">The number of values.</param>
+    /// <param name="lastRatio">The last over the first.</param>
+    /// <param name="receive">Gets each index, solution and report.</param>
+    public void SolvePath(int count, double lastRatio, Action<int, ReadOnlySpan<T>, SolveReport> receive)
     {
-        Load(b, []);
         Model.Memory.Grow(ref result, Model.Design.Length);
         Verdict? interrupted = null;
         double top = 0;
         try
         {
-            FitLossShape();
+            robustScale?.FitDelta();
             solver!.FitShape();
             top = solver.TopLevel();
         }
@@ -113,9 +127,9 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         }
         for (int k = 0; k < count; k++)
         {
-            double level = top * Math.Pow(lastRatio, k / Math.Max(1.0, count - 1));
+            double level = solver!.LevelLike(top * Math.Pow(lastRatio, k / Math.Max(1.0, count - 1)));
             Budget.Iterations = 0;
-            solver!.Regularizer.Level = level;
+            solver.Regularizer.Level = level;
             var verdict = interrupted ?? solver.Run(level);
             interrupted = verdict.IsInterrupted ? Verdict.StoppedShort(verdict.Status, Certificate.None) : null;
             var choice = check.Run(solver.Conclude(verdict), isThorough: k == count - 1);
@@ -125,6 +139,7 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
         }
     }
 
+    /// <summary>Writes the current x, in the user's units.</summary>
     public void CopyIterate(Span<T> x)
     {
         Iterate.X.CopyTo(x);
@@ -155,42 +170,18 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
     private Strategy<T> StrategyFor(LevelSolver<T> given)
     {
         // The estimate of the noise behind the other choices counts nonzeros, under least squares.
-        bool needsFolds = !Model.Loss.IsSquared || given.Regularizer.Rule?.L1Share == 0;
+        bool needsFolds = !Model.Loss.IsSquared || given.PenaltyOnX?.Rule?.L1Share == 0;
         return options.StrengthKind switch
         {
+            StrengthKind.None when given.PenaltyOnX is null => new MonteCarloRiskPath<T>(given, Bench),
             StrengthKind.None when needsFolds && given.Regularizer.Radius is null => CrossValidation<T>.Unasked(given, regression),
-            StrengthKind.None when given.Regularizer is { IsConvex: true, Rule: not null } => new RiskPath<T>(given),
+            StrengthKind.None when given.PenaltyOnX is { IsConvex: true, Rule: not null } => new RiskPath<T>(given),
             StrengthKind.None => new EstimatedStrength<T>(given, Bench.Lasso(options)),
             StrengthKind.CrossValidated => new CrossValidation<T>(given, regression),
             StrengthKind.Sparsity or StrengthKind.NoiseNorm when !given.Algorithm.IsToldSparsity =>
                 new StrengthSearch<T>(given, options.Strength),
             _ => new GivenStrength<T>(given, options.Strength!),
         };
-    }
-
-    private void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> correlations)
-    {
-        Iterate.Misfit?.Loss = options.Loss;
-        Iterate.Load(terms.Targets(b), correlations);
-    }
-
-    // Gives Huber's loss its δ, unless it has one.
-    private void FitLossShape()
-    {
-        if (robustScale is null || options.Loss.Delta is not null)
-            return;
-        var progress = Budget.Progress;
-        Budget.Progress = null;
-        try
-        {
-            Iterate.Misfit!.Loss = Loss.Huber(RobustScale<T>.DeltaPerNoise * robustScale.Estimate());
-        }
-        finally
-        {
-            Budget.Progress = progress;
-        }
-        Budget.Iterations = 0;
-        Iterate.Load(Iterate.B);
     }
 
     private SolveReport Report(in Choice<T> choice, Span<T> x, bool ignoresStart)
@@ -215,10 +206,10 @@ internal sealed class Pipeline<T> : IPipeline<T> where T : unmanaged, IFloatingP
             BackendSeconds = Model.Design.Context.BackendSeconds,
             Lambda = regularizer.Lambda,
             Radius = regularizer.Radius,
-            Loss = Model.Loss is SquaredLoss ? Loss.Squared : Iterate.Misfit!.Loss,
+            Loss = Model.Loss.IsQuadratic ? Loss.Squared : Iterate.Misfit!.Loss,
             Objective = loss + (Iterate.Misfit?.Least(Iterate.B) ?? 0) + (choice.PenaltyValue ?? regularizer.Value(x)),
             ResidualNorm = Math.Sqrt(2 * loss),
-            Nonzeros = reader.CountNonzeros(x),
+            Nonzeros = choice.Nonzeros ?? reader.CountNonzeros(x),
             Iterations = Budget.Iterations,
             NoiseLevel = choice.Noise * Math.Sqrt(parts),
             PredictionError = options.Debias ? null : choice.PredictionError,

@@ -1,26 +1,25 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The lasso at the λ that predicts best, by generalised cross-validation: with k nonzeros, ‖r‖²/(1 − k/m)² estimates
-/// the leave-one-out error. It assumes nothing about A, and costs one short path.
+/// Chooses λ for a lasso, or another convex penalty on x, by generalised cross-validation. The degrees of freedom are the
+/// number of nonzeros (Zou, Hastie and Tibshirani, 2007). It assumes nothing about A, and costs one short path.
 /// </summary>
-internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solver) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solver)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The risk is flat near its minimum, so a coarse grid and rough solutions find it.
+    // Each λ over the one before, and the gap that each is solved to. The risk is flat near its minimum, so a coarse grid
+    // and rough solutions find it.
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
+
+    // On noiseless data the risk falls for ever, so the path ends at this share of λmax.
     private const double SmallestRatio = 1e-5;
 
-    // With more nonzeros than this share of the rows, the estimate is a ratio of two roundings.
-    private const double LargestShare = 0.9;
-    private const double LeastSpareShare = 1e-3;
+    // The risk's relative standard deviation is about 1/√m. A rise by this many of those ends the path.
+    private const double ClearDeviations = 4;
 
-    // The path ends once the risk is this many of its own deviations above the best, or has been above it this often.
-    private const double ClearRise = 4;
-    private const int MostWorse = 4;
-
-    // Among many values of λ, one will beat the empty model by chance: by about this many rows' worth, and by the
-    // root of its nonzeros.
+    // Among many values of λ, one beats the empty model by chance. So a fit with k nonzeros must lower the risk by the
+    // share (ChanceRows + 2√k)/m, though never by more than MostChance.
     private const double ChanceRows = 8;
     private const double MostChance = 0.5;
 
@@ -41,36 +40,25 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         Solver.FitShape();
         double top = Solver.TopLevel();
         double emptyFreedom = Freedom();
-        double emptyRisk = RiskAt(emptyFreedom);
-        double bestRisk = emptyRisk;
+        double emptyRisk = RiskDescent.Risk(Iterate.SquaredResidual, emptyFreedom, Rows);
+        var descent = new RiskDescent(Rows) { BestRisk = emptyRisk, ClearRise = 1 + ClearDeviations / Math.Sqrt(Rows) };
         double bestLambda = top;
-        int worse = 0;
         Iterate.X.CopyTo(best);
-        for (double lambda = Decay * top; lambda > SmallestRatio * top; lambda *= Decay)
+        for (double lambda = Decay * top; lambda > SmallestRatio * top && !descent.IsOver; lambda *= Decay)
         {
             var rough = Solver.RunRoughly(lambda, RoughTolerance);
             if (rough.IsFatal || Solver.Budget.IsSpent)
                 return rough.Overruled(SolveStatus.IterationLimit);
             double freedom = Freedom();
-            if (freedom > LargestShare * Rows)
-                break;
-            double risk = RiskAt(freedom);
             double chance = Math.Min(MostChance, (ChanceRows + 2 * Math.Sqrt(freedom - emptyFreedom)) / Rows);
-            if (risk < bestRisk && risk < (1 - chance) * emptyRisk)
-            {
-                bestRisk = risk;
-                bestLambda = lambda;
-                worse = 0;
-                Iterate.X.CopyTo(best);
+            if (!descent.Record(Iterate.SquaredResidual, freedom, ceiling: (1 - chance) * emptyRisk))
                 continue;
-            }
-            worse += risk > bestRisk ? 1 : 0;
-            if (risk > bestRisk * (1 + ClearRise / Math.Sqrt(Rows)) || worse >= MostWorse)
-                break;
+            bestLambda = lambda;
+            Iterate.X.CopyTo(best);
         }
         Iterate.Set(best);
         Solver.Regularizer.Level = bestLambda;
-        Risk = bestRisk;
+        Risk = descent.BestRisk;
         return null;
     }
 
@@ -83,9 +71,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }
 
-    private double RiskAt(double freedom) => Iterate.SquaredResidual / Math.Pow(Math.Max(LeastSpareShare, 1 - freedom / Rows), 2);
-
-    // A group's direction is only as free as the group is large beside the threshold (Yuan and Lin).
+    // A group counts 1 for its size. Its direction counts only as far as the threshold leaves it unshrunk (Yuan and Lin, 2006).
     private double Freedom()
     {
         var groups = Model.Groups;

@@ -1,29 +1,32 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The noise in a b with outliers. Huber's loss is the lasso with one more unknown for each row, so δ and λ fall
-/// together, and generalised cross-validation picks a point, with each clipped row counted as a degree of freedom.
+/// Estimates the noise in a b with outliers, and sets Huber's δ from it. Huber's loss is the lasso with one more unknown
+/// for each row, so δ and λ fall together along a path. Generalised cross-validation picks a point on it, and counts each
+/// row beyond δ as a degree of freedom.
 /// </summary>
 internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>Huber's δ over the noise, at which it loses 5% of the efficiency of least squares on Gaussian noise.</summary>
-    public const double DeltaPerNoise = 1.345;
-
     /// <summary>An outlier's least residual over the noise. Gaussian noise is this far out in one row of two thousand.</summary>
     public const double OutlierPerNoise = 3.5;
 
     // The median size of a standard normal variable.
     private const double MedianOfUnitNoise = 0.6745;
 
+    // With this δ over the noise, Huber's loss keeps 95% of the efficiency of least squares on Gaussian noise.
+    private const double DeltaPerNoise = 1.345;
+
+    // Each δ over the one before, and the gap that each is solved to. The risk is flat near its minimum.
     private const double Decay = 0.7;
     private const double RoughTolerance = 3e-3;
 
-    // δ starts at this multiple of b's median size, and falls by at most this factor: below that the loss is all but |r|.
+    // δ starts at this multiple of b's median size, where only outliers lie beyond it.
     private const double FirstMultiple = 2.5;
+
+    // δ falls to this share of its start at most. Below that the loss is all but |r|.
     private const double LowestRatio = 1e-4;
 
-    // With more degrees of freedom than this share of the rows, the estimate is a ratio of two roundings.
-    private const double LargestShare = 0.9;
+    // The risk jumps about as rows cross δ, so only a rise by this factor shows that its minimum is past.
     private const double ClearRise = 1.6;
 
     private readonly Iterate<T> iterate = bench.Iterate;
@@ -35,6 +38,23 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
     /// <summary>The fit behind the last estimate.</summary>
     public ReadOnlySpan<T> Fit => best;
 
+    /// <summary>Goes back to the user's loss, for a new b.</summary>
+    public void ForgetDelta() => iterate.Misfit!.Loss = options.Loss;
+
+    /// <summary>Gives the loss the δ that suits this noise, unless the user gave one.</summary>
+    public void UseNoise(double noise) => UseDelta(options.Loss.Delta ?? DeltaPerNoise * noise);
+
+    /// <summary>Gives the loss a δ from the data, unless the user gave one, and leaves x at 0.</summary>
+    public void FitDelta()
+    {
+        if (options.Loss.Delta is not null)
+            return;
+        using (bench.Budget.Silenced())
+            UseNoise(Estimate());
+        bench.Budget.Iterations = 0;
+        iterate.Load(iterate.B);
+    }
+
     /// <summary>Returns the noise's standard deviation, above 0. It changes the iterate's x and δ.</summary>
     public double Estimate()
     {
@@ -44,21 +64,16 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
         double first = SizeOfB(rows);
         double levelPerDelta = iterate.Curvature * Math.Sqrt(bench.Model.Design.Scales.Mean);
         double noise = first;
-        double bestRisk = double.PositiveInfinity;
+        var descent = new RiskDescent(rows.Length) { ClearRise = ClearRise, LeastRise = ClearRise };
         iterate.X.CopyTo(best);
-        for (double delta = first; delta > LowestRatio * first; delta *= Decay)
+        for (double delta = first; delta > LowestRatio * first && !descent.IsOver; delta *= Decay)
         {
-            misfit.Loss = Loss.Huber(delta);
+            UseDelta(delta);
             iterate.Set(iterate.X);
-            if (lasso.RunRoughly(levelPerDelta * delta, RoughTolerance).IsInterrupted)
-                throw new InterruptedException(bench.Budget.Stop.Check());
+            lasso.RunRoughly(levelPerDelta * delta, RoughTolerance).ThrowIfInterrupted();
             var (squares, spare) = Measure(rows, delta);
-            double risk = squares / (spare * spare);
-            if (spare < (1 - LargestShare) * rows.Length || risk > ClearRise * bestRisk)
-                break;
-            if (!(risk < bestRisk))
+            if (!descent.Record(squares, rows.Length - spare))
                 continue;
-            bestRisk = risk;
             noise = Math.Max(Math.Sqrt(squares / spare), LowestRatio * first);
             iterate.X.CopyTo(best);
         }
@@ -83,7 +98,9 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
         return (int)bench.Model.Reducer.Agreed(VectorKernels<T>.Best.CountAbove(distances.First(count), limit));
     }
 
-    // The clipped residual's squared norm, and the degrees of freedom left.
+    private void UseDelta(double delta) => iterate.Misfit!.Loss = options.Loss.WithDelta(delta);
+
+    // Returns the squared norm of the residual clipped at δ, and the degrees of freedom that the fit leaves.
     private (double Squares, double Spare) Measure(int[] rows, double delta)
     {
         double[] sizes = [.. rows.Select(row => Math.Abs(Real<T>.Widen(iterate.B[row] - iterate.Prediction[row])))];

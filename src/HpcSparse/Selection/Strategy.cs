@@ -1,14 +1,17 @@
 namespace HpcSparse.Selection;
 
 /// <summary>What a strategy settled on. The solution itself is the iterate's x.</summary>
-internal readonly record struct Choice<T>(Verdict Verdict, Method Method, Regularizer<T> Regularizer)
+internal readonly record struct Choice<T>(Verdict Verdict, Method Method, IRegularizer<T> Regularizer)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>The noise's standard deviation in each real number of b.</summary>
     public double? Noise { get; init; }
 
-    /// <summary>R(x), if the regulariser worked in other units than the iterate's.</summary>
+    /// <summary>R(x), if the regulariser cannot compute it from the iterate's x.</summary>
     public double? PenaltyValue { get; init; }
+
+    /// <summary>The nonzeros to report, if they are those of Dx.</summary>
+    public int? Nonzeros { get; init; }
 
     public CrossValidationCurve? Curve { get; init; }
 
@@ -22,6 +25,10 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, Regula
     public double? UnexplainedShare { get; init; }
 
     public Choice<T> With(SolveWarnings more) => this with { Verdict = Verdict.With(more) };
+
+    /// <inheritdoc cref="Verdict.Overruled"/>
+    public Choice<T> Overruled(SolveStatus status, SolveWarnings cause = default) =>
+        this with { Verdict = Verdict.Overruled(status, cause) };
 }
 
 /// <summary>A rule for the strength. It drives solvers on an iterate whose b is loaded and whose x is 0.</summary>
@@ -43,6 +50,12 @@ internal abstract class Strategy<T> where T : unmanaged, IFloatingPointIeee754<T
 /// <summary>A strategy that picks a level for one solver.</summary>
 internal abstract class LevelStrategy<T>(LevelSolver<T> solver) : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    /// <summary>A descent under a penalty on Dx ends at this share of λmax, where the penalty is below rounding.</summary>
+    protected const double LowestRatioOnDx = 1e-8;
+
+    /// <summary>A residual below this share of ‖b‖ is the rounding of Ax − b.</summary>
+    protected static double RoundingShare => 64 * Real<T>.Epsilon;
+
     protected LevelSolver<T> Solver => solver;
 
     protected Iterate<T> Iterate => solver.Iterate;

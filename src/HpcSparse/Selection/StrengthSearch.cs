@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Lowers the level with warm starts until the residual falls to the noise norm, or the support grows past the
-/// sparsity, and then narrows in on that point. Every trial starts from the sparser side, which matters for non-convex
-/// penalties.
+/// Finds the strength that meets a noise norm (the discrepancy principle) or a sparsity, for any solver. It lowers the level
+/// with warm starts until the target is passed, and then closes the bracket by the secant method. The "strong" end of the
+/// bracket has the higher level and the sparser x. Non-convex penalties start every trial from that end.
 /// </summary>
 internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strength) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -49,8 +49,8 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // The secant stays this far inside its bracket.
     private const double LeastShare = 0.02;
 
-    // The rounding of a residual, in units of the precision.
-    private const double RoundingUnits = 64;
+    // A bracket that is missing its strong end looks for it at this multiple of the level. Rough runs of ADMM fall by it too.
+    private const double Stride = 4;
 
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> strongX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
@@ -61,7 +61,10 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     private double target;
     private bool isRoughEnough;
 
-    public override bool UsesStart => Solver.Regularizer is { IsConvex: true, Rule: not null };
+    public override bool UsesStart => Solver.PenaltyOnX is null or { IsConvex: true, Rule: not null };
+
+    // Whether runs end on a duality gap that is cheap to close further.
+    private bool HasCheapGap => Solver.PenaltyOnX?.HasGap == true;
 
     private double ResidualNorm => Math.Sqrt(Iterate.SquaredResidual);
 
@@ -71,55 +74,79 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
         double norm = Math.Sqrt(Iterate.SquaredB);
-        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, RoundingUnits * Real<T>.Epsilon) * norm;
+        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, RoundingShare) * norm;
         Solver.FitShape(norm > 0 ? target / norm : 1);
-        isRoughEnough = true;
-        var verdict = Search(Solver.TopLevel(), start);
+        isRoughEnough = Solver.PenaltyOnX is not null;
+        if (Solver.PenaltyOnX is not { } penalty)
+            return SearchOnDx(start);
+        var choice = SearchOnX(start);
 
         // Where the shape was weakened on the way, the first trials no longer bracket the target.
-        if (Solver.Regularizer.HasGuessedShape && verdict.IsConverged && ResidualNorm < WellUnderTarget * target)
+        if (penalty.HasGuessedShape && choice.Verdict.IsConverged && ResidualNorm < WellUnderTarget * target)
         {
             Iterate.SetToZero();
-            verdict = Search(Solver.TopLevel(), start);
+            choice = SearchOnX(start);
         }
-        if (value == 0 && verdict.IsConverged && line is not null)
-            verdict = line.FinishExactly(verdict);
-        return Solver.Conclude(verdict);
+        bool isBasisPursuit = value == 0 && choice.Verdict.IsConverged && line is not null;
+        return isBasisPursuit ? choice with { Verdict = line!.FinishExactly(choice.Verdict) } : choice;
     }
 
     // Only least squares that has converged, or has stalled on rounding, shows that no x fits better.
-    private static Verdict Unreachable(Verdict leastSquares) => leastSquares.Status == SolveStatus.IterationLimit
+    private static Choice<T> Unreachable(Choice<T> leastSquares) => leastSquares.Verdict.Status == SolveStatus.IterationLimit
         ? leastSquares
         : leastSquares.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.NoiseNormUnreachable);
 
-    private static Verdict Stopped(Trial trial)
+    private static Choice<T> Stopped(Trial trial)
     {
-        var certificate = trial.Verdict.Certificate;
-        double distance = Math.Max(certificate.Value, Math.Abs(trial.Distance));
-        return trial.Verdict.IsFatal
-            ? trial.Verdict
-            : Verdict.StoppedShort(SolveStatus.IterationLimit, certificate with { Value = distance });
+        var (choice, verdict) = (trial.Choice, trial.Choice.Verdict);
+        var certificate = verdict.Certificate with { Value = Math.Max(verdict.Certificate.Value, Math.Abs(trial.Distance)) };
+        return verdict.IsFatal ? choice : choice with { Verdict = Verdict.StoppedShort(SolveStatus.IterationLimit, certificate) };
     }
 
-    private Verdict Search(double top, ReadOnlySpan<T> start)
+    private Choice<T> RunAt(double level) => Solver.Conclude(Solver.Run(level));
+
+    private Choice<T> SearchOnX(ReadOnlySpan<T> start)
     {
+        double top = Solver.TopLevel();
         if (!bySparsity && ResidualNorm <= target)
         {
             // Nothing penalised is needed, and no x has a lower penalty.
             Solver.Regularizer.Level = top;
             var kind = Solver.Regularizer.IsConvex ? CertificateKind.DualityGap : CertificateKind.FixedPoint;
-            return Verdict.Of(new(kind, 0), Math.Max(Solver.Tolerance, Real<T>.Epsilon));
+            return Solver.Conclude(Verdict.Of(new(kind, 0), Math.Max(Solver.Tolerance, Real<T>.Epsilon)));
         }
         if (bySparsity && reader.CountNonzeros(Iterate.X) > target)
-            return Solver.Run(top).Overruled(SolveStatus.TargetUnreachable, SolveWarnings.SparsityUnreachable);
+            return RunAt(top).Overruled(SolveStatus.TargetUnreachable, SolveWarnings.SparsityUnreachable);
         if (top == 0)
-            return bySparsity ? Solver.Run(0) : Unreachable(Solver.Run(0));
-        var strong = Try(top);
-        for (int i = 0; i < MostHalvings && strong.IsPast && !MustStop(strong); i++)
-            strong = Try(4 * strong.Level);
+            return bySparsity ? RunAt(0) : Unreachable(RunAt(0));
+        var strong = Climb(top, double.PositiveInfinity);
         if (Model.Reducer.Any(!start.IsEmpty) && UsesStart && !MustStop(strong))
             strong = Resume(strong, start);
         return MustStop(strong) ? Stopped(strong) : Descend(strong, top);
+    }
+
+    // ADMM is slowest at a large λ. So rough runs, which prove nothing, first bring the level near the target.
+    private Choice<T> SearchOnDx(ReadOnlySpan<T> start)
+    {
+        double top = Solver.TopLevel();
+        Solver.Loop.StartFrom(start);
+        top = Solver.LevelLike(top);
+        double level = top;
+        while (level > LowestRatioOnDx * top && !Solver.RunRoughly(level, 0).IsFatal && ResidualNorm > target)
+            level /= Stride;
+        var strong = Climb(level, top);
+        if (MustStop(strong))
+            return Stopped(strong);
+        return strong.IsPast ? strong.Choice : top == 0 ? Unreachable(strong.Choice) : Descend(strong, top);
+    }
+
+    // Raises the level until it is too strong for the target, or reaches the ceiling.
+    private Trial Climb(double level, double ceiling)
+    {
+        var trial = Try(level);
+        for (int i = 0; i < MostHalvings && trial.IsPast && trial.Level < ceiling && !MustStop(trial); i++)
+            trial = Try(Math.Min(Stride * trial.Level, ceiling));
+        return trial;
     }
 
     // A warm start was the answer for some λ, which its correlations tell. The search goes on from there if it can.
@@ -128,7 +155,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         Iterate.X.CopyTo(strongX);
         Iterate.Set(start);
         Iterate.UpdateCorrelations();
-        double level = Solver.Regularizer.TopLevel(Iterate.Correlations, 1);
+        double level = Solver.PenaltyOnX!.TopLevel(Iterate.Correlations, 1);
         if (level > 0 && level < strong.Level)
         {
             var resumed = Try(ResumeMargin * level);
@@ -139,7 +166,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return strong;
     }
 
-    private Verdict Descend(Trial strong, double top)
+    private Choice<T> Descend(Trial strong, double top)
     {
         bool isReachable = bySparsity;
         int flat = 0;
@@ -159,19 +186,19 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
             flat = isFlat ? flat + 1 : 0;
             strong = trial;
             if (bySparsity && trial.Level < LowestForSparsity * top)
-                return trial.Verdict;
+                return trial.Choice;
             if (flat < FlatBeforeDoubt || isReachable)
                 continue;
             Iterate.X.CopyTo(weakX);
             var unpenalized = SolveUnpenalized();
-            if (unpenalized.IsFatal || ResidualNorm > target)
+            if (unpenalized.Verdict.IsFatal || ResidualNorm > target)
                 return Unreachable(unpenalized);
             isReachable = true;
             Iterate.Set(weakX);
         }
 
         // Some x may reach the target, but this method has not, however weak its penalty.
-        var last = Solver.Run(strong.Level);
+        var last = RunAt(strong.Level);
         return ResidualNorm <= target ? last : last.Overruled(SolveStatus.TargetUnreachable, SolveWarnings.GaveUp);
     }
 
@@ -183,7 +210,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // gap to show otherwise, the rest of the search solves fully. Returns whether it has only now switched.
     private bool DistrustRoughSolves()
     {
-        if (bySparsity || Solver.Regularizer.HasGap || !isRoughEnough)
+        if (bySparsity || HasCheapGap || !isRoughEnough)
             return false;
         isRoughEnough = false;
         return true;
@@ -216,18 +243,18 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return radius + Math.Min((ResidualNorm - aim) / slope, MostRadiusGrowth * radius);
     }
 
-    private Verdict SolveUnpenalized()
+    private Choice<T> SolveUnpenalized()
     {
-        if (Model.Bounds == Bounds.None && Model.Loss.IsSquared)
+        if (Model.Bounds == Bounds.None && Model.Loss.IsSquared && Solver.PenaltyOnX is not null)
         {
             leastSquares ??= new(Model, Iterate);
             var refit = Iterate.BeginRefit();
             leastSquares.Improve(reader.All(), refit.X, refit.Residual, Budget.DefaultIterations);
         }
-        return Solver.Run(0);
+        return RunAt(0);
     }
 
-    private Verdict Narrow(Trial strong, Trial weak)
+    private Choice<T> Narrow(Trial strong, Trial weak)
     {
         Iterate.X.CopyTo(weakX);
         for (int round = 0; !IsClose(strong, weak); round++)
@@ -249,14 +276,14 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         var chosen = bySparsity ? strong : weak;
         Iterate.Set(bySparsity ? strongX : weakX);
         Solver.Regularizer.Level = chosen.Level;
-        return chosen.Verdict;
+        return chosen.Choice;
     }
 
     private bool IsClose(Trial strong, Trial weak) =>
         strong.Level <= (1 + Closeness / 4) * weak.Level
         || (bySparsity ? strong.Distance == 0 && strong.Level < SparsityAccuracy * weak.Level : weak.Distance > -Closeness);
 
-    private bool MustStop(Trial trial) => trial.Verdict.IsFatal || Solver.Budget.IsSpent;
+    private bool MustStop(Trial trial) => trial.Choice.Verdict.IsFatal || Solver.Budget.IsSpent;
 
     private Trial Try(double level)
     {
@@ -267,10 +294,10 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         if (!bySparsity)
         {
             double distance = Math.Log(Math.Max(ResidualNorm / target, Real<double>.Epsilon));
-            return new(level, verdict, distance, IsPast: distance <= 0);
+            return new(level, Solver.Conclude(verdict), distance, IsPast: distance <= 0);
         }
         double spare = target - reader.CountNonzeros(Iterate.X);
-        return new(level, verdict, spare, IsPast: spare < 0);
+        return new(level, Solver.Conclude(verdict), spare, IsPast: spare < 0);
     }
 
     // A step's size, unlike a gap, shrinks with the residual, and so must the bar for it.
@@ -280,7 +307,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         Verdict verdict = default;
         while (!bySparsity && isRoughEnough && ResidualNorm >= 2 * target)
         {
-            double rough = RoughTolerance * (Solver.Regularizer.HasGap ? 1 : ResidualNorm / Math.Sqrt(Iterate.SquaredB));
+            double rough = RoughTolerance * (HasCheapGap ? 1 : ResidualNorm / Math.Sqrt(Iterate.SquaredB));
             if (rough >= reached / 2)
                 return verdict;
             verdict = Solver.RunRoughly(level, rough);
@@ -292,7 +319,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     }
 
     private bool NeedsTightening(Verdict verdict) =>
-        !bySparsity && Solver.Regularizer.HasGap && FinalTolerance > Real<T>.Epsilon
+        !bySparsity && HasCheapGap && FinalTolerance > Real<T>.Epsilon
         && verdict.Certificate.Value > FinalTolerance && Math.Abs(ResidualNorm / target - 1) < NearTarget;
 
     // The user's own tolerance still decides the status.
@@ -303,5 +330,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return after.IsFatal || after.IsConverged ? after : Verdict.Of(after.Certificate, tolerance, after.Status, after.Warnings);
     }
 
-    private readonly record struct Trial(double Level, Verdict Verdict, double Distance, bool IsPast);
+    // The distance is log(‖r‖/target), or the nonzeros still to spare. A trial is past the target if its level is too weak
+    // for the sparsity, or weak enough for the noise norm.
+    private readonly record struct Trial(double Level, Choice<T> Choice, double Distance, bool IsPast);
 }

@@ -41,6 +41,15 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
         Budget = new(design.Stop);
     }
 
+    private Workbench(Workbench<T> other)
+    {
+        hasWeights = other.hasWeights;
+        canSweep = other.canSweep;
+        Model = other.Model;
+        Iterate = new(Model);
+        Budget = other.Budget;
+    }
+
     public Model<T> Model { get; }
 
     public Iterate<T> Iterate { get; }
@@ -52,6 +61,9 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public static OperatorPlan<T> PlanOf(LinearOperator<T> a, ComputeContext context, int channels) =>
         channels == 1 ? a.Plan(context) : new InterleavedPlan<T>(a.Plan(context), a.Parts, channels, context.Memory);
+
+    /// <summary>The same model and budget with an iterate of its own, for another b.</summary>
+    public Workbench<T> WithOwnIterate() => new(this);
 
     /// <summary>The solver for these options' method and penalty, on this bench's iterate.</summary>
     /// <param name="options">The method, the penalty and their settings.</param>

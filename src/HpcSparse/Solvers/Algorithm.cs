@@ -52,7 +52,7 @@ internal abstract class Algorithm(Method method)
         ObjectionToRadius(request) ?? ObjectionToWeights(request)
         ?? (request.Penalty is SeparablePenalty ? null : ObjectionToBox(request));
 
-    public abstract Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
+    public abstract SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
         where T : unmanaged, IFloatingPointIeee754<T>;
 
     protected static Objection? Unless(bool holds, string option, string reason) => holds ? null : new(option, reason);

@@ -3,6 +3,8 @@ namespace HpcSparse.Solvers;
 /// <summary>Every method that a user can name, and the choice between them.</summary>
 internal static class Algorithms
 {
+    private static readonly AdmmAlgorithm Admm = new();
+
     // In the order that `auto` considers them.
     private static readonly Algorithm[] All =
     [
@@ -25,6 +27,8 @@ internal static class Algorithms
     /// <summary>Fills in the method and the penalty that the options leave out, and refuses what does not go together.</summary>
     public static (Algorithm Algorithm, Request Request) Choose(SolveOptions options, bool hasColumns, bool hasWeights, int ranks)
     {
+        if (options.Penalty is AnalysisPenalty)
+            return (Admm, new(options, options.Penalty, hasColumns, hasWeights, ranks));
         var named = options.Method == Method.Auto ? null : Named(options.Method);
         var penalty = options.Penalty ?? named?.OwnPenalty ?? Penalty.L1;
         var request = new Request(options, penalty, hasColumns, hasWeights, ranks);

@@ -13,6 +13,7 @@ internal sealed class Budget(StopSignal stop)
 
     public int Iterations { get; set; }
 
+    /// <summary>Receives the progress of each iteration, if anyone watches.</summary>
     public Action<SolveProgress>? Progress { get; set; }
 
     /// <summary>The iteration count at which a run that starts now must stop.</summary>
@@ -25,6 +26,14 @@ internal sealed class Budget(StopSignal stop)
     {
         cap = (long)Iterations + iterations;
         return new(this);
+    }
+
+    /// <summary>Reports no progress until the result is disposed of.</summary>
+    public Silence Silenced()
+    {
+        var silence = new Silence(this, Progress);
+        Progress = null;
+        return silence;
     }
 
     public void Reset(int? iterations, Deadline deadline)
@@ -48,5 +57,11 @@ internal sealed class Budget(StopSignal stop)
     public readonly struct Allowance(Budget owner) : IDisposable
     {
         public void Dispose() => owner.cap = long.MaxValue;
+    }
+
+    /// <summary>Ends the silence of <see cref="Silenced"/>.</summary>
+    public readonly struct Silence(Budget owner, Action<SolveProgress>? progress) : IDisposable
+    {
+        public void Dispose() => owner.Progress = progress;
     }
 }

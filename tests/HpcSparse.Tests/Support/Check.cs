@@ -127,7 +127,7 @@ internal static class Check
 
     /// <summary>A check for each seed from 0, so that a failure repeats and names its seed.</summary>
     internal static Selection.Workbench<T> Bench<T>(SparseSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T> =>
-        ((Selection.Pipeline<T>)solver.Pipeline).Bench;
+        solver.Pipeline.Bench;
 
     public static void ForSeeds(int count, Action<int> property)
     {

@@ -3,9 +3,10 @@ namespace HpcSparse.Modeling;
 /// <summary>Σ r(‖(Dx)ᵢ‖; λ), where entry i of each of the equal parts of Dx forms one group.</summary>
 internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Grid? grid) : Penalty
 {
-    private readonly SeparablePenalty rule = rule ?? L1;
+    /// <summary>r, the penalty on one group's norm.</summary>
+    public SeparablePenalty Rule { get; private set; } = rule ?? L1;
 
-    public override string Name => rule == L1 ? name : $"{name}:{rule.Name}";
+    public override string Name { get; } = (rule ?? L1) == L1 ? name : $"{name}:{rule!.Name}";
 
     /// <summary>Whether Dx is the differences along one line, which do not wrap around.</summary>
     public virtual bool IsChain => false;
@@ -17,8 +18,15 @@ internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Gri
 
     public abstract LinearOperator<T> OperatorFor<T>(int columns) where T : unmanaged, IFloatingPointIeee754<T>;
 
-    /// <summary>r, which the caller may fit to its data.</summary>
-    public SeparablePenalty OwnRule() => (SeparablePenalty)rule.PrivateCopy();
+    internal override double Shape => Rule.Shape;
+
+    /// <summary>A copy whose rule one solver may fit to its data.</summary>
+    public AnalysisPenalty WithOwnRule()
+    {
+        var copy = (AnalysisPenalty)MemberwiseClone();
+        copy.Rule = (SeparablePenalty)Rule.PrivateCopy();
+        return copy;
+    }
 
     internal override Regularizer<T> Bind<T>(Model<T> model) =>
         throw Require.Invalid(

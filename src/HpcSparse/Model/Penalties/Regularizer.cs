@@ -1,7 +1,7 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>A model's penalty as one solver uses it: R on whole vectors, at a level that the solver may change.</summary>
-internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : RadialPenalty
+internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : RadialPenalty, IRegularizer<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private Scratch<T> shrunkNorms;

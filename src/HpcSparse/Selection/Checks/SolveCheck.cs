@@ -44,11 +44,12 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         if (!model.Bounds.ExcludesZero && ResultCheck.FitsWorseThanZero(Figures))
         {
             iterate.SetToZero();
-            return choice with { Verdict = choice.Verdict.ReplacedByZero(), PenaltyValue = null };
+            return choice with { Verdict = choice.Verdict.ReplacedByZero(), PenaltyValue = null, Nonzeros = null };
         }
 
-        // A tolerance of 0 asks for a number of steps, wherever they lead.
-        if (!isThorough || choice.Verdict.IsFatal || options.Tolerance == 0 || ResultCheck.IsClose(Figures))
+        // A tolerance of 0 asks for a number of steps, wherever they lead. The tests below need a sparse x.
+        bool isExempt = options.Tolerance == 0 || options.Penalty is AnalysisPenalty;
+        if (!isThorough || isExempt || choice.Verdict.IsFatal || ResultCheck.IsClose(Figures))
             return choice;
         try
         {

@@ -11,11 +11,7 @@ internal static class SupportSize
 
     /// <summary>The squared error to expect on as many new rows, by generalised cross-validation: ‖r‖²/(1 − k/m)².</summary>
     public static double EstimatedError<T>(Model<T> model, long nonzeros, double squaredResidual)
-        where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        double spare = 1 - nonzeros / model.RowsInGroups;
-        return spare > 0 ? squaredResidual / (spare * spare) : double.PositiveInfinity;
-    }
+        where T : unmanaged, IFloatingPointIeee754<T> => RiskDescent.Risk(squaredResidual, nonzeros, model.RowsInGroups);
 
     /// <summary>Whether the rows are too few to tell a support of this size from others.</summary>
     public static bool ExceedsRows<T>(Model<T> model, long nonzeros) where T : unmanaged, IFloatingPointIeee754<T>

@@ -67,7 +67,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         double[] lambdas = [.. Enumerable.Range(0, errors.Count).Select(k => top * errors.Ratio(k))];
 
         // The folds cap each outlier's error, so that they can tell values of λ apart. New rows show all of that error.
-        double ofOutliers = Model.Loss is HuberLoss ? MeanOverRows(path.BestRowErrors) - errors.Means[errors.Best] : 0;
+        double ofOutliers = Model.Loss.IsRobust ? MeanOverRows(path.BestRowErrors) - errors.Means[errors.Best] : 0;
         double[] means = [.. errors.Means.Select(mean => mean + ofOutliers)];
         var curve = new CrossValidationCurve(lambdas, means, [.. lambdas.Select((_, k) => errors.StandardError(k))]);
         double chosen = strength.OneStandardError ? curve.OneStandardErrorLambda : curve.BestLambda;
@@ -79,7 +79,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     }
 
     private bool HasSeparatedClasses(ErrorCurve errors) =>
-        Model.Loss is LogisticLoss && errors.Means[errors.Best] < SeparatedShare * errors.Means[0];
+        Model.Loss.IsClassification && errors.Means[errors.Best] < SeparatedShare * errors.Means[0];
 
     private double MeanOverRows(double[] rowErrors)
     {

@@ -165,7 +165,7 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             }
 
             // No λ predicts an outlier, and its error would drown the differences between them.
-            double cap = fold.options.Loss is HuberLoss
+            double cap = fold.options.Loss.IsRobust
                 ? OutlyingMultiple * errors.Order().ElementAt(errors.Length * 3 / 4)
                 : double.PositiveInfinity;
             double sum = held.Select((row, k) => fold.regression.WeightOf(row) * Math.Min(errors[k], cap)).Sum();

@@ -65,7 +65,7 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (loss is not null)
         {
             regression = regression with { Options = regression.Options with { Loss = loss } };
-            rowFolds = regression.Split(Count, seed, loss is LogisticLoss ? values.ToArray() : null);
+            rowFolds = regression.Split(Count, seed, loss.IsClassification ? values.ToArray() : null);
             Array.Clear(folds);
         }
         if (compression is not null)

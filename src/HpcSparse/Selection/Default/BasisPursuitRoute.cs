@@ -78,8 +78,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
         search ??= new(plain, Strength.NoiseNorm(0));
         iterate.SetToZero();
         using var cap = bench.Budget.LimitTo(MostIterations);
-        if (search.Solve([]).Verdict.IsInterrupted)
-            throw new InterruptedException(bench.Budget.Stop.Check());
+        search.Solve([]).Verdict.ThrowIfInterrupted();
         return TryExactFit() ? Conclude(plain) : null;
     }
 
@@ -94,8 +93,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
         for (double level = Decay * top; level > LowestRatio * top && rises < MostRises; level *= Decay)
         {
             var verdict = solver.RunRoughly(level, RoughTolerance);
-            if (verdict.IsInterrupted)
-                throw new InterruptedException(bench.Budget.Stop.Check());
+            verdict.ThrowIfInterrupted();
             if (!verdict.IsConverged)
                 return null;
             double fall = Math.Sqrt(iterate.SquaredResidual / before);

@@ -59,7 +59,7 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
 
     private double Rows => search.Goal.Rows;
 
-    /// <summary>Whether no other fit need be tried. The view's iterate must hold the search's fit, and is left at 0.</summary>
+    /// <summary>Whether no other fit need be tried. The view's iterate must hold the search's fit.</summary>
     public bool IsSubsetClearlyBest(double noiseShare)
     {
         bool hasAmpleRows = Rows >= AmpleRows * search.Count * whole.Model.Groups.Size;
@@ -106,19 +106,10 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
     // Many weak effects that no subset would pay for still show in a lasso on the residual.
     private bool ResidualIsNoise()
     {
-        var iterate = whole.Iterate;
-        T[] b = [.. iterate.B];
-        T[] residual = [.. iterate.Residual];
-        iterate.Load(residual);
-        try
-        {
-            var verdict = new RiskPath<T>(whole.Lasso(folds.Regression.Options)).Solve([]).Verdict;
-            return verdict.IsConverged && whole.Model.CreateReader().CountNonzeros(iterate.X) == 0;
-        }
-        finally
-        {
-            iterate.Load(b);
-        }
+        var own = whole.WithOwnIterate();
+        own.Iterate.Load(whole.Iterate.Residual);
+        var verdict = new RiskPath<T>(own.Lasso(folds.Regression.Options)).Solve([]).Verdict;
+        return verdict.IsConverged && own.Model.CreateReader().CountNonzeros(own.Iterate.X) == 0;
     }
 
     // Each fold searches as the whole did: from nothing, and then from its own penalised fit if there is one.

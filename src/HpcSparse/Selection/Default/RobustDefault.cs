@@ -37,7 +37,7 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
             T[] b = [.. iterate.B.ToArray().Where((_, row) => kept[row])];
             var report = NestedSolve.Run(bench, problem, b, [], x);
             double noise = Math.Max(report.NoiseLevel ?? report.ResidualNorm / Math.Sqrt(b.Length), LeastNoiseShare * first);
-            iterate.Misfit!.Loss = Loss.Huber(regression.Options.Loss.Delta ?? RobustScale<T>.DeltaPerNoise * noise);
+            scale.UseNoise(noise);
             iterate.Set(x);
             bool[] next = Inliers(noise);
             if (round == MostRounds || !Verdict.OfReport(report).IsConverged || next.SequenceEqual(kept))

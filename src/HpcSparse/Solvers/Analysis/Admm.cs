@@ -1,49 +1,52 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The state and the step of over-relaxed ADMM on z = Dx, and on a second copy of x if that has bounds.
+/// The variables and the step of over-relaxed ADMM (Boyd et al., 2011) for ½‖Ax − b‖² + R(z) with z = Dx. A step solves
+/// (AᴴA + ρDᴴD)x = Aᴴb + Dᴴ(ρz − u), thresholds Dx to get z, and updates the dual variable u. Bounds on x, and missing
+/// samples in b, each add one more split of the same kind.
 /// </summary>
-internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class Admm<T>(SplitProblem<T> problem, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Over-relaxation nearly halves the steps on a convex problem. It must stay below 2.
     private const double ConvexRelaxation = 1.8;
 
-    // The first x is a least-squares fit, smoothed by this share of the natural weight.
+    // The first x is a least-squares fit, with this share of the natural ρ on ‖Dx‖² to keep the noise down.
     private const double FirstSmoothing = 0.05;
 
-    // The first threshold λ/ρ is this share of the typical size of Dx.
+    // The first ρ makes the threshold λ/ρ this share of the typical size of Dx.
     private const double FirstThreshold = 0.15;
 
-    // Beside the weight 1 of an observed sample.
-    private const double FirstWeightOfGaps = 0.1;
+    // The first ρ of the split for missing samples, where an observed sample has the weight 1.
+    private const double FirstWeightOfMask = 0.1;
 
-    // Where AᴴA is a multiple of I, the dual residual costs the gap only its square, and may be this much larger.
+    // Where AᴴA is a multiple of I, the dual residual adds only its square to the gap, so it may be this much larger.
     private const double UniformBalance = 25;
 
-    // A copy that goes to 0 is measured against this share of its first size.
+    // A z that goes to 0 is measured against this share of its first size, so that relative residuals can still vanish.
     private const double NegligibleShare = 1e-3;
 
-    // With λ = 0 nothing is left to split.
+    // ρ starts within this factor of its natural size. It would be 0 for λ = 0.
     private const double NegligibleWeight = 1e-8;
 
-    // The search for the top λ raises ρ by this factor, so often at most, until u changes by this share.
+    // The search for λmax raises ρ by this factor at each step, until u changes by less than the share below.
     private const double TopGrowth = 8;
-    private const int MostTopSteps = 30;
     private const double TopAccuracy = 1e-4;
+    private const int MostTopSteps = 30;
 
-    private readonly Scratch<T> b = problem.Memory.Uninitialized<T>(problem.A.OutputLength);
-    private readonly Scratch<T> residual = problem.Memory.Uninitialized<T>(problem.A.OutputLength);
     private readonly Scratch<T> backProjection = problem.Memory.Uninitialized<T>(problem.Length);
     private readonly Scratch<T> x = problem.Memory.Vector<T>(problem.Length);
     private readonly Scratch<T> rhs = problem.Memory.Uninitialized<T>(problem.Length);
 
-    // Dx within a step, and ρz − u between steps.
-    private readonly Scratch<T> pull = problem.Memory.Uninitialized<T>(problem.D.OutputLength);
+    // This holds Dx within a step, and ρz − u between steps.
+    private readonly Scratch<T> work = problem.Memory.Uninitialized<T>(problem.D.OutputLength);
     private readonly ChainProx? chain = problem.IsDirect ? new(problem.Length, problem.Memory) : null;
 
-    private Split<T>? filled;
+    private Split<T>? masked;
 
+    /// <summary>The split z = Dx.</summary>
     public Split<T> Coefficients { get; } = new(problem.D.OutputLength, problem.Memory);
 
+    /// <summary>The split whose z is x within its bounds, if there are any.</summary>
     public Split<T>? Bounded { get; } = problem.HasBounds ? new(problem.Length, problem.Memory) : null;
 
     public double Lambda { get; set; }
@@ -51,29 +54,29 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
     /// <summary>The iterate, within its bounds.</summary>
     public ReadOnlySpan<T> X => Bounded?.Copy ?? x;
 
-    public ReadOnlySpan<T> B => b;
-
     /// <summary>b − Ax, as of the last <see cref="Evaluate"/>.</summary>
-    public ReadOnlySpan<T> Residual => residual;
+    public ReadOnlySpan<T> Residual => iterate.Residual;
 
-    public double SquaredB { get; private set; }
+    /// <summary>R, as of the last <see cref="Evaluate"/>.</summary>
+    public double PenaltyValue { get; private set; }
 
+    public double SquaredB => iterate.SquaredB;
+
+    /// <summary>‖Aᴴb‖².</summary>
     public double SquaredBackProjection { get; private set; }
 
     /// <summary>The root mean square of the groups of Dx at the start.</summary>
     public double TypicalCoefficient { get; private set; }
 
-    /// <summary>The ρ at which the penalty and the loss are equally stiff.</summary>
+    /// <summary>The ρ at which ρDᴴD and AᴴA have the same mean eigenvalue.</summary>
     private double NaturalWeight => problem.GainOfA / problem.GainOfD;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Takes a new b, and keeps the iterate.</summary>
-    public void Load(ReadOnlySpan<T> values)
+    /// <summary>Takes the iterate's new b, and keeps the variables.</summary>
+    public void Load()
     {
-        values.CopyTo(b);
-        problem.A.ApplyAdjoint(b, backProjection);
-        SquaredB = Kernels.SquaredNorm(b);
+        problem.A.ApplyAdjoint(iterate.B, backProjection);
         SquaredBackProjection = Kernels.SquaredNorm(backProjection);
     }
 
@@ -97,11 +100,11 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
         Bounded?.Relaxation = 1;
         Bounded?.UpdateWithin(x, problem.Lower, problem.Upper);
         Bounded?.Dual.Span.Clear();
-        if (problem.Gaps is not { } gaps)
+        if (problem.Mask is not { } mask)
             return;
-        filled ??= new(gaps.Length, problem.Memory);
-        filled.Weight = FirstWeightOfGaps;
-        gaps.Start(filled, x, b);
+        masked ??= new(mask.Length, problem.Memory);
+        masked.Weight = FirstWeightOfMask;
+        mask.Start(masked, x, iterate.B);
     }
 
     /// <summary>Sets the first weights, for a penalty of this slope.</summary>
@@ -113,28 +116,28 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
     }
 
     /// <summary>Call before steps, and whenever a weight has changed.</summary>
-    public void Resume() => Kernels.Combine(Coefficients.Weight, Coefficients.Copy, -1, Coefficients.Dual, pull);
+    public void Resume() => Kernels.Combine(Coefficients.Weight, Coefficients.Copy, -1, Coefficients.Dual, work);
 
     public void Step(SeparablePenalty rule, double lambda)
     {
-        problem.D.ApplyAdjoint(pull, rhs);
-        if (filled is not null)
-            problem.Gaps!.Pull(filled, x);
-        Kernels.AddScaled(1, filled is null ? backProjection : x, rhs);
+        problem.D.ApplyAdjoint(work, rhs);
+        if (masked is not null)
+            problem.Mask!.WriteRightHandSide(masked, x);
+        Kernels.AddScaled(1, masked is null ? backProjection : x, rhs);
         if (Bounded is not null)
         {
             Kernels.AddScaled(Bounded.Weight, Bounded.Copy, rhs);
             Kernels.AddScaled(-1, Bounded.Dual, rhs);
         }
-        (problem.Gaps?.Step ?? problem.Step).Improve(
-            new(Coefficients.Weight, Bounded?.Weight ?? 0, filled?.Weight ?? 1), rhs, x);
-        problem.D.Apply(x, pull);
+        (problem.Mask?.Step ?? problem.Step).Improve(
+            new(Coefficients.Weight, Bounded?.Weight ?? 0, masked?.Weight ?? 1), rhs, x);
+        problem.D.Apply(x, work);
         Coefficients.Relaxation = rule.L1Share is null ? 1 : ConvexRelaxation;
-        Coefficients.Residuals = problem.Groups.Update(pull, Coefficients, rule, lambda);
+        Coefficients.Residuals = problem.Groups.Update(work, Coefficients, rule, lambda);
         Bounded?.Relaxation = Coefficients.Relaxation;
         Bounded?.UpdateWithin(x, problem.Lower, problem.Upper);
-        filled?.Relaxation = Coefficients.Relaxation;
-        problem.Gaps?.Update(filled!, x, b);
+        masked?.Relaxation = Coefficients.Relaxation;
+        problem.Mask?.Update(masked!, x, iterate.B);
     }
 
     /// <summary>Finds x, z and u at once, where <see cref="SplitProblem{T}.IsDirect"/>.</summary>
@@ -156,6 +159,7 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
         }
     }
 
+    /// <summary>Moves each ρ to balance its split's residuals. A bias above 1 asks for a smaller ‖Dx − z‖.</summary>
     public void Balance(double bias)
     {
         double before = Coefficients.Weight;
@@ -164,10 +168,10 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
         if (Coefficients.Weight != before)
             Resume();
         Bounded?.Balance(problem.GainOfA);
-        filled?.Balance(1);
+        masked?.Balance(1);
     }
 
-    public void Stiffen(double factor)
+    public void RaiseWeight(double factor)
     {
         Coefficients.Weight = Math.Min(factor * Coefficients.Weight, NaturalWeight / Math.Sqrt(Real<T>.Epsilon));
         Resume();
@@ -178,22 +182,26 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
     {
         var (primal, dual) = Coefficients.RelativeResiduals();
         var (outside, _) = Bounded?.RelativeResiduals() ?? default;
-        var (unmatched, _) = filled?.RelativeResiduals() ?? default;
+        var (unmatched, _) = masked?.RelativeResiduals() ?? default;
         return Math.Max(Math.Max(primal, dual), Math.Max(outside, unmatched));
     }
 
-    /// <summary>Brings the residual up to date, and returns F.</summary>
+    /// <summary>Copies x to the iterate, which brings its residual up to date, and returns F.</summary>
     public double Evaluate()
     {
-        problem.A.Apply(X, residual);
-        double loss = Kernels.SubtractFrom(b, residual) / 2;
+        X.CopyTo(iterate.Change());
+        iterate.UpdateResidual();
 
-        // Dx is never exactly 0, which a penalty with a jump or an infinite slope there would mind.
-        bool isConvex = problem.Rule.L1Share is not null;
-        if (isConvex)
-            problem.D.Apply(X, problem.SpareCoefficients);
-        return loss + problem.Groups.Value(
-            isConvex ? problem.SpareCoefficients : Coefficients.Copy, Lambda, 1 / Coefficients.Weight);
+        // Dx is never exactly 0, where a non-convex penalty may jump. So that is measured on z.
+        PenaltyValue = problem.Rule.L1Share is null ? ValueOf(Coefficients.Copy) : PenaltyAt(X);
+        return iterate.Loss + PenaltyValue;
+    }
+
+    /// <summary>R(Dx) at any point.</summary>
+    public double PenaltyAt(ReadOnlySpan<T> point)
+    {
+        problem.D.Apply(point, problem.SpareCoefficients);
+        return ValueOf(problem.SpareCoefficients);
     }
 
     /// <summary>
@@ -212,12 +220,14 @@ internal sealed class Admm<T>(SplitProblem<T> problem) where T : unmanaged, IFlo
             problem.D.ApplyAdjoint(dual, rhs);
             Kernels.Combine(1, backProjection, -1, rhs, rhs);
             problem.Step.Solve(new(weight, 0), rhs, x, TopAccuracy * Math.Sqrt(SquaredBackProjection));
-            problem.D.Apply(x, pull);
-            Kernels.AddScaled(weight, pull, dual);
-            if (weight * weight * Kernels.SquaredNorm(pull) <= TopAccuracy * TopAccuracy * Kernels.SquaredNorm(dual))
+            problem.D.Apply(x, work);
+            Kernels.AddScaled(weight, work, dual);
+            if (weight * weight * Kernels.SquaredNorm(work) <= TopAccuracy * TopAccuracy * Kernels.SquaredNorm(dual))
                 break;
             weight = Math.Min(TopGrowth * weight, NaturalWeight * TopAccuracy / Real<T>.Epsilon);
         }
         return Kernels.LargestMagnitude(problem.Groups.Magnitudes(dual));
     }
+
+    private double ValueOf(Scratch<T> coefficients) => problem.Groups.Value(coefficients, Lambda, 1 / Coefficients.Weight);
 }

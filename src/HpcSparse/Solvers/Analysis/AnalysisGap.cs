@@ -26,7 +26,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
     /// <summary>Under ℓ1, how much of the last gap was due to Dx ≠ z, which a larger ρ would lower.</summary>
     public double? PrimalShare { get; private set; }
 
-    private FrequencyStep<T>? InverseOfD => problem.Gaps?.Step
+    private FrequencyStep<T>? InverseOfD => problem.Mask?.Step
         ?? (problem.Step is ConjugateStep<T> { Preconditioner: { IsExactForD: true } exact } ? exact : null);
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>½‖Ax − b‖² + Σ r(‖(Dx)ᵢ‖; λ) within bounds: all but b and λ, prepared for one thread.</summary>
+/// <summary>
+/// The problem that ADMM solves, ½‖Ax − b‖² + Σ r(‖(Dx)ᵢ‖; λ) within bounds, apart from b and λ. It holds one thread's
+/// plans of A and D, and what a product with random signs shows of them, which decides how the linear step is solved.
+/// </summary>
 internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Products that agree to this many roundings are the same.
@@ -8,57 +11,62 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
 
     private readonly OperatorPlan<T>? normal;
     private readonly Scratch<T> rows;
-    private readonly Lazy<GapSplit<T>?> gaps;
+    private readonly Lazy<MaskSplit<T>?> mask;
     private LinearStep<T>? step;
     private Scratch<T> spareCoefficients;
 
-    public SplitProblem(LinearOperator<T> a, AnalysisPenalty penalty, SolveOptions options, ComputeContext context)
+    public SplitProblem(Model<T> model)
     {
+        var a = model.Design.Source;
+        var context = model.Design.Context;
+        var penalty = ((AnalysisPenalty)model.Penalty).WithOwnRule();
         var d = penalty.OperatorFor<T>(a.Columns);
         Grid = penalty.GridFor(a.Columns);
         if (d.Columns != a.Columns)
         {
             throw Require.Invalid(
-                nameof(options.Penalty), $"The penalty is for {d.Columns} unknowns, but A has {a.Columns} columns.");
+                nameof(Penalty), $"The penalty is for {d.Columns} unknowns, but A has {a.Columns} columns.");
         }
         if (d.IsComplex && !a.IsComplex)
-            throw Require.Invalid(nameof(options.Penalty), $"The penalty's operator is complex, but A is real.");
-        Context = context;
-        Parts = a.Parts;
-        Rule = penalty.OwnRule();
-        A = a.Plan(context);
-        A.Inspect(willScan: false);
+            throw Require.Invalid(nameof(Penalty), $"The penalty's operator is complex, but A is real.");
+        Model = model;
+        Penalty = penalty;
         D = (a.IsComplex ? d.AsComplex() : d).Plan(context);
         D.Inspect(willScan: false);
         normal = a.GivenNormal?.Plan(context);
         normal?.Inspect(willScan: false);
         rows = Memory.Uninitialized<T>(A.OutputLength);
         Groups = new(D.OutputLength, penalty.Components, Parts, Rule, context);
-        if (options.HasBox || options.NonNegative)
+        if (model.Bounds != Bounds.None)
         {
-            Lower = Bound(options.LowerBounds.Span, 0);
-            Upper = Bound(options.UpperBounds.Span, double.PositiveInfinity);
+            Lower = Tabulate(model.Bounds.Lower);
+            Upper = Tabulate(model.Bounds.Upper);
         }
         Probe();
-        gaps = new(() => IsDirect || Step.IsExact ? null : GapSplit<T>.TryCreate(a, this));
+        mask = new(() => IsDirect || Step.IsExact ? null : MaskSplit<T>.TryCreate(a, this));
         IsDirect = penalty.IsChain && Parts == 1 && Rule.L1Share == 1 && !HasBounds && IsUniform;
     }
 
-    public ComputeContext Context { get; }
+    public Model<T> Model { get; }
+
+    public AnalysisPenalty Penalty { get; }
+
+    public ComputeContext Context => Model.Design.Context;
 
     public Workspace Memory => Context.Memory;
 
-    public OperatorPlan<T> A { get; }
+    public OperatorPlan<T> A => Model.Design.Plan;
 
     public OperatorPlan<T> D { get; }
 
-    public SeparablePenalty Rule { get; }
+    public SeparablePenalty Rule => Penalty.Rule;
 
     public CoefficientGroups<T> Groups { get; }
 
     public Grid? Grid { get; }
 
-    public int Parts { get; }
+    /// <summary>2 for complex data, and otherwise 1.</summary>
+    public int Parts => Model.Design.Source.Parts;
 
     public int Length => A.InputLength;
 
@@ -77,13 +85,13 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>Whether AᴴA is <see cref="GainOfA"/> times the identity.</summary>
     public bool IsUniform { get; private set; }
 
-    /// <summary>Whether <see cref="ChainProx"/> gives the solution.</summary>
+    /// <summary>Whether it is total-variation denoising on a line, which <see cref="ChainProx"/> solves in one pass.</summary>
     public bool IsDirect { get; }
 
     public LinearStep<T> Step => step ??= LinearStep<T>.For(this);
 
-    /// <summary>What makes the linear step exact where it otherwise is not, if anything does.</summary>
-    public GapSplit<T>? Gaps => gaps.Value;
+    /// <summary>The extra split for missing samples, if the linear step is exact only with it.</summary>
+    public MaskSplit<T>? Mask => mask.Value;
 
     /// <summary>Room for Dx, which <see cref="ApplyNormalOfD"/> overwrites.</summary>
     public Scratch<T> SpareCoefficients
@@ -116,11 +124,11 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
         D.ApplyAdjoint(SpareCoefficients, result);
     }
 
-    private Scratch<T> Bound(ReadOnlySpan<double> given, double otherwise)
+    private Scratch<T> Tabulate(Func<int, double> boundOf)
     {
         var bound = Memory.Uninitialized<T>(Length);
         for (int i = 0; i < Length; i++)
-            bound[i] = Real<T>.From(given.IsEmpty ? otherwise : given[i]);
+            bound[i] = Real<T>.From(boundOf(i));
         return bound;
     }
 

@@ -68,6 +68,13 @@ internal readonly struct Verdict
     public Verdict ReplacedByZero() => StoppedShort(
         IsConverged ? SolveStatus.TargetUnreachable : Status, Certificate.None, Warnings | SolveWarnings.ImplausibleResult);
 
+    /// <summary>Unwinds a step that has no partial result, if this run of it was interrupted.</summary>
+    public void ThrowIfInterrupted()
+    {
+        if (IsInterrupted)
+            throw new InterruptedException(Status == SolveStatus.Cancelled ? StopReason.Cancelled : StopReason.TimeLimit);
+    }
+
     public Verdict With(SolveWarnings more) => new(Status, Certificate, Warnings | more);
 
     public Verdict Without(SolveWarnings withdrawn) => new(Status, Certificate, Warnings & ~withdrawn);

@@ -1,10 +1,11 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// For A = SC, where S has orthonormal rows, as a mask or a crop does, and C treats all positions alike. With v = Cx as
-/// one more copy, the linear step holds only C, and is a division of frequencies again.
+/// ADMM's extra split for missing samples (Almeida and Figueiredo, 2013). It serves A = SC, where S has orthonormal rows,
+/// as a mask or a crop does, and C is shift-invariant, as a blur is. With v = Cx as one more variable, of weight μ and
+/// dual u, the linear step holds only C, and so is a division of frequencies.
 /// </summary>
-internal sealed class GapSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class MaskSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly OperatorPlan<T> selection;
     private readonly OperatorPlan<T> inner;
@@ -12,7 +13,7 @@ internal sealed class GapSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly Scratch<T> next;
     private readonly Scratch<T> rows;
 
-    private GapSplit(LinearOperator<T> selection, LinearOperator<T> inner, SplitProblem<T> problem)
+    private MaskSplit(LinearOperator<T> selection, LinearOperator<T> inner, SplitProblem<T> problem)
     {
         this.selection = selection.Plan(problem.Context);
         this.inner = inner.Plan(problem.Context);
@@ -31,7 +32,7 @@ internal sealed class GapSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     /// <summary>Null unless A has that form, and the step is then exact.</summary>
-    public static GapSplit<T>? TryCreate(LinearOperator<T> a, SplitProblem<T> problem)
+    public static MaskSplit<T>? TryCreate(LinearOperator<T> a, SplitProblem<T> problem)
     {
         static bool Selects(LinearOperator<T> part) => part.Orthogonality.HasFlag(Orthogonality.Rows) && part.Norm == 1;
         LinearOperator<T>? selection = null;
@@ -44,7 +45,7 @@ internal sealed class GapSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
         if (selection is null || problem.Grid is null)
             return null;
-        var split = new GapSplit<T>(selection, selection.IsComplex ? a.AsComplex() : a, problem);
+        var split = new MaskSplit<T>(selection, selection.IsComplex ? a.AsComplex() : a, problem);
         return split.Step.IsExact ? split : null;
     }
 
@@ -57,7 +58,7 @@ internal sealed class GapSplit<T> where T : unmanaged, IFloatingPointIeee754<T>
     }
 
     /// <summary>Writes Cᴴ(μv − u), the loss's part of the right-hand side.</summary>
-    public void Pull(Split<T> copy, Span<T> result)
+    public void WriteRightHandSide(Split<T> copy, Span<T> result)
     {
         Kernels.Combine(copy.Weight, copy.Copy, -1, copy.Dual, product);
         inner.ApplyAdjoint(product, result);
