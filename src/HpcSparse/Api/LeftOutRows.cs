@@ -1,5 +1,6 @@
 namespace HpcSparse;
 
+/// <summary>Handles the rows that the user leaves out of a fit by giving them the weight 0.</summary>
 internal static class LeftOutRows
 {
     /// <summary>

@@ -88,6 +88,15 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>Gives an operator the squared norm behind each real entry of x, in place of estimates.</summary>
     public void UseColumnNorms(ReadOnlySpan<T> squaredNorms) => scales = new(this, groups, Memory.Copy(squaredNorms));
 
+    /// <summary>Aᴴv, or the cheaper estimate of it from a narrow copy of A where there is one.</summary>
+    public void CorrelateRoughly(ReadOnlySpan<T> vector, Scratch<T> result)
+    {
+        if (Columns?.Estimates is { } estimates)
+            estimates.Estimate(vector, result);
+        else
+            Plan.ApplyAdjoint(vector, result);
+    }
+
     /// <summary>The squared norm of a vector of which every process holds a copy.</summary>
     public double SquaredNormOfRows(ReadOnlySpan<T> rows) => Reducer.Agreed(VectorKernels<T>.Best.SquaredNorm(rows));
 

@@ -20,5 +20,11 @@ internal sealed record Model<T>(Design<T> Design, Loss Loss, Penalty Penalty, Gr
     /// <summary>The rows of b for each real number of a group, which is how many groups they can determine.</summary>
     public double RowsInGroups => (double)Design.Rows / Groups.MeanSize;
 
+    /// <summary>Whether it has at least twice as many rows as groups, as a regression has and a dictionary does not.</summary>
+    public bool IsTall => 2 * Groups.Total <= RowsInGroups;
+
+    /// <summary>Whether the bounds, if any, are on single entries, which message passing and the subset search need.</summary>
+    public bool HasEntrywiseBounds => Bounds == Bounds.None || Groups.AreSingle;
+
     public GroupReader<T> CreateReader() => new(Groups, Bounds, Reducer, Memory);
 }

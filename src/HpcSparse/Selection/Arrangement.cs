@@ -1,9 +1,12 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A with each group's columns made adjacent, and those of infinite weight made zero, so that they never enter.</summary>
+/// <summary>
+/// Reorders A's columns so that each group is adjacent, as the solvers need. Columns of infinite weight are replaced by
+/// zeros, so that they never enter. It converts x between the two orders.
+/// </summary>
 internal sealed class Arrangement<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // For each column, the user's that it is; −1 if that is excluded.
+    // For each of the solvers' columns, its index in the user's A, or −1 if it is excluded.
     private readonly int[] sources;
 
     public Arrangement(LinearOperator<T> a, SolveOptions options)

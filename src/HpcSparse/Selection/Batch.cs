@@ -1,20 +1,26 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Many right-hand sides: one pipeline for each thread, sharing the preparation, AᵀA, and one GEMM for each chunk's Aᵀb.
+/// Solves for many right-hand sides, with one pipeline for each thread. The threads take chunks of them in turn. They
+/// share the preparation of A, and AᵀA where that pays, and each chunk gets all its Aᵀb from one matrix product.
 /// </summary>
 internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptions options)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Chunks are long enough for GEMM to pay, and short enough that each thread gets several.
+    // With fewer right-hand sides than this, a matrix product is no faster than separate products.
     private const int ShortestGemm = 3;
+
+    // A longer chunk makes that product no faster for each right-hand side.
     private const int LargestChunk = 16;
+
+    // Each thread gets about this many chunks, so that slow solves even out.
     private const int ChunksPerThread = 4;
 
-    // Each solve saves about three passes over A, and AᵀA costs about one for every eight columns.
+    // AᵀA pays once there is one solve for this many columns. It saves each solve about three passes over A, and costs
+    // about one pass for every eight columns.
     private const long ColumnsPerSolve = 24;
 
-    // By the number of threads that each has.
+    // The pipelines, kept by the number of threads that each of them uses.
     private readonly Dictionary<int, List<Pipeline<T>>> workersOfSize = [];
     private List<Pipeline<T>> workers = [];
     private int nextChunk;
@@ -46,20 +52,20 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
         team.Run(threads, b, x, new Work(this, new(starts, count, chunk, useNormalMatrix, reports, deadline)));
     }
 
-    private void Run(Pipeline<T> pipeline, in Order order, ReadOnlySpan<T> b, Span<T> x)
+    private void Run(Pipeline<T> pipeline, in Job job, ReadOnlySpan<T> b, Span<T> x)
     {
         using var silence = pipeline.Budget.Silenced();
-        for (int first = NextChunk(order); first < order.Count; first = NextChunk(order))
-            SolveChunk(pipeline, order, first, b, x);
+        for (int first = NextChunk(job); first < job.Count; first = NextChunk(job))
+            SolveChunk(pipeline, job, first, b, x);
     }
 
-    private int NextChunk(in Order order) => order.Chunk * (Interlocked.Increment(ref nextChunk) - 1);
+    private int NextChunk(in Job job) => job.Chunk * (Interlocked.Increment(ref nextChunk) - 1);
 
-    private void SolveChunk(Pipeline<T> pipeline, in Order order, int first, ReadOnlySpan<T> b, Span<T> x)
+    private void SolveChunk(Pipeline<T> pipeline, in Job job, int first, ReadOnlySpan<T> b, Span<T> x)
     {
         int m = a.OutputLength;
         int n = a.InputLength;
-        int count = Math.Min(order.Chunk, order.Count - first);
+        int count = Math.Min(job.Chunk, job.Count - first);
         var design = pipeline.Bench.Model.Design;
 
         // Each solution's place holds its Aᵀb until it is solved.
@@ -68,21 +74,21 @@ internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptio
             design.Plan.ApplyAdjointMany(b.Slice(first * m, count * m), x.Slice(first * n, count * n), count);
         for (int k = first; k < first + count; k++)
         {
-            pipeline.Budget.Reset(options.MaxIterations, order.Deadline);
-            var start = order.Starts.Length == 0 ? [] : order.Starts.Slice(k * n, n);
+            pipeline.Budget.Reset(options.MaxIterations, job.Deadline);
+            var start = job.Starts.Length == 0 ? [] : job.Starts.Slice(k * n, n);
             var place = x.Slice(k * n, n);
-            pipeline.Load(b.Slice(k * m, m), correlates ? place : [], order.UseNormalMatrix);
-            order.Reports[k] = pipeline.Solve(start, place);
+            pipeline.Load(b.Slice(k * m, m), correlates ? place : [], job.UseNormalMatrix);
+            job.Reports[k] = pipeline.Solve(start, place);
         }
-        options.ShareDone?.Invoke((double)Interlocked.Add(ref solved, count) / order.Count);
+        options.ShareDone?.Invoke((double)Interlocked.Add(ref solved, count) / job.Count);
     }
 
-    private readonly record struct Order(
+    private readonly record struct Job(
         Scratch<T> Starts, int Count, int Chunk, bool UseNormalMatrix, SolveReport[] Reports, Deadline Deadline);
 
-    private readonly struct Work(Batch<T> batch, Order order) : ISpanWork<T>
+    private readonly struct Work(Batch<T> batch, Job job) : ISpanWork<T>
     {
         public void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts) =>
-            batch.Run(batch.workers[part], order, input, output);
+            batch.Run(batch.workers[part], job, input, output);
     }
 }

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Refits a solution's nonzeros with no penalty.</summary>
+/// <summary>
+/// Removes the shrinkage that a penalty causes, by refitting the solution's nonzero entries with no penalty. The other
+/// entries stay 0. The result is no longer the minimiser that was certified, so its certificate becomes heuristic.
+/// </summary>
 internal sealed class Debiasing<T>(Workbench<T> bench, Regression<T> regression)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -38,7 +41,7 @@ internal sealed class Debiasing<T>(Workbench<T> bench, Regression<T> regression)
         return (verdict.AsHeuristic(), Iterate.LossAt(x, residual), 0);
     }
 
-    // The same loss, with the support unpenalised and the rest excluded.
+    // Any other loss is refitted by a second solve at λ = 0, in which infinite weights exclude the zero entries.
     private (Verdict Verdict, double Loss, double Intercept) RefitLoss(Span<T> x, Verdict verdict)
     {
         double[] weights = [.. Enumerable.Repeat(double.PositiveInfinity, Model.Groups.Count)];

@@ -1,6 +1,10 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A penalty other than ℓ1 with no strength: the lasso estimates the noise, and the discrepancy principle does the rest.</summary>
+/// <summary>
+/// The strength for a non-convex penalty or a ball when the user gave none. A lasso, tuned by generalised
+/// cross-validation, estimates the noise. The strength is then the one whose residual has that noise's norm, which is
+/// the discrepancy principle.
+/// </summary>
 internal sealed class EstimatedStrength<T>(LevelSolver<T> solver, LevelSolver<T> lasso) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -37,5 +37,6 @@ internal sealed class IgnoredOptions
         return new(names);
     }
 
+    /// <summary>The names of the options, and "start" too if a warm start was ignored.</summary>
     public string[] Names(bool ignoresStart) => ignoresStart ? withStart : always;
 }

@@ -1,21 +1,23 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// While its support and signs stay, the lasso's x moves on a line from least squares at λ = 0, and
-/// ‖r‖² = ‖r₀‖² + cλ². That lets a search for a small residual jump to its end.
+/// The last straight piece of the lasso's path. While the support and its signs stay the same, x is linear in λ, ends
+/// in least squares on that support at λ = 0, and has ‖r‖² = ‖r₀‖² + cλ². That lets a search for a small residual jump
+/// straight to it, and lets basis pursuit end exactly.
 /// </summary>
 internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // An entry whose effect is below this many roundings of b is 0.
-    private const double Negligible = 1e3;
+    // An entry whose squared effect on Ax is below this share of ‖b‖² is rounding, and so is such a residual.
+    private static readonly double NegligibleShare = Math.Pow(1e3 * Real<T>.Epsilon, 2);
 
     private readonly Iterate<T> iterate = solver.Iterate;
     private readonly Model<T> model = solver.Model;
     private readonly QuickFit<T> fit = new(solver.Model, solver.Iterate);
     private readonly Scratch<T> lasso = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
 
-    private double Floor => Math.Pow(Negligible * Real<T>.Epsilon, 2) * iterate.SquaredB;
-
+    /// <summary>
+    /// Whether the solver is a plain lasso. A method that was asked for by name keeps to its own steps.
+    /// </summary>
     public static bool Serves(LevelSolver<T> solver) =>
         solver.Regularizer is SeparableRegularizer<T> { IsLasso: true } && solver.Model.Groups.AreSingle
         && solver.Model.IsPlain && !solver.Request.IsNamed;
@@ -45,12 +47,11 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
         double leastNorm = LeastNormOfExactFits();
         iterate.X.CopyTo(lasso);
         fit.RefitSupport();
-        DropNegligible();
-        fit.RefitSupport();
+        fit.RefitWithoutNegligible(NegligibleShare);
 
         // The dual point stays, so the gap grows by as much as F does.
         double gap = verdict.Certificate.Value + Math.Max(0, 1 - before / Objective());
-        if (iterate.SquaredResidual <= Floor)
+        if (iterate.SquaredResidual <= NegligibleShare * iterate.SquaredB)
         {
             double excess = 1 - solver.Regularizer.Level * leastNorm / solver.Regularizer.Value(iterate.X);
             gap = Math.Min(gap, Math.Max(excess, Real<T>.Epsilon));
@@ -72,17 +73,5 @@ internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, I
         iterate.UpdateCorrelations();
         double largest = solver.PenaltyOnX!.TopLevel(iterate.Correlations, 1);
         return largest > 0 ? model.Reducer.Agreed(VectorKernels<T>.Best.Dot(iterate.B, iterate.Residual)) / largest : 0;
-    }
-
-    private void DropNegligible()
-    {
-        var scales = model.Design.Scales;
-        double floor = Floor;
-        var x = iterate.Change();
-        for (int i = 0; i < x.Length; i++)
-        {
-            if (Math.Pow(Real<T>.Widen(x[i]), 2) * scales.OfEntry(i) <= floor)
-                x[i] = T.Zero;
-        }
     }
 }

@@ -1,10 +1,14 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Solves one model at whichever level of its penalty a strategy asks for, each time from the current x.</summary>
+/// <summary>
+/// One method on one model, as the strategies see it. It solves at whichever level of the penalty they ask for, each
+/// time from the last solution. The level is λ, or 1/R for a ball of radius R.
+/// </summary>
 internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, SolverLoop<T> iteration, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // With no sparsity given, a shape expects this many rows for each nonzero.
+    // A penalty such as MCP takes its shape from the size of a typical nonzero. With no sparsity given, that size is
+    // guessed by assuming this many rows for each nonzero.
     private const double RowsPerNonzero = 4;
 
     public Algorithm Algorithm => algorithm;
@@ -28,7 +32,7 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Solve
 
     public void Prepare() => iteration.Prepare();
 
-    /// <summary>Lets a default shape follow this b.</summary>
+    /// <summary>Fits the penalty's shape parameter to this b, unless the user gave one.</summary>
     /// <param name="noiseShare">The noise's norm over that of b, if it is known.</param>
     public void FitShape(double noiseShare = 1)
     {

@@ -5,7 +5,7 @@ namespace HpcSparse.Selection;
 /// of freedom. So they are measured as the trace of ∂(Ax)/∂b, by a second solver that follows a randomly perturbed b
 /// (Ramani, Blu and Unser, 2008).
 /// </summary>
-internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver, Workbench<T> bench) : LevelStrategy<T>(solver)
+internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Each λ over the one before. The risk is flat near its minimum, so a coarse grid finds it.
@@ -20,8 +20,8 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver, Workbench<T> 
     // b is perturbed by this share of the residual. A much smaller change would drown in the error of the rough runs.
     private const double PerturbationShare = 0.3;
 
-    private readonly Scratch<T> signs = bench.Model.Memory.Uninitialized<T>(bench.Model.Design.Rows);
-    private readonly Scratch<T> perturbed = bench.Model.Memory.Uninitialized<T>(bench.Model.Design.Rows);
+    private readonly Scratch<T> signs = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Rows);
+    private readonly Scratch<T> perturbed = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Rows);
     private AdmmIteration<T>? follower;
 
     public override bool UsesStart => true;
@@ -40,7 +40,7 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver, Workbench<T> 
     private (double Lambda, double? Noise) Descend(double top)
     {
         new SeededRandom(3).FillSigns(signs.Span);
-        follower ??= ((AdmmIteration<T>)Solver.Loop).On(bench.WithOwnIterate().Iterate, Solver.Budget);
+        follower ??= ((AdmmIteration<T>)Solver.Loop).Second(Solver.Budget);
         follower.Iterate.Load(Iterate.B);
         follower.StartFrom([]);
         (double Lambda, double? Noise) best = (top, null);

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A whole solve of a related problem, on behalf of a bench, in its units and within its limits.</summary>
+/// <summary>
+/// Runs a whole second solve from inside a strategy, such as on fewer rows or without bounds. It keeps to the outer
+/// solve's units, time limit and cancellation, and adds its iterations to the outer count.
+/// </summary>
 internal static class NestedSolve
 {
     public static SolveReport Run<T>(Workbench<T> bench, Regression<T> problem, ReadOnlySpan<T> b, ReadOnlySpan<T> start, Span<T> x)
@@ -17,7 +20,7 @@ internal static class NestedSolve
         return report;
     }
 
-    /// <summary>What it settled on, for the bench's own report.</summary>
+    /// <summary>Turns the inner solve's report into a result that the outer solve can report.</summary>
     public static Choice<T> ChoiceOf<T>(in SolveReport report, Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var regularizer = new ImplicitPenalty(report.Penalty).Bind(model);

@@ -173,8 +173,8 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         bool needsFolds = !Model.Loss.IsSquared || given.PenaltyOnX?.Rule?.L1Share == 0;
         return options.StrengthKind switch
         {
-            StrengthKind.None when given.PenaltyOnX is null => new MonteCarloRiskPath<T>(given, Bench),
-            StrengthKind.None when needsFolds && given.Regularizer.Radius is null => CrossValidation<T>.Unasked(given, regression),
+            StrengthKind.None when given.PenaltyOnX is null => new MonteCarloRiskPath<T>(given),
+            StrengthKind.None when needsFolds && given.Regularizer.Radius is null => CrossValidation<T>.ByDefault(given, regression),
             StrengthKind.None when given.PenaltyOnX is { IsConvex: true, Rule: not null } => new RiskPath<T>(given),
             StrengthKind.None => new EstimatedStrength<T>(given, Bench.Lasso(options)),
             StrengthKind.CrossValidated => new CrossValidation<T>(given, regression),

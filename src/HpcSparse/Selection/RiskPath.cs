@@ -25,15 +25,17 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
 
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> best = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
+    private double bestLambda;
 
     /// <summary>The estimated squared error on as many new rows, at the λ that was chosen last.</summary>
     public double Risk { get; private set; }
 
     private double Rows => Model.Design.Rows;
 
-    public override Choice<T> Solve(ReadOnlySpan<T> start) => Finish(ChooseLevel());
+    public override Choice<T> Solve(ReadOnlySpan<T> start) =>
+        ChooseLevel() is { } stopped ? Solver.Conclude(stopped) : SolveAtBest();
 
-    /// <summary>Leaves the best λ in the regulariser, and its rough solution in the iterate.</summary>
+    /// <summary>Finds the best λ, and leaves its rough solution in the iterate.</summary>
     /// <returns>Null, unless the path was stopped short.</returns>
     public Verdict? ChooseLevel()
     {
@@ -42,7 +44,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         double emptyFreedom = Freedom();
         double emptyRisk = RiskDescent.Risk(Iterate.SquaredResidual, emptyFreedom, Rows);
         var descent = new RiskDescent(Rows) { BestRisk = emptyRisk, ClearRise = 1 + ClearDeviations / Math.Sqrt(Rows) };
-        double bestLambda = top;
+        bestLambda = top;
         Iterate.X.CopyTo(best);
         for (double lambda = Decay * top; lambda > SmallestRatio * top && !descent.IsOver; lambda *= Decay)
         {
@@ -57,17 +59,16 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
             Iterate.X.CopyTo(best);
         }
         Iterate.Set(best);
-        Solver.Regularizer.Level = bestLambda;
         Risk = descent.BestRisk;
         return null;
     }
 
-    /// <summary>Solves to the tolerance at the λ that was chosen, unless the path was stopped.</summary>
-    public Choice<T> Finish(Verdict? stopped)
+    /// <summary>Solves to the tolerance at the λ that was chosen last, and estimates the noise.</summary>
+    public Choice<T> SolveAtBest()
     {
-        if (stopped is not null)
-            return Solver.Conclude(stopped.Value);
-        var verdict = Solver.Run(Solver.Regularizer.Level);
+        if (Model.Reducer.Any(!Iterate.X.SequenceEqual(best.Span)))
+            Iterate.Set(best);
+        var verdict = Solver.Run(bestLambda);
         return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }
 

@@ -64,7 +64,7 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
         double first = SizeOfB(rows);
         double levelPerDelta = iterate.Curvature * Math.Sqrt(bench.Model.Design.Scales.Mean);
         double noise = first;
-        var descent = new RiskDescent(rows.Length) { ClearRise = ClearRise, LeastRise = ClearRise };
+        var descent = new RiskDescent(rows.Length) { ClearRise = ClearRise };
         iterate.X.CopyTo(best);
         for (double delta = first; delta > LowestRatio * first && !descent.IsOver; delta *= Decay)
         {

@@ -1,13 +1,16 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A with its columns centred, scaled to variance 1, or both. A dense matrix is copied; a sparse one stays sparse.</summary>
+/// <summary>
+/// Centres A's columns for an intercept, scales them to variance 1, or both, and converts x back. A dense matrix is
+/// copied. A sparse matrix or an operator is centred within each product instead, so that it keeps its cheap form.
+/// </summary>
 internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Products with a column that is centred on the fly lose the digits by which its mean exceeds its spread. Beyond
     // this ratio a column has so few zeros that it is stored whole, and centred once.
     private const double LargestImplicitMean = 4;
 
-    // What was subtracted, in the original units.
+    // Each column's mean, in the original units.
     private readonly double[] means;
     private readonly bool centers;
     private readonly bool scales;
@@ -41,7 +44,7 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         GC.KeepAlive(a);
     }
 
-    /// <summary>What is solved.</summary>
+    /// <summary>The centred and scaled A.</summary>
     public LinearOperator<T> Operator { get; }
 
     /// <summary>The same before any centring that is done on the fly, for views that centre it their own way.</summary>
@@ -52,7 +55,10 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>The mean of Ax over the rows, before centring, for one of the interleaved sides of this process's scaled x.</summary>
+    /// <summary>
+    /// The mean of Ax over the rows, for the user's uncentred A, which the intercept must make up for. x is this
+    /// process's part, in scaled units, and the side picks one of its interleaved right-hand sides.
+    /// </summary>
     public double MeanOfProduct(ReadOnlySpan<T> x, int side, int channels)
     {
         double sum = 0;
@@ -83,7 +89,8 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         return (mean, squared);
     }
 
-    private static bool IsCrowded(ReadOnlySpan<T> column, int rows)
+    // Whether a sparse column is so full, and so far from centred, that it must be stored whole.
+    private static bool IsFarFromCentered(ReadOnlySpan<T> column, int rows)
     {
         if (2 * column.Length <= rows)
             return false;
@@ -91,7 +98,8 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         return Math.Abs(mean) > LargestImplicitMean * Math.Sqrt(squared / rows);
     }
 
-    // The rows are those of a sparse column's values, or empty for a dense one.
+    // A column's standard deviation under the row weights. The rows are those of a sparse column's values, or empty for
+    // a dense one.
     private T WeightedDeviation(ReadOnlySpan<T> values, ReadOnlySpan<int> rows)
     {
         double sum = 0;
@@ -115,7 +123,7 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
     {
         if (block is DenseOperator<T> dense)
             return Copy(dense);
-        var sparse = centers ? CenterCrowdedColumns((SparseOperator<T>)block) : (SparseOperator<T>)block;
+        var sparse = centers ? CenterFullColumns((SparseOperator<T>)block) : (SparseOperator<T>)block;
         return scales ? Scale(sparse) : sparse;
     }
 
@@ -151,22 +159,22 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         return a.WithValues(values);
     }
 
-    private SparseOperator<T> CenterCrowdedColumns(SparseOperator<T> a)
+    private SparseOperator<T> CenterFullColumns(SparseOperator<T> a)
     {
         var view = a.View;
-        HashSet<int> crowded = [.. Enumerable.Range(0, a.Columns).Where(j => IsCrowded(view.ValuesOf(j), a.Rows))];
-        if (crowded.Count == 0)
+        HashSet<int> full = [.. Enumerable.Range(0, a.Columns).Where(j => IsFarFromCentered(view.ValuesOf(j), a.Rows))];
+        if (full.Count == 0)
             return a;
 
         int[] starts = new int[a.Columns + 1];
         for (int j = 0; j < a.Columns; j++)
-            starts[j + 1] = Require.Fits((long)starts[j] + (crowded.Contains(j) ? a.Rows : view.ValuesOf(j).Length), nameof(a));
+            starts[j + 1] = Require.Fits((long)starts[j] + (full.Contains(j) ? a.Rows : view.ValuesOf(j).Length), nameof(a));
         int[] rows = new int[starts[^1]];
         var values = new T[starts[^1]];
         for (int j = 0; j < a.Columns; j++)
         {
             var column = values.AsSpan(starts[j]..starts[j + 1]);
-            if (!crowded.Contains(j))
+            if (!full.Contains(j))
             {
                 view.RowsOf(j).CopyTo(rows.AsSpan(starts[j]));
                 view.ValuesOf(j).CopyTo(column);

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>What a strategy settled on. The solution itself is the iterate's x.</summary>
+/// <summary>
+/// Everything that a strategy reports of its solution: how the run ended, the method and the penalty. The solution
+/// itself is the iterate's x.
+/// </summary>
 internal readonly record struct Choice<T>(Verdict Verdict, Method Method, IRegularizer<T> Regularizer)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -13,6 +16,7 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, IRegul
     /// <summary>The nonzeros to report, if they are those of Dx.</summary>
     public int? Nonzeros { get; init; }
 
+    /// <summary>The held-out errors, if λ was cross-validated.</summary>
     public CrossValidationCurve? Curve { get; init; }
 
     /// <summary>An estimate of the mean squared error on new rows.</summary>
@@ -31,7 +35,10 @@ internal readonly record struct Choice<T>(Verdict Verdict, Method Method, IRegul
         this with { Verdict = Verdict.Overruled(status, cause) };
 }
 
-/// <summary>A rule for the strength. It drives solvers on an iterate whose b is loaded and whose x is 0.</summary>
+/// <summary>
+/// A rule for the strength of the penalty, such as a given λ, a search or cross-validation. It runs solvers on an
+/// iterate whose b is loaded and whose x is 0, and leaves its solution there.
+/// </summary>
 internal abstract class Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>Whether a warm start has any effect.</summary>

@@ -11,20 +11,30 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // How far under the noise norm the residual may land, as a share of it.
     private const double Closeness = 5e-4;
 
-    // Far from the target a rough solution serves as well as a start for the next. Near it, the residual's norm must be
-    // surer than the closeness, and a gap bounds only its square.
+    // Far from the target, a solution to this tolerance serves as well as an exact one to start the next trial.
     private const double RoughTolerance = 1e-3;
+
+    // Near the target, ‖r‖ must be known more closely than Closeness. A gap bounds only its square, hence this
+    // tolerance.
     private const double FinalTolerance = Closeness * Closeness / 16;
+
+    // A residual within this share of the target is near it.
     private const double NearTarget = 100 * Closeness;
 
-    // Between a long column entering and one 12 decades shorter, λ may have to fall 24 decades to no effect.
+    // The level is halved or raised at most this often, which covers the range of a double's useful scales.
     private const int MostHalvings = 400;
+
+    // The descent ends after this many halvings in a row that leave ‖r‖ flat. So many are needed because λ may have to
+    // fall by 24 decades between a long column entering and one that is 12 decades shorter.
     private const int MostFlatHalvings = 100;
 
-    // After this many halvings that move the residual by less than this share, well below the top, least squares is
-    // asked whether the target can be reached at all.
+    // After this many flat halvings, a least-squares fit is made to see whether the target can be reached at all.
     private const int FlatBeforeDoubt = 3;
+
+    // A halving is flat if it changes ‖r‖ by less than this share.
     private const double FlatChange = 1e-3;
+
+    // Near λmax the residual is flat on any problem, so only levels below this share of λmax count.
     private const double WellBelowTop = 0.01;
 
     // A sparsity that this share of λmax has not reached will not be.
@@ -36,17 +46,20 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // A warm start's own λ is raised by this factor, so that it likely lies on the sparse side.
     private const double ResumeMargin = 1.25;
 
-    // A residual that all but halves with λ, and is still far from its target, may be on the lasso's last line.
+    // If log ‖r‖ falls by this much in a halving, nearly log 2, the lasso may be on the last straight piece of its
+    // path.
     private const double ProportionalFall = 0.6;
+
+    // A jump along that piece is tried only while log(‖r‖/target) exceeds this, since it costs a least-squares fit.
     private const double FarDistance = 2;
 
-    // Where the residual has stopped falling, Newton's step has no bound of its own.
+    // A ball's radius grows by at most this multiple of itself, since Newton's step is unbounded where ‖r‖ is flat.
     private const double MostRadiusGrowth = 7;
 
     // A ball's residual changes smoothly with its radius, so one below this share of the target shows a failed search.
     private const double WellUnderTarget = 0.9;
 
-    // The secant stays this far inside its bracket.
+    // The secant stays at least this share of the bracket away from its ends, so that every round shrinks it.
     private const double LeastShare = 0.02;
 
     // A bracket that is missing its strong end looks for it at this multiple of the level. Rough runs of ADMM fall by it too.
@@ -70,6 +83,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
 
     public override Choice<T> Solve(ReadOnlySpan<T> start) => SolveFor(strength!.Value, start);
 
+    /// <summary>Searches for this noise norm or sparsity, from a warm start or from empty.</summary>
     public Choice<T> SolveFor(double value, ReadOnlySpan<T> start)
     {
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
@@ -166,6 +180,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return strong;
     }
 
+    // Lowers the level from a trial that is too strong, until one is past the target or that proves unreachable.
     private Choice<T> Descend(Trial strong, double top)
     {
         bool isReachable = bySparsity;
@@ -254,6 +269,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return RunAt(0);
     }
 
+    // Closes the bracket. A noise norm is met at its weak end, and a sparsity at its strong end.
     private Choice<T> Narrow(Trial strong, Trial weak)
     {
         Iterate.X.CopyTo(weakX);
@@ -300,7 +316,8 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
         return new(level, Solver.Conclude(verdict), spare, IsPast: spare < 0);
     }
 
-    // A step's size, unlike a gap, shrinks with the residual, and so must the bar for it.
+    // Solves roughly while ‖r‖ is at least twice the target. A method with no gap stops on the size of its step, which
+    // shrinks with the residual, so its rough tolerance must shrink too.
     private Verdict SolveAsCloselyAsNeeded(double level)
     {
         double reached = double.PositiveInfinity;

@@ -1,6 +1,10 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The way between the user's problem and the solvers': the columns' order, their scales, and b's centring or classes.</summary>
+/// <summary>
+/// Converts between the user's problem and the one that the solvers see. There, each group's columns are adjacent, the
+/// columns may be centred and scaled, and b is centred or has its classes coded. Solutions, starts and intercepts are
+/// converted to match.
+/// </summary>
 internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Arrangement<T>? arrangement;
@@ -31,7 +35,7 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
             Options = Options with { LowerBounds = Scaled(Options.LowerBounds), UpperBounds = Scaled(Options.UpperBounds) };
     }
 
-    /// <summary>What is solved.</summary>
+    /// <summary>A as the solvers see it.</summary>
     public LinearOperator<T> Operator { get; }
 
     /// <inheritdoc cref="Standardization{T}.Source"/>
@@ -93,7 +97,7 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
             arrangement.ToUser(converted, x);
         }
         for (int i = 0; given.HasBox && standardization is not null && i < x.Length; i++)
-            x[i] = Settle(x[i], i / Channels);
+            x[i] = SnapToBounds(x[i], i / Channels);
     }
 
     /// <summary>One right-hand side's intercept for the user's A, from the solvers' x and the constant that their loss adds.</summary>
@@ -101,7 +105,7 @@ internal sealed class UserTerms<T> where T : unmanaged, IFloatingPointIeee754<T>
         ofLoss + meansOfB[side] - reducer.Sum(standardization!.MeanOfProduct(x, side, Channels));
 
     // Scaling there and back leaves an entry a rounding away from the bound that it rests on.
-    private T Settle(T value, int column)
+    private T SnapToBounds(T value, int column)
     {
         T lower = Real<T>.From(given.LowerBounds.Span[column]);
         T upper = Real<T>.From(given.UpperBounds.Span[column]);

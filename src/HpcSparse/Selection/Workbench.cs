@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>One operator set up for one thread: its model, the iterate that all its solvers share, and their budget.</summary>
+/// <summary>
+/// The state that one thread solves a problem on: the model built from the options, one iterate, and the budget of
+/// iterations and time. It creates solvers, and all of them share that iterate.
+/// </summary>
 internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly bool hasWeights;
@@ -41,15 +44,6 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
         Budget = new(design.Stop);
     }
 
-    private Workbench(Workbench<T> other)
-    {
-        hasWeights = other.hasWeights;
-        canSweep = other.canSweep;
-        Model = other.Model;
-        Iterate = new(Model);
-        Budget = other.Budget;
-    }
-
     public Model<T> Model { get; }
 
     public Iterate<T> Iterate { get; }
@@ -59,11 +53,9 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>Whether the options leave the penalty to the default solve.</summary>
     public bool LeavesPenaltyOpen { get; }
 
+    /// <summary>The products with A, for one right-hand side or for several that are interleaved.</summary>
     public static OperatorPlan<T> PlanOf(LinearOperator<T> a, ComputeContext context, int channels) =>
         channels == 1 ? a.Plan(context) : new InterleavedPlan<T>(a.Plan(context), a.Parts, channels, context.Memory);
-
-    /// <summary>The same model and budget with an iterate of its own, for another b.</summary>
-    public Workbench<T> WithOwnIterate() => new(this);
 
     /// <summary>The solver for these options' method and penalty, on this bench's iterate.</summary>
     /// <param name="options">The method, the penalty and their settings.</param>
@@ -76,7 +68,10 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
         return new(algorithm, request, algorithm.Create(request, model, Iterate, Budget), Budget);
     }
 
-    /// <summary>Weights that make a penalty blind to the scales of the columns, and fair to groups of any size.</summary>
+    /// <summary>
+    /// Weights ‖aⱼ‖·√(group size), over their usual values. With them a penalty ignores the scales of the columns, and
+    /// treats groups of all sizes alike.
+    /// </summary>
     public double[] NeutralWeights()
     {
         var scales = Model.Design.Scales;
@@ -106,6 +101,7 @@ internal sealed class Workbench<T> where T : unmanaged, IFloatingPointIeee754<T>
         return repeated;
     }
 
+    // Returns the largest group's size in real numbers, and where each group starts unless all are equal.
     private static (int Size, int[]? Starts) GroupsOf(SolveOptions options, int width)
     {
         if (options.GroupLabels.IsEmpty)

@@ -1,8 +1,12 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Counts the steps that have brought no progress, once the steps are as small as rounding lets them be.</summary>
+/// <summary>
+/// Notices a run that can no longer reach its tolerance. It counts the steps since the stopping criterion last set a
+/// new low, but only once the steps have become as small as rounding lets them be.
+/// </summary>
 internal struct StallWatch(double tolerance, double precision)
 {
+    // A new low must be below this share of the last one, so that a crawl counts as a stall.
     private const double LeastProgress = 0.99;
 
     // A tolerance finer than the precision cannot be met by luck, so a new low within the rounding noise is no progress.

@@ -38,6 +38,7 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
+    /// <summary>Whether adding an intercept would clearly improve the fit.</summary>
     /// <param name="isShrunken">Whether a given penalty holds the fit well back from b.</param>
     public bool IsMissing(bool isShrunken)
     {
@@ -60,6 +61,7 @@ internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, Resi
     private double RowsOfMean(ReadOnlySpan<T> values) =>
         design.Reducer.Agreed(Math.Pow(Kernels.Sum(values), 2) / Kernels.SquaredNorm(values));
 
+    // Returns how much ‖r‖² would fall if a constant column joined the support.
     private double GainOfConstant()
     {
         model.Memory.Grow(ref coefficients, design.Length);

@@ -32,8 +32,7 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     public bool IsClear()
     {
         // A regression on a few columns cannot fit a smooth residual, which is then the data's own coloured noise.
-        bool isDictionary = 2 * model.Groups.Total > model.RowsInGroups;
-        bool hasShape = isDictionary && (IsSmooth(ClearSerialCorrelation) || IsConcentrated());
+        bool hasShape = !model.IsTall && (IsSmooth(ClearSerialCorrelation) || IsConcentrated());
         return hasShape || EvidenceOfMissedColumn() > ClearEvidence;
     }
 
@@ -59,10 +58,7 @@ internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) whe
     public double LargestSquaredCorrelation()
     {
         model.Memory.Grow(ref correlations, design.Length);
-        if (design.Columns?.Estimates is { } estimates)
-            estimates.Estimate(iterate.Residual, correlations);
-        else
-            design.Plan.ApplyAdjoint(iterate.Residual, correlations);
+        design.CorrelateRoughly(iterate.Residual, correlations);
         foreach (int group in reader.Support(iterate.X))
             model.Groups.Of(correlations.Span, group).Clear();
         var scales = design.Scales;

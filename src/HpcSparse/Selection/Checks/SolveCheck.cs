@@ -76,7 +76,10 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
             NoiseNorm = options.SquaredNoise is { } squared ? Math.Sqrt(squared) : null,
             HasPattern = isLocalWithSparsity && pattern.IsClear(),
         });
-        bool isUnconfirmed = warnings == SolveWarnings.None && isLocalWithSparsity && IsUnconfirmed();
+
+        // With few rows to spare, what a wrong support leaves of b looks just like noise.
+        bool isUnconfirmed = warnings == SolveWarnings.None && isLocalWithSparsity
+            && FitSummary.Of(model, iterate, reader).IsUnconfirmed();
         return verdict.With(isUnconfirmed ? SolveWarnings.TooFewMeasurements : warnings);
     }
 
@@ -87,13 +90,5 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         double penalty = choice.Regularizer.Value(iterate.X);
         bool isHeldAtZero = penalty == 0 && choice.Regularizer.Level > 0;
         return isHeldAtZero || penalty > SlightPenalty * iterate.Loss;
-    }
-
-    // With few rows to spare, what a wrong support leaves of b looks just like noise.
-    private bool IsUnconfirmed()
-    {
-        long nonzeros = reader.CountNonzeros(iterate.X);
-        double error = SupportSize.EstimatedError(model, nonzeros, iterate.SquaredResidual);
-        return SupportSize.IsUnconfirmed(model, nonzeros, error / iterate.SquaredB);
     }
 }

@@ -1,6 +1,10 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The λ that best predicts held-out rows.</summary>
+/// <summary>
+/// Chooses λ by k-fold cross-validation. Every fold follows the same falling grid of λ, and scores each solution on the
+/// rows that it held out. The problem is then solved on all rows at the best λ, or at the largest within one standard
+/// error of it.
+/// </summary>
 internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int UsualFolds = 5;
@@ -9,10 +13,12 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
     private const int UsualCount = 61;
     private const double UsualLast = 1e-3;
 
-    // Prediction errors differ by far more than this from fold to fold. Where products are dear, the looser one serves.
+    // The folds are solved to this tolerance. Their prediction errors differ by far more than it.
     private const double FineTolerance = 1e-4;
+
+    // This looser one serves where a product costs more multiply-adds than CostlyProduct.
     private const double LooseTolerance = 2e-3;
-    private const double DearProduct = 5e5;
+    private const double CostlyProduct = 5e5;
 
     // Separable classes gain for ever as λ falls, while x only grows. The path ends at this share of the first deviance.
     private const double SeparatedShare = 1e-3;
@@ -36,10 +42,10 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         this.regression = regression with { Options = options };
     }
 
-    private double FoldTolerance => Model.Design.ProductCost > DearProduct ? LooseTolerance : FineTolerance;
+    private double FoldTolerance => Model.Design.ProductCost > CostlyProduct ? LooseTolerance : FineTolerance;
 
     /// <summary>For a solve that was given no strength.</summary>
-    public static CrossValidation<T> Unasked(LevelSolver<T> solver, Regression<T> regression)
+    public static CrossValidation<T> ByDefault(LevelSolver<T> solver, Regression<T> regression)
     {
         var strength = Strength.CrossValidated(Math.Clamp(regression.Source.Rows, 2, UsualFolds));
         return new(solver, regression with { Options = regression.Options with { Strength = strength } });
@@ -71,7 +77,7 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         double[] means = [.. errors.Means.Select(mean => mean + ofOutliers)];
         var curve = new CrossValidationCurve(lambdas, means, [.. lambdas.Select((_, k) => errors.StandardError(k))]);
         double chosen = strength.OneStandardError ? curve.OneStandardErrorLambda : curve.BestLambda;
-        var verdict = path.Interruption == StopReason.None ? SolveAt(chosen, path, lambdas) : Settle(path, curve);
+        var verdict = path.Interruption == StopReason.None ? SolveAt(chosen, path, lambdas) : AverageFolds(path, curve);
         regression.Options.ShareDone?.Invoke(1);
         int solved = Array.IndexOf(lambdas, Solver.Regularizer.Level);
         double error = means[solved >= 0 ? solved : errors.Best];
@@ -103,13 +109,13 @@ internal sealed class CrossValidation<T> : LevelStrategy<T> where T : unmanaged,
         }
         var verdict = Solver.Run(chosen);
 
-        // The choice rests on the curve down to the value after the best.
+        // The choice is sound only if the folds converged down to the λ after the best.
         bool isSound = path.FirstUnsolved > path.Curve.Best + 1;
         return verdict.IsConverged && !isSound ? verdict.Overruled(SolveStatus.IterationLimit) : verdict;
     }
 
     // There is no time to solve on all the rows, and the folds' mean predicts about as well.
-    private Verdict Settle(ValidatedPath<T> path, CrossValidationCurve curve)
+    private Verdict AverageFolds(ValidatedPath<T> path, CrossValidationCurve curve)
     {
         path.MeanOfBest(Iterate.Change());
         Iterate.Set(Iterate.X);

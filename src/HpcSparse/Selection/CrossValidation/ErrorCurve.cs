@@ -1,20 +1,30 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Each fold's held-out error at each λ tried, and the rule that says how far to go on.</summary>
+/// <summary>
+/// The cross-validation curve: each fold's held-out error at each λ of a falling grid. It also says how many more
+/// values to try. The curve has "turned" once it has clearly risen from its minimum, and the path can then stop.
+/// </summary>
 /// <param name="folds">The number of folds.</param>
 /// <param name="decay">Each λ over the one before.</param>
 /// <param name="usualLast">The λ, over the first, down to which a curve that has not turned is followed.</param>
 internal sealed class ErrorCurve(int folds, double decay, double usualLast)
 {
-    // The curve has turned once it has stayed above its best while λ fell by this factor, is still rising, and has
-    // risen by more than the folds disagree, or by this share whatever they say.
+    // The curve can only have turned once λ has fallen by this factor since the minimum.
     private const double TurningSpan = 1.4;
+
+    // It must also have risen by this many standard errors of the folds' differences.
     private const double ClearRise = 2;
+
+    // A rise below this share of the error is within the folds' tolerance, and never counts.
     private const double LeastRise = 2e-3;
+
+    // A rise by this share counts however much the folds disagree.
     private const double SureRise = 0.1;
 
     // Beyond its usual end the grid goes on only while a factor of ten in λ still gains this share.
     private const double LeastGainPerDecade = 5e-3;
+
+    // No λ goes below this share of the first, where it is lost in rounding.
     private const double LowestRatio = 1e-14;
 
     private readonly List<double[]> errors = [];
@@ -58,7 +68,8 @@ internal sealed class ErrorCurve(int folds, double decay, double usualLast)
         return stillGains && Ratio(Count) > LowestRatio ? Math.Max(patience - sinceBest, 2) : 0;
     }
 
-    // Each visit to the folds has a cost of its own, so one takes half the steps that a parabola puts before the minimum.
+    // Each visit to the folds has a fixed cost. So while the error falls, a visit takes half the steps that a parabola
+    // through the last three errors puts before the minimum.
     private int StepsStillFalling()
     {
         if (Count < 3)

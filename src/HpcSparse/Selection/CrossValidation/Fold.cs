@@ -1,15 +1,21 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A regression on some of its rows. It sees A through a view, and keeps no workspace between its visits.</summary>
+/// <summary>
+/// One fold of a cross-validation: the regression on its training rows, centred and scaled on those rows alone. It
+/// reads A through a view, with no copy. Its solvers' memory exists only during a <see cref="Visit"/>, so that many
+/// folds cost little.
+/// </summary>
 internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Under Huber's loss a held-out row's error counts up to this multiple of the upper quartile.
+    // Under a robust loss, a held-out row's error counts only up to this multiple of the upper quartile.
     private const double OutlyingMultiple = 10;
 
     private readonly Regression<T> regression;
     private readonly SolveOptions options;
     private readonly LinearOperator<T> view;
     private readonly RowFilter<T> filter;
+
+    // What the view multiplies each column by, if it scales them.
     private T[]? factors;
 
     /// <param name="regression">The problem.</param>
@@ -83,14 +89,14 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
         return own;
     }
 
-    /// <summary>A fold with its workspaces.</summary>
+    /// <summary>A fold while it is being worked on, with a workbench that is freed afterwards.</summary>
     public sealed class Visit : IDisposable
     {
         private readonly Fold<T> fold;
         private readonly ComputeContext context;
         private readonly OperatorPlan<T> whole;
         private readonly Scratch<T> b;
-        private readonly Scratch<T> misfit;
+        private readonly Scratch<T> residual;
         private readonly Scratch<T> unscaled;
 
         public Visit(Fold<T> fold, Scratch<T> b, ComputeContext context, Budget parent)
@@ -101,14 +107,16 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             var (source, _, channels) = fold.regression;
             Bench = new(fold.view, fold.options, context, channels);
             whole = Workbench<T>.PlanOf(source, context, channels);
-            misfit = context.Memory.Uninitialized<T>(b.Length);
+            residual = context.Memory.Uninitialized<T>(b.Length);
             unscaled = context.Memory.Uninitialized<T>(whole.InputLength);
-            fold.filter.Apply(b, misfit);
-            Bench.Iterate.Load(fold.options.Loss.IsSquared ? misfit : b);
+            fold.filter.Apply(b, residual);
+            Bench.Iterate.Load(fold.options.Loss.IsSquared ? residual : b);
             Bench.Budget.Inherit(parent);
         }
 
         public Workbench<T> Bench { get; }
+
+        public Fold<T> Fold => fold;
 
         /// <summary>The current x in the source's units, until the next call.</summary>
         public Span<T> UnscaledX()
@@ -128,11 +136,11 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             var kernels = VectorKernels<T>.Best;
             var filter = fold.filter;
             var mask = filter.Mask;
-            whole.Apply(UnscaledX(), misfit);
-            kernels.Combine(1, b, -1, misfit, misfit);
+            whole.Apply(UnscaledX(), residual);
+            kernels.Combine(1, b, -1, residual, residual);
 
             // The intercept is the mean error on the rows that were fitted.
-            filter.SubtractMeans(misfit);
+            filter.SubtractMeans(residual);
             int each = mask.Length / rowErrors.Length;
             double sum = 0;
             for (int row = 0; row < rowErrors.Length; row++)
@@ -141,7 +149,7 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
                     continue;
                 double squared = 0;
                 for (int i = row * each; i < (row + 1) * each; i++)
-                    squared += Math.Pow(Real<T>.Widen(misfit[i]), 2);
+                    squared += Math.Pow(Real<T>.Widen(residual[i]), 2);
                 rowErrors[row] = squared / fold.regression.Channels;
                 sum += rowErrors[row];
             }

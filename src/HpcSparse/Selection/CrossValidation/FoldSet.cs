@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The folds of one regression. They share A and its preparation. Only as many have workspaces at once as there are
-/// threads, and each runs on one thread, so that threads do not change the result.
+/// Splits one regression into folds, and runs work on each of them. The folds share A and its preparation. Each runs on
+/// one thread, so that the number of threads does not change the result. A tall dense problem is first compressed to a
+/// few equivalent rows.
 /// </summary>
 internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -84,17 +85,17 @@ internal sealed class FoldSet<T> where T : unmanaged, IFloatingPointIeee754<T>
     }
 
     /// <summary>Opens each fold in turn, or side by side, and does the work on it.</summary>
-    public void Visit(Action<int, Fold<T>, Fold<T>.Visit> work) => RunEach(fold =>
+    public void Visit(Action<int, Fold<T>.Visit> work) => RunEach(fold =>
     {
         using var visit = folds[fold].Open(b, main.Context.Borrow(), budget);
-        work(fold, folds[fold], visit);
+        work(fold, visit);
     });
 
     /// <summary>The view of all rows, centred and scaled as the folds are, on all the threads.</summary>
-    public (Fold<T> Fold, Fold<T>.Visit Visit) OpenWhole()
+    public Fold<T>.Visit OpenWhole()
     {
         all ??= new(regression, [], isStored, main.Context);
-        return (all, all.Open(b, main.Context.Borrow(withTeam: true), budget));
+        return all.Open(b, main.Context.Borrow(withTeam: true), budget);
     }
 
     private void RunEach(Action<int> work)

@@ -1,21 +1,28 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Replaces each fold of a tall regression by n + 2 rows with the same means and the same inner products between
-/// columns and b. Least squares cannot tell the two apart, and A is read once.
+/// Makes cross-validation of a tall regression cheap. It replaces each fold by n + 2 rows that have the same means, and
+/// the same inner products among the columns and b. Least squares cannot tell those from the real rows. They come from
+/// the Cholesky factor of the fold's Gram matrix, so A is read only once.
 /// </summary>
 internal sealed class RowCompression<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The rows must shrink by this factor, since forming the products costs as much as a path that uses all columns.
     private const int LeastGain = 4;
+
+    // Beyond this many columns, the folds' Gram matrices take too much memory.
     private const int MostColumns = 1500;
 
     // A block of rows is gathered into about this many bytes, which stay in the cache while they are multiplied.
     private const int BlockBytes = 1 << 20;
+
+    // A block has at least this many rows of each fold, so that its matrix products run at full speed.
     private const int LeastRowsPerFold = 128;
 
     // The blocks are summed in this many runs, whatever the threads, so that those do not change the result.
     private const int Runs = 4;
+
+    // Fewer runs are used where their sums together would take more than this.
     private const long LargestRunBytes = 8 << 20;
 
     private readonly ColumnAccess<T> columns;
@@ -36,15 +43,18 @@ internal sealed class RowCompression<T> where T : unmanaged, IFloatingPointIeee7
         FoldOf = [.. Enumerable.Range(0, folds * width).Select(row => row / width)];
     }
 
+    /// <summary>The compressed A, after <see cref="Run"/>.</summary>
     public LinearOperator<T> Matrix { get; private set; } = null!;
 
     public T[] B { get; private set; } = [];
 
+    /// <summary>The fold of each compressed row.</summary>
     public int[] FoldOf { get; }
 
     /// <summary>How many of the given rows each new one stands for. Sums of squares are smaller by this factor.</summary>
     public double RowWeight => (double)foldOf.Length / FoldOf.Length;
 
+    /// <summary>Whether A is dense and tall enough for compression to save time.</summary>
     public static bool Pays(ColumnAccess<T>? columns, int folds) =>
         columns is { IsDense: true, SquaredNorms.Length: <= MostColumns and var count }
         && columns.Rows >= (long)LeastGain * folds * (count + 2);
@@ -112,6 +122,7 @@ internal sealed class RowCompression<T> where T : unmanaged, IFloatingPointIeee7
         }
     }
 
+    // Adds the Gram matrix of each fold's rows, among those from first to end, to that fold's sums.
     [MethodImpl(Jit.Hot)]
     private void SumBlocks(int first, int end, ReadOnlySpan<T> b, in MatrixView<double> sums, StopSignal stop)
     {
@@ -145,6 +156,7 @@ internal sealed class RowCompression<T> where T : unmanaged, IFloatingPointIeee7
         }
     }
 
+    // A counting sort: it gives each row its place in the block, and each fold its first place.
     private void SortByFold(ReadOnlySpan<int> owners, Span<int> places, Span<int> starts)
     {
         starts.Clear();

@@ -1,16 +1,23 @@
 namespace HpcSparse.Selection;
 
-/// <summary>One penalty's path on every fold. The folds advance together, a few values of λ at a time.</summary>
+/// <summary>
+/// Follows one penalty's path of falling λ on every fold, and records the held-out errors in an <see
+/// cref="ErrorCurve"/>. The folds advance together, a few values at a time, so that the path can stop soon after the
+/// error has passed its minimum.
+/// </summary>
 internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The first values are cheap and seldom the best, so they are taken in one visit.
     private const int FirstStretch = 8;
 
-    // An end of the path within this share of the best error may have a lower one before it.
+    // If least squares, at the path's far end, is within this share of the best error, a lower minimum may lie before
+    // it.
     private const double NearBest = 0.25;
 
-    // A wide problem's turn counts once its best has gained this share, or its nonzeros are this share of the rows.
+    // On a wide problem a minimum is believed once it beats x = 0 by this share.
     private const double LeastGain = 0.03;
+
+    // It is also believed once the nonzeros are this share of the rows, since smaller values of λ only overfit.
     private const double CrowdedShare = 0.4;
 
     private readonly FoldSet<T> folds;
@@ -19,7 +26,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     private readonly double tolerance;
     private readonly SparseVector[] latest;
     private SparseVector[] best;
-    private bool isFull;
+    private bool exceedsSparsity;
     private bool hidesMinimum;
 
     /// <param name="folds">The folds, loaded.</param>
@@ -54,8 +61,9 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     public StopReason Interruption { get; private set; }
 
     // Smaller values of λ are harder still than one that ran out of iterations.
-    private bool CanGoOn => Interruption == StopReason.None && !isFull && FirstUnsolved == int.MaxValue;
+    private bool CanGoOn => Interruption == StopReason.None && !exceedsSparsity && FirstUnsolved == int.MaxValue;
 
+    /// <summary>The k-th λ, for all the rows.</summary>
     public double Level(int k) => top * Curve.Ratio(k);
 
     /// <summary>Goes on until the curve is done.</summary>
@@ -91,8 +99,8 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         best[fold].AddTo(x, 1);
     }
 
-    // Columns that only help together enter late, after a rise. So a turn is believed only if the rest of the path
-    // has little room for a lower minimum.
+    // Returns how many more values of λ to try. Columns that only help together enter late, after the error has risen.
+    // So a minimum is believed only if the rest of the path has little room for a lower one.
     private int Remaining()
     {
         int remaining = Curve.Remaining(mayTurn: !hidesMinimum);
@@ -112,11 +120,11 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         return hasGained || isCrowded ? 0 : Curve.Remaining(mayTurn: false);
     }
 
-    // The steps that every fold has finished.
+    // Solves these values of λ, and returns those that every fold has finished.
     private IEnumerable<Step> SolveFolds(int first, int count)
     {
         Step[] steps = [.. Enumerable.Range(0, count).Select(_ => new Step(folds.Count, BestRowErrors.Length))];
-        folds.Visit((index, fold, visit) => AdvanceFold(index, fold, visit, steps, first));
+        folds.Visit((index, visit) => AdvanceFold(index, visit, steps, first));
         return steps.TakeWhile(step => step.Solutions.All(solution => solution is not null));
     }
 
@@ -124,8 +132,8 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
     {
         foreach (var step in SolveFolds(Curve.Count, count))
         {
-            isFull = Curve.Count > 0 && step.Nonzeros.Average() > MostNonzeros;
-            if (isFull)
+            exceedsSparsity = Curve.Count > 0 && step.Nonzeros.Average() > MostNonzeros;
+            if (exceedsSparsity)
                 break;
             FirstUnsolved = step.RanOut ? Math.Min(FirstUnsolved, Curve.Count) : FirstUnsolved;
             Curve.Add(step.Errors);
@@ -138,7 +146,7 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         Interruption = folds.Stop.Check();
     }
 
-    private void AdvanceFold(int index, Fold<T> fold, Fold<T>.Visit visit, Step[] steps, int first)
+    private void AdvanceFold(int index, Fold<T>.Visit visit, Step[] steps, int first)
     {
         var bench = visit.Bench;
         var solver = bench.SolverFor(options);
@@ -147,12 +155,12 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         var x = bench.Iterate.Change();
         x.Clear();
         latest[index].AddTo(x, 1);
-        fold.Scale(x);
+        visit.Fold.Scale(x);
         bench.Model.Bounds.Clamp(x);
         for (int k = 0; k < steps.Length; k++)
         {
             bench.Budget.Iterations = 0;
-            var verdict = solver.RunRoughly(fold.Share * Level(first + k), tolerance);
+            var verdict = solver.RunRoughly(visit.Fold.Share * Level(first + k), tolerance);
             if (verdict.IsInterrupted)
                 return;
             if (verdict.Status == SolveStatus.IterationLimit)

@@ -4,7 +4,7 @@ namespace HpcSparse.Selection;
 /// Basis pursuit (Chen, Donoho and Saunders), the least ‖x‖₁ with Ax = b, as the end of a path of lassos. It gives only
 /// an exact fit by fewer columns than rows, and gives up as soon as the path shows that b is noisy.
 /// </summary>
-internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
+internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact, bool isSmall)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Each λ over the one before, and the gap that each lasso is solved to. The exact fit at the end supplies the digits.
@@ -23,13 +23,10 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     // Columns whose norms differ by more than this factor give two different problems, with and without scaling.
     private const double UnequalNorms = 1.05;
 
-    // Multiply-adds, as for AAᴴ, below which a try costs little.
-    private const double CheapCost = 1e8;
-
-    // Below this many, the path may go on until its support fills the rows.
+    // Where AAᴴ costs fewer multiply-adds than this, the path may go on until its support fills the rows.
     private const double AffordableCost = 2e9;
 
-    // A dearer path ends at this share of the rows, beyond which each lasso is slow and basis pursuit seldom right.
+    // A costlier path ends at this share of the rows, beyond which each lasso is slow and basis pursuit seldom right.
     private const double MostShareOfRows = 0.8;
 
     // A path that succeeds mostly takes a few hundred gradient steps, so it gets this many. Where b looks noiseless it
@@ -48,9 +45,6 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     private StrengthSearch<T>? search;
     private Scratch<T> lasso;
 
-    /// <summary>Whether the problem is so small that a try costs little.</summary>
-    public bool IsCheap { get; } = RowGram.Cost(bench.Model.Design) <= CheapCost;
-
     /// <summary>Whether a path to its very end is worth its cost, where b looks noiseless.</summary>
     public bool IsAffordable { get; } = RowGram.Cost(bench.Model.Design) <= AffordableCost;
 
@@ -63,7 +57,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
     {
         int iterations = looksNoiseless ? MostIterations : UsualIterations;
         var found = Follow(scaled ??= bench.NeutralLasso(options), iterations);
-        if (found is not null || !IsCheap || model.Design.Scales.Spread(model.Reducer) <= UnequalNorms)
+        if (found is not null || !isSmall || model.Design.Scales.Spread(model.Reducer) <= UnequalNorms)
             return found;
         return Follow(plain ??= bench.Lasso(options), iterations);
     }
@@ -82,6 +76,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
         return TryExactFit() ? Conclude(plain) : null;
     }
 
+    // Follows the lasso's path down, and tries an exact fit whenever the residual falls in proportion to λ.
     private Choice<T>? Follow(LevelSolver<T> solver, int iterations)
     {
         using var cap = bench.Budget.LimitTo(iterations);
@@ -121,7 +116,7 @@ internal sealed class BasisPursuitRoute<T>(Workbench<T> bench, SolveOptions opti
         x.Clear();
         foreach (int group in kept)
             model.Groups.Of(lasso.Span, group).CopyTo(model.Groups.Of(x, group));
-        if (exact.TryFit(kept) && !(reader.CountNonzeros(iterate.X) > options.Sparsity))
+        if (exact.TryFit(kept))
             return true;
         iterate.Set(lasso);
         return false;

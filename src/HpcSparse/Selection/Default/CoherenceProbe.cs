@@ -1,16 +1,16 @@
 namespace HpcSparse.Selection;
 
-/// <summary>How alike the columns that matter are to the others.</summary>
-internal enum Coherence
+/// <summary>How alike the columns that matter are to the other columns of A.</summary>
+/// <param name="AreRelated">Whether they are more alike than random columns are.</param>
+/// <param name="HasNearCopies">Whether some of them can hardly be told from another.</param>
+/// <param name="HasOrthogonalBlocks">Whether many are orthogonal to each other, as in a union of bases.</param>
+internal readonly record struct Coherence(bool AreRelated, bool HasNearCopies, bool HasOrthogonalBlocks)
 {
-    /// <summary>No more than random columns.</summary>
-    None,
+    /// <summary>The largest squared cosine between b and one column.</summary>
+    public double BestSingleShare { get; init; }
 
-    /// <summary>Related, but easy to tell apart.</summary>
-    Mild,
-
-    /// <summary>Some have near copies.</summary>
-    Twins,
+    /// <summary>Whether they are unlike random columns in either way.</summary>
+    public bool AreStructured => AreRelated || HasOrthogonalBlocks;
 }
 
 /// <summary>
@@ -19,13 +19,16 @@ internal enum Coherence
 /// </summary>
 internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Each column that is probed costs two products.
     private const int Probes = 3;
 
-    // Random columns stay below this cosine from about forty rows up, and with fewer the careful route is cheap anyway.
+    // Random columns stay below this cosine from about forty rows up, and with fewer rows model selection is cheap anyway.
     private const double LargestCosine = 0.62;
-    private const double TwinCosine = 0.925;
 
-    // Random columns have a mean squared cosine of one over the rows. Several times that is a shared factor.
+    // Above this cosine a column is a near copy: noise can easily move weight from one to the other.
+    private const double NearCopyCosine = 0.925;
+
+    // Random columns have a mean squared cosine of 1/m. More than this multiple of that shows a factor that they share.
     private const double LargestMeanExcess = 2.5;
 
     // A cosine below this multiple of 1/√m counts as 0. Only 4% of random columns' cosines are that small.
@@ -41,39 +44,18 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
     private readonly Scratch<T> strengths = model.Memory.Uninitialized<T>(model.Design.Length);
     private UnitColumns<T>? unit;
 
-    /// <summary>The largest squared cosine between b and one column, as the last look found it.</summary>
-    public double BestSingleShare { get; private set; }
-
-    /// <summary>Whether the last look found many columns orthogonal to each other, as in a union of bases.</summary>
-    public bool FoundOrthogonalBlocks { get; private set; }
-
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Looks at the columns that explain b best.</summary>
+    /// <summary>Probes the columns that correlate best with b.</summary>
+    [MethodImpl(Jit.Hot)]
     public Coherence Look()
     {
         unit ??= new(model);
-        FoundOrthogonalBlocks = false;
         Correlate(iterate.B, strengths);
-        BestSingleShare = Math.Pow(design.Reducer.Max(Kernels.LargestMagnitude(strengths)), 2) / iterate.SquaredB;
-        return LookAtStrongest();
-    }
-
-    /// <summary>Looks at the columns of x's smallest entries, which may be alike where the strongest columns are not.</summary>
-    public Coherence LookAtSmallestEntries()
-    {
-        unit ??= new(model);
-        for (int i = 0; i < design.Length; i++)
-            strengths[i] = iterate.X[i] == T.Zero ? T.Zero : T.One / T.Max(T.Abs(iterate.X[i]), T.Sqrt(T.Epsilon));
-        return LookAtStrongest();
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private Coherence LookAtStrongest()
-    {
+        double bestShare = Math.Pow(design.Reducer.Max(Kernels.LargestMagnitude(strengths)), 2) / iterate.SquaredB;
         double columns = design.Reducer.Count(design.Length);
-        var found = Coherence.None;
-        for (int probe = 0; probe < Probes; probe++)
+        Coherence found = default;
+        for (int probe = 0; probe < Probes && !found.HasNearCopies; probe++)
         {
             design.Stop.ThrowIfRaised();
             int entry = TakeStrongest();
@@ -91,13 +73,13 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
                 model.Groups.Of(cosines.Span, entry / model.Groups.Size).Clear();
             double largest = design.Reducer.Max(Kernels.LargestMagnitude(cosines)) / norm;
             double meanSquare = design.Reducer.Sum(Kernels.SquaredNorm(cosines)) / (norm * norm * columns);
-            FoundOrthogonalBlocks |= ShareOrthogonalTo(norm, columns) > BlockShare;
-            if (largest > TwinCosine)
-                return Coherence.Twins;
-            if (largest > LargestCosine || meanSquare * design.Rows > LargestMeanExcess)
-                found = Coherence.Mild;
+            bool hasBlocks = ShareOrthogonalTo(norm, columns) > BlockShare;
+            found = new(
+                AreRelated: found.AreRelated || largest > LargestCosine || meanSquare * design.Rows > LargestMeanExcess,
+                HasNearCopies: largest > NearCopyCosine,
+                HasOrthogonalBlocks: found.HasOrthogonalBlocks || hasBlocks);
         }
-        return found;
+        return found with { BestSingleShare = bestShare };
     }
 
     // A sparse matrix's columns are orthogonal where they do not meet, which says nothing of its structure.
@@ -111,10 +93,7 @@ internal sealed class CoherenceProbe<T>(Model<T> model, Iterate<T> iterate) wher
 
     private void Correlate(ReadOnlySpan<T> vector, Scratch<T> result)
     {
-        if (design.Columns?.Estimates is { } estimates)
-            estimates.Estimate(vector, result);
-        else
-            design.Plan.ApplyAdjoint(vector, result);
+        design.CorrelateRoughly(vector, result);
         Kernels.Multiply(result, unit!.Inverse, result);
     }
 

@@ -1,21 +1,23 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The solve with nothing to tune. It starts with message passing, whose run is called a pass, and which recovers the
-/// most on unrelated columns. The lasso takes over where that fails. On related columns no method is always best, so
-/// cross-validation selects one. A result that is left in doubt is compared with exact fits, in case b is noiseless.
+/// The solve with nothing to tune. Message passing goes first, since it recovers the most on unrelated columns. Where its
+/// result cannot be trusted, the lasso takes over, or on related columns a model selection by cross-validation. A result
+/// that is left in doubt is compared with exact fits, in case b is noiseless. Each of these gives a
+/// <see cref="Candidate{T}"/>, and <see cref="Choose"/> decides between them.
 /// </summary>
 internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // On mildly related columns, a pass needs no cross-validation if it has this many rows and leaves only this share of b.
+    // On mildly related columns, message passing is believed only with this many rows, since on fewer it overfits unseen.
     private const int ConvincingRows = 100;
+
+    // It must also leave less than this share of ‖b‖². Otherwise a penalised fit may predict better.
     private const double ConvincingShare = 0.1;
 
     // Among n columns of noise the best explains about 2·log n rows' worth of b. This much more is no chance.
     private const double ChanceMargin = 8;
-
-    // With this much evidence that a pass has missed a column, other routes are tried. Few noisy problems have it.
-    private const double SuspectEvidence = 0;
 
     private readonly Model<T> model;
     private readonly Iterate<T> iterate;
@@ -27,7 +29,6 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private readonly ModelSelection<T> selection;
     private readonly CoherenceProbe<T> probe;
     private readonly ResidualPattern<T> pattern;
-    private readonly Diagnosis<T> diagnosis;
 
     public DefaultSolve(Workbench<T> bench, Regression<T> regression)
     {
@@ -35,14 +36,21 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         iterate = bench.Iterate;
         options = regression.Options;
         var subset = new SubsetResult<T>(bench, regression);
-        exact = new(model, iterate);
+        exact = new(model, iterate, options.Sparsity);
         passing = new(bench, options, exact);
         lasso = new(bench, regression, subset, exact);
         sparsest = new(bench, options, exact, passing);
         selection = new(bench, regression, subset);
         probe = new(model, iterate);
         pattern = new(model, iterate);
-        diagnosis = new(model, iterate);
+    }
+
+    private enum Route
+    {
+        MessagePassing,
+        ModelSelection,
+        Lasso,
+        RefinedLasso,
     }
 
     public override void Prepare()
@@ -59,88 +67,102 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         return selection.Abandon(reason) ?? passing.Abandon(reason);
     }
 
-    public override Choice<T> Solve(ReadOnlySpan<T> start)
+    public override Choice<T> Solve(ReadOnlySpan<T> start) => FindBest().Restore();
+
+    private Candidate<T> FindBest()
     {
-        if (selection.Applies && selection.GoesFirst)
-            return SelectModel(null, Coherence.Mild);
         if (iterate.SquaredB <= (options.SquaredNoise ?? 0) || model.Design.Scales.Largest == 0)
-            return diagnosis.Judge(lasso.Solve());
-        var pass = passing.Applies ? passing.TryFirst() : null;
-        if (IsFinal(pass))
-            return pass!.Value;
-        var coherence = probe.Look();
-        if (pass is null && passing.Applies && (passing.IsCheap || coherence != Coherence.Twins))
+            return lasso.Solve().Diagnose();
+        if (selection.GoesFirst)
+            return SelectModel(null, hasNearCopies: false);
+
+        var passed = passing.TryFirst();
+        if (IsFinal(passed))
+            return passed;
+        var columns = probe.Look();
+        if (passed is null && (passing.IsCheap || !columns.HasNearCopies))
         {
-            pass = passing.TryHarder();
-            if (IsFinal(pass))
-                return pass!.Value;
+            passed = passing.TryHarder();
+            if (IsFinal(passed))
+                return passed;
         }
-        bool stands = pass is not null && PassStands(coherence);
-        var choice = stands ? diagnosis.Judge(pass!.Value) : TryOtherRoutes(pass, coherence);
-        if (coherence == Coherence.None && selection.Applies && choice.Verdict.IsConverged && MayHaveMissedAll(choice))
-            choice = SelectModel(null, coherence);
-        bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || probe.FoundOrthogonalBlocks);
-        if (stands && coherence == Coherence.None && !IsDoubted(choice) && !mayHideEntries)
-            return choice;
-        choice = sparsest.Challenge(choice, IsDoubted(choice));
-        return IsStructured(coherence) && IsCrowdedPass(choice) ? choice.With(SolveWarnings.TooFewMeasurements) : choice;
-    }
 
-    private static bool IsDoubted(Choice<T> choice) =>
-        (choice.Verdict.Warnings & (SolveWarnings.TooFewMeasurements | SolveWarnings.PoorFit)) != 0;
+        var route = Choose(Examine(passed, columns), columns, selection.Applies, lasso.CanRefine);
+        var best = route switch
+        {
+            Route.MessagePassing => passed!.Diagnose(),
+            Route.ModelSelection => SelectModel(passed, columns.HasNearCopies),
+            Route.Lasso => lasso.Solve().Diagnose(),
+            _ => RefineLasso(passed, columns),
+        };
+        if (!columns.AreRelated && selection.Applies && MayHaveMissedAll(best, columns))
+            best = SelectModel(null, hasNearCopies: false);
 
-    private bool IsStructured(Coherence coherence) => coherence != Coherence.None || probe.FoundOrthogonalBlocks;
-
-    // Structured columns have many large supports that fit b closely, so only an exact fit confirms one.
-    private bool IsCrowdedPass(Choice<T> choice) =>
-        choice.Method is Method.Vamp or Method.Amp && !exact.IsExact && SupportSize.ExceedsRows(model, diagnosis.Nonzeros);
-
-    // A pass ends the solve if it was stopped, or if it found an exact fit that no other of its size can match.
-    private bool IsFinal(Choice<T>? pass)
-    {
-        if (pass is not { Verdict: var verdict })
-            return false;
-        return verdict.IsFatal || verdict.Status == SolveStatus.IterationLimit || (exact.IsExact && exact.IsUnique());
+        bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || columns.HasOrthogonalBlocks);
+        if (route == Route.MessagePassing && !columns.AreRelated && !best.IsDoubted && !mayHideEntries)
+            return best;
+        best = sparsest.Challenge(best);
+        return best.WarnIf(IsDiscredited(best, columns), SolveWarnings.TooFewMeasurements);
     }
 
     // Message passing assumes random columns. On others, its residual must look like noise and its support be unique.
-    private bool PassStands(Coherence coherence)
+    private static Route Choose(Evidence? passed, Coherence columns, bool canSelect, bool canRefine)
     {
-        if (exact.IsExact || coherence == Coherence.Twins)
-            return false;
-        bool isConvincing = model.RowsInGroups >= ConvincingRows && diagnosis.UnexplainedShare() < ConvincingShare;
-        if (coherence == Coherence.Mild && !isConvincing)
-            return false;
-        if (pattern.EvidenceOfMissedColumn() > SuspectEvidence)
-            return false;
-        return !probe.FoundOrthogonalBlocks || (!SupportSize.ExceedsRows(model, diagnosis.Nonzeros) && exact.IsUnique());
+        if (passed is { MissesColumn: false } evidence && !columns.HasNearCopies
+            && (evidence.IsConvincing || !columns.AreRelated)
+            && (evidence.IsUnique || !columns.HasOrthogonalBlocks))
+        {
+            return Route.MessagePassing;
+        }
+        if (canSelect && (columns.AreRelated || (columns.HasOrthogonalBlocks && !canRefine)))
+            return Route.ModelSelection;
+        return passed is null && !columns.AreStructured ? Route.Lasso : Route.RefinedLasso;
     }
 
-    private Choice<T> TryOtherRoutes(Choice<T>? pass, Coherence coherence)
+    // An exact fit gets here only if it is not unique, so a sparser one may exist.
+    private Evidence? Examine(Candidate<T>? passed, Coherence columns)
     {
-        bool needsSelection = coherence != Coherence.None || (probe.FoundOrthogonalBlocks && !lasso.CanRefine);
-        if (needsSelection && selection.Applies)
-            return SelectModel(pass, coherence);
-        if (pass is null && !IsStructured(coherence))
-            return diagnosis.Judge(lasso.Solve());
-        bool isDiscredited = pass is { } found && IsStructured(coherence) && IsCrowdedPass(found);
-        var choice = lasso.SolveAndRefine(isDiscredited ? null : pass);
-        bool isUnrefined = choice.Method != Method.Subset && !choice.Verdict.IsFatal;
-        if (isUnrefined && (coherence != Coherence.None || probe.LookAtSmallestEntries() != Coherence.None))
-            choice = choice.With(SolveWarnings.SimilarColumns);
-        return diagnosis.Judge(choice);
+        if (passed is null)
+            return null;
+        bool missesColumn = exact.IsExact(passed.Fit) || pattern.EvidenceOfMissedColumn() > 0;
+        bool isConvincing = model.RowsInGroups >= ConvincingRows && passed.Fit.UnexplainedShare < ConvincingShare;
+        bool needsProof = columns.HasOrthogonalBlocks && !missesColumn;
+        return new(missesColumn, isConvincing, IsUnique: needsProof && !passed.Fit.ExceedsRows && exact.IsUnique());
     }
 
-    private Choice<T> SelectModel(Choice<T>? pass, Coherence coherence) =>
-        diagnosis.Judge(selection.Run(pass, hasTwins: coherence == Coherence.Twins) ?? lasso.Solve());
+    // Message passing ends the solve if it was stopped, or if it found an exact fit that no other of its size can match.
+    private bool IsFinal([NotNullWhen(true)] Candidate<T>? passed) =>
+        passed is { Verdict: var verdict }
+        && (verdict.IsFatal || verdict.Status == SolveStatus.IterationLimit || (exact.IsExact(passed.Fit) && exact.IsUnique()));
 
-    // With rows to spare, columns that only help together can be found too.
-    private bool MayHaveMissedAll(Choice<T> choice)
+    // Structured columns have many large supports that fit b closely, so only an exact fit confirms one of them.
+    private bool IsDiscredited(Candidate<T>? found, Coherence columns) =>
+        found is { Method: Method.Vamp or Method.Amp, Fit.ExceedsRows: true } && columns.AreStructured && !exact.IsExact(found.Fit);
+
+    private Candidate<T> SelectModel(Candidate<T>? passed, bool hasNearCopies) =>
+        (selection.Run(passed, hasNearCopies) ?? lasso.Solve()).Diagnose();
+
+    // A result that no subset search has confirmed may have put its weight on the wrong ones of some similar columns.
+    private Candidate<T> RefineLasso(Candidate<T>? passed, Coherence columns)
     {
-        double evidence = -model.Design.Rows * Math.Log(Math.Max(1 - probe.BestSingleShare, Real<T>.Epsilon));
-        bool hasPlainColumn = evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
-        bool isEmpty = diagnosis.Nonzeros == 0;
-        bool isPoorLasso = choice.Method == Method.WorkingSet && (choice.Verdict.Warnings & SolveWarnings.PoorFit) != 0;
-        return 2 * model.Groups.Total <= model.RowsInGroups ? isEmpty || isPoorLasso : isEmpty && hasPlainColumn;
+        var found = lasso.SolveAndRefine(IsDiscredited(passed, columns) ? null : passed);
+        bool isUnrefined = found.Method != Method.Subset && !found.Verdict.IsFatal;
+        return found.WarnIf(isUnrefined && columns.AreRelated, SolveWarnings.SimilarColumns).Diagnose();
     }
+
+    // Columns that only help together escape message passing and a lasso, but not a subset search with rows to spare.
+    private bool MayHaveMissedAll(Candidate<T> found, Coherence columns)
+    {
+        double evidence = -model.Design.Rows * Math.Log(Math.Max(1 - columns.BestSingleShare, Real<T>.Epsilon));
+        bool hasClearColumn = evidence > 2 * Math.Log(model.Groups.Total) + ChanceMargin;
+        bool isEmpty = found.Fit.Nonzeros == 0;
+        bool isPoorLasso = found.Method == Method.WorkingSet && (found.Verdict.Warnings & SolveWarnings.PoorFit) != 0;
+        return found.Verdict.IsConverged && (model.IsTall ? isEmpty || isPoorLasso : isEmpty && hasClearColumn);
+    }
+
+    /// <summary>What was measured on the result of message passing.</summary>
+    /// <param name="MissesColumn">Whether an unused column may fit b better.</param>
+    /// <param name="IsConvincing">Whether it explains nearly all of b, from many rows.</param>
+    /// <param name="IsUnique">Whether its support is small and no other can match it; only tested on orthogonal blocks.</param>
+    private readonly record struct Evidence(bool MissesColumn, bool IsConvincing, bool IsUnique);
 }

@@ -4,10 +4,16 @@ namespace HpcSparse.Selection;
 /// Recovery from noiseless data: finds whether some columns fit b exactly, and whether that fit is the only one of its
 /// size. Fewer columns than rows fit b only if their span holds the true columns.
 /// </summary>
-internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+/// <param name="model">The model.</param>
+/// <param name="iterate">The iterate that it refits and tests.</param>
+/// <param name="sparsity">The most nonzeros that a fit may have, if the user gave a limit.</param>
+internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate, int? sparsity)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // As many columns as rows fit any b. So a support must leave this many rows, and this share of them, to refute it.
+    // As many columns as rows fit any b. So an exact fit says something only if it leaves this many rows unused.
     private const int SpareRows = 3;
+
+    // It may also use at most this share of the rows.
     private const double MostShareOfRows = 0.9;
 
     // The first, rough fit stops at this cosine between its residual and the columns.
@@ -40,23 +46,23 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where 
     /// <summary>The most groups whose exact fit says anything.</summary>
     public long MostGroups => (long)Math.Min(model.RowsInGroups - SpareRows, MostShareOfRows * model.RowsInGroups);
 
-    /// <summary>Whether the iterate fits b exactly, with few enough groups.</summary>
-    public bool IsExact => IsResidualRounding && reader.CountNonzeros(iterate.X) <= MostGroups;
-
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     private bool IsResidualRounding => iterate.SquaredResidual <= ExactShare * iterate.SquaredB;
 
+    /// <summary>Whether a fit is exact, with few enough groups.</summary>
+    public bool IsExact(in FitSummary found) =>
+        found.SquaredResidual <= ExactShare * iterate.SquaredB && found.Nonzeros <= MostGroups;
+
     /// <summary>Refits these groups of the iterate, whose others must be 0, and drops those that an exact fit does not need.</summary>
-    /// <returns>Whether the fit is exact.</returns>
+    /// <returns>Whether the fit is exact, and within the sparsity.</returns>
     public bool TryFit(ReadOnlySpan<int> groups)
     {
         fit.Improve(groups, RoughCosine);
         if (!IsResidualRounding)
             return false;
-        DropNegligible();
-        fit.RefitSupport();
-        return IsResidualRounding;
+        fit.RefitWithoutNegligible(NegligibleShare);
+        return IsResidualRounding && !(reader.CountNonzeros(iterate.X) > sparsity);
     }
 
     /// <summary>
@@ -129,18 +135,5 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate) where 
         // What is left of x is a null vector if its effect on Ax is far below its size.
         double squaredSize = design.Reducer.Sum(scales.SquaredSize(coefficients, support));
         return design.SquaredNormOfRows(remainder) < DependentDistance * squaredSize && squaredSize > LeastNullVector;
-    }
-
-    private void DropNegligible()
-    {
-        double floor = NegligibleShare * iterate.SquaredB;
-        var squaredNorms = design.Scales.Squared;
-        var sizes = reader.Magnitudes(iterate.X);
-        var x = iterate.Change();
-        for (int group = 0; group < sizes.Length; group++)
-        {
-            if (Math.Pow(Real<T>.Widen(sizes[group]), 2) * Real<T>.Widen(squaredNorms[group]) <= floor)
-                model.Groups.Of(x, group).Clear();
-        }
     }
 }

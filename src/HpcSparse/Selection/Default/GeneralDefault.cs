@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The default for a model that message passing and the subset search do not serve: a lasso that is blind to the
-/// columns' scales, cross-validated unless the strength says more. Bounds first get the ordinary default, in case
-/// its result keeps them anyway.
+/// The default solve for other losses, unequal groups and box bounds, which message passing and the subset search do
+/// not serve. It is a lasso, weighted to ignore the columns' scales, at the given strength or else cross-validated. A
+/// problem with only a box first gets the ordinary default, whose result often lies within the box anyway.
 /// </summary>
 internal sealed class GeneralDefault<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -36,7 +36,8 @@ internal sealed class GeneralDefault<T> : Strategy<T> where T : unmanaged, IFloa
         return lasso.Solve([]);
     }
 
-    // An entry beyond a bound is a sign of noise, not of another support, if clamping it hardly raises the residual.
+    // Returns null if clamping the result to the box raises ‖r‖² by more than fitting its k entries to noise explains,
+    // which is about 2k/m. An entry beyond a bound then shows another support, and not just noise.
     private Choice<T>? SolveWithoutBox()
     {
         var model = bench.Model;
@@ -64,6 +65,6 @@ internal sealed class GeneralDefault<T> : Strategy<T> where T : unmanaged, IFloa
         if (options.Strength is not null)
             return new StrengthSearch<T>(solver, options.Strength);
         var weighted = solver.Request.Options with { Weights = bench.NeutralWeights(), Standardize = false };
-        return CrossValidation<T>.Unasked(solver, regression with { Options = weighted });
+        return CrossValidation<T>.ByDefault(solver, regression with { Options = weighted });
     }
 }

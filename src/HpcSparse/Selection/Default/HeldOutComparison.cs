@@ -14,8 +14,11 @@ namespace HpcSparse.Selection;
 internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole, SubsetSearch<T> search)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>A fit that leaves less than this is close. Its rival predicts little better, and has a much worse x.</summary>
-    public const double StrongError = 0.05;
+    /// <summary>
+    /// A fit that leaves less than this share of ‖b‖² is close. A penalised fit may then predict a little better, but
+    /// its x is much further from the truth.
+    /// </summary>
+    public const double CloseError = 0.05;
 
     // So a close sparse fit wins with up to this many times the penalised fit's error.
     private const double TieFactor = 1.12;
@@ -27,11 +30,8 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
     // must have half the penalised fit's error, and with more the demand fades.
     private const double FewRows = 30;
 
-    // A noise share as small as this does not come by chance, however few the rows.
-    private const double CloseError = 0.008;
-
-    // A search that keeps more columns than this share of the rows has fitted much of the noise.
-    private const double MostHonestShare = 0.2;
+    // A fit with a noise share below this is exempt from that demand, since chance never gives one so small.
+    private const double TinyError = 0.008;
 
     // A coefficient may rest on a single row, as the place of a step does. No method can predict that row once it is held
     // out. So both fits' worst rows are left out: this many for each column, and at most this share of all.
@@ -41,12 +41,11 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
     // The median of a squared standard normal variable, which turns a median error into a variance.
     private const double MedianOfSquare = 0.455;
 
-    // A fit whose typical held-out error is this many times its noise share has overfitted, and must win clearly.
-    private const double MostErrorOverNoise = 30;
-
-    // No penalised fit is tried if the subset has this many rows for each column, a typical held-out error below this
-    // multiple of its noise share, and a residual that holds only noise.
+    // No penalised fit is tried if a close subset has this many rows for each column, and predicts about as well as it
+    // fits.
     private const double AmpleRows = 25;
+
+    // That means a typical held-out error below this multiple of its noise share.
     private const double SlightErrorOverNoise = 1.4;
 
     private readonly double toShare = folds.Regression.Channels / whole.Iterate.SquaredB;
@@ -59,39 +58,36 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
 
     private double Rows => search.Goal.Rows;
 
-    /// <summary>Whether no other fit need be tried. The view's iterate must hold the search's fit.</summary>
+    /// <summary>Whether the search's fit, which has this noise share, is so good that no other need be tried.</summary>
     public bool IsSubsetClearlyBest(double noiseShare)
     {
         bool hasAmpleRows = Rows >= AmpleRows * search.Count * whole.Model.Groups.Size;
-        if (noiseShare >= StrongError || !hasAmpleRows || search.WasCutShort || folds.IsCompressed)
+        if (noiseShare >= CloseError || !hasAmpleRows || search.WasCutShort || folds.IsCompressed)
             return false;
         Measure(guide: null);
-        return TypicalErrorOver(noiseShare) < SlightErrorOverNoise && ResidualIsNoise();
+        return TypicalErrorOver(noiseShare) < SlightErrorOverNoise;
     }
 
     /// <summary>Whether the sparse fit is to be preferred to the penalised one.</summary>
     /// <param name="penalized">The penalised fit.</param>
     /// <param name="guide">The penalised fit that the search also started from, if any.</param>
     /// <param name="noiseShare">The sparse fit's noise share.</param>
-    /// <param name="isFromSearch">Whether the fit is the search's, and not that of message passing.</param>
-    public bool PrefersSparseFit(PenalizedFit<T> penalized, PenalizedFit<T>? guide, double noiseShare, bool isFromSearch)
+    public bool PrefersSparseFit(PenalizedFit<T> penalized, PenalizedFit<T>? guide, double noiseShare)
     {
-        // Searches on the folds would be cut short too. So a fit that has not used up the rows is judged by its residual.
-        if (search.WasCutShort && (!isFromSearch || search.Count < MostHonestShare * Rows))
+        // Searches on the folds would be cut short too, so the fit is judged by its own residual.
+        if (search.WasCutShort)
             return noiseShare < MostNoiseOverRival * penalized.Error / TieFactor;
-        bool isStrong = noiseShare < StrongError;
-        if (!isStrong && !folds.IsCompressed && noiseShare > MostNoiseOverRival * penalized.Error)
+        bool isClose = noiseShare < CloseError;
+        if (!isClose && !folds.IsCompressed && noiseShare > MostNoiseOverRival * penalized.Error)
             return false;
         double[] own = guide is null && errors is not null ? errors : Measure(guide);
         if (folds.IsCompressed)
             return HeldOutError <= penalized.Error * (1 + search.Count / Rows);
 
-        int leftOut = isStrong ? (int)Math.Min(LeftOutPerColumn * search.Count, MostLeftOutShare * own.Length) : 0;
-        double allowed = isStrong ? TieFactor : 1;
-        if (noiseShare > CloseError)
+        int leftOut = isClose ? (int)Math.Min(LeftOutPerColumn * search.Count, MostLeftOutShare * own.Length) : 0;
+        double allowed = isClose ? TieFactor : 1;
+        if (noiseShare > TinyError)
             allowed /= 1 + Math.Pow(FewRows / Rows, 3);
-        if (TypicalErrorOver(noiseShare) > MostErrorOverNoise)
-            allowed = Math.Min(allowed, 1 / TieFactor);
         return own.SkipLast(leftOut).Sum() <= allowed * penalized.RowErrors.Order().SkipLast(leftOut).Sum();
     }
 
@@ -103,27 +99,18 @@ internal sealed class HeldOutComparison<T>(FoldSet<T> folds, Workbench<T> whole,
         return typical * errors.Length * toShare / noiseShare;
     }
 
-    // Many weak effects that no subset would pay for still show in a lasso on the residual.
-    private bool ResidualIsNoise()
-    {
-        var own = whole.WithOwnIterate();
-        own.Iterate.Load(whole.Iterate.Residual);
-        var verdict = new RiskPath<T>(own.Lasso(folds.Regression.Options)).Solve([]).Verdict;
-        return verdict.IsConverged && own.Model.CreateReader().CountNonzeros(own.Iterate.X) == 0;
-    }
-
     // Each fold searches as the whole did: from nothing, and then from its own penalised fit if there is one.
     private double[] Measure(PenalizedFit<T>? guide)
     {
         double[] ofRows = new double[folds.Regression.Source.Rows];
-        folds.Visit((index, fold, visit) =>
+        folds.Visit((index, visit) =>
         {
-            var goal = search.Goal with { Rows = Rows * fold.Share, SquaredNoise = null };
+            var goal = search.Goal with { Rows = Rows * visit.Fold.Share, SquaredNoise = null };
             var own = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, folds.Regression.Channels, goal);
             own.Run();
             if (guide is not null)
             {
-                guide.LoadFit(index, fold, visit.Bench.Iterate);
+                guide.LoadFit(index, visit);
                 own.RunFromIterate();
             }
             visit.Score(ofRows);

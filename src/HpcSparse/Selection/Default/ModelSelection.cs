@@ -1,37 +1,40 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The default on related columns: best-subset selection or an elastic net, chosen by five-fold cross-validation. The
-/// best few columns are right if the truth is sparse, and the penalised fit predicts better if it is not.
+/// The default on related columns. It chooses by five-fold cross-validation between a sparse fit, from best-subset selection
+/// or message passing, and a penalised fit, an elastic net. The best few columns are right if the truth is sparse, and the
+/// penalised fit predicts better if it is not.
 /// </summary>
 internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int FoldCount = 5;
+
+    // With fewer rows than this, none are held out.
     private const int FewestRows = 10;
 
-    // An operator of at most this many values is written out, so that its columns can be searched.
+    // An operator of at most this many values is written out as a matrix, so that its columns can be searched.
     private const long MostValuesWrittenOut = 1 << 22;
 
     // Below this many multiply-adds a product is so cheap that message passing may as well go first.
     private const double LeastCostOfTall = 1e6;
 
-    // Descriptions this close are a tie. Message passing wins one only with fewer columns.
+    // Two supports whose information criteria differ by less than this are tied, and the smaller one wins.
     private const double TieMargin = 2;
 
-    // Chance seldom gains this many rows' worth of held-out error.
+    // The best of many fits lowers m·log(error) below that of x = 0 by chance, but seldom by more than this.
     private const double ChanceRows = 13;
 
-    // Many smooth columns can fit b to seven digits without being the truth, but not to rounding.
+    // Many smooth columns can fit b to seven digits without being the truth, but not to this share of ‖b‖².
     private static readonly double RoundingShare = Math.Pow(100 * Real<T>.Epsilon, 2);
 
     private readonly Workbench<T> bench;
     private readonly Regression<T> regression;
     private readonly Model<T> model;
     private readonly Iterate<T> iterate;
-    private readonly GroupReader<T> reader;
+    private readonly Candidate<T> subsetFit;
+    private readonly Candidate<T> otherFit;
     private readonly SolveOptions options;
     private readonly SubsetResult<T> subset;
-    private readonly bool hasColumns;
     private FoldSet<T>? folds;
     private int leadingGeneration;
 
@@ -43,18 +46,25 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         model = bench.Model;
         iterate = bench.Iterate;
         options = regression.Options;
-        reader = model.CreateReader();
+        subsetFit = new(model, iterate);
+        otherFit = new(model, iterate);
         var design = model.Design;
         bool isSmall = (long)regression.Source.OutputLength * regression.Source.Columns <= MostValuesWrittenOut;
-        bool searches = model.Bounds == Bounds.None || model.Groups.AreSingle;
-        hasColumns = searches && (design.Columns is not null || (isSmall && design.Reducer.Ranks == 1));
-        GoesFirst = searches && design.Reducer.Ranks == 1 && regression.Channels == 1
+        Applies = model.HasEntrywiseBounds && (design.Columns is not null || (isSmall && design.Reducer.Ranks == 1));
+        GoesFirst = Applies && design.Reducer.Ranks == 1 && regression.Channels == 1
             && design.ProductCost > LeastCostOfTall && RowCompression<T>.Pays(design.Columns, FoldCount);
     }
 
-    /// <summary>Whether it can be held for this b.</summary>
-    public bool Applies =>
-        hasColumns && iterate.SquaredB > (options.SquaredNoise ?? 0) && model.Design.Scales.Largest > 0;
+    private enum Winner
+    {
+        ExactFit,
+        SparseFit,
+        PenalizedFit,
+        Zero,
+    }
+
+    /// <summary>Whether A's columns can be searched.</summary>
+    public bool Applies { get; }
 
     /// <summary>Whether A is so tall that the whole selection costs less than a few products with it.</summary>
     public bool GoesFirst { get; }
@@ -68,67 +78,69 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         ? subset.ChoiceOf(Verdict.Interrupted(reason))
         : null;
 
-    /// <summary>Leaves the winner in the iterate. Null if no candidate meets the noise norm.</summary>
-    /// <param name="pass">What message passing has left in the iterate, if it settled.</param>
-    /// <param name="hasTwins">Whether the columns that matter have near copies.</param>
-    public Choice<T>? Run(Choice<T>? pass, bool hasTwins)
+    /// <summary>Returns the winner, or null if no candidate meets the noise norm.</summary>
+    /// <param name="passed">The result of message passing, if it settled.</param>
+    /// <param name="hasNearCopies">Whether the columns that matter have near copies.</param>
+    public Candidate<T>? Run(Candidate<T>? passed, bool hasNearCopies)
     {
-        if (pass is null)
+        if (passed is null)
             iterate.SetToZero();
         folds ??= CreateFolds();
         folds.Load(iterate.B);
-        var (whole, visit) = folds.OpenWhole();
-        using var open = visit;
+        using var whole = folds.OpenWhole();
         var goal = new SubsetGoal(Rows, options.Sparsity, options.SquaredNoise / RowWeight);
-        var search = new SubsetSearch<T>(visit.Bench.Model, visit.Bench.Iterate, regression.Channels, goal);
+        var search = new SubsetSearch<T>(whole.Bench.Model, whole.Bench.Iterate, regression.Channels, goal);
         search.Run();
-        var sparse = Challenge(pass, search, visit);
-        if (regression.Source.Rows < FewestRows)
+        var sparse = BetterOf(passed, search, whole);
+        if (folds.Count == 0)
             return search.WasCutShort && !search.IsExact ? null : sparse;
-        if (sparse?.Method == Method.Subset && iterate.SquaredResidual <= RoundingShare * iterate.SquaredB)
-            return sparse;
-        var comparison = new HeldOutComparison<T>(folds, visit.Bench, search);
-        if (sparse?.Method == Method.Subset && comparison.IsSubsetClearlyBest(EstimatedNoiseShare()))
-            return WithError(sparse.Value, comparison);
+        var comparison = new HeldOutComparison<T>(folds, whole.Bench, search);
+        if (sparse?.Method == Method.Subset && NeedsNoRival(sparse, comparison))
+            return WithError(sparse, comparison);
 
-        // On smooth dictionaries adding columns one by one can go astray where the lasso does not.
-        var free = new PenalizedFit<T>(folds, visit, sparsity: null);
-        var penalized = options.Sparsity is null ? free : new(folds, visit, options.Sparsity);
-        var guide = free.Error < HeldOutComparison<T>.StrongError ? free : null;
-        if (guide is not null)
-        {
-            guide.LoadFit(0, whole, visit.Bench.Iterate);
-            if (search.RunFromIterate())
-                sparse = Challenge(sparse, search, visit);
-        }
-        if (sparse is not null && search.IsExactFit(iterate.SquaredResidual / RowWeight))
-            return sparse;
+        // On smooth dictionaries, adding columns one by one can go astray where the lasso does not. So a close penalised
+        // fit is a second start for the search.
+        var free = new PenalizedFit<T>(folds, whole, sparsity: null);
+        var penalized = options.Sparsity is null ? free : new(folds, whole, options.Sparsity);
+        var guide = free.Error < HeldOutComparison<T>.CloseError ? free : null;
+        guide?.LoadFit(0, whole);
+        if (guide is not null && search.RunFromIterate())
+            sparse = BetterOf(sparse, search, whole);
 
         // A sparsity limit must not remove a sparse fit that wins without it, so the weaker penalised fit is compared.
-        var weaker = penalized.Error > free.Error ? penalized : free;
-        bool prefersSparse = sparse is { } leader
-            && comparison.PrefersSparseFit(weaker, guide, EstimatedNoiseShare(), leader.Method == Method.Subset);
-
-        double error = prefersSparse ? comparison.HeldOutError ?? EstimatedNoiseShare() : penalized.Error;
-        if (!search.HasPlainColumn && !IsBeyondChance(error))
-            return ConcludeEmpty();
-        if (prefersSparse || (sparse is not null && !penalized.GainsAnything))
-            return WithError(sparse!.Value, comparison);
-
-        // With rows to spare, even near copies can be told apart, unless one could take another's place.
-        if (hasTwins && 2 * model.Groups.Total <= model.RowsInGroups)
-            hasTwins = SubsetResult<T>.HasNearCopy(OutcomeOf(search), penalized.Error * iterate.SquaredB / Rows);
-        return Adopt(penalized, whole, visit, hasTwins);
+        bool isExact = sparse is not null && search.IsExactFit(sparse.Fit.SquaredResidual / RowWeight);
+        bool predictsAsWell = sparse is not null && !isExact && comparison.PrefersSparseFit(
+            penalized.Error > free.Error ? penalized : free, guide, NoiseShare(sparse));
+        double? sparseError = predictsAsWell ? comparison.HeldOutError ?? NoiseShare(sparse!) : null;
+        return Choose(sparse is not null, isExact, sparseError, penalized, search.HasPlainColumn) switch
+        {
+            Winner.ExactFit => sparse,
+            Winner.SparseFit => WithError(sparse!, comparison),
+            Winner.PenalizedFit => SolvePenalized(penalized, whole, hasNearCopies ? search : null),
+            _ => Zero(),
+        };
     }
 
-    // The best of many candidates beats x = 0 by chance, and by more on few rows.
-    private bool IsBeyondChance(double error) => -Rows * Math.Log(error) > ChanceRows * (1 + FoldCount / Rows);
-
-    // The noise that x's residual suggests, as a share of ‖b‖².
-    private double EstimatedNoiseShare()
+    // The sparse fit's error, as a share of ‖b‖², is given only if it predicts as well as the penalised fit.
+    private Winner Choose(bool hasSparse, bool isExact, double? sparseError, PenalizedFit<T> penalized, bool hasClearColumn)
     {
-        double spare = Math.Max(1, Rows - reader.CountNonzeros(iterate.X) * model.Groups.Size);
-        return iterate.SquaredResidual / spare * Rows / iterate.SquaredB;
+        if (isExact)
+            return Winner.ExactFit;
+        double gainOverZero = -Rows * Math.Log(sparseError ?? penalized.Error);
+        if (!hasClearColumn && !(gainOverZero > ChanceRows))
+            return Winner.Zero;
+        bool isUnopposed = hasSparse && !penalized.GainsAnything;
+        return sparseError is not null || isUnopposed ? Winner.SparseFit : Winner.PenalizedFit;
+    }
+
+    private bool NeedsNoRival(Candidate<T> sparse, HeldOutComparison<T> comparison) =>
+        sparse.Fit.SquaredResidual <= RoundingShare * iterate.SquaredB || comparison.IsSubsetClearlyBest(NoiseShare(sparse));
+
+    // The noise that a fit's own residual suggests, as a share of ‖b‖².
+    private double NoiseShare(Candidate<T> fit)
+    {
+        double spare = Math.Max(1, Rows - fit.Fit.Nonzeros * model.Groups.Size);
+        return fit.Fit.SquaredResidual / spare * Rows / iterate.SquaredB;
     }
 
     private FoldSet<T> CreateFolds()
@@ -146,22 +158,20 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         return new(new(source, standardized, regression.Channels), count, seed: 0, model.Design, bench.Budget);
     }
 
-    // The better of the fit that the iterate holds, if any, and the search's. That is then left in the iterate.
-    private Choice<T>? Challenge(Choice<T>? holder, SubsetSearch<T> search, Fold<T>.Visit visit)
+    // Compares the search's subset with message passing's by the search's own criterion. It replaces an earlier subset.
+    private Candidate<T>? BetterOf(Candidate<T>? other, SubsetSearch<T> search, Fold<T>.Visit whole)
     {
-        iterate.UpdateResidual();
-        if (holder is { Method: not Method.Subset })
+        if (other is { Method: not Method.Subset, Fit: var fit })
         {
-            int count = (int)reader.CountNonzeros(iterate.X);
-            double score = search.ScoreOf(count, iterate.SquaredResidual / RowWeight);
-            if (score < search.Score + (count < search.Count ? TieMargin : -TieMargin))
-                return holder;
+            double score = search.ScoreOf((int)fit.Nonzeros, fit.SquaredResidual / RowWeight);
+            if (score < search.Score + (fit.Nonzeros < search.Count ? TieMargin : -TieMargin))
+                return other;
         }
         if (double.IsPositiveInfinity(search.Score))
             return null;
-        iterate.Set(visit.UnscaledX());
+        iterate.Set(whole.UnscaledX());
         leadingGeneration = iterate.Generation;
-        return subset.Conclude(OutcomeOf(search));
+        return subsetFit.Keep(subset.Conclude(OutcomeOf(search)));
     }
 
     // The search may see fewer rows than the user's, each of which stands for several.
@@ -171,44 +181,45 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         return outcome with { CheapestSwap = RowWeight * outcome.CheapestSwap };
     }
 
-    private Choice<T>? ConcludeEmpty()
+    private Candidate<T>? Zero()
     {
         iterate.SetToZero();
-        var verdict = Verdict.OfFit<T>(0, options.Tolerance);
-        return options.SquaredNoise is null
-            ? subset.ChoiceOf(verdict) with { Noise = Math.Sqrt(iterate.SquaredB / Rows) }
-            : null;
+        var choice = subset.ChoiceOf(Verdict.OfFit<T>(0, options.Tolerance));
+        return options.SquaredNoise is null ? otherFit.Keep(choice with { Noise = Math.Sqrt(iterate.SquaredB / Rows) }) : null;
     }
 
-    private Choice<T>? Adopt(PenalizedFit<T> penalized, Fold<T> whole, Fold<T>.Visit visit, bool hasTwins)
+    // The search is given if some columns have near copies.
+    private Candidate<T>? SolvePenalized(PenalizedFit<T> penalized, Fold<T>.Visit whole, SubsetSearch<T>? search)
     {
-        var choice = penalized.Solve(whole);
-        bench.Budget.Iterations += visit.Bench.Budget.Iterations;
-        if (choice.Verdict.IsInterrupted)
-            throw new InterruptedException(folds!.Stop.Check());
-        iterate.Set(visit.UnscaledX());
+        // With rows to spare, even near copies can be told apart, unless one could take another's place.
+        bool isAmbiguous = search is not null
+            && (!model.IsTall || SubsetResult<T>.HasNearCopy(OutcomeOf(search), penalized.Error * iterate.SquaredB / Rows));
+        var choice = penalized.Solve();
+        bench.Budget.Iterations += whole.Bench.Budget.Iterations;
+        choice.Verdict.ThrowIfInterrupted();
+        iterate.Set(whole.UnscaledX());
         if (iterate.SquaredResidual > options.SquaredNoise)
             return null;
 
         // The view's workspaces end with the visit, so the report gets a regulariser of the main model.
         var reported = choice.Regularizer.Penalty.Bind(model);
         reported.Level = RowWeight * choice.Regularizer.Level;
-        var verdict = choice.Verdict.With(hasTwins ? SolveWarnings.SimilarColumns : SolveWarnings.None);
-        var adopted = new Choice<T>(verdict, choice.Method, reported)
+        otherFit.Keep(new(choice.Verdict, choice.Method, reported)
         {
-            PenaltyValue = RowWeight * choice.Regularizer.Value(visit.Bench.Iterate.X),
+            PenaltyValue = RowWeight * choice.Regularizer.Value(whole.Bench.Iterate.X),
             Noise = Math.Sqrt(iterate.SquaredResidual / Math.Max(1, Rows - penalized.Freedom(Rows))),
-        };
-        return WithError(adopted, penalized.Error);
+        });
+        return WithError(otherFit, penalized.Error).WarnIf(isAmbiguous, SolveWarnings.SimilarColumns);
     }
 
     // The folds' searches are not told the noise norm, so with one their error is that of another fit.
-    private Choice<T> WithError(Choice<T> choice, HeldOutComparison<T> comparison) =>
-        WithError(choice, options.SquaredNoise is null ? comparison.HeldOutError : null);
+    private Candidate<T> WithError(Candidate<T> fit, HeldOutComparison<T> comparison) =>
+        WithError(fit, options.SquaredNoise is null ? comparison.HeldOutError : null);
 
-    private Choice<T> WithError(Choice<T> choice, double? share) => choice with
+    private Candidate<T> WithError(Candidate<T> fit, double? share)
     {
-        UnexplainedShare = share,
-        PredictionError = share * iterate.SquaredB / regression.Source.Rows / regression.Channels,
-    };
+        double? meanSquare = share * iterate.SquaredB / regression.Source.Rows / regression.Channels;
+        fit.Choice = fit.Choice with { UnexplainedShare = share, PredictionError = meanSquare };
+        return fit;
+    }
 }

@@ -1,24 +1,32 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Message passing in whichever form suits the problem's size, and the checks that its result must pass.</summary>
+/// <summary>
+/// Runs message passing for the default solve, in the form that suits the problem's size. That is VAMP (Rangan, Schniter
+/// and Fletcher, 2019) where AAᴴ is cheap to factorise, and otherwise AMP (Donoho, Maleki and Montanari, 2009), which needs
+/// only products. A run that does not settle is tried again with more damping. On noiseless data it ends in an exact fit.
+/// </summary>
 internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Multiply-adds for AAᴴ and its reduction: below the first they are cheaper than a failed try without them.
+    // Below this many multiply-adds, factorising AAᴴ costs less than a failed run of AMP.
     private const double CheapFactorization = 1e8;
+
+    // Up to this many, a few seconds' worth, VAMP is the last try after AMP has failed.
     private const double AffordableFactorization = 3e10;
 
-    // The second try takes half as much of each update.
+    // The share of each update that a step takes. A second try takes half as much.
     private const double Damping = 0.9;
+
+    // With fewer rows than this, the prior's parameters cannot be learnt.
     private const int FewestRows = 4;
 
-    // An exact fit is tried on the likely groups and a margin, or on all that leave a few rows to refute it.
+    // An exact fit is tried on this multiple of the groups that are likely nonzero, and on this many more.
     private const double LikelyMargin = 1.25;
     private const int SpareGroups = 4;
 
     private readonly Model<T> model = bench.Model;
     private readonly Iterate<T> iterate = bench.Iterate;
-    private readonly GroupReader<T> reader = bench.Model.CreateReader();
+    private readonly Candidate<T> result = new(bench.Model, bench.Iterate);
     private readonly double cost = RowGram.Cost(bench.Model.Design);
     private readonly int? sparsity = options.Sparsity;
     private readonly double? squaredNoise = options.SquaredNoise;
@@ -27,60 +35,71 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     private OnsagerStage<T>? onsager;
     private GaussianStage<T>? gaussian;
 
-    /// <summary>Whether the exact form of the linear stage costs next to nothing.</summary>
-    public bool IsCheap => model.Design.HasOrthogonalRows || cost <= CheapFactorization;
+    /// <summary>Whether forming and factorising AAᴴ costs next to nothing.</summary>
+    public bool IsSmall => cost <= CheapFactorization;
 
-    /// <summary>Whether the last pass found entries down to its noise, so that the noise may be only more of them.</summary>
+    /// <summary>Whether VAMP does.</summary>
+    public bool IsCheap => model.Design.HasOrthogonalRows || IsSmall;
+
+    /// <summary>Whether the last run found entries down to its noise, so that the noise may be only more of them.</summary>
     public bool FoundFaintEntries => passing?.FoundFaintEntries == true;
 
-    /// <summary>Whether the prior can describe this problem at all.</summary>
-    public bool Applies =>
-        iterate.SquaredB > (squaredNoise ?? 0)
-        && model.RowsInGroups >= FewestRows
-        && (model.Bounds == Bounds.None || model.Groups.AreSingle)
-        && model.Design.Scales.Largest > 0;
+    // Whether the prior can describe this problem at all.
+    private bool Applies => model.RowsInGroups >= FewestRows && model.HasEntrywiseBounds;
 
     private UnitColumns<T> Unit => unit ??= new(model);
 
     private MessagePassing<T> Passing => passing ??= new(model, iterate, bench.Budget, Unit);
 
-    private GaussianStage<T> Gaussian => gaussian ??= new(
-        model, iterate, Unit,
-        model.Design.HasOrthogonalRows ? null : model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit)));
+    private GaussianStage<T> Gaussian =>
+        gaussian ??= new(model, iterate, Unit, model.Design.HasOrthogonalRows ? null : FactorizeRows());
 
+    private LinearStage<T> Cheapest => IsCheap ? Gaussian : onsager ??= new(model, iterate, Unit);
+
+    // The variance of the noise in one row, if the user gave its norm.
     private double? Noise => squaredNoise / model.Design.Rows;
 
     public void Prepare()
     {
         _ = Passing;
-        if (cost <= CheapFactorization)
+        if (IsSmall)
             _ = Gaussian;
     }
 
-    public Choice<T> Abandon(StopReason reason) => new(
-        Verdict.Interrupted(reason), IsCheap ? Method.Vamp : Method.Amp, passing?.Regularizer ?? MessagePassing<T>.Prior.Bind(model));
+    public Choice<T> Abandon(StopReason reason) =>
+        new(Verdict.Interrupted(reason), IsCheap ? Method.Vamp : Method.Amp, MessagePassing<T>.Prior.Bind(model));
 
     /// <summary>The cheapest form, once. Null if it did not settle.</summary>
-    public Choice<T>? TryFirst() => Pass(IsCheap ? Gaussian : onsager ??= new(model, iterate, Unit), Noise, Damping);
+    public Candidate<T>? TryFirst() => Applies ? Keep(Pass(Cheapest, Noise, Damping)) : null;
 
-    /// <summary>More damping, and then the exact form if it is affordable. Null if none settled.</summary>
-    public Choice<T>? TryHarder()
+    /// <summary>More damping, and then VAMP if it is affordable. Null if none settled.</summary>
+    public Candidate<T>? TryHarder()
     {
-        var damped = Pass(IsCheap ? Gaussian : onsager!, Noise, Damping / 2);
-        if (damped is not null || IsCheap || cost > AffordableFactorization)
-            return damped;
-        return Pass(Gaussian, Noise, Damping) ?? Pass(Gaussian, Noise, Damping / 2);
+        if (!Applies)
+            return null;
+        var found = Pass(Cheapest, Noise, Damping / 2);
+        if (found is null && !IsCheap && cost <= AffordableFactorization)
+            found = Pass(Gaussian, Noise, Damping) ?? Pass(Gaussian, Noise, Damping / 2);
+        return Keep(found);
     }
 
-    /// <summary>Near the limit of recovery, unresolved entries pass for noise. Ruling noise out may still find an exact fit.</summary>
-    public Choice<T>? TryWithoutNoise() => IsCheap && !(Noise > 0) ? Pass(Gaussian, 0, Damping, onlyExact: true) : null;
+    /// <summary>
+    /// Near the limit of recovery, unresolved entries pass for noise. A run that rules noise out may still find an exact
+    /// fit, and leaves it in the iterate. Null if it does not.
+    /// </summary>
+    public Choice<T>? TryWithoutNoise() => Applies && IsCheap ? Pass(Gaussian, 0, Damping, onlyExact: true) : null;
+
+    private TridiagonalForm FactorizeRows() =>
+        model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit));
+
+    private Candidate<T>? Keep(Choice<T>? found) => found is null ? null : result.Keep(found.Value);
 
     private Choice<T>? Pass(LinearStage<T> stage, double? noise, double damping, bool onlyExact = false)
     {
         var verdict = Passing.Begin(stage, new(sparsity, noise, damping));
         while (verdict.IsConverged)
         {
-            bool mayBeExact = (Passing.LooksExact || cost <= CheapFactorization) && !(noise > 0);
+            bool mayBeExact = (Passing.LooksExact || IsSmall) && !(noise > 0);
             if (mayBeExact && FitsExactly())
                 return Conclude(0, Math.Sqrt(iterate.SquaredResidual / model.Design.Rows));
             if (!Passing.LooksExact)
@@ -104,7 +123,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
         long likely = model.Reducer.Count(Passing.Keep(long.MaxValue, 1).Length);
         long most = Passing.LooksExact ? (long)(LikelyMargin * likely + SpareGroups) : long.MaxValue;
         var groups = Passing.Keep(Math.Min(most, exact.MostGroups), 0, byEvidence: true);
-        return exact.TryFit(groups) && !(reader.CountNonzeros(iterate.X) > sparsity);
+        return exact.TryFit(groups);
     }
 
     private Choice<T> Conclude(double cosine, double noise) =>

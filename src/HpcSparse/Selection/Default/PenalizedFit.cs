@@ -1,18 +1,26 @@
 namespace HpcSparse.Selection;
 
-/// <summary>The elastic net or the lasso, on standardised columns, at the λ that predicts best.</summary>
+/// <summary>
+/// The penalised candidate of the default's model selection: an elastic net (Zou and Hastie, 2005) or a lasso, on
+/// standardised columns, at the λ with the least cross-validated error. The paths are followed when a figure is first
+/// read.
+/// </summary>
 /// <param name="folds">The folds, loaded.</param>
 /// <param name="visit">The view of all rows.</param>
 /// <param name="sparsity">The most nonzeros, if there is a limit.</param>
 internal sealed class PenalizedFit<T>(FoldSet<T> folds, Fold<T>.Visit visit, int? sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The error is flat near its minimum, so a coarse grid and rough solutions find it.
+    // Each λ over the one before. The error is flat near its minimum, so a coarse grid finds it.
     private const double Decay = 0.8;
+
+    // The grid usually ends at this share of λmax.
     private const double UsualLast = 1e-3;
+
+    // The folds are solved only this closely, since their errors differ by far more.
     private const double FoldTolerance = 1e-3;
 
-    // The ridge over the ℓ1 term, for a b of unit mean square. It spreads the weight over columns that say the same.
+    // The ridge term's weight over that of ℓ1, for a b of unit mean square. It spreads x over columns that are alike.
     private const double Ridge = 4;
 
     // The path of a noiseless problem would gain for ever. Below this error it has shown its support.
@@ -32,24 +40,21 @@ internal sealed class PenalizedFit<T>(FoldSet<T> folds, Fold<T>.Visit visit, int
 
     private Entry Best => chosen ??= Validate();
 
-    /// <summary>Puts one fold's solution in an iterate.</summary>
-    /// <param name="index">The fold that found it.</param>
-    /// <param name="view">The fold whose units the iterate has.</param>
-    /// <param name="target">The iterate.</param>
-    public void LoadFit(int index, Fold<T> view, Iterate<T> target)
+    /// <summary>Puts the best solution of one fold in the iterate of a visit, to that fold or another.</summary>
+    public void LoadFit(int fold, Fold<T>.Visit target)
     {
         var path = Best.Path;
-        var x = target.Change();
-        path.CopyBest(index, x);
-        view.Scale(x);
-        target.UpdateResidual();
+        var x = target.Bench.Iterate.Change();
+        path.CopyBest(fold, x);
+        target.Fold.Scale(x);
+        target.Bench.Iterate.UpdateResidual();
     }
 
     /// <summary>Solves on all rows, and leaves x in the visit's iterate.</summary>
-    public Choice<T> Solve(Fold<T> whole)
+    public Choice<T> Solve()
     {
         var (solver, path, _) = Best;
-        LoadFit(0, whole, iterate);
+        LoadFit(0, visit);
         var verdict = solver.Run(path.Level(path.Curve.Best));
         if (verdict.IsFatal || !(solver.Model.CreateReader().CountNonzeros(iterate.X) > sparsity))
             return solver.Conclude(verdict);
@@ -70,7 +75,7 @@ internal sealed class PenalizedFit<T>(FoldSet<T> folds, Fold<T>.Visit visit, int
         var net = Follow(Penalty.ElasticNet(size / (size + Ridge)));
 
         // Where the net leaves little, its bias may be most of that.
-        if (net.Error >= HeldOutComparison<T>.StrongError)
+        if (net.Error >= HeldOutComparison<T>.CloseError)
             return net;
         var lasso = Follow(Penalty.L1);
         return lasso.Error < net.Error ? lasso : net;

@@ -1,12 +1,13 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The default under Huber's loss: a robust fit marks the outliers, and the ordinary default solves on the other rows.
-/// Its closer fit then marks them anew.
+/// The default solve under Huber's loss. A robust lasso marks the outliers, and the ordinary default solves least
+/// squares on the other rows. That closer fit marks the outliers anew, until they stay the same.
 /// </summary>
 internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regression, RobustScale<T> scale) : Strategy<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The outliers usually settle in two rounds, and each round costs a whole solve.
     private const int MostRounds = 4;
 
     // An exact fit's noise is taken to be this share of the first estimate.
@@ -55,8 +56,9 @@ internal sealed class RobustDefault<T>(Workbench<T> bench, Regression<T> regress
         }
     }
 
-    // New rows have outliers too. Those here were not fitted, so their residuals are honest. The others' are too small,
-    // by the factor that the nested solve's held-out error shows.
+    // Estimates the loss on new rows, which have outliers too. The outliers here were not fitted, so their residuals
+    // count as they are. The other residuals are too small, by the ratio of the inner solve's held-out error to its
+    // own.
     private double? DevianceOnNewRows(in SolveReport report, bool[] kept)
     {
         if (report.PredictionError is not { } heldOut)

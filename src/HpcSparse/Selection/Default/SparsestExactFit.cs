@@ -1,80 +1,66 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The default's last step, in case b is noiseless. It looks for exact fits by message passing and by basis pursuit,
-/// and keeps the sparsest. A result that none of them beats comes back as it was.
+/// The default's last step, in case b is noiseless. It looks for exact fits, by message passing and by basis pursuit, and
+/// keeps the sparsest. A result that none of them beats comes back as it was.
 /// </summary>
 internal sealed class SparsestExactFit<T>(
     Workbench<T> bench, SolveOptions options, ExactSupport<T> exact, PassingRoute<T> passing)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A result that leaves less than this share of ‖b‖² hints at noiseless data, which is worth a dearer search.
-    private const double CloseShare = 1e-4;
-
-    // Columns that are nearly dependent fit b to this share without being the truth.
-    private const double AllButExactShare = 1e-10;
-
-    private readonly Model<T> model = bench.Model;
     private readonly Iterate<T> iterate = bench.Iterate;
     private readonly GroupReader<T> reader = bench.Model.CreateReader();
-    private readonly BasisPursuitRoute<T> basisPursuit = new(bench, options, exact);
-    private readonly Candidate<T> leader = new(bench.Model, bench.Iterate);
-    private bool isExact;
-    private bool isUnique;
+    private readonly BasisPursuitRoute<T> basisPursuit = new(bench, options, exact, passing.IsSmall);
+    private readonly Candidate<T> sparsest = new(bench.Model, bench.Iterate);
 
     /// <summary>Whether the problem is so small that a search costs little.</summary>
-    public bool IsCheap => basisPursuit.IsCheap;
+    public bool IsCheap => passing.IsSmall;
 
-    private bool IsSettled => isExact && isUnique;
-
-    /// <param name="choice">The result so far, whose x the iterate holds.</param>
-    /// <param name="isDoubted">Whether its support or its fit has drawn a warning.</param>
-    public Choice<T> Challenge(Choice<T> choice, bool isDoubted)
+    /// <summary>Returns the sparsest exact fit, or the given candidate if there is none.</summary>
+    public Candidate<T> Challenge(Candidate<T> first)
     {
-        if (choice.Verdict.IsFatal || options.SquaredNoise > 0)
-            return choice;
-        leader.Keep(choice);
+        if (first.Verdict.IsFatal || options.SquaredNoise > 0)
+            return first;
+        first.Restore();
+        var leader = new Leader(first, IsExact: false, IsUnique: true);
         try
         {
-            JudgeLeader(choice);
-            TryRoutes(choice, isDoubted);
+            leader = Examine(first);
+            bool isCrowded = first.IsPenalized || first.Fit.ExceedsRows;
+            bool looksNoiseless = leader.IsExact || (first.Fit.IsClose && isCrowded);
+            if (!leader.IsExact && first.IsDoubted)
+                leader = Sparser(leader, passing.TryWithoutNoise());
+            if (!leader.IsSettled && (IsCheap || looksNoiseless))
+                leader = Sparser(leader, basisPursuit.Solve(looksNoiseless));
+            if (!leader.IsSettled && basisPursuit.IsAffordable && (looksNoiseless || leader.IsExact))
+                leader = Sparser(leader, basisPursuit.SolveInFull());
+            return leader.Candidate.WarnIf(!leader.IsUnique, SolveWarnings.SimilarColumns);
         }
         catch (InterruptedException interruption)
         {
-            choice = leader.Restore();
-            return choice with { Verdict = choice.Verdict.Overruled(Verdict.StatusOf(interruption.Reason)) };
+            leader.Candidate.Choice = leader.Candidate.Choice.Overruled(Verdict.StatusOf(interruption.Reason));
+            return leader.Candidate;
         }
-        return leader.Restore().With(isUnique ? SolveWarnings.None : SolveWarnings.SimilarColumns);
     }
 
-    private void TryRoutes(in Choice<T> first, bool isDoubted)
+    // What was found is an exact fit, whose x the iterate holds, or null.
+    private Leader Sparser(Leader leader, Choice<T>? found)
     {
-        bool isClose = leader.SquaredResidual < CloseShare * iterate.SquaredB;
-        bool isCrowded = first.Regularizer.Level > 0 || SupportSize.ExceedsRows(model, leader.Nonzeros);
-        bool looksNoiseless = isExact || !isUnique || (isClose && isCrowded);
-        if (!isExact && isDoubted && passing.Applies)
-            KeepIfSparser(passing.TryWithoutNoise());
-        if (!IsSettled && (IsCheap || looksNoiseless))
-            KeepIfSparser(basisPursuit.Solve(looksNoiseless));
-        if (!IsSettled && basisPursuit.IsAffordable && (looksNoiseless || isExact))
-            KeepIfSparser(basisPursuit.SolveInFull());
+        found?.Verdict.ThrowIfInterrupted();
+        bool wins = found is { Verdict.IsConverged: true }
+            && !(leader.IsExact && reader.CountNonzeros(iterate.X) > leader.Candidate.Fit.Nonzeros);
+        return wins ? Examine(sparsest.Keep(found!.Value)) : leader;
     }
 
-    private void KeepIfSparser(Choice<T>? found)
+    // The iterate must hold the candidate's x. Uniqueness is only in question for an exact fit.
+    private Leader Examine(Candidate<T> candidate)
     {
-        if (found is { Verdict.IsInterrupted: true })
-            throw new InterruptedException(model.Design.Stop.Check());
-        if (found is not { Verdict.IsConverged: true } fit || (isExact && reader.CountNonzeros(iterate.X) > leader.Nonzeros))
-            return;
-        leader.Keep(fit);
-        JudgeLeader(fit);
+        bool isExact = exact.IsExact(candidate.Fit);
+        return new(candidate, isExact, IsUnique: !isExact || exact.IsUnique());
     }
 
-    // The iterate must hold the leader's x. Uniqueness is only in question for a close fit with no penalty.
-    private void JudgeLeader(in Choice<T> choice)
+    private readonly record struct Leader(Candidate<T> Candidate, bool IsExact, bool IsUnique)
     {
-        isExact = exact.IsExact;
-        bool isAllButExact = choice.Regularizer.Level == 0 && leader.SquaredResidual <= AllButExactShare * iterate.SquaredB;
-        isUnique = !(isExact || isAllButExact) || exact.IsUnique();
+        public bool IsSettled => IsExact && IsUnique;
     }
 }

@@ -3,7 +3,8 @@ namespace HpcSparse.Selection;
 /// <summary>Turns the fit of a subset search, which the iterate holds, into a result with its noise level and warnings.</summary>
 internal sealed class SubsetResult<T>(Workbench<T> bench, Regression<T> regression) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A swap that costs less than this many noise variances could as well have gone the other way.
+    // If swapping a chosen column for another raises ‖r‖² by less than this many noise variances, chance made the
+    // choice.
     private const double AmbiguousSwap = 4;
 
     private static readonly Penalty SubsetPenalty = new ImplicitPenalty("best-subset");
@@ -17,7 +18,9 @@ internal sealed class SubsetResult<T>(Workbench<T> bench, Regression<T> regressi
     /// <summary>The real numbers in b, less those that intercepts take up.</summary>
     public double Rows => model.Design.Rows - (regression.Options.FitIntercept ? regression.Channels : 0);
 
-    /// <summary>Whether another column could stand in for a member, under noise of this variance.</summary>
+    /// <summary>
+    /// Whether another column could replace one of the subset's, at a cost that noise of this variance would hide.
+    /// </summary>
     public static bool HasNearCopy(in SubsetOutcome outcome, double variance) => outcome.CheapestSwap <= AmbiguousSwap * variance;
 
     public Choice<T> ChoiceOf(Verdict verdict) => new(verdict, Method.Subset, regularizer ??= SubsetPenalty.Bind(model));

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Turns a small operator into a dense matrix, with one product for each column.</summary>
+/// <summary>
+/// Turns a small matrix-free operator into a dense matrix, by applying it to each unit vector. The subset search needs
+/// that, since it reads columns.
+/// </summary>
 internal static class WrittenOut
 {
     public static LinearOperator<T> Of<T>(LinearOperator<T> a, Design<T> main)

@@ -123,7 +123,7 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     }
 
     /// <summary>A second solver of the same problem, which shares its operators and factorisations.</summary>
-    public AdmmIteration<T> On(Iterate<T> other, Budget itsBudget) => new(problem, other, itsBudget);
+    public AdmmIteration<T> Second(Budget itsBudget) => new(problem, new(Model), itsBudget);
 
     /// <summary>Takes a b that is close to the last one, so that the next run goes on from the same variables.</summary>
     public void Perturb(ReadOnlySpan<T> b)

@@ -1,18 +1,22 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The duality gap of a convex analysis problem. A dual point needs Aᴴθ = Dᴴu + w, where w is the bounds' part. ADMM's
-/// own misses that by some e. With (AᴴA + ρDᴴD)d = e, the point θ − Ad, u + ρDd meets it, and is then scaled until u
-/// lies in the dual ball.
+/// The duality gap of ½‖Ax − b‖² + R(Dx) for a convex R, which bounds how far ADMM's x is from the best. A dual point
+/// (θ, u) needs Aᴴθ = Dᴴu + w, where w is the bounds' multiplier. ADMM's own residual and dual miss that by some e.
+/// With (AᴴA + ρDᴴD)d = e, the point (θ − Ad, u + ρDd) meets it, and is then scaled until u lies in the dual ball.
 /// </summary>
 internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // An iterative solve may leave a part of e that is worth this share of the tolerance.
     private const double LeftoverShare = 0.2;
 
-    // It takes few steps where DᴴD can be inverted, down to this share of its mean eigenvalue.
+    // An iterative solve for d takes at most this many steps.
     private const int MostSteps = 500;
+
+    // It takes only this many where DᴴD can be inverted directly, which then removes the rest of e.
     private const int FewSteps = 5;
+
+    // That inverse adds this share of the mean eigenvalue of DᴴD, since D has a null space.
     private const double LeastGain = 1e-6;
 
     // The rounding of Ax − b and of Dx, in units of the precision.
@@ -53,7 +57,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         }
         Correct(state, LeftoverShare * tolerance * objective / size);
 
-        // No linear solve is taken on trust.
+        // The linear solve may be inexact, so what it has left of e is measured.
         if (!problem.IsUniform)
             FindMismatch(state, theta, dual);
         double leftover = problem.IsUniform ? 0 : Math.Sqrt(Kernels.SquaredNorm(mismatch));
@@ -76,7 +80,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
         return new(kind, Math.Max(Math.Min(gap / objective, 1), Real<T>.Epsilon));
     }
 
-    // w is nonzero only where x rests on a bound, so it adds nothing to the gap.
+    // Computes e = Aᴴθ − Dᴴu − w. w is nonzero only where x rests on a bound, so it adds nothing to the gap.
     private void FindMismatch(Admm<T> state, ReadOnlySpan<T> ofLoss, ReadOnlySpan<T> ofPenalty)
     {
         problem.A.ApplyAdjoint(ofLoss, mismatch);
@@ -86,7 +90,7 @@ internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanage
             Kernels.AddScaled(-1, bounded.Dual, mismatch);
     }
 
-    // Where AᴴA is a multiple of I, θ takes all of e, at a cost of second order.
+    // Computes the corrected θ and u. Where AᴴA is a multiple of I, θ alone takes all of e, at a cost of second order.
     private void Correct(Admm<T> state, double enough)
     {
         double leftover = 0;

@@ -1,6 +1,10 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The groups of Dx: entry i of each of its equal planes, with both parts if they are complex.</summary>
+/// <summary>
+/// Evaluates and thresholds a penalty on the groups of Dx. Dx is made of equal planes, such as the horizontal and the
+/// vertical differences of a picture. Group i is entry i of every plane, with both parts if they are complex. The
+/// threshold and ADMM's dual update are fused into one SIMD pass.
+/// </summary>
 internal sealed unsafe class CoefficientGroups<T>(
     int length, int planes, int parts, SeparablePenalty rule, ComputeContext context)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -87,18 +91,18 @@ internal sealed unsafe class CoefficientGroups<T>(
                 Gather<Lanes1<T>>(at + whole, factors + whole, numbers - whole);
             }
             SquaresToFactors<V>(factors, factors + 2 * Room, factors + 3 * Room);
-            double gap = 0;
+            double violation = 0;
             double move = 0;
             for (int plane = 0; plane < groups.planes; plane++)
             {
                 nint at = start + (nint)plane * groups.planeLength;
-                Shrink<V>(at, factors, whole, ref gap, ref move);
-                Shrink<Lanes1<T>>(at + whole, factors + whole, numbers - whole, ref gap, ref move);
+                Shrink<V>(at, factors, whole, ref violation, ref move);
+                Shrink<Lanes1<T>>(at + whole, factors + whole, numbers - whole, ref violation, ref move);
             }
-            return new(gap, move);
+            return new(violation, move);
         }
 
-        // Leaves v in the place of u.
+        // Computes v, leaves it in the place of u, and adds its squares to those of its group.
         [MethodImpl(Jit.Inline)]
         private void Gather<V>(nint at, T* squares, int numbers) where V : unmanaged, ILanes<V, T>
         {
@@ -112,6 +116,7 @@ internal sealed unsafe class CoefficientGroups<T>(
             }
         }
 
+        // Replaces each group's squares by the factor that the threshold shrinks the group by.
         [MethodImpl(Jit.Inline)]
         private void SquaresToFactors<V>(T* values, T* norms, T* shrunk) where V : unmanaged, ILanes<V, T>
         {
@@ -136,11 +141,12 @@ internal sealed unsafe class CoefficientGroups<T>(
             }
         }
 
+        // Writes the new z, u and ρz − u, and adds to the two squared residuals.
         [MethodImpl(Jit.Inline)]
-        private void Shrink<V>(nint at, T* factors, int numbers, ref double gap, ref double move)
+        private void Shrink<V>(nint at, T* factors, int numbers, ref double violation, ref double move)
             where V : unmanaged, ILanes<V, T>
         {
-            V weight = V.Of(split.Weight), gaps = default, moves = default;
+            V weight = V.Of(split.Weight), violations = default, moves = default;
             T* c = dx.Pointer + at, z = split.Copy.Pointer + at, u = split.Dual.Pointer + at;
             for (nint i = 0; i < numbers; i += V.Count)
             {
@@ -149,13 +155,13 @@ internal sealed unsafe class CoefficientGroups<T>(
                 V dual = weight * (v - next);
                 V apart = V.Load(c + i) - next;
                 V moved = next - V.Load(z + i);
-                gaps = V.MultiplyAdd(apart, apart, gaps);
+                violations = V.MultiplyAdd(apart, apart, violations);
                 moves = V.MultiplyAdd(moved, moved, moves);
                 V.Store(z + i, next);
                 V.Store(u + i, dual);
                 V.Store(c + i, weight * next - dual);
             }
-            gap += Real<T>.Widen(V.Sum(gaps));
+            violation += Real<T>.Widen(V.Sum(violations));
             move += Real<T>.Widen(V.Sum(moves));
         }
     }

@@ -1,9 +1,13 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The linear step by Cholesky's factorisation, for few unknowns.</summary>
+/// <summary>
+/// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by Cholesky's factorisation. It writes both normal matrices out
+/// once, so it suits few unknowns, and it factorises again whenever ρ or σ changes.
+/// </summary>
 internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A direction that neither A nor D sees gets this many roundings of the diagonal, and more until the factor exists.
+    // The matrix is singular if some direction is seen by neither A nor D. So this many roundings are added to its
+    // diagonal, and that ridge grows by the factor below until the factorisation succeeds.
     private const double FirstRidge = 4;
     private const double RidgeGrowth = 30;
 
@@ -11,7 +15,7 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
     private readonly MatrixView<T> ofD;
     private readonly Scratch<double> column;
 
-    // ADMM and its certificate differ in σ, and take turns.
+    // ADMM and its duality gap use different values of σ and take turns, so each keeps a factor.
     private readonly (Cholesky Factor, SystemWeights? Weights)[] factors;
 
     public FactoredStep(SplitProblem<T> problem)

@@ -2,10 +2,13 @@ namespace HpcSparse.Solvers;
 
 /// <summary>A normal operator's diagonal in a frequency basis.</summary>
 /// <param name="Values">One for each number of a spectrum.</param>
-/// <param name="Misfit">About the share of the operator that lies off the diagonal.</param>
-internal readonly record struct Symbol<T>(Scratch<T> Values, double Misfit) where T : unmanaged;
+/// <param name="OffDiagonalShare">About the share of the operator that lies off the diagonal.</param>
+internal readonly record struct Symbol<T>(Scratch<T> Values, double OffDiagonalShare) where T : unmanaged;
 
-/// <summary>The cosine or the Fourier transform of x, in which a shift-invariant operator is diagonal.</summary>
+/// <summary>
+/// The cosine or the Fourier transform of x, in which a shift-invariant operator is diagonal. It also measures an
+/// operator's diagonal there, its symbol, from its response to noise.
+/// </summary>
 internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Passes of a three-point mean along each axis, over the response of an operator that is not diagonal.
@@ -75,13 +78,13 @@ internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee7
         var random = new SeededRandom(2);
         Respond(normal, ref random, values, temporary);
         Respond(normal, ref random, again, temporary);
-        double misfit = Math.Sqrt(
+        double offDiagonal = Math.Sqrt(
             Kernels.SquaredDistance(values, again) / Math.Max(Kernels.SquaredNorm(values), double.Epsilon));
-        if (SplitProblem<T>.IsRounding(misfit))
+        if (SplitProblem<T>.IsRounding(offDiagonal))
             CopyRealParts(values);
         else
             SmoothSizes(values, again);
-        return new(values, misfit);
+        return new(values, offDiagonal);
     }
 
     // Writes the response's spectrum over the noise's.
@@ -138,8 +141,8 @@ internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee7
             double sum = 0;
             for (int k = i; k < i + parts; k++)
             {
-                sum += Real<T>.Widen(values[k]) * Real<T>.Widen(values[k]) + Real<T>.Widen(
-                    spare[k]) * Real<T>.Widen(spare[k]);
+                var (first, second) = (Real<T>.Widen(values[k]), Real<T>.Widen(spare[k]));
+                sum += first * first + second * second;
             }
             values[i] = values[i + parts - 1] = Real<T>.From(Math.Sqrt(sum / 2));
         }

@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The linear step as a division of each frequency. It is exact where both operators are diagonal in the basis, and
-/// otherwise a preconditioner. That is found by trying them, so it holds for operators of the user's own too.
+/// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by dividing each frequency in a cosine or Fourier basis. That
+/// is exact where both operators are diagonal in the basis, and otherwise serves as a preconditioner. Their diagonals
+/// are found by applying them to noise, so the user's own operators qualify too.
 /// </summary>
 internal sealed class FrequencyStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -20,11 +21,11 @@ internal sealed class FrequencyStep<T> : LinearStep<T> where T : unmanaged, IFlo
         inverse = problem.Memory.Uninitialized<T>(basis.Spectrum.Length);
     }
 
-    public override bool IsExact => SplitProblem<T>.IsRounding(Misfit);
+    public override bool IsExact => SplitProblem<T>.IsRounding(OffDiagonalShare);
 
-    public bool IsExactForD => SplitProblem<T>.IsRounding(ofD.Misfit);
+    public bool IsExactForD => SplitProblem<T>.IsRounding(ofD.OffDiagonalShare);
 
-    private double Misfit => Math.Max(ofA.Misfit, ofD.Misfit);
+    private double OffDiagonalShare => Math.Max(ofA.OffDiagonalShare, ofD.OffDiagonalShare);
 
     /// <summary>In the basis that suits the operators best; null if x has no grid.</summary>
     /// <param name="problem">The problem.</param>
@@ -39,7 +40,7 @@ internal sealed class FrequencyStep<T> : LinearStep<T> where T : unmanaged, IFlo
 
         // The Fourier basis costs twice as much, so it must be clearly closer.
         var second = new FrequencyStep<T>(problem, normal, grid, isFourier: true);
-        return 2 * second.Misfit < first.Misfit ? second : first;
+        return 2 * second.OffDiagonalShare < first.OffDiagonalShare ? second : first;
     }
 
     /// <summary>The right-hand side stays as it is.</summary>

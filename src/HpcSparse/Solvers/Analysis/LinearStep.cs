@@ -6,7 +6,10 @@ namespace HpcSparse.Solvers;
 /// <param name="OfA">μ, which only a step in a frequency basis takes.</param>
 internal readonly record struct SystemWeights(double OfD, double OfIdentity, double OfA = 1);
 
-/// <summary>Solves (AᴴA + ρDᴴD + σI)x = rhs.</summary>
+/// <summary>
+/// ADMM's step on x, which solves (AᴴA + ρDᴴD + σI)x = rhs. <see cref="For"/> picks the way: a division of frequencies
+/// if both operators are shift-invariant, a Cholesky factorisation if x is short, and otherwise conjugate gradients.
+/// </summary>
 internal abstract class LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Up to this many unknowns, a factorisation for each new ρ costs less than iterating.

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>One constraint of ADMM, z = Dx or z = x, with its dual variable and its weight ρ.</summary>
+/// <summary>
+/// One constraint of ADMM, such as z = Dx or z = x: the copy z, its dual variable u, and the weight ρ of its augmented
+/// Lagrangian term. It measures the constraint's primal and dual residuals, and adapts ρ to balance them.
+/// </summary>
 internal sealed class Split<T>(int length, Workspace memory) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The weight changes once the residuals are this far out of balance, and by no more than this at once.
@@ -16,8 +19,10 @@ internal sealed class Split<T>(int length, Workspace memory) where T : unmanaged
     /// <summary>u.</summary>
     public Scratch<T> Dual { get; } = memory.Vector<T>(length);
 
+    /// <summary>ρ.</summary>
     public double Weight { get; set; } = 1;
 
+    /// <summary>The over-relaxation α; 1 for none.</summary>
     public double Relaxation { get; set; } = 1;
 
     /// <summary>The least that ‖z‖ counts as.</summary>
@@ -59,17 +64,17 @@ internal sealed class Split<T>(int length, Workspace memory) where T : unmanaged
         T relaxation = Real<T>.From(Relaxation);
         T weight = Real<T>.From(Weight);
         T step = T.One / weight;
-        double gap = 0;
+        double violation = 0;
         double move = 0;
         for (int i = 0; i < x.Length; i++)
         {
             T v = z[i] + relaxation * (x[i] - z[i]) + step * u[i];
             T next = T.MinNative(T.MaxNative(v, lower[i]), upper[i]);
-            gap += Real<T>.Widen((x[i] - next) * (x[i] - next));
+            violation += Real<T>.Widen((x[i] - next) * (x[i] - next));
             move += Real<T>.Widen((z[i] - next) * (z[i] - next));
             z[i] = next;
             u[i] = weight * (v - next);
         }
-        Residuals = new(gap, move);
+        Residuals = new(violation, move);
     }
 }

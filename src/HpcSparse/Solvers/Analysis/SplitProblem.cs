@@ -105,6 +105,7 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
+    /// <summary>Whether a relative difference between two products is only rounding.</summary>
     public static bool IsRounding(double share) => share <= Roundings * Real<T>.Epsilon;
 
     public void ApplyNormalOfA(ReadOnlySpan<T> x, Span<T> result)
@@ -132,6 +133,7 @@ internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754
         return bound;
     }
 
+    // Random signs s give the mean eigenvalue of AᴴA as ⟨s, AᴴAs⟩/n, and show whether it is a multiple of the identity.
     private void Probe()
     {
         using var temporary = new Workspace();

@@ -34,4 +34,18 @@ internal sealed class QuickFit<T>(Model<T> model, Iterate<T> iterate) where T : 
                 return;
         }
     }
+
+    /// <summary>Drops the groups whose squared effect on Ax is at most this share of ‖b‖², and refits the others.</summary>
+    public void RefitWithoutNegligible(double share)
+    {
+        var squaredNorms = model.Design.Scales.Squared;
+        var sizes = reader.Magnitudes(iterate.X);
+        var x = iterate.Change();
+        for (int group = 0; group < sizes.Length; group++)
+        {
+            if (Math.Pow(Real<T>.Widen(sizes[group]), 2) * Real<T>.Widen(squaredNorms[group]) <= share * iterate.SquaredB)
+                model.Groups.Of(x, group).Clear();
+        }
+        RefitSupport();
+    }
 }
