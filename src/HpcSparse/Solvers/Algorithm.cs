@@ -66,7 +66,7 @@ internal abstract class Algorithm(Method method)
 
     protected static Objection? ObjectionToLoss(Request request) => request.Options.Loss.IsSquared
         ? null
-        : new(nameof(SolveOptions.Loss), request.Options.Loss == Loss.WeightedSquared
+        : new(nameof(SolveOptions.Loss), request.Options.Loss.IsQuadratic
             ? "takes no row weights"
             : $"needs the squared loss, but it is {request.Options.Loss.Name}");
 

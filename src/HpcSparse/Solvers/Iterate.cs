@@ -32,9 +32,9 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         design = model.Design;
         b = model.Memory.Uninitialized<T>(design.Rows);
         residual = model.Memory.Uninitialized<T>(design.Rows);
-        prediction = model.Memory.Uninitialized<T>(model.Loss.IsSquared ? 0 : design.Rows);
-        trialPrediction = model.Memory.Uninitialized<T>(prediction.Length);
         Misfit = model.Loss.IsSquared ? null : new(model.Loss, model.RowWeights, model.LossHasIntercept);
+        prediction = model.Memory.Uninitialized<T>(Misfit is null ? 0 : design.Rows);
+        trialPrediction = model.Memory.Uninitialized<T>(prediction.Length);
         x = model.Memory.Uninitialized<T>(design.Length);
         correlations = model.Memory.Uninitialized<T>(design.Length);
     }

@@ -31,6 +31,20 @@ public partial class LayeringTests
         select file.Path);
 
     [Fact]
+    public void OnlyTheModelNamesAParticularLoss()
+    {
+        string[] classes = [.. typeof(Loss).Assembly.GetTypes()
+            .Where(type => type.IsSubclassOf(typeof(Loss)))
+            .Select(type => type.Name)];
+        Assert.Contains("HuberLoss", classes);
+        var particular = new Regex($@"\b({string.Join('|', classes)}|Loss\.(Logistic|Poisson))\b");
+        Assert.Empty(
+            from file in Sources
+            where file.Layer != Array.IndexOf(Layers, "Model") && particular.IsMatch(file.Code)
+            select file.Path);
+    }
+
+    [Fact]
     public void OnlyAVerdictCanSayConverged() => Assert.Equal(
         ["Verdict.cs"], Sources.Where(file => file.Code.Contains("SolveStatus.Converged", StringComparison.Ordinal)).Select(file => Path.GetFileName(file.Path)));
 

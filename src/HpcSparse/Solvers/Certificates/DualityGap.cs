@@ -127,7 +127,7 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         double infeasibility = regularizer.Infeasibility(iterate.X);
         if (objective == 0 || (value == 0 && gap == 0))
             return infeasibility;
-        if (value == 0 && regularizer.Model.Loss is not LogisticLoss)
+        if (value == 0 && !regularizer.Model.Loss.IsClassification)
         {
             gap = Math.Min(gap, objective);
             if (IsLostInRounding(Math.Sqrt(2 * gap), tolerance) && gap > tolerance * objective)

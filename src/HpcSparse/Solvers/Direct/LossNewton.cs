@@ -28,7 +28,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
     private bool MayRunAway =>
-        model.Loss is LogisticLoss or PoissonLoss
+        model.Loss.HasAsymptote
         && (regularizer.Level == 0 || model.Groups.TotalUnpenalized > 0 || !regularizer.IsConvex);
 
     public static bool Serves(Regularizer<T> regularizer) =>

@@ -47,7 +47,7 @@ internal sealed class ProximalNewton<T>(
     public bool MetTolerance { get; private set; }
 
     // Under Huber's loss a few rows may carry all the curvature that some direction has.
-    private double HarmlessLag => iterate.Misfit!.Loss is HuberLoss ? 0 : MostLag / 2;
+    private double HarmlessLag => regularizer.Model.Loss.IsRobust ? 0 : MostLag / 2;
 
     /// <summary>Steps on the members, where x's correlations must be exact.</summary>
     /// <param name="members">The working set.</param>
@@ -97,7 +97,7 @@ internal sealed class ProximalNewton<T>(
         mayLag = lag > HarmlessLag;
         mustRenew = false;
         Measure(members);
-        return iterate.Misfit!.Loss is SquaredLoss ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
+        return regularizer.Model.Loss.IsQuadratic ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
     }
 
     // The penalty's part of the relative gap, were there no other columns. The loss's part is of second order.
