@@ -46,6 +46,12 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
         public override double TopLevel(ReadOnlySpan<T> correlations, double step) =>
             DualNorm(correlations) * (1 + 8 * Real<T>.Epsilon);
 
+        // R is convex only at η = 0, where it is the ℓ1 norm.
+        public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value) =>
+            GapOfL1(x, correlations, value);
+
+        public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step) => ProxOf(L1, u, x, step);
+
         public override double Concavity(ReadOnlySpan<T> x) =>
             Math.Sqrt(Inner(x, x)) is > 0 and double norm ? Lambda * Eta / norm : 0;
 

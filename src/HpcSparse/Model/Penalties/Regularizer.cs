@@ -82,13 +82,9 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
 
     /// <summary>
     /// Given g = Aᴴθ and R(x), the largest s ≤ 1 that makes sθ a dual point, and R(x) + R*(sg) − ⟨sg, x⟩.
-    /// Unpenalised groups need g = 0. This default is the lasso's.
+    /// Unpenalised groups need g = 0. It is only called if R is convex.
     /// </summary>
-    public virtual (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
-    {
-        double scale = Math.Min(1, Level / DualNorm(correlations));
-        return (scale, value - scale * Inner(correlations, x));
-    }
+    public abstract (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value);
 
     /// <summary>How far x lies outside the set where R is finite, relative to that set's size.</summary>
     public virtual double Infeasibility(ReadOnlySpan<T> x) => 0;
@@ -105,8 +101,18 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     }
 
     /// <summary>The proximal step of the rest of R. The output may be the input.</summary>
-    public virtual void Prox(ReadOnlySpan<T> u, Span<T> x, double step) =>
-        ShrinkGroups(u, Groups.AreSingle ? u : Reader.Magnitudes(u), x, Rule ?? Penalty.L1, Level, step);
+    public abstract void Prox(ReadOnlySpan<T> u, Span<T> x, double step);
+
+    /// <summary><see cref="Gap"/> for the weighted ℓ1 norm, whose conjugate is 0 where every |gⱼ| ≤ λwⱼ.</summary>
+    protected (double Scale, double Gap) GapOfL1(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
+    {
+        double scale = Math.Min(1, Level / DualNorm(correlations));
+        return (scale, value - scale * Inner(correlations, x));
+    }
+
+    /// <summary><see cref="Prox"/> for the sum of a scalar rule over the groups, at the present level.</summary>
+    protected void ProxOf(SeparablePenalty rule, ReadOnlySpan<T> u, Span<T> x, double step) =>
+        ShrinkGroups(u, Groups.AreSingle ? u : Reader.Magnitudes(u), x, rule, Level, step);
 
     /// <summary>Shrinks each group's norm by a scalar rule, and keeps its direction.</summary>
     protected void ShrinkGroups(

@@ -49,7 +49,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     {
         if (Model.Bounds.Box is null)
         {
-            base.Prox(u, x, step);
+            ProxOf(Rule, u, x, step);
             return;
         }
         LastShrink = (Rule, Level, step);
@@ -102,7 +102,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         if (Model.Bounds.Box is not null)
             correlations = WithoutPressure(x, correlations);
         if (Rule.L1Share is not ({ } share and < 1))
-            return base.Gap(x, correlations, value);
+            return GapOfL1(x, correlations, value);
 
         // The elastic net's conjugate is finite everywhere, so the residual needs no scaling.
         var magnitudes = Reader.Magnitudes(correlations);
