@@ -30,8 +30,8 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
         : base(regularizer.Model, iterate, budget)
     {
         Regularizer = regularizer;
-        Certifier = new(regularizer, iterate, budget);
-        finisher = new(regularizer, iterate, Certifier);
+        Certifier = new(regularizer, iterate);
+        finisher = new(regularizer, iterate, Certifier, budget);
     }
 
     public Regularizer<T> Regularizer { get; }
@@ -170,7 +170,7 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
 
     private Certificate Confirm(double criterion, bool hasTime) => IsHeuristic
         ? new(CertificateKind.Heuristic, criterion)
-        : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, hasTime);
+        : finisher.Certify(criterion, Tolerance, Effort, KeepsLevel, hasTime);
 
     // If x separates the classes at no cost in the penalty, its multiples fit them ever better.
     private bool HasNoFiniteSolution()

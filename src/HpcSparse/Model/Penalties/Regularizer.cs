@@ -30,6 +30,9 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>Whether a multiple of the residual is a useful dual point, unpenalised groups aside.</summary>
     public bool HasGap => IsConvex && Level > 0;
 
+    /// <summary>Whether proximal Newton steps apply: R is 0, or is separable and independent of the step.</summary>
+    public bool SuitsNewton => Rule is { DependsOnStep: false } || (Level == 0 && Radius is null);
+
     /// <summary>Whether <see cref="TopLevel"/> is the same for every step, so that it needs no estimate of ‖A‖.</summary>
     public virtual bool HasStepFreeTop => false;
 

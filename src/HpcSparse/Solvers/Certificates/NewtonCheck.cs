@@ -6,8 +6,8 @@ namespace HpcSparse.Solvers;
 /// </summary>
 internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>A Newton step may be this many times the tolerance, since a plain step understates it even on good columns.</summary>
-    public const double Margin = 100;
+    // A Newton step may be this many times the tolerance, since a plain step understates it even on good columns.
+    private const double Margin = 100;
 
     // Unit columns with no squared singular value below this keep within that margin. It is well above the error of a
     // Gram matrix from 16-bit columns.
@@ -35,8 +35,21 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>How far F falls on the support of x; 0 if its columns are too well conditioned to hide anything.</summary>
-    public double Gain(double effort)
+    /// <summary>The smaller of the gain as a share of F and the gain as a move of Ax; 0 if it is only rounding.</summary>
+    public Certificate Measure(double tolerance, double effort)
+    {
+        var passed = new Certificate(CertificateKind.FixedPoint, 0);
+        double unit = Margin * Math.Sqrt(iterate.SquaredB);
+        double objective = iterate.Loss + Math.Abs(regularizer.Value(iterate.X));
+        if (Math.Sqrt(2 * objective) <= tolerance * unit || regularizer.Radius is not null)
+            return passed;
+        double gain = Gain(effort);
+        bool isRounding = !(gain > Margin * Real<T>.Epsilon * objective);
+        return isRounding ? passed : passed with { Value = Math.Min(gain / objective, Math.Sqrt(2 * gain) / unit) };
+    }
+
+    // How far F falls on the support of x; 0 if its columns are too well conditioned to hide anything.
+    private double Gain(double effort)
     {
         var support = reader.Support(iterate.X);
         long count = model.Reducer.Count(support.Length);

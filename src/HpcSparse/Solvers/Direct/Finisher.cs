@@ -15,7 +15,7 @@ internal readonly record struct Handover(bool Moved, Certificate Certificate)
 /// Decides when an iteration hands over to the direct solver: once it has spent as much as that would cost. So an easy
 /// problem never pays for it, and a hard one wastes at most as much again.
 /// </summary>
-internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate, Certifier<T> certifier)
+internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate, Certifier<T> certifier, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // An iteration that has stalled or been overruled has no other way on, so it may spend this multiple of its effort,
@@ -38,14 +38,21 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
 
     private readonly Model<T> model = regularizer.Model;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
-    private DirectSolver<T>? direct;
     private Scratch<T> candidate;
     private Scratch<T> residual;
     private double nextLook;
     private int attempts;
     private int stuckAttempts;
+    private bool lastCheckWasGap;
 
-    private DirectSolver<T> Direct => direct ??= new(model, iterate);
+    private DirectSolver<T> Direct => field ??= new(model, iterate);
+
+    private LossNewton<T> LossNewton => field ??= new(regularizer, iterate, certifier.Gap, budget);
+
+    private NewtonCheck<T> NewtonCheck => field ??= new(regularizer, iterate);
+
+    // The x that the last failed check found to be better. It may break the bounds.
+    private ReadOnlySpan<T> BetterPoint => lastCheckWasGap ? certifier.RefittedPoint : NewtonCheck.Point;
 
     private double Cost => DirectCosts.OfSolve(regularizer, reader.CountNonzeros(iterate.X));
 
@@ -56,21 +63,26 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         stuckAttempts = 0;
     }
 
+    /// <summary>Turns an iteration's criterion into a certificate, with a check if the certifier needs one.</summary>
+    [MethodImpl(Jit.Hot)]
+    public Certificate Certify(double criterion, double tolerance, double effort, bool keepsLevel, bool isLast)
+    {
+        bool isConvex = regularizer.IsConvexHere && keepsLevel;
+        if (certifier.WithoutCheck(criterion, tolerance, effort, isConvex, isLast) is { } certificate)
+            return certificate;
+        lastCheckWasGap = isConvex;
+        var check = !model.Loss.IsSquared ? LossNewton.Propose(tolerance)
+            : isConvex ? certifier.GapAfterProjection(tolerance, all: regularizer.Level == 0)
+            : NewtonCheck.Measure(tolerance, effort);
+        return certifier.AfterCheck(check, criterion, tolerance, effort, isConvex);
+    }
+
     /// <summary>Replaces x by the direct solver's, if that is due and no worse.</summary>
     [MethodImpl(Jit.Hot)]
     public Handover Finish(double effort, bool isStalled, bool keepsLevel, double tolerance)
     {
-        bool isStuck = (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
-        if (!isStuck && effort < nextLook)
-            return Handover.Nothing;
-        double cost = Cost;
-        double due = cost * Math.Pow(Backoff, attempts);
-        nextLook = Math.Min(due, 2 * effort);
-        if (effort < due && !(isStuck && cost <= Math.Max(StuckAllowance, StuckMultiple * effort)))
-            return isStuck ? FinishWithoutFactorizing(isStalled && keepsLevel, tolerance) : Handover.Nothing;
-
-        attempts++;
-        stuckAttempts += isStuck ? 1 : 0;
+        if (!TryBeginAttempt(effort, isStalled, solves: 1, Math.Max(StuckAllowance, StuckMultiple * effort)))
+            return IsStuck(isStalled) ? FinishWithoutFactorizing(isStalled && keepsLevel, tolerance) : Handover.Nothing;
         if (keepsLevel)
             Direct.Solve(regularizer);
         else
@@ -78,22 +90,15 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
 
         // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
         bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, RoundingUnits * Real<T>.Epsilon), tolerance);
-        return new(moved, regularizer.IsConvexHere && keepsLevel ? certifier.GapAt(Direct, tolerance) : Certificate.None);
+        return new(moved, regularizer.IsConvexHere && keepsLevel ? GapAtDirect(tolerance) : Certificate.None);
     }
 
     /// <summary>As <see cref="Finish"/>, for a loss other than least squares.</summary>
     public Handover FinishLoss(double effort, bool isStalled, double tolerance)
     {
-        bool isStuck = (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
-        if ((!isStuck && effort < nextLook) || !LossNewton<T>.Serves(regularizer))
+        if (!regularizer.SuitsNewton || !TryBeginAttempt(effort, isStalled, UsualNewtonSteps, double.PositiveInfinity))
             return Handover.Nothing;
-        double due = UsualNewtonSteps * Cost * Math.Pow(Backoff, attempts);
-        nextLook = Math.Min(due, 2 * effort);
-        if (effort < due && !isStuck)
-            return Handover.Nothing;
-        attempts++;
-        stuckAttempts += isStuck ? 1 : 0;
-        var handover = certifier.LossNewton.Descend(tolerance);
+        var handover = LossNewton.Descend(tolerance);
         certifier.Forget();
         return handover;
     }
@@ -106,12 +111,35 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         if (Cost > Math.Max(ProofAllowance, StuckMultiple * effort))
             return new(false, GapIfTheBallIsSlack(tolerance));
         Direct.Solve(regularizer);
-        return new(false, certifier.GapAt(Direct, tolerance));
+        return new(false, GapAtDirect(tolerance));
     }
+
+    private bool IsStuck(bool isStalled) =>
+        (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
+
+    // An attempt is due once the iteration has cost as much as it would, or is stuck and the attempt is affordable.
+    [MethodImpl(Jit.Hot)]
+    private bool TryBeginAttempt(double effort, bool isStalled, double solves, double affordable)
+    {
+        bool isStuck = IsStuck(isStalled);
+        if (!isStuck && effort < nextLook)
+            return false;
+        double cost = solves * Cost;
+        double due = cost * Math.Pow(Backoff, attempts);
+        nextLook = Math.Min(due, 2 * effort);
+        if (effort < due && !(isStuck && cost <= affordable))
+            return false;
+        attempts++;
+        stuckAttempts += isStuck ? 1 : 0;
+        return true;
+    }
+
+    private Certificate GapAtDirect(double tolerance) =>
+        certifier.Gap.At(Direct.Dual, regularizer.Level > 0 ? Direct.Penalty : null, Direct.Quality, tolerance);
 
     private Handover FinishWithoutFactorizing(bool isStalled, double tolerance)
     {
-        if (certifier.HasNewObjection && TryAdopt(certifier.BetterPoint, leastGain: tolerance / 2, tolerance))
+        if (certifier.HasNewObjection && TryAdopt(BetterPoint, leastGain: tolerance / 2, tolerance))
             return new(true, Certificate.None);
         return isStalled ? new(false, GapIfTheBallIsSlack(tolerance)) : Handover.Nothing;
     }

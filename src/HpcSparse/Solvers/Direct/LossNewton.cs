@@ -31,9 +31,6 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
         model.Loss.HasAsymptote
         && (regularizer.Level == 0 || model.Groups.TotalUnpenalized > 0 || !regularizer.IsConvex);
 
-    public static bool Serves(Regularizer<T> regularizer) =>
-        regularizer.Rule is { DependsOnStep: false } || (regularizer.Level == 0 && regularizer.Radius is null);
-
     /// <summary>Finds the next step, and with it a gap for x as it is.</summary>
     public Certificate Propose(double tolerance)
     {
