@@ -4,7 +4,7 @@ namespace HpcSparse.Modeling;
 /// How far rounding can move each entry of Aᴴr, for each unit of ‖r‖. A correlation below that is no evidence against
 /// optimality: it is exactly 0 for a matrix within rounding of A.
 /// </summary>
-internal sealed class ColumnRounding<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class ColumnRounding<T>(Design<T> design) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // What a direct solve leaves, and the rounding of a product with it, stay within this many resolutions.
     private const double Margin = 4;
@@ -13,15 +13,8 @@ internal sealed class ColumnRounding<T> where T : unmanaged, IFloatingPointIeee7
     private const int Probes = 4;
     private const double NoiseMargin = 4;
 
-    private readonly ColumnScales<T> scales;
-    private readonly Scratch<T> noise;
-
-    public ColumnRounding(Design<T> design)
-    {
-        scales = design.Scales;
-        if (design.Columns is null)
-            noise = MeasureNoise(design);
-    }
+    private readonly ColumnScales<T> scales = design.Scales;
+    private readonly Scratch<T> noise = design.Columns is null ? MeasureNoise(design) : default;
 
     /// <summary>
     /// The relative error of a stored column. In double precision it also covers the rounding in a factorisation of

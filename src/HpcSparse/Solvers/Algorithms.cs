@@ -32,7 +32,7 @@ internal static class Algorithms
         var named = options.Method == Method.Auto ? null : Named(options.Method);
         var penalty = options.Penalty ?? named?.OwnPenalty ?? Penalty.L1;
         var request = new Request(options, penalty, hasColumns, hasWeights, ranks);
-        var algorithm = named ?? FirstChoiceFor(request);
+        var algorithm = named ?? Array.Find(All, candidate => candidate.IsChosenFor(request))!;
         if (named?.Accepts(penalty) == false)
         {
             throw Require.Invalid(
@@ -49,25 +49,8 @@ internal static class Algorithms
         return (algorithm, request);
     }
 
-    private static Algorithm FirstChoiceFor(Request request)
-    {
-        foreach (var algorithm in All)
-        {
-            if (algorithm.IsChosenFor(request))
-                return algorithm;
-        }
-        throw new InvalidOperationException("No algorithm takes what the others leave.");
-    }
-
-    private static Algorithm Named(Method method)
-    {
-        foreach (var algorithm in All)
-        {
-            if (algorithm.Method == method)
-                return algorithm;
-        }
-        throw Require.Invalid(
+    private static Algorithm Named(Method method) =>
+        Array.Find(All, algorithm => algorithm.Method == method) ?? throw Require.Invalid(
             nameof(SolveOptions.Method),
             $"The method {method.ToString().ToLowerInvariant()} is chosen by the default solve, and cannot be asked for.");
-    }
 }

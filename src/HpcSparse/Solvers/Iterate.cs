@@ -48,6 +48,9 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         Correlations,
     }
 
+    /// <summary>The relative rounding error of the objective F. A smaller change of F means nothing.</summary>
+    public static double ObjectiveRounding => 16 * Real<T>.Epsilon;
+
     public ReadOnlySpan<T> B => b;
 
     /// <summary>‖b‖² for least squares, and otherwise the deviance of the empty model.</summary>

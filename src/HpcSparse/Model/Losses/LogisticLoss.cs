@@ -9,30 +9,20 @@ internal sealed class LogisticLoss : Loss
 
     internal override bool HasAsymptote => true;
 
-    internal override double Value(double prediction, double target)
-    {
-        double margin = target * prediction;
-        return Math.Max(-margin, 0) + LogOfOnePlus(Math.Exp(-Math.Abs(margin)));
-    }
+    internal override double Value(double prediction, double target) =>
+        LogisticKernels.Value<Lanes1<double>>(new(target * prediction)).Raw;
 
     internal override (double Residual, double Curvature) Slope(double prediction, double target)
     {
-        double margin = target * prediction;
-        double odds = Math.Exp(-Math.Abs(margin));
-        double likelier = 1 / (1 + odds);
-        return (target * (margin > 0 ? odds * likelier : likelier), odds * likelier * likelier);
+        var (residual, curvature) = LogisticKernels.Slope<Lanes1<double>>(new(prediction), new(target));
+        return (residual.Raw, curvature.Raw);
     }
 
+    // The curvature p(1 − p) is largest at p = ½.
     internal override double UsualCurvature(double target) => 0.25;
 
-    internal override double Gap(double prediction, double target, double dual)
-    {
-        double share = target * dual;
-        if (share is < 0 or > 1)
-            return double.PositiveInfinity;
-        double entropy = share is 0 or 1 ? 0 : share * Math.Log(share) + (1 - share) * LogOfOnePlus(-share);
-        return Value(prediction, target) + entropy + dual * prediction;
-    }
+    internal override double Gap(double prediction, double target, double dual) =>
+        LogisticKernels.Gap<Lanes1<double>>(new(prediction), new(target), new(dual)).Raw;
 
     internal override void Values(RowBlock rows) => LogisticKernels.Run<LogisticKernels.Values>(rows);
 
@@ -58,12 +48,5 @@ internal sealed class LogisticLoss : Loss
         T larger = System.Numerics.Tensors.TensorPrimitives.Max<T>(b);
         foreach (ref T value in b)
             value = value == larger ? T.One : -T.One;
-    }
-
-    // The runtime's LogP1 only adds 1, and so loses a small argument. The quotient puts back what the sum rounded off.
-    private static double LogOfOnePlus(double value)
-    {
-        double sum = 1 + value;
-        return Math.Log(sum) + (value - (sum - 1)) / sum;
     }
 }

@@ -7,6 +7,9 @@ internal sealed class RowBlock
     /// <summary>A multiple of every vector's length.</summary>
     public const int Capacity = 256;
 
+    /// <summary>The SIMD width for a loss's formulas.</summary>
+    public SimdWidth Width { get; init; } = Simd.Widest;
+
     public int Count { get; private set; }
 
     public double[] Predictions { get; } = new double[Capacity];

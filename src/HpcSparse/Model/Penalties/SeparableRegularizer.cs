@@ -45,6 +45,20 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
 
     public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
 
+    /// <summary>This process's penalty on the listed groups, whose entries are given end to end.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double ValueOfPacked<TEntry>(ReadOnlySpan<int> listed, ReadOnlySpan<TEntry> entries)
+        where TEntry : unmanaged, IFloatingPointIeee754<TEntry>
+    {
+        double sum = 0;
+        foreach (int group in listed)
+        {
+            sum += ValueOf(group, VectorKernels<TEntry>.Best.Norm(entries[..Groups.Length(group)]));
+            entries = entries[Groups.Length(group)..];
+        }
+        return sum;
+    }
+
     public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step)
     {
         if (Model.Bounds.Box is null)

@@ -60,6 +60,9 @@ internal abstract class VectorKernels<T> where T : unmanaged, IFloatingPointIeee
 
     public double SquaredNorm(ReadOnlySpan<T> x) => Dot(x, x);
 
+    /// <summary>‖x‖₂. Most groups are a single entry, which needs no square root.</summary>
+    public double Norm(ReadOnlySpan<T> x) => x.Length == 1 ? Math.Abs(Real<T>.Widen(x[0])) : Math.Sqrt(SquaredNorm(x));
+
     public double SquaredDistance(ReadOnlySpan<T> x, ReadOnlySpan<T> y) => DotOfDifferences(x, y, x, y);
 
     public void Scale(double factor, ReadOnlySpan<T> x, Span<T> result) => Combine(factor, x, 0, x, result);

@@ -231,8 +231,7 @@ internal sealed unsafe class FilterKernels<T, V> : FilterKernels<T>
             for (; i + V.Count <= even.Length; i += V.Count)
             {
                 var (first, second) = V.Zip(V.Load(evens + i), V.Load(odds + i));
-                V.Store(output + 2 * i, first);
-                V.Store(output + 2 * i + V.Count, second);
+                StoreTwo(output + 2 * i, first, second);
             }
             for (; i < even.Length; i++)
                 (output[2 * i], output[2 * i + 1]) = (evens[i], odds[i]);

@@ -8,34 +8,21 @@ namespace HpcSparse.Operators;
 /// The sweep form is the residual less a multiple of s. That multiple and the residual's own product with s follow in
 /// two more entries, so that a sparse column touches only its own rows.
 /// </remarks>
-internal sealed class CurvedColumns<T> : ColumnAccess<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, bool centers, Workspace memory)
+    : ColumnAccess<T>(1, inner.Rows, memory)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A spread below this many roundings of the column's own size is none.
     private const double SpreadNoise = 16;
 
-    private readonly Scratch<T> roots;
-    private readonly bool centers;
-    private readonly Scratch<T> room;
-    private ColumnAccess<T> inner;
-    private Scratch<T> means;
-    private Scratch<T> squaredNorms;
-    private Scratch<bool> isMeasured;
+    private readonly Scratch<T> room = memory.Uninitialized<T>(inner.Rows);
+    private readonly Scratch<T> squaredNorms = memory.Uninitialized<T>(inner.SquaredNorms.Length);
+    private readonly Scratch<bool> isMeasured = memory.Uninitialized<bool>(inner.SquaredNorms.Length);
+    private ColumnAccess<T> inner = inner;
+    private Scratch<T> means = memory.Uninitialized<T>(inner.SquaredNorms.Length);
     private CurvedColumns<T>? compact;
     private bool innerIsScaled;
     private T total;
-
-    public CurvedColumns(ColumnAccess<T> inner, Scratch<T> roots, bool centers, Workspace memory)
-        : base(1, inner.Rows, memory)
-    {
-        this.inner = inner;
-        this.roots = roots;
-        this.centers = centers;
-        int count = inner.SquaredNorms.Length;
-        room = memory.Uninitialized<T>(inner.Rows);
-        means = memory.Uninitialized<T>(count);
-        squaredNorms = memory.Uninitialized<T>(count);
-        isMeasured = memory.Uninitialized<bool>(count);
-    }
 
     public override int SweepLength => Rows + 2;
 

@@ -4,7 +4,7 @@ namespace HpcSparse.Operators;
 /// <typeparam name="T">A's type.</typeparam>
 /// <typeparam name="TCopy">The type of the columns' copy: <see cref="double"/> or <see cref="short"/>.</typeparam>
 /// <typeparam name="TGram">The Gram matrix's type.</typeparam>
-internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, ThreadTeam team) : IDisposable
+internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, ThreadTeam team) : Coupling<TGram>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
@@ -22,18 +22,20 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     private MatrixView<TGram> gram;
 
     /// <summary>The relative accuracy of a change solved for from this matrix. Going on beyond it gains nothing.</summary>
-    public double Accuracy { get; } = typeof(TCopy) == typeof(short) ? ShortKernels.Accuracy : 4 * Real<TGram>.Epsilon;
+    public override double Accuracy { get; } = typeof(TCopy) == typeof(short) ? ShortKernels.Accuracy : 4 * Real<TGram>.Epsilon;
 
     public int Count { get; private set; }
+
+    public override int StateLength => Count;
 
     public MatrixView<TGram> Gram => gram.Block(0, Count, 0, Count);
 
     /// <summary>The most columns whose copy, Gram matrix and Cholesky factor fit in half of A's size, or in 256 MB.</summary>
-    public int Capacity { get; } = CapacityFor(columns);
+    public override int Capacity { get; } = CapacityFor(columns);
 
     /// <summary>Keeps only the columns at these positions, which are in order.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Keep(ReadOnlySpan<int> positions)
+    public override void Keep(ReadOnlySpan<int> positions)
     {
         int unmoved = 0;
         while (unmoved < positions.Length && positions[unmoved] == unmoved)
@@ -51,7 +53,7 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
 
     /// <summary>Catches up with a list whose first <see cref="Count"/> columns are those already here.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Extend(ReadOnlySpan<int> list)
+    public override void Extend(ReadOnlySpan<int> list)
     {
         if (list.Length == Count)
             return;
@@ -71,7 +73,13 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
         }
     }
 
-    public void Dispose()
+    public override double Taken(int position, ReadOnlySpan<TGram> state) => Real<TGram>.Widen(state[position]);
+
+    [MethodImpl(Jit.Hot)]
+    public override void Record(int position, double change, Span<TGram> state) =>
+        VectorKernels<TGram>.Best.AddScaled(change, gram.Column(position)[..Count], state);
+
+    public override void Dispose()
     {
         memory?.Dispose();
         packed?.Dispose();

@@ -78,7 +78,8 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
 
     public ReadOnlySpan<T> ValuesOf(int column) => view.ValuesOf(column);
 
-    public override int LengthOf(int column) => Length(column);
+    [MethodImpl(Jit.Inline)]
+    public override int LengthOf(int column) => view.Starts[column + 1] - view.Starts[column];
 
     public override void DotBlock<TBlock>(int column, double scale, Scratch<TBlock> block, Span<TBlock> result) =>
         SparseBlockKernels.Dot<T, TBlock>(view.RowsOf(column), view.ValuesOf(column), scale, block, result);
@@ -91,15 +92,15 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         int entries = 0;
         foreach (int j in columns)
         {
-            entries += Length(j);
-            places[Math.Min(Length(j), LengthClasses - 1) + 1]++;
+            entries += LengthOf(j);
+            places[Math.Min(LengthOf(j), LengthClasses - 1) + 1]++;
         }
         for (int length = 0; length < LengthClasses; length++)
             places[length + 1] += places[length];
         Memory.Grow(ref unsorted, columns.Length);
         columns.CopyTo(unsorted);
         foreach (int j in unsorted.First(columns.Length))
-            columns[places[Math.Min(Length(j), LengthClasses - 1)]++] = j;
+            columns[places[Math.Min(LengthOf(j), LengthClasses - 1)]++] = j;
 
         Memory.Grow(ref starts, columns.Length + 1);
         Memory.Grow(ref rowIndices, entries);
@@ -115,7 +116,7 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
             }
             view.RowsOf(columns[k]).CopyTo(rowIndices.Span[starts[k]..]);
             view.ValuesOf(columns[k]).CopyTo(values.Span[(Width * starts[k])..]);
-            starts[k + 1] = starts[k] + Length(columns[k]);
+            starts[k + 1] = starts[k] + LengthOf(columns[k]);
         }
         compact ??= new(view, SweepLength, default, Memory);
         compact.view = new(starts, rowIndices, values, Width == 2);
@@ -138,7 +139,4 @@ internal sealed class SparseColumns<T>(SparseView<T> view, int rows, Scratch<T> 
         }
         return kept;
     }
-
-    [MethodImpl(Jit.Inline)]
-    private int Length(int column) => view.Starts[column + 1] - view.Starts[column];
 }

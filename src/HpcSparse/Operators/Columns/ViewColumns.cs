@@ -52,8 +52,12 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
         };
         for (int j = 0; j < view.Columns; j++)
             columns.affine[j] = new(view.Means[j], view.Factors?[j * inner.Width] ?? T.One);
-        if (inner.Estimates is { } plain)
-            columns.estimates = new(columns, plain, view.Factors);
+        if (inner.Estimates is not { } plain)
+            return columns;
+        var errors = view.Factors is null ? plain.Errors : memory.Uninitialized<T>(view.Factors.Length);
+        if (view.Factors is not null)
+            Kernels.Multiply(view.Factors, plain.Errors, errors);
+        columns.estimates = new(columns, plain, view.Factors, errors);
         return columns;
     }
 
@@ -143,26 +147,12 @@ internal sealed class ViewColumns<T> : ColumnAccess<T> where T : unmanaged, IFlo
     private readonly record struct Affine(T Mean, T Factor);
 
     // The filter is a projection, so it does not lengthen r, and the inner bounds hold once they are scaled.
-    private sealed class ScaledEstimates : IColumnEstimates<T>
+    private sealed class ScaledEstimates(
+        ViewColumns<T> columns, IColumnEstimates<T> plain, T[]? factors, Scratch<T> errors) : IColumnEstimates<T>
     {
-        private readonly ViewColumns<T> columns;
-        private readonly IColumnEstimates<T> plain;
-        private readonly T[]? factors;
+        public Scratch<T> Errors => errors;
 
-        public ScaledEstimates(ViewColumns<T> columns, IColumnEstimates<T> plain, T[]? factors)
-        {
-            this.columns = columns;
-            this.plain = plain;
-            this.factors = factors;
-            Errors = factors is null ? plain.Errors : columns.Memory.Uninitialized<T>(factors.Length);
-            if (factors is not null)
-                Kernels.Multiply(factors, plain.Errors, Errors);
-            LargestError = Kernels.LargestMagnitude(Errors);
-        }
-
-        public Scratch<T> Errors { get; }
-
-        public double LargestError { get; }
+        public double LargestError { get; } = Kernels.LargestMagnitude(errors);
 
         public void Estimate(ReadOnlySpan<T> r, Scratch<T> result)
         {

@@ -15,15 +15,11 @@ internal sealed class DelegateOperator<T>(
 
     internal override bool HasUserCode => true;
 
-    internal override OperatorPlan<T> Plan(ComputeContext context) =>
-        new Calls(OutputLength, InputLength, apply, applyAdjoint);
+    internal override OperatorPlan<T> Plan(ComputeContext context) => new Calls(this, apply, applyAdjoint);
 
     private sealed class Calls(
-        int outputLength,
-        int inputLength,
-        Action<ReadOnlySpan<T>, Span<T>> apply,
-        Action<ReadOnlySpan<T>, Span<T>> applyAdjoint)
-        : OperatorPlan<T>(outputLength, inputLength)
+        LinearOperator<T> shape, Action<ReadOnlySpan<T>, Span<T>> apply, Action<ReadOnlySpan<T>, Span<T>> applyAdjoint)
+        : OperatorPlan<T>(shape.OutputLength, shape.InputLength)
     {
         public override void Apply(ReadOnlySpan<T> x, Span<T> y) => apply(x, y);
 

@@ -44,4 +44,7 @@ internal static class DaubechiesFilters
             -0.004870352993451574, -0.00039174037337694705, 0.0006754494064505693, -0.00011747678412476953,
         ],
     ];
+
+    /// <summary>The high-pass filter that goes with a scaling filter: its reverse, with alternating signs.</summary>
+    public static double[] HighPass(double[] h) => [.. h.Select((_, t) => t % 2 == 0 ? h[^(t + 1)] : -h[^(t + 1)])];
 }

@@ -47,12 +47,12 @@ internal sealed class UndecimatedOperator<T>(Grid grid, int order, int levels, d
             this.axes = axes;
             this.levels = levels;
             keepsCoarse = decay == 0;
-            T[] High(double factor) =>
-                [.. h.Select((_, t) => Real<T>.From((t % 2 == 0 ? factor : -factor) * h[^(t + 1)] / Math.Sqrt(2)))];
-            low = [.. h.Select(tap => Real<T>.From(tap / Math.Sqrt(2)))];
-            high = High(1);
+            T[] Scaled(double[] taps, double factor) => [.. taps.Select(t => Real<T>.From(factor * t / Math.Sqrt(2)))];
+            double[] g = DaubechiesFilters.HighPass(h);
+            low = Scaled(h, 1);
+            high = Scaled(g, 1);
             weightedHigh =
-                [.. Enumerable.Range(0, levels).Select(level => High(keepsCoarse ? 1 : Math.Pow(decay, level)))];
+                [.. Enumerable.Range(0, levels).Select(level => Scaled(g, keepsCoarse ? 1 : Math.Pow(decay, level)))];
             offsets = new int[h.Length];
             stages = [.. axes.Skip(1).Select(_ => memory.Uninitialized<T>(InputLength))];
             coarse = [memory.Uninitialized<T>(InputLength), memory.Uninitialized<T>(InputLength)];

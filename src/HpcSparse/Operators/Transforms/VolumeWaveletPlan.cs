@@ -18,7 +18,7 @@ internal sealed class VolumeWaveletPlan<T> : OperatorPlan<T> where T : unmanaged
     {
         double[] h = DaubechiesFilters.Scaling[order - 1];
         low = Array.ConvertAll(h, Real<T>.From);
-        high = [.. h.Select((_, t) => Real<T>.From(t % 2 == 0 ? h[^(t + 1)] : -h[^(t + 1)]))];
+        high = Array.ConvertAll(DaubechiesFilters.HighPass(h), Real<T>.From);
         offsets = new int[h.Length];
         width = grid.Width;
         packed = context.Memory.Uninitialized<T>(grid.Count);

@@ -64,14 +64,8 @@ internal sealed class WaveletOperator<T>(Grid grid, int order, int levels)
             team = context.Team;
             double[] h = DaubechiesFilters.Scaling[order - 1];
             int taps = h.Length;
-            low = new T[taps];
-            high = new T[taps];
-            for (int t = 0; t < taps; t++)
-            {
-                low[t] = Real<T>.From(h[t]);
-                high[t] = Real<T>.From(t % 2 == 0 ? h[taps - 1 - t] : -h[taps - 1 - t]);
-            }
-
+            low = Array.ConvertAll(h, Real<T>.From);
+            high = Array.ConvertAll(DaubechiesFilters.HighPass(h), Real<T>.From);
             evenSynthesis = new T[taps];
             oddSynthesis = new T[taps];
             analysisShifts = new int[taps];

@@ -13,13 +13,10 @@ internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Works
     /// <summary>Whether the work is used up, or this process has been told to stop.</summary>
     public bool MustStop => problem.Allowance <= 0 || stop.IsRaisedHere;
 
-    /// <summary>Descends with no jumps: an entry may pass through 0, but leaves it only downhill.</summary>
-    public void Polish(RadialPenalty penalty) => Alternate(penalty, mayJump: false);
-
     /// <summary>Minimises over all groups; for a non-convex penalty, until no single group can do better.</summary>
-    public void Solve(RadialPenalty penalty) => Alternate(penalty, mayJump: true);
-
-    private void Alternate(RadialPenalty penalty, bool mayJump)
+    /// <param name="penalty">The penalty.</param>
+    /// <param name="mayJump">False allows only local descent: a group then leaves 0 only where F slopes down.</param>
+    public void Solve(RadialPenalty penalty, bool mayJump = true)
     {
         for (int passes = 0; passes < MostPasses; passes++)
         {

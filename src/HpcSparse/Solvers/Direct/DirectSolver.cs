@@ -140,12 +140,10 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         if (transfer.SolvesHere)
         {
             small.Compress();
-            if (!mayChangeSupport)
-                solver.Polish(regularizer);
-            else if (regularizer.Radius is { } radius && double.IsFinite(radius))
+            if (mayChangeSupport && regularizer.Radius is { } radius && double.IsFinite(radius))
                 ball.Solve(radius, Math.Pow(Real<T>.Epsilon, 2) * iterate.SquaredB);
             else
-                solver.Solve(regularizer);
+                solver.Solve(regularizer, mayJump: mayChangeSupport);
         }
         ball.Multiplier = design.Reducer.Max(ball.Multiplier);
         Store(Members, point, dual);

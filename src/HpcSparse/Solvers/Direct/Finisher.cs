@@ -33,9 +33,6 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     // A loss other than least squares takes about this many solves.
     private const double UsualNewtonSteps = 4;
 
-    // The rounding of F, in units of the precision.
-    private const double RoundingUnits = 16;
-
     private readonly Model<T> model = regularizer.Model;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private Scratch<T> candidate;
@@ -89,7 +86,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
             Direct.Polish(regularizer);
 
         // Near the minimum F is too flat to tell which point is nearer, and the direct solver's is.
-        bool moved = TryAdopt(Direct.Point, leastGain: -Math.Max(tolerance / 4, RoundingUnits * Real<T>.Epsilon), tolerance);
+        bool moved = TryAdopt(Direct.Point, leastGain: -Slack(tolerance), tolerance);
         return new(moved, regularizer.IsConvexHere && keepsLevel ? GapAtDirect(tolerance) : Certificate.None);
     }
 
@@ -113,6 +110,9 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         Direct.Solve(regularizer);
         return new(false, GapAtDirect(tolerance));
     }
+
+    // How much worse, or how infeasible, a point may be and still count as no worse than x.
+    private static double Slack(double tolerance) => Math.Max(tolerance / 4, Iterate<T>.ObjectiveRounding);
 
     private bool IsStuck(bool isStalled) =>
         (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
@@ -158,7 +158,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         model.Bounds.Clamp(candidate.Span);
         double value = regularizer.Value(iterate.X);
         double gain = iterate.Loss + value - iterate.LossAt(candidate, residual) - regularizer.Value(candidate);
-        bool isFeasible = regularizer.Infeasibility(candidate) <= Math.Max(tolerance / 4, RoundingUnits * Real<T>.Epsilon);
+        bool isFeasible = regularizer.Infeasibility(candidate) <= Slack(tolerance);
         if (!isFeasible || !(gain >= leastGain * (iterate.Loss + Math.Abs(value))))
             return false;
         iterate.Set(candidate);

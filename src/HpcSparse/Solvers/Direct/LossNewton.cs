@@ -14,9 +14,6 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     private const double Forcing = 1e-3;
     private const int MostIterations = 3000;
 
-    // The rounding of F, in units of the precision.
-    private const double RoundingUnits = 16;
-
     // Where x runs off along a direction in which the loss only tends to a limit, each step moves some row's η by 1.
     private const double RunawayMove = 0.5;
 
@@ -51,7 +48,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             : new WorkingSet<T>(penalty, localIterate, ownBudget) { MayFinishDirectly = true };
         double value = regularizer.Value(iterate.X);
         double share = regularizer.IsConvexHere ? Math.Min(1, (iterate.Loss + value) / (localIterate.Loss + value)) : 1;
-        solver.Run(Math.Max(Forcing * tolerance * share, RoundingUnits * Real<T>.Epsilon));
+        solver.Run(Math.Max(Forcing * tolerance * share, Iterate<T>.ObjectiveRounding));
         model.Design.Stop.ThrowIfRaised();
         localIterate.X.CopyTo(point);
         if (!regularizer.IsConvexHere)
@@ -80,7 +77,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
                 break;
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
             moved = true;
-            bool isGainSmall = gain <= Forcing * tolerance * before || before <= RoundingUnits * Real<T>.Epsilon * iterate.SquaredB;
+            bool isGainSmall = gain <= Forcing * tolerance * before || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
             if (isGainSmall && MayRunAway && reach > RunawayMove && step > 0)
                 return new(moved, Certificate.None) { RunsAway = true };
             if (reach == 0 || (gain <= 0 && step > 1))
@@ -109,7 +106,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     {
         for (int halvings = 0; halvings < MostHalvings; halvings++)
         {
-            if (iterate.LossAt(point, rows) + regularizer.Value(point) <= before * (1 + RoundingUnits * Real<T>.Epsilon))
+            if (iterate.LossAt(point, rows) + regularizer.Value(point) <= before * (1 + Iterate<T>.ObjectiveRounding))
             {
                 Kernels.Combine(1, iterate.TrialPrediction, -1, iterate.Prediction, rows);
                 iterate.Set(point);

@@ -60,7 +60,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
 
     private bool Enter(int group, RadialPenalty penalty, bool mayJump)
     {
-        double strength = Subproblem.MagnitudeOf(PullBeyondNoise(group));
+        double strength = Kernels.Norm(PullBeyondNoise(group));
         if (strength == 0)
             return false;
         Kernels.Scale(1 / strength, pull.First(problem.Length(group)), direction);

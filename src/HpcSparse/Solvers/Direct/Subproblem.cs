@@ -150,10 +150,7 @@ internal sealed class Subproblem(Workspace memory)
         return value <= lower[entry] + rounding ? lower[entry] : value >= upper[entry] - rounding ? upper[entry] : value;
     }
 
-    public double Magnitude(int group) => MagnitudeOf(Group(group));
-
-    public static double MagnitudeOf(ReadOnlySpan<double> entries) =>
-        entries.Length == 1 ? Math.Abs(entries[0]) : Math.Sqrt(Kernels.SquaredNorm(entries));
+    public double Magnitude(int group) => Kernels.Norm(Group(group));
 
     public MagnitudeTotals Totals()
     {
@@ -171,7 +168,7 @@ internal sealed class Subproblem(Workspace memory)
         double squares = 0;
         for (int group = 0; group < Groups; group++)
         {
-            double magnitude = MagnitudeOf(point.Slice(Start(group), Length(group)));
+            double magnitude = Kernels.Norm(point.Slice(Start(group), Length(group)));
             if (magnitude > 0 && weights[group] > 0)
                 value += penalty.Rise(magnitude, new(weights[group], sum, squares));
             sum += magnitude;

@@ -9,7 +9,12 @@ namespace HpcSparse.Solvers;
 /// An atom is one real column of A for one right-hand side. The right-hand sides of a joint recovery share the atoms.
 /// What all processes hold is computed by scalar code, so that they agree to the last bit.
 /// </remarks>
-internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
+/// <param name="design">A, whose column norms must be exact.</param>
+/// <param name="iterate">Gives b, and takes the result.</param>
+/// <param name="channels">The number of right-hand sides.</param>
+/// <param name="capacity">The most atoms in the subset.</param>
+internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int channels, int capacity)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // A column this close to the subset's span, squared and relative, would be fitted to rounding errors.
     private static readonly double LeastDistance = Real<T>.IsSingle ? 1e-4 : 1e-10;
@@ -17,52 +22,25 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     // Taking out a column after one this close has gone in loses too many digits.
     private static readonly double SafeDistance = Math.Sqrt(LeastDistance);
 
-    private readonly Design<T> design;
-    private readonly Iterate<T> iterate;
-    private readonly int parts;
-    private readonly Scratch<T> column;
-    private readonly Scratch<T> products;
-    private readonly Scratch<double> cross;
-    private readonly Scratch<double> row;
-    private readonly Scratch<int> atoms;
-    private readonly MatrixView<double> regressions;
-    private readonly MatrixView<double> inverse;
-    private readonly MatrixView<double> pulls;
-    private readonly MatrixView<double> coefficients;
-    private readonly Scratch<double> distances;
+    private readonly int parts = design.Source.Parts;
+    private readonly Scratch<T> column = design.Memory.Uninitialized<T>(design.Rows);
+    private readonly Scratch<T> products = design.Memory.Uninitialized<T>(design.Length);
+    private readonly Scratch<double> cross = design.Memory.Uninitialized<double>(design.Length / channels);
+    private readonly Scratch<double> row = design.Memory.Uninitialized<double>(capacity + channels + 1);
+    private readonly Scratch<int> atoms = design.Memory.Uninitialized<int>(capacity);
+    private readonly MatrixView<double> regressions = design.Memory.Matrix<double>(design.Length / channels, capacity);
+    private readonly MatrixView<double> inverse = design.Memory.Matrix<double>(capacity, capacity);
+    private readonly MatrixView<double> pulls = design.Memory.Matrix<double>(design.Length / channels, channels);
+    private readonly MatrixView<double> coefficients = design.Memory.Matrix<double>(channels, capacity);
+    private readonly Scratch<double> distances = design.Memory.Uninitialized<double>(design.Length / channels);
     private bool hasCloseAtom;
 
-    /// <param name="design">A, whose column norms must be exact.</param>
-    /// <param name="iterate">Gives b, and takes the result.</param>
-    /// <param name="channels">The number of right-hand sides.</param>
-    /// <param name="capacity">The most atoms in the subset.</param>
-    public SubsetFit(Design<T> design, Iterate<T> iterate, int channels, int capacity)
-    {
-        this.design = design;
-        this.iterate = iterate;
-        var memory = design.Memory;
-        Channels = channels;
-        Capacity = capacity;
-        parts = design.Source.Parts;
-        Atoms = design.Length / channels;
-        column = memory.Uninitialized<T>(design.Rows);
-        products = memory.Uninitialized<T>(design.Length);
-        cross = memory.Uninitialized<double>(Atoms);
-        row = memory.Uninitialized<double>(capacity + channels + 1);
-        atoms = memory.Uninitialized<int>(capacity);
-        regressions = memory.Matrix<double>(Atoms, capacity);
-        inverse = memory.Matrix<double>(capacity, capacity);
-        pulls = memory.Matrix<double>(Atoms, channels);
-        coefficients = memory.Matrix<double>(channels, capacity);
-        distances = memory.Uninitialized<double>(Atoms);
-    }
-
     /// <summary>This process's atoms.</summary>
-    public int Atoms { get; }
+    public int Atoms => distances.Length;
 
-    public int Channels { get; }
+    public int Channels => channels;
 
-    public int Capacity { get; }
+    public int Capacity => capacity;
 
     /// <summary>The atoms in the subset, over all processes.</summary>
     public int Size { get; private set; }

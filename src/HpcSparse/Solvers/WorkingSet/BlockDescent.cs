@@ -4,7 +4,9 @@ namespace HpcSparse.Solvers;
 /// Block coordinate descent on a <see cref="Coupling{TState}"/>. A group is some columns of a real A, each with a
 /// coefficient for every right-hand side, and all right-hand sides share the coupling.
 /// </summary>
-internal sealed class BlockDescent<T, TState> : CachedDescent<T>
+internal sealed class BlockDescent<T, TState>(
+    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
+    : CachedDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TState : unmanaged, IFloatingPointIeee754<TState>
 {
@@ -12,20 +14,17 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     // not (Sun and Ye). So after this many sweeps the order changes every time.
     private const int OrderedSweeps = 24;
 
-    private readonly SeparableRegularizer<T> regularizer;
-    private readonly Iterate<T> iterate;
-    private readonly CoordinateSteps<T> steps;
-    private readonly Model<T> model;
-    private readonly GroupReader<T> reader;
-    private readonly Coupling<TState> coupling;
-    private readonly Anderson anderson;
-    private readonly int channels;
-    private readonly Scratch<T> pull;
-    private readonly Scratch<double> next;
+    private readonly Model<T> model = regularizer.Model;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly Coupling<TState> coupling = regularizer.Model.Memory.Own(coupling);
+    private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
+    private readonly int channels = regularizer.Model.Design.Columns!.Width;
+    private readonly Scratch<T> pull = regularizer.Model.Memory.Uninitialized<T>(regularizer.Model.Groups.Size);
+    private readonly Scratch<double> next = regularizer.Model.Memory.Vector<double>(regularizer.Model.Groups.Size);
     private Scratch<int> order;
 
     // For each member that the coupling has, its first column there; and then their number.
-    private Scratch<int> firsts;
+    private Scratch<int> firsts = regularizer.Model.Memory.Vector<int>(1);
     private Scratch<int> kept;
     private int known;
     private Scratch<double> norms;
@@ -40,29 +39,13 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     private int count;
     private int stateLength;
 
-    public BlockDescent(
-        SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
-    {
-        this.regularizer = regularizer;
-        this.iterate = iterate;
-        this.steps = steps;
-        model = regularizer.Model;
-        this.coupling = model.Memory.Own(coupling);
-        reader = model.CreateReader();
-        channels = model.Design.Columns!.Width;
-        firsts = model.Memory.Vector<int>(1);
-        anderson = new(model.Memory, Reducer.Local);
-        pull = model.Memory.Uninitialized<T>(model.Groups.Size);
-        next = model.Memory.Uninitialized<double>(model.Groups.Size);
-    }
-
     public override int Capacity => (int)(coupling.Capacity * (channels / model.Groups.MeanSize));
 
     public override void Keep(ReadOnlySpan<int> positions)
     {
         while (!positions.IsEmpty && positions[^1] >= known)
             positions = positions[..^1];
-        model.Memory.Grow(ref kept, coupling.Count);
+        model.Memory.Grow(ref kept, count);
         int columns = 0;
         for (known = 0; known < positions.Length; known++)
         {
@@ -181,7 +164,6 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> members)
     {
-        var kernels = VectorKernels<double>.Best;
         var trial = trialStates.First(stateLength * channels);
         trial.Clear();
         double rise = 0;
@@ -191,8 +173,8 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
             for (int i = 0; i < proposed.Length; i++)
                 proposed[i] = model.Bounds.Clamp(model.Groups.Start(members[k]) + i, proposed[i]);
             Record(k, proposed, trialStates);
-            rise += regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(proposed)));
-            rise -= regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(Of(values, k))));
+            rise += regularizer.ValueOf(members[k], VectorKernels<double>.Best.Norm(proposed));
+            rise -= regularizer.ValueOf(members[k], VectorKernels<double>.Best.Norm(Of(values, k)));
         }
 
         // A quadratic changes by the move times the gradient halfway along it.

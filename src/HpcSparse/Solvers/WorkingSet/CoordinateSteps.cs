@@ -10,24 +10,22 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     private readonly Groups<T> groups;
     private readonly Bounds bounds;
     private readonly bool isLasso;
-    private readonly LossModel<T>? model;
     private double usualCurvature = 1;
     private double commonStep;
     private double longestStep;
 
-    /// <param name="regularizer">The penalty.</param>
-    /// <param name="model">What stands in for a loss other than least squares.</param>
-    public CoordinateSteps(SeparableRegularizer<T> regularizer, LossModel<T>? model = null)
+    public CoordinateSteps(SeparableRegularizer<T> regularizer, Iterate<T> iterate)
     {
         this.regularizer = regularizer;
-        groups = regularizer.Model.Groups;
-        bounds = regularizer.Model.Bounds;
+        var model = regularizer.Model;
+        groups = model.Groups;
+        bounds = model.Bounds;
         isLasso = regularizer.IsLasso;
-        var columns = regularizer.Model.Design.Columns!;
-        Columns = model?.Columns ?? columns;
-        this.model = model;
-        PlainCurvatures = columns.Width == groups.Size ? columns.SquaredNorms : GroupCurvatures.Of(regularizer.Model);
-        Curvatures = model is null ? PlainCurvatures : regularizer.Model.Memory.Copy<T>(PlainCurvatures);
+        var plain = model.Design.Columns!;
+        Rows = model.Loss.IsSquared ? null : new(iterate, model.Memory);
+        Columns = Rows is null ? plain : new CurvedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
+        PlainCurvatures = plain.Width == groups.Size ? plain.SquaredNorms : GroupCurvatures.Of(model);
+        Curvatures = Rows is null ? PlainCurvatures : model.Memory.Copy<T>(PlainCurvatures);
 
         // A convex penalty's threshold, in the correlations' units, is the same for every step.
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
@@ -41,6 +39,9 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
 
     /// <summary>The columns of the least-squares problem that the sweeps solve.</summary>
     public ColumnAccess<T> Columns { get; }
+
+    /// <summary>The row weights of that problem under a loss other than least squares; otherwise null.</summary>
+    public RowCurvature<T>? Rows { get; }
 
     /// <summary>How much shorter the steps are when several processes take theirs at once.</summary>
     public double Damping { get; set; } = 1;
@@ -64,7 +65,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     }
 
     /// <summary>That problem's residual.</summary>
-    public ReadOnlySpan<T> ResidualOf(Iterate<T> iterate) => model is null ? iterate.Residual : model.Rows.WorkingResidual();
+    public ReadOnlySpan<T> ResidualOf(Iterate<T> iterate) => Rows is null ? iterate.Residual : Rows.WorkingResidual();
 
     /// <summary>Gives every group the steps of a loss with this curvature in each row.</summary>
     public void Assume(double curvature)

@@ -61,7 +61,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     {
         Load(members);
         double goal = target.SquaredGoal(Step(members, pull, 1));
-        double before = iterate.Loss + PenaltyAt(members, center);
+        double before = iterate.Loss + regularizer.ValueOfPacked<double>(members, center);
         bool met = false;
         int count = 0;
         for (stepLength = FirstLength; !met && count < MostSteps && !model.Design.Stop.IsRaisedHere; count++)
@@ -79,8 +79,8 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
             stepLength = Math.Min(Growth * stepLength, LongestLength);
         }
         UpdateResidual(members, center);
-        bool isBetter = Kernels.SquaredNorm(residual) / 2 + PenaltyAt(members, center) <= before;
-        if (isBetter || met)
+        double after = Kernels.SquaredNorm(residual) / 2 + regularizer.ValueOfPacked<double>(members, center);
+        if (after <= before || met)
             groups.Scatter(members, spare, iterate.Change());
         return new(met, count * CostOf(regularizer, length) / UsualSteps);
     }
@@ -130,19 +130,6 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         Kernels.SubtractFrom(iterate.B, residual);
     }
 
-    private double PenaltyAt(ReadOnlySpan<int> members, Scratch<double> values)
-    {
-        double sum = 0;
-        int first = 0;
-        foreach (int group in members)
-        {
-            int size = groups.Length(group);
-            sum += regularizer.ValueOf(group, Subproblem.MagnitudeOf(values.Slice(first, size)));
-            first += size;
-        }
-        return sum;
-    }
-
     private bool TryNewtonStep(ReadOnlySpan<int> members)
     {
         system.Clear();
@@ -168,7 +155,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     [MethodImpl(Jit.Hot)]
     private void AddCurvature(int group, ReadOnlySpan<double> values)
     {
-        double magnitude = Subproblem.MagnitudeOf(values);
+        double magnitude = VectorKernels<double>.Best.Norm(values);
         if (magnitude == 0)
             return;
         var site = new Site(groups.Weight(group));

@@ -87,9 +87,6 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         effortOnColumns = 0;
     }
 
-    /// <summary>Call when the columns have changed.</summary>
-    public void ForgetColumns() => Keep([]);
-
     /// <summary>How many groups may join in one round, over all processes.</summary>
     public long Quota(long support)
     {
@@ -163,7 +160,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         where TGram : unmanaged, IFloatingPointIeee754<TGram> => HasSingleSweeps
             ? new GramDescent<T, TCopy, TGram>(regularizer, iterate, steps)
             : new BlockDescent<T, TGram>(
-                regularizer, iterate, steps, new GramCoupling<T, TCopy, TGram>(gramColumns!, design.Context.Team));
+                regularizer, iterate, steps, new GramCache<T, TCopy, TGram>(gramColumns!, design.Context.Team));
 
     // The common words of a text are long columns that say much the same, and need many sweeps. Short ones never pay.
     private double CostOfSparseGram(ReadOnlySpan<int> members)

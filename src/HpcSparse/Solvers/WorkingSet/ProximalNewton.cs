@@ -6,7 +6,7 @@ namespace HpcSparse.Solvers;
 /// a new Gram matrix.
 /// </summary>
 internal sealed class ProximalNewton<T>(
-    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner, LossModel<T> loss)
+    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // From x = 0, the first step for a count is about as long as the count, and must be halved down to its logarithm.
@@ -24,10 +24,9 @@ internal sealed class ProximalNewton<T>(
     private const double FinestReduction = 0.01;
     private const double CoarsestReduction = 0.1;
 
-    // The rounding of F, in units of the precision.
-    private const double RoundingUnits = 16;
-
     private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly RowCurvature<T> rows = steps.Rows!;
+    private readonly CurvedColumns<T> columns = (CurvedColumns<T>)steps.Columns;
     private readonly Workspace memory = regularizer.Model.Memory;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private readonly bool knowsGap = regularizer is
@@ -88,7 +87,7 @@ internal sealed class ProximalNewton<T>(
     // Returns how closely the model is worth solving.
     private double UpdateModel(ReadOnlySpan<int> members)
     {
-        double lag = loss.Rows.Update();
+        double lag = rows.Update();
         if (lag > MostLag || (mustRenew && lag > HarmlessLag))
         {
             Renew(1);
@@ -121,21 +120,8 @@ internal sealed class ProximalNewton<T>(
     }
 
     // F, less the penalty outside the members. A pass over all of x would cost more than the step.
-    [MethodImpl(Jit.Hot)]
-    private double ObjectiveAt(ReadOnlySpan<int> members, ReadOnlySpan<T> entries)
-    {
-        double penalty = 0;
-        foreach (int group in members)
-        {
-            var own = entries[..groups.Length(group)];
-            double magnitude = own.Length == 1
-                ? Math.Abs(Real<T>.Widen(own[0]))
-                : Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(own));
-            penalty += regularizer.ValueOf(group, magnitude);
-            entries = entries[own.Length..];
-        }
-        return iterate.Loss + regularizer.Model.Reducer.Sum(penalty);
-    }
+    private double ObjectiveAt(ReadOnlySpan<int> members, ReadOnlySpan<T> entries) =>
+        iterate.Loss + regularizer.Model.Reducer.Sum(regularizer.ValueOfPacked(members, entries));
 
     private SweepResult Step(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
@@ -143,7 +129,7 @@ internal sealed class ProximalNewton<T>(
         memory.Grow(ref start, length);
         memory.Grow(ref trial, length);
         groups.Gather(members, iterate.X, start);
-        double bar = ObjectiveAt(members, start) * (1 + RoundingUnits * Real<T>.Epsilon);
+        double bar = ObjectiveAt(members, start) * (1 + Iterate<T>.ObjectiveRounding);
         var result = inner.Solve(members, target, isRough);
         for (int retreats = 0; retreats < MostRetreats; retreats++)
         {
@@ -154,7 +140,7 @@ internal sealed class ProximalNewton<T>(
                 iterate.UpdateResidual();
             if (ObjectiveAt(members, trial) <= bar)
             {
-                loss.Rows.Learn(wasWholeStep: retreats == 0);
+                rows.Learn(wasWholeStep: retreats == 0);
                 mustRenew |= retreats > 0;
                 return result;
             }
@@ -178,9 +164,9 @@ internal sealed class ProximalNewton<T>(
 
     private void Renew(double factor)
     {
-        loss.Rows.Adopt(factor);
-        loss.Columns.Forget();
-        inner.ForgetColumns();
+        rows.Adopt(factor);
+        columns.Forget();
+        inner.Keep([]);
     }
 
     // A group's curvature is at most the trace of its block, and at most its plain one under the stiffest row's.
@@ -191,8 +177,8 @@ internal sealed class ProximalNewton<T>(
         {
             double trace = 0;
             for (int column = groups.Start(group); column < groups.End(group); column++)
-                trace += loss.Columns.Measure(column);
-            double plain = loss.Rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
+                trace += columns.Measure(column);
+            double plain = rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
             steps.Bend(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
         }
     }

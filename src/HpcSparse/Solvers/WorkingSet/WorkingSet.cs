@@ -44,7 +44,6 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly CorrelationScan<T> scan;
     private readonly Admission<T> admission;
     private readonly InnerSolver<T> inner;
-    private readonly LossModel<T>? loss;
     private readonly ProximalNewton<T>? newton;
     private CoordinateOptimality<T>? optimality;
     private Twins<T>? twins;
@@ -64,13 +63,12 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         this.regularizer = regularizer;
         reader = Model.CreateReader();
-        loss = Model.Loss.IsSquared ? null : new(Model, iterate);
-        steps = new(regularizer, loss);
+        steps = new(regularizer, iterate);
         members = new(Groups.Count, Model.Memory);
         scan = new(Model, iterate, steps);
         admission = new(regularizer, iterate, steps, members);
         inner = new(regularizer, iterate, steps);
-        newton = loss is null ? null : new(regularizer, iterate, steps, inner, loss);
+        newton = steps.Rows is null ? null : new(regularizer, iterate, steps, inner);
     }
 
     public override void Prepare() => steps.Prepare();
@@ -167,7 +165,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         members.LiftBars();
         steps.Damping = 1;
         Keep([]);
-        if (loss is not null)
+        if (newton is not null)
             steps.Assume(Iterate.Curvature);
     }
 
