@@ -145,6 +145,29 @@ public class LossTests
     }
 
     [Theory]
+    [InlineData("poisson")]
+    [InlineData("huber")]
+    public void CrossValidationGivesTheDevianceOfLeavingOneOutByHand(string name)
+    {
+        const int Few = 16;
+        var plain = PlainLoss.All[name];
+        var a = A.SubMatrix(0, Few, 0, 5);
+        double[] b = [.. a.Column(0).Zip(Normal(Few, 3), (value, noise) => Math.Floor(5 * Math.Exp(6 * value + noise / 5)))];
+        var options = new SolveOptions { Loss = plain.Loss, FitIntercept = true, Strength = Strength.CrossValidated(Few) };
+
+        var report = SparseRecovery.Solve(Dense(a), b, options).Report;
+
+        var perFold = options with { Strength = Strength.Lambda(report.Lambda * (Few - 1) / Few) };
+        double byHand = Enumerable.Range(0, Few).Average(row =>
+        {
+            var fit = SparseRecovery.Solve<double>(Dense(a.RemoveRow(row)), [.. b.Where((_, k) => k != row)], perFold);
+            double prediction = Multiply(a, fit.X)[row] + fit.Report.Intercept;
+            return 2 * (plain.Formula(prediction, b[row]) - plain.Least(b[row]));
+        });
+        Close(byHand, report.PredictionError.Value, 2e-2);
+    }
+
+    [Theory]
     [MemberData(nameof(Names))]
     public void ThePapersMethodsTakeEveryLoss(string name)
     {

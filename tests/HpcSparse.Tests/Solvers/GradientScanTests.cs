@@ -18,7 +18,8 @@ public class GradientScanTests
         var (model, iterate) = (Bench(solver).Model, Bench(solver).Iterate);
         int strongest = Array.IndexOf(before, before.MaxBy(Math.Abs));
         double lambda = 1.2 * Math.Abs(before[strongest]);
-        var scan = new CorrelationScan<double>(model, iterate, new(new SeparableRegularizer<double>(model, Penalty.L1) { Level = lambda }));
+        var lasso = new SeparableRegularizer<double>(model, Penalty.L1) { Level = lambda };
+        var scan = new CorrelationScan<double>(model, iterate, new(lasso, iterate));
         iterate.Load(b);
         scan.Update();
 
