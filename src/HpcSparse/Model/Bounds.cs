@@ -6,7 +6,10 @@ namespace HpcSparse.Modeling;
 /// <param name="ExcludesZero">Whether any entry, in any process, cannot be 0.</param>
 internal sealed record Box(double[] Lower, double[] Upper, bool ExcludesZero);
 
-/// <summary>The values that an entry of x may take: any, those from 0 up, or those in a box.</summary>
+/// <summary>
+/// The values that an entry of x may take: any, those from 0 up, or those in a box. It clamps values to them, and tells
+/// whether an entry is free to move in some direction.
+/// </summary>
 internal readonly record struct Bounds(bool NonNegative, Box? Box = null)
 {
     public static Bounds None => default;
@@ -25,7 +28,7 @@ internal readonly record struct Bounds(bool NonNegative, Box? Box = null)
         : NonNegative ? double.MaxNative(value, 0)
         : value;
 
-    /// <summary>Returns whether any entry was outside.</summary>
+    /// <summary>Moves x to the nearest point within the bounds, and returns whether any entry was outside.</summary>
     public bool Clamp<T>(Span<T> x) where T : unmanaged, IFloatingPointIeee754<T>
     {
         bool wasOutside = false;
@@ -38,12 +41,15 @@ internal readonly record struct Bounds(bool NonNegative, Box? Box = null)
         return wasOutside;
     }
 
-    /// <summary>Whether an entry rests on a bound.</summary>
+    /// <summary>Whether an entry with this value is at a bound.</summary>
     [MethodImpl(Jit.Inline)]
     public bool Holds(int entry, double value) => value <= Lower(entry) || value >= Upper(entry);
 
-    /// <summary>The size of a pull on an entry, or 0 if it only presses the entry against a bound.</summary>
+    /// <summary>
+    /// The size of a direction of descent for an entry with this value, or 0 if the entry is at a bound and the
+    /// direction points out of the bounds. That is the size of the projected gradient.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
-    public double Usable(int entry, double pull, double value = 0) =>
-        (pull > 0 ? value < Upper(entry) : value > Lower(entry)) ? Math.Abs(pull) : 0;
+    public double Usable(int entry, double direction, double value = 0) =>
+        (direction > 0 ? value < Upper(entry) : value > Lower(entry)) ? Math.Abs(direction) : 0;
 }

@@ -1,20 +1,24 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>
-/// How far rounding can move each entry of Aᴴr, for each unit of ‖r‖. A correlation below that is no evidence against
-/// optimality: it is exactly 0 for a matrix within rounding of A.
+/// Bounds the rounding error of each correlation in Aᴴr, for each unit of ‖r‖. A correlation below its bound is no
+/// evidence against optimality, since it is exactly 0 for some matrix within rounding of A. For a stored matrix the
+/// bound follows from the column's norm, and for an operator it is measured.
 /// </summary>
 internal sealed class ColumnRounding<T>(Design<T> design) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // What a direct solve leaves, and the rounding of a product with it, stay within this many resolutions.
+    // The bound is this many times a column's own error, to cover what a direct solve leaves and the rounding of a
+    // product. Smaller fails to certify exact solutions; larger certifies inexact ones.
     private const double Margin = 4;
 
-    // A few probes may understate the noise, so each is taken several times over.
+    // The number of random vectors that measure an operator's rounding. Each costs two products.
     private const int Probes = 4;
-    private const double NoiseMargin = 4;
+
+    // The largest measured error is multiplied by this, since so few probes may understate it.
+    private const double ProbeMargin = 4;
 
     private readonly ColumnScales<T> scales = design.Scales;
-    private readonly Scratch<T> noise = design.Columns is null ? MeasureNoise(design) : default;
+    private readonly Scratch<T> measuredErrors = design.Columns is null ? MeasureErrors(design) : default;
 
     /// <summary>
     /// The relative error of a stored column. In double precision it also covers the rounding in a factorisation of
@@ -28,15 +32,16 @@ internal sealed class ColumnRounding<T>(Design<T> design) where T : unmanaged, I
     /// <summary>The bound for one real entry of x.</summary>
     public double ErrorOf(int entry)
     {
-        double measured = noise.Length > 0 ? NoiseMargin * Real<T>.Widen(noise[entry]) : 0;
+        double measured = measuredErrors.Length > 0 ? ProbeMargin * Real<T>.Widen(measuredErrors[entry]) : 0;
         return Margin * Math.Max(Resolution * Math.Sqrt(scales.OfEntry(entry)), measured);
     }
 
-    /// <summary>Whether the column is 0, or is nothing but rounding, as a transform's zero columns are.</summary>
+    /// <summary>Whether the column is 0, or is nothing but rounding error, as a transform's zero columns are.</summary>
     public bool IsNegligible(int entry) => ErrorOf(entry) >= Math.Sqrt(scales.OfEntry(entry));
 
-    // An operator may round more coarsely than its type, or cancel inside. Only rounding keeps Aᴴ(3z) from 3Aᴴz.
-    private static Scratch<T> MeasureNoise(Design<T> design)
+    // An operator may round more coarsely than its type, or cancel inside. Aᴴ(3z) differs from 3Aᴴz only by rounding,
+    // so their difference measures it.
+    private static Scratch<T> MeasureErrors(Design<T> design)
     {
         const double Factor = 3;
         using var temporary = new Workspace();

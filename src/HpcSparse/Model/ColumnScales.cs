@@ -1,18 +1,25 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>The squared norms of A's columns: exact if A is stored, otherwise estimated.</summary>
+/// <summary>
+/// The squared norms of A's columns, which set step lengths and let criteria ignore the columns' scales. They are exact
+/// if A is stored. For an operator they are estimated from products with random signs.
+/// </summary>
 internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The number of products behind an estimate. Fewer makes it noisier, and more delays the first solve.
     private const int Probes = 32;
 
-    // An estimate's variance is 2/Probes of its mean squared. A spread beyond this is the columns' own.
+    // An estimate's variance is 2/Probes of its squared mean, so a relative variance above this shows that the norms
+    // really differ. Smaller would keep the estimates' noise where the norms are equal.
     private const double LargestChanceVariance = 5.0 / Probes;
 
-    // Chance puts one estimate in a billion this far from its mean.
+    // An estimate that is this factor from the mean is kept even then. Chance puts only about one in a billion so far
+    // out.
     private const double OutlierRatio = 8;
 
-    // A transform's zero columns come out as rounding, of up to this many squared precisions times the longest.
-    private const double ZeroColumnNoise = 1e3;
+    // A transform's zero columns come out as rounding error, with squared norms up to this many squared precisions
+    // times the largest. Larger would ignore short columns that are real.
+    private const double ZeroColumnRoundings = 1e3;
 
     private readonly Scratch<T> ofColumns;
     private readonly Groups<T> groups;
@@ -37,21 +44,21 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         double mean = design.Reducer.Sum(Kernels.Sum(Squared)) / groups.Total;
         Mean = mean > 0 ? mean : 1;
         Largest = design.Reducer.Max(Kernels.LargestMagnitude(ofColumns));
-        zeroBelow = design.Columns is null ? ZeroColumnNoise * Math.Pow(Real<T>.Epsilon, 2) * Largest : 0;
+        zeroBelow = design.Columns is null ? ZeroColumnRoundings * Math.Pow(Real<T>.Epsilon, 2) * Largest : 0;
     }
 
-    /// <summary>For each group, the mean over its columns.</summary>
+    /// <summary>For each group, the mean squared norm of its columns.</summary>
     public Scratch<T> Squared { get; }
 
-    /// <summary>The mean over all processes; 1 for a zero operator.</summary>
+    /// <summary>The mean of those over all processes; 1 for a zero operator.</summary>
     public double Mean { get; }
 
-    /// <summary>The largest over all processes.</summary>
+    /// <summary>The largest squared column norm over all processes.</summary>
     public double Largest { get; }
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>For the column behind one real entry of x.</summary>
+    /// <summary>The squared norm of the column behind one real entry of x.</summary>
     public double OfEntry(int entry) => Real<T>.Widen(ofColumns[width == 1 ? entry : entry / width]);
 
     /// <summary>Whether a column with this squared norm is 0 but for rounding.</summary>
@@ -102,8 +109,8 @@ internal sealed class ColumnScales<T> where T : unmanaged, IFloatingPointIeee754
         return design.Memory.Copy<T>(means);
     }
 
-    // Equal norms are the common case. Unless the spread is well beyond the probes' own noise, the mean is the better
-    // guess, for all but the few columns that stand out.
+    // Replaces the estimates by their mean, unless they vary by much more than chance. Equal norms are the common case,
+    // and the mean is then the better estimate for all but the few columns that stand out.
     private static void Smooth(Span<T> estimates, Reducer reducer)
     {
         double count = reducer.Count(estimates.Length);

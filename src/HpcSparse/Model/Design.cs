@@ -1,14 +1,25 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A as one solver sees it: its products, its columns, and facts about it that are found when first needed.</summary>
-/// <remarks>Finding a fact is collective, so every process must ask, even one that has no use for the answer.</remarks>
+/// <summary>
+/// The design matrix A as one solver sees it: its products, its columns if they are stored, and facts that are computed
+/// when first needed, such as ‖A‖₂ and the column norms.
+/// </summary>
+/// <remarks>
+/// Under MPI all processes compute such a fact together, so each must ask for it, even one that has no use for the
+/// answer.
+/// </remarks>
 internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Lanczos approaches from below, and is stopped early.
+    // The relative accuracy at which the Lanczos estimate of ‖A‖₂ stops. Smaller costs more products before the first
+    // step.
     private const double NormTolerance = 2e-3;
+
+    // The estimate is multiplied by this, since Lanczos approaches the norm from below. Smaller risks a step that is
+    // too long; larger shortens every step.
     private const double NormMargin = 1.01;
 
-    // An operator is taken to cost as an FFT does: this many multiply-adds for each number in and out.
+    // An operator is taken to cost as an FFT does: this many multiply-adds for each number in and out. It only decides
+    // when a direct solve is worth trying.
     private const double OperatorCost = 50;
 
     private readonly Groups<T> groups;

@@ -1,10 +1,18 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Reads vectors group by group. Each user owns one, and a span that it returns lasts until the next like call.</summary>
+/// <summary>
+/// Reads a vector group by group: the groups' magnitudes, the nonzero groups, the largest ones, and so on. A group is a
+/// single entry, a complex number, or several entries that a penalty treats as one.
+/// </summary>
+/// <remarks>
+/// It writes into buffers of its own, so each user owns a reader, and a span that it returns lasts only until the next
+/// call that returns the same kind of list.
+/// </remarks>
 internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer reducer, Workspace memory)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The k-th largest seldom falls further than this from one step to the next.
+    // The k-th largest magnitude seldom falls below this share of its last value in one step, so only entries above
+    // that are searched first. Closer to 1 repeats the search more often.
     private const double UsualFall = 0.8;
 
     private Scratch<T> norms;
@@ -52,7 +60,7 @@ internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer re
         return listed.First(OrderStatistics.Largest(scores, k, candidates, listed));
     }
 
-    /// <summary>Over all processes.</summary>
+    /// <summary>The number of nonzero groups over all processes.</summary>
     public long CountNonzeros(ReadOnlySpan<T> x) => reducer.Count(Kernels.CountAbove(Magnitudes(x), 0));
 
     /// <summary>The sums of x's magnitudes over all processes.</summary>

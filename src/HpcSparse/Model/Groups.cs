@@ -69,8 +69,10 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The smallest weight above 0, over all processes.</summary>
     public double SmallestWeight { get; private set; }
 
+    /// <summary>This process's groups whose weight is 0.</summary>
     public Scratch<int> Unpenalized { get; }
 
+    /// <summary>The number of such groups over all processes.</summary>
     public long TotalUnpenalized { get; }
 
     /// <summary>The group's first entry in x.</summary>
@@ -135,13 +137,15 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     public ReadOnlySpan<T> WeightsOfPiece(int start, int length) =>
         start > lastWeighted ? default : Weights.Slice(start, length);
 
-    /// <summary>Sets each weight to 1 − factor·relief, and at least a floor above 0. There must be weights.</summary>
-    public void Relieve(ReadOnlySpan<T> reliefs, double factor, double floor, Reducer reducer)
+    /// <summary>
+    /// Sets each weight to 1 − factor·|reduction|, but to no less than a floor above 0. There must be weights already.
+    /// </summary>
+    public void Relieve(ReadOnlySpan<T> reductions, double factor, double floor, Reducer reducer)
     {
         double smallest = 1;
         for (int group = 0; group < Count; group++)
         {
-            double weight = Math.Max(1 - factor * Math.Abs(Real<T>.Widen(reliefs[group])), floor);
+            double weight = Math.Max(1 - factor * Math.Abs(Real<T>.Widen(reductions[group])), floor);
             Weights[group] = Real<T>.From(weight);
             InverseWeights[group] = T.One / Weights[group];
             smallest = Math.Min(smallest, weight);

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Sums over the groups' magnitudes. The largest is kept apart, so that leaving it out does not cancel.</summary>
+/// <summary>
+/// The sum and the sum of squares of the groups' magnitudes, which the penalties ℓ1 − ℓ2 and ℓ1² − ℓ2² depend on. The
+/// largest magnitude is kept apart, so that the sums over all other groups can be had without cancellation.
+/// </summary>
 internal struct MagnitudeTotals
 {
     private double largest;
@@ -30,7 +33,9 @@ internal struct MagnitudeTotals
         restSquares = sums[1] + ties * overall * overall;
     }
 
-    /// <summary>The site of a group that is counted in these totals with this magnitude.</summary>
+    /// <summary>
+    /// A group's weight and the sums over the other groups, given its magnitude, which these totals must include.
+    /// </summary>
     public readonly Site Around(double magnitude, double weight) => magnitude >= largest
         ? new(weight, restSum, restSquares)
         : new(weight, restSum - magnitude + largest, restSquares - magnitude * magnitude + largest * largest);

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>What is being solved, apart from b and the penalty's strength: loss(Ax) + R(x), within bounds.</summary>
+/// <summary>
+/// The problem to solve, apart from b and the penalty's strength: minimise loss(Ax) + R(x) within bounds, where the
+/// penalty R acts on groups of x's entries. It is immutable, so solvers can share it.
+/// </summary>
 internal sealed record Model<T>(Design<T> Design, Loss Loss, Penalty Penalty, Groups<T> Groups, Bounds Bounds)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -17,7 +20,9 @@ internal sealed record Model<T>(Design<T> Design, Loss Loss, Penalty Penalty, Gr
 
     public Reducer Reducer => Design.Reducer;
 
-    /// <summary>The rows of b for each real number of a group, which is how many groups they can determine.</summary>
+    /// <summary>
+    /// The number of rows over the mean size of a group, which is about how many nonzero groups b can determine.
+    /// </summary>
     public double RowsInGroups => (double)Design.Rows / Groups.MeanSize;
 
     public GroupReader<T> CreateReader() => new(Groups, Bounds, Reducer, Memory);

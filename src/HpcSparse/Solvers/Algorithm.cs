@@ -21,7 +21,11 @@ internal sealed record Request(SolveOptions Options, Penalty Penalty, bool HasCo
 /// <param name="Reason">The rest of a sentence that starts with the method's name.</param>
 internal readonly record struct Objection(string Option, string Reason);
 
-/// <summary>A method that a user can name. It says which requests it serves, and builds an iteration for one.</summary>
+/// <summary>
+/// A method that a user can name, such as FISTA or OMP. It says which requests it serves, and builds the iteration that
+/// solves one. The protected helpers each give the objection to one kind of option, or null if the request does not use
+/// it.
+/// </summary>
 internal abstract class Algorithm(Method method)
 {
     public Method Method => method;
@@ -31,7 +35,7 @@ internal abstract class Algorithm(Method method)
     /// <summary>The penalty that it implies, if any.</summary>
     public Penalty? OwnPenalty { get; init; }
 
-    /// <summary>Whether it is told the sparsity and sets λ itself, so that no search is needed.</summary>
+    /// <summary>Whether it takes the number of nonzeros and sets λ itself, so that no search for λ is needed.</summary>
     public virtual bool IsToldSparsity => false;
 
     /// <summary>Whether `auto` takes it, if no algorithm before it in the list has been taken.</summary>
@@ -39,19 +43,21 @@ internal abstract class Algorithm(Method method)
 
     public virtual bool UsesMomentum(Request request) => false;
 
-    /// <summary>Whether it scans all columns for the few that matter, which a narrow copy of A speeds up.</summary>
+    /// <summary>Whether it scans all columns for the few that matter, which an 8-bit copy of A speeds up.</summary>
     public virtual bool Scans(Request request) => false;
 
     /// <summary>Whether ‖A‖₂ sets its step or its penalty.</summary>
     public virtual bool UsesNorm(Request request) => false;
 
+    /// <summary>Whether it can be used with this penalty.</summary>
     public virtual bool Accepts(Penalty penalty) => OwnPenalty is null || OwnPenalty.GetType() == penalty.GetType();
 
-    /// <summary>Null if it can serve the request. This default takes any λ and any loss.</summary>
+    /// <summary>Why it cannot serve the request, or null if it can. This default takes any λ and any loss.</summary>
     public virtual Objection? ObjectionTo(Request request) =>
         ObjectionToRadius(request) ?? ObjectionToWeights(request)
         ?? (request.Penalty is SeparablePenalty ? null : ObjectionToBox(request));
 
+    /// <summary>Builds the iteration for a request that it has no objection to.</summary>
     public abstract SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
         where T : unmanaged, IFloatingPointIeee754<T>;
 

@@ -5,7 +5,8 @@ internal static class Algorithms
 {
     private static readonly AdmmAlgorithm Admm = new();
 
-    // In the order that `auto` considers them.
+    // `auto` takes the first of these that is chosen for the request. FISTA is chosen for any, so those after it run
+    // only when they are named.
     private static readonly Algorithm[] All =
     [
         new ProjectedGradientAlgorithm(),

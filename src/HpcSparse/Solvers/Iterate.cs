@@ -1,13 +1,15 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// b, the current x, and what has been computed from them. Every way to change x drops what no longer holds, and
-/// reading something that is out of date throws.
+/// The state that solvers share: b, the current x, and what has been computed from them, which is the residual r, the
+/// loss and the correlations Aᴴr. Every way to change x drops what no longer holds, and reading something that is out
+/// of date throws.
 /// </summary>
-/// <remarks>Bringing things up to date is collective, so it is never done behind the caller's back.</remarks>
+/// <remarks>Under MPI all processes must bring things up to date together, so that is never done implicitly.</remarks>
 internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Loose enough for an operator that computes in single precision inside.
+    // The relative error that the check of a user's adjoint allows. Smaller would reject an operator that computes in
+    // single precision inside; larger would miss small mistakes.
     private const double AdjointTolerance = 2e-5;
 
     private readonly Model<T> model;
@@ -20,7 +22,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     private Scratch<T> residual;
     private Scratch<T> refined;
     private NormalProducts<T>? normal;
-    private Knowledge known;
+    private Freshness known;
     private double loss;
     private double intercept;
     private double trialIntercept;
@@ -39,7 +41,8 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         correlations = model.Memory.Uninitialized<T>(design.Length);
     }
 
-    private enum Knowledge
+    // How much is up to date for the current x. Each member includes the residual and ranks above those before it.
+    private enum Freshness
     {
         Nothing,
         Residual,
@@ -56,14 +59,14 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>‖b‖² for least squares, and otherwise the deviance of the empty model.</summary>
     public double SquaredB { get; private set; }
 
-    /// <summary>Null for plain least squares.</summary>
+    /// <summary>The loss summed over weighted rows; null for plain least squares.</summary>
     public Misfit<T>? Misfit { get; }
 
-    /// <summary>The loss's curvature in a usual row.</summary>
+    /// <summary>The loss's second derivative in a typical row; 1 for least squares.</summary>
     public double Curvature { get; private set; } = 1;
 
     /// <summary>The constant that the loss adds to Ax.</summary>
-    public double Intercept => known >= Knowledge.Residual ? intercept : throw OutOfDate();
+    public double Intercept => known >= Freshness.Residual ? intercept : throw OutOfDate();
 
     /// <summary>‖r‖.</summary>
     public double ResidualNorm => Math.Sqrt(Misfit is null ? SquaredResidual : Kernels.SquaredNorm(Residual));
@@ -71,31 +74,34 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The prediction at the last point given to <see cref="LossAt"/>; empty for least squares.</summary>
     public ReadOnlySpan<T> TrialPrediction => trialPrediction;
 
-    /// <summary>Counts the right-hand sides loaded, so that solvers know when to forget.</summary>
+    /// <summary>
+    /// Counts the right-hand sides loaded, so that a solver can tell when its caches belong to an earlier b.
+    /// </summary>
     public int Generation { get; private set; }
 
     public ReadOnlySpan<T> X => x;
 
     /// <summary>r = −ℓ′(Ax), which for least squares is b − Ax.</summary>
-    public ReadOnlySpan<T> Residual => known >= Knowledge.Residual ? residual : throw OutOfDate();
+    public ReadOnlySpan<T> Residual => known >= Freshness.Residual ? residual : throw OutOfDate();
 
     /// <summary>Ax plus the intercept; empty for least squares, where the residual tells it.</summary>
-    public ReadOnlySpan<T> Prediction => known >= Knowledge.Residual ? prediction : throw OutOfDate();
+    public ReadOnlySpan<T> Prediction => known >= Freshness.Residual ? prediction : throw OutOfDate();
 
-    public double Loss => known >= Knowledge.Residual ? loss : throw OutOfDate();
+    /// <summary>The loss at x, above its least possible value.</summary>
+    public double Loss => known >= Freshness.Residual ? loss : throw OutOfDate();
 
     /// <summary>‖b − Ax‖² for least squares, and otherwise the deviance that stands for it.</summary>
     public double SquaredResidual => 2 * Loss;
 
     /// <summary>Aᴴr, the loss's direction of descent. It may be an estimate, or screened.</summary>
-    public ReadOnlySpan<T> Correlations => known >= Knowledge.ScreenedCorrelations ? correlations : throw OutOfDate();
+    public ReadOnlySpan<T> Correlations => known >= Freshness.ScreenedCorrelations ? correlations : throw OutOfDate();
 
-    public bool HasCorrelations => known >= Knowledge.EstimatedCorrelations;
+    public bool HasCorrelations => known >= Freshness.EstimatedCorrelations;
 
     /// <summary>Whether only some correlations were computed, and the others mean nothing.</summary>
-    public bool IsScreened => known == Knowledge.ScreenedCorrelations;
+    public bool IsScreened => known == Freshness.ScreenedCorrelations;
 
-    public bool HasOnlyEstimates => known == Knowledge.EstimatedCorrelations;
+    public bool HasOnlyEstimates => known == Freshness.EstimatedCorrelations;
 
     /// <summary>For estimates, a bound on the distance from the residual to the one that they were taken at.</summary>
     public double Drift { get; private set; }
@@ -128,7 +134,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (knownCorrelations.IsEmpty || model.Bounds.ExcludesZero)
             return;
         knownCorrelations.CopyTo(correlations);
-        known = Knowledge.Correlations;
+        known = Freshness.Correlations;
     }
 
     /// <summary>Makes x 0, or the nearest point to that within the bounds.</summary>
@@ -140,7 +146,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
             Set(x);
             return;
         }
-        known = Knowledge.Residual;
+        known = Freshness.Residual;
         b.Span.CopyTo(residual);
         prediction.Span.Clear();
         loss = Misfit is null ? SquaredB / 2 : Evaluate(prediction, residual, ref intercept);
@@ -157,7 +163,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>Gives x to write in, and forgets everything about it.</summary>
     public Span<T> Change()
     {
-        known = Knowledge.Nothing;
+        known = Freshness.Nothing;
         return x;
     }
 
@@ -172,7 +178,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     public Refit BeginRefit()
     {
         UpdateResidual();
-        known = Knowledge.Nothing;
+        known = Freshness.Nothing;
         return new(this);
     }
 
@@ -185,7 +191,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         (prediction, trialPrediction) = (trialPrediction, prediction);
         intercept = trialIntercept;
         loss = squaredResidual / 2;
-        known = Knowledge.Residual;
+        known = Freshness.Residual;
     }
 
     /// <summary>The loss at any point. Its residual is written too.</summary>
@@ -200,22 +206,23 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Hot)]
     public void UpdateResidual()
     {
-        if (known != Knowledge.Nothing)
+        if (known != Freshness.Nothing)
             return;
         design.Plan.Apply(x, Misfit is null ? residual : prediction);
         loss = Evaluate(prediction, residual, ref intercept);
-        known = Knowledge.Residual;
+        known = Freshness.Residual;
     }
 
     /// <summary>
-    /// The same with no pass over x, in one process, given columns that hold all its nonzeros and their entries.
+    /// Updates the residual with no pass over x, given columns that hold all its nonzeros, and their entries. It is for
+    /// a loss other than least squares, in one process.
     /// </summary>
     public void UpdatePrediction(ReadOnlySpan<int> columns, ReadOnlySpan<T> entries)
     {
         prediction.Span.Clear();
         design.Columns!.Accumulate(columns, entries, prediction);
         loss = Evaluate(prediction, residual, ref intercept);
-        known = Knowledge.Residual;
+        known = Freshness.Residual;
     }
 
     /// <summary>Makes the correlations exact.</summary>
@@ -223,12 +230,12 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void UpdateCorrelations()
     {
         UpdateResidual();
-        if (known == Knowledge.Correlations)
+        if (known == Freshness.Correlations)
             return;
-        known = Knowledge.Residual;
+        known = Freshness.Residual;
         if (!UsesNormalMatrix || !normal!.TryCorrelate(x, correlations))
             design.Plan.ApplyAdjoint(residual, correlations);
-        known = Knowledge.Correlations;
+        known = Freshness.Correlations;
     }
 
     /// <summary>Takes the correlations from the columns' cheap estimates, unless they are known.</summary>
@@ -239,7 +246,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
             return;
         estimates.Estimate(residual, correlations);
         Drift = 0;
-        known = Knowledge.EstimatedCorrelations;
+        known = Freshness.EstimatedCorrelations;
     }
 
     /// <summary>Keeps the last correlations as estimates, since r is within this distance of where they were taken.</summary>
@@ -247,7 +254,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         UpdateResidual();
         Drift = drift;
-        known = Knowledge.EstimatedCorrelations;
+        known = Freshness.EstimatedCorrelations;
     }
 
     /// <summary>The correlations as they were last computed, whatever has happened to x since.</summary>
@@ -265,7 +272,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void CorrelateOnly(ReadOnlySpan<int> columns)
     {
         UpdateResidual();
-        known = Knowledge.ScreenedCorrelations;
+        known = Freshness.ScreenedCorrelations;
         Correlate(columns);
     }
 
@@ -273,8 +280,8 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     public void CorrelateThrough(Screen<T> screen)
     {
         UpdateResidual();
-        known = Knowledge.Residual;
-        known = screen.Correlate(x, residual, correlations) ? Knowledge.Correlations : Knowledge.ScreenedCorrelations;
+        known = Freshness.Residual;
+        known = screen.Correlate(x, residual, correlations) ? Freshness.Correlations : Freshness.ScreenedCorrelations;
     }
 
     /// <summary>Computes the correlations from AᵀA until the next b.</summary>
@@ -304,7 +311,8 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         return Math.Abs(forward - adjoint) <= AdjointTolerance * size;
     }
 
-    // For least squares Ax is in the residual's place, and otherwise in the prediction's.
+    // Turns Ax into the residual and returns the loss. For least squares Ax comes in the residual's buffer, and
+    // otherwise in the prediction's.
     private double Evaluate(Span<T> itsPrediction, Span<T> itsResidual, ref double itsIntercept) => design.Reducer.Agreed(
         Misfit?.Evaluate(b, itsPrediction, itsResidual, ref itsIntercept) ?? Kernels.SubtractFrom(b, itsResidual) / 2);
 
@@ -319,7 +327,10 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     private static InvalidOperationException OutOfDate() => new("The iterate was read before it was brought up to date.");
 
-    /// <summary>x and its residual, on loan. Only a fit whose residual is accurate enough completes it; otherwise that is recomputed.</summary>
+    /// <summary>
+    /// Lets a least-squares fit write x and its residual. The fit calls <see cref="Complete"/> if its residual is
+    /// accurate; otherwise the residual is recomputed when it is next needed.
+    /// </summary>
     public readonly ref struct Refit(Iterate<T> owner)
     {
         public Span<T> X => owner.x;
@@ -330,7 +341,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         public void Complete()
         {
             owner.loss = owner.design.SquaredNormOfRows(owner.residual) / 2;
-            owner.known = Knowledge.Residual;
+            owner.known = Freshness.Residual;
         }
     }
 }

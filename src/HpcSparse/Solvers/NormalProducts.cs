@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Aᵀ(b − Ax) as Aᵀb − AᵀA·x, which reads one column of AᵀA for each nonzero.</summary>
+/// <summary>
+/// Computes the correlations Aᵀ(b − Ax) as Aᵀb − AᵀA·x, from a stored AᵀA. That reads one column of AᵀA for each
+/// nonzero of x, which is less than all of A if x is sparse.
+/// </summary>
 internal sealed class NormalProducts<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly MatrixView<T> normal = model.Design.Columns!.NormalMatrix();
@@ -8,6 +11,7 @@ internal sealed class NormalProducts<T>(Model<T> model) where T : unmanaged, IFl
     private readonly Scratch<T> atZero = model.Memory.Uninitialized<T>(model.Design.Length);
     private readonly Scratch<T> negated = model.Memory.Uninitialized<T>(model.Design.Length);
 
+    /// <summary>Takes a new b.</summary>
     /// <param name="b">The right-hand side.</param>
     /// <param name="knownCorrelations">Aᵀb if the caller has it, or empty.</param>
     public void Load(ReadOnlySpan<T> b, ReadOnlySpan<T> knownCorrelations)

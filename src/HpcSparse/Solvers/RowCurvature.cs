@@ -1,20 +1,36 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The curvature h of each row in a Newton model of the loss. The model may lag behind x.</summary>
+/// <summary>
+/// The row weights h of iteratively reweighted least squares: the loss's second derivative in each row.
+/// <see cref="Update"/> computes them at the iterate's x, and <see cref="Adopt"/> makes them the weights of the
+/// quadratic model, which may therefore lag behind x.
+/// </summary>
+/// <remarks>
+/// A row where the loss is linear has no curvature. It gets a share of the "safe" curvature, that of a parabola which
+/// lies above the loss, and the share adapts as in the Levenberg–Marquardt method.
+/// </remarks>
 internal sealed class RowCurvature<T>(Iterate<T> iterate, Workspace memory) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The share of the safe curvature that rows with none get. It falls after a whole step, and rises after a short one.
-    private const double FirstCaution = 0.1;
-    private const double LeastCaution = 1e-6;
-    private const double CautionFall = 0.3;
-    private const double CautionRise = 10;
+    // The share for each new b. Larger makes the first steps short; smaller makes them overshoot.
+    private const double FirstSafeShare = 0.1;
 
-    // No row has less than this share of the mean, so that its working residual stays finite.
+    // The smallest share, which keeps the model from becoming singular where most rows are linear.
+    private const double LeastSafeShare = 1e-6;
+
+    // The share is multiplied by this after a step that was taken whole. Closer to 1 takes longer to reach Newton's
+    // speed.
+    private const double SafeShareFall = 0.3;
+
+    // The share is multiplied by this after a step that had to be shortened. Smaller repeats such steps more often.
+    private const double SafeShareRise = 10;
+
+    // No row's weight is below this share of the mean, so that its working residual stays finite. Larger distorts the
+    // model where rows are fitted almost exactly.
     private const double LeastShare = 1e-10;
 
     private readonly Scratch<double> current = memory.Uninitialized<double>(iterate.B.Length);
     private readonly Scratch<T> working = memory.Uninitialized<T>(iterate.B.Length);
-    private double caution = FirstCaution;
+    private double safeShare = FirstSafeShare;
     private int generation;
 
     /// <summary>√h in the model.</summary>
@@ -26,15 +42,15 @@ internal sealed class RowCurvature<T>(Iterate<T> iterate, Workspace memory) wher
     /// <summary>The mean h in the model.</summary>
     public double Mean { get; private set; } = 1;
 
-    /// <summary>Finds h at x, and returns how far the model is from it, as a share; infinite for a new b.</summary>
+    /// <summary>Computes h at x, and returns the model's relative distance from it; infinite for a new b.</summary>
     [MethodImpl(Jit.Hot)]
     public double Update()
     {
         bool isNew = generation != iterate.Generation;
         generation = iterate.Generation;
-        caution = isNew ? FirstCaution : caution;
+        safeShare = isNew ? FirstSafeShare : safeShare;
         var misfit = iterate.Misfit!;
-        misfit.Curvatures(iterate.B, iterate.Prediction, caution, current);
+        misfit.Curvatures(iterate.B, iterate.Prediction, safeShare, current);
         double total = VectorKernels<double>.Best.Sum(current);
         double floor = LeastShare * Math.Max(total / current.Length, LeastShare * iterate.Curvature);
         double distance = 0;
@@ -46,7 +62,7 @@ internal sealed class RowCurvature<T>(Iterate<T> iterate, Workspace memory) wher
         return isNew || total == 0 ? double.PositiveInfinity : distance / total;
     }
 
-    /// <summary>Makes the last h found, times a factor, the model's.</summary>
+    /// <summary>Makes the last h that was computed, times a factor, the model's.</summary>
     public void Adopt(double factor = 1)
     {
         for (int i = 0; i < current.Length; i++)
@@ -55,10 +71,11 @@ internal sealed class RowCurvature<T>(Iterate<T> iterate, Workspace memory) wher
         Mean = factor * VectorKernels<double>.Best.Sum(current) / current.Length;
     }
 
+    /// <summary>Adapts the share of the safe curvature to how the last step went.</summary>
     public void Learn(bool wasWholeStep) =>
-        caution = Math.Clamp(caution * (wasWholeStep ? CautionFall : CautionRise), LeastCaution, 1);
+        safeShare = Math.Clamp(safeShare * (wasWholeStep ? SafeShareFall : SafeShareRise), LeastSafeShare, 1);
 
-    /// <summary>r/√h, the residual of the least-squares problem that the model is.</summary>
+    /// <summary>r/√h, which is the residual of the model's least-squares problem.</summary>
     [MethodImpl(Jit.Hot)]
     public ReadOnlySpan<T> WorkingResidual()
     {

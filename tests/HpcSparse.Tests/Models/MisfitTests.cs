@@ -88,6 +88,42 @@ public class MisfitTests
     }
 
     [Fact]
+    public void TheSearchForAnInterceptDoesNotDependOnTheUnitsOfB()
+    {
+        var misfit = new Misfit<double>(Loss.WeightedSquared, [1, 3], hasIntercept: true);
+        double intercept = 0;
+        misfit.Evaluate([1e-20, 5e-20], new double[2], new double[2], ref intercept);
+        Close(4e-20, intercept, 1e-14);
+    }
+
+    [Theory]
+    [InlineData("huber", 0)]
+    [InlineData("logistic", 0)]
+    [InlineData("poisson", 0)]
+    public void TheSearchCopesWithAFewScatteredRows(string name, int mostPasses)
+    {
+        // With so few rows the slope is flat in places and steep in others, which defeats plain Newton steps.
+        const int Few = 6;
+        var counted = new CountedLoss(All[name].Loss);
+        var misfit = new Misfit<double>(counted, [], hasIntercept: true);
+        double[] residual = new double[Few];
+        for (int seed = 0; seed < 200; seed++)
+        {
+            double guess = Math.ScaleB(Product[seed], seed % 7);
+            misfit.Evaluate(TargetsOf(All[name]).AsSpan(0, Few), Times(1 + seed % 9, Normal(Few, seed)), residual, ref guess);
+            Assert.Equal(0, residual.Sum(), 1e-12 * residual.Sum(Math.Abs));
+        }
+        Assert.InRange(counted.Calls / Few, 200, mostPasses + 201);
+    }
+
+    [Fact]
+    public void TheLeastLossIsThatOfPredictingEveryCount()
+    {
+        var misfit = new Misfit<double>(Loss.Poisson, [2, 3], hasIntercept: false);
+        Near(2 * (5 - 5 * Math.Log(5)) + 3, misfit.Least([5, 1]), 1e-15);
+    }
+
+    [Fact]
     public void ThePoissonInterceptHasAClosedFormThatDoesNotOverflow()
     {
         double? Best(double[] product, double[] b, double[] weights) => Loss.Poisson.BestIntercept<double>(product, b, weights);

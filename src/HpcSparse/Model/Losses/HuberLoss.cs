@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>r²/2 up to δ, and δ(|r| − δ/2) beyond. With δ still open it is the squared loss.</summary>
+/// <summary>
+/// Huber's loss of the residual r = b − η: r²/2 up to δ, and δ(|r| − δ/2) beyond, so that outliers count only linearly.
+/// Until δ has been given or estimated it is infinite, which is the squared loss.
+/// </summary>
 internal sealed class HuberLoss(double? given) : Loss
 {
     private readonly double delta = given ?? double.PositiveInfinity;
@@ -24,10 +27,12 @@ internal sealed class HuberLoss(double? given) : Loss
     internal override (double Residual, double Curvature) Slope(double prediction, double target) =>
         (Math.Clamp(target - prediction, -delta, delta), Math.Abs(target - prediction) <= delta ? 1 : 0);
 
+    // The parabola with this curvature touches the loss at r and at −r. It is the weight of iteratively reweighted
+    // least squares.
     internal override double SafeCurvature(double prediction, double target) =>
         Math.Min(1, delta / Math.Abs(target - prediction));
 
-    // In this form it does not cancel against a gross outlier.
+    // For |θ| ≤ δ the conjugate is θ²/2 − θb. The gap is factored so that it does not cancel against a gross outlier.
     internal override double Gap(double prediction, double target, double dual)
     {
         double clipped = Math.Clamp(target - prediction, -delta, delta);

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>log(1 + exp(−yη)), for targets y of ±1.</summary>
+/// <summary>
+/// The loss of logistic regression, log(1 + exp(−yη)), for a prediction η and a class y of ±1. The user's b may hold
+/// any two values, of which the larger becomes 1.
+/// </summary>
 internal sealed class LogisticLoss : Loss
 {
     public override string Name => "logistic";

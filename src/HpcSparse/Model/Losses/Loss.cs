@@ -66,13 +66,19 @@ public abstract class Loss
     /// <summary>The residual r = −ℓ′(η; b), and ℓ″.</summary>
     internal abstract (double Residual, double Curvature) Slope(double prediction, double target);
 
-    /// <summary>Where ℓ″ is 0, the curvature of a parabola that lies above ℓ. Newton's method blends it in.</summary>
+    /// <summary>
+    /// The curvature of a parabola that touches ℓ here and lies above it. Newton's method uses a share of it where ℓ″
+    /// is 0.
+    /// </summary>
     internal virtual double SafeCurvature(double prediction, double target) => Slope(prediction, target).Curvature;
 
-    /// <summary>About the largest ℓ″ that a sensible fit meets.</summary>
+    /// <summary>About the largest ℓ″ near a good fit of this target, which sets the first step length.</summary>
     internal virtual double UsualCurvature(double target) => 1;
 
-    /// <summary>ℓ(η) + ℓ*(−θ) + θη, which is 0 at the residual; infinite if θ is no possible residual.</summary>
+    /// <summary>
+    /// The Fenchel–Young gap ℓ(η) + ℓ*(−θ) + θη at a dual value θ, where ℓ* is the convex conjugate. It is 0 if θ is
+    /// the residual at η, and may be infinite if θ is not the residual at any η.
+    /// </summary>
     internal abstract double Gap(double prediction, double target, double dual);
 
     /// <summary>Writes <see cref="Value"/> for each row.</summary>

@@ -1,6 +1,10 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A loss other than plain least squares, summed over weighted rows. It serves one thread.</summary>
+/// <summary>
+/// The data term Σ wᵢ·ℓ(ηᵢ; bᵢ), for any loss ℓ but unweighted least squares, where the prediction η is Ax plus any
+/// intercept. It computes the sum, the residuals −wᵢℓ′, the curvatures and the loss's part of the duality gap. It
+/// serves one thread.
+/// </summary>
 /// <remarks>
 /// An intercept is minimised out at every evaluation. The residual then sums to 0, as a dual point must, and no solver
 /// needs a column of ones.
@@ -11,22 +15,32 @@ namespace HpcSparse.Modeling;
 internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The intercept's residuals cancel to this share of their sizes.
-    private const double Balance = 1e-14;
+    // The search for the intercept ends once the residuals' sum is this share of the sum of their sizes. Larger spoils
+    // the residual as a dual point; smaller is below the rounding.
+    private const double InterceptTolerance = 1e-14;
+
+    // The most steps of that search. It must cover doubling out to a distant intercept, and then bisecting down to the
+    // rounding.
     private const int MostInterceptSteps = 200;
 
-    // A row this many times δ away is a gross outlier.
+    // Under a robust loss, a row that costs more than this many times δ² is a gross outlier, and counts only that much
+    // in a relative gap. Larger lets outliers loosen the tolerance.
     private const double GrossMultiple = 100;
 
-    // Newton's method creeps down an exponential, so after this many steps with no bracket the stride must double.
-    private const int PatientSteps = 4;
+    // After this many steps the search must double its step while it has no bracket, and halve it within one. Plain
+    // Newton steps move only about 1 at a time down an exponential. Fewer would disturb searches that converge.
+    private const int PlainNewtonSteps = 4;
 
-    // On a piecewise straight slope it can also swing from one end of the bracket to the other.
+    // A Newton step across more than this share of the bracket is replaced by bisection. On a piecewise linear slope it
+    // could otherwise swing between the two ends.
     private const double MostOfBracket = 0.9;
 
     private readonly RowBlock rows = new();
 
-    /// <summary>It may be replaced by the same loss with another shape. The iterate must then be told that x changed.</summary>
+    /// <summary>
+    /// The loss. A robust one may be replaced by the same with another δ, and whatever was computed from x must then be
+    /// computed again.
+    /// </summary>
     public Loss Loss { get; set; } = loss;
 
     public bool HasIntercept => hasIntercept;
@@ -60,7 +74,10 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         return sum;
     }
 
-    /// <summary>The loss without what gross outliers add to it, beside which any gap would look small.</summary>
+    /// <summary>
+    /// The loss with each gross outlier's term capped, given the whole loss. Beside the whole, any duality gap would
+    /// look small.
+    /// </summary>
     public double WithoutOutliers(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double whole)
     {
         double cap = GrossMultiple * Loss.LargestResidual * Loss.LargestResidual;
@@ -81,7 +98,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         return sum;
     }
 
-    /// <summary>The mean over the rows of the curvature that a sensible fit meets; 1 if there is none.</summary>
+    /// <summary>The mean over the rows of the weighted curvature near a good fit; 1 if that is 0.</summary>
     public double UsualCurvature(ReadOnlySpan<T> b)
     {
         double sum = 0;
@@ -90,9 +107,11 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         return sum > 0 ? sum / b.Length : 1;
     }
 
-    /// <summary>Writes each row's curvature, with this share of the safe one where it has none.</summary>
+    /// <summary>
+    /// Writes each row's weighted curvature. A row with none gets this share of the loss's safe curvature.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
-    public void Curvatures(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double caution, Span<double> result)
+    public void Curvatures(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, double safeShare, Span<double> result)
     {
         for (int first = 0; first < b.Length; first += rows.Count)
         {
@@ -102,13 +121,15 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
             {
                 double curvature = rows.Curvatures[k];
                 if (!(curvature > 0))
-                    curvature = caution * Loss.SafeCurvature(rows.Predictions[k], rows.Targets[k]);
+                    curvature = safeShare * Loss.SafeCurvature(rows.Predictions[k], rows.Targets[k]);
                 result[first + k] = Weight(first + k) * curvature;
             }
         }
     }
 
-    /// <summary>The largest factor up to 1 that keeps a dual point's entries within the size of a residual.</summary>
+    /// <summary>
+    /// The largest factor up to 1 that keeps every entry of a dual point within its row's largest possible residual.
+    /// </summary>
     public double FeasibleScale(ReadOnlySpan<T> dual)
     {
         double scale = 1;
@@ -143,7 +164,9 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
         return sum;
     }
 
-    /// <summary>Whether these are classes, and every row is on its own side.</summary>
+    /// <summary>
+    /// Whether the targets are classes, and the prediction has the right sign in every row that has a weight.
+    /// </summary>
     public bool Separates(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction)
     {
         bool separates = Loss.IsClassification;
@@ -158,11 +181,11 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     {
         double low = double.NegativeInfinity;
         double high = double.PositiveInfinity;
-        double stride = 0;
+        double lastLength = 0;
         for (int step = 0; step < MostInterceptSteps; step++)
         {
             var (sum, sizes, curvature) = SumSlopes(b, product, intercept);
-            if (!(Math.Abs(sum) > Balance * sizes))
+            if (!(Math.Abs(sum) > InterceptTolerance * sizes))
                 break;
             if (sum > 0)
                 low = intercept;
@@ -172,20 +195,20 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
             if (double.IsFinite(high - low))
             {
                 double share = length / (high - low);
-                bool trustsNewton = share < MostOfBracket && (step < PatientSteps || length < stride / 2);
+                bool trustsNewton = share < MostOfBracket && (step < PlainNewtonSteps || length < lastLength / 2);
                 length = trustsNewton ? length : (high - low) / 2;
             }
             else
             {
                 // Where the loss is all but straight, Newton's step has no bound.
-                double longest = 4 * Math.Max(stride, Math.Abs(intercept) + Math.Max(1, sizes / b.Length));
-                length = Math.Min(step < PatientSteps ? length : Math.Max(length, 2 * stride), longest);
+                double longest = 4 * Math.Max(lastLength, Math.Abs(intercept) + Math.Max(1, sizes / b.Length));
+                length = Math.Min(step < PlainNewtonSteps ? length : Math.Max(length, 2 * lastLength), longest);
             }
             double next = intercept + Math.CopySign(length, sum);
             if (next <= low || next >= high)
                 break;
             intercept = next;
-            stride = length;
+            lastLength = length;
         }
         return intercept;
     }

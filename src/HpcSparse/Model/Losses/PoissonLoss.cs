@@ -1,13 +1,18 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>exp(η) − bη.</summary>
+/// <summary>
+/// The loss of Poisson regression, exp(η) − bη: the negative log-likelihood of a count b whose mean is exp(η), apart
+/// from a constant.
+/// </summary>
 internal sealed class PoissonLoss : Loss
 {
-    // A trial step may go anywhere. Its mean is held here, where sums and squares still fit, and F is far above any fit's.
+    // η is capped at this, since a trial step may go anywhere. Much larger would overflow the sums of squared means;
+    // much smaller could be reached by a real fit.
     private const double LargestExponent = 150;
 
-    // Below this the series loses fewer digits than the difference does.
-    private const double SeriesReach = 1e-3;
+    // Below this |η − log b| the value comes from three terms of its series. Larger makes the series too inexact, and
+    // smaller lets exp(d) − 1 − d lose digits.
+    private const double SeriesLimit = 1e-3;
 
     public override string Name => "poisson";
 
@@ -19,7 +24,7 @@ internal sealed class PoissonLoss : Loss
         if (target == 0)
             return Mean(prediction);
         double excess = prediction - Math.Log(target);
-        return Math.Abs(excess) < SeriesReach
+        return Math.Abs(excess) < SeriesLimit
             ? target * excess * excess * (1.0 / 2 + excess * (1.0 / 6 + excess / 24))
             : target * (Mean(excess) - 1 - Math.Min(excess, LargestExponent));
     }
@@ -34,10 +39,11 @@ internal sealed class PoissonLoss : Loss
 
     internal override double UsualCurvature(double target) => target;
 
+    // The gap at θ equals the loss for the count b − θ, which must not be negative.
     internal override double Gap(double prediction, double target, double dual) =>
         dual <= target ? Value(prediction, target - dual) : double.PositiveInfinity;
 
-    // log(Σ wb / Σ w·exp(Ax)), with the largest exponent taken out so that no sum overflows.
+    // The best intercept is log(Σ wb / Σ w·exp(Ax)). The largest exponent is taken out, so that no sum overflows.
     [MethodImpl(Jit.Hot)]
     internal override double? BestIntercept<T>(ReadOnlySpan<T> product, ReadOnlySpan<T> b, ReadOnlySpan<double> weights)
     {

@@ -1,10 +1,16 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Some consecutive rows in double precision, so that a loss can work on whole vectors of them.</summary>
+/// <summary>
+/// Some consecutive rows of the predictions and targets, widened to double precision, with room for what a loss
+/// computes from them. It lets a loss work on whole SIMD vectors of rows.
+/// </summary>
 /// <remarks>Entries from <see cref="Count"/> to the end of a vector are left from earlier rows, and their results unused.</remarks>
 internal sealed class RowBlock
 {
-    /// <summary>A multiple of every vector's length.</summary>
+    /// <summary>
+    /// The most rows. It must be a multiple of every SIMD vector's length, and small enough for the five arrays to stay
+    /// in the first-level cache.
+    /// </summary>
     public const int Capacity = 256;
 
     /// <summary>The SIMD width for a loss's formulas.</summary>
@@ -16,7 +22,7 @@ internal sealed class RowBlock
 
     public double[] Targets { get; } = new double[Capacity];
 
-    /// <summary>Written with the slopes, and read as the dual point for the gaps.</summary>
+    /// <summary>Written by <see cref="Loss.Slopes"/>, and read as the dual point by <see cref="Loss.Gaps"/>.</summary>
     public double[] Residuals { get; } = new double[Capacity];
 
     public double[] Curvatures { get; } = new double[Capacity];

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>½(η − b)².</summary>
+/// <summary>
+/// The loss of least squares, ½(η − b)², for a prediction η. Solvers use these formulas only under row weights; without
+/// weights they work on the residual b − Ax directly.
+/// </summary>
 internal sealed class SquaredLoss : Loss
 {
     public override string Name => "squared";

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Σ r(‖(Dx)ᵢ‖; λ), where entry i of each of the equal parts of Dx forms one group.</summary>
+/// <summary>
+/// A penalty on a linear transform of x, such as total variation: Σ r(‖(Dx)ᵢ‖; λ), where r is a scalar penalty. Dx is
+/// cut into equal parts, and entry i of every part forms one group. It only describes D and r, for the ADMM solver.
+/// </summary>
 internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Grid? grid) : Penalty
 {
     /// <summary>r, the penalty on one group's norm.</summary>
@@ -11,11 +14,13 @@ internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Gri
     /// <summary>Whether Dx is the differences along one line, which do not wrap around.</summary>
     public virtual bool IsChain => false;
 
+    /// <summary>The number of equal parts of Dx.</summary>
     public virtual int Components => 1;
 
     /// <summary>The shape of x, if D is likely to treat all its positions alike.</summary>
     public virtual Grid? GridFor(int columns) => grid;
 
+    /// <summary>D, for an x with this many entries.</summary>
     public abstract LinearOperator<T> OperatorFor<T>(int columns) where T : unmanaged, IFloatingPointIeee754<T>;
 
     internal override double Shape => Rule.Shape;
@@ -33,6 +38,7 @@ internal abstract class AnalysisPenalty(string name, SeparablePenalty? rule, Gri
             nameof(Penalty), $"The {Name} penalty has a solver of its own, and suits no other method.");
 }
 
+/// <summary>D is the user's own operator.</summary>
 internal sealed class GivenAnalysisPenalty(object d, SeparablePenalty? rule, int components, Grid? grid)
     : AnalysisPenalty("analysis", rule, grid)
 {
@@ -42,6 +48,7 @@ internal sealed class GivenAnalysisPenalty(object d, SeparablePenalty? rule, int
         ?? throw Require.Invalid(nameof(Penalty), $"The penalty's operator must hold {typeof(T).Name}, as A does.");
 }
 
+/// <summary>Total variation: D takes the differences between neighbours along each axis.</summary>
 internal sealed class TotalVariationPenalty(Grid? grid, SeparablePenalty? rule, Boundary boundary)
     : AnalysisPenalty("tv", rule, null)
 {
@@ -55,6 +62,9 @@ internal sealed class TotalVariationPenalty(Grid? grid, SeparablePenalty? rule, 
         Operator.Differences<T>(grid ?? new(columns), boundary);
 }
 
+/// <summary>
+/// D gives the detail coefficients of an undecimated wavelet transform, with a weight for each level.
+/// </summary>
 internal sealed class UndecimatedPenalty(Grid grid, int order, int levels, SeparablePenalty? rule)
     : AnalysisPenalty("undecimated", rule, null)
 {

@@ -1,18 +1,25 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ·arctan(c|x|).</summary>
+/// <summary>
+/// The arctangent penalty λ·arctan(c|x|), of He, Shu, Wen and So, which tends to a count of the nonzeros as c grows.
+/// Its proximal step from a magnitude a, with w = step·λ, is a root of a cubic. The scalar step uses their closed form,
+/// and the SIMD step uses Newton's method.
+/// </summary>
 internal sealed class ArctanPenalty(double? given) : SeparablePenalty
 {
-    /// <summary>8√3/9: while w·c² is below this, the scalar problem is convex.</summary>
-    public const double ConvexLimit = 1.539600717839002;
+    // 8√3/9. While w·c² is below this, the scalar problem is convex and has one minimum.
+    private const double ConvexLimit = 1.539600717839002;
 
-    // The default c, times the size of a coefficient. Sharper is nearer to counting, and further from convex.
+    // The default c, times the size of a coefficient. Larger is nearer to counting the nonzeros, and has more local
+    // minima.
     private const double DefaultSharpness = 8;
 
-    // Beyond this α the shrinkage is lost in rounding, and the closed form's powers head for overflow.
+    // Beyond this c·a the input is returned as it is. The shrinkage is then lost in rounding, and the closed form's
+    // powers would soon overflow.
     private const double HugeAlpha = 1e30;
 
-    // Near a double root the slope vanishes, and a Newton step would do more harm than good.
+    // The closed form's root is refined by a Newton step only if the cubic's slope is above this. Near a double root
+    // that step would do harm.
     private const double LeastPolishSlope = 0.1;
 
     private double c = given ?? DefaultSharpness;
@@ -91,8 +98,11 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
         // Newton's method gains only a bit a round at a double root, so the limit exceeds the bits of a double.
         private const int MostRounds = 60;
 
-        // The error in z at which to stop: near the rounding of each precision.
+        // The error in z at which to stop in single precision. It is near the rounding, and smaller might never be
+        // reached.
         private const double SingleTolerance = 2e-8;
+
+        // The same in double precision.
         private const double DoubleTolerance = 2e-15;
 
         [MethodImpl(Jit.Inline)]
@@ -100,12 +110,12 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
         {
             V one = V.Of(1);
             V alpha = V.Of(c) * a;
-            V pull = step * lambda * V.Of(c);
+            V threshold = step * lambda * V.Of(c);
             V flat = one / V.MultiplyAdd(alpha, alpha, one);
-            V rho = flat * (pull / a);
-            if (V.Bits(pull * V.Of(c) >= V.Of(ConvexLimit)) != 0)
+            V rho = flat * (threshold / a);
+            if (V.Bits(threshold * V.Of(c) >= V.Of(ConvexLimit)) != 0)
                 return a * BestRoot(alpha, flat, rho);
-            V survives = a > pull;
+            V survives = a > threshold;
             V start = V.Select(Cubic(V.Of(1.0 / 3), flat, rho) > default(V), default, one - rho);
             return V.Select(survives, a * Root(start, flat, rho, survives), default);
         }

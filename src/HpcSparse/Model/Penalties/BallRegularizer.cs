@@ -1,31 +1,41 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>−β‖x‖₂² on the ball ‖x‖₁ ≤ R. β is 0 unless the model's penalty is ℓ1² − ηℓ2².</summary>
+/// <summary>
+/// The constraint ‖x‖₁ ≤ R, for the projected gradient method. Its level is 1/R, and its proximal step is the
+/// projection on that ball. Under the penalty ℓ1² − ηℓ2² it also has the concave term −β‖x‖₂², which favours sparse
+/// points of the ball; otherwise β is 0.
+/// </summary>
+/// <remarks>β is chosen from the data, and is lowered during a run if it proves to be leading Ax away from b.</remarks>
 internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model, model.Penalty)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // β over η‖A‖². The concave term keeps the residual from vanishing, so it must also be weak beside the noise.
+    // The largest β, over η‖A‖². Larger biases x more.
     private const double LargestShare = 1e-4;
+
+    // That ratio is also at most this times the noise's share of ‖b‖. The concave term keeps the residual from
+    // vanishing, so a larger one could keep it above the noise.
     private const double SharePerNoise = 0.005;
 
-    // ‖A‖² overstates how A acts on x where the spectrum is wide, and β then rewards an x that has left b behind. So
-    // β‖x‖² may be at most this share of ‖b‖².
-    private const double MostReward = 0.01;
+    // β is lowered if β‖x‖² exceeds this share of ‖b‖². Where A's spectrum is wide, ‖A‖² overstates how A acts on x,
+    // and β would then favour a large x that no longer fits b.
+    private const double MostConcaveShare = 0.01;
 
-    // With no noise norm given, β may push the residual up to this share of ‖b‖.
-    private const double MostPush = 2e-3;
+    // With no noise norm given, β may raise the residual to this share of ‖b‖ before it is lowered. Larger leaves more
+    // bias in x.
+    private const double MostResidualShare = 2e-3;
 
-    // A β that had to be weakened shows a wide spectrum, where a small residual can hide a large error in x.
-    // This smaller share then applies.
-    private const double MostPushOnWideSpectrum = 1e-5;
+    // The share once β has had to be lowered. That shows a wide spectrum, on which a small residual can hide a large
+    // error in x.
+    private const double MostResidualShareOnWideSpectrum = 1e-5;
 
-    // A reward below this share of ‖r‖² no longer moves the residual.
-    private const double NegligibleReward = 1e-7;
+    // β is not lowered once β‖x‖² is below this share of ‖r‖², since it no longer affects the residual. Smaller
+    // restarts the run in vain.
+    private const double NegligibleConcaveShare = 1e-7;
 
-    // A β that proves too strong is divided by at least this.
+    // A β that proves too large is divided by at least this. Smaller needs more restarts.
     private const double LeastFall = 10;
 
-    private readonly WaterLevel<T> water = new(model);
+    private readonly WaterLevel<T> l1Threshold = new(model);
     private double beta;
     private double? noiseOverB;
     private bool wasWeakened;
@@ -59,12 +69,12 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
     public override bool TryWeakenShape(ReadOnlySpan<T> x, double squaredB, double squaredResidual, bool overshoots)
     {
         double squaredX = Inner(x, x);
-        double reward = beta * squaredX;
-        double allowedShare = noiseOverB ?? (wasWeakened ? MostPushOnWideSpectrum : MostPush);
+        double concaveTerm = beta * squaredX;
+        double allowedShare = noiseOverB ?? (wasWeakened ? MostResidualShareOnWideSpectrum : MostResidualShare);
         bool spoilsFit = overshoots
             && squaredResidual > allowedShare * allowedShare * squaredB
-            && reward > NegligibleReward * squaredResidual;
-        if (!spoilsFit && !(reward > MostReward * squaredB))
+            && concaveTerm > NegligibleConcaveShare * squaredResidual;
+        if (!spoilsFit && !(concaveTerm > MostConcaveShare * squaredB))
             return false;
         beta = Math.Min(beta / LeastFall, LargestShare * Eta * squaredB / squaredX);
         wasWeakened = true;
@@ -107,7 +117,7 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
         double flattening = 1 - 2 * Beta * step;
         Kernels.Scale(1 / flattening, u, x);
         var magnitudes = Reader.Magnitudes(x);
-        double threshold = Level > 0 ? water.Find(magnitudes, Bound, 0) : 0;
+        double threshold = Level > 0 ? l1Threshold.Find(magnitudes, Bound, 0) : 0;
         multiplier = threshold * flattening / step;
         ShrinkGroups(x, magnitudes, x, Penalty.L1, threshold, 1);
     }

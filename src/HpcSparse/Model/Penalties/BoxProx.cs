@@ -1,8 +1,13 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>The proximal step of one group's penalty, within a box.</summary>
+/// <summary>
+/// The proximal step of one group's penalty R when each entry also has a lower and an upper bound. It scales the input
+/// by one factor and clamps it. For a single entry the penalty's own rule gives that factor, and for a larger group it
+/// may take a bisection.
+/// </summary>
 internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The halvings of the factor's interval from 0 to 1. Fewer would leave it short of a double's 53 bits.
     private const int Bisections = 60;
 
     /// <summary>Replaces u by the x in the box that minimises ½‖x − u‖² + step·R(x).</summary>
@@ -19,7 +24,7 @@ internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T
         double norm = Math.Sqrt(squared);
         double factor = norm > 0 ? regularizer.Rule.ShrinkSigned(norm, lambda, step) / norm : 0;
         if (lambda > 0 && u.Length > 1 && IsCutOff(first, u, factor))
-            factor = Balance(group, u, step);
+            factor = SolveForFactor(group, u, step);
         if (!regularizer.IsConvex && factor > 0 && Cost(group, u, 0, step) <= Cost(group, u, factor, step))
             factor = 0;
         for (int k = 0; k < u.Length; k++)
@@ -38,8 +43,8 @@ internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T
         return false;
     }
 
-    // The t with (1 − t)/t = step·r′(‖x‖)/‖x‖.
-    private double Balance(int group, ReadOnlySpan<double> u, double step)
+    // Finds the t with (1 − t)/t = step·r′(‖x‖)/‖x‖, where x is t·u clamped to the box and r is the scalar penalty.
+    private double SolveForFactor(int group, ReadOnlySpan<double> u, double step)
     {
         var site = new Site(regularizer.Model.Groups.Weight(group));
         double low = 0;
@@ -56,6 +61,7 @@ internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T
         return low;
     }
 
+    // The proximal objective at this factor, apart from a constant.
     private double Cost(int group, ReadOnlySpan<double> u, double factor, double step)
     {
         var (norm, inner) = Measure(group, u, factor);

@@ -1,9 +1,13 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ(r|x| + (1 − r)x²/2).</summary>
+/// <summary>
+/// The elastic net (Zou and Hastie, 2005), λ(r|x| + (1 − r)x²/2), which is the lasso at r = 1 and ridge regression at r
+/// = 0. Its proximal step is a soft threshold followed by a scaling.
+/// </summary>
 internal sealed class ElasticNetPenalty(double ratio) : SeparablePenalty
 {
-    // No λ makes a ridge's x zero, so its λmax is taken at this ratio, as glmnet does.
+    // No λ makes a ridge's x zero, so its λmax is taken at this r, as glmnet does. Smaller starts a path at a λ where x
+    // is needlessly tiny.
     private const double RatioOfRidge = 1e-3;
 
     public override string Name => "elastic-net";

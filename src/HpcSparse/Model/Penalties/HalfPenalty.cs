@@ -1,12 +1,16 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ√|x|.</summary>
+/// <summary>
+/// The ℓ½ penalty λ√|x|. Its proximal step is half thresholding, whose closed form is from Xu, Chang, Xu and Zhang
+/// (2012). The SIMD step finds the same root by Halley's method, which needs no trigonometry.
+/// </summary>
 internal sealed class HalfPenalty : SeparablePenalty
 {
     // The threshold is this times (step·λ)^⅔.
     private const double ThresholdFactor = 1.5;
 
-    // A little less, so that rounding never puts a survivor in the dead zone.
+    // A little less than that factor, for skipping entries that surely become 0. At the factor itself, rounding could
+    // skip one that survives.
     private const double DeadZoneFactor = 1.499999;
 
     public override string Name => "half";

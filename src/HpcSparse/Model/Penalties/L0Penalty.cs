@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ·[x ≠ 0].</summary>
+/// <summary>
+/// The ℓ0 penalty, which is λ for each nonzero. Its proximal step is hard thresholding: a magnitude up to √(2·step·λ)
+/// becomes 0, and a larger one stays as it is.
+/// </summary>
 internal sealed class L0Penalty : SeparablePenalty
 {
     public override string Name => "l0";

@@ -1,6 +1,10 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ(‖x‖₁ − η‖x‖₂), stepped as Ding and Han do: the concave part is linearised, the rest soft-thresholded.</summary>
+/// <summary>
+/// The penalty λ(‖x‖₁ − η‖x‖₂), which is not convex for η above 0 and shrinks large entries less than the lasso does.
+/// It is stepped as Ding and Han do: the concave part is linearised and joins the gradient step, and the ℓ1 part is
+/// soft-thresholded.
+/// </summary>
 internal sealed class L1MinusL2Penalty(double eta) : Penalty
 {
     public override string Name => "l1-l2";
@@ -20,7 +24,8 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
 
         private double Eta => Penalty.Shape;
 
-        // With N the norm of x, these are written through N − t = (N² − t²)/(N + t), which does not cancel.
+        // With N the norm of x and t this group's magnitude, the value and the slope use N − t = (N² − t²)/(N + t),
+        // which does not cancel.
         public override double Rise(double magnitude, in Site site)
         {
             double others = Math.Sqrt(site.OtherSquares);

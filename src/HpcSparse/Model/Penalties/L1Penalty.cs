@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ|x|.</summary>
+/// <summary>
+/// The lasso's penalty λ|x|. Its proximal step is soft thresholding, which lowers each magnitude by step·λ and stops at
+/// 0.
+/// </summary>
 internal sealed class L1Penalty : SeparablePenalty
 {
     public override string Name => "l1";

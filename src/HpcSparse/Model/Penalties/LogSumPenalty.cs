@@ -1,9 +1,13 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ·log(1 + |x|/ε).</summary>
+/// <summary>
+/// The log-sum penalty λ·log(1 + |x|/ε), which reweighted ℓ1 minimises (Candès, Wakin and Boyd, 2008). Its proximal
+/// step is the larger root of a quadratic, or 0 if that is better.
+/// </summary>
 internal sealed class LogSumPenalty(double? given) : SeparablePenalty
 {
-    // The size of a coefficient over the default ε. Sharper is nearer to counting, and further from convex.
+    // The size of a coefficient over the default ε. Larger is nearer to counting the nonzeros, and has more local
+    // minima.
     private const double DefaultSharpness = 3;
 
     private double epsilon = given ?? 1 / DefaultSharpness;
@@ -62,10 +66,10 @@ internal sealed class LogSumPenalty(double? given) : SeparablePenalty
             root = V.Select((discriminant >= zero) & (root > zero), root, zero);
 
             // Only where 0 is a local minimum too must the two be compared.
-            V contested = (root > zero) & (excess <= zero);
-            if (V.Bits(contested) == 0)
+            V hasTwoMinima = (root > zero) & (excess <= zero);
+            if (V.Bits(hasTwoMinima) == 0)
                 return root;
-            V zeroWins = contested & (w * LaneMath.LogOnePlus(root / e) >= root * (a - V.Of(0.5) * root));
+            V zeroWins = hasTwoMinima & (w * LaneMath.LogOnePlus(root / e) >= root * (a - V.Of(0.5) * root));
             return V.Select(zeroWins, zero, root);
         }
     }

@@ -1,9 +1,14 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ|x| − x²/(2γ) up to γλ, then γλ²/2.</summary>
+/// <summary>
+/// The minimax concave penalty (Zhang, 2010): λ|x| − x²/(2γ) up to γλ, then the constant γλ²/2. Its proximal step is
+/// firm thresholding, which leaves large entries unshrunk.
+/// </summary>
 internal sealed class McpPenalty(double? given) : SeparablePenalty
 {
+    // The customary γ for columns of norm 1. Larger is nearer to the lasso: more bias, and fewer local minima.
     private const double DefaultGamma = 3;
+
     private double gamma = given ?? DefaultGamma;
 
     public override string Name => "mcp";

@@ -1,15 +1,20 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>The penalty of Voronin and Chartrand, defined by its step max(a − w·a^(p−1), 0).</summary>
+/// <summary>
+/// The p-shrinkage penalty of Voronin and Chartrand. It is defined by its proximal step, which takes a magnitude a to
+/// max(a − step·λ·a^(p−1), 0), so the penalty itself depends on the step. Its value and slope have no closed form, and
+/// are found by inverting that step.
+/// </summary>
 internal sealed class PShrinkPenalty(double p) : SeparablePenalty
 {
     // Below this |p·log s|, (s^p − 1)/p cancels, and two terms of its series are more accurate.
     private const double SeriesLimit = 1e-5;
 
-    // A little short of the threshold, so that rounding never puts a survivor in the dead zone.
+    // Entries below this share of the threshold are skipped as surely 0. At 1, rounding could skip one that survives.
     private const double DeadZoneShare = 0.999999;
 
-    // Far enough above the rounding of a double that Newton's method always gets there.
+    // The relative step at which the inversion stops. Much smaller is within the rounding of a double, and might never
+    // be reached.
     private const double NewtonTolerance = 1e-14;
 
     public override string Name => "p-shrink";
@@ -28,10 +33,10 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
             return lambda * magnitude;
         double threshold = Threshold(lambda, stepSize);
         double s = InputBehind(magnitude / threshold);
-        double pull = Math.Pow(s, p - 1);
+        double shrinkage = Math.Pow(s, p - 1);
         double log = Math.Log(s);
-        double power = Math.Abs(p * log) < SeriesLimit ? log * (1 + p * log / 2) : (s * pull - 1) / p;
-        return threshold * threshold / stepSize * (power + (1 - pull * pull) / 2);
+        double power = Math.Abs(p * log) < SeriesLimit ? log * (1 + p * log / 2) : (s * shrinkage - 1) / p;
+        return threshold * threshold / stepSize * (power + (1 - shrinkage * shrinkage) / 2);
     }
 
     public override double Shrink(double magnitude, double lambda, double stepSize) =>
@@ -52,14 +57,15 @@ internal sealed class PShrinkPenalty(double p) : SeparablePenalty
     internal override SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) =>
         p == 1 ? L1.ShrinkAll(call) : ShrinkKernel.Run(new Rule(p), call, DeadZone(call.Lambda, call.Step));
 
-    // Newton's method climbs to s from below.
+    // The input s that shrinks to this output, both in units of the threshold. Newton's method approaches it from
+    // below.
     private double InputBehind(double output)
     {
         double s = Math.Max(1, output);
         for (double move = s; Math.Abs(move) > NewtonTolerance * s; s += move)
         {
-            double pull = Math.Pow(s, p - 1);
-            move = (output - s + pull) / (1 + (1 - p) * pull / s);
+            double shrinkage = Math.Pow(s, p - 1);
+            move = (output - s + shrinkage) / (1 + (1 - p) * shrinkage / s);
         }
         return s;
     }

@@ -1,21 +1,25 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>All that one group's share of a penalty depends on, besides its own magnitude.</summary>
+/// <summary>What one group's term of a penalty depends on, besides the group's own magnitude.</summary>
 /// <param name="Weight">Its factor of λ.</param>
 /// <param name="OtherSum">The sum of the other groups' magnitudes.</param>
 /// <param name="OtherSquares">The sum of their squares.</param>
 internal readonly record struct Site(double Weight, double OtherSum = 0, double OtherSquares = 0);
 
-/// <summary>A penalty as a function of one group's magnitude t, with the other groups held still.</summary>
+/// <summary>
+/// A penalty R as a function of one group's magnitude t, which is its Euclidean norm, with the other groups held fixed.
+/// Newton's method and exact line searches need only this view of it.
+/// </summary>
 internal abstract class RadialPenalty
 {
-    // The descent in Shrink converges linearly, and slowly only where the minimum is about to vanish.
+    // The most fixed-point steps in the default proximal step. They converge linearly, and slowly only where the
+    // minimum is about to vanish, so fewer would be inexact there.
     private const int MostDescents = 200;
 
     /// <summary>The second derivative of R along the sum of all magnitudes.</summary>
     public virtual double SharedCurvature => 0;
 
-    /// <summary>Whether a site's sums over the other groups matter.</summary>
+    /// <summary>Whether a group's term depends on the other groups' magnitudes.</summary>
     public virtual bool IsCoupled => false;
 
     /// <summary>Whether <see cref="Slope"/> is a formula rather than a difference quotient.</summary>
@@ -33,7 +37,7 @@ internal abstract class RadialPenalty
     /// <summary>The t ≥ 0 that minimises ½(t − u)² + step·R, for u ≥ 0. This default needs R to be concave in t.</summary>
     public virtual double Shrink(double u, double step, in Site site)
     {
-        // From u, these steps fall monotonically to the largest stationary point. Its only rival is 0.
+        // From u, these steps fall monotonically to the largest stationary point. The only other candidate is 0.
         double t = u;
         for (int descent = 0; descent < MostDescents && t > 0; descent++)
         {

@@ -1,6 +1,14 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A model's penalty as one solver uses it: R on whole vectors, at a level that the solver may change.</summary>
+/// <summary>
+/// A penalty R bound to a model's groups and weights, at a strength that the solver may change. It gives what solvers
+/// need on whole vectors: R's value, its proximal step, its part of the duality gap, and the strength at which x
+/// becomes 0. Each solver has its own.
+/// </summary>
+/// <remarks>
+/// F is the objective, loss + R. The strength is called the level, since it is λ for a penalty but one over the radius
+/// for a constraint.
+/// </remarks>
 internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : RadialPenalty, IRegularizer<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -11,7 +19,9 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>The model's penalty, or a private copy if its shape follows the data.</summary>
     public Penalty Penalty => penalty;
 
-    /// <summary>How hard it acts: λ, or 1/R for a ball. Higher means a sparser x and a larger residual.</summary>
+    /// <summary>
+    /// The strength: λ, or one over the radius of a ball. Higher gives a sparser x and a larger residual.
+    /// </summary>
     public double Level { get; set; }
 
     public virtual double Lambda => Level;
@@ -27,7 +37,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>Whether F is convex at the present level, as it is for any penalty at λ = 0.</summary>
     public virtual bool IsConvexHere => IsConvex || Level == 0;
 
-    /// <summary>Whether a multiple of the residual is a useful dual point, unpenalised groups aside.</summary>
+    /// <summary>Whether a multiple of the residual gives a useful duality gap, if no group is unpenalised.</summary>
     public bool HasGap => IsConvex && Level > 0;
 
     /// <summary>Whether proximal Newton steps apply: R is 0, or is separable and independent of the step.</summary>
@@ -42,7 +52,7 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>The scalar rule, if R is a sum of it over the groups.</summary>
     public virtual SeparablePenalty? Rule => null;
 
-    /// <summary>A size up to which the last <see cref="Prox"/> set every penalised group to 0.</summary>
+    /// <summary>A magnitude up to which the last <see cref="Prox"/> set every penalised group to 0.</summary>
     public double LastDeadZone =>
         LastShrink.Lambda > 0 ? LastShrink.Rule.DeadZone(LastShrink.Lambda * Groups.SmallestWeight, LastShrink.Step) : 0;
 
@@ -60,11 +70,11 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>The smallest level at which 0 is a fixed point, given Aᴴr there. For a penalty this is λmax.</summary>
     public abstract double TopLevel(ReadOnlySpan<T> correlations, double step);
 
-    /// <summary>Lets a shape that was left open follow the data.</summary>
+    /// <summary>Sets the penalty's shape parameter from the scale of the data, if the user left it open.</summary>
     /// <param name="squaredB">‖b‖².</param>
     /// <param name="sparsity">The expected number of nonzero groups.</param>
     /// <param name="noiseShare">The noise's norm over that of b, or 1 if it is unknown.</param>
-    /// <param name="curvature">The loss's, in a usual row.</param>
+    /// <param name="curvature">The loss's second derivative in a typical row.</param>
     public virtual void FitShape(double squaredB, double sparsity, double noiseShare, double curvature = 1)
     {
         if (!penalty.FollowsData)
@@ -92,10 +102,12 @@ internal abstract class Regularizer<T>(Model<T> model, Penalty penalty) : Radial
     /// <summary>How far x lies outside the set where R is finite, relative to that set's size.</summary>
     public virtual double Infeasibility(ReadOnlySpan<T> x) => 0;
 
-    /// <summary>For a coupled penalty or a ball: the ρ with which its concave part pulls each entry out by ρ·xⱼ.</summary>
+    /// <summary>The ρ for which the gradient of R's concave part at x is −ρx; 0 for a separable penalty.</summary>
     public virtual double Concavity(ReadOnlySpan<T> x) => 0;
 
-    /// <summary>The ‖x‖₁ at which its convex part thresholds at this value; null if it always does so at λ.</summary>
+    /// <summary>
+    /// The ‖x‖₁ at which R's convex part acts as a soft threshold of this value; null if that threshold is always λ.
+    /// </summary>
     public virtual double? NormAtThreshold(double threshold) => null;
 
     /// <summary>u −= step·∇(the smooth part of R)(x).</summary>

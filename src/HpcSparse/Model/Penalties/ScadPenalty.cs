@@ -1,11 +1,13 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>
-/// Smoothly clipped absolute deviation. To follow the data it becomes unit·r(x; λ/unit), which moves both knots.
+/// Smoothly clipped absolute deviation, SCAD (Fan and Li, 2001). It is λ|x| up to a knot at λ, bends quadratically up
+/// to a knot at γλ, and is constant beyond, so large entries are not shrunk. With the default γ both knots are divided
+/// by the mean squared column norm, `unit`, so that the result does not depend on the scale of A.
 /// </summary>
 internal sealed class ScadPenalty(double? given) : SeparablePenalty
 {
-    // The customary value. Larger is nearer to L1: more bias, and nearer to convex.
+    // The value that Fan and Li suggest. Larger is nearer to the lasso: more bias, and fewer local minima.
     private const double DefaultGamma = 3.7;
 
     private readonly double gamma = given ?? DefaultGamma;

@@ -51,6 +51,7 @@ public abstract class SeparablePenalty : Penalty
         ShrinkAll(new ShrinkCall<T>(u, x, Require.NonNegative(lambda), Require.Positive(stepSize)) { Weights = weights, NonNegative = nonNegative });
     }
 
+    /// <summary>Thresholds a whole vector. This default calls <see cref="Shrink"/> for each entry.</summary>
     /// <returns>The width that ran.</returns>
     internal virtual SimdWidth ShrinkAll<T>(in ShrinkCall<T> call) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -62,6 +63,7 @@ public abstract class SeparablePenalty : Penalty
         return SimdWidth.Scalar;
     }
 
+    /// <summary>The proximal step of one signed number. Adding 0 turns −0 into 0.</summary>
     internal double ShrinkSigned(double u, double lambda, double step) =>
         lambda > 0 && u != 0 && double.IsFinite(u) ? Math.CopySign(Shrink(Math.Abs(u), lambda, step), u) + 0.0 : u + 0.0;
 
@@ -73,7 +75,10 @@ public abstract class SeparablePenalty : Penalty
         return (Value(magnitude + width, lambda, step) - Value(magnitude - width, lambda, step)) / (2 * width);
     }
 
-    /// <summary>A magnitude up to which the step surely gives 0. Closer to the true threshold is faster.</summary>
+    /// <summary>
+    /// A magnitude up to which the proximal step surely gives 0. The closer it is to the true threshold, the more
+    /// entries can be skipped. This default bisects.
+    /// </summary>
     internal virtual double DeadZone(double lambda, double step)
     {
         var bracket = new Bracket(lambda * step);
@@ -102,7 +107,8 @@ public abstract class SeparablePenalty : Penalty
     private protected double Better(double first, double second, double a, double lambda, double step) =>
         (second - first) * ((second + first) / 2 - a) + step * (Value(second, lambda, step) - Value(first, lambda, step)) < 0 ? second : first;
 
-    // Finds where a monotone test on the positive numbers turns true.
+    // A bisection for the point where a monotone test on the positive numbers turns true. It first steps by factors of
+    // 16 until that point is bracketed.
     private struct Bracket(double guess)
     {
         public double Low = 0, High = double.PositiveInfinity, Probe = guess;

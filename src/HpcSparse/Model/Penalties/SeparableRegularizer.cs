@@ -1,10 +1,15 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Σ r(‖xⱼ‖; λwⱼ) over the groups.</summary>
+/// <summary>
+/// A separable penalty on whole vectors: R(x) = Σ r(‖xⱼ‖; λwⱼ) over the groups xⱼ, with a weight wⱼ for each and a
+/// scalar rule r such as the lasso's or MCP. It applies that rule within the model's bounds. The duality gap is for the
+/// convex rules, which are the lasso and the elastic net.
+/// </summary>
 internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty rule) : Regularizer<T>(model, rule)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // λ is raised by this many roundings, so that none can let a magnitude through a jump.
+    // λmax is raised by this many roundings. Without that, rounding could let the largest entry through a threshold at
+    // which the rule jumps.
     private const double JumpMargin = 8;
 
     private Scratch<double> block;
@@ -43,6 +48,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         return Model.Reducer.Sum(sum);
     }
 
+    /// <summary>One group's term of R.</summary>
     public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
 
     /// <summary>This process's penalty on the listed groups, whose entries are given end to end.</summary>
@@ -98,7 +104,10 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         return Model.Reducer.Max(largest);
     }
 
-    /// <summary>The λ that keeps this group at 0 too, given one that keeps others there.</summary>
+    /// <summary>
+    /// The λ that keeps this group at 0 too, given its correlation with the residual and a λ that keeps other groups at
+    /// 0.
+    /// </summary>
     public double RaiseToHold(double lambda, int group, double correlation, double step)
     {
         double weight = Groups.Weight(group);
@@ -114,7 +123,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
     {
         if (Model.Bounds.Box is not null)
-            correlations = WithoutPressure(x, correlations);
+            correlations = WithoutBoundMultipliers(x, correlations);
         if (Rule.L1Share is not ({ } share and < 1))
             return GapOfL1(x, correlations, value);
 
@@ -131,8 +140,9 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         return (1, value + Model.Reducer.Sum(conjugate - Kernels.Dot(correlations, x)));
     }
 
-    // What only presses an entry against a bound, beyond the penalty's own pull, costs nothing in the dual.
-    private ReadOnlySpan<T> WithoutPressure(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations)
+    // At a bound, the part of a correlation that exceeds the penalty's gradient and points outwards is that bound's
+    // Lagrange multiplier. It adds nothing to the gap, so it is removed.
+    private ReadOnlySpan<T> WithoutBoundMultipliers(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations)
     {
         Model.Memory.Grow(ref reduced, x.Length);
         correlations.CopyTo(reduced);
@@ -140,12 +150,12 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         foreach (int group in Reader.Above(magnitudes, 0))
         {
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
-            double pullPerUnit = Slope(magnitude, new(Groups.Weight(group))) / magnitude;
+            double slopePerUnit = Slope(magnitude, new(Groups.Weight(group))) / magnitude;
             for (int i = Groups.Start(group); i < Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                if (Model.Bounds.Usable(i, Real<T>.Widen(correlations[i]) - pullPerUnit * value, value) == 0)
-                    reduced[i] = Real<T>.From(pullPerUnit * value);
+                if (Model.Bounds.Usable(i, Real<T>.Widen(correlations[i]) - slopePerUnit * value, value) == 0)
+                    reduced[i] = Real<T>.From(slopePerUnit * value);
             }
         }
         return reduced;

@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>λ(‖x‖₁² − η‖x‖₂²), of Li and Ding.</summary>
+/// <summary>
+/// The penalty λ(‖x‖₁² − η‖x‖₂²), of Li and Ding, which is convex only at η = 0. The smooth concave part joins the
+/// gradient step. The proximal step of ‖x‖₁² is a soft threshold whose value depends on the whole input.
+/// </summary>
 internal sealed class SquaredNormsPenalty(double eta) : Penalty
 {
     public override string Name => "l1sq-l2sq";
@@ -12,7 +15,7 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
     private sealed class Bound<T>(Model<T> model, Penalty penalty) : Regularizer<T>(model, penalty)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        private readonly WaterLevel<T> water = new(model);
+        private readonly WaterLevel<T> l1Threshold = new(model);
 
         public override bool IsConvex => Penalty.Shape == 0;
 
@@ -42,7 +45,8 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
             return ofRest + Rise(totals.Largest, rest);
         }
 
-        // No λ makes 0 a fixed point. This λ has the units of ‖A‖², so that stands in.
+        // No λ makes 0 a fixed point, so there is no true λmax. This λ has the units of ‖A‖², which is 1/step, so that
+        // is used instead.
         public override double TopLevel(ReadOnlySpan<T> correlations, double step) =>
             DualNorm(correlations) > 0 ? 1 / step : 0;
 
@@ -59,7 +63,7 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
         public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step)
         {
             var magnitudes = Reader.Magnitudes(u);
-            double threshold = Lambda > 0 ? water.Find(magnitudes, 0, 1 / (2 * step * Lambda)) : 0;
+            double threshold = Lambda > 0 ? l1Threshold.Find(magnitudes, 0, 1 / (2 * step * Lambda)) : 0;
             ShrinkGroups(u, magnitudes, x, L1, threshold, 1);
         }
     }

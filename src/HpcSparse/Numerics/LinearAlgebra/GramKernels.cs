@@ -5,21 +5,21 @@ namespace HpcSparse.Numerics;
 /// <summary>The new value of one coordinate, given its old value and the gradient there.</summary>
 internal interface ICoordinateRule
 {
-    /// <summary>The gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>
+    /// <summary>The gradient is <paramref name="start"/> − <paramref name="drop"/>.</summary>
     /// <returns>The new value, and the move to it. The next coordinate waits only for the move.</returns>
-    (double Value, TGram Move) Update<TGram>(int index, double value, double start, TGram pull)
+    (double Value, TGram Move) Update<TGram>(int index, double value, double start, TGram drop)
         where TGram : unmanaged, IFloatingPointIeee754<TGram>;
 }
 
 /// <summary>Coordinate descent on a Gram matrix whose columns are padded to whole cache lines.</summary>
 internal static unsafe class GramKernels
 {
-    /// <summary>Updates each coordinate once. The gradient is <paramref name="start"/> − <paramref name="pull"/>, and pull follows G·(the moves).</summary>
+    /// <summary>Updates each coordinate once. The gradient is <paramref name="start"/> − <paramref name="drop"/>, and the drop follows G·(the moves).</summary>
     /// <returns>The sum of the squared moves.</returns>
-    public static double Sweep<TGram, TRule>(in MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> pull, TRule rule)
+    public static double Sweep<TGram, TRule>(in MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
         where TGram : unmanaged, IFloatingPointIeee754<TGram>
         where TRule : struct, ICoordinateRule =>
-        Simd.Dispatch<TGram, Pass<TGram, TRule>, double>(Simd.Widest, new(gram, count, z, start, pull, rule));
+        Simd.Dispatch<TGram, Pass<TGram, TRule>, double>(Simd.Widest, new(gram, count, z, start, drop, rule));
 
     /// <summary>destination = factor·source, in the destination's precision, which is the same or single.</summary>
     [MethodImpl(Jit.Hot)]
@@ -55,7 +55,7 @@ internal static unsafe class GramKernels
         }
     }
 
-    private readonly struct Pass<TGram, TRule>(MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> pull, TRule rule)
+    private readonly struct Pass<TGram, TRule>(MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
         : ILanesVisitor<TGram, double>
         where TGram : unmanaged, IFloatingPointIeee754<TGram>
         where TRule : struct, ICoordinateRule
@@ -65,14 +65,14 @@ internal static unsafe class GramKernels
         {
             TRule update = rule;
             double* values = z.Pointer, gradients = start.Pointer;
-            TGram* pulls = pull.Pointer, column = gram.Pointer(0);
+            TGram* drops = drop.Pointer, column = gram.Pointer(0);
             nint length = count, stride = (nint)gram.Stride;
             double moved = 0;
-            TGram current = pulls[0];
+            TGram current = drops[0];
             for (int j = 0; j < length; j++, column += stride)
             {
                 var (value, narrowMove) = update.Update(j, values[j], gradients[j], current);
-                current = pulls[j + 1];
+                current = drops[j + 1];
                 if (narrowMove == TGram.Zero)
                     continue;
                 moved += (value - values[j]) * (value - values[j]);
@@ -82,7 +82,7 @@ internal static unsafe class GramKernels
                 current = TGram.MultiplyAddEstimate(narrowMove, column[Math.Min(j + 1, length - 1)], current);
                 V factor = V.Broadcast(narrowMove);
                 for (nint i = 0; i < length; i += V.Count)
-                    V.Store(pulls + i, V.MultiplyAdd(V.Load(column + i), factor, V.Load(pulls + i)));
+                    V.Store(drops + i, V.MultiplyAdd(V.Load(column + i), factor, V.Load(drops + i)));
             }
             return moved;
         }

@@ -1,8 +1,9 @@
 namespace HpcSparse.Operators;
 
 /// <summary>
-/// How changes to a list of unit columns' coefficients lower their correlations. A state, which starts as zeros, holds
-/// the changes so far, and is linear in them.
+/// Tracks how changes to the coefficients of some columns of norm 1 lower those columns' correlations with the
+/// residual. The changes are recorded in a state vector, which starts as zeros and is linear in them. Block coordinate
+/// descent uses it in place of the residual.
 /// </summary>
 internal abstract class Coupling<TState> : IDisposable where TState : unmanaged, IFloatingPointIeee754<TState>
 {
@@ -11,7 +12,7 @@ internal abstract class Coupling<TState> : IDisposable where TState : unmanaged,
 
     public abstract int StateLength { get; }
 
-    /// <summary>The relative accuracy of a change solved for from it.</summary>
+    /// <summary>The relative accuracy of a change that is solved for from it.</summary>
     public abstract double Accuracy { get; }
 
     /// <summary>Keeps only the columns at these positions, which are in order.</summary>
@@ -20,9 +21,10 @@ internal abstract class Coupling<TState> : IDisposable where TState : unmanaged,
     /// <summary>Catches up with a list that starts with the columns already here.</summary>
     public abstract void Extend(ReadOnlySpan<int> list);
 
-    /// <summary>What the changes have taken from one column's correlation.</summary>
+    /// <summary>How far the recorded changes have lowered the correlation of the column at this position.</summary>
     public abstract double Taken(int position, ReadOnlySpan<TState> state);
 
+    /// <summary>Records a change of the coefficient of the column at this position.</summary>
     public abstract void Record(int position, double change, Span<TState> state);
 
     public abstract void Dispose();

@@ -1,8 +1,9 @@
 namespace HpcSparse.Operators;
 
 /// <summary>
-/// The columns s⊙(aⱼ − meanⱼ) of a <see cref="CurvedOperator{T}"/>, for a real stored A, where the mean is weighted by
-/// s². Each must be measured before it is used.
+/// The columns of a real stored A in weighted least squares: s⊙(aⱼ − meanⱼ), where s holds the square roots of the row
+/// weights. The weighted mean is subtracted only if there is an intercept. Nothing is copied, and each column must be
+/// measured before it is used.
 /// </summary>
 /// <remarks>
 /// The sweep form is the residual less a multiple of s. That multiple and the residual's own product with s follow in
@@ -12,8 +13,9 @@ internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, 
     : ColumnAccess<T>(1, inner.Rows, memory)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A spread below this many roundings of the column's own size is none.
-    private const double SpreadNoise = 16;
+    // A centred column's squared norm is at least this many roundings of its uncentred one. Smaller would let a sweep
+    // divide by rounding error.
+    private const double SpreadRoundings = 16;
 
     private readonly Scratch<T> room = memory.Uninitialized<T>(inner.Rows);
     private readonly Scratch<T> squaredNorms = memory.Uninitialized<T>(inner.SquaredNorms.Length);
@@ -55,7 +57,7 @@ internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, 
         double mean = centers ? sum / Real<T>.Widen(total) : 0;
 
         // A constant column is the intercept's. It keeps a norm of rounding's size, since sweeps divide by that.
-        double least = SpreadNoise * Real<T>.Epsilon * Math.Max(squares, Real<T>.Epsilon * Real<T>.Widen(inner.SquaredNorms[column]));
+        double least = SpreadRoundings * Real<T>.Epsilon * Math.Max(squares, Real<T>.Epsilon * Real<T>.Widen(inner.SquaredNorms[column]));
         means[column] = Real<T>.From(mean);
         squaredNorms[column] = Real<T>.From(Math.Max(squares - mean * sum, least));
         isMeasured[column] = true;

@@ -6,8 +6,9 @@ namespace HpcSparse.Operators;
 /// </summary>
 internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A spread below this many roundings of the column's own size is none.
-    private const double SpreadNoise = 16;
+    // A column counts as constant if centring leaves less than this many roundings of its squared norm. Smaller would
+    // scale rounding error up to a unit column.
+    private const double SpreadRoundings = 16;
 
     private readonly LinearOperator<T> inner;
 
@@ -55,7 +56,7 @@ internal sealed class RegressionView<T> : LinearOperator<T> where T : unmanaged,
             var (sum, squares) = columns.Moments(j, Filter.Mask);
             double mean = Filter.Centers ? sum / Filter.Kept : 0;
             double spread = squares - mean * sum;
-            spread = spread > SpreadNoise * Real<T>.Epsilon * squares ? spread : 0;
+            spread = spread > SpreadRoundings * Real<T>.Epsilon * squares ? spread : 0;
             double factor = Factors is null ? 1 : spread > 0 ? Math.Sqrt(Filter.Kept / spread) : 0;
             Means[j] = Real<T>.From(mean);
             Factors?.AsSpan(j * Parts, Parts).Fill(Real<T>.From(factor));

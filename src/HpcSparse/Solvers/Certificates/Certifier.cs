@@ -1,17 +1,21 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Turns an iteration's cheap criterion into a certificate. Where that criterion can be met far from the solution, a
-/// dearer check must confirm it.
+/// Decides what an iteration's own stopping criterion proves about x. A duality gap needs no more evidence. Other
+/// criteria can be met far from the solution, so they need a more expensive check, which the caller makes between
+/// <see cref="WithoutCheck"/> and <see cref="AfterCheck"/>. This class only measures, and never changes x.
 /// </summary>
+/// <remarks>F is the objective, and effort is counted in multiply-adds.</remarks>
 internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterate)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The unpenalised part of a large operator may be all but singular, as a coarse wavelet band is under a random
-    // Fourier mask. So its fit starts with few steps, and gets twice as many each time that they are not enough.
+    // The first projection gets this many steps of conjugate gradients, and each one that runs out doubles the number.
+    // More could take very long, since the unpenalised columns of a large operator may be nearly singular, as a coarse
+    // wavelet band is under a random Fourier mask.
     private const int FirstFitSteps = 60;
 
-    // After a failed check, this share of the effort so far passes before the next, and at least the check's own.
+    // After a failed check, this share of the effort so far passes before the next, and at least the check's own
+    // effort. Smaller spends more of the run on checks; larger notices convergence later.
     private const double PauseShare = 0.25;
 
     private readonly Model<T> model = regularizer.Model;
@@ -22,18 +26,19 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
 
     public DualityGap<T> Gap { get; } = new(regularizer, iterate);
 
-    /// <summary>Whether the run only leads to another.</summary>
+    /// <summary>Whether the run only gives the start of another, so that its criterion is not checked.</summary>
     public bool IsRough { get; private set; }
 
-    /// <summary>Whether a check has overruled the cheap criterion since x last jumped.</summary>
+    /// <summary>Whether a check has failed where the criterion was met, since x was last replaced.</summary>
     public bool HasOverruled { get; private set; }
 
-    /// <summary>Whether it has done so since <see cref="Acknowledge"/>.</summary>
+    /// <summary>Whether that has happened since <see cref="Acknowledge"/>.</summary>
     public bool HasNewObjection { get; private set; }
 
     /// <summary>x with its unpenalised groups refitted by the last projection. It may break the bounds.</summary>
     public ReadOnlySpan<T> RefittedPoint => projection!.Point;
 
+    /// <summary>Call at the start of each run.</summary>
     /// <param name="rough">Whether the run only leads to another, so that the cheap criterion will do.</param>
     public void Start(bool rough)
     {
@@ -42,7 +47,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         IsRough = rough;
     }
 
-    /// <summary>Call when x has jumped, so that the next check is not put off.</summary>
+    /// <summary>Call when x has been replaced, so that the next check is not put off.</summary>
     public void Forget()
     {
         pausedUntil = 0;
@@ -50,6 +55,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         HasNewObjection = false;
     }
 
+    /// <summary>Call once the last failed check has been acted on.</summary>
     public void Acknowledge() => HasNewObjection = false;
 
     /// <summary>The certificate that the criterion gives by itself, or null if a check must confirm it now.</summary>

@@ -1,10 +1,15 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>F(x) − D(θ) over F(x), for a convex problem, at whichever dual point θ the caller has.</summary>
+/// <summary>
+/// The relative duality gap (F(x) − D(θ))/F(x) of a convex problem, where F = loss + R is the objective and D is its
+/// Fenchel dual. It bounds how far F(x) is above the minimum. Each method takes a different dual point θ, a vector like
+/// the residual, and scales it until it is feasible.
+/// </summary>
 internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The rounding of b − Ax, in units of the precision times the size of its terms.
-    private const double ResidualNoise = 8;
+    // The rounding error of b − Ax, in units of the precision times the size of its terms. Smaller would never certify
+    // an exact fit; larger would certify a poor one.
+    private const double ResidualRoundings = 8;
 
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly Groups<T> groups = regularizer.Model.Groups;
@@ -13,8 +18,8 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
     private Scratch<T> correlations;
 
     /// <summary>
-    /// At a multiple of the residual, from the iterate's correlations. Unpenalised groups are overlooked, so with them this
-    /// is only an estimate.
+    /// The gap at a multiple of the residual, from the iterate's correlations Aᴴr. It does not make θ orthogonal to
+    /// unpenalised columns, so with such columns it is only an estimate.
     /// </summary>
     [MethodImpl(Jit.Hot)]
     public double AtResidual(double tolerance)
@@ -29,10 +34,12 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return Relative(Math.Abs(lossGap + penaltyGap), value, tolerance);
     }
 
-    /// <summary>For a loss other than least squares, at a multiple of a Newton step's residual.</summary>
+    /// <summary>
+    /// The gap under a loss other than least squares, at a multiple of the residual of a Newton step.
+    /// </summary>
     /// <param name="dual">θ, which should be orthogonal to the unpenalised columns that are off their bounds.</param>
-    /// <param name="local">The step's design.</param>
-    /// <param name="localDual">θ in its rows.</param>
+    /// <param name="local">The weighted matrix of the step's least-squares problem.</param>
+    /// <param name="localDual">θ in that problem's rows.</param>
     /// <param name="tolerance">The tolerance.</param>
     public double OfMisfitAt(ReadOnlySpan<T> dual, Design<T> local, ReadOnlySpan<T> localDual, double tolerance)
     {
@@ -48,16 +55,20 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return Relative(Math.Abs(lossGap) + Math.Abs(penaltyGap) + ofBounds, value, tolerance);
     }
 
-    /// <summary>At the dual point 0, which is the best one when some x fits b exactly at no cost.</summary>
+    /// <summary>The gap at θ = 0, which is the best dual point when some x fits b exactly at no penalty.</summary>
     public double AtZero(double tolerance) =>
         Relative(double.PositiveInfinity, regularizer.Value(iterate.X), tolerance);
 
-    /// <summary>At a multiple of θ, which should be orthogonal to the unpenalised columns.</summary>
+    /// <summary>
+    /// The gap of least squares at a multiple of θ, which should be orthogonal to the unpenalised columns.
+    /// </summary>
     /// <param name="dual">θ.</param>
     /// <param name="slopes">The penalty whose gradient at x is close to Aᴴθ, or null if that is 0.</param>
     /// <param name="quality">How far the fit behind θ got.</param>
     /// <param name="tolerance">The tolerance.</param>
-    /// <returns>A true gap if θ is orthogonal to rounding; else one with a stand-in for what is left.</returns>
+    /// <returns>
+    /// A true gap if θ is orthogonal to them but for rounding; otherwise one that estimates the effect of what is left.
+    /// </returns>
     public Certificate At(ReadOnlySpan<T> dual, RadialPenalty? slopes, FitQuality quality, double tolerance)
     {
         if (quality == FitQuality.BeyondPrecision)
@@ -76,14 +87,16 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
             misfit += difference * difference / 2;
         }
 
-        // What is left of the correlations is worth at most ½‖g‖²/σ², where σ is taken to be at least √precision.
-        double standIn = leftover / (2 * Real<T>.Epsilon);
-        double gap = Relative(design.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + standIn, value, tolerance);
+        // Correlations g that are left on unpenalised columns can lower F by at most ½‖g‖²/σ². Their smallest singular
+        // value σ is unknown, and is taken to be at least the square root of the precision.
+        double ofLeftover = leftover / (2 * Real<T>.Epsilon);
+        double gap = Relative(design.Reducer.Agreed(misfit) + Math.Abs(penaltyGap) + ofLeftover, value, tolerance);
         bool isRigorous = (leftover == 0 && quality != FitQuality.Coarse) || gap == AtZero(tolerance);
         return new(isRigorous ? CertificateKind.DualityGap : CertificateKind.OptimalityResidual, gap);
     }
 
-    // A correlation beyond rounding is worth its product with the way to the bound that it points at.
+    // Zeroes the correlations of the unpenalised entries, and returns their part of the gap. Each that is beyond
+    // rounding adds its product with the distance to the bound that it points at.
     private double TakeOutUnpenalized(ColumnRounding<T> rounding, double dualNorm)
     {
         double sum = 0;
@@ -91,16 +104,16 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         {
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
-                double pull = Real<T>.Widen(correlations[i]);
-                if (Math.Abs(pull) > rounding.ErrorOf(i) * dualNorm)
-                    sum += pull * ((pull > 0 ? bounds.Upper(i) : bounds.Lower(i)) - Real<T>.Widen(iterate.X[i]));
+                double correlation = Real<T>.Widen(correlations[i]);
+                if (Math.Abs(correlation) > rounding.ErrorOf(i) * dualNorm)
+                    sum += correlation * ((correlation > 0 ? bounds.Upper(i) : bounds.Lower(i)) - Real<T>.Widen(iterate.X[i]));
                 correlations[i] = T.Zero;
             }
         }
         return design.Reducer.Sum(sum);
     }
 
-    // About what steps on the unpenalised entries would gain, one at a time.
+    // Estimates how much coordinate steps on the unpenalised entries would lower F.
     private double GainOfUnpenalized()
     {
         if (groups.TotalUnpenalized == 0)
@@ -111,13 +124,14 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         {
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
-                double pull = bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), Real<T>.Widen(iterate.X[i]));
-                sum += scales.OfEntry(i) > 0 ? pull * pull / (iterate.Curvature * scales.OfEntry(i)) : 0;
+                double correlation = bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), Real<T>.Widen(iterate.X[i]));
+                sum += scales.OfEntry(i) > 0 ? correlation * correlation / (iterate.Curvature * scales.OfEntry(i)) : 0;
             }
         }
         return design.Reducer.Sum(sum);
     }
 
+    // Divides a gap by F, given the penalty's value at x.
     [MethodImpl(Jit.Hot)]
     private double Relative(double gap, double value, double tolerance)
     {
@@ -146,7 +160,7 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         // Outliers say nothing about how closely the other rows can be fitted.
         double largest = iterate.Misfit?.Loss.LargestResidual ?? double.PositiveInfinity;
         double norm = Math.Min(Math.Sqrt(iterate.SquaredB), largest * Math.Sqrt(iterate.Curvature * design.Rows));
-        double rounding = ResidualNoise * Real<T>.Epsilon;
+        double rounding = ResidualRoundings * Real<T>.Epsilon;
         if (distance <= Math.Max(tolerance * tolerance, rounding) * norm)
             return true;
         if (distance > tolerance * norm)
@@ -155,7 +169,9 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return distance <= rounding * (norm + Math.Sqrt(squaredSize));
     }
 
-    /// <summary>Moves each correlation towards the penalty's gradient at x, as far as rounding may have moved it.</summary>
+    /// <summary>
+    /// Moves each correlation towards the penalty's gradient at x, by no more than its own rounding error.
+    /// </summary>
     /// <returns>Σ gⱼ²/‖aⱼ‖² over what is left on unpenalised entries, which is then taken out.</returns>
     private double ExplainByRounding(RadialPenalty? slopes, double dualNorm)
     {
@@ -167,13 +183,13 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         {
             double weight = slopes is null ? 0 : groups.Weight(group);
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
-            bool isPulled = weight > 0 && magnitude > 0;
-            double pullPerUnit = isPulled ? slopes!.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
+            bool hasSlope = weight > 0 && magnitude > 0;
+            double slopePerUnit = hasSlope ? slopes!.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double error = rounding.ErrorOf(i) * dualNorm;
                 double found = Real<T>.Widen(correlations[i]);
-                double explained = Math.Clamp(pullPerUnit * Real<T>.Widen(iterate.X[i]), found - error, found + error);
+                double explained = Math.Clamp(slopePerUnit * Real<T>.Widen(iterate.X[i]), found - error, found + error);
                 if (weight == 0 && bounds.Usable(i, explained, bounds.Box is null ? 0 : Real<T>.Widen(iterate.X[i])) > 0)
                 {
                     leftover += explained * explained / design.Scales.OfEntry(i);

@@ -1,23 +1,29 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// A second look at a stationary point. On nearly dependent columns F can fall far along a direction in which its
-/// slope is tiny, and Newton's method finds that direction.
+/// Checks a stationary point of a non-convex least-squares problem by Newton's method on the nonzeros of x. On nearly
+/// dependent columns the objective F can fall far along a direction in which its slope is tiny, which a first-order
+/// criterion misses. It reports that gain, and leaves the iterate's x as it is.
 /// </summary>
 internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A Newton step may be this many times the tolerance, since a plain step understates it even on good columns.
+    // A Newton step may be this many times the tolerance, since a gradient step understates it even on well-conditioned
+    // columns. Smaller would reject ordinary solutions.
     private const double Margin = 100;
 
-    // Unit columns with no squared singular value below this keep within that margin. It is well above the error of a
-    // Gram matrix from 16-bit columns.
+    // The check is skipped if the Gram matrix of the unit columns has no eigenvalue below this, since the step then
+    // keeps within the margin. It must stay well above the error of a Gram matrix from 16-bit columns.
     private const double SmallestEigenvalue = 1e-3;
 
-    // A factorisation is used if it takes under a tenth of a second, or no longer than the run so far.
+    // A factorisation is used if it takes at most this many multiply-adds, about a tenth of a second, or no more than
+    // the run so far. Otherwise conjugate gradients are used, which may miss a gain.
     private const double AffordableCost = 1e9;
 
-    // Conjugate gradients find a few small singular values, such as a common offset makes, in far fewer steps.
+    // The most steps of conjugate gradients. A few small singular values, such as a common offset of the columns makes,
+    // are found in far fewer.
     private const int MostSteps = 60;
+
+    // The most halvings of a step that does not lower F. What is left after these is too short to matter.
     private const int MostHalvings = 30;
 
     private readonly Model<T> model = regularizer.Model;
@@ -30,7 +36,7 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
     private Scratch<T> residual;
     private Scratch<T> slopes;
 
-    /// <summary>The point behind the last gain above 0.</summary>
+    /// <summary>The point at which the last gain above 0 was found.</summary>
     public ReadOnlySpan<T> Point => point;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
@@ -66,7 +72,8 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
         return iterate.Loss + regularizer.Value(iterate.X) - iterate.LossAt(point, residual) - regularizer.Value(point);
     }
 
-    // Minimises the loss plus the penalty's tangent, and then backs off until the penalty itself agrees.
+    // Minimises the loss plus the penalty's tangent by conjugate gradients, and then halves the step until F itself
+    // falls.
     private double GainByIteration(ReadOnlySpan<int> support)
     {
         iterate.X.CopyTo(point);
@@ -85,6 +92,7 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
         return 0;
     }
 
+    // The penalty's gradient on the listed groups, end to end.
     private Span<T> SlopesOn(ReadOnlySpan<int> support)
     {
         var groups = model.Groups;

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The residual with the unpenalised columns projected out, as a dual point must have them.</summary>
+/// <summary>
+/// Projects the unpenalised columns out of the residual, by a least-squares fit of those columns. A dual point must be
+/// orthogonal to them before it gives a true duality gap. The iterate's x is left as it is.
+/// </summary>
 internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly ExactFit<T> fit = new(model, iterate);
@@ -12,11 +15,13 @@ internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T 
     /// <summary>x with those columns refitted. It may break the bounds.</summary>
     public ReadOnlySpan<T> Point => point;
 
+    /// <summary>The projected residual.</summary>
     public ReadOnlySpan<T> Dual => dual;
 
     /// <inheritdoc cref="ExactFit{T}.Effort"/>
     public double Effort => fit.Effort;
 
+    /// <summary>Projects the iterate's current residual, and returns how far the fit got.</summary>
     /// <param name="all">Whether every group counts as unpenalised.</param>
     /// <param name="mostSteps">The most steps of conjugate gradients.</param>
     public FitQuality Update(bool all, int mostSteps)
@@ -27,7 +32,8 @@ internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T 
         return fit.Improve(groups, point, dual, mostSteps, model.Bounds == Bounds.None ? [] : RestingEntries());
     }
 
-    // An entry that rests on a bound only needs a correlation that presses it there.
+    // Marks the entries that are at a bound with a correlation that points out of the bounds. They are optimal as they
+    // are, so the fit leaves them there.
     private Span<bool> RestingEntries()
     {
         iterate.UpdateCorrelations();

@@ -1,21 +1,24 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The relative size of one more step, were the columns of norm 1. A method's own step will not do: it is set by the
-/// longest column, or by the user, and hardly moves the entries of short ones.
+/// The stopping criterion where there is no duality gap: the size of one more proximal gradient step relative to x, as
+/// if every column had norm 1. It is 0 at a stationary point of the objective F. A method's own step would not do,
+/// since it is set by the longest column or by the user, and hardly moves the entries of short columns.
 /// </summary>
 internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The step is the method's own on unit columns, but at least this share of an exact coordinate step.
+    // The step that is measured is the method's own, but at least this share of an exact coordinate step. Smaller would
+    // let a very short step pass for convergence.
     private const double SmallestShare = 0.1;
 
-    // Under a penalty whose threshold grows with the step, a short column may stay out for its scale alone. It must
-    // stay out at this share of the step that it would have if it were the longest. A share near 1 would also fail the
-    // fixed points of ordinary problems.
+    // Under a penalty whose threshold grows with the step, a short column may stay at 0 only because of its scale. So
+    // it must also stay at 0 under this share of the step that it would have if it were the longest. A share near 1
+    // would also fail the fixed points of ordinary problems.
     private const double ShortColumnShare = 0.01;
 
-    // The rounding of a slope, in units of the precision.
-    private const double SlopeNoise = 4;
+    // The rounding error of the penalty's slope, in units of the precision. A gradient below it counts as 0, since no x
+    // could do better.
+    private const double SlopeRoundings = 4;
 
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly Groups<T> groups = regularizer.Model.Groups;
@@ -23,7 +26,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private double largestEntering;
 
-    /// <summary>For a gradient method.</summary>
+    /// <summary>The criterion for a gradient method.</summary>
     /// <param name="next">Where one plain step leads.</param>
     /// <param name="step">That step's length.</param>
     /// <param name="keepsLevel">False if the method sets λ to keep some entries out.</param>
@@ -31,13 +34,15 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     public double OfStep(ReadOnlySpan<T> next, double step, bool keepsLevel)
     {
         double share = Math.Clamp(step * iterate.Curvature * design.Scales.Mean, SmallestShare, 1);
-        double squaredMove = share * share * (SquaredPullOnSupport(next, step) + SquaredPullOffSupport(next, step));
+        double squaredMove = share * share * (SquaredPullOnSupport(next, step) + SquaredGradientOffSupport(next, step));
         if (keepsLevel)
             squaredMove += SquaredEntriesOfShortColumns(step);
         return Conclude(squaredMove, keepsLevel);
     }
 
-    /// <summary>Notes that a zero group would enter, keeping this share of its pull.</summary>
+    /// <summary>
+    /// Notes that a zero group would become nonzero, with this share of its gradient step left after thresholding.
+    /// </summary>
     public void NoteEntering(double share) => largestEntering = Math.Max(largestEntering, share);
 
     /// <summary>The criterion, from this process's squared move and the groups noted as entering.</summary>
@@ -49,7 +54,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         double entering = largestEntering * largestEntering;
         largestEntering = 0;
 
-        // However short its first step, an entering group may lead far, and Newton's method sees only the support.
+        // Under a non-convex penalty an entering group may go far, however short its first step, and the later check by
+        // Newton's method sees only the nonzeros.
         bool countsEntries = keepsLevel && !regularizer.IsConvexHere && regularizer.Radius is null;
         return Math.Max(Relative(move, size), countsEntries ? design.Reducer.Max(entering) : 0);
     }
@@ -75,8 +81,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
             double slope = bySlope ? regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(group))) : 0;
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
-                double pull = bySlope ? PullBySlope(i, slope / magnitude) : PullByStep(i, next[i], step);
-                sum += SquaredOnUnitColumn(i, pull, scales);
+                double gradient = bySlope ? GradientBySlope(i, slope / magnitude) : GradientByStep(i, next[i], step);
+                sum += SquaredOnUnitColumn(i, gradient, scales);
             }
         }
         return sum;
@@ -87,7 +93,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     {
         double sum = 0;
         for (int i = groups.Start(group); i < groups.End(group); i++)
-            sum += SquaredOnUnitColumn(i, PullBySlope(i, 0), design.Scales);
+            sum += SquaredOnUnitColumn(i, GradientBySlope(i, 0), design.Scales);
         return sum;
     }
 
@@ -102,7 +108,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         if (!design.Reducer.Any(VectorKernels<T>.Best.CountAbove(scales.Squared, shortBelow) < groups.Count))
             return 0;
         iterate.UpdateCorrelations();
-        var pulls = reader.Magnitudes(iterate.Correlations);
+        var correlations = reader.Magnitudes(iterate.Correlations);
         double sum = 0;
         for (int group = 0; group < groups.Count; group++)
         {
@@ -110,7 +116,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
             if (squared >= shortBelow || scales.IsZero(squared) || !groups.IsZero(iterate.X, group))
                 continue;
             double longStep = step * shortBelow / squared;
-            double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(pulls[group])), longStep, new(groups.Weight(group)));
+            double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(correlations[group])), longStep, new(groups.Weight(group)));
             sum += entry * entry * squared;
         }
         return sum;
@@ -122,36 +128,38 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         : Math.Max(Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove)), Real<T>.Epsilon);
 
     // A zero column's entry has no effect to measure, so it counts as on an average column.
-    private double SquaredOnUnitColumn(int entry, double pull, ColumnScales<T> scales) =>
-        pull * pull / (iterate.Curvature * iterate.Curvature)
+    private double SquaredOnUnitColumn(int entry, double gradient, ColumnScales<T> scales) =>
+        gradient * gradient / (iterate.Curvature * iterate.Curvature)
         / (scales.OfEntry(entry) is > 0 and double squared ? squared : scales.Mean);
 
     [MethodImpl(Jit.Hot)]
-    private double SquaredPullOffSupport(ReadOnlySpan<T> next, double step)
+    private double SquaredGradientOffSupport(ReadOnlySpan<T> next, double step)
     {
         double sum = 0;
         foreach (int group in reader.Support(next))
         {
             if (!groups.IsZero(iterate.X, group))
                 continue;
-            double squaredPull = VectorKernels<T>.Best.SquaredNorm(groups.Of(iterate.Correlations, group));
-            NoteEntering(Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(groups.Of(next, group)) / squaredPull) / step);
+            double squaredGradient = VectorKernels<T>.Best.SquaredNorm(groups.Of(iterate.Correlations, group));
+            NoteEntering(Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(groups.Of(next, group)) / squaredGradient) / step);
             for (int i = groups.Start(group); i < groups.End(group); i++)
                 sum += SquaredOnUnitColumn(i, Real<T>.Widen(next[i]) / step, design.Scales);
         }
         return sum;
     }
 
-    private double PullBySlope(int entry, double slopePerUnit)
+    // The size of ∂F/∂x at one entry, less its rounding; 0 if it points out of the bounds.
+    private double GradientBySlope(int entry, double slopePerUnit)
     {
         double x = Real<T>.Widen(iterate.X[entry]);
-        double penaltyPull = slopePerUnit * x;
-        double pull = Real<T>.Widen(iterate.Correlations[entry]) - penaltyPull;
-        return Math.Max(bounds.Usable(entry, pull, x) - SlopeNoise * Real<T>.Epsilon * Math.Abs(penaltyPull), 0);
+        double penaltyGradient = slopePerUnit * x;
+        double gradient = Real<T>.Widen(iterate.Correlations[entry]) - penaltyGradient;
+        return Math.Max(bounds.Usable(entry, gradient, x) - SlopeRoundings * Real<T>.Epsilon * Math.Abs(penaltyGradient), 0);
     }
 
-    // A move below the rounding of x leaves no trace, so that much must be assumed.
-    private double PullByStep(int entry, T next, double step)
+    // The same, deduced from the step's result. A move below the rounding of x leaves no trace, so at least that much
+    // is assumed.
+    private double GradientByStep(int entry, T next, double step)
     {
         double x = Real<T>.Widen(iterate.X[entry]);
         return Math.Max(Math.Abs(Real<T>.Widen(next) - x), Real<T>.Epsilon / 4 * Math.Abs(x)) / step;

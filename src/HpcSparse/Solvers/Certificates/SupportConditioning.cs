@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>A quick proof that some dense columns are far from dependent.</summary>
+/// <summary>
+/// A quick proof that some columns of a dense matrix are well conditioned, from a Cholesky factorisation of their
+/// shifted Gram matrix. That matrix is built from 16-bit copies of the columns, scaled to norm 1.
+/// </summary>
 internal sealed class SupportConditioning<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Cholesky factor = model.Memory.Own(new Cholesky());
@@ -8,7 +11,10 @@ internal sealed class SupportConditioning<T>(Model<T> model) where T : unmanaged
     private GramCache<T, short, float>? cache;
     private Scratch<double> cross;
 
-    /// <summary>Whether their Gram matrix, on unit columns, is proved to have no eigenvalue below the floor.</summary>
+    /// <summary>
+    /// Whether the groups' Gram matrix has no eigenvalue below the floor. False also where that cannot be checked
+    /// cheaply.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public bool Exceeds(ReadOnlySpan<int> groups, double floor)
     {

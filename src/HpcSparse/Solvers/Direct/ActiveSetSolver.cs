@@ -1,10 +1,17 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves a subproblem to the precision of its columns, whatever their scales and angles. It never communicates.</summary>
+/// <summary>
+/// An active-set method that solves a small dense <see cref="Subproblem"/> to the precision of its columns, however
+/// badly they are conditioned. It alternates Newton steps on the nonzeros with a pass of exact line searches that adds
+/// and drops groups. It runs in one process and never communicates.
+/// </summary>
 internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Workspace memory)
 {
-    // The allowance of work usually ends a hard solve first. These only bound tiny ones.
+    // The most alternations. The subproblem's allowance of work usually ends a hard solve first, so this only bounds
+    // tiny ones.
     private const int MostPasses = 300;
+
+    // The most Newton steps between two passes. Fewer would change the support before the nonzeros are optimal.
     private const int MostNewtonSteps = 60;
 
     private readonly SupportNewton newton = new(problem, memory);

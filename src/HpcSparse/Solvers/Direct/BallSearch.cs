@@ -1,16 +1,24 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves a subproblem on the ball ‖x‖₁ ≤ R, by finding the λ whose lasso has that norm.</summary>
+/// <summary>
+/// Solves least squares on a small dense subproblem under the constraint ‖x‖₁ ≤ R. It brackets the λ whose lasso
+/// solution has that norm, narrows the bracket by the secant method and bisection, and interpolates between the
+/// solutions at its two ends.
+/// </summary>
 internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Workspace memory)
 {
-    // λ may lie dozens of decades from the first guess, and each lasso is cheap from the one before.
-    private const double Stride = 8;
+    // λ is multiplied or divided by this until it is bracketed. It may lie dozens of decades from the first guess, so
+    // smaller needs many lassos; larger makes each warm start worse.
+    private const double BracketFactor = 8;
+
+    // The most lassos in one search. It must cover the walk to the bracket as well as the narrowing.
     private const int MostTrials = 400;
 
-    // The gap that interpolating between the two ends may leave, over F.
+    // The search ends once interpolating leaves a duality gap of at most this share of ‖r‖². It is close to the
+    // rounding, since the result serves as a certificate.
     private const double Accuracy = 1e-15;
 
-    private readonly LassoSlope lasso = new();
+    private readonly LassoPenalty lasso = new();
     private readonly End inside = new(memory);
     private readonly End outside = new(memory);
 
@@ -26,22 +34,23 @@ internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Wor
 
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
+    /// <summary>Leaves the solution in the subproblem.</summary>
     /// <param name="radius">R.</param>
     /// <param name="exactFit">A squared residual that counts as 0.</param>
     public void Solve(double radius, double exactFit)
     {
         inside.Forget();
         outside.Forget();
-        lasso.Lambda = LargestPull();
+        lasso.Lambda = LargestCorrelation();
         for (int trial = 0; trial < MostTrials && lasso.Lambda > 0 && !solver.MustStop; trial++)
         {
             solver.Solve(lasso);
             double norm = Norm();
             (norm <= radius ? inside : outside).Keep(problem, lasso.Lambda, norm);
-            if (!outside.IsKnown && (problem.SquaredResidual <= exactFit || lasso.Lambda <= Noise()))
+            if (!outside.IsKnown && (problem.SquaredResidual <= exactFit || lasso.Lambda <= NegligibleLambda()))
                 lasso.Lambda = 0;
             else if (!outside.IsKnown || !inside.IsKnown)
-                lasso.Lambda *= inside.IsKnown ? 1 / Stride : Stride;
+                lasso.Lambda *= inside.IsKnown ? 1 / BracketFactor : BracketFactor;
             else if (IsNarrow(radius))
                 break;
             else
@@ -59,16 +68,16 @@ internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Wor
         return sum;
     }
 
-    private double LargestPull()
+    private double LargestCorrelation()
     {
         double largest = 0;
         for (int j = 0; j < problem.Matrix.Columns; j++)
             largest = Math.Max(largest, Math.Abs(Kernels.Dot(problem.Matrix.Column(j), problem.Residual)));
-        return Math.Max(largest, Noise());
+        return Math.Max(largest, NegligibleLambda());
     }
 
-    // A λ that even the shortest column cannot feel.
-    private double Noise()
+    // A λ that is below the rounding of even the shortest column's correlation.
+    private double NegligibleLambda()
     {
         double shortest = double.PositiveInfinity;
         foreach (double norm in problem.ColumnNorms)
@@ -122,7 +131,7 @@ internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Wor
         }
     }
 
-    private sealed class LassoSlope : RadialPenalty
+    private sealed class LassoPenalty : RadialPenalty
     {
         public double Lambda { get; set; }
 

@@ -1,21 +1,31 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>What the direct solver can take, and how long it takes, in the multiply-adds of a scan of A.</summary>
+/// <summary>
+/// Estimates what the direct solver, which works by QR factorisations of a dense copy of some columns, can hold and how
+/// long it takes. Costs are in the multiply-adds of a product with A, so they can be compared with what an iteration
+/// has spent.
+/// </summary>
 internal static class DirectCosts
 {
-    // One factorisation of this many columns takes seconds.
+    // The most columns in one solve. One factorisation of this many takes seconds, and the time grows with the cube.
     private const int MostColumns = 2048;
 
-    // The copy of the columns may take this much memory, or as much as a dense A does in double precision.
+    // The copy of the columns may take this many bytes, or as many as a dense A does in double precision. Smaller would
+    // deny tall problems a direct solve.
     private const long SmallestAllowance = 128 << 20;
 
-    // Reducing a tall copy to a triangle takes two passes for each column. A whole solve then factorises the triangle
-    // several times, with pivoting, and scans A about ten times.
+    // Reducing a tall copy to a triangle takes this many passes over it for each column. Like the costs below, a larger
+    // value delays the direct solver and a smaller one starts it too early.
     private const double ReductionPasses = 2;
+
+    // The pivoted factorisations of the triangle in one solve cost this many times the cube of its size.
     private const double FactorizationPasses = 16;
+
+    // A solve scans all of A about this many times, to find columns that should join.
     private const double ScansPerSolve = 10;
 
-    // A group's norm is curved, so each Newton step factorises anew.
+    // Groups cost this many times as much as single entries. A group's norm is curved, so each Newton step needs a new
+    // factorisation.
     private const double GroupFactorizations = 4;
 
     /// <summary>The most groups that one solve takes.</summary>

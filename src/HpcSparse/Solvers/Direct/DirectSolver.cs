@@ -1,16 +1,28 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Solves by QR factorisations of a growing set of columns. Each costs far more than a sweep, but neither the columns'
-/// scales nor their angles slow it down. It finishes what the iterations cannot, and gives their best dual point.
+/// An active-set method on QR factorisations. It copies the columns of x's nonzeros into a dense subproblem, solves
+/// that exactly, scans A for columns that should join, and repeats. Each round costs far more than a step of an
+/// iterative method, but ill-conditioned columns do not slow it down. So it finishes what those methods cannot, and its
+/// residual is their best dual point.
 /// </summary>
+/// <remarks>
+/// It reads the iterate's x as a start, and writes its own solution to <see cref="Point"/>. F is the objective.
+/// </remarks>
 internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A solve that needs this much more than its estimate is cut off, unless it is short anyway.
+    // A solve is cut off after this many times its estimated cost. Smaller abandons solves that would have succeeded;
+    // larger wastes more on those that fail.
     private const double Overrun = 20;
+
+    // A solve may always take this many multiply-adds, since the estimate is poor for short ones.
     private const double LeastAllowance = 2e9;
 
+    // The most scans of A. The allowance of work usually ends a hard solve first.
     private const int MostRounds = 200;
+
+    // At least this many groups may join in a round. Fewer needs more scans; more makes a small subproblem larger than
+    // it need be.
     private const int FirstQuota = 16;
 
     private readonly Model<T> model;
@@ -18,7 +30,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     private readonly Groups<T> groups;
     private readonly Iterate<T> iterate;
     private readonly GroupReader<T> reader;
-    private readonly Subproblem small;
+    private readonly Subproblem subproblem;
     private readonly SubproblemTransfer<T> transfer;
     private readonly ActiveSetSolver solver;
     private readonly BallSearch ball;
@@ -37,16 +49,16 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         design = model.Design;
         groups = model.Groups;
         reader = model.CreateReader();
-        small = new(design.Memory);
-        transfer = new(model, small);
-        solver = new(small, design.Stop, design.Memory);
-        ball = new(small, solver, design.Memory);
+        subproblem = new(design.Memory);
+        transfer = new(model, subproblem);
+        solver = new(subproblem, design.Stop, design.Memory);
+        ball = new(subproblem, solver, design.Memory);
     }
 
     /// <summary>The last solution.</summary>
     public ReadOnlySpan<T> Point => point;
 
-    /// <summary>Its residual, with the rounding of x left out.</summary>
+    /// <summary>Its residual, which is computed before x is rounded to T and so is more accurate than b − Ax.</summary>
     public ReadOnlySpan<T> Dual => dual;
 
     /// <summary>The penalty that the solution is stationary for: the regulariser, or the lasso that stands for a ball.</summary>
@@ -67,10 +79,10 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         ReadOnlySpan<int> listed, Span<T> x, Span<T> residual, Bounds bounds, ReadOnlySpan<bool> held = default)
     {
         transfer.Load(listed, x, residual, isPenalized: false, held, bounds);
-        small.Allowance = double.PositiveInfinity;
+        subproblem.Allowance = double.PositiveInfinity;
         if (transfer.SolvesHere)
         {
-            small.Compress();
+            subproblem.Compress();
             solver.Solve(ball.Lasso);
         }
         Store(listed, x, residual);
@@ -92,7 +104,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         {
             SolveMembers(regularizer, mayChangeSupport: true);
             design.Plan.ApplyAdjoint(dual, correlations);
-            if (design.Reducer.Any(small.Allowance <= 0) || !TryAdmit(regularizer))
+            if (design.Reducer.Any(subproblem.Allowance <= 0) || !TryAdmit(regularizer))
                 return;
         }
     }
@@ -115,7 +127,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         }
         KeepOnlyTheSupport();
         double estimate = DirectCosts.OfSolve(regularizer, reader.CountNonzeros(iterate.X));
-        small.Allowance = Math.Max(LeastAllowance, Overrun * estimate);
+        subproblem.Allowance = Math.Max(LeastAllowance, Overrun * estimate);
         Penalty = regularizer.Radius is not null && regularizer.IsConvex ? ball.Lasso : regularizer;
     }
 
@@ -139,7 +151,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         ball.Multiplier = 0;
         if (transfer.SolvesHere)
         {
-            small.Compress();
+            subproblem.Compress();
             if (mayChangeSupport && regularizer.Radius is { } radius && double.IsFinite(radius))
                 ball.Solve(radius, Math.Pow(Real<T>.Epsilon, 2) * iterate.SquaredB);
             else
@@ -153,7 +165,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     {
         design.Stop.ThrowIfRaised();
         transfer.Store(listed, x, residual);
-        Quality = design.Reducer.Any(small.HasWithheld) ? FitQuality.BeyondPrecision
+        Quality = design.Reducer.Any(subproblem.HasWithheld) ? FitQuality.BeyondPrecision
             : Real<T>.IsSingle && design.Columns is null ? FitQuality.Coarse
             : FitQuality.Exact;
     }
@@ -185,22 +197,22 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         return design.Reducer.Any(admitted > 0);
     }
 
-    // The effect on Ax of the best move from 0 along the gradient, were the group's columns orthogonal.
+    // The change of Ax from a zero group's best move along its gradient, if its columns were orthogonal.
     private double GainOfEntering(int group, in Site site, double dualNorm)
     {
-        double squaredPull = 0;
+        double squaredExcess = 0;
         double squaredImage = 0;
         for (int i = groups.Start(group); i < groups.End(group); i++)
         {
             double size = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]));
-            double pull = Math.Max(size - design.Rounding.ErrorOf(i) * dualNorm, 0);
-            squaredPull += pull * pull;
-            squaredImage += pull * pull * design.Scales.OfEntry(i);
+            double excess = Math.Max(size - design.Rounding.ErrorOf(i) * dualNorm, 0);
+            squaredExcess += excess * excess;
+            squaredImage += excess * excess * design.Scales.OfEntry(i);
         }
         if (!(squaredImage > 0))
             return 0;
-        double step = squaredPull / squaredImage;
-        double unpenalized = step * Math.Sqrt(squaredPull);
+        double step = squaredExcess / squaredImage;
+        double unpenalized = step * Math.Sqrt(squaredExcess);
         return (site.Weight > 0 ? Penalty.Shrink(unpenalized, step, site) : unpenalized) / Math.Sqrt(step);
     }
 }

@@ -12,32 +12,44 @@ internal readonly record struct Handover(bool Moved, Certificate Certificate)
 }
 
 /// <summary>
-/// Decides when an iteration hands over to the direct solver: once it has spent as much as that would cost. So an easy
-/// problem never pays for it, and a hard one wastes at most as much again.
+/// Runs the expensive solvers that back up an iterative method: the direct solver, or proximal Newton steps under a
+/// loss other than least squares. It hands over to them once the iteration has spent as much as they would cost. So an
+/// easy problem never pays for them, and a hard one wastes at most as much again. It also makes the checks that the
+/// certifier asks for.
 /// </summary>
+/// <remarks>
+/// Effort is counted in multiply-adds, and F is the objective. An iteration is stuck if it has stalled, or if a check
+/// has just contradicted its criterion.
+/// </remarks>
 internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate, Certifier<T> certifier, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // An iteration that has stalled or been overruled has no other way on, so it may spend this multiple of its effort,
-    // or a few seconds.
+    // A stuck iteration has no other way on, so the direct solver may then cost this many times the effort so far.
+    // Smaller ends more runs without a certificate.
     private const double StuckMultiple = 30;
+
+    // It may then also cost this many multiply-adds, which is a few seconds, however little has been spent.
     private const double StuckAllowance = 2e10;
 
-    // A named method only wants a proof, and gets a tenth of a second for it.
+    // A method that the user named keeps its own x, and gets this many multiply-adds, about a tenth of a second, for a
+    // better dual point. More would distort that method's timing.
     private const double ProofAllowance = 1e9;
 
-    // Each attempt that proves nothing makes the next wait this much longer. After a few, more would not help.
-    private const double Backoff = 4;
+    // Each attempt multiplies the effort at which the next is due by this, so that failed attempts stay a small share
+    // of the run.
+    private const double WaitGrowth = 4;
+
+    // The most attempts that are made early for being stuck. If these fail, more would fail in the same way.
     private const int MostStuckAttempts = 3;
 
-    // A loss other than least squares takes about this many solves.
+    // A loss other than least squares takes about this many least-squares solves. Larger delays the handover.
     private const double UsualNewtonSteps = 4;
 
     private readonly Model<T> model = regularizer.Model;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private Scratch<T> candidate;
     private Scratch<T> residual;
-    private double nextLook;
+    private double nextCostCheck;
     private int attempts;
     private int stuckAttempts;
     private bool lastCheckWasGap;
@@ -53,9 +65,10 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
 
     private double Cost => DirectCosts.OfSolve(regularizer, reader.CountNonzeros(iterate.X));
 
+    /// <summary>Call at the start of each run.</summary>
     public void Start()
     {
-        nextLook = 0;
+        nextCostCheck = 0;
         attempts = 0;
         stuckAttempts = 0;
     }
@@ -122,11 +135,11 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     private bool TryBeginAttempt(double effort, bool isStalled, double solves, double affordable)
     {
         bool isStuck = IsStuck(isStalled);
-        if (!isStuck && effort < nextLook)
+        if (!isStuck && effort < nextCostCheck)
             return false;
         double cost = solves * Cost;
-        double due = cost * Math.Pow(Backoff, attempts);
-        nextLook = Math.Min(due, 2 * effort);
+        double due = cost * Math.Pow(WaitGrowth, attempts);
+        nextCostCheck = Math.Min(due, 2 * effort);
         if (effort < due && !(isStuck && cost <= affordable))
             return false;
         attempts++;
@@ -137,6 +150,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     private Certificate GapAtDirect(double tolerance) =>
         certifier.Gap.At(Direct.Dual, regularizer.Level > 0 ? Direct.Penalty : null, Direct.Quality, tolerance);
 
+    // Where a factorisation is too expensive, the better point that a failed check found may still help.
     private Handover FinishWithoutFactorizing(bool isStalled, double tolerance)
     {
         if (certifier.HasNewObjection && TryAdopt(BetterPoint, leastGain: tolerance / 2, tolerance))
@@ -144,11 +158,13 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
         return isStalled ? new(false, GapIfTheBallIsSlack(tolerance)) : Handover.Nothing;
     }
 
-    // The ball's own gap is the radius times the gradient, which rounding keeps large if the radius is.
+    // If the ℓ1 ball does not bind, the problem is plain least squares, and that gap is used. The ball's own gap is the
+    // radius times the gradient, which rounding keeps large if the radius is large.
     private Certificate GapIfTheBallIsSlack(double tolerance) =>
         regularizer.Radius is not null && regularizer.IsConvex ? certifier.GapAfterProjection(tolerance, all: true) : Certificate.None;
 
-    // The gain is a share of F.
+    // Makes the point the iterate's x if it is feasible and lowers F by at least the given share, which may be
+    // negative.
     private bool TryAdopt(ReadOnlySpan<T> point, double leastGain, double tolerance)
     {
         certifier.Acknowledge();

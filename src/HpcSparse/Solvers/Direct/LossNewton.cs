@@ -1,21 +1,32 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Exact proximal Newton steps for any loss. Each is a whole least-squares solve, on A with its rows scaled by the
-/// loss's curvature, and so has all of that solve's remedies for awkward columns. Its residual gives a dual point.
+/// The proximal Newton method (Lee, Sun and Saunders, 2014) with accurate steps, for a loss other than least squares.
+/// Each step is a whole penalised least-squares solve, on A with its rows weighted by the loss's curvature, and so
+/// copes with ill-conditioned columns as that solve does. The step's residual is a dual point, which gives a duality
+/// gap for x.
 /// </summary>
+/// <remarks>F is the objective, and η is the prediction Ax plus any intercept.</remarks>
 internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> iterate, DualityGap<T> gap, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most Newton steps. A solve that converges needs far fewer, so this only bounds one that does not.
     private const int MostSteps = 60;
+
+    // The most halvings in a line search. What is left of the step after these is lost in rounding.
     private const int MostHalvings = 40;
 
-    // A step is solved to this share of the tolerance, in at most this many iterations.
-    private const double Forcing = 1e-3;
+    // A step is solved to this share of the tolerance. Larger would make its residual too poor a dual point to certify
+    // x.
+    private const double InnerShare = 1e-3;
+
+    // The most iterations for one step. More could let a single step take longer than the whole run.
     private const int MostIterations = 3000;
 
-    // Where x runs off along a direction in which the loss only tends to a limit, each step moves some row's η by 1.
-    private const double RunawayMove = 0.5;
+    // A step that gains almost nothing, yet moves some row's η by more than this, shows that F has no finite minimiser:
+    // where the loss only tends to a limit, each Newton step moves η by about 1. Smaller would mistake slow convergence
+    // for that.
+    private const double UnboundedMove = 0.5;
 
     private readonly Model<T> model = regularizer.Model;
     private readonly RowCurvature<T> curvature = new(iterate, regularizer.Model.Memory);
@@ -24,7 +35,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    private bool MayRunAway =>
+    private bool MayBeUnbounded =>
         model.Loss.HasAsymptote
         && (regularizer.Level == 0 || model.Groups.TotalUnpenalized > 0 || !regularizer.IsConvex);
 
@@ -48,7 +59,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             : new WorkingSet<T>(penalty, localIterate, ownBudget) { MayFinishDirectly = true };
         double value = regularizer.Value(iterate.X);
         double share = regularizer.IsConvexHere ? Math.Min(1, (iterate.Loss + value) / (localIterate.Loss + value)) : 1;
-        solver.Run(Math.Max(Forcing * tolerance * share, Iterate<T>.ObjectiveRounding));
+        solver.Run(Math.Max(InnerShare * tolerance * share, Iterate<T>.ObjectiveRounding));
         model.Design.Stop.ThrowIfRaised();
         localIterate.X.CopyTo(point);
         if (!regularizer.IsConvexHere)
@@ -73,19 +84,20 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             double before = iterate.Loss + regularizer.Value(iterate.X);
             if (certificate.Meets(tolerance))
                 return new(moved, certificate);
-            if (SearchLine(before) is not { } reach)
+            if (SearchLine(before) is not { } largestMove)
                 break;
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
             moved = true;
-            bool isGainSmall = gain <= Forcing * tolerance * before || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
-            if (isGainSmall && MayRunAway && reach > RunawayMove && step > 0)
+            bool isGainSmall = gain <= InnerShare * tolerance * before || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
+            if (isGainSmall && MayBeUnbounded && largestMove > UnboundedMove && step > 0)
                 return new(moved, Certificate.None) { RunsAway = true };
-            if (reach == 0 || (gain <= 0 && step > 1))
+            if (largestMove == 0 || (gain <= 0 && step > 1))
                 break;
         }
         return new(moved, Certificate.None);
     }
 
+    // Builds the step's weighted least-squares problem, starting from x.
     private (Model<T> Model, Iterate<T> Iterate) Linearize(ComputeContext context)
     {
         var scaled = new CurvedOperator<T>(model.Design.Source, curvature.Roots, iterate.Misfit!.HasIntercept);

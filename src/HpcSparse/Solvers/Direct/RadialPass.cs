@@ -1,33 +1,39 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Minimises F exactly along one line through 0 for each group in turn. This is what changes the support.</summary>
+/// <summary>
+/// One pass of exact line searches over the groups of a small dense subproblem. Each minimises the objective F along a
+/// line through 0: a nonzero group's own direction, or a zero group's gradient. This is how the active-set method adds
+/// and drops groups, which its Newton steps on the nonzeros cannot do.
+/// </summary>
 internal sealed class RadialPass(Subproblem problem, Workspace memory)
 {
-    // Smaller changes are left to Newton's method, since their rounding would spoil the residual as a dual point.
+    // Relative changes below this are left to Newton's method. Making them here would add rounding to the residual, and
+    // spoil it as a dual point.
     private const double SmallestChange = 1e-9;
 
-    private Scratch<double> pull;
+    private Scratch<double> gradient;
     private Scratch<double> direction;
     private Scratch<double> image;
     private MagnitudeTotals totals;
-    private double noisePerNorm;
+    private double roundingPerNorm;
 
-    private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
+    private static VectorKernels<double> Kernels => VectorKernels<double>.BestMagnitude;
 
     private int Size => problem.GroupSize;
 
-    /// <summary>Returns whether anything moved.</summary>
+    /// <summary>Makes one pass, and returns whether anything moved.</summary>
     /// <param name="penalty">The penalty.</param>
-    /// <param name="mayJump">Whether a group may cross a hump in F, into 0 or out of it.</param>
+    /// <param name="mayJump">Whether a group may move into 0 or out of it across a local maximum of F.</param>
     public bool Run(RadialPenalty penalty, bool mayJump)
     {
-        memory.Grow(ref pull, Size);
+        memory.Grow(ref gradient, Size);
         memory.Grow(ref direction, Size);
         memory.Grow(ref image, problem.Matrix.Rows);
         totals = problem.Totals();
 
-        // Twice what Newton's method leaves, so that the two never pass a column back and forth.
-        noisePerNorm = 2 * problem.Resolution * Math.Sqrt(problem.SquaredResidual);
+        // This is twice the gradient that Newton's method may leave, so that the two methods never add and drop a
+        // column in turn.
+        roundingPerNorm = 2 * problem.Resolution * Math.Sqrt(problem.SquaredResidual);
         problem.Allowance -= 3.0 * problem.Matrix.Entries;
         bool moved = false;
         for (int group = 0; group < problem.Groups; group++)
@@ -37,43 +43,45 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
             if (problem.Magnitude(group) == 0)
                 moved |= Enter(group, penalty, mayJump);
             else
-                moved |= LiftEntries(group, penalty);
+                moved |= ReleaseFromBounds(group, penalty);
         }
         return moved;
     }
 
+    // Moves a nonzero group to its best magnitude, which may be 0.
     private bool Rescale(int group, RadialPenalty penalty)
     {
         double magnitude = problem.Magnitude(group);
         Kernels.Scale(1 / magnitude, problem.Group(group), direction);
         double curvature = ImageOfDirection(group);
         double along = Kernels.Dot(image.First(problem.Matrix.Rows), problem.Residual);
-        double next = curvature > 0 ? Best(group, magnitude, magnitude + along / curvature, curvature, penalty) : 0;
+        double next = curvature > 0 ? BestMagnitude(group, magnitude, magnitude + along / curvature, curvature, penalty) : 0;
         next = WithinBounds(group, magnitude, next);
         if (Math.Abs(next - magnitude) <= SmallestChange * magnitude)
             return false;
-        if (next > 0 && Math.Abs(next - magnitude) * Math.Sqrt(curvature) <= noisePerNorm)
+        if (next > 0 && Math.Abs(next - magnitude) * Math.Sqrt(curvature) <= roundingPerNorm)
             return false;
         MoveTo(group, magnitude, next, penalty);
         return true;
     }
 
+    // Moves a zero group along its gradient, if that lowers F.
     private bool Enter(int group, RadialPenalty penalty, bool mayJump)
     {
-        double strength = Kernels.Norm(PullBeyondNoise(group));
-        if (strength == 0)
+        double gradientNorm = Kernels.Norm(GradientBeyondRounding(group));
+        if (gradientNorm == 0)
             return false;
-        Kernels.Scale(1 / strength, pull.First(problem.Length(group)), direction);
+        Kernels.Scale(1 / gradientNorm, gradient.First(problem.Length(group)), direction);
         double curvature = ImageOfDirection(group);
         double weight = problem.Weights[group];
-        bool isUphill = weight > 0 && penalty.Slope(SmallestChange * strength / curvature, totals.Around(0, weight)) >= strength;
+        bool isUphill = weight > 0 && penalty.Slope(SmallestChange * gradientNorm / curvature, totals.Around(0, weight)) >= gradientNorm;
         if (isUphill && !mayJump)
             return false;
-        double best = curvature > 0 ? Best(group, 0, strength / curvature, curvature, penalty) : 0;
+        double best = curvature > 0 ? BestMagnitude(group, 0, gradientNorm / curvature, curvature, penalty) : 0;
         double next = WithinBounds(group, 0, best);
 
-        // A bound may stop a jump on the hump.
-        if (next < best && weight > 0 && next * (next * curvature / 2 - strength) + penalty.Rise(next, totals.Around(0, weight)) >= 0)
+        // A bound may cut a jump short at a point where F is higher than at 0.
+        if (next < best && weight > 0 && next * (next * curvature / 2 - gradientNorm) + penalty.Rise(next, totals.Around(0, weight)) >= 0)
             return false;
         if (next > 0)
             MoveTo(group, 0, next, penalty);
@@ -96,8 +104,8 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return allowed < Math.Abs(change) ? magnitude + Math.CopySign(allowed, change) : next;
     }
 
-    // An entry of a nonzero group may rest on a bound and want to leave it.
-    private bool LiftEntries(int group, RadialPenalty penalty)
+    // Takes a coordinate step on each entry of a nonzero group that is at a bound, and whose gradient points inwards.
+    private bool ReleaseFromBounds(int group, RadialPenalty penalty)
     {
         bool moved = false;
         for (int i = problem.Start(group); i < problem.Start(group + 1); i++)
@@ -105,11 +113,11 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
             if (!problem.Holds(i) || problem.ColumnNorms[i] == 0 || problem.Magnitude(group) is not (> 0 and var magnitude))
                 continue;
             double weight = problem.Weights[group];
-            double stiffness = weight > 0 ? Math.Max(penalty.Slope(magnitude, totals.Around(magnitude, weight)), 0) / magnitude : 0;
-            double net = PullBeyondNoise(i, stiffness * problem.X[i]);
+            double penaltyCurvature = weight > 0 ? Math.Max(penalty.Slope(magnitude, totals.Around(magnitude, weight)), 0) / magnitude : 0;
+            double net = GradientBeyondRounding(i, penaltyCurvature * problem.X[i]);
             if (net == 0)
                 continue;
-            double next = problem.Settle(i, problem.X[i] + net / (problem.ColumnNorms[i] * problem.ColumnNorms[i] + stiffness));
+            double next = problem.Settle(i, problem.X[i] + net / (problem.ColumnNorms[i] * problem.ColumnNorms[i] + penaltyCurvature));
             Kernels.AddScaled(problem.X[i] - next, problem.Matrix.Column(i), problem.Residual);
             moved |= next != problem.X[i];
             problem.X[i] = next;
@@ -117,21 +125,21 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return moved;
     }
 
-    private Span<double> PullBeyondNoise(int group)
+    private Span<double> GradientBeyondRounding(int group)
     {
         for (int k = 0; k < problem.Length(group); k++)
-            pull[k] = PullBeyondNoise(problem.Start(group) + k, 0);
-        return pull.First(problem.Length(group));
+            gradient[k] = GradientBeyondRounding(problem.Start(group) + k, 0);
+        return gradient.First(problem.Length(group));
     }
 
-    private double PullBeyondNoise(int entry, double penaltyPull)
+    private double GradientBeyondRounding(int entry, double penaltyGradient)
     {
-        double net = Kernels.Dot(problem.Matrix.Column(entry), problem.Residual) - penaltyPull;
+        double net = Kernels.Dot(problem.Matrix.Column(entry), problem.Residual) - penaltyGradient;
         double size = problem.Room(entry, problem.X[entry], net) > 0 ? Math.Abs(net) : 0;
-        return Math.CopySign(Math.Max(size - noisePerNorm * problem.ColumnNorms[entry], 0), net);
+        return Math.CopySign(Math.Max(size - roundingPerNorm * problem.ColumnNorms[entry], 0), net);
     }
 
-    // Returns the squared norm of the image.
+    // Multiplies the group's columns by the direction, and returns the squared norm of the result.
     private double ImageOfDirection(int group)
     {
         var effect = image.First(problem.Matrix.Rows);
@@ -141,7 +149,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return Kernels.SquaredNorm(effect);
     }
 
-    private double Best(int group, double magnitude, double unpenalized, double curvature, RadialPenalty penalty)
+    private double BestMagnitude(int group, double magnitude, double unpenalized, double curvature, RadialPenalty penalty)
     {
         double weight = problem.Weights[group];
         if (unpenalized <= 0)

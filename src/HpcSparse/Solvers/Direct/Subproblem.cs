@@ -1,8 +1,8 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The problem on a few groups of columns, as a dense matrix in double precision. A tall one is reduced to a
-/// triangle while it is solved.
+/// The penalised least-squares problem on a few groups of columns, copied into a dense matrix in double precision for
+/// the direct solver. A tall matrix is reduced to a triangle by Householder QR while it is solved.
 /// </summary>
 /// <remarks>
 /// The residual is updated by each move and never recomputed from x. So it ends as accurate a dual point as its own
@@ -35,13 +35,18 @@ internal sealed class Subproblem(Workspace memory)
 
     public Span<double> Upper => upper.First(Matrix.Columns);
 
-    /// <summary>Unit columns closer than this to dependence would need an x beyond the precision that it is returned in.</summary>
+    /// <summary>
+    /// The distance from linear dependence below which unit columns count as dependent. Telling them apart would need
+    /// an x beyond the precision that it is returned in.
+    /// </summary>
     public double Resolution { get; set; }
 
     /// <summary>The relative error of the columns' entries, and of products with them.</summary>
     public double Noise { get; set; }
 
-    /// <summary>Whether the last Newton step left out a real gain, for being below the resolution.</summary>
+    /// <summary>
+    /// Whether the last Newton step left out a real gain, because its columns were dependent to within the resolution.
+    /// </summary>
     public bool HasWithheld { get; set; }
 
     /// <summary>The multiply-adds that solving may still spend.</summary>
@@ -97,7 +102,9 @@ internal sealed class Subproblem(Workspace memory)
         Residual.Clear();
     }
 
-    /// <summary>Call once the numbers are filled in, before solving.</summary>
+    /// <summary>
+    /// Measures the columns and reduces a tall matrix to a triangle. Call it once the numbers are filled in.
+    /// </summary>
     public void Compress()
     {
         int columns = Matrix.Columns;
@@ -118,7 +125,7 @@ internal sealed class Subproblem(Workspace memory)
         Allowance -= (double)fullRows * columns * columns;
     }
 
-    /// <summary>Call after solving, to have the residual in the original rows.</summary>
+    /// <summary>Returns the residual in the original rows. Call it after solving.</summary>
     public Span<double> ExpandResidual()
     {
         Householder.RotateOut(reflectors, fullResidual.First(fullRows));
@@ -136,14 +143,16 @@ internal sealed class Subproblem(Workspace memory)
 
     public Span<double> Group(int group) => Of(x, group);
 
-    /// <summary>Whether an entry rests on a bound.</summary>
+    /// <summary>Whether an entry is at a bound.</summary>
     public bool Holds(int entry) => x[entry] <= lower[entry] || x[entry] >= upper[entry];
 
     /// <summary>How far an entry may move from a value, in a direction.</summary>
     public double Room(int entry, double from, double direction) =>
         Math.Max(direction > 0 ? upper[entry] - from : from - lower[entry], 0);
 
-    /// <summary>The nearest value within an entry's bounds. One that is off a bound by rounding alone comes to rest on it.</summary>
+    /// <summary>
+    /// The nearest value within an entry's bounds. A value that is within rounding of a bound is put on it.
+    /// </summary>
     public double Settle(int entry, double value)
     {
         double rounding = 4 * Real<double>.Epsilon * Math.Max(Math.Abs(value), Math.Abs(x[entry]));
@@ -160,7 +169,7 @@ internal sealed class Subproblem(Workspace memory)
         return totals;
     }
 
-    /// <summary>R at a point of this subproblem.</summary>
+    /// <summary>The penalty at a point of this subproblem.</summary>
     public double PenaltyAt(ReadOnlySpan<double> point, RadialPenalty penalty)
     {
         double value = 0;

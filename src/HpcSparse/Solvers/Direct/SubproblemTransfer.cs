@@ -4,9 +4,10 @@ namespace HpcSparse.Solvers;
 /// Copies groups of columns into a subproblem, from a matrix or an operator and from every process, and copies its
 /// solution back. The first process solves for all, so that they cannot disagree.
 /// </summary>
-internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem subproblem) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A column that is mostly rounding error must not make the others look dependent.
+    // The largest distance from dependence at which columns may count as dependent. Without this cap, one column that
+    // is mostly rounding error would make all the others look dependent.
     private const double CoarsestResolution = 1e-4;
 
     private readonly Design<T> design = model.Design;
@@ -20,6 +21,7 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
 
     private Reducer Reducer => design.Reducer;
 
+    /// <summary>Fills the subproblem with the listed groups of all processes.</summary>
     /// <param name="groups">This process's groups.</param>
     /// <param name="x">The start.</param>
     /// <param name="residual">Its residual.</param>
@@ -35,47 +37,47 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
         counts[Reducer.Rank] = groups.Length;
         Reducer.Sum(counts);
         firstOwn = (int)VectorKernels<double>.Best.Sum(counts.First(Reducer.Rank));
-        small.Reset(residual.Length, (int)VectorKernels<double>.Best.Sum(counts), SizesOf(groups));
-        GramKernels.ScaleInto<T, double>(residual, 1, small.Residual);
+        subproblem.Reset(residual.Length, (int)VectorKernels<double>.Best.Sum(counts), SizesOf(groups));
+        GramKernels.ScaleInto<T, double>(residual, 1, subproblem.Residual);
 
         double resolution = ColumnRounding<T>.Resolution;
-        for (int i = 0; i < small.Matrix.Columns; i++)
+        for (int i = 0; i < subproblem.Matrix.Columns; i++)
         {
-            int own = small.GroupOf(i) - firstOwn;
-            int entry = own >= 0 && own < groups.Length ? model.Groups.Start(groups[own]) + i - small.Start(small.GroupOf(i)) : -1;
-            small.Lower[i] = entry >= 0 ? bounds.Lower(entry) : 0;
-            small.Upper[i] = entry >= 0 ? bounds.Upper(entry) : 0;
+            int own = subproblem.GroupOf(i) - firstOwn;
+            int entry = own >= 0 && own < groups.Length ? model.Groups.Start(groups[own]) + i - subproblem.Start(subproblem.GroupOf(i)) : -1;
+            subproblem.Lower[i] = entry >= 0 ? bounds.Lower(entry) : 0;
+            subproblem.Upper[i] = entry >= 0 ? bounds.Upper(entry) : 0;
             bool moves = entry >= 0 && !rounding.IsNegligible(entry) && (held.IsEmpty || !held[entry]);
-            ReadColumn(moves ? entry : -1, small.Matrix.Column(i));
+            ReadColumn(moves ? entry : -1, subproblem.Matrix.Column(i));
             if (moves)
                 resolution = Math.Max(resolution, rounding.ResolutionOf(entry));
             if (entry >= 0)
-                small.X[i] = Real<T>.Widen(x[entry]);
+                subproblem.X[i] = Real<T>.Widen(x[entry]);
         }
         for (int k = 0; k < groups.Length && isPenalized; k++)
-            small.Weights[firstOwn + k] = model.Groups.Weight(groups[k]);
-        Reducer.Sum(small.X);
-        Reducer.Sum(small.Weights);
-        Reducer.Sum(small.Lower);
-        Reducer.Sum(small.Upper);
-        small.Resolution = Math.Min(Reducer.Max(resolution), CoarsestResolution);
+            subproblem.Weights[firstOwn + k] = model.Groups.Weight(groups[k]);
+        Reducer.Sum(subproblem.X);
+        Reducer.Sum(subproblem.Weights);
+        Reducer.Sum(subproblem.Lower);
+        Reducer.Sum(subproblem.Upper);
+        subproblem.Resolution = Math.Min(Reducer.Max(resolution), CoarsestResolution);
 
         // A stored column is exact, however coarse its type.
-        small.Noise = design.Columns is null ? small.Resolution : ColumnRounding<double>.Resolution;
+        subproblem.Noise = design.Columns is null ? subproblem.Resolution : ColumnRounding<double>.Resolution;
     }
 
     /// <summary>Copies the solution into the same groups of x, and its residual.</summary>
     public void Store(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual)
     {
-        var solvedResidual = small.ExpandResidual();
-        Reducer.TakeFromFirst(small.X);
+        var solvedResidual = subproblem.ExpandResidual();
+        Reducer.TakeFromFirst(subproblem.X);
         Reducer.TakeFromFirst(solvedResidual);
         for (int k = 0; k < groups.Length; k++)
-            GramKernels.ScaleInto<double, T>(small.Group(firstOwn + k), 1, model.Groups.Of(x, groups[k]));
+            GramKernels.ScaleInto<double, T>(subproblem.Group(firstOwn + k), 1, model.Groups.Of(x, groups[k]));
         GramKernels.ScaleInto<double, T>(solvedResidual, 1, residual);
     }
 
-    // Unequal groups are all in one process.
+    // The groups' sizes, or one size for all. Unequal groups occur only in a single process.
     private Span<int> SizesOf(ReadOnlySpan<int> groups)
     {
         model.Memory.Grow(ref sizes, groups.Length + 1);
@@ -87,7 +89,7 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem small) wh
         return sizes.First(groups.Length);
     }
 
-    // All processes call this for each column. Only its owner names an entry.
+    // All processes call this for each column. Its owner passes the entry of x, and the others pass −1.
     private void ReadColumn(int entry, Span<double> destination)
     {
         if (design.Columns is { } columns)

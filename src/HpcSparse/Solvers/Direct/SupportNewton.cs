@@ -3,16 +3,14 @@ using System.Numerics.Tensors;
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Newton's method on the nonzeros of a subproblem, where the penalty is smooth. It drops what reaches 0 on the way.
-/// A concave penalty is replaced by its tangent, which lies above it, so that each step still descends.
+/// Newton's method on the nonzeros of a small dense subproblem, where the penalty is smooth, by a column-pivoted QR
+/// factorisation. An entry that reaches 0 or a bound on the way is held there. A concave penalty is replaced by its
+/// tangent, which lies above it, so that each step still lowers the objective F.
 /// </summary>
 internal sealed class SupportNewton(Subproblem problem, Workspace memory)
 {
-    // Past this the step is lost in the rounding of the one that was proposed.
+    // The most halvings of a step. What is left after these is lost in the rounding of the whole step.
     private const int MostHalvings = 40;
-
-    // Near the end a step gains less than F's own rounding, and is still needed for the gradient.
-    private const double ObjectiveNoise = 16;
 
     private readonly PivotedFactor factor = new(memory);
     private readonly MatrixBuffer<double> stacked = memory.Own(new MatrixBuffer<double>());
@@ -46,13 +44,16 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             // Single entries have a constant Hessian, whose factor follows the entries that are dropped.
             if (!isFactored || Size > 1 || factor.Size != entries.Length)
                 Factorize(entries, penalty);
+
+            // Near the end a step gains less than the rounding of F, but is still needed to make the gradient vanish.
+            // So a step may raise F by that much.
             double penaltyValue = problem.PenaltyAt(problem.X, penalty);
-            double noise = ObjectiveNoise * Real<double>.Epsilon * (problem.SquaredResidual + Math.Abs(penaltyValue));
+            double rounding = Iterate<double>.ObjectiveRounding * (problem.SquaredResidual + Math.Abs(penaltyValue));
             double decrement = FollowPath(out int vanishing);
-            if (!(decrement > 0) || (decrement <= noise && decrement > lastDecrement / 4))
+            if (!(decrement > 0) || (decrement <= rounding && decrement > lastDecrement / 4))
                 return;
             lastDecrement = factor.Size == entries.Length ? decrement : double.PositiveInfinity;
-            if (!TryMove(penalty, penaltyValue + noise, vanishing))
+            if (!TryMove(penalty, penaltyValue + rounding, vanishing))
                 return;
         }
     }
@@ -84,8 +85,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             {
                 if (problem.Holds(i))
                     continue;
-                double pull = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
-                gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - pull;
+                double penaltyGradient = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
+                gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - penaltyGradient;
                 active[count++] = i;
             }
         }
@@ -116,7 +117,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         isFactored = true;
     }
 
-    // With u the group's direction, one column of √(slope/t)·(I − uuᵀ) + √curvature·uuᵀ.
+    // Writes one column of the square root of the penalty's Hessian. For a group with magnitude t and direction u, that
+    // is √(slope/t)·(I − uuᵀ) + √curvature·uuᵀ.
     private void WriteCurvature(ReadOnlySpan<int> entries, int k, RadialPenalty penalty, Span<double> column)
     {
         int group = problem.GroupOf(entries[k]);
@@ -194,7 +196,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         return first;
     }
 
-    // The model of a group's norm fails once the group points away from where it did.
+    // Shortens the step to where a group becomes orthogonal to its old direction, and returns that group or −1. The
+    // quadratic model of its norm fails beyond that point.
     private int FirstGroupToTurn(ref double length)
     {
         int first = -1;
@@ -214,7 +217,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         return first;
     }
 
-    private bool TryMove(RadialPenalty penalty, double penaltyBar, int vanishing)
+    // Tries the move with the turning group set to 0, and then the move itself, halved until F does not rise.
+    private bool TryMove(RadialPenalty penalty, double allowedPenalty, int vanishing)
     {
         var whole = move.First(Length);
         if (vanishing >= 0 && CanVanish(vanishing))
@@ -222,12 +226,12 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             var dropping = direction.First(Length);
             whole.CopyTo(dropping);
             Kernels.Scale(-1, problem.Group(vanishing), problem.Of(dropping, vanishing));
-            if (TryAccept(dropping, penalty, penaltyBar))
+            if (TryAccept(dropping, penalty, allowedPenalty))
                 return true;
         }
         for (int halving = 0; halving < MostHalvings; halving++)
         {
-            if (TryAccept(whole, penalty, penaltyBar))
+            if (TryAccept(whole, penalty, allowedPenalty))
                 return true;
             Kernels.Scale(0.5, whole, whole);
         }
@@ -238,7 +242,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         TensorPrimitives.Max<double>(problem.Of(problem.Lower, group)) <= 0
         && TensorPrimitives.Min<double>(problem.Of(problem.Upper, group)) >= 0;
 
-    private bool TryAccept(ReadOnlySpan<double> change, RadialPenalty penalty, double penaltyBar)
+    private bool TryAccept(ReadOnlySpan<double> change, RadialPenalty penalty, double allowedPenalty)
     {
         var point = trial.First(Length);
         var effect = image.First(problem.Matrix.Rows);
@@ -247,7 +251,7 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         DenseKernels<double>.Best.Accumulate(problem.Matrix, [], change, effect);
         problem.Allowance -= problem.Matrix.Entries;
         double lossChange = Kernels.SquaredNorm(effect) / 2 - Kernels.Dot(effect, problem.Residual);
-        if (!(lossChange + problem.PenaltyAt(point, penalty) <= penaltyBar))
+        if (!(lossChange + problem.PenaltyAt(point, penalty) <= allowedPenalty))
             return false;
         for (int i = 0; i < Length; i++)
             problem.X[i] = problem.Settle(i, point[i]);

@@ -1,36 +1,40 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// IIHT, of Sun and Tao, with continuation: the bar for entering the support falls geometrically to √(2tλ).
-/// Entries already in it face only that final bar, so F at the given λ never rises.
+/// Iterative hard thresholding with continuation, for IIHT (Sun and Tao). The threshold that a zero entry must pass to
+/// become nonzero starts at the largest correlation, and falls geometrically to the penalty's own, √(2tλ) for a step t.
+/// Nonzero entries face only that final threshold, so the objective at the given λ never rises.
 /// </summary>
 internal sealed class ContinuationSchedule<T>(Regularizer<T> regularizer, Iterate<T> iterate) : Schedule<T>(regularizer.Model)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A faster fall takes fewer steps, and lets in more columns that only the misfit of the others explains.
+    // The threshold is multiplied by this at each step. Smaller takes fewer steps, but admits more false columns, which
+    // only make up for the others' unfinished fit.
     private const double Decay = 0.9;
 
-    // Half of an exact coordinate step: long enough to admit entries, and seldom so long that it must be shortened.
+    // The first step, as a share of an exact coordinate step on an average column. Smaller admits too few entries;
+    // larger often has to be shortened.
     private const double StepShare = 0.5;
 
-    // In the correlations' units, so that it does not move when the step is shortened.
-    private double bar;
-    private double finalBar;
+    // This is in the units of the correlations, so that it does not move when the step is shortened.
+    private double threshold;
 
-    public override bool IsReady => bar <= finalBar;
+    private double finalThreshold;
 
-    public override double EntryBar => IsReady ? 0 : bar;
+    public override bool IsReady => threshold <= finalThreshold;
+
+    public override double EntryBar => IsReady ? 0 : threshold;
 
     public override double FirstStep() => StepShare / Model.Design.Scales.Mean;
 
     public override void Start(double step)
     {
-        bar = Model.Reducer.Max(Kernels.LargestMagnitude(Reader.Magnitudes(iterate.Correlations)));
+        threshold = Model.Reducer.Max(Kernels.LargestMagnitude(Reader.Magnitudes(iterate.Correlations)));
         double lowest = regularizer.Rule!.DeadZone(regularizer.Level * Model.Groups.SmallestWeight, step) / step;
-        finalBar = Math.Max(lowest, Real<T>.Epsilon * bar);
+        finalThreshold = Math.Max(lowest, Real<T>.Epsilon * threshold);
     }
 
-    public override void Advance() => bar *= Decay;
+    public override void Advance() => threshold *= Decay;
 
     [MethodImpl(Jit.Hot)]
     public override void BeforeProx(Span<T> u, double step)
@@ -42,7 +46,7 @@ internal sealed class ContinuationSchedule<T>(Regularizer<T> regularizer, Iterat
         var x = iterate.X;
         for (int group = 0; group < magnitudes.Length; group++)
         {
-            if (Math.Abs(Real<T>.Widen(magnitudes[group])) <= bar * step && groups.IsZero(x, group))
+            if (Math.Abs(Real<T>.Widen(magnitudes[group])) <= threshold * step && groups.IsZero(x, group))
                 groups.Of(u, group).Clear();
         }
     }

@@ -3,12 +3,18 @@ using System.Numerics.Tensors;
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Upper bounds on |aⱼᵀr|. Each has moved by at most ‖aⱼ‖·‖r − r₀‖ since the scan at r₀. An estimating scan errs in
-/// proportion to what it is given, so it gets only r's change since the last exact scan, if that is shorter than r.
+/// Upper bounds on the correlations |aⱼᵀr| of all columns with the residual r, for screening. By Cauchy–Schwarz each
+/// has moved by at most ‖aⱼ‖·‖r − r₀‖ since the last scan, at r₀. A scan is exact, or is an estimate from an 8-bit copy
+/// of A.
 /// </summary>
+/// <remarks>
+/// An estimate's error is proportional to the norm of its input. So it is given only the change of r since the last
+/// exact scan, if that is shorter than r.
+/// </remarks>
 internal sealed class CorrelationBounds<T>(Design<T> design) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // An exact scan sharpens the next estimates if r moves by less than this share of what they would be given.
+    // An exact scan pays only if r moves slowly, by less than this share of the last estimate's input. Larger makes
+    // exact scans that are soon out of date.
     private const double SlowShare = 0.1;
 
     private readonly Scratch<T> norms = NormsOf(design);
@@ -24,10 +30,15 @@ internal sealed class CorrelationBounds<T>(Design<T> design) where T : unmanaged
     /// <summary>‖r − r₀‖.</summary>
     public double Drift(ReadOnlySpan<T> residual) => Math.Sqrt(Kernels.SquaredDistance(residual, scanned));
 
+    /// <summary>
+    /// Whether r moves so slowly that an exact scan would make the next estimates much more accurate.
+    /// </summary>
     public bool ExactScanWouldLast(double drift) => drift < SlowShare * estimatedNorm;
 
+    /// <summary>Writes the bounds for a residual at this distance from r₀.</summary>
     public void Write(double drift, Span<T> bounds) => Kernels.Combine(1, atScan, drift, norms, bounds);
 
+    /// <summary>Takes these exact correlations as the last scan.</summary>
     public void RecordExact(ReadOnlySpan<T> residual, ReadOnlySpan<T> correlations)
     {
         correlations.CopyTo(exact);
@@ -37,7 +48,10 @@ internal sealed class CorrelationBounds<T>(Design<T> design) where T : unmanaged
         estimatedNorm = 0;
     }
 
-    /// <summary>Scans by estimates, and returns how many entries are in x's support or, errors aside, above the floor.</summary>
+    /// <summary>
+    /// Makes an estimating scan. Returns how many entries are nonzero in x or have an estimate above the floor, before
+    /// the error bound is added.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public int Estimate(ReadOnlySpan<T> residual, ReadOnlySpan<T> x, double floor)
     {

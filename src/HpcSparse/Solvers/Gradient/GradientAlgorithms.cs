@@ -1,5 +1,6 @@
 namespace HpcSparse.Solvers;
 
+/// <summary>When a gradient method uses Nesterov's momentum.</summary>
 internal enum MomentumUse
 {
     Never,
@@ -9,7 +10,11 @@ internal enum MomentumUse
     Always,
 }
 
-/// <summary>Proximal gradient steps at a given λ: ISTA, IpTA, HV, ST and IIHT.</summary>
+/// <summary>
+/// Says which requests a proximal gradient method at a given λ serves, and builds its iteration from a regulariser, a
+/// schedule and, where that pays, a screen. It stands for ISTA, IpTA, HV, ST and IIHT, and is the base of the other
+/// gradient methods.
+/// </summary>
 internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorithm(method)
 {
     public override bool IsChosenFor(Request request) =>
@@ -46,7 +51,8 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
         where T : unmanaged, IFloatingPointIeee754<T> =>
         Method == Method.Iiht ? new ContinuationSchedule<T>(regularizer, iterate) : new Schedule<T>(regularizer.Model);
 
-    // A named method keeps to its own steps, except in a search for its radius, which is no part of the method.
+    // Whether a sequence of lassos finds the start. A method that the user named keeps to its own steps, except in a
+    // search for its radius, which is no part of the method.
     private bool OpensWithLassos(Request request) =>
         Method is Method.Pg or Method.Hv or Method.St
         && request is { HasColumns: true, Options.StepSize: null }

@@ -1,10 +1,10 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>What a proposed x would do, over all processes.</summary>
+/// <summary>The sums that judge a proposed x, over all processes. Δx is the move to it.</summary>
 /// <param name="SquaredMove">‖Δx‖².</param>
-/// <param name="SquaredSize">Its own squared norm.</param>
+/// <param name="SquaredSize">The proposed x's squared norm.</param>
 /// <param name="Alignment">The inner product of Δx with the move before.</param>
-/// <param name="SquaredResidual">Its ‖b − Ax‖².</param>
+/// <param name="SquaredResidual">‖b − Ax‖² at the proposed x, or twice the loss if that is not least squares.</param>
 /// <param name="SquaredChange">‖AΔx‖².</param>
 internal readonly record struct Trial(
     double SquaredMove, double SquaredSize, double Alignment, double SquaredResidual, double SquaredChange)
@@ -14,8 +14,9 @@ internal readonly record struct Trial(
 }
 
 /// <summary>
-/// Builds and measures a gradient method's next x. Large problems are bound by memory, so the passes are fused, and
-/// the buffers change roles instead of being copied.
+/// Computes and measures the next x of a proximal gradient method: a gradient step, momentum if it is used, and the
+/// penalty's proximal step. The iterate is unchanged until <see cref="Accept"/>. Large problems are limited by memory
+/// bandwidth, so the passes over x are fused, and the buffers change roles instead of being copied.
 /// </summary>
 internal sealed class Proposal<T>(
     Regularizer<T> regularizer, Iterate<T> iterate, Schedule<T> schedule, bool momentum, Screen<T>? screen)
@@ -51,8 +52,9 @@ internal sealed class Proposal<T>(
         return forward;
     }
 
+    /// <summary>Computes the next x and its residual, and measures them.</summary>
     /// <param name="step">The step's length.</param>
-    /// <param name="weight">The momentum's.</param>
+    /// <param name="weight">The weight of the momentum term.</param>
     /// <param name="measuresChange">Whether ‖AΔx‖² is wanted.</param>
     [MethodImpl(Jit.Hot)]
     public Trial Try(double step, double weight, bool measuresChange)
@@ -96,8 +98,8 @@ internal sealed class Proposal<T>(
     private Sums MeasureMisfit()
     {
         double loss = iterate.LossAt(Next, nextResidual);
-        double bend = Kernels.DotOfDifferences(iterate.TrialPrediction, iterate.Prediction, iterate.Residual, nextResidual);
-        return new(2 * loss, Math.Max(bend, 0));
+        double curvature = Kernels.DotOfDifferences(iterate.TrialPrediction, iterate.Prediction, iterate.Residual, nextResidual);
+        return new(2 * loss, Math.Max(curvature, 0));
     }
 
     private void GradientStep(double step, Span<T> result)
@@ -126,7 +128,8 @@ internal sealed class Proposal<T>(
         return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
     }
 
-    // A column that a screen lets in has no past correlation, so the gradient is taken at the extrapolated point itself.
+    // The step with momentum under screening. A column that has just passed the screen has no earlier correlation to
+    // extrapolate from, so the gradient is taken at the extrapolated point itself.
     private Sums StepFromAhead(double step, double weight, Screen<T> screen)
     {
         design.Memory.Grow(ref previousResidual, design.Rows);
@@ -142,7 +145,8 @@ internal sealed class Proposal<T>(
         return pieces.Run(forward.Length, 2 * Unsafe.SizeOf<T>(), new MovePiece(this, aligns: weight > 0));
     }
 
-    // The piece's gradient step replaces the previous x, once that has been read for the last time.
+    // The whole step on a piece of x that fits the cache. The piece's gradient step replaces the previous x, once that
+    // has been read for the last time.
     [MethodImpl(Jit.Hot)]
     [SkipLocalsInit]
     private Sums StepOfPiece(double step, double weight, int start, int length)

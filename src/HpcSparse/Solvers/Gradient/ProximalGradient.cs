@@ -1,12 +1,13 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// x ← prox(x + t·Aᴴ(b − Ax)), with or without momentum. With the right regulariser and schedule this one iteration is
-/// ISTA, FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT and IIHT.
+/// The proximal gradient method, x ← prox(x + t·Aᴴr), where r is the residual, with backtracking on the step t. With
+/// momentum it is FISTA (Beck and Teboulle, 2009), restarted as O'Donoghue and Candès (2015) do. The regulariser and
+/// the schedule make this one iteration ISTA, FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT or IIHT.
 /// </summary>
 /// <remarks>
-/// The loss's gradient step is affine in x, so momentum is applied to its results. Both products are then taken at x
-/// itself, and the objective and the gap come at no extra product.
+/// The gradient step of least squares is affine in x, so momentum is applied to its results. Both products with A are
+/// then taken at x itself, and the objective F and the duality gap need no extra product.
 /// </remarks>
 internal sealed class ProximalGradient<T>(
     Regularizer<T> regularizer,
@@ -19,53 +20,75 @@ internal sealed class ProximalGradient<T>(
     : Iteration<T>(regularizer, iterate, budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most times that one step is shortened before the run counts as diverged. A correct operator needs far fewer.
     private const int MostBacktracks = 40;
 
-    // A shortened step is this share of the longest that the failed move allows, so that the next try is likely the last.
+    // A shortened step is this share of the longest that the failed move allows. At 1 the next try would often fail
+    // too; smaller slows all later steps.
     private const double BacktrackShare = 0.9;
+
+    // Under a loss other than least squares, one change multiplies or divides the step by at most this, since the
+    // curvature along one move may say little about the next.
     private const double MostStepChange = 10;
+
+    // A step may exceed the descent condition by this factor. At 1, rounding would shorten a step of exactly 1/‖A‖².
     private const double DescentSlack = 1.0001;
 
-    // A fixed step has diverged once the squared residual has grown this much.
-    private const double BlowUp = 1e8;
+    // A run with a fixed step has diverged once ‖r‖² has grown by this factor. Smaller could stop a run whose momentum
+    // only overshot.
+    private const double DivergentGrowth = 1e8;
 
-    // The rounding of a move or of a residual, in units of the precision.
+    // The rounding error of a move or of a residual, in units of the precision. Smaller would take rounding for
+    // progress, or for a step that is too long.
     private const double RoundingUnits = 32;
 
-    // A gap costs several passes over x. After the first steps, one this far from the tolerance stays so for a while.
+    // A gap costs several passes over x, so it is computed less often while it is above this many times the tolerance.
+    // Smaller may run some steps past convergence.
     private const double FarGap = 30;
+
+    // The gap is always computed in this many first steps, in which it can fall very fast. The step is not lengthened
+    // before then either.
     private const int StepsBeforeSkipping = 8;
+
+    // A gap that is far from the tolerance is computed once in this many steps. Larger saves little more, and notices
+    // convergence later.
     private const int GapPeriod = 4;
 
-    // A move with momentum can be this many plain steps long.
+    // A move with momentum can be this many plain steps long, so the true criterion is computed once the move is within
+    // this factor of the tolerance. Smaller notices convergence late.
     private const double MomentumGain = 100;
 
-    // AᵀA costs about one product with A for this many of its columns.
+    // Forming AᵀA costs about one product with A for this many of its columns. Larger forms it sooner, which wastes
+    // time on short runs.
     private const int ColumnsPerProduct = 8;
 
     private readonly Stationarity<T> stationarity = new(regularizer, iterate);
     private readonly Proposal<T> proposal = new(regularizer, iterate, schedule, momentum, momentum ? screen : null);
 
     private double step;
+
+    // FISTA's sequence tₖ, which sets the momentum's weight. Setting it to 1 restarts the momentum.
     private double inertia;
+
     private double lastMove;
     private double lastGap;
     private double lastLongestStep;
     private double objective;
-    private double blowUp;
+    private double divergenceLimit;
     private int steps;
 
     protected override bool KeepsLevel => schedule.KeepsLevel;
 
     private bool UsesGap => Regularizer.HasGap && schedule.KeepsLevel;
 
-    // Momentum can raise an F that is not convex or has another loss, so such steps are checked.
+    // Momentum can raise F if the penalty is not convex or the loss is not least squares, so such steps are checked.
     private bool WatchesObjective => momentum && !(Regularizer.IsConvex && Model.Loss.IsSquared);
 
-    // The correlation up to which the last proposal kept a zero entry out.
+    // The correlation up to which the last proposal kept a zero entry at 0.
     private double Threshold => Math.Max(Regularizer.LastDeadZone / step, schedule.EntryBar);
 
-    // After an opening, a gap often ends the run before any step is taken.
+    // Estimates ‖A‖, unless a convex problem is first solved by lassos. The gap then often ends the run before any step
+    // is taken.
     public override void Prepare()
     {
         if (Opening is null || !Regularizer.IsConvex)
@@ -90,11 +113,12 @@ internal sealed class ProximalGradient<T>(
         // A gap needs no step, so a start that is already optimal is spared the estimate of ‖A‖.
         if (!UsesGap)
             ChooseStep();
-        blowUp = BlowUp * Math.Max(Iterate.SquaredB, Iterate.SquaredResidual);
+        divergenceLimit = DivergentGrowth * Math.Max(Iterate.SquaredB, Iterate.SquaredResidual);
         objective = WatchesObjective ? Objective : 0;
     }
 
-    // Screened correlations can only show that x is not done yet. A schedule may set λ from them, which is undone.
+    // Screened correlations can show that x is not optimal, but not that it is. Measuring may make the schedule change
+    // λ, which is undone.
     protected override double Criterion(double tolerance)
     {
         if (screen is not null && !Iterate.HasCorrelations)
@@ -165,8 +189,8 @@ internal sealed class ProximalGradient<T>(
         return Math.Max(move, Regularizer.Infeasibility(Iterate.X));
     }
 
-    // The threshold is known only after the step. If it fell further than the screen allowed for, the step is
-    // redone, from the λ that the schedule had before.
+    // The threshold is known only after the step. If it fell further than the screen allowed for, the step is redone,
+    // from the λ that the schedule had before.
     private Trial Propose(double weight)
     {
         double level = Regularizer.Level;
@@ -181,7 +205,8 @@ internal sealed class ProximalGradient<T>(
         return trial;
     }
 
-    // A loss's curvature changes along the way. A longer step breaks the momentum, so it is tried ever more seldom.
+    // The curvature of a loss other than least squares changes with x, so a longer step may become safe. Lengthening
+    // restarts the momentum, so it is tried only when the count of steps is a power of two.
     private double Lengthened(double proposed)
     {
         bool isDue = steps >= StepsBeforeSkipping && BitOperations.IsPow2(steps);
@@ -207,8 +232,8 @@ internal sealed class ProximalGradient<T>(
         double nextInertia = (1 + Math.Sqrt(1 + 4 * inertia * inertia)) / 2;
         double weight = momentum ? (inertia - 1) / nextInertia : 0;
         var trial = Propose(weight);
-        bool hasBlownUp = fixedStep is not null && trial.SquaredResidual > blowUp;
-        if (hasBlownUp || !double.IsFinite(trial.SquaredResidual + trial.SquaredSize))
+        bool hasDiverged = fixedStep is not null && trial.SquaredResidual > divergenceLimit;
+        if (hasDiverged || !double.IsFinite(trial.SquaredResidual + trial.SquaredSize))
         {
             Diverged = true;
             return false;

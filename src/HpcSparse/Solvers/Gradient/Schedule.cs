@@ -1,15 +1,20 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>How a thresholding method moves its step and its threshold. This base class keeps both fixed.</summary>
+/// <summary>
+/// How a proximal gradient method changes its step length and its threshold from one iteration to the next. This base
+/// class keeps both fixed, as ISTA and FISTA do.
+/// </summary>
 internal class Schedule<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>Whether λ stays as it was given, so that a duality gap means something.</summary>
     public virtual bool KeepsLevel => true;
 
-    /// <summary>Whether the method has reached the map whose fixed point it seeks.</summary>
+    /// <summary>Whether the threshold has reached its final value, so that a fixed point is a solution.</summary>
     public virtual bool IsReady => true;
 
-    /// <summary>A correlation that an entry must exceed to enter, whatever the penalty says.</summary>
+    /// <summary>
+    /// A correlation that a zero entry must exceed to become nonzero, besides the penalty's own threshold.
+    /// </summary>
     public virtual double EntryBar => 0;
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
@@ -21,8 +26,10 @@ internal class Schedule<T>(Model<T> model) where T : unmanaged, IFloatingPointIe
     /// <summary>The step to try first. The solver shortens a step that does not descend.</summary>
     public virtual double FirstStep() => 1 / model.Design.SquaredNorm;
 
+    /// <summary>The step to try in this iteration, given the last one.</summary>
     public virtual double NextStep(double step) => step;
 
+    /// <summary>Called at the start of each run, with the first step.</summary>
     public virtual void Start(double step)
     {
     }
@@ -32,7 +39,10 @@ internal class Schedule<T>(Model<T> model) where T : unmanaged, IFloatingPointIe
     {
     }
 
-    /// <summary>Sees the gradient step before it is shrunk, perhaps several times in one iteration.</summary>
+    /// <summary>
+    /// Sees the result u of the gradient step before it is thresholded, and may change u or λ. It may be called several
+    /// times in one iteration.
+    /// </summary>
     public virtual void BeforeProx(Span<T> u, double step)
     {
     }

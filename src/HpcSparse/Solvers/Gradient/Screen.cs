@@ -1,47 +1,67 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Computes only the correlations that a thresholding step can use: those of the support, and those that may reach
-/// the threshold. The others are left at 0, which the step cannot tell from their true values.
+/// Screening for a thresholding method on a stored real matrix. It computes only the correlations Aᵀr that a step can
+/// use: those of the nonzeros, and those whose upper bound reaches the threshold. The others are left at 0, which gives
+/// the same step as their true values would.
 /// </summary>
+/// <remarks>
+/// The bounds come from the last scan of all columns, and loosen as the residual r moves. A new scan is made once the
+/// columns that it would spare have cost as much as it does.
+/// </remarks>
 internal sealed class Screen<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Below this many multiply-adds for a product, the bookkeeping costs what it saves.
+    // Screening is used if a product with A takes at least this many multiply-adds. Below that, the bookkeeping costs
+    // what it saves.
     private const double LeastProductCost = 2e5;
 
-    // In columns of an exact scan: what one listed column costs, and one column of an estimating scan.
+    // One listed column costs this many columns of an exact scan. Larger scans more often.
     private const double ListingCost = 1.3;
+
+    // One column of a scan of the 8-bit copy costs this many columns of an exact scan. Larger prefers exact scans.
     private const double EstimateCost = 0.17;
 
-    // Covers the rounding of the bounds and of the threshold.
+    // Bounds and thresholds are compared with this factor to spare. At 1, rounding could hide a column that reaches the
+    // threshold.
     private const double Margin = 0.999;
 
-    // The next threshold is expected to fall as the last one did, and this much further.
-    private const double Caution = 0.99;
+    // The next threshold is expected to fall as the last one did, and by this factor more. Closer to 1 redoes more
+    // steps; smaller lists more columns.
+    private const double ExpectedFall = 0.99;
 
-    // A threshold found among too few columns is too low. So the list is widened by this factor, a few times, first.
+    // If the threshold falls below the floor of the list, the floor is lowered by this factor. A threshold found among
+    // too few columns is too low, so going straight down to it would list far too many.
     private const double Widening = 0.9;
+
+    // After this many such tries in one step, the floor goes straight to the threshold. More would redo the step more
+    // often.
     private const int MostWidenings = 3;
 
     private readonly ColumnAccess<T> columns = model.Design.Columns!;
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly CorrelationBounds<T> bounds = new(model.Design);
-    private readonly Scratch<T> reach = model.Memory.Uninitialized<T>(model.Design.Length);
+    private readonly Scratch<T> upperBounds = model.Memory.Uninitialized<T>(model.Design.Length);
     private readonly Scratch<T> packed = model.Memory.Uninitialized<T>(model.Design.Length);
+
+    // Columns whose bound is above this are listed.
     private double floor;
+
     private double lastThreshold;
     private int widenings;
 
-    // What has been spent on columns that were listed only for r's drift since the last scan, and for that scan's error.
+    // The cost, since the last scan, of columns that were listed only because r has moved.
     private double driftWaste;
+
+    // The cost of columns that were listed only because of an estimating scan's error.
     private double errorWaste;
+
     private int listedAtScan;
     private int listedForError;
 
     /// <summary>About how many multiply-adds the last correlations took.</summary>
     public double Effort { get; private set; }
 
-    private int Length => reach.Length;
+    private int Length => upperBounds.Length;
 
     private bool CanEstimate =>
         columns.Estimates is not null && ListingCost * listedAtScan + EstimateCost * Length < Length;
@@ -64,16 +84,19 @@ internal sealed class Screen<T>(Model<T> model) where T : unmanaged, IFloatingPo
     {
         double trend = lastThreshold > 0 ? Math.Min(1, threshold / lastThreshold) : 1;
         lastThreshold = threshold;
-        floor = Caution * trend * threshold;
+        floor = ExpectedFall * trend * threshold;
         widenings = 0;
     }
 
-    /// <summary>If a step's threshold turned out lower than was allowed for, allows for more and returns true.</summary>
+    /// <summary>
+    /// If a step's threshold turned out to be below the floor, lowers the floor and returns true. The step must then be
+    /// redone.
+    /// </summary>
     public bool Widen(double threshold)
     {
         if (floor <= Margin * threshold)
             return false;
-        floor = Math.Max(Caution * threshold, widenings < MostWidenings ? Widening * floor : 0);
+        floor = Math.Max(ExpectedFall * threshold, widenings < MostWidenings ? Widening * floor : 0);
         widenings++;
         return true;
     }
@@ -125,11 +148,11 @@ internal sealed class Screen<T>(Model<T> model) where T : unmanaged, IFloatingPo
     [MethodImpl(Jit.Hot)]
     private Span<int> List(ReadOnlySpan<T> x, double drift)
     {
-        bounds.Write(drift, reach);
+        bounds.Write(drift, upperBounds);
         foreach (int j in reader.Above(x, 0))
-            reach[j] = T.PositiveInfinity;
+            upperBounds[j] = T.PositiveInfinity;
         foreach (int j in model.Groups.Unpenalized.Span)
-            reach[j] = T.PositiveInfinity;
-        return reader.Above(reach, floor);
+            upperBounds[j] = T.PositiveInfinity;
+        return reader.Above(upperBounds, floor);
     }
 }

@@ -1,10 +1,14 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>AIT, of Wang et al.: the threshold is the (s + 1)-th largest |u|, so that s entries survive.</summary>
+/// <summary>
+/// Adaptively iterative thresholding (AIT), of Wang et al. At each step λ is set so that the threshold is the (s +
+/// 1)-th largest magnitude of the gradient step u. So s groups stay nonzero, where s is the given sparsity.
+/// </summary>
 internal class SparsitySchedule<T>(SeparableRegularizer<T> regularizer, int sparsity) : Schedule<T>(regularizer.Model)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Magnitudes that differ by less than this share are equal but for rounding.
+    // Magnitudes that differ by less than this share count as tied. Smaller would let rounding choose between equal
+    // columns.
     private static readonly double TieWidth = Real<T>.IsSingle ? 1e-6 : 1e-12;
 
     private double threshold;
@@ -58,13 +62,16 @@ internal class SparsitySchedule<T>(SeparableRegularizer<T> regularizer, int spar
 }
 
 /// <summary>
-/// ARIT, of He, Shu, Wen and So: as AIT, but from w = κ/(2c²), where the scalar problem is convex, and never rising.
+/// Arctangent-regularised iterative thresholding (ARIT), of He, Shu, Wen and So. It lowers λ as AIT does, but never
+/// raises it. It starts from step·λ = κ/(2c²), where c is the penalty's sharpness, so that the scalar thresholding
+/// problem is convex.
 /// </summary>
 internal sealed class AritSchedule<T>(SeparableRegularizer<T> regularizer, int sparsity)
     : SparsitySchedule<T>(regularizer, sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Just below the 16√3/9 at which the scalar problem stops being convex.
+    // κ, which must stay below the 16√3/9 at which the scalar problem stops being convex. Smaller starts from a
+    // threshold that lets more false entries in.
     private const double Kappa = 3;
 
     // The threshold is raised by this many roundings, so that the entry that set it is surely dropped.

@@ -2,18 +2,26 @@ using System.Numerics.Tensors;
 
 namespace HpcSparse.Solvers;
 
-/// <summary>Greedy methods: choose a support, fit it by least squares, repeat. All scores allow for the column norms.</summary>
+/// <summary>
+/// The loop that the greedy methods share: choose a support of at most s groups, fit it by least squares, and repeat. A
+/// subclass supplies the choice. It ends with the best x that it has seen, refitted exactly. Correlations and entries
+/// are ranked as if the columns had norm 1.
+/// </summary>
 internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget budget, int sparsity)
     : Iteration<T>(model.Penalty.Bind(model), iterate, budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>A cosine that is enough to rank the entries. The final support is fitted in full.</summary>
+    /// <summary>
+    /// Intermediate fits stop at this cosine between the residual and the columns, which is enough to rank the entries;
+    /// larger could rank them wrongly. A step must also lower ‖r‖² by this share to count as progress.
+    /// </summary>
     protected const double RoughFit = 1e-3;
 
-    // These methods can cycle or wander, so they stop after this many steps that beat no earlier one.
+    // These methods can cycle, so they give up after this many steps in a row without progress. Fewer would stop runs
+    // that recover after a setback.
     private const int MostFailures = 10;
 
-    // The rounding of a residual, in units of the precision.
+    // A residual below this many roundings of ‖b‖ is an exact fit. Smaller would go on to fit rounding errors.
     private const double RoundingUnits = 16;
 
     private readonly GroupReader<T> reader = model.CreateReader();
@@ -54,7 +62,8 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         gaveUp = false;
     }
 
-    // They end by their own rule, not near a limit point. Until then the criterion is 1.
+    // A greedy method ends by its own rule, and not by nearing a limit. So the criterion is 1 until then, and 0
+    // afterwards.
     protected override double Criterion(double tolerance) => isFinished && !gaveUp ? 0 : 1;
 
     protected override void Step()
@@ -80,7 +89,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     /// <summary>One round. Returns whether the method is done.</summary>
     protected abstract bool Improve();
 
-    /// <summary>The support of x, with the groups that correlate best with the residual.</summary>
+    /// <summary>Lists the nonzero groups of x, and the groups that correlate best with the residual.</summary>
     /// <param name="count">How many of those.</param>
     /// <param name="onlyNew">Whether to pass over those in the support.</param>
     protected Span<int> SupportAndBest(int count, bool onlyNew)
@@ -114,6 +123,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         return kept;
     }
 
+    /// <summary>Fits the listed groups by least squares, until the residual has this cosine with them.</summary>
     protected void Refit(ReadOnlySpan<int> groups, double cosine) => fit.Improve(groups, cosine);
 
     private Span<int> Best(int count, bool onlyNew)
@@ -124,7 +134,8 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         return reader.Largest(scores, count);
     }
 
-    // Whatever is truly among the best has an estimate within two errors of the least of the best estimates.
+    // Estimates the correlations from the 8-bit copy of A, and recomputes those that may be among the best. Any that
+    // truly is has an estimate within twice the error of the lowest of the best estimates.
     private void EstimateAllButTheBest(IColumnEstimates<T> estimates, int count, bool onlyNew)
     {
         Iterate.EstimateCorrelations(estimates);
@@ -133,8 +144,8 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
             least = Math.Min(least, Real<T>.Widen(scores[group]));
         if (largestRelativeError == 0)
             largestRelativeError = Kernels.LargestMagnitude(estimates.Errors, Unit.Inverse);
-        double doubt = 2 * largestRelativeError * Math.Sqrt(Iterate.SquaredResidual);
-        Iterate.Refine(reader.Above(scores, Math.Max(0, least - doubt)));
+        double uncertainty = 2 * largestRelativeError * Math.Sqrt(Iterate.SquaredResidual);
+        Iterate.Refine(reader.Above(scores, Math.Max(0, least - uncertainty)));
     }
 
     private void Finish(bool metItsRule)
@@ -148,7 +159,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
         gaveUp = !metItsRule || quality < FitQuality.Coarse;
     }
 
-    // Each group's magnitude, times or over its column norm.
+    // Writes each group's magnitude, multiplied or divided by its column norm.
     [MethodImpl(Jit.Hot)]
     private void Score(ReadOnlySpan<T> values, bool timesNorm)
     {

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>OMP, CoSaMP and HTP.</summary>
+/// <summary>
+/// Says which requests the greedy methods OMP, CoSaMP and HTP serve, and builds them. They take a number s of nonzeros,
+/// and need plain least squares in one process.
+/// </summary>
 internal sealed class PursuitAlgorithm : Algorithm
 {
     public PursuitAlgorithm(Method method)
@@ -38,7 +41,10 @@ internal sealed class PursuitAlgorithm : Algorithm
         : Unless(request.Sparsity is not null, nameof(SolveOptions.Strength), "needs a sparsity");
 }
 
-/// <summary>Orthogonal matching pursuit: add the best column, until there are s or the residual is down to the noise.</summary>
+/// <summary>
+/// Orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad, 1993). Each step adds the column that correlates
+/// best with the residual and refits, until there are s columns or the residual is down to the noise.
+/// </summary>
 internal sealed class OrthogonalPursuit<T>(Model<T> model, Iterate<T> iterate, Budget budget, int sparsity, double noiseNorm)
     : Pursuit<T>(model, iterate, budget, sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -58,7 +64,10 @@ internal sealed class OrthogonalPursuit<T>(Model<T> model, Iterate<T> iterate, B
     }
 }
 
-/// <summary>CoSaMP, of Needell and Tropp: fit the support and the 2s best columns, then keep the s largest.</summary>
+/// <summary>
+/// CoSaMP (Needell and Tropp, 2009). Each step fits the support and the 2s columns that correlate best with the
+/// residual, and then keeps the s largest entries.
+/// </summary>
 internal sealed class CompressivePursuit<T>(Model<T> model, Iterate<T> iterate, Budget budget, int sparsity)
     : Pursuit<T>(model, iterate, budget, sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -74,7 +83,10 @@ internal sealed class CompressivePursuit<T>(Model<T> model, Iterate<T> iterate, 
     }
 }
 
-/// <summary>Hard thresholding pursuit, of Foucart: fit the s largest entries of a gradient step.</summary>
+/// <summary>
+/// Hard thresholding pursuit (Foucart, 2011). Each step takes a gradient step, keeps its s largest entries, and fits
+/// them by least squares.
+/// </summary>
 internal sealed class ThresholdingPursuit<T>(Model<T> model, Iterate<T> iterate, Budget budget, int sparsity)
     : Pursuit<T>(model, iterate, budget, sparsity)
     where T : unmanaged, IFloatingPointIeee754<T>

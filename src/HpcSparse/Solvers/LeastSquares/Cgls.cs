@@ -24,22 +24,30 @@ internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIee
     public ReadOnlySpan<bool> Held { get; init; }
 }
 
-/// <summary>CGLS on the columns of some groups, preconditioned by their norms.</summary>
+/// <summary>
+/// CGLS: conjugate gradients for least squares (Hestenes and Stiefel, 1952), preconditioned by the column norms. It
+/// improves the listed groups of x and keeps their residual in step, and needs only products with A, so it serves
+/// operators too.
+/// </summary>
 internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A cosine below this many roundings cannot be reached.
+    // The cosine between the residual and the columns is not driven below this many roundings. Smaller could never be
+    // reached, and would use up the steps.
     private const double FinestCosine = 8;
 
-    // In exact arithmetic one step for each unknown is enough. Far more than that is going nowhere.
+    // The most steps for each unknown. In exact arithmetic one is enough, and a solve that needs more than this is not
+    // converging.
     private const int StepsPerUnknown = 10;
+
+    // This many more steps are allowed, since rounding delays even a tiny ill-conditioned problem.
     private const int SpareSteps = 100;
 
     private readonly Design<T> design = model.Design;
     private readonly int size = model.Groups.Size;
     private readonly SupportProducts<T> products = new(model);
     private readonly Scratch<T> image = model.Memory.Uninitialized<T>(model.Design.Rows);
-    private Scratch<T> pull;
-    private Scratch<T> scaledPull;
+    private Scratch<T> gradient;
+    private Scratch<T> preconditioned;
     private Scratch<T> direction;
 
     /// <summary>The steps taken by the last solve.</summary>
@@ -52,10 +60,10 @@ internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unma
     public double Solve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, in FitGoal<T> goal)
     {
         int length = model.Groups.Length(groups);
-        model.Memory.Grow(ref pull, length);
-        model.Memory.Grow(ref scaledPull, length);
+        model.Memory.Grow(ref gradient, length);
+        model.Memory.Grow(ref preconditioned, length);
         model.Memory.Grow(ref direction, length);
-        var g = pull.First(length);
+        var g = gradient.First(length);
         var p = direction.First(length);
         double target = goal.ToRounding ? 0 : Math.Max(goal.Cosine, FinestCosine * Real<T>.Epsilon);
         double negligible = Math.Pow(Real<T>.Epsilon, 2) * Math.Max(design.SquaredNormOfRows(residual), iterate.SquaredB);
@@ -67,21 +75,21 @@ internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unma
             products.Correlate(groups, residual, g);
             double squaredResidual = design.SquaredNormOfRows(residual);
             int ownUnexplained = Precondition(groups, x, goal, Math.Sqrt(squaredResidual));
-            var (progress, unexplained) = design.Reducer.Sum(Kernels.Dot(g, scaledPull), ownUnexplained);
+            var (progress, unexplained) = design.Reducer.Sum(Kernels.Dot(g, preconditioned), ownUnexplained);
             bool isExact = goal.ToRounding ? unexplained == 0 || squaredResidual <= negligible : progress <= negligible;
             double cosine = isExact ? 0 : Math.Sqrt(progress / squaredResidual);
             if (!(cosine > target) || Steps == limit || squaredResidual < goal.ResidualNorm * goal.ResidualNorm)
                 return cosine;
             design.Stop.ThrowIfRaised();
-            Kernels.Combine(1, scaledPull.First(length), progress / progressBefore, p, p);
+            Kernels.Combine(1, preconditioned.First(length), progress / progressBefore, p, p);
             products.Multiply(groups, p, image);
 
-            // The exact line search, unlike the usual recurrence, cannot raise the residual once rounding takes over.
-            var (slope, bend) = design.Reducer.Sum(Kernels.Dot(g, p), CurvatureOfRidge(goal.Ridge, p));
-            double stride = slope / (design.SquaredNormOfRows(image) + bend);
-            if (!(stride > 0 && double.IsFinite(stride)))
+            // An exact line search, unlike the usual recurrence, cannot raise the residual once rounding dominates.
+            var (slope, ridgeCurvature) = design.Reducer.Sum(Kernels.Dot(g, p), CurvatureOfRidge(goal.Ridge, p));
+            double stepLength = slope / (design.SquaredNormOfRows(image) + ridgeCurvature);
+            if (!(stepLength > 0 && double.IsFinite(stepLength)))
                 return cosine;
-            products.Advance(groups, stride, p, image, x, residual);
+            products.Advance(groups, stepLength, p, image, x, residual);
             progressBefore = progress;
         }
     }
@@ -94,7 +102,8 @@ internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unma
         return sum;
     }
 
-    // Completes the pull and scales it. Returns how many of its entries are beyond half of what rounding explains.
+    // Adds the ridge and the linear term to the gradient, and divides it by the squared column norms. Returns how many
+    // of its entries exceed half of their rounding error.
     [MethodImpl(Jit.Hot)]
     private int Precondition(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, in FitGoal<T> goal, double residualNorm)
     {
@@ -109,9 +118,9 @@ internal sealed class Cgls<T>(Model<T> model, Iterate<T> iterate) where T : unma
                 T norm = Real<T>.From(norms.OfEntry(entry)) + ridge;
                 bool isHeld = !goal.Held.IsEmpty && goal.Held[entry];
                 bool moves = norm > T.Zero && !isHeld && rounding?.IsNegligible(entry) != true;
-                pull[i] -= ridge * x[entry] + (goal.Slopes.IsEmpty ? T.Zero : goal.Slopes[i]);
-                scaledPull[i] = moves ? pull[i] / norm : T.Zero;
-                if (moves && 2 * Math.Abs(Real<T>.Widen(pull[i])) > rounding?.ErrorOf(entry) * residualNorm)
+                gradient[i] -= ridge * x[entry] + (goal.Slopes.IsEmpty ? T.Zero : goal.Slopes[i]);
+                preconditioned[i] = moves ? gradient[i] / norm : T.Zero;
+                if (moves && 2 * Math.Abs(Real<T>.Widen(gradient[i])) > rounding?.ErrorOf(entry) * residualNorm)
                     unexplained++;
             }
         }

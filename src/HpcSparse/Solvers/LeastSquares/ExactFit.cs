@@ -15,19 +15,23 @@ internal enum FitQuality
 }
 
 /// <summary>
-/// Least squares on some groups, until rounding explains all that is left of their correlations with the residual.
-/// Any looser stop can be met early on nearly dependent columns. The cheapest method that gets there is used.
+/// Least squares on some groups of x, until their correlations with the residual are no more than rounding error. Any
+/// looser test can be met far from the solution on nearly dependent columns. It uses the cheapest of a Cholesky factor,
+/// conjugate gradients and a QR factorisation that gets there.
 /// </summary>
 internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T>? shared = null)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Well-conditioned columns need about this many steps of conjugate gradients. A cheaper factorisation goes first.
+    // Well-conditioned columns need about this many steps of conjugate gradients, so a factorisation that costs less
+    // goes first. Larger factorises more often.
     private const int UsualSteps = 30;
 
-    // Below this many multiply-adds the choice does not matter, and the factorisation is the surer.
+    // A factorisation of up to this many multiply-adds always goes first, since it is the more reliable and the time
+    // does not matter.
     private const double TrivialCost = 1e6;
 
-    private const int MostSignRounds = 20;
+    // The most rounds of a fit within bounds. The rounds can cycle, so the fit is then reported as unfinished.
+    private const int MostExchanges = 20;
 
     private readonly Design<T> design = model.Design;
     private readonly QuickFit<T> quick = shared ?? new(model, iterate);
@@ -81,17 +85,18 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
             : Direct.Fit(groups, x, residual, model.Bounds);
     }
 
-    // Fits the entries that are free or want to be, clamps those that leave the bounds, and repeats.
+    // An active-set method for too many columns to factorise. It fits the entries that are off their bounds or should
+    // leave them, clamps any that cross a bound, and repeats.
     private FitQuality ImproveByExchange(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
     {
         model.Memory.Grow(ref correlations, x.Length);
         model.Memory.Grow(ref resting, x.Length);
         var quality = FitQuality.Unfinished;
-        for (int round = 0; round < MostSignRounds; round++)
+        for (int round = 0; round < MostExchanges; round++)
         {
             design.Plan.ApplyAdjoint(residual, correlations);
-            bool anyWantsIn = design.Reducer.Any(MarkResting(groups, x, residual));
-            if (!anyWantsIn && quality != FitQuality.Unfinished)
+            bool anyMayLeave = design.Reducer.Any(MarkResting(groups, x, residual));
+            if (!anyMayLeave && quality != FitQuality.Unfinished)
                 return quality;
             quality = Improve(groups, x, residual, mostSteps, resting);
             if (!design.Reducer.Any(model.Bounds.Clamp(x)))
@@ -102,22 +107,23 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
         return FitQuality.Unfinished;
     }
 
-    // Marks the entries that rest on a bound and have no cause to leave it. Returns whether any has.
+    // Marks the entries that are at a bound and should stay there. Returns whether any other entry at a bound should
+    // leave it.
     private bool MarkResting(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual)
     {
         var rounding = design.Rounding;
         double norm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(residual));
-        bool wantsIn = false;
+        bool mayLeave = false;
         foreach (int group in groups)
         {
             for (int i = model.Groups.Start(group); i < model.Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                bool isPulled = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
-                resting[i] = model.Bounds.Holds(i, value) && !isPulled;
-                wantsIn |= model.Bounds.Holds(i, value) && isPulled;
+                bool pointsInwards = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
+                resting[i] = model.Bounds.Holds(i, value) && !pointsInwards;
+                mayLeave |= model.Bounds.Holds(i, value) && pointsInwards;
             }
         }
-        return wantsIn;
+        return mayLeave;
     }
 }

@@ -1,8 +1,13 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Least squares on some groups, as closely as asked and with no proof. It serves steps that are judged later.</summary>
+/// <summary>
+/// Least squares on some groups of the iterate's x, by a Cholesky factor if there are few stored columns, and otherwise
+/// by conjugate gradients. It proves nothing about the result, so it serves steps that are judged later.
+/// </summary>
 internal sealed class QuickFit<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most times that a fit is clamped to the bounds and repeated. After that x is feasible, but may not be the
+    // best fit.
     private const int MostSignRounds = 20;
 
     private readonly GroupReader<T> reader = model.CreateReader();

@@ -1,13 +1,19 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Least squares on a few stored columns, by a Cholesky factor that follows them as they change.</summary>
+/// <summary>
+/// Least squares on a few stored columns, by the normal equations. Their Cholesky factor is kept between calls, and is
+/// updated as columns join and leave, so a greedy method pays only for the columns that changed.
+/// </summary>
 internal sealed class SupportFactor<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Conjugate gradients cost about as much as appending this many columns to the factor.
+    // The most new columns in one call. Conjugate gradients cost about as much as appending this many.
     private const int MostAppends = 96;
+
+    // The most columns in the factor, whose memory grows with their square.
     private const int LargestFactor = 2048;
 
-    // A pivot must exceed the precision to this power, so that one round of refinement wins back what is lost.
+    // A pivot must exceed the precision to this power, or the column counts as dependent. Larger accepts factors so
+    // inaccurate that one round of refinement cannot make up for them.
     private const double PivotExponent = 0.6;
 
     private readonly int size = model.Groups.Size;
@@ -45,6 +51,7 @@ internal sealed class SupportFactor<T>(Model<T> model, Iterate<T> iterate) where
         return true;
     }
 
+    // Updates the factor to hold exactly these groups. Returns false if too many are new, or they are dependent.
     private bool TryFollow(ReadOnlySpan<int> groups)
     {
         // Each b starts from nothing, so that a solve's bits do not depend on the one before.

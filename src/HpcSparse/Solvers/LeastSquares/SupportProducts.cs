@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Products with the columns of some groups, of a matrix or an operator. Short vectors list those groups end to end.</summary>
+/// <summary>
+/// Products with only the columns of some groups, whether A is a stored matrix or an operator. Vectors of coefficients
+/// hold just those groups, end to end.
+/// </summary>
 internal sealed class SupportProducts<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Design<T> design = model.Design;
@@ -22,7 +25,7 @@ internal sealed class SupportProducts<T>(Model<T> model) where T : unmanaged, IF
         design.Plan.Apply(full, image);
     }
 
-    /// <summary>result = Aᴴr.</summary>
+    /// <summary>result = Aᴴr, on the listed groups.</summary>
     public void Correlate(ReadOnlySpan<int> groups, ReadOnlySpan<T> r, Span<T> result)
     {
         if (design.Columns is { } columns)
@@ -34,7 +37,9 @@ internal sealed class SupportProducts<T>(Model<T> model) where T : unmanaged, IF
         model.Groups.Gather(groups, full, result);
     }
 
-    /// <summary>x += length·direction, and the residual follows by the direction's image.</summary>
+    /// <summary>
+    /// Adds length·direction to x, and subtracts length·image from the residual, where the image is A·direction.
+    /// </summary>
     public void Advance(
         ReadOnlySpan<int> groups, double length, ReadOnlySpan<T> direction, ReadOnlySpan<T> image, Span<T> x, Span<T> residual)
     {

@@ -1,25 +1,35 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Vector AMP, of Rangan, Schniter and Fletcher: an exact Gaussian posterior at each step, so any spectrum will do.
-/// It needs AAᴴ in tridiagonal form, unless the rows are orthogonal already.
+/// The linear stage of vector approximate message passing, VAMP (Rangan, Schniter and Fletcher, 2019). It combines the
+/// denoiser's estimate with b in an exact Gaussian posterior, and returns z = x + Gaussian noise for the next
+/// denoising. Unlike AMP it copes with any spectrum of A, but needs AAᴴ in tridiagonal form unless the rows are
+/// orthogonal.
 /// </summary>
 internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit, TridiagonalForm? form)
     : LinearStage<T>(model, iterate, unit)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The noise's share of ‖b‖² that learning starts from.
+    // An unknown noise starts at this share of ‖b‖², and is then learnt. Much larger would take weak entries for noise
+    // at first.
     private const double FirstNoiseShare = 0.01;
 
-    // The denoiser's slope is kept inside (0, 1), since the update divides by both it and its complement.
+    // The denoiser's mean slope is kept above this, so that the prior's variance, which is proportional to it, stays
+    // above 0.
     private const double LeastSlope = 1e-9;
+
+    // It is kept below this, since the update divides by 1 − slope. Closer to 1 magnifies the denoiser's errors.
     private const double MostSlope = 0.98;
 
-    // The shift, over the mean eigenvalue, stays where the tridiagonal solve is accurate and still feels A.
+    // The shift of AAᴴ, which is the noise's variance over the prior's, is at least this many roundings of the mean
+    // eigenvalue. Smaller makes the tridiagonal solve inaccurate.
     private const double LeastShiftInRoundings = 1e3;
+
+    // The shift is at most this many times the mean eigenvalue. Larger would lose A in the rounding of the shifted
+    // matrix.
     private const double MostShift = 1e6;
 
-    // One update may shrink the prior's variance by at most this factor.
+    // One update leaves at least this share of the prior's variance, so that cancellation cannot make it 0 or negative.
     private const double FastestShrink = 1e-3;
 
     private readonly Scratch<T> prior = model.Memory.Uninitialized<T>(model.Design.Length);
@@ -45,7 +55,7 @@ internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitC
 
     public override double Next(ReadOnlySpan<T> mean, double variance, Span<T> z, double noiseOfZ)
     {
-        // What the denoiser learnt beyond z itself.
+        // The next prior is the extrinsic estimate: what the denoiser learnt beyond z itself.
         double slope = Math.Clamp(variance / noiseOfZ, LeastSlope, MostSlope);
         Kernels.Combine(damping / (1 - slope), mean, 1 - damping, prior, prior);
         Kernels.AddScaled(-damping * slope / (1 - slope), z, prior);
@@ -54,6 +64,7 @@ internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitC
         return Condition(z);
     }
 
+    // Conditions the Gaussian prior on b. Writes z, and returns the variance of its noise.
     [MethodImpl(Jit.Hot)]
     private double Condition(Span<T> z)
     {
@@ -78,7 +89,8 @@ internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitC
         return noiseOfZ;
     }
 
-    // Solves (AAᴴ + shift·I)·solved = misfit. The trace is that of the inverse.
+    // Solves (AAᴴ + shift·I)·solved = misfit. Also returns the trace of that matrix's inverse, and the fit's degrees of
+    // freedom.
     private (double Shift, double Trace, double Freedom) SolveShifted()
     {
         double rows = misfit.Length;

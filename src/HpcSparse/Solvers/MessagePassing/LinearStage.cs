@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>A with its columns scaled to norm 1, which is what message passing works on.</summary>
+/// <summary>The factors that scale A's columns to norm 1, as message passing assumes them to be.</summary>
 internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public UnitColumns(Model<T> model)
@@ -33,7 +33,7 @@ internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitC
     /// <summary>The variance of the noise in b.</summary>
     public double Noise { get; protected set; }
 
-    /// <summary>How strongly the data pulls against a change of one entry, once the others have made way: from 0 to 1.</summary>
+    /// <summary>The loss's curvature in one entry once the other entries have been refitted, from 0 to 1.</summary>
     public double Stiffness { get; protected set; }
 
     protected Model<T> Model => model;

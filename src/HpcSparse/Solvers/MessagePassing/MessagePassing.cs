@@ -7,45 +7,77 @@ namespace HpcSparse.Solvers;
 internal readonly record struct PassingSettings(int? Sparsity, double? Noise, double Damping);
 
 /// <summary>
-/// Alternates a linear stage with the prior's denoiser until they agree. It finds the support and how much to shrink
-/// each entry; <see cref="Finish"/> then fits exactly that.
+/// Approximate message passing with a spike-and-slab prior that is learnt by expectation–maximisation, as in EM-GM-AMP
+/// (Vila and Schniter, 2013). A linear stage, AMP or VAMP, makes z = x + Gaussian noise; the prior denoises z; and the
+/// two alternate to a fixed point. That gives the support and each entry's shrinkage, which <see cref="Finish"/> turns
+/// into a ridge fit.
 /// </summary>
+/// <remarks>
+/// The prior starts with one Gaussian, and is split into three at the first fixed point. "Faint" entries are nonzeros
+/// that are only just above z's noise.
+/// </remarks>
 internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budget budget, UnitColumns<T> unit)
     : Iteration<T>(Prior.Bind(model), iterate, budget)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most steps. A run that converges needs far fewer, so more would only prolong one that drifts.
     private const int MostSteps = 300;
 
-    // A run ends after this many steps that have not lowered z's noise by a twentieth.
+    // A run ends after this many steps without progress. Fewer would give up near the phase transition, where progress
+    // is slow for a while.
     private const int MostIdleSteps = 40;
+
+    // Progress means that the variance of z's noise falls below this share of its lowest value so far. Closer to 1
+    // counts random drift as progress.
     private const double LeastFall = 0.95;
 
-    // The halves agree once a step is this small beside the error that remains, and z's noise holds still.
-    private const double AgreedChange = 1e-4;
-    private const double AgreedNoiseChange = 2e-3;
+    // At a fixed point the squared step is below this share of the posterior variance. Smaller takes steps that are
+    // lost in the remaining error.
+    private const double SettledChange = 1e-4;
 
-    // z's noise has blown up at this multiple of its first value, and looks like none at this share of it.
-    private const double BlowUp = 10;
+    // The variance of z's noise must also change by less than this share. Larger could stop a run that is still
+    // improving slowly.
+    private const double SettledNoiseChange = 2e-3;
+
+    // The run has diverged once that variance is this many times its first value. Smaller would stop runs that recover.
+    private const double DivergentGrowth = 10;
+
+    // An exact fit is tried once that variance is below this share of its first value. Larger tries before the support
+    // is clear.
     private const double FirstExactShare = 1e-4;
+
+    // After each exact fit that fails, the share is multiplied by this. Closer to 1 makes more tries that fail.
     private const double NextExactShare = 1e-2;
 
-    // The criterion is 1 until the method ends by its own rule, and then 0.
+    // The criterion is 1 until the method ends by its own rule, and then 0, so any tolerance between those will do.
     private const double AnyTolerance = 0.5;
 
-    // The bar for keeping a group starts at this many deviations of z's noise, and rises by this factor.
-    private const double LowestBar = 0.4;
-    private const double BarGrowth = 1.2;
+    // The threshold for keeping a group starts at this many deviations of z's noise. Smaller keeps groups that add
+    // nothing to the fit.
+    private const double LowestThreshold = 0.4;
 
-    // One false group spoils a small support; a large one gains more from its doubtful groups than it loses. So the
-    // share allowed to be false grows with the true groups beyond a few, between these limits.
+    // The threshold is multiplied by this until few enough of the kept groups are expected to be false. Larger
+    // overshoots, and drops true groups.
+    private const double ThresholdGrowth = 1.2;
+
+    // One false group spoils a small support, whereas a large one gains more from its doubtful groups than it loses. So
+    // the allowed false discovery rate grows with the number of true groups beyond this.
     private const double FewGroups = 5;
+
+    // That rate is the number of such groups divided by this. Larger keeps fewer doubtful groups.
     private const double GroupsPerWholeShare = 50;
+
+    // The lowest allowed false discovery rate. Smaller drops true groups from small supports.
     private const double LeastFalseShare = 0.05;
+
+    // The highest allowed false discovery rate. Larger fills the support with noise.
     private const double MostFalseShare = 0.6;
 
-    // Faint entries are real if expecting them has lowered z's noise to this share. Otherwise they would only admit
-    // false groups, so the prior is learnt again without them, in this many steps that need no product.
+    // Faint entries count as real if expecting them has lowered the variance of z's noise to this share. Otherwise the
+    // prior is learnt again without them. Closer to 1 admits false groups.
     private const double FaintNoiseShare = 0.7;
+
+    // The learning steps for that, which need no product with A. Fewer leaves the prior near its starting guess.
     private const int RelearningSteps = 6;
 
     private readonly SpikeAndSlab<T> prior = new(model);
@@ -71,7 +103,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
 
     public static Penalty Prior { get; } = new ImplicitPenalty("spike-and-slab");
 
-    /// <summary>Whether the two halves came to agree, rather than drifting or blowing up.</summary>
+    /// <summary>Whether the run reached a fixed point, rather than drifting or diverging.</summary>
     public bool Agreed { get; private set; }
 
     /// <summary>Whether the noise in z has all but vanished, so that an exact fit is worth trying.</summary>
@@ -87,6 +119,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
 
     protected override bool IsHeuristic => true;
 
+    /// <summary>Runs from x = 0 with this linear stage.</summary>
     public Verdict Begin(LinearStage<T> linear, PassingSettings given)
     {
         stage = linear;
@@ -151,7 +184,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         if (isResumed)
             return;
 
-        // Half of what ℓ1 could recover from this many rows.
+        // The first guess of the density is about half of what ℓ1 minimisation could recover from this many rows.
         double rows = Model.RowsInGroups;
         double guess = Math.Min(0.5, 0.5 * rows / Groups.Total / Math.Max(1, Math.Log(Groups.Total / rows)));
         double density = settings.Sparsity / (double)Groups.Total ?? guess;
@@ -176,7 +209,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         double before = noiseOfZ;
         double floor = Math.Pow(8 * Real<T>.Epsilon, 2) * firstNoise;
         double next = Math.Max(Reducer.Agreed(stage.Next(mean, variance, z, noiseOfZ)), floor);
-        if (!(next < BlowUp * firstNoise))
+        if (!(next < DivergentGrowth * firstNoise))
         {
             isOver = true;
             Agreed = false;
@@ -192,7 +225,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
             lowestNoise = noiseOfZ;
             stepsAtLowest = steps;
         }
-        Agreed = !(change > AgreedChange) && Math.Abs(noiseOfZ - before) < AgreedNoiseChange * before;
+        Agreed = !(change > SettledChange) && Math.Abs(noiseOfZ - before) < SettledNoiseChange * before;
         isOver = Agreed || steps - stepsAtLowest > MostIdleSteps || steps >= MostSteps;
         if (isOver && !isSplit)
         {
@@ -212,6 +245,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
             prior.Denoise(z, noiseOfZ, mean);
     }
 
+    // The ridge under which a least-squares fit shrinks this group as much as the denoiser did.
     private T RidgeOf(int group, double stiffness)
     {
         var estimate = Groups.Of(mean.Span, group);
@@ -220,7 +254,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         return inverseNorm > 0 ? Real<T>.From(stiffness * Math.Max(shrinkage, 0) / (inverseNorm * inverseNorm)) : T.One;
     }
 
-    // Closes the list and its ridges up over the entries that have come to rest on a bound, and returns how many are left.
+    // Removes the entries that are at a bound from the list and its ridges, and returns how many are left.
     private int DropResting(Span<int> kept)
     {
         int free = 0;
@@ -235,21 +269,21 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         return free;
     }
 
-    // The lowest bar, in units of z's noise, above which few enough groups are expected to be false.
+    // The lowest threshold, in deviations of z's noise, at which the expected false discovery rate is low enough.
     [MethodImpl(Jit.Hot)]
     private double Significance()
     {
         var magnitudes = reader.Magnitudes(mean);
-        for (double bar = LowestBar; ; bar *= BarGrowth)
+        for (double threshold = LowestThreshold; ; threshold *= ThresholdGrowth)
         {
-            var above = reader.Above(magnitudes, bar * Math.Sqrt(noiseOfZ));
-            double doubt = 0;
+            var above = reader.Above(magnitudes, threshold * Math.Sqrt(noiseOfZ));
+            double ownFalse = 0;
             foreach (int group in above)
-                doubt += Real<T>.Widen(prior.Doubts[group]);
-            var (expectedFalse, count) = Reducer.Sum(doubt, above.Length);
+                ownFalse += Real<T>.Widen(prior.Doubts[group]);
+            var (expectedFalse, count) = Reducer.Sum(ownFalse, above.Length);
             double allowed = Math.Clamp((count - expectedFalse - FewGroups) / GroupsPerWholeShare, LeastFalseShare, MostFalseShare);
             if (!(expectedFalse > count * allowed))
-                return bar;
+                return threshold;
         }
     }
 }

@@ -1,28 +1,34 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>AMP, of Donoho, Maleki and Montanari: one product each way, and right for matrices with independent entries.</summary>
+/// <summary>
+/// The linear stage of approximate message passing, AMP (Donoho, Maleki and Montanari, 2009). From the denoiser's
+/// estimate it makes z = x + Gaussian noise, by a gradient step on a residual that has the Onsager correction added. It
+/// takes one product each way, and is accurate for matrices with independent entries.
+/// </summary>
 internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
     : LinearStage<T>(model, iterate, unit)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Entries below this share of the noise change nothing, and leaving them out keeps Ax to a few columns.
+    // Entries below this share of the noise's deviation are set to 0, so that Ax needs only a few columns. Larger would
+    // drop entries that affect the residual.
     private const double NegligibleShare = 0.05;
 
-    // Keeps the final fit's ridge from vanishing where the feedback reaches 1.
+    // The smallest curvature that is reported. Without it the final fit's ridge would vanish where the Onsager
+    // coefficient reaches 1.
     private const double LeastStiffness = 0.01;
 
     private readonly Scratch<T> correlations = model.Memory.Uninitialized<T>(model.Design.Length);
     private readonly Scratch<T> corrected = model.Memory.Uninitialized<T>(model.Design.Rows);
     private readonly Scratch<T> estimate = model.Memory.Uninitialized<T>(model.Design.Length);
     private double damping;
-    private double feedback;
+    private double onsager;
 
     public override Method Method => Method.Amp;
 
     public override double Start(Span<T> z, double? knownNoise, double damping)
     {
         this.damping = damping;
-        feedback = 0;
+        onsager = 0;
         estimate.Span.Clear();
         Iterate.B.CopyTo(corrected);
         return Correlate(z);
@@ -39,8 +45,8 @@ internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitCo
             estimate[j] = T.Abs(value) > negligible ? value : T.Zero;
         }
         Evaluate(estimate);
-        feedback = damping * variance / noiseOfZ * Unknowns / corrected.Length + (1 - damping) * feedback;
-        Kernels.Combine(1, Iterate.Residual, feedback, corrected, corrected);
+        onsager = damping * variance / noiseOfZ * Unknowns / corrected.Length + (1 - damping) * onsager;
+        Kernels.Combine(1, Iterate.Residual, onsager, corrected, corrected);
         return Correlate(z);
     }
 
@@ -53,7 +59,7 @@ internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitCo
         Kernels.Multiply(correlations, Inverse, z);
         Kernels.AddScaled(1, estimate, z);
         double noiseOfZ = Kernels.SquaredNorm(corrected) / corrected.Length;
-        Stiffness = Math.Clamp(1 - feedback, LeastStiffness, 1);
+        Stiffness = Math.Clamp(1 - onsager, LeastStiffness, 1);
         Noise = Stiffness * noiseOfZ;
         return noiseOfZ;
     }

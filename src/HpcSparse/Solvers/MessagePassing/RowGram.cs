@@ -1,12 +1,16 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>AAᴴ for unit columns, which vector message passing solves with.</summary>
+/// <summary>
+/// Builds AAᴴ, for A with its columns scaled to norm 1, and reduces it to tridiagonal form. Vector approximate message
+/// passing can then solve with any shift of it cheaply.
+/// </summary>
 internal static class RowGram
 {
-    // Products one vector at a time run at about a tenth of GEMM's rate.
+    // Products with one vector at a time are about this many times slower than a matrix product. Larger makes the
+    // factorisation of an operator look more expensive.
     private const double SingleProductSlowness = 10;
 
-    // The reduction to tridiagonal form takes this many times rows³.
+    // The reduction to tridiagonal form takes as long as this many times rows³ multiply-adds of a matrix product.
     private const double ReductionCost = 4;
 
     /// <summary>About how many of GEMM's multiply-adds <see cref="Factorize"/> takes as long as.</summary>

@@ -1,42 +1,64 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// A prior for x: each group is zero, or is drawn from one of a few centred Gaussians (folded, if x is non-negative).
-/// It denoises z = x + noise, and learns its shares and variances from z by expectation–maximisation.
+/// A spike-and-slab prior for x: each group is 0 (the spike), or is drawn from one of up to three centred Gaussians
+/// (the slabs), which are folded if x is non-negative. From z = x + Gaussian noise it computes the posterior mean of x,
+/// and learns the slabs' shares and variances by expectation–maximisation, as in Vila and Schniter (2013).
 /// </summary>
 internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most slabs. Three can follow heavy tails, and the SIMD kernel is written for that many.
     private const int MostSlabs = 3;
 
-    // The learnt density stays where its log-odds are finite, and no slab dies out for good.
+    // The learnt prior expects at least this many nonzero groups. At 0 its log-odds would be infinite, and it could
+    // never recover.
     private const double LeastExpectedNonzeros = 0.1;
+
+    // The largest learnt share of nonzero groups. At 1 the spike would vanish for good.
     private const double MostDensity = 0.99;
+
+    // The largest share that the caller may give, which only keeps the log-odds finite.
     private const double MostGivenDensity = 1 - 1e-6;
+
+    // Each slab is credited with this many groups more than it has, so that none dies out for good. Larger biases the
+    // shares.
     private const double PseudoCount = 1e-3;
 
-    // Three slabs start as a middle one, a narrow one with most of the groups, and a rare wide one.
+    // The shares of the nonzeros when one slab is split into three: a middle one, a narrow one with most of the groups,
+    // and a rare wide one.
     private static readonly double[] SplitShares = [0.3, 0.6, 0.1];
+
+    // Their variances, over that of the single slab. They must differ widely, or learning could not tell the slabs
+    // apart.
     private static readonly double[] SplitVariances = [1, 1.0 / 8, 6];
+
+    // The index of the narrow slab.
     private const int Narrow = 1;
 
-    // A few large entries make every slab wide, and many small ones then pass for noise. So the narrow slab is moved
-    // if its variance is more than this many times the noise's.
+    // The narrow slab is moved down only if its variance is above this many times the noise's. A few large entries can
+    // make every slab that wide, and many small entries then pass for noise.
     private const double DistantVariance = 20;
 
-    // The moved slab has this many times the noise's variance, and expects this many entries for each row of A.
+    // The moved slab's variance, over the noise's. Much smaller could not be told from the spike.
     private const double FaintVariance = 8;
+
+    // The moved slab expects this many entries for each row of A. Larger admits more false entries before learning
+    // corrects it.
     private const double FaintEntriesPerRow = 0.1;
 
-    // Hidden entries that are few enough to recover add about this excess kurtosis or more. The measured one must be
-    // this many standard errors below it.
+    // Small entries that are few enough to recover add about this much excess kurtosis to z, or more. Larger rules out
+    // entries that could have been found.
     private const double LeastKurtosisOfHidden = 0.4;
+
+    // The measured kurtosis must be this many standard errors below that to rule them out. Smaller rules them out by
+    // chance.
     private const double ChanceDeviations = 2.5;
 
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly Scratch<T> shrunkNorms = model.Memory.Uninitialized<T>(model.Groups.AreSingle ? 0 : model.Groups.Count);
     private readonly double[] shares = new double[MostSlabs];
     private readonly double[] variances = new double[MostSlabs];
-    private readonly Scratch<T> doubts = model.Memory.Uninitialized<T>(model.Groups.Count);
+    private readonly Scratch<T> zeroProbabilities = model.Memory.Uninitialized<T>(model.Groups.Count);
     private (double Share, double Variance) unsplit;
     private int slabs;
     private bool densityIsKnown;
@@ -45,7 +67,7 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     public double Density => shares[0] + shares[1] + shares[2];
 
     /// <summary>For each group, the posterior probability that it is zero.</summary>
-    public ReadOnlySpan<T> Doubts => doubts;
+    public ReadOnlySpan<T> Doubts => zeroProbabilities;
 
     /// <param name="density">The share of nonzero groups.</param>
     /// <param name="isKnown">Whether to keep that share.</param>
@@ -114,7 +136,7 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
         else
             MixtureKernel.Posterior(
                 new((gain[0], gain[1], gain[2]), (offset[0], offset[1], offset[2]), slabs, noise, size),
-                magnitudes, size == 1 ? mean : shrunkNorms, doubts, sums);
+                magnitudes, size == 1 ? mean : shrunkNorms, zeroProbabilities, sums);
         if (size > 1)
             GroupKernels<T>.Best.Rescale(z, size, positivePart: false, magnitudes, shrunkNorms, mean);
         model.Reducer.Sum(sums);
@@ -186,10 +208,11 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
             }
             sums[^1] += spike / total * estimate * estimate;
             mean[j] = Real<T>.From(estimate);
-            doubts[j] = Real<T>.From(spike / total);
+            zeroProbabilities[j] = Real<T>.From(spike / total);
         }
     }
 
+    // The maximisation step, from each slab's expected count and expected sum of squares.
     private void Learn(ReadOnlySpan<double> sums, double noise)
     {
         double count = sums[0] + sums[1] + sums[2];

@@ -1,13 +1,13 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Least squares on a subset of the columns, with what every other column would add to it. It is Gaussian elimination
-/// on the Gram matrix, of which only the subset's columns are ever formed: adding a column costs one product with A,
-/// and adding or removing one costs O(nk) more.
+/// Least squares on a subset of the columns, with what every other column would add to it, as stepwise regression
+/// needs. It is the sweep operator on the Gram matrix, of which only the subset's columns are ever formed. Adding a
+/// column costs one product with A each way, and adding or removing one costs O(nk) more, for k of n columns.
 /// </summary>
 /// <remarks>
-/// An atom is one real column of A for one right-hand side. The right-hand sides of a joint recovery share the atoms.
-/// What all processes hold is computed by scalar code, so that they agree to the last bit.
+/// An atom is one real column of A, and a member is an atom in the subset. The right-hand sides of a joint recovery
+/// share the atoms. What all processes hold is computed by scalar code, so that they agree to the last bit.
 /// </remarks>
 /// <param name="design">A, whose column norms must be exact.</param>
 /// <param name="iterate">Gives b, and takes the result.</param>
@@ -16,10 +16,12 @@ namespace HpcSparse.Solvers;
 internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int channels, int capacity)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A column this close to the subset's span, squared and relative, would be fitted to rounding errors.
+    // A column whose squared distance from the subset's span is below this share of its squared norm is not added.
+    // Smaller would fit rounding errors.
     private static readonly double LeastDistance = Real<T>.IsSingle ? 1e-4 : 1e-10;
 
-    // Taking out a column after one this close has gone in loses too many digits.
+    // Once a column closer than this has been added, removing any column loses too many digits, and the fit must be
+    // rebuilt. Larger rebuilds more often.
     private static readonly double SafeDistance = Math.Sqrt(LeastDistance);
 
     private readonly int parts = design.Source.Parts;
@@ -30,7 +32,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     private readonly Scratch<int> atoms = design.Memory.Uninitialized<int>(capacity);
     private readonly MatrixView<double> regressions = design.Memory.Matrix<double>(design.Length / channels, capacity);
     private readonly MatrixView<double> inverse = design.Memory.Matrix<double>(capacity, capacity);
-    private readonly MatrixView<double> pulls = design.Memory.Matrix<double>(design.Length / channels, channels);
+    private readonly MatrixView<double> correlations = design.Memory.Matrix<double>(design.Length / channels, channels);
     private readonly MatrixView<double> coefficients = design.Memory.Matrix<double>(channels, capacity);
     private readonly Scratch<double> distances = design.Memory.Uninitialized<double>(design.Length / channels);
     private bool hasCloseAtom;
@@ -59,7 +61,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     /// <summary>Each atom's correlation with one right-hand side's residual.</summary>
-    public ReadOnlySpan<double> Pulls(int channel) => pulls.Column(channel);
+    public ReadOnlySpan<double> Pulls(int channel) => correlations.Column(channel);
 
     /// <summary>A member's coefficient in the regression of each atom on the subset.</summary>
     public ReadOnlySpan<double> Regressions(int member) => regressions.Column(member);
@@ -67,7 +69,10 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     /// <summary>A member's coefficient for each right-hand side.</summary>
     public ReadOnlySpan<double> Coefficients(int member) => coefficients.Column(member);
 
-    /// <summary>One over a member's squared distance from the span of the others.</summary>
+    /// <summary>
+    /// The member's diagonal entry in the inverse Gram matrix, which is one over its squared distance from the span of
+    /// the other members.
+    /// </summary>
     public double Looseness(int member) => inverse.Column(member)[member];
 
     /// <summary>
@@ -94,7 +99,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
         var scales = design.Scales;
         design.Plan.ApplyAdjoint(iterate.B, products);
         for (int channel = 0; channel < Channels; channel++)
-            Extract(channel, pulls.Column(channel));
+            Extract(channel, correlations.Column(channel));
         for (int atom = 0; atom < Atoms; atom++)
             distances[atom] = scales.OfEntry(EntryOf(atom, 0));
         Size = 0;
@@ -116,7 +121,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
             for (int member = 0; member < Size; member++)
                 shared[member] = regressions.Column(member)[atom];
             for (int channel = 0; channel < Channels; channel++)
-                shared[Size + channel] = pulls.Column(channel)[atom];
+                shared[Size + channel] = correlations.Column(channel)[atom];
             shared[^1] = distances[atom];
         }
         design.Reducer.Sum(shared);
@@ -136,20 +141,20 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     {
         var own = regressions.Column(leaving);
         var links = inverse.Column(leaving);
-        double looseness = links[leaving];
+        double diagonal = links[leaving];
         for (int channel = 0; channel < Channels; channel++)
         {
             double value = coefficients.Column(leaving)[channel];
-            SquaredResidual += value * value / looseness;
-            Kernels.AddScaled(value / looseness, own, pulls.Column(channel));
+            SquaredResidual += value * value / diagonal;
+            Kernels.AddScaled(value / diagonal, own, correlations.Column(channel));
         }
         for (int atom = 0; atom < Atoms; atom++)
-            distances[atom] += own[atom] * own[atom] / looseness;
+            distances[atom] += own[atom] * own[atom] / diagonal;
         for (int member = 0; member < Size; member++)
         {
             if (member == leaving)
                 continue;
-            double share = links[member] / looseness;
+            double share = links[member] / diagonal;
             Kernels.AddScaled(-share, own, regressions.Column(member));
             Subtract(share, coefficients.Column(leaving), coefficients.Column(member));
             Subtract(share, links[..Size], inverse.Column(member));
@@ -190,7 +195,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
             ofAtoms[atom] = Real<T>.Widen(products[EntryOf(atom, channel)]);
     }
 
-    // The products of all atoms with the part of this one that the subset does not explain.
+    // Computes the inner products of all atoms with the part of this one that is orthogonal to the subset.
     private void CrossWithRemainder(int atom, ReadOnlySpan<double> itsRegression)
     {
         products.Span.Clear();
@@ -206,8 +211,9 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
         Extract(0, cross);
     }
 
+    // One step of Gaussian elimination, which makes the atom a member.
     [MethodImpl(Jit.Hot)]
-    private void Eliminate(int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsPulls, double distance)
+    private void Eliminate(int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsCorrelations, double distance)
     {
         var own = regressions.Column(Size);
         Kernels.Scale(1 / distance, cross, own);
@@ -218,9 +224,9 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
         var values = coefficients.Column(Size);
         for (int channel = 0; channel < Channels; channel++)
         {
-            values[channel] = itsPulls[channel] / distance;
-            SquaredResidual = Math.Max(SquaredResidual - values[channel] * itsPulls[channel], 0);
-            Kernels.AddScaled(-values[channel], cross, pulls.Column(channel));
+            values[channel] = itsCorrelations[channel] / distance;
+            SquaredResidual = Math.Max(SquaredResidual - values[channel] * itsCorrelations[channel], 0);
+            Kernels.AddScaled(-values[channel], cross, correlations.Column(channel));
         }
         for (int member = 0; member < Size; member++)
         {
@@ -235,6 +241,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
         atoms[Size++] = atom;
     }
 
+    // Moves the later members up into a removed member's place.
     private void CloseUp(int gap)
     {
         Size--;

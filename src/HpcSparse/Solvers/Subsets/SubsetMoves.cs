@@ -1,16 +1,22 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Adds, drops and swaps whole groups in a <see cref="SubsetFit{T}"/>, each time the one that serves best.</summary>
+/// <summary>
+/// The moves of stepwise regression: it adds, drops or swaps one group of columns in a <see cref="SubsetFit{T}"/>, each
+/// time the group that leaves the smallest squared residual. A group consists of atoms, which are real columns of A,
+/// and the groups in the subset are its members.
+/// </summary>
 /// <remarks>
 /// A move's gain is exact for single, complex and joint columns. For the user's groups it treats their atoms as
 /// orthogonal, so a swap is checked once it is made.
 /// </remarks>
 internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A swap must gain this share of the squared residual, so that rounding cannot keep two columns changing places.
+    // A move must lower the squared residual by this share. Smaller would let rounding swap two columns back and forth
+    // for ever.
     private const double LeastGain = 1e-6;
 
-    // A column is a near copy of a member if, of what the other members leave of it, the member explains this share.
+    // A column is a near copy of a member if the member explains this share of what the other members leave of it.
+    // Smaller reports columns that are merely correlated.
     private const double NearCopyShare = 0.7;
 
     private readonly SubsetFit<T> fit;
@@ -20,7 +26,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
     private readonly Scratch<double> floors;
     private readonly Scratch<double> gains;
     private readonly Scratch<double> distances;
-    private readonly Scratch<double> pulls;
+    private readonly Scratch<double> correlations;
     private readonly List<Member> members = [];
 
     public SubsetMoves(Model<T> model, SubsetFit<T> fit)
@@ -32,7 +38,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         floors = model.Memory.Uninitialized<double>(fit.Atoms);
         gains = model.Memory.Uninitialized<double>(fit.Atoms);
         distances = model.Memory.Uninitialized<double>(fit.Atoms);
-        pulls = model.Memory.Uninitialized<double>(fit.Atoms);
+        correlations = model.Memory.Uninitialized<double>(fit.Atoms);
         _ = model.Design.Scales;
         for (int atom = 0; atom < fit.Atoms; atom++)
             floors[atom] = fit.Floor(atom) is > 0 and double floor ? floor : double.PositiveInfinity;
@@ -71,7 +77,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         while (HasRoom)
         {
             double own = Kernels.LargestMagnitude(left);
-            var (group, largest) = Agree((Array.IndexOf(left, own), own));
+            var (group, largest) = BestOfAllProcesses((Array.IndexOf(left, own), own));
             if (!(largest > 0))
                 break;
             if (group >= 0)
@@ -85,14 +91,14 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
     public bool AddBest()
     {
         double before = fit.SquaredResidual;
-        var (group, gain) = Agree(BestArrival(0, 0));
+        var (group, gain) = BestOfAllProcesses(BestArrival(0, 0));
         if (!HasRoom || !(gain > LeastGain * before) || !TryAdd(group))
             return false;
         DropNegatives();
         return fit.SquaredResidual < before;
     }
 
-    /// <summary>Drops the group that the residual misses least.</summary>
+    /// <summary>Drops the member whose removal raises the residual least.</summary>
     public void DropWorst()
     {
         int worst = 0;
@@ -124,7 +130,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
             best = (group, gain);
             leaving = k;
         }
-        best = Agree(best);
+        best = BestOfAllProcesses(best);
         if (!(best.Gain > LeastGain * before))
             return false;
         leaving = (int)reducer.Max(best.Group >= 0 ? leaving : 0);
@@ -138,7 +144,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         return false;
     }
 
-    /// <summary>The members whose loss would raise the squared residual by less than this.</summary>
+    /// <summary>The number of members whose removal would raise the squared residual by less than this.</summary>
     public int CountWeakerThan(double rise)
     {
         int count = 0;
@@ -147,7 +153,9 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         return count;
     }
 
-    /// <summary>The least that the residual would rise if some member gave way to a near copy outside the subset.</summary>
+    /// <summary>
+    /// The least rise of the squared residual if a member were replaced by a near copy from outside the subset.
+    /// </summary>
     public double CheapestSwap()
     {
         double cheapest = double.PositiveInfinity;
@@ -157,14 +165,15 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
             double gain = reducer.Max(arrival.Group >= 0 && IsNearCopy(arrival.Group) ? arrival.Gain : 0);
             double loss = LossOf(first, members[k].Atoms);
 
-            // A member that hardly matters has no twin just because another column matters as little.
+            // The copy must make up for most of the member. Otherwise any swap of a member that hardly matters would
+            // look cheap.
             if (gain > loss / 2)
                 cheapest = Math.Min(cheapest, loss - gain);
         }
         return cheapest;
     }
 
-    // It compares the group's distance from the subset with its distance without the member that BestArrival left out.
+    // Compares the group's distance from the subset with its distance without the member that BestArrival left out.
     private bool IsNearCopy(int group)
     {
         double withMember = Kernels.Sum(fit.Distances.Slice(group * atomsEach, atomsEach));
@@ -190,7 +199,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         members.RemoveAt(position);
     }
 
-    // Under a sign constraint the groups are single atoms.
+    // Under a sign constraint, drops members until no coefficient is negative. The groups are then single atoms.
     private void DropNegatives()
     {
         while (nonNegative)
@@ -209,6 +218,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         }
     }
 
+    // The rise of the squared residual if these atoms were removed.
     private double LossOf(int first, int count)
     {
         double loss = 0;
@@ -220,35 +230,36 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         return loss;
     }
 
-    // The best group in this process, and its gain, were these members gone.
+    // The group in this process that would lower the squared residual most, and by how much, if the given atoms were
+    // removed first.
     [MethodImpl(Jit.Hot)]
-    private (int Group, double Gain) BestArrival(int firstGone, int gone, int barred = -1)
+    private (int Group, double Gain) BestArrival(int firstGone, int gone, int excluded = -1)
     {
         fit.Distances.CopyTo(distances);
         for (int member = firstGone; member < firstGone + gone; member++)
         {
-            Kernels.Multiply(fit.Regressions(member), fit.Regressions(member), pulls);
-            Kernels.AddScaled(1 / fit.Looseness(member), pulls, distances);
+            Kernels.Multiply(fit.Regressions(member), fit.Regressions(member), correlations);
+            Kernels.AddScaled(1 / fit.Looseness(member), correlations, distances);
         }
         gains.Span.Clear();
         for (int channel = 0; channel < fit.Channels; channel++)
         {
-            fit.Pulls(channel).CopyTo(pulls);
+            fit.Pulls(channel).CopyTo(correlations);
             for (int member = firstGone; member < firstGone + gone; member++)
-                Kernels.AddScaled(fit.Coefficients(member)[channel] / fit.Looseness(member), fit.Regressions(member), pulls);
-            SubsetKernels.AddGains(pulls, distances, floors, nonNegative, gains);
+                Kernels.AddScaled(fit.Coefficients(member)[channel] / fit.Looseness(member), fit.Regressions(member), correlations);
+            SubsetKernels.AddGains(correlations, distances, floors, nonNegative, gains);
         }
         var ofGroups = gains.First(fit.Atoms / atomsEach);
         for (int group = 0; atomsEach > 1 && group < ofGroups.Length; group++)
             ofGroups[group] = Kernels.Sum(gains.Slice(group * atomsEach, atomsEach));
-        if (barred >= 0)
-            ofGroups[barred] = 0;
+        if (excluded >= 0)
+            ofGroups[excluded] = 0;
         double largest = Kernels.LargestMagnitude(ofGroups);
         return largest > 0 ? (ofGroups.IndexOf(largest), largest) : (-1, 0);
     }
 
-    // The best of all processes, with its group known only to the first that has it.
-    private (int Group, double Gain) Agree((int Group, double Gain) own)
+    // The best gain of all processes. Its group is returned to the first process that has it, and −1 to the others.
+    private (int Group, double Gain) BestOfAllProcesses((int Group, double Gain) own)
     {
         var (gain, isOwner) = reducer.Elect(own.Gain);
         return (isOwner ? own.Group : -1, gain);

@@ -19,29 +19,44 @@ internal readonly record struct SubsetGoal(double Rows, int? Sparsity = null, do
 internal readonly record struct SubsetOutcome(int Count, double Score, bool IsExact, double CheapestSwap, double Inflation);
 
 /// <summary>
-/// Looks for the best few columns: adds the best, swaps while that helps, goes a little too far, and walks back down.
-/// It keeps the size with the shortest description, m·log(RSS/m) + k·log m + 2·log C(n, k), which is the extended BIC
-/// of Chen and Chen.
+/// Best-subset selection by forward and backward stepwise regression with swaps. It adds groups of columns until it is
+/// a little past the best size, drops them again, and leaves the best subset's fit in the iterate.
 /// </summary>
+/// <remarks>
+/// Subsets are scored by their description length, m·log(RSS/m) + k·log m + 2·log C(n, k), for k of n columns and m
+/// rows. That is the extended BIC of Chen and Chen (2008), and lower is better.
+/// </remarks>
 internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Going past the best size lets a pair in that only helps together, and lets the way down drop early mistakes.
+    // The search goes at least this many groups past the best size. That admits pairs which help only together, and
+    // lets the backward steps drop early mistakes. More takes longer.
     private const int LeastOvershoot = 4;
+
+    // It also goes this share of the best size further, since a larger subset holds more mistakes.
     private const double OvershootShare = 0.25;
 
-    // The criterion falls without bound as the subset nears the number of rows.
+    // The subset is at most this share of the rows. The score falls without bound as the subset nears the number of
+    // rows, so larger would choose fits of the noise.
     private const double MostShareOfRows = 0.5;
 
-    // A single column whose description is this much shorter than none is no chance.
-    private const double PlainMargin = 4;
+    // A single column whose score is this far below the empty subset's is not there by chance. Smaller would trust
+    // columns that fit noise.
+    private const double SignificantScore = 4;
 
-    // The tables may take this much memory, and a search about a second, or this many products with A.
+    // The most memory for the fit's tables, which limits the subset's size on wide matrices.
     private const long MostBytes = 64 << 20;
+
+    // The most real columns in the subset. A step's cost grows with their number.
     private const int MostAtoms = 512;
+
+    // A search may always take this many multiply-adds, which is about a second. Smaller cuts more searches short.
     private const double LeastAllowance = 4e9;
+
+    // On a large problem it may take as long as this many products with A.
     private const double ProductsAllowed = 100;
 
-    // Eliminations lose more than products do, so a residual below this share of ‖b‖² is not known.
+    // A squared residual below this share of ‖b‖² counts as 0. Elimination loses more digits than a product does, so
+    // smaller would compare rounding errors.
     private static readonly double ExactShare = Real<T>.IsSingle ? 1e-6 : 1e-13;
 
     private readonly Model<T> model;
@@ -97,11 +112,11 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         for (int k = 0; k < count; k++)
             choices += Math.Log((double)((goal.Choices ?? model.Groups.Total) - k) / (k + 1));
         double unknowns = (double)count * model.Groups.Size;
-        double price = unknowns * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
+        double complexity = unknowns * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
 
         // The fewer rows are left, the more of the noise a search can fit. The criterion assumes that nearly all are.
         double used = Math.Min(unknowns / goal.Rows, MostShareOfRows) / MostShareOfRows;
-        return misfit + price * (1 + used * used);
+        return misfit + complexity * (1 + used * used);
     }
 
     /// <summary>Searches upwards, and leaves the best subset's fit in the iterate.</summary>
@@ -112,10 +127,10 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         best = [];
         effort = 0;
         moves.Restore(start);
-        Improve();
-        Climb();
-        Descend();
-        Settle();
+        SwapWhileGaining();
+        AddGroups();
+        DropGroups();
+        StoreBest();
     }
 
     /// <summary>Searches again from the iterate's largest groups, and leaves the best fit of all in the iterate.</summary>
@@ -125,18 +140,20 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         double before = Score;
         effort = 0;
         moves.RestoreLargest(model.CreateReader().Magnitudes(iterate.X));
-        Improve();
-        Descend();
-        Settle();
+        SwapWhileGaining();
+        DropGroups();
+        StoreBest();
         WasCutShort &= Score >= before;
         return Score < before;
     }
 
-    /// <summary>The members of the best subset that gain less than twice what it takes to be admitted.</summary>
+    /// <summary>
+    /// The number of members of the best subset that gain less than twice what the score charges for one more group.
+    /// </summary>
     public int CountMarginal()
     {
-        double price = ScoreOf(Count + 1, fit.SquaredResidual) - ScoreOf(Count, fit.SquaredResidual);
-        return moves.CountWeakerThan(2 * price * fit.SquaredResidual / goal.Rows);
+        double complexity = ScoreOf(Count + 1, fit.SquaredResidual) - ScoreOf(Count, fit.SquaredResidual);
+        return moves.CountWeakerThan(2 * complexity * fit.SquaredResidual / goal.Rows);
     }
 
     /// <summary>Describes the best subset.</summary>
@@ -145,7 +162,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
 
     private bool IsSpent => effort + fit.Effort > allowance;
 
-    private void Climb()
+    private void AddGroups()
     {
         double lowest = ScoreOf(moves.Count, fit.SquaredResidual);
         int lowestAt = moves.Count;
@@ -164,24 +181,24 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
             }
             if (!moves.AddBest())
                 return;
-            Improve();
+            SwapWhileGaining();
             double score = ScoreOf(moves.Count, fit.SquaredResidual);
-            HasPlainColumn |= moves.Count == 1 && score < -PlainMargin;
+            HasPlainColumn |= moves.Count == 1 && score < -SignificantScore;
             lowestAt = score < lowest ? moves.Count : lowestAt;
             lowest = Math.Min(lowest, score);
         }
     }
 
-    private void Descend()
+    private void DropGroups()
     {
         while (moves.Count > Math.Max(1, best.Length - LeastOvershoot))
         {
             moves.DropWorst();
-            Improve();
+            SwapWhileGaining();
         }
     }
 
-    private void Improve()
+    private void SwapWhileGaining()
     {
         // Looking at all swaps takes several passes over the tables.
         const double PassesPerLook = 8;
@@ -208,8 +225,8 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         best = moves.Snapshot();
     }
 
-    // Building it afresh sheds the rounding of all the moves.
-    private void Settle()
+    // Rebuilds the best subset's fit from nothing, which removes the rounding errors of all the moves.
+    private void StoreBest()
     {
         moves.Restore(best);
         fit.Store();

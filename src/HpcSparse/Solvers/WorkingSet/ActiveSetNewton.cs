@@ -1,20 +1,31 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Jumps to the lasso's minimum for the current signs, dropping each entry that reaches zero on the way.
-/// Unlike coordinate descent it does not slow down on nearly dependent columns.
+/// An active-set Newton step for the lasso, on a Gram matrix. With the signs of the coefficients z held fixed the
+/// objective is quadratic, so a Cholesky solve gives its minimum; an entry that reaches 0 on the way is dropped, and
+/// the solve is repeated. Unlike coordinate descent it does not slow down on nearly dependent columns.
 /// </summary>
 internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
-    // Measured against a sweep: an append to a full factor costs this share of one, plus a fixed cost that tells on
-    // small supports. The first few sweeps are never worth replacing.
+    // Appending a column to a full factor costs this share of one sweep of coordinate descent. Larger delays the Newton
+    // step; smaller takes it where sweeps would have finished sooner.
     private const double AppendCost = 0.2;
+
+    // The fixed cost of an append, in sweeps times the number of nonzeros. It matters only on small supports.
     private const double CallCost = 100;
+
+    // No Newton step is taken before this many sweeps, since most solves end by then.
     private const int LeastSweeps = 6;
+
+    // New entries are sorted by size only if there are more than this many. Among fewer, the sort costs more than it
+    // saves.
     private const int LeastSorted = 64;
 
     private readonly Cholesky factor = memory.Own(new Cholesky());
+
+    // For each row of the factor, its position in the Gram matrix.
     private Scratch<int> active;
+
     private Scratch<bool> isActive;
     private Scratch<double> slope;
     private Scratch<double> direction;
@@ -46,17 +57,20 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
         return sweeps >= LeastSweeps + (AppendCost + CallCost / Math.Max(support, 1)) * (appends + factor.Size - kept);
     }
 
-    /// <summary>Moves z, at which the gradient is <paramref name="start"/> − <paramref name="pull"/>.</summary>
+    /// <summary>
+    /// Moves z, at which the loss's direction of descent is <paramref name="start"/> − <paramref name="drop"/>. Each
+    /// entry has its own λ in <paramref name="thresholds"/>.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public void Step(
-        in MatrixView<TGram> gram, Span<double> z, ReadOnlySpan<double> start, ReadOnlySpan<TGram> pull,
+        in MatrixView<TGram> gram, Span<double> z, ReadOnlySpan<double> start, ReadOnlySpan<TGram> drop,
         ReadOnlySpan<double> thresholds, Bounds bounds)
     {
         MatchSupport(gram, z);
         for (int i = 0; i < factor.Size; i++)
         {
             int k = active[i];
-            slope[i] = start[k] - Real<TGram>.Widen(pull[k]) - Math.CopySign(thresholds[k], z[k]);
+            slope[i] = start[k] - Real<TGram>.Widen(drop[k]) - Math.CopySign(thresholds[k], z[k]);
         }
         factor.SolveLower(slope);
         while (factor.Size > 0)
@@ -87,6 +101,7 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
         }
     }
 
+    // Updates the factor so that it holds the nonzeros of z.
     [MethodImpl(Jit.Hot)]
     private void MatchSupport(in MatrixView<TGram> gram, ReadOnlySpan<double> z)
     {

@@ -1,21 +1,32 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Decides which groups join a working set, and which may leave it.</summary>
+/// <summary>
+/// Decides which groups of columns join a working set, and which may leave it. A violator is a zero group whose
+/// correlation with the residual is large enough for a coordinate step to make it nonzero. Violators are ranked by how
+/// far that step would move Ax.
+/// </summary>
 internal sealed class Admission<T>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Membership members)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Columns this close to entering are admitted early, which often saves a round.
-    private const double Foresight = 1.05;
+    // A group is admitted if it would be a violator with its correlation multiplied by this, which often saves a round.
+    // Larger fills the set with groups that stay 0.
+    private const double EarlyEntryFactor = 1.05;
 
-    // Members this close stay. It exceeds the foresight, so that nothing goes in and out for ever.
-    private const double Loyalty = 1.08;
+    // A zero member stays if it would be a violator with its correlation multiplied by this. It must exceed the factor
+    // for entry, or a group could join and leave for ever.
+    private const double StayFactor = 1.08;
 
-    // With few violators left, at most this many near misses join for each, and a few more.
+    // At most this many groups join for each true violator, so that near violators do not swell the set in the last
+    // rounds.
     private const int PlacesPerViolator = 2;
+
+    // This many more may always join, so that the last few violators bring their near rivals along. Fewer needs more
+    // rounds.
     private const int SparePlaces = 8;
 
-    // The search for a floor that few columns pass ends once it is known to within this factor.
+    // The bisection for a floor on the correlations ends once it is known to within this factor. Closer to 1 costs more
+    // passes over the correlations; larger leaves more groups to score.
     private const double FloorAccuracy = 1.15;
 
     private readonly Groups<T> groups = regularizer.Model.Groups;
@@ -27,24 +38,24 @@ internal sealed class Admission<T>(
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>The groups that most want in; none unless one really would enter.</summary>
-    /// <param name="quota">The most to choose.</param>
-    /// <param name="violators">About how many would enter.</param>
+    /// <summary>Lists the worst violators and near violators; none if there is no true violator.</summary>
+    /// <param name="quota">The most groups to list.</param>
+    /// <param name="violators">About how many violators there are.</param>
     [MethodImpl(Jit.Hot)]
     public Span<int> Choose(int quota, out int violators)
     {
-        var pulls = reader.Magnitudes(iterate.Correlations);
-        var candidates = reader.Above(pulls, FloorForScoring(pulls, 2L * quota + members.Count + members.Barred));
+        var correlations = reader.Magnitudes(iterate.Correlations);
+        var candidates = reader.Above(correlations, FloorForScoring(correlations, 2L * quota + members.Count + members.Barred));
         memory.Grow(ref scores, 2 * candidates.Length);
         int scored = 0;
         violators = 0;
         foreach (int group in candidates)
         {
-            double pull = Math.Abs(Real<T>.Widen(pulls[group]));
-            double score = members.Contains(group) || members.IsBarred(group) ? 0 : steps.SquaredEntry(group, Foresight * pull);
+            double correlation = Math.Abs(Real<T>.Widen(correlations[group]));
+            double score = members.Contains(group) || members.IsBarred(group) ? 0 : steps.SquaredEntry(group, EarlyEntryFactor * correlation);
             if (score == 0)
                 continue;
-            violators += steps.SquaredEntry(group, pull) > 0 ? 1 : 0;
+            violators += steps.SquaredEntry(group, correlation) > 0 ? 1 : 0;
             candidates[scored] = group;
             scores[scored] = score;
             scored++;
@@ -59,18 +70,18 @@ internal sealed class Admission<T>(
         return best;
     }
 
-    /// <summary>How many of these groups would leave 0.</summary>
+    /// <summary>How many of the listed groups are violators.</summary>
     [MethodImpl(Jit.Hot)]
     public int CountViolators(ReadOnlySpan<int> listed)
     {
-        var pulls = reader.Magnitudes(iterate.Correlations);
+        var correlations = reader.Magnitudes(iterate.Correlations);
         int count = 0;
         foreach (int group in listed)
-            count += steps.SquaredEntry(group, Real<T>.Widen(pulls[group])) > 0 ? 1 : 0;
+            count += steps.SquaredEntry(group, Real<T>.Widen(correlations[group])) > 0 ? 1 : 0;
         return count;
     }
 
-    /// <summary>The positions of the members that are not barred.</summary>
+    /// <summary>The positions of the members that have not been excluded as duplicates.</summary>
     public Span<int> Unbarred()
     {
         memory.Grow(ref staying, members.Count);
@@ -87,7 +98,7 @@ internal sealed class Admission<T>(
     [MethodImpl(Jit.Hot)]
     public Span<int> Staying()
     {
-        var pulls = reader.Magnitudes(iterate.Correlations);
+        var correlations = reader.Magnitudes(iterate.Correlations);
         var x = iterate.X;
         memory.Grow(ref staying, members.Count);
         int kept = 0;
@@ -95,26 +106,27 @@ internal sealed class Admission<T>(
         {
             int group = members.List[k];
             bool isNeeded = groups.Weight(group) == 0 || !groups.IsZero(x, group);
-            if (isNeeded || steps.SquaredEntry(group, Loyalty * Real<T>.Widen(pulls[group])) > 0)
+            if (isNeeded || steps.SquaredEntry(group, StayFactor * Real<T>.Widen(correlations[group])) > 0)
                 staying[kept++] = k;
         }
         return staying.First(kept);
     }
 
-    // Far from the solution most columns qualify, and only the strongest are worth scoring. Weights, or a threshold
-    // that depends on the column's norm, could hide the best among the weak.
+    // Far from the solution most groups are violators, so only those above a floor that enough of them pass are scored.
+    // With weights, or a threshold that depends on the column's norm, the worst violator may have a small correlation,
+    // and then all are scored.
     [MethodImpl(Jit.Hot)]
-    private double FloorForScoring(ReadOnlySpan<T> pulls, long plenty)
+    private double FloorForScoring(ReadOnlySpan<T> correlations, long enough)
     {
-        double floor = steps.EntryFloor / Foresight;
+        double floor = steps.EntryFloor / EarlyEntryFactor;
         bool isUniform = groups.Weights.Length == 0 && regularizer.IsConvex;
-        if (!isUniform || Kernels.CountAbove(pulls, floor) <= 2 * plenty)
+        if (!isUniform || Kernels.CountAbove(correlations, floor) <= 2 * enough)
             return floor;
-        double ceiling = Kernels.LargestMagnitude(pulls);
+        double ceiling = Kernels.LargestMagnitude(correlations);
         while (ceiling > FloorAccuracy * floor)
         {
             double middle = Math.Max(Math.Sqrt(floor * ceiling), ceiling / 4);
-            if (Kernels.CountAbove(pulls, middle) > plenty)
+            if (Kernels.CountAbove(correlations, middle) > enough)
                 floor = middle;
             else
                 ceiling = middle;

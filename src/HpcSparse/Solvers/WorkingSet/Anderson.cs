@@ -1,11 +1,17 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Anderson extrapolation: the affine combination of the last few iterates whose differences cancel best.</summary>
+/// <summary>
+/// Anderson extrapolation, as Bertrand and Massias (2021) apply it to coordinate descent. It takes the iterate after
+/// each sweep, and every few sweeps proposes the affine combination of the last ones whose differences cancel best.
+/// </summary>
 internal sealed class Anderson(Workspace memory, Reducer reducer)
 {
+    // The number of iterates in a combination. More makes proposals rarer and their small linear system worse
+    // conditioned; fewer extrapolates less far.
     private const int Depth = 5;
 
-    // Keeps the differences' Gram matrix positive definite once they are nearly parallel.
+    // This share is added to the diagonal of the differences' Gram matrix, to keep it positive definite once they are
+    // nearly parallel. Larger biases the weights towards a plain average.
     private const double Ridge = 1e-10;
 
     private readonly Cholesky factor = memory.Own(new Cholesky());
@@ -15,6 +21,7 @@ internal sealed class Anderson(Workspace memory, Reducer reducer)
 
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
+    /// <summary>Forgets the recorded iterates.</summary>
     public void Restart(int vectorLength)
     {
         length = vectorLength;

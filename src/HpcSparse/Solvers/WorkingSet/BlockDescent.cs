@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Block coordinate descent on a <see cref="Coupling{TState}"/>. A group is some columns of a real A, each with a
-/// coefficient for every right-hand side, and all right-hand sides share the coupling.
+/// Block coordinate descent with Anderson extrapolation, on the members of a working set. A block is a group of columns
+/// of a real A, each with a coefficient for every right-hand side. A <see cref="Coupling{TState}"/> tracks how the
+/// steps change the correlations Aᵀr, so the residual itself is never updated.
 /// </summary>
 internal sealed class BlockDescent<T, TState>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
@@ -10,8 +11,8 @@ internal sealed class BlockDescent<T, TState>(
     where T : unmanaged, IFloatingPointIeee754<T>
     where TState : unmanaged, IFloatingPointIeee754<TState>
 {
-    // A fixed order lets Anderson's extrapolation work, but crawls if the columns share a factor, as a random one does
-    // not (Sun and Ye). So after this many sweeps the order changes every time.
+    // After this many sweeps the order is shuffled before each one. A fixed order lets Anderson extrapolation work, but
+    // is very slow if the columns share a common factor, as a random order is not (Sun and Ye).
     private const int OrderedSweeps = 24;
 
     private readonly Model<T> model = regularizer.Model;
@@ -19,21 +20,27 @@ internal sealed class BlockDescent<T, TState>(
     private readonly Coupling<TState> coupling = regularizer.Model.Memory.Own(coupling);
     private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
     private readonly int channels = regularizer.Model.Design.Columns!.Width;
-    private readonly Scratch<T> pull = regularizer.Model.Memory.Uninitialized<T>(regularizer.Model.Groups.Size);
+    private readonly Scratch<T> correlation = regularizer.Model.Memory.Uninitialized<T>(regularizer.Model.Groups.Size);
     private readonly Scratch<double> next = regularizer.Model.Memory.Vector<double>(regularizer.Model.Groups.Size);
     private Scratch<int> order;
 
-    // For each member that the coupling has, its first column there; and then their number.
+    // For each member that the coupling holds, the position of its first column there. One more entry holds the number
+    // of columns.
     private Scratch<int> firsts = regularizer.Model.Memory.Vector<int>(1);
     private Scratch<int> kept;
+
+    // The number of members that the coupling holds.
     private int known;
+
     private Scratch<double> norms;
     private Scratch<double> values;
     private Scratch<double> proposal;
     private Scratch<double> gradient;
 
-    // For each right-hand side in turn, the coupling's state for the changes of ‖aⱼ‖xⱼ/unit.
+    // For each right-hand side in turn, the coupling's state. It records changes of ‖aⱼ‖xⱼ/‖r‖, a scaling that keeps it
+    // within the range of single precision.
     private Scratch<TState> states;
+
     private Scratch<TState> trialStates;
     private double unit;
     private int count;
@@ -122,16 +129,17 @@ internal sealed class BlockDescent<T, TState>(
         }
     }
 
+    // Takes one proximal step on member k, and returns the squared move, measured by its effect on Ax.
     [MethodImpl(Jit.Hot)]
     private double Update(int k, int group, double relaxation)
     {
         for (int column = firsts[k], i = 0; column < firsts[k + 1]; column++)
         {
             for (int channel = 0; channel < channels; channel++, i++)
-                pull[i] = Real<T>.From(gradient[column * channels + channel] - Taken(states, column, channel));
+                correlation[i] = Real<T>.From(gradient[column * channels + channel] - DropOf(states, column, channel));
         }
         var value = Of(values, k);
-        double move = steps.Move(group, value, pull, next, relaxation);
+        double move = steps.Move(group, value, correlation, next, relaxation);
         if (move == 0)
             return 0;
         Record(k, next, states);
@@ -142,8 +150,9 @@ internal sealed class BlockDescent<T, TState>(
     [MethodImpl(Jit.Inline)]
     private Span<double> Of(Scratch<double> packed, int k) => packed.Span[(firsts[k] * channels)..(firsts[k + 1] * channels)];
 
+    // How far the changes recorded in a state have lowered one correlation, in the units of A.
     [MethodImpl(Jit.Inline)]
-    private double Taken(Scratch<TState> from, int column, int channel) =>
+    private double DropOf(Scratch<TState> from, int column, int channel) =>
         unit * norms[column] * coupling.Taken(column, from.Slice(channel * stateLength, stateLength));
 
     [MethodImpl(Jit.Hot)]
@@ -161,6 +170,7 @@ internal sealed class BlockDescent<T, TState>(
         }
     }
 
+    // Accepts the extrapolated point if it lowers the objective.
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> members)
     {
@@ -184,7 +194,7 @@ internal sealed class BlockDescent<T, TState>(
             for (int channel = 0; channel < channels; channel++, i++)
             {
                 if (proposal[i] != values[i])
-                    rise -= (proposal[i] - values[i]) * (gradient[i] - Taken(trialStates, column, channel));
+                    rise -= (proposal[i] - values[i]) * (gradient[i] - DropOf(trialStates, column, channel));
             }
         }
         if (!(rise < 0))

@@ -1,14 +1,17 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves the working set's problem from a copy of a real A's columns, or from their Gram matrix.</summary>
+/// <summary>
+/// Coordinate descent on the members of a working set, from data that is cached between rounds: a copy of their
+/// columns, or their Gram matrix. A is real.
+/// </summary>
 internal abstract class CachedDescent<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>The most groups.</summary>
+    /// <summary>The most groups that the cache can hold.</summary>
     public abstract int Capacity { get; }
 
     /// <summary>Call when the list of members shrinks, with the old positions of those that stay.</summary>
     public abstract void Keep(ReadOnlySpan<int> positions);
 
-    /// <summary>Improves x on the members, where its correlations must be exact.</summary>
+    /// <summary>Improves x on the members. The iterate's correlations Aᴴr must be exact on them.</summary>
     public abstract SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target);
 }

@@ -1,16 +1,19 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Block coordinate descent that keeps the residual. It serves any stored matrix and any group size, in memory
-/// proportional to the working set's length.
+/// Block coordinate descent with Anderson extrapolation, on the members of a working set. It keeps the residual up to
+/// date after every step and needs no Gram matrix, so it serves any stored matrix and any group size, in little memory.
 /// </summary>
 /// <remarks>
-/// Several processes each sweep their own columns against their own copy of the residual, and then add their changes.
-/// Damping keeps that a descent step, as in CoCoA+ of Ma et al.; it is raised only as far as the changes overlap.
+/// Under MPI each process sweeps its own columns against its own copy of the residual, and the changes are then added.
+/// The steps are damped so that the sum still descends, as in CoCoA+ (Ma et al., 2015). The damping is raised only as
+/// far as the changes overlap.
 /// </remarks>
 internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The damping is multiplied by this whenever a joint sweep fails to descend. Larger overshoots to needlessly short
+    // steps; smaller repeats more sweeps.
     private const double DampingGrowth = 1.5;
 
     private readonly Design<T> design = regularizer.Model.Design;
@@ -18,9 +21,15 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     private readonly Groups<T> layout = regularizer.Model.Groups;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
     private readonly Anderson anderson = new(regularizer.Model.Memory, regularizer.Model.Reducer);
+
+    // A copy of the members' columns that is faster to sweep, if the storage offers one.
     private ColumnAccess<T>? compact;
+
     private Scratch<T> residual;
+
+    // The residual in the form that the columns' storage updates fastest.
     private Scratch<T> form;
+
     private Scratch<T> trial;
     private Scratch<T> block;
     private Scratch<T> changes;
@@ -101,9 +110,9 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
     {
         var source = compact ?? columns;
         int column = compact is null ? group : k;
-        T pull = default;
-        source.Dot(column, form, new(ref pull));
-        double updated = steps.Next(group, values[k], Real<T>.Widen(pull), relaxation);
+        T correlation = default;
+        source.Dot(column, form, new(ref correlation));
+        double updated = steps.Next(group, values[k], Real<T>.Widen(correlation), relaxation);
         double change = updated - values[k];
         if (change == 0)
             return 0;
@@ -134,6 +143,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         return move;
     }
 
+    // One sweep by all processes at once. It is repeated with more damping until the sum of their changes descends.
     private double SweepTogether(ReadOnlySpan<int> groups)
     {
         var reducer = design.Reducer;
@@ -155,6 +165,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         }
     }
 
+    // Accepts the extrapolated point if it lowers the objective.
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> groups)
     {
@@ -179,7 +190,8 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         (values, proposal) = (proposal, values);
     }
 
-    // Also fills in the changes that lead back from it, and returns how much it raises this process's penalty.
+    // Moves the extrapolated point within the bounds, writes the changes that lead back from it, and returns how much
+    // it raises this process's penalty.
     [MethodImpl(Jit.Hot)]
     private double ClampProposal(ReadOnlySpan<int> groups)
     {

@@ -1,6 +1,10 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The relative size of one more sweep over all groups, for a working set that has no duality gap.</summary>
+/// <summary>
+/// The stopping criterion of the working-set method where there is no duality gap, as under a non-convex penalty. It is
+/// the move that one more coordinate step on every group would make, relative to the size of x. It is 0 at a
+/// coordinate-wise minimum.
+/// </summary>
 internal sealed class CoordinateOptimality<T>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Membership members)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -13,14 +17,16 @@ internal sealed class CoordinateOptimality<T>(
     [MethodImpl(Jit.Hot)]
     public double Measure()
     {
-        // Collective, so it is asked for before any loop that some processes skip.
+        // All processes must compute the column norms together, so they are asked for before any loop that some
+        // processes skip.
         _ = regularizer.Model.Design.Scales;
-        var (entering, pullOffSupport) = OffSupport();
+        var (entering, gradientOffSupport) = OffSupport();
         double moved = (entering + SquaredMoveOfSupport()) / iterate.Curvature;
 
-        // Where columns share a step, within a group or under p-shrinkage, the short ones hardly move.
+        // Where columns share a step, within a group or under p-shrinkage, the entries of short columns hardly move. So
+        // the gradient on columns scaled to norm 1 is measured too.
         if (!groups.AreSingle || regularizer.Rule.DependsOnStep)
-            moved = Math.Max(moved, pullOffSupport + stationarity.SquaredPullOnSupport([], 0));
+            moved = Math.Max(moved, gradientOffSupport + stationarity.SquaredPullOnSupport([], 0));
         if (regularizer.Rule.DependsOnStep)
             moved += stationarity.SquaredEntriesOfShortColumns(regularizer.Step);
         return stationarity.Conclude(moved, keepsLevel: true);
@@ -42,20 +48,20 @@ internal sealed class CoordinateOptimality<T>(
         return moved;
     }
 
-    // The squared moves of the zero groups: by their own steps, and on unit columns.
+    // The squared moves of the zero groups, measured both by their own steps and as if their columns had norm 1.
     [MethodImpl(Jit.Hot)]
     private (double ByOwnSteps, double OnUnitColumns) OffSupport()
     {
-        var pulls = reader.Magnitudes(iterate.Correlations);
+        var correlations = reader.Magnitudes(iterate.Correlations);
         double byOwnSteps = 0;
         double onUnitColumns = 0;
-        foreach (int group in reader.Above(pulls, steps.SafeEntryFloor))
+        foreach (int group in reader.Above(correlations, steps.SafeEntryFloor))
         {
-            double pull = Math.Abs(Real<T>.Widen(pulls[group]));
-            double squared = groups.IsZero(iterate.X, group) ? steps.SquaredEntry(group, pull) : 0;
+            double correlation = Math.Abs(Real<T>.Widen(correlations[group]));
+            double squared = groups.IsZero(iterate.X, group) ? steps.SquaredEntry(group, correlation) : 0;
             if (squared == 0)
                 continue;
-            double keptShare = Math.Sqrt(squared / Real<T>.Widen(steps.Curvatures[group])) / (steps.Step(group) * pull);
+            double keptShare = Math.Sqrt(squared / Real<T>.Widen(steps.Curvatures[group])) / (steps.Step(group) * correlation);
             byOwnSteps += squared;
             onUnitColumns += keptShare * keptShare * stationarity.SquaredPullOn(group);
             stationarity.NoteEntering(keptShare);

@@ -1,9 +1,14 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The step that each group takes on its own, and the proximal move that follows.</summary>
+/// <summary>
+/// The step length of each group of columns in coordinate descent, and the proximal step that uses it. A group's step
+/// is one over its curvature, which is the squared norm of its columns. Under a loss other than least squares the
+/// sweeps solve a weighted least-squares problem, and this class also holds that problem's row weights and columns.
+/// </summary>
 internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The rounding of a threshold, in units of the precision.
+    // The rounding error of a threshold, in units of the precision. Smaller could pass over a group that is just able
+    // to leave 0.
     private const double RoundingUnits = 4;
 
     private readonly SeparableRegularizer<T> regularizer;
@@ -11,7 +16,10 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     private readonly Bounds bounds;
     private readonly bool isLasso;
     private double usualCurvature = 1;
+
+    // The step of all groups if the penalty is defined by its step; otherwise 0.
     private double commonStep;
+
     private double longestStep;
 
     public CoordinateSteps(SeparableRegularizer<T> regularizer, Iterate<T> iterate)
@@ -34,7 +42,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     /// <summary>For each group, a bound on the squared norm of its block of columns.</summary>
     public Scratch<T> PlainCurvatures { get; }
 
-    /// <summary>The same for the loss, which sets the steps.</summary>
+    /// <summary>The same under the loss's row weights. These set the steps.</summary>
     public Scratch<T> Curvatures { get; }
 
     /// <summary>The columns of the least-squares problem that the sweeps solve.</summary>
@@ -64,7 +72,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         regularizer.Step = commonStep;
     }
 
-    /// <summary>That problem's residual.</summary>
+    /// <summary>The residual of the least-squares problem that the sweeps solve.</summary>
     public ReadOnlySpan<T> ResidualOf(Iterate<T> iterate) => Rows is null ? iterate.Residual : Rows.WorkingResidual();
 
     /// <summary>Gives every group the steps of a loss with this curvature in each row.</summary>
@@ -75,48 +83,56 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
     }
 
-    /// <summary>Sets a member's step. A non-convex penalty's threshold depends on it, so there it never grows.</summary>
+    /// <summary>
+    /// Sets a group's curvature. A non-convex penalty's threshold depends on the step, so under such a penalty the step
+    /// never grows beyond its first value.
+    /// </summary>
     public void Bend(int group, double curvature)
     {
         double least = regularizer.IsConvex ? 0 : usualCurvature * Real<T>.Widen(PlainCurvatures[group]);
         Curvatures[group] = Real<T>.From(Math.Max(curvature, least));
     }
 
+    /// <summary>The group's step length.</summary>
     [MethodImpl(Jit.Inline)]
     public double Step(int group) =>
         commonStep > 0 ? commonStep
         : Real<T>.Widen(Curvatures[group]) > 0 ? 1 / (Damping * Real<T>.Widen(Curvatures[group]))
         : longestStep;
 
-    /// <summary>How far a zero group would move under a pull of this size, measured by its effect on Ax, squared.</summary>
+    /// <summary>
+    /// The squared change of Ax if a zero group with this correlation took one step; 0 if it would stay at 0.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
-    public double SquaredEntry(int group, double pull)
+    public double SquaredEntry(int group, double correlation)
     {
         double step = Step(group);
-        double move = Shrink(step * pull, group, step);
+        double move = Shrink(step * correlation, group, step);
         return move * move * Real<T>.Widen(Curvatures[group]);
     }
 
-    /// <summary>The next value of a group of one.</summary>
+    /// <summary>
+    /// The value of a single entry after one proximal step, lengthened by the over-relaxation factor.
+    /// </summary>
     [MethodImpl(Jit.Inline)]
-    public double Next(int group, double value, double pull, double relaxation)
+    public double Next(int group, double value, double correlation, double relaxation)
     {
         double step = relaxation * Step(group);
-        double u = value + step * pull;
+        double u = value + step * correlation;
         if (bounds.Box is null)
             return Shrink(bounds.Clamp(group, u), group, step);
         new BoxProx<T>(regularizer).Apply(group, new(ref u), step);
         return u;
     }
 
-    /// <summary>Writes the group's next value, and returns the squared move, measured by its effect on Ax.</summary>
+    /// <summary>Writes the group's value after one proximal step, and returns the squared change of Ax.</summary>
     [MethodImpl(Jit.Hot)]
-    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> pull, Span<double> next, double relaxation = 1)
+    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> correlation, Span<double> next, double relaxation = 1)
     {
         double step = relaxation * Step(group);
         next = next[..value.Length];
         for (int i = 0; i < value.Length; i++)
-            next[i] = value[i] + step * Real<T>.Widen(pull[i]);
+            next[i] = value[i] + step * Real<T>.Widen(correlation[i]);
         if (bounds.Box is null)
             ShrinkNorm(group, next, step);
         else

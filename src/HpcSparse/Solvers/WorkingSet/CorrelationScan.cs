@@ -1,30 +1,39 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The pass over all columns. The correlations are estimated from A's narrow copy, or by the ones before if r hardly
-/// moved. They are then made exact wherever the error bound leaves doubt, so that the certificate holds for A itself.
+/// The working-set method's pass over all columns, which finds the correlations Aᴴr. They are estimated from an 8-bit
+/// copy of A, or are kept from the last pass if the residual r has hardly moved. Both come with an error bound. Any
+/// correlation that may exceed its threshold within that bound is recomputed from A, so that the certificate holds for
+/// A itself.
 /// </summary>
 internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A listed column costs about this many times its share of a pass.
+    // Recomputing one listed column costs about this many times its share of a full pass. Smaller keeps old
+    // correlations when a new pass would be faster; larger does the opposite.
     private const int ListingCost = 3;
 
-    // Covers the rounding in the two norms of the Cauchy–Schwarz bound.
+    // The distance that r has moved is multiplied by this, to cover the rounding in the two norms of the Cauchy–Schwarz
+    // bound. At 1 the bound could fail by rounding.
     private const double DriftMargin = 1.001;
 
     private readonly IColumnEstimates<T>? estimates = model.Design.Columns!.Estimates;
     private readonly (Scratch<T> Each, double Largest) errors = ErrorsOfGroups(model);
     private readonly GroupReader<T> reader = model.CreateReader();
     private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.PlainCurvatures));
+
+    // The residual at the last pass.
     private Scratch<T> scanned;
 
-    // The generation for which the last correlations may be kept, or 0.
+    // The iterate's generation, which counts its right-hand sides, for which the last correlations may be kept; or 0.
     private int reusableIn;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Call before x moves, to let the next <see cref="Update"/> keep these correlations. None are kept twice.</summary>
+    /// <summary>
+    /// Call before x moves, to let the next <see cref="Update"/> keep these correlations. They are never kept twice in
+    /// a row.
+    /// </summary>
     public void ExpectSmallMove()
     {
         bool mayReuse = model.Groups.AreSingle && !(iterate.HasOnlyEstimates && iterate.Drift > 0);
@@ -35,6 +44,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
         iterate.Residual.CopyTo(scanned);
     }
 
+    /// <summary>Brings the iterate's residual and correlations up to date. The correlations may be estimates.</summary>
     [MethodImpl(Jit.Hot)]
     public void Update()
     {
@@ -59,8 +69,8 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
         double drift = iterate.Drift;
         double scannedNorm = ScannedNorm(drift);
         var correlations = reader.Magnitudes(iterate.Correlations);
-        var list = reader.Above(correlations, DoubtFloor(drift));
-        int doubtful = 0;
+        var list = reader.Above(correlations, UncertainFloor(drift));
+        int uncertainCount = 0;
         foreach (int j in list)
         {
             if (!alreadyExact.IsEmpty && alreadyExact[j])
@@ -68,9 +78,9 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
             double ofCopy = estimates is null ? 0 : Real<T>.Widen(errors.Each[j]) * scannedNorm;
             double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.PlainCurvatures[j]));
             if (steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(correlations[j])) + ofCopy + ofDrift) > 0)
-                list[doubtful++] = j;
+                list[uncertainCount++] = j;
         }
-        Refine(list[..doubtful]);
+        Refine(list[..uncertainCount]);
     }
 
     /// <summary>Makes these groups' correlations exact.</summary>
@@ -90,24 +100,25 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
     // At least the norm of the residual that was scanned.
     private double ScannedNorm(double drift) => iterate.ResidualNorm + drift;
 
-    // No column with an estimate below this can enter.
-    private double DoubtFloor(double drift) =>
+    // No column whose estimate is below this can leave 0.
+    private double UncertainFloor(double drift) =>
         steps.SafeEntryFloor - errors.Largest * ScannedNorm(drift) - drift * largestNorm;
 
-    // By Cauchy–Schwarz, entry j has moved by at most ‖aⱼ‖·‖Δr‖.
+    // Keeps the last correlations if few of them would need recomputing. By Cauchy–Schwarz, entry j has moved by at
+    // most ‖aⱼ‖·‖Δr‖.
     [MethodImpl(Jit.Hot)]
     private bool TryReuse()
     {
         double drift = DriftMargin * Math.Sqrt(Kernels.SquaredDistance(iterate.Residual, scanned));
-        if (!(DoubtFloor(drift) > 0))
+        if (!(UncertainFloor(drift) > 0))
             return false;
         var last = iterate.LastCorrelations();
-        long doubts = Kernels.CountAbove(last, DoubtFloor(drift));
+        long uncertain = Kernels.CountAbove(last, UncertainFloor(drift));
 
-        // The narrow copy leaves doubts of its own, and is scanned at one byte an entry.
+        // A new pass over the 8-bit copy would leave some uncertain too, and reads only one byte for each entry.
         if (estimates is not null)
-            doubts = (doubts - Kernels.CountAbove(last, DoubtFloor(0))) * Unsafe.SizeOf<T>();
-        if (ListingCost * doubts >= model.Design.Length)
+            uncertain = (uncertain - Kernels.CountAbove(last, UncertainFloor(0))) * Unsafe.SizeOf<T>();
+        if (ListingCost * uncertain >= model.Design.Length)
             return false;
         iterate.KeepCorrelations(drift);
         return true;

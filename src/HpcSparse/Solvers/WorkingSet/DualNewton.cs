@@ -1,28 +1,49 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Proximal point steps on a convex problem whose members have more columns than A has rows, where sweeps crawl. Each
-/// step is found by Newton's method on its dual, which has one unknown for each row (Li, Sun and Toh).
+/// A semismooth Newton augmented Lagrangian method (Li, Sun and Toh, 2018), for a convex least-squares problem whose
+/// working set has more columns than A has rows. Coordinate descent is very slow there. It improves x by proximal point
+/// steps, and finds each by Newton's method on its dual, which has one unknown for each row.
 /// </summary>
-/// <remarks>The step from x is p(y) = prox(x + σAᵀy) at the y for which y = b − Ap(y). σ is in units of a group's own step.</remarks>
+/// <remarks>
+/// The step from x is p(y) = prox(x + σAᵀy), at the y for which y = b − Ap(y). The step length σ is in units of each
+/// group's own coordinate step.
+/// </remarks>
 internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most rows. Each Newton step factorises a matrix of rows × rows, which takes too much time and memory beyond
+    // this.
     private const int MostRows = 2048;
 
-    // A solve takes about this many Newton steps, whose multiply-adds are this many times as quick as a sweep's.
+    // A solve takes about this many Newton steps. Larger lets coordinate descent run longer before this method takes
+    // over.
     private const double UsualSteps = 25;
+
+    // A multiply-add in a matrix product is this many times as fast as one in a sweep. Larger makes this method take
+    // over sooner.
     private const double ProductSpeed = 4;
 
-    // Longer proximal steps gain more, and need more Newton steps. The longest keeps half the digits.
+    // The first σ. Longer proximal steps gain more, but each needs more Newton steps.
     private const double FirstLength = 100;
+
+    // σ is multiplied by this after each proximal step. Larger starts Newton's method further from its solution.
     private const double Growth = 5;
+
+    // The largest σ, at which the Newton system still keeps about half the digits of a double.
     private const double LongestLength = 1e9;
+
+    // The most Newton steps in one solve. It only bounds a solve that is failing.
     private const int MostSteps = 150;
 
-    // A proximal step is close enough once the dual's gradient is this share of its own size.
+    // A proximal step is accurate enough once the dual's gradient is this share of the step's size. Smaller spends
+    // Newton steps on a point that is about to be replaced.
     private const double Inexactness = 0.3;
+
+    // The most trials in a line search. A step that is shorter still would change nothing.
     private const int Bisections = 30;
+
+    // A line search ends once the step is known to within this share. Smaller costs more trials for little gain.
     private const double LineAccuracy = 0.05;
 
     private readonly Model<T> model = regularizer.Model;
@@ -35,18 +56,21 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     private readonly Scratch<T> direction = regularizer.Model.Memory.Uninitialized<T>(iterate.B.Length);
     private readonly Scratch<double> wide = regularizer.Model.Memory.Uninitialized<double>(iterate.B.Length);
 
-    // On the members, end to end: x and p, Aᵀy and its change along the direction, and room.
+    // These hold the members' entries end to end: x, p(y), Aᵀy, its change along the Newton direction, and a buffer.
     private Scratch<double> center;
+
     private Scratch<double> point;
-    private Scratch<T> pull;
-    private Scratch<T> pullChange;
+    private Scratch<T> correlation;
+    private Scratch<T> correlationChange;
     private Scratch<T> spare;
     private int length;
     private double stepLength;
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>In a sweep's multiply-adds, for so many columns; infinite where it does not serve.</summary>
+    /// <summary>
+    /// The cost of a solve on this many columns, in a sweep's multiply-adds; infinite where the method does not apply.
+    /// </summary>
     public static double CostOf(SeparableRegularizer<T> regularizer, int columns)
     {
         var design = regularizer.Model.Design;
@@ -60,7 +84,7 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     public SweepResult Solve(ReadOnlySpan<int> members, SweepTarget target)
     {
         Load(members);
-        double goal = target.SquaredGoal(Step(members, pull, 1));
+        double goal = target.SquaredGoal(Step(members, correlation, 1));
         double before = iterate.Loss + regularizer.ValueOfPacked<double>(members, center);
         bool met = false;
         int count = 0;
@@ -90,39 +114,40 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         length = groups.Length(members);
         model.Memory.Grow(ref center, length);
         model.Memory.Grow(ref point, length);
-        model.Memory.Grow(ref pull, length);
-        model.Memory.Grow(ref pullChange, length);
+        model.Memory.Grow(ref correlation, length);
+        model.Memory.Grow(ref correlationChange, length);
         model.Memory.Grow(ref spare, length);
         groups.Gather(members, iterate.X, spare);
         GramKernels.ScaleInto<T, double>(spare.First(length), 1, center);
-        groups.Gather(members, iterate.Correlations, pull);
+        groups.Gather(members, iterate.Correlations, correlation);
         iterate.Residual.CopyTo(dual);
     }
 
-    // Writes the proximal step from the centre, and returns its squared size by its effect on Ax.
+    // Writes the proximal step from x into `point`, and returns its squared size, measured by its effect on Ax.
     [MethodImpl(Jit.Hot)]
-    private double Step(ReadOnlySpan<int> members, Scratch<T> pulls, double multiple)
+    private double Step(ReadOnlySpan<int> members, Scratch<T> correlations, double multiple)
     {
         double moved = 0;
         int first = 0;
         foreach (int group in members)
         {
             int size = groups.Length(group);
-            moved += steps.Move(group, center.Slice(first, size), pulls.Slice(first, size), point.Slice(first, size), multiple);
+            moved += steps.Move(group, center.Slice(first, size), correlations.Slice(first, size), point.Slice(first, size), multiple);
             first += size;
         }
         return moved;
     }
 
+    // Computes p(y) and the dual's gradient b − Ap(y) − y, and returns the squared size of the step.
     private double Evaluate(ReadOnlySpan<int> members)
     {
-        double squaredStep = Step(members, pull, stepLength);
+        double squaredStep = Step(members, correlation, stepLength);
         UpdateResidual(members, point);
         Kernels.Combine(1, residual, -1, dual, gradient);
         return squaredStep;
     }
 
-    // Leaves the values in `spare`.
+    // Computes b − A·values, and leaves the values in `spare`.
     private void UpdateResidual(ReadOnlySpan<int> members, Scratch<double> values)
     {
         GramKernels.ScaleInto<double, T>(values.First(length), 1, spare);
@@ -144,14 +169,15 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         if (!system.TrySolve(wide))
             return false;
         GramKernels.ScaleInto<double, T>(wide, 1, direction);
-        products.Correlate(members, direction, pullChange.First(length));
+        products.Correlate(members, direction, correlationChange.First(length));
         double share = SearchLine(members);
         Kernels.AddScaled(share, direction, dual);
-        Kernels.AddScaled(share, pullChange.First(length), pull);
+        Kernels.AddScaled(share, correlationChange.First(length), correlation);
         return share > 0;
     }
 
-    // The prox's derivative is one factor along the group's direction, and a smaller one across it.
+    // Adds a group's term to the Newton matrix. The derivative of its proximal step is one factor along the group's
+    // direction, and a smaller one across it.
     [MethodImpl(Jit.Hot)]
     private void AddCurvature(int group, ReadOnlySpan<double> values)
     {
@@ -179,16 +205,16 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
     private double SearchLine(ReadOnlySpan<int> members)
     {
         double atStart = Kernels.Dot(gradient, direction);
-        double bend = Kernels.SquaredNorm(direction);
-        double ofPoint = PullOnPoint();
+        double curvature = Kernels.SquaredNorm(direction);
+        double ofPoint = ChangeDotPoint();
         double low = 0;
         double high = 1;
         for (int i = 0; i < Bisections && atStart > 0 && high - low > LineAccuracy * high; i++)
         {
             double share = i == 0 ? 1 : (low + high) / 2;
-            Kernels.Combine(1, pull.First(length), share, pullChange.First(length), spare);
+            Kernels.Combine(1, correlation.First(length), share, correlationChange.First(length), spare);
             Step(members, spare, stepLength);
-            double slope = atStart - share * bend - (PullOnPoint() - ofPoint);
+            double slope = atStart - share * curvature - (ChangeDotPoint() - ofPoint);
             if (slope >= -LineAccuracy * LineAccuracy * atStart)
                 low = share;
             else
@@ -197,11 +223,11 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         return low;
     }
 
-    private double PullOnPoint()
+    private double ChangeDotPoint()
     {
         double sum = 0;
         for (int i = 0; i < length; i++)
-            sum += Real<T>.Widen(pullChange[i]) * point[i];
+            sum += Real<T>.Widen(correlationChange[i]) * point[i];
         return sum;
     }
 }

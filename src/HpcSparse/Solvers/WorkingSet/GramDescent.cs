@@ -1,9 +1,14 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Coordinate descent on a Gram matrix, for single entries with at most a sign constraint.</summary>
+/// <summary>
+/// Coordinate descent on the Gram matrix of a working set, which glmnet calls covariance updates (Friedman, Hastie and
+/// Tibshirani, 2010). It serves single entries with at most a sign constraint, and is sped up by Anderson extrapolation
+/// and, for the lasso, by Newton steps on the nonzeros.
+/// </summary>
 /// <remarks>
-/// The Gram matrix only multiplies the change since the last exact gradient. So 16-bit columns are enough for it:
-/// each round of the outer loop is a round of iterative refinement. Unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖.
+/// The unknowns are scaled to zⱼ = ‖aⱼ‖xⱼ/‖r‖. Each correlation is its exact value at the start, less a drop that is
+/// the Gram matrix times the change of z. So a Gram matrix from 16-bit columns is enough: each round of the outer loop
+/// is a round of iterative refinement.
 /// </remarks>
 internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
     : CachedDescent<T>
@@ -11,11 +16,17 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     where TCopy : unmanaged
     where TGram : unmanaged, IFloatingPointIeee754<TGram>
 {
+    // Cancellation and the time limit are checked once in this many sweeps. Fewer would slow down small problems.
     private const int SweepsPerStopCheck = 32;
+
+    // Whether a Newton step is due is asked once in this many sweeps, since asking takes a pass over z.
     private const int SweepsPerNewtonCheck = 3;
 
-    // The sweep runs over whole vectors, and reads one entry past the last.
+    // The spare entries at the end of each vector. The sweep runs over whole SIMD vectors, and reads one entry past the
+    // last.
     private const int Padding = 32;
+
+    // The vectors start with room for this many members, so that a small working set never has to regrow them.
     private const int LeastRoom = 256;
 
     private readonly Model<T> model = regularizer.Model;
@@ -32,8 +43,8 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     private Scratch<double> gradient;
     private Scratch<double> thresholds;
     private Scratch<Coordinate> coordinates;
-    private Scratch<TGram> pull;
-    private Scratch<TGram> trialPull;
+    private Scratch<TGram> drop;
+    private Scratch<TGram> trialDrop;
     private Scratch<TGram> changes;
     private Scratch<int> changed;
     private int count;
@@ -87,7 +98,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
     }
 
     private double Sweep<TRule>(TRule rule) where TRule : struct, ICoordinateRule =>
-        GramKernels.Sweep(cache.Gram, count, z, gradient, pull, rule);
+        GramKernels.Sweep(cache.Gram, count, z, gradient, drop, rule);
 
     [MethodImpl(Jit.Hot)]
     private void Accelerate(int sweep, double unit)
@@ -95,7 +106,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         if (isLasso && (sweep + 1) % SweepsPerNewtonCheck == 0 && newton.IsDue(sweep, z.First(count)))
         {
             z.First(count).CopyTo(proposal);
-            newton.Step(cache.Gram, proposal, gradient, pull, thresholds, model.Bounds);
+            newton.Step(cache.Gram, proposal, gradient, drop, thresholds, model.Bounds);
             ConsiderProposal(unit);
             anderson.Restart(count);
         }
@@ -111,7 +122,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         count = members.Length;
         if (count + Padding > z.Length)
             Reserve(Math.Max(2 * (count + Padding), LeastRoom));
-        pull.First(count + Padding).Clear();
+        drop.First(count + Padding).Clear();
         anderson.Restart(count);
         var x = iterate.X;
         var correlations = iterate.Correlations;
@@ -142,12 +153,13 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         thresholds = memory.Uninitialized<double>(room);
         ridges = memory.Uninitialized<double>(room);
         coordinates = memory.Uninitialized<Coordinate>(room);
-        pull = memory.Vector<TGram>(room);
-        trialPull = memory.Vector<TGram>(room);
+        drop = memory.Vector<TGram>(room);
+        trialDrop = memory.Vector<TGram>(room);
         changes = memory.Uninitialized<TGram>(room);
         changed = memory.Uninitialized<int>(room);
     }
 
+    // Accepts the proposed z if it lowers the objective.
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(double unit)
     {
@@ -159,14 +171,14 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             changes[moved] = Real<TGram>.From(proposal[k] - z[k]);
             moved += proposal[k] != z[k] ? 1 : 0;
         }
-        trialPull.First(count).Clear();
-        DenseKernels<TGram>.Best.Accumulate(cache.Gram, changed.First(moved), changes.First(moved), trialPull);
+        trialDrop.First(count).Clear();
+        DenseKernels<TGram>.Best.Accumulate(cache.Gram, changed.First(moved), changes.First(moved), trialDrop);
 
         // A quadratic changes by the move times the gradient halfway along it.
         double rise = 0;
         foreach (int k in changed.First(moved))
         {
-            double halfway = gradient[k] - Real<TGram>.Widen(pull[k]) - Real<TGram>.Widen(trialPull[k]) / 2;
+            double halfway = gradient[k] - Real<TGram>.Widen(drop[k]) - Real<TGram>.Widen(trialDrop[k]) / 2;
             rise -= (proposal[k] - z[k]) * halfway;
             double after = Math.Abs(proposal[k]);
             double before = Math.Abs(z[k]);
@@ -177,7 +189,7 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
         if (!(rise < 0))
             return;
         (z, proposal) = (proposal, z);
-        VectorKernels<TGram>.Best.AddScaled(1, trialPull.First(count), pull);
+        VectorKernels<TGram>.Best.AddScaled(1, trialDrop.First(count), drop);
     }
 
     private double Penalty(int k, double value) => value != 0 && coordinates[k].Lambda > 0
@@ -186,18 +198,18 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
 
     private readonly record struct Coordinate(double ToX, double ToZ, double Lambda, double Step, double Relaxation);
 
-    // The soft threshold's move is −value, held between two limits that the pull shifts. In that form only three
-    // operations wait for the pull.
+    // Soft thresholding. Its move is −value, clamped between two limits that the drop shifts. In that form only three
+    // operations wait for the drop, which the previous coordinate has just changed.
     private readonly struct SoftRule(Scratch<double> thresholds, bool nonNegative, double relaxation) : ICoordinateRule
     {
         public double Relaxation => relaxation;
 
         [MethodImpl(Jit.Inline)]
-        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
-            where TMove : unmanaged, IFloatingPointIeee754<TMove> => Update(index, value, start, pull, relaxation);
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove drop)
+            where TMove : unmanaged, IFloatingPointIeee754<TMove> => Update(index, value, start, drop, relaxation);
 
         [MethodImpl(Jit.Inline)]
-        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull, double step)
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove drop, double step)
             where TMove : unmanaged, IFloatingPointIeee754<TMove>
         {
             double threshold = thresholds[index];
@@ -205,29 +217,30 @@ internal sealed class GramDescent<T, TCopy, TGram>(SeparableRegularizer<T> regul
             TMove toZero = Real<TMove>.From(-value);
             TMove lowest = Real<TMove>.From(step * (start - threshold));
             TMove highest = Real<TMove>.From(nonNegative ? double.PositiveInfinity : step * (start + threshold));
-            TMove move = TMove.MaxNative(toZero, TMove.MultiplyAddEstimate(shift, pull, lowest));
-            move = TMove.MinNative(move, TMove.MultiplyAddEstimate(shift, pull, highest));
+            TMove move = TMove.MaxNative(toZero, TMove.MultiplyAddEstimate(shift, drop, lowest));
+            move = TMove.MinNative(move, TMove.MultiplyAddEstimate(shift, drop, highest));
             return (move == toZero ? 0 : value + Real<TMove>.Widen(move), move);
         }
     }
 
-    // The ridge pulls towards 0, and stiffens the coordinate, which shortens its step.
+    // The elastic net. Its ridge term adds to the gradient and to the curvature, which shortens the step.
     private readonly struct NetRule(SoftRule soft, Scratch<double> ridges) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
-        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove drop)
             where TMove : unmanaged, IFloatingPointIeee754<TMove> =>
-            soft.Update(index, value, start - ridges[index] * value, pull, soft.Relaxation / (1 + ridges[index]));
+            soft.Update(index, value, start - ridges[index] * value, drop, soft.Relaxation / (1 + ridges[index]));
     }
 
+    // Any other penalty, through its own scalar rule in the units of x.
     private readonly struct AnyRule(Scratch<Coordinate> coordinates, SeparablePenalty rule, bool nonNegative) : ICoordinateRule
     {
         [MethodImpl(Jit.Inline)]
-        public (double, TMove) Update<TMove>(int index, double value, double start, TMove pull)
+        public (double, TMove) Update<TMove>(int index, double value, double start, TMove drop)
             where TMove : unmanaged, IFloatingPointIeee754<TMove>
         {
             ref var at = ref coordinates[index];
-            double u = value + at.Relaxation * (start - Real<TMove>.Widen(pull));
+            double u = value + at.Relaxation * (start - Real<TMove>.Widen(drop));
             double next = nonNegative && u <= 0 ? 0 : rule.ShrinkSigned(u * at.ToX, at.Lambda, at.Step) * at.ToZ;
             return (next, Real<TMove>.From(next - value));
         }

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Bounds the squared norm of each group's columns: by Gershgorin's theorem, or the trace if that is smaller.</summary>
+/// <summary>
+/// Bounds the squared spectral norm of each group's columns, which sets the group's step in block coordinate descent.
+/// The bound is Gershgorin's on the group's Gram matrix, or the trace if that is smaller.
+/// </summary>
 internal static class GroupCurvatures
 {
     public static Scratch<T> Of<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
@@ -33,7 +36,10 @@ internal static class GroupCurvatures
         private readonly Scratch<T> unit = memory.Vector<T>(columns.Width);
         private readonly Scratch<T> product = memory.Vector<T>(columns.Width);
 
-        /// <summary>Adds |aᵢᴴaⱼ| to the sums of both, for column i and each from the first up to it.</summary>
+        /// <summary>
+        /// For each column j from the group's first up to this one, adds the modulus of their inner product to the row
+        /// sums of both.
+        /// </summary>
         [MethodImpl(Jit.Hot)]
         public void AddSizes(int first, int column, Span<double> sums)
         {
@@ -49,7 +55,7 @@ internal static class GroupCurvatures
                 sums[column - first] += size;
             }
 
-            // A sparse column is taken out again, since clearing would cost all the rows.
+            // A sparse column is subtracted again, since clearing the vector would cost all the rows.
             unit[0] = -T.One;
             if (columns.IsDense)
                 form.Span.Clear();

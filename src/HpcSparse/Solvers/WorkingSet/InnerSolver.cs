@@ -1,38 +1,75 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves on a working set's members: from a Gram matrix where that pays and fits, else from the columns.</summary>
+/// <summary>
+/// Chooses how to solve the problem on a working set's members, and how fast the set may grow. It uses coordinate
+/// descent on their Gram matrix where that pays and fits, and otherwise on the columns themselves. Newton's method on
+/// the dual takes over where the sweeps are too slow.
+/// </summary>
+/// <remarks>
+/// The quota is the number of groups that may join in one round. A larger quota needs fewer scans of A, but each member
+/// costs products with all the others. The constants were tuned on the benchmark's workloads.
+/// </remarks>
 internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The quotas were tuned on the benchmark's workloads. With a Gram matrix each member costs products with all the
-    // others, so the cheaper a scan is, the fewer are admitted at once.
+    // The smallest quota, in columns. Smaller spends more scans on small problems.
     private const int LeastQuota = 16;
+
+    // The smallest quota in groups, however many columns each has.
     private const int LeastGroupQuota = 4;
+
+    // With a Gram matrix, the largest quota while the support is small. Larger builds entries for members that stay 0.
     private const int MostGramQuota = 160;
+
+    // The same without a Gram matrix, where an idle member costs only its own column.
     private const int MostColumnQuota = 4096;
+
+    // Without a Gram matrix the quota is the number of rows over this, since the support can be as large as the rows
+    // are many.
     private const int RowsPerColumnPlace = 8;
+
+    // With a Gram matrix the quota is at most the number of rows over this.
     private const int RowsPerGramPlace = 5;
+
+    // Once a lasso's support nears the number of rows, the set may still grow by the rows over this. Larger makes the
+    // last columns trickle in.
     private const int RowsPerPlaceWhenFull = 4;
+
+    // The divisor of the rows when AᵀA is stored. Scans are then cheap, so fewer groups join at once.
     private const int RowsPerPlaceWithNormalMatrix = 16;
+
+    // With a Gram matrix the quota is also at most this times the square root of the number of groups, since fewer
+    // columns make a scan cheaper.
     private const double PlacesPerRootOfColumns = 2.5;
 
-    // Moving one entry of the Gram matrix takes as long as this many of its multiply-adds, and the sweeps still to come
-    // take this many for each entry.
+    // Moving one entry of the Gram matrix takes as long as this many multiply-adds. Larger keeps idle members longer.
     private const double MoveCost = 60;
+
+    // The sweeps still to come take about this many multiply-adds for each entry of the Gram matrix. Larger drops idle
+    // members sooner.
     private const double SweepCost = 500;
 
-    // A sweep takes as long over one stored entry of a sparse column as over this many of a Gram matrix. For each
-    // member, building that takes this many of a sweep's multiply-adds for each row and each stored entry of the others.
+    // A sweep takes as long over one stored entry of a sparse column as over this many entries of a Gram matrix. Larger
+    // considers a Gram matrix for shorter columns.
     private const double GramEntriesPerStored = 20;
+
+    // Building a sparse matrix's Gram matrix costs each member this many multiply-adds for each row. Larger delays the
+    // build.
     private const double BuildCostPerRow = 1;
+
+    // It also costs each member this many multiply-adds for each stored entry of the other members.
     private const double BuildCostPerStored = 0.05;
 
-    // Beyond so many columns, and so many for each row, the columns themselves are swept sooner than a Gram matrix.
-    private const int LeastOutgrowing = 256;
+    // Up to this many columns a Gram matrix is always used, since it is then small and cheap.
+    private const int LeastGramColumns = 256;
+
+    // Beyond this many columns for each row, 16-bit columns are faster to sweep than a Gram matrix is to build and
+    // sweep.
     private const double GramColumnsPerRow = 0.6;
 
-    // A rough solve ends soon, so the Gram matrix has less time to repay its cost.
-    private const double RoughReluctance = 8;
+    // A rough solve ends soon and has less time to repay a Gram matrix, so the cost of building one counts this many
+    // times.
+    private const double RoughCostFactor = 8;
 
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly Groups<T> groups = regularizer.Model.Groups;
@@ -42,7 +79,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private bool sparseGramPays;
     private double effortOnColumns;
     private bool outgrewGram;
-    private bool sweepsCrawl;
+    private bool sweepsAreSlow;
     private double effortMissed;
     private DualNewton<T>? dualNewton;
     private CachedDescent<T>? shortGram;
@@ -69,20 +106,21 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     private CachedDescent<T> ShortColumns => shortColumns ??=
         new BlockDescent<T, float>(regularizer, iterate, steps, new RowCoupling<T>(gramColumns!, design.Context.Team));
 
-    // Without a ridge or groups to spread x, sweeps crawl once the nonzeros near the rows.
+    // Without a ridge or groups to spread x over the columns, sweeps become very slow once the nonzeros are nearly as
+    // many as the rows. Such a problem keeps its Gram matrix, which the Newton steps need.
     private bool NeedsNewton => groups.AreSingle && regularizer.Rule.L1Share is not < 1;
 
     private double MostForGram => NeedsNewton
         ? Gram.Capacity
-        : Math.Min(Gram.Capacity, Math.Max(LeastOutgrowing, GramColumnsPerRow * gramColumns!.Rows) / ColumnsPerGroup);
+        : Math.Min(Gram.Capacity, Math.Max(LeastGramColumns, GramColumnsPerRow * gramColumns!.Rows) / ColumnsPerGroup);
 
-    /// <summary>Forgets what the last b taught, so that results repeat.</summary>
+    /// <summary>Forgets what was learnt from the last b, so that results repeat.</summary>
     public void Reset()
     {
         NeedsDoubleGram = false;
         sparseGramPays = false;
         outgrewGram = false;
-        sweepsCrawl = false;
+        sweepsAreSlow = false;
         effortMissed = 0;
         effortOnColumns = 0;
     }
@@ -98,7 +136,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         int least = Math.Max((int)(LeastQuota / ColumnsPerGroup), LeastGroupQuota);
         long growth = support / 2;
 
-        // A lasso needs no more nonzeros than rows, and each one too many is dear to get rid of.
+        // A lasso needs no more nonzeros than rows, and each one too many is expensive to remove.
         if (NeedsNewton)
             growth = Math.Min(growth, Math.Max((rows - support) / 2, rows / RowsPerPlaceWhenFull));
         return Math.Max(Math.Clamp(Math.Min(byRows, byColumns), least, MostGramQuota), growth);
@@ -125,16 +163,16 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
         // Newton's method takes over once sweeps that missed their target have cost about as much as it does.
         bool hasOwnNewton = regularizer.IsLasso && HasSingleSweeps && HasGram && members.Length <= Gram.Capacity;
         double newtonCost = hasOwnNewton ? double.PositiveInfinity : DualNewton<T>.CostOf(regularizer, groups.Length(members));
-        if (sweepsCrawl && double.IsFinite(newtonCost))
+        if (sweepsAreSlow && double.IsFinite(newtonCost))
         {
             dualNewton ??= new(regularizer, iterate, steps);
             var solved = dualNewton.Solve(members, target);
-            sweepsCrawl = solved.Met;
+            sweepsAreSlow = solved.Met;
             return solved;
         }
         var result = Sweep(members, target with { MostEffort = Math.Min(target.MostEffort, newtonCost) }, isRough);
         effortMissed = result.Met ? 0 : effortMissed + result.Effort;
-        sweepsCrawl = effortMissed >= newtonCost / 2;
+        sweepsAreSlow = effortMissed >= newtonCost / 2;
         return result;
     }
 
@@ -142,7 +180,7 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
     {
         bool isSparse = gramColumns is { IsDense: false } && groups.AreSingle;
         double buildCost = isSparse ? CostOfSparseGram(members) : double.PositiveInfinity;
-        buildCost *= isRough ? RoughReluctance : 1;
+        buildCost *= isRough ? RoughCostFactor : 1;
         sparseGramPays = double.IsFinite(buildCost) && (sparseGramPays || effortOnColumns >= buildCost);
         outgrewGram = CanRoundColumns && ((outgrewGram && !NeedsNewton) || members.Length > MostForGram);
         if (outgrewGram)
@@ -162,7 +200,8 @@ internal sealed class InnerSolver<T>(SeparableRegularizer<T> regularizer, Iterat
             : new BlockDescent<T, TGram>(
                 regularizer, iterate, steps, new GramCache<T, TCopy, TGram>(gramColumns!, design.Context.Team));
 
-    // The common words of a text are long columns that say much the same, and need many sweeps. Short ones never pay.
+    // The cost of building the members' Gram matrix; infinite if it would not pay. It pays for long, correlated columns
+    // such as the common words of a text, which need many sweeps.
     private double CostOfSparseGram(ReadOnlySpan<int> members)
     {
         double stored = 0;

@@ -1,27 +1,35 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Reaches a ball's or a coupled penalty's solution through warm lassos, which do not slow down on awkward columns as
-/// gradient steps do. Each has θ‖x‖₁ in it, for a θ that a scalar root finds. The concave part is linearised at the
-/// last x, which gives the lasso its weights.
+/// Finds a good start for an ℓ1 ball, ℓ1 − ℓ2 or ℓ1² − ℓ2² by a sequence of warm-started lassos, which do not slow down
+/// on ill-conditioned columns as gradient steps do. The concave part of the penalty is linearised at the last x, as in
+/// the difference-of-convex algorithm, which gives each lasso its weights. The lasso's own λ, called θ here, is found
+/// by the secant method.
 /// </summary>
 /// <remarks>It proves nothing. The iteration that follows judges x, and goes on from there if it must.</remarks>
 internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most linearisations of the concave part. If more are needed, the gradient method goes on from there.
     private const int MostLinearizations = 30;
+
+    // The most lassos in one search for θ. It only bounds a search that is failing.
     private const int MostRootSteps = 60;
 
-    // One step moves θ by at most this factor.
-    private const double Stride = 4;
+    // One step changes θ by at most this factor. Larger makes the warm starts poor; smaller needs more lassos.
+    private const double MostThresholdChange = 4;
 
-    // While a quantity is still off by some share, the work below it is done to this much of that share.
-    private const double Forcing = 0.01;
-    private const double Loosest = 0.01;
+    // While an outer quantity is still off by some share, the inner problem is solved to this much of that share.
+    // Larger misleads the outer step; smaller wastes sweeps.
+    private const double InnerShare = 0.01;
 
-    // A weight of 0 would make a column unpenalised, which the lasso is not set up for.
+    // No lasso is solved more loosely than this, or its ‖x‖₁ would mislead the secant.
+    private const double LoosestTolerance = 0.01;
+
+    // The smallest weight. A weight of 0 would make a column unpenalised, which this lasso is not set up for.
     private const double LeastWeight = 1e-6;
 
-    // A fit this close is all but exact. Lassos are slow there, and gradient steps are not.
+    // The search stops once ‖r‖² is below this share of ‖b‖². Lassos are slow on a fit that is nearly exact, and
+    // gradient steps are not.
     private const double ExactShare = 1e-8;
 
     private readonly Regularizer<T> regularizer;
@@ -31,9 +39,11 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
     private readonly GroupReader<T> reader;
     private readonly WorkingSet<T> lasso;
     private readonly Scratch<T> start;
-    private readonly Scratch<T> anchor;
-    private readonly Scratch<T> reliefs;
+    private readonly Scratch<T> previous;
+    private readonly Scratch<T> concaveSlopes;
     private double threshold;
+
+    // The secant's estimate of the derivative of ‖x‖₁ by θ; 0 until there is one.
     private double slope;
 
     public LassoSequence(Regularizer<T> regularizer, Iterate<T> iterate, Budget budget)
@@ -49,8 +59,8 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
         var plain = Penalty.L1.BindSeparable(model with { Penalty = Penalty.L1, Groups = groups });
         lasso = new(plain, iterate, budget) { MayFinishDirectly = true };
         start = model.Memory.Uninitialized<T>(model.Design.Length);
-        anchor = model.Memory.Uninitialized<T>(model.Design.Length);
-        reliefs = model.Memory.Uninitialized<T>(weighted);
+        previous = model.Memory.Uninitialized<T>(model.Design.Length);
+        concaveSlopes = model.Memory.Uninitialized<T>(weighted);
     }
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
@@ -59,10 +69,10 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
 
     private double Objective => iterate.Loss + regularizer.Value(iterate.X);
 
-    /// <summary>Moves x, unless that would make it worse.</summary>
+    /// <summary>Moves the iterate's x, unless that would raise the objective.</summary>
     public void Run(double tolerance)
     {
-        // The lassos' objectives are not the user's.
+        // The lassos' objectives are not the user's, so their progress is not reported.
         var progress = budget.Progress;
         budget.Progress = null;
         try
@@ -92,20 +102,21 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
         double change = regularizer.IsConvex ? 0 : 1;
         for (int round = 0; round < MostLinearizations && threshold > 0; round++)
         {
-            iterate.X.CopyTo(anchor);
+            iterate.X.CopyTo(previous);
             if (!regularizer.IsConvex)
-                Kernels.Scale(regularizer.Concavity(iterate.X), reader.Magnitudes(iterate.X), reliefs);
-            double accuracy = Math.Max(tolerance, Forcing * change);
+                Kernels.Scale(regularizer.Concavity(iterate.X), reader.Magnitudes(iterate.X), concaveSlopes);
+            double accuracy = Math.Max(tolerance, InnerShare * change);
             if (!FindRoot(accuracy) || regularizer.IsConvex)
                 return;
-            var (moved, size) = model.Reducer.Sum(Kernels.SquaredDistance(iterate.X, anchor), Kernels.SquaredNorm(iterate.X));
+            var (moved, size) = model.Reducer.Sum(Kernels.SquaredDistance(iterate.X, previous), Kernels.SquaredNorm(iterate.X));
             change = size > 0 ? Math.Min(1, Math.Sqrt(moved / size)) : 0;
             if (change <= tolerance && accuracy <= tolerance)
                 return;
         }
     }
 
-    // The secant method on ‖x(θ)‖₁, which is piecewise linear. Returns whether it found the root.
+    // Finds the θ at which the lasso's ‖x‖₁, which is piecewise linear in θ, has the value that the penalty asks for.
+    // Returns whether it did.
     private bool FindRoot(double accuracy)
     {
         if (regularizer.NormAtThreshold(threshold) is null)
@@ -117,8 +128,8 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
             // The ball's gap is θ times the unused radius, and is measured against the loss alone.
             double allowed = regularizer.NormAtThreshold(threshold)!.Value;
             double window = accuracy / 2 * Math.Min(1, iterate.Loss / (threshold * allowed));
-            double wanted = Math.Max(window / 2, Forcing * (slope < 0 ? share * share : share));
-            if (!Solve(threshold, Math.Min(wanted, Loosest)) || iterate.SquaredResidual < ExactShare * iterate.SquaredB)
+            double wanted = Math.Max(window / 2, InnerShare * (slope < 0 ? share * share : share));
+            if (!Solve(threshold, Math.Min(wanted, LoosestTolerance)) || iterate.SquaredResidual < ExactShare * iterate.SquaredB)
                 return false;
             double miss = L1Norm - allowed * (1 - window / 2);
             share = Math.Min(1, Math.Abs(miss) / allowed);
@@ -128,7 +139,7 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
                 slope = double.IsFinite(secant) ? secant : slope;
             last = (threshold, miss);
             double next = slope < 0 ? threshold - miss / slope : miss < 0 ? 0 : double.PositiveInfinity;
-            threshold = Math.Clamp(next, threshold / Stride, threshold * Stride);
+            threshold = Math.Clamp(next, threshold / MostThresholdChange, threshold * MostThresholdChange);
         }
         return false;
     }
@@ -136,7 +147,7 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
     private bool Solve(double level, double tolerance)
     {
         if (!regularizer.IsConvex)
-            lasso.Model.Groups.Relieve(reliefs, 1 / level, LeastWeight, model.Reducer);
+            lasso.Model.Groups.Relieve(concaveSlopes, 1 / level, LeastWeight, model.Reducer);
         lasso.Regularizer.Level = level;
         var verdict = lasso.Run(Math.Max(tolerance, Real<T>.Epsilon), isRough: true);
         return verdict.IsConverged && !budget.IsSpent;

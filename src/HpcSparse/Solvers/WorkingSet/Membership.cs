@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The groups in a working set, in the order that they joined.</summary>
+/// <summary>
+/// The members of a working set: the groups of columns that it solves on, in the order that they joined. It also
+/// records the groups that are excluded for being duplicates of a member.
+/// </summary>
 internal sealed class Membership(int groups, Workspace memory)
 {
     private readonly Scratch<bool> flags = memory.Vector<bool>(groups);
@@ -9,6 +12,7 @@ internal sealed class Membership(int groups, Workspace memory)
 
     public int Count { get; private set; }
 
+    /// <summary>The number of excluded groups.</summary>
     public int Barred { get; private set; }
 
     public ReadOnlySpan<int> List => list.First(Count);
@@ -19,7 +23,7 @@ internal sealed class Membership(int groups, Workspace memory)
     [MethodImpl(Jit.Inline)]
     public bool Contains(int group) => flags[group];
 
-    /// <summary>Whether another group stands in for this one, so that it is not to be admitted.</summary>
+    /// <summary>Whether this group duplicates a member, and so is not to be admitted.</summary>
     [MethodImpl(Jit.Inline)]
     public bool IsBarred(int group) => barred.Length > 0 && barred[group];
 
@@ -46,7 +50,7 @@ internal sealed class Membership(int groups, Workspace memory)
         list[Count++] = group;
         flags[group] = true;
 
-        // Only a new start can bring a barred group in, and then it may carry weight.
+        // An excluded group is added only when a new start makes it nonzero, and it is then an ordinary member again.
         if (!IsBarred(group))
             return;
         barred[group] = false;

@@ -1,27 +1,39 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Steps on a working set's members under a loss other than least squares. Each step sweeps a quadratic model with the
-/// exact gradient, and is shortened until F falls. The curvature is renewed only once it is far off, since that costs
-/// a new Gram matrix.
+/// The proximal Newton method on the members of a working set, for a loss other than least squares, as in glmnet
+/// (Friedman, Hastie and Tibshirani, 2010). Each step runs coordinate descent on a quadratic model of the loss that has
+/// the exact gradient, and is shortened until the objective F falls. The model's row weights may lag behind x, since
+/// renewing them costs a new Gram matrix.
 /// </summary>
 internal sealed class ProximalNewton<T>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // From x = 0, the first step for a count is about as long as the count, and must be halved down to its logarithm.
-    private const int MostRetreats = 80;
+    // The most halvings of a step. From x = 0 the first Poisson step is about as long as the count and must come down
+    // to its logarithm, so fewer would fail on large counts.
+    private const int MostHalvings = 80;
 
-    // Steps in a row end at this share of the tolerance. One that leaves this share of the gap was swept too little.
+    // The most steps between two scans of all columns. More risks solving closely on a set that is incomplete.
     private const int MostSteps = 8;
+
+    // The steps end once the gap on the members is this share of the tolerance. At 1 the gap on all columns would often
+    // just miss it.
     private const double ShareOfTolerance = 0.8;
+
+    // A step that leaves more than this share of the gap was not solved closely enough, so the sweeps' target is
+    // multiplied by this.
     private const double SlowShare = 0.3;
 
-    // The curvature is renewed once it is off by this share.
+    // The row weights are renewed once they are off by this share. Smaller rebuilds the Gram matrix more often; larger
+    // needs more steps.
     private const double MostLag = 0.25;
 
-    // A step is solved about as closely as its model is right, within these limits.
+    // A step's sweeps stop at a share of their first move that matches the error of the row weights, but at no less
+    // than this, since the model itself is only approximate.
     private const double FinestReduction = 0.01;
+
+    // That share is at most this. Larger would leave each step too inexact to converge fast.
     private const double CoarsestReduction = 0.1;
 
     private readonly Groups<T> groups = regularizer.Model.Groups;
@@ -29,6 +41,8 @@ internal sealed class ProximalNewton<T>(
     private readonly CurvedColumns<T> columns = (CurvedColumns<T>)steps.Columns;
     private readonly Workspace memory = regularizer.Model.Memory;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+
+    // Whether the problem is a plain lasso in one process, whose gap on the members is cheap to compute.
     private readonly bool knowsGap = regularizer is
     {
         IsLasso: true,
@@ -45,8 +59,9 @@ internal sealed class ProximalNewton<T>(
     /// </summary>
     public bool MetTolerance { get; private set; }
 
-    // Under Huber's loss a few rows may carry all the curvature that some direction has.
-    private double HarmlessLag => regularizer.Model.Loss.IsRobust ? 0 : MostLag / 2;
+    // An error of the row weights that cannot explain a slow round. Under a robust loss any error can, since a few rows
+    // may carry all the curvature in some direction.
+    private double NegligibleLag => regularizer.Model.Loss.IsRobust ? 0 : MostLag / 2;
 
     /// <summary>Steps on the members, where x's correlations must be exact.</summary>
     /// <param name="members">The working set.</param>
@@ -77,23 +92,27 @@ internal sealed class ProximalNewton<T>(
         }
     }
 
-    /// <summary>Call after a round that gained little. Returns whether a lagging curvature may be to blame.</summary>
+    /// <summary>
+    /// Call after a round that gained little. Returns whether outdated row weights may be the cause, and if so has the
+    /// next step renew them.
+    /// </summary>
     public bool TryBlameCurvature()
     {
         mustRenew |= mayLag;
         return mayLag;
     }
 
-    // Returns how closely the model is worth solving.
+    // Renews the row weights if they are too far off. Returns the share of their first move at which the sweeps may
+    // stop.
     private double UpdateModel(ReadOnlySpan<int> members)
     {
         double lag = rows.Update();
-        if (lag > MostLag || (mustRenew && lag > HarmlessLag))
+        if (lag > MostLag || (mustRenew && lag > NegligibleLag))
         {
             Renew(1);
             lag = 0;
         }
-        mayLag = lag > HarmlessLag;
+        mayLag = lag > NegligibleLag;
         mustRenew = false;
         Measure(members);
         return regularizer.Model.Loss.IsQuadratic ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
@@ -104,6 +123,7 @@ internal sealed class ProximalNewton<T>(
     [MethodImpl(Jit.Hot)]
     private double GapOn(ReadOnlySpan<int> members)
     {
+        var bounds = regularizer.Model.Bounds;
         double excess = 1;
         double penalty = 0;
         double product = 0;
@@ -111,10 +131,10 @@ internal sealed class ProximalNewton<T>(
         {
             double lambda = regularizer.Level * groups.Weight(member);
             double entry = Real<T>.Widen(iterate.X[member]);
-            double pull = Real<T>.Widen(iterate.Correlations[member]);
-            excess = Math.Max(excess, (regularizer.Model.Bounds.NonNegative ? pull : Math.Abs(pull)) / lambda);
+            double correlation = Real<T>.Widen(iterate.Correlations[member]);
+            excess = Math.Max(excess, (bounds.NonNegative ? correlation : Math.Abs(correlation)) / lambda);
             penalty += lambda * Math.Abs(entry);
-            product += pull * entry;
+            product += correlation * entry;
         }
         return (penalty - product / excess) / (penalty + iterate.Loss);
     }
@@ -129,19 +149,19 @@ internal sealed class ProximalNewton<T>(
         memory.Grow(ref start, length);
         memory.Grow(ref trial, length);
         groups.Gather(members, iterate.X, start);
-        double bar = ObjectiveAt(members, start) * (1 + Iterate<T>.ObjectiveRounding);
+        double allowed = ObjectiveAt(members, start) * (1 + Iterate<T>.ObjectiveRounding);
         var result = inner.Solve(members, target, isRough);
-        for (int retreats = 0; retreats < MostRetreats; retreats++)
+        for (int halvings = 0; halvings < MostHalvings; halvings++)
         {
             groups.Gather(members, iterate.X, trial);
             if (regularizer.Model.Reducer.Ranks == 1)
                 iterate.UpdatePrediction(reader.ColumnsOf(members, 1), trial.First(length));
             else
                 iterate.UpdateResidual();
-            if (ObjectiveAt(members, trial) <= bar)
+            if (ObjectiveAt(members, trial) <= allowed)
             {
-                rows.Learn(wasWholeStep: retreats == 0);
-                mustRenew |= retreats > 0;
+                rows.Learn(wasWholeStep: halvings == 0);
+                mustRenew |= halvings > 0;
                 return result;
             }
             if (regularizer.IsConvex)
@@ -151,10 +171,11 @@ internal sealed class ProximalNewton<T>(
                 continue;
             }
 
-            // Half of a jump is no step for a non-convex penalty, so the model is made stiffer instead.
+            // Under a non-convex penalty, half of a jump may be worse than either end. So the step is redone with a
+            // larger curvature instead.
             groups.Scatter(members, start, iterate.Change());
             iterate.CorrelateOnly(reader.ColumnsOf(members, 1));
-            Renew(Math.ScaleB(2, retreats));
+            Renew(Math.ScaleB(2, halvings));
             Measure(members);
             result = inner.Solve(members, target, isRough);
         }
@@ -162,6 +183,7 @@ internal sealed class ProximalNewton<T>(
         return result with { Met = false };
     }
 
+    // Gives the model the row weights at x, times a factor, and drops what was cached under the old ones.
     private void Renew(double factor)
     {
         rows.Adopt(factor);
@@ -169,7 +191,8 @@ internal sealed class ProximalNewton<T>(
         inner.Keep([]);
     }
 
-    // A group's curvature is at most the trace of its block, and at most its plain one under the stiffest row's.
+    // Sets the members' curvatures. A group's is at most the trace of its block, and at most its unweighted curvature
+    // times the largest row weight.
     [MethodImpl(Jit.Hot)]
     private void Measure(ReadOnlySpan<int> members)
     {

@@ -1,15 +1,18 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The state is the change of Ax, by columns rounded to 16 bits. With more columns than rows this is less to read
-/// than their Gram matrix, and there is nothing to build.
+/// Tracks the effect of coordinate steps on the correlations Aᵀr by keeping the change of Ax, from a copy of the
+/// working set's columns that is rounded to 16 bits. With more columns than rows that copy is less to read than their
+/// Gram matrix, and it costs almost nothing to build.
 /// </summary>
 internal sealed class RowCoupling<T>(ColumnAccess<T> columns, ThreadTeam team) : Coupling<float>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // Turns a 16-bit entry back into an entry of a column of norm 1.
     private const double InverseUnit = 1 / ShortKernels.Unit;
 
-    // Room that is never touched costs little, and copying costs much.
+    // When the copy must grow, it gets room for this many times its columns. Room that is never touched costs little,
+    // and smaller values copy the columns more often.
     private const long Growth = 4;
 
     private readonly PackedColumns<T, short> packed = new(columns, team);

@@ -1,9 +1,13 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The matrix I + Σ vvᵀ, built from vectors as long as A's columns, and its Cholesky factor.</summary>
+/// <summary>
+/// The Newton matrix of a dual problem, I + Σ weight·vvᵀ, where each v is as long as a column of A. The terms are added
+/// one by one, and the system is then solved by a Cholesky factorisation.
+/// </summary>
 internal sealed class RowSystem(int rows, ThreadTeam team, Workspace memory)
 {
-    // Vectors are gathered side by side, this many at a time, so that their products are one matrix product.
+    // Vectors are gathered this many at a time, so that their products are one matrix product. More takes more memory;
+    // fewer makes that product less efficient.
     private const int Block = 256;
 
     private readonly Cholesky factor = memory.Own(new Cholesky());
@@ -12,6 +16,7 @@ internal sealed class RowSystem(int rows, ThreadTeam team, Workspace memory)
     private readonly MatrixView<double> sum = memory.Matrix<double>(rows, rows);
     private int count;
 
+    /// <summary>Resets the matrix to I.</summary>
     public void Clear()
     {
         count = 0;
@@ -48,6 +53,7 @@ internal sealed class RowSystem(int rows, ThreadTeam team, Workspace memory)
         return true;
     }
 
+    // Adds the products of the gathered vectors to the matrix.
     private void Flush()
     {
         if (count == 0)

@@ -1,15 +1,18 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Finds members of a lasso's working set that are copies of others, up to sign. One of each kind can carry the weight
-/// of all at the same cost, so the others would only make the Gram matrix larger, and singular.
+/// Finds members of a lasso's working set whose columns are copies of other members' columns, up to sign. One column of
+/// each kind can carry the coefficients of all at the same cost, so the copies would only make the Gram matrix larger,
+/// and singular.
 /// </summary>
 internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Copies have the same correlation, and the same entries, to within this many roundings.
+    // Copies must agree in their correlations and entries to within this many roundings. Larger would merge columns
+    // that differ, and change the problem.
     private const double RoundingUnits = 8;
 
-    // Many columns can share a correlation by chance, so each is compared with only a few.
+    // Each column is compared with at most this many others. Many columns can share a correlation by chance, and
+    // comparing all pairs would take quadratic time.
     private const int MostComparisons = 4;
 
     private readonly ColumnAccess<T> columns = model.Design.Columns!;
@@ -20,7 +23,10 @@ internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unm
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>Bars the copies, and moves their weight. The members' correlations must be exact.</summary>
+    /// <summary>
+    /// Excludes the copies from the set, and adds their coefficients to the originals'. The members' correlations with
+    /// the residual must be exact.
+    /// </summary>
     /// <returns>Whether there were any.</returns>
     [MethodImpl(Jit.Hot)]
     public bool Merge(Membership members)
@@ -66,6 +72,7 @@ internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unm
         return found;
     }
 
+    // 1 or −1 if the second column is that multiple of the first, and the bounds allow merging them; otherwise null.
     private T? SignBetween(int original, int copy)
     {
         double squared = Real<T>.Widen(columns.SquaredNorms[original]);

@@ -1,41 +1,67 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Solves on a small set of columns, scans all of them for any that want in, and repeats. One iteration is one such
-/// round, and the last scan is the certificate.
+/// The working-set method for a separable penalty on a stored matrix, in the manner of Blitz (Johnson and Guestrin,
+/// 2015) and Celer (Massias, Gramfort and Salmon, 2018). Each round solves the problem on a few groups of columns, the
+/// members, and then scans the correlations Aᴴr of all columns for violators: zero groups that break the optimality
+/// conditions. The worst violators join the next round, and the last scan gives the certificate.
 /// </summary>
+/// <remarks>
+/// It moves the iterate's x towards the minimum of F = loss + R, where R is the penalty. A "final" round is one with so
+/// few violators that it tries to reach the tolerance.
+/// </remarks>
 internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // While many columns still want in, solving closely would be wasted.
+    // A round that is not final stops once a sweep moves x by this share of the first sweep's move. Smaller wastes
+    // sweeps on a set that is about to change; larger needs more scans.
     private const double RoughReduction = 0.07;
 
-    // A round seeks the tolerance once the violators are at most this few, and one for this many of the support.
+    // A round is final if there are at most this many violators, plus the allowance below. Larger solves closely on
+    // sets that are still incomplete.
     private const int FewViolators = 2;
+
+    // A final round allows one more violator for this many nonzero groups. Larger delays the final round, which costs
+    // scans.
     private const int SupportPerViolator = 6;
 
-    // Such a round is slow if it leaves this share of the criterion. With at most one violator for this many of the
-    // support, the blame is then on its target, which is tightened by a factor in this range.
+    // A final round is slow if it leaves more than this share of the criterion, and the inner tolerance is then
+    // multiplied by at most this. Smaller tightens too eagerly; larger tolerates many weak rounds.
     private const double SlowShare = 0.3;
-    private const int SupportPerBlameless = 100;
+
+    // One violator for this many nonzero groups cannot explain a slow round, so the inner tolerance is taken to be the
+    // cause. Smaller tightens it when only columns were missing.
+    private const int SupportPerNegligibleViolator = 100;
+
+    // One round multiplies the inner tolerance by no less than this, so that one bad round cannot demand sweeps down to
+    // rounding.
     private const double MostTightening = 1e-3;
 
-    // A criterion below this many roundings is the precision's fault, not the Gram matrix's.
+    // A criterion below this many roundings is limited by the precision of T, so a Gram matrix in double precision
+    // would not help. Smaller builds one in vain.
     private const double PrecisionFloor = 1e3;
 
-    // A sweep's move, over the correlations' error that a gap allows, and the least share of F that R is taken to be.
+    // The sweeps stop at a move of this share of the error in the correlations that the tolerance allows. Larger misses
+    // the tolerance and needs another round; smaller wastes sweeps.
     private const double MovePerError = 0.2;
+
+    // The penalty is taken to be at least this share of F when that error is worked out. Smaller would let a tiny
+    // penalty make the inner tolerance very loose.
     private const double LeastPenaltyShare = 0.01;
 
-    // Estimates this close to the largest may be the largest.
+    // To find λmax, estimates above this share of the largest are made exact first. This gives only a lower bound, so
+    // the value affects speed and not the result.
     private const double NearLargest = 0.9;
 
-    private const int MostIdleRounds = 4;
+    // After this many rounds without progress the run counts as stalled. Fewer gives up before the inner tolerance has
+    // been tightened.
+    private const int MostRoundsWithoutProgress = 4;
 
-    // While new columns lower F by this share in a round, the direct solver would bring them in no sooner.
+    // While new members lower F by more than this share in a round, the direct solver is not tried, since it would have
+    // to bring in the same columns. Smaller delays it on problems that need it.
     private const double LeastGain = 1e-4;
 
-    // Among fewer members, copies cost less than looking for them.
-    private const int LeastMembersForTwins = 300;
+    // Duplicate columns are looked for from this many members up. Among fewer, they cost less than the search for them.
+    private const int LeastMembersForDuplicates = 300;
 
     private readonly SeparableRegularizer<T> regularizer;
     private readonly GroupReader<T> reader;
@@ -46,15 +72,19 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly InnerSolver<T> inner;
     private readonly ProximalNewton<T>? newton;
     private CoordinateOptimality<T>? optimality;
-    private Twins<T>? twins;
+    private Twins<T>? duplicates;
     private Scratch<T> saved;
     private int generation;
     private bool isFirstRound;
     private bool wasFinalRound;
 
-    // Whether most of the columns that estimates once called in did not want to come. They could fill every round's quota.
+    // Whether most columns that were admitted on estimated correlations turned out not to be violators. Such columns
+    // could fill every round's quota, so the estimates are then refined first.
     private bool estimatesProvedWrong;
+
+    // A factor of the inner tolerance, which falls after each final round that misses the tolerance.
     private double tightening;
+
     private double criterion;
     private double criterionBefore;
 
@@ -73,8 +103,9 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
 
     public override void Prepare() => steps.Prepare();
 
-    protected override int Patience(int steps) => MostIdleRounds;
+    protected override int Patience(int steps) => MostRoundsWithoutProgress;
 
+    // Finds λmax, the smallest λ at which every penalised group stays 0.
     [MethodImpl(Jit.Hot)]
     protected override double TopLevelHere()
     {
@@ -82,14 +113,15 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         steps.Damping = 1;
         scan.Update();
 
-        // The exact λ of any one column is a lower bound, and only columns that may enter there can raise it.
-        var pulls = reader.Magnitudes(Iterate.Correlations);
-        var largest = reader.Above(pulls, NearLargest * Kernels.LargestMagnitude(pulls));
+        // The exact λ of any one column is a lower bound on λmax, and only columns that may be nonzero at that λ can
+        // raise it.
+        var correlations = reader.Magnitudes(Iterate.Correlations);
+        var largest = reader.Above(correlations, NearLargest * Kernels.LargestMagnitude(correlations));
         scan.Refine(largest);
-        regularizer.Level = LambdaThatHolds(largest, 0);
+        regularizer.Level = LambdaThatZeroes(largest, 0);
         scan.ResolveDoubts([]);
         var entering = reader.Above(reader.Magnitudes(Iterate.Correlations), steps.SafeEntryFloor);
-        return Reducer.Max(LambdaThatHolds(entering, regularizer.Level));
+        return Reducer.Max(LambdaThatZeroes(entering, regularizer.Level));
     }
 
     [MethodImpl(Jit.Hot)]
@@ -111,7 +143,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         criterion = Measure();
 
-        // A barred column never joins, so nothing else would correct an estimate that puts it above λ.
+        // An excluded duplicate never joins the set, so nothing else would correct an estimate that puts it above λ.
         bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Barred > 0);
         if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
@@ -130,7 +162,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             TightenInnerTolerance(violators, support);
         wasFinalRound = violators <= FewViolators + support / SupportPerViolator && support > 0;
 
-        // Just after λ has fallen a little the gap is of second order, and no yardstick for the round.
+        // Just after a small fall of λ the gap is of second order, so it is too small to judge the first round against.
         criterionBefore = isFirstRound ? double.PositiveInfinity : criterion;
         isFirstRound = false;
 
@@ -148,13 +180,13 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         Settled = met && admitted == 0;
         Iterate.UpdateResidual();
         if (!(Iterate.Loss <= 2 * objective))
-            Retreat();
+            UndoRound();
         Rescan();
         IsAdvancing = regularizer.IsConvex && met && admitted > 0 && Objective < (1 - LeastGain) * objective;
         Diverged = !double.IsFinite(Iterate.Loss);
     }
 
-    // Each b starts from nothing, so that results repeat.
+    // Forgets what was learnt from an earlier b, so that a result does not depend on the solves before it.
     private void Begin()
     {
         steps.Prepare();
@@ -175,29 +207,31 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         scan.Refine(members.List);
     }
 
-    // A step can only raise F so far if rounding has spoilt the Gram matrix or the correlations.
-    private void Retreat()
+    // A round can only double F if rounding has spoilt the Gram matrix or the correlations. So x is restored, and the
+    // next round uses a Gram matrix in double precision.
+    private void UndoRound()
     {
         Groups.Scatter(members.List, saved, Iterate.Change());
         Settled = inner.NeedsDoubleGram || !inner.HasGram;
         inner.NeedsDoubleGram = true;
     }
 
-    // If a round misses the tolerance though few columns want in, its inner solve stopped too early or met rounding.
+    // If a final round misses the tolerance although there are few violators, its inner solve stopped too early or was
+    // limited by rounding.
     private void TightenInnerTolerance(long violators, long support)
     {
         bool wasSlow = criterion > SlowShare * criterionBefore;
-        if (violators > 0 && !(wasSlow && violators <= support / SupportPerBlameless))
+        if (violators > 0 && !(wasSlow && violators <= support / SupportPerNegligibleViolator))
             return;
 
         // A Newton step is not meant to reach the tolerance at once.
         if (newton is not null && (!wasSlow || (newton.MetTolerance && violators > 0)))
             return;
-        bool blamesCurvature = newton?.TryBlameCurvature() == true;
+        bool isCurvatureStale = newton?.TryBlameCurvature() == true;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
-        bool blamesGram = violators == 0 && wasSlow && !blamesCurvature && (Design.IsDense || (inner.HasGram && Settled));
-        inner.NeedsDoubleGram |= blamesGram && criterion > PrecisionFloor * Real<T>.Epsilon;
+        bool isGramTooCoarse = violators == 0 && wasSlow && !isCurvatureStale && (Design.IsDense || (inner.HasGram && Settled));
+        inner.NeedsDoubleGram |= isGramTooCoarse && criterion > PrecisionFloor * Real<T>.Epsilon;
     }
 
     private double Measure()
@@ -208,17 +242,19 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         return optimality.Measure();
     }
 
+    // Raises λ until it keeps every listed group at 0.
     [MethodImpl(Jit.Hot)]
-    private double LambdaThatHolds(ReadOnlySpan<int> listed, double lambda)
+    private double LambdaThatZeroes(ReadOnlySpan<int> listed, double lambda)
     {
-        var pulls = reader.Magnitudes(Iterate.Correlations);
+        var correlations = reader.Magnitudes(Iterate.Correlations);
         foreach (int group in listed)
-            lambda = regularizer.RaiseToHold(lambda, group, Math.Abs(Real<T>.Widen(pulls[group])), steps.Step(group));
+            lambda = regularizer.RaiseToHold(lambda, group, Math.Abs(Real<T>.Widen(correlations[group])), steps.Step(group));
         return lambda;
     }
 
-    // The gap is about the worst correlation's error, over λ, times R. A sweep's move is about the typical error times
-    // the root of the support.
+    // The move of one sweep at which the inner solve may stop. The duality gap is about R times the largest error of a
+    // correlation over λ, and a sweep's move is about the typical error times the square root of the number of
+    // nonzeros.
     [MethodImpl(Jit.Hot)]
     private double TargetMove(long support, double penalty)
     {
@@ -229,14 +265,15 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             double share = penalty > 0 ? Math.Max(penalty / (penalty + Iterate.Loss), LeastPenaltyShare) : 1;
             double threshold = regularizer.Level * Groups.SmallestWeight;
             move = MovePerError * threshold * Math.Sqrt(
-                (support + 1) / (Iterate.Curvature * TellingSquaredNorm())) / share;
+                (support + 1) / (Iterate.Curvature * TypicalSquaredNorm())) / share;
         }
         return Math.Max(tightening * Tolerance * move, Real<T>.Epsilon / 2 * size);
     }
 
-    // The longest member's correlation errs most. Least squares learns that from a cheap round; a Newton round is dear.
+    // The longest member's correlation has the largest error. Under least squares a miss costs only one cheap round, so
+    // the mean norm is used. A Newton round is expensive, so it gets the largest norm.
     [MethodImpl(Jit.Hot)]
-    private double TellingSquaredNorm()
+    private double TypicalSquaredNorm()
     {
         double largest = Design.Scales.Mean;
         if (newton is null)
@@ -246,7 +283,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         return Reducer.Max(largest);
     }
 
-    /// <returns>Over all processes, about how many groups wanted in, and how many were added.</returns>
+    /// <summary>Adds the worst violators to the set, and drops idle members if that pays.</summary>
+    /// <returns>Over all processes, about how many violators there were, and how many groups were added.</returns>
     [MethodImpl(Jit.Hot)]
     private (long Violators, long Admitted) Admit(long support)
     {
@@ -265,17 +303,17 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         Reducer.Sum(totals);
         estimatesProvedWrong |= totals[2] > 0;
         if (!arriving.IsEmpty)
-            DropCopies();
+            DropDuplicates();
         return ((long)totals[0], (long)totals[1]);
     }
 
-    private void DropCopies()
+    private void DropDuplicates()
     {
         bool isPlain = regularizer.IsLasso && Groups.AreSingle && Groups.Weights.Length == 0 && Model.Bounds.Box is null;
-        if (members.Count < LeastMembersForTwins || !isPlain || !inner.HasGram)
+        if (members.Count < LeastMembersForDuplicates || !isPlain || !inner.HasGram)
             return;
-        twins ??= new(Model, Iterate);
-        if (twins.Merge(members))
+        duplicates ??= new(Model, Iterate);
+        if (duplicates.Merge(members))
             Keep(admission.Unbarred());
     }
 
@@ -290,14 +328,16 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         }
     }
 
+    // Makes every nonzero group a member. A start may be nonzero on a zero column, which cannot join, so such entries
+    // are cleared.
     private void JoinTheSupport()
     {
         var support = reader.Support(Iterate.X);
         Join(support);
-        bool hasStrays = false;
+        bool hasZeroColumns = false;
         foreach (int group in support)
-            hasStrays |= !members.Contains(group);
-        if (!Reducer.Any(hasStrays))
+            hasZeroColumns |= !members.Contains(group);
+        if (!Reducer.Any(hasZeroColumns))
             return;
         var x = Iterate.Change();
         foreach (int group in support)

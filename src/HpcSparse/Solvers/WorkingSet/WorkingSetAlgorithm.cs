@@ -1,5 +1,9 @@
 namespace HpcSparse.Solvers;
 
+/// <summary>
+/// Says which requests the working-set method serves, and builds it: those with a separable penalty on a stored matrix.
+/// `auto` takes it whenever it can, unless the penalty depends on the step length.
+/// </summary>
 internal sealed class WorkingSetAlgorithm() : Algorithm(Method.WorkingSet)
 {
     public override bool IsChosenFor(Request request) =>
