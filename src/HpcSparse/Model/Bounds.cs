@@ -43,13 +43,13 @@ internal readonly record struct Bounds(bool NonNegative, Box? Box = null)
 
     /// <summary>Whether an entry with this value is at a bound.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool Holds(int entry, double value) => value <= Lower(entry) || value >= Upper(entry);
+    public bool IsAtBound(int entry, double value) => value <= Lower(entry) || value >= Upper(entry);
 
     /// <summary>
     /// The size of a direction of descent for an entry with this value, or 0 if the entry is at a bound and the
     /// direction points out of the bounds. That is the size of the projected gradient.
     /// </summary>
     [MethodImpl(Jit.Inline)]
-    public double Usable(int entry, double direction, double value = 0) =>
+    public double ProjectedSize(int entry, double direction, double value = 0) =>
         (direction > 0 ? value < Upper(entry) : value > Lower(entry)) ? Math.Abs(direction) : 0;
 }

@@ -43,6 +43,7 @@ internal sealed class ColumnRounding<T>(Design<T> design) where T : unmanaged, I
     // so their difference measures it.
     private static Scratch<T> MeasureErrors(Design<T> design)
     {
+        // A power of two would scale without rounding, and so show nothing.
         const double Factor = 3;
         using var temporary = new Workspace();
         var kernels = VectorKernels<T>.Best;

@@ -116,7 +116,7 @@ internal sealed class GroupReader<T>(Groups<T> groups, Bounds bounds, Reducer re
     {
         memory.Grow(ref allowed, x.Length);
         for (int i = 0; i < x.Length; i++)
-            allowed[i] = bounds.Usable(i, Real<T>.Widen(x[i])) > 0 ? x[i] : T.Zero;
+            allowed[i] = bounds.ProjectedSize(i, Real<T>.Widen(x[i])) > 0 ? x[i] : T.Zero;
         return allowed;
     }
 }

@@ -140,7 +140,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>
     /// Sets each weight to 1 − factor·|reduction|, but to no less than a floor above 0. There must be weights already.
     /// </summary>
-    public void Relieve(ReadOnlySpan<T> reductions, double factor, double floor, Reducer reducer)
+    public void Reweight(ReadOnlySpan<T> reductions, double factor, double floor, Reducer reducer)
     {
         double smallest = 1;
         for (int group = 0; group < Count; group++)

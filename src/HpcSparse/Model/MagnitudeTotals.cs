@@ -36,7 +36,7 @@ internal struct MagnitudeTotals
     /// <summary>
     /// A group's weight and the sums over the other groups, given its magnitude, which these totals must include.
     /// </summary>
-    public readonly Site Around(double magnitude, double weight) => magnitude >= largest
+    public readonly GroupContext ContextOf(double magnitude, double weight) => magnitude >= largest
         ? new(weight, restSum, restSquares)
         : new(weight, restSum - magnitude + largest, restSquares - magnitude * magnitude + largest * largest);
 }

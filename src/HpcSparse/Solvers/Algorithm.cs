@@ -17,7 +17,7 @@ internal sealed record Request(SolveOptions Options, Penalty Penalty, bool HasCo
 }
 
 /// <summary>Why an algorithm cannot serve a request.</summary>
-/// <param name="Option">The option to blame.</param>
+/// <param name="Option">The option that it cannot serve.</param>
 /// <param name="Reason">The rest of a sentence that starts with the method's name.</param>
 internal readonly record struct Objection(string Option, string Reason);
 

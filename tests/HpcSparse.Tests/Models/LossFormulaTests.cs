@@ -3,7 +3,7 @@ using static HpcSparse.Tests.Models.PlainLoss;
 
 namespace HpcSparse.Tests.Models;
 
-/// <summary>Each loss's formulas for one row, against textbook values, differences and brute-force conjugates.</summary>
+/// <summary>Each loss's formulas, against textbook values, differences and brute-force conjugates.</summary>
 [Trait("Category", "Kernels")]
 public class LossFormulaTests
 {

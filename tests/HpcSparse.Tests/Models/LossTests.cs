@@ -152,8 +152,10 @@ public class LossTests
         const int Few = 16;
         var plain = PlainLoss.All[name];
         var a = A.SubMatrix(0, Few, 0, 5);
-        double[] b = [.. a.Column(0).Zip(Normal(Few, 3), (value, noise) => Math.Floor(5 * Math.Exp(6 * value + noise / 5)))];
-        var options = new SolveOptions { Loss = plain.Loss, FitIntercept = true, Strength = Strength.CrossValidated(Few) };
+        double[] b =
+            [.. a.Column(0).Zip(Normal(Few, 3), (value, noise) => Math.Floor(5 * Math.Exp(6 * value + noise / 5)))];
+        var options =
+            new SolveOptions { Loss = plain.Loss, FitIntercept = true, Strength = Strength.CrossValidated(Few) };
 
         var report = SparseRecovery.Solve(Dense(a), b, options).Report;
 

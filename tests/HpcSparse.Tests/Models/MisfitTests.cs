@@ -97,23 +97,39 @@ public class MisfitTests
     }
 
     [Theory]
-    [InlineData("huber", 0)]
-    [InlineData("logistic", 0)]
-    [InlineData("poisson", 0)]
+    [InlineData("huber", 1260)]
+    [InlineData("logistic", 1870)]
+    [InlineData("poisson", 3160)]
     public void TheSearchCopesWithAFewScatteredRows(string name, int mostPasses)
     {
         // With so few rows the slope is flat in places and steep in others, which defeats plain Newton steps.
         const int Few = 6;
         var counted = new CountedLoss(All[name].Loss);
         var misfit = new Misfit<double>(counted, [], hasIntercept: true);
+        double[] b = TargetsOf(All[name])[..Few];
         double[] residual = new double[Few];
         for (int seed = 0; seed < 200; seed++)
         {
             double guess = Math.ScaleB(Product[seed], seed % 7);
-            misfit.Evaluate(TargetsOf(All[name]).AsSpan(0, Few), Times(1 + seed % 9, Normal(Few, seed)), residual, ref guess);
+            misfit.Evaluate(b, Times(1 + seed % 9, Normal(Few, seed)), residual, ref guess);
             Assert.Equal(0, residual.Sum(), 1e-12 * residual.Sum(Math.Abs));
         }
-        Assert.InRange(counted.Calls / Few, 200, mostPasses + 201);
+        Assert.InRange(counted.Calls / Few, 200, mostPasses);
+    }
+
+    [Theory]
+    [InlineData(1e9)]
+    [InlineData(-1e9)]
+    public void TheSearchEndsWhereRoundingKeepsTheResidualsFromBalancing(double offset)
+    {
+        var counted = new CountedLoss(Loss.WeightedSquared);
+        var misfit = new Misfit<double>(counted, [], hasIntercept: true);
+        double intercept = offset;
+
+        misfit.Evaluate([offset, offset, offset + Math.Sign(offset)], new double[3], new double[3], ref intercept);
+
+        Close(offset + Math.Sign(offset) / 3.0, intercept, 1e-15);
+        Assert.InRange(counted.Calls / 3, 2, 5);
     }
 
     [Fact]
@@ -126,7 +142,8 @@ public class MisfitTests
     [Fact]
     public void ThePoissonInterceptHasAClosedFormThatDoesNotOverflow()
     {
-        double? Best(double[] product, double[] b, double[] weights) => Loss.Poisson.BestIntercept<double>(product, b, weights);
+        double? Best(double[] product, double[] b, double[] weights) =>
+            Loss.Poisson.BestIntercept<double>(product, b, weights);
 
         Near(Math.Log(0.25) - 900, Best([900, 900], [0.5, 0], []).Value, 1e-15);
         Near(Math.Log(5) + 900, Best([-900, -2000], [2, 3], []).Value, 1e-15);

@@ -142,6 +142,7 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
             return V.Max(z, default);
         }
 
+        // Where the scalar problem is not convex, finds both local minima and returns the lower.
         [MethodImpl(Jit.Hot)]
         private static V BestRoot<V>(V alpha, V flat, V rho) where V : unmanaged, ILanes<V>
         {

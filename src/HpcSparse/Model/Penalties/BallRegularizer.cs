@@ -35,7 +35,7 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
     // A β that proves too large is divided by at least this. Smaller needs more restarts.
     private const double LeastFall = 10;
 
-    private readonly WaterLevel<T> l1Threshold = new(model);
+    private readonly L1Threshold<T> l1Threshold = new(model);
     private double beta;
     private double? noiseOverB;
     private bool wasWeakened;
@@ -83,9 +83,10 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
 
     public override double Value(ReadOnlySpan<T> x) => Beta == 0 ? 0 : -Beta * Inner(x, x);
 
-    public override double Rise(double magnitude, in Site site) => (multiplier - Beta * magnitude) * magnitude;
+    public override double GroupValue(double magnitude, in GroupContext context) =>
+        (multiplier - Beta * magnitude) * magnitude;
 
-    public override double Slope(double magnitude, in Site site) => multiplier - 2 * Beta * magnitude;
+    public override double Slope(double magnitude, in GroupContext context) => multiplier - 2 * Beta * magnitude;
 
     public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value) =>
         (1, Bound * DualNorm(correlations) - Inner(correlations, x));

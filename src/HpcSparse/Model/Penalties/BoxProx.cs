@@ -20,7 +20,7 @@ internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T
         double lambda = regularizer.Level * model.Groups.Weight(group);
         double squared = 0;
         for (int k = 0; k < u.Length; k++)
-            squared += Math.Pow(model.Bounds.Usable(first + k, u[k]), 2);
+            squared += Math.Pow(model.Bounds.ProjectedSize(first + k, u[k]), 2);
         double norm = Math.Sqrt(squared);
         double factor = norm > 0 ? regularizer.Rule.ShrinkSigned(norm, lambda, step) / norm : 0;
         if (lambda > 0 && u.Length > 1 && IsCutOff(first, u, factor))
@@ -46,14 +46,14 @@ internal readonly struct BoxProx<T>(SeparableRegularizer<T> regularizer) where T
     // Finds the t with (1 − t)/t = step·r′(‖x‖)/‖x‖, where x is t·u clamped to the box and r is the scalar penalty.
     private double SolveForFactor(int group, ReadOnlySpan<double> u, double step)
     {
-        var site = new Site(regularizer.Model.Groups.Weight(group));
+        var context = new GroupContext(regularizer.Model.Groups.Weight(group));
         double low = 0;
         double high = 1;
         for (int i = 0; i < Bisections; i++)
         {
             double factor = (low + high) / 2;
             double norm = Measure(group, u, factor).Norm;
-            if ((1 - factor) * norm > factor * step * regularizer.Slope(norm, site))
+            if ((1 - factor) * norm > factor * step * regularizer.Slope(norm, context))
                 low = factor;
             else
                 high = factor;

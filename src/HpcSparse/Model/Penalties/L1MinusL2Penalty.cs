@@ -26,26 +26,26 @@ internal sealed class L1MinusL2Penalty(double eta) : Penalty
 
         // With N the norm of x and t this group's magnitude, the value and the slope use N − t = (N² − t²)/(N + t),
         // which does not cancel.
-        public override double Rise(double magnitude, in Site site)
+        public override double GroupValue(double magnitude, in GroupContext context)
         {
-            double others = Math.Sqrt(site.OtherSquares);
-            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
-            double share = (site.OtherSquares / (norm + magnitude) + others) / (norm + others);
+            double others = Math.Sqrt(context.OtherSquares);
+            double norm = Math.Sqrt(context.OtherSquares + magnitude * magnitude);
+            double share = (context.OtherSquares / (norm + magnitude) + others) / (norm + others);
             return Lambda * magnitude * (1 - Eta + Eta * share);
         }
 
-        public override double Slope(double magnitude, in Site site)
+        public override double Slope(double magnitude, in GroupContext context)
         {
-            double norm = Math.Sqrt(site.OtherSquares + magnitude * magnitude);
-            return Lambda * (1 - Eta + Eta * site.OtherSquares / (norm * (norm + magnitude)));
+            double norm = Math.Sqrt(context.OtherSquares + magnitude * magnitude);
+            return Lambda * (1 - Eta + Eta * context.OtherSquares / (norm * (norm + magnitude)));
         }
 
         public override double Value(ReadOnlySpan<T> x)
         {
             var totals = Reader.Totals(x);
-            var rest = totals.Around(totals.Largest, 1);
+            var rest = totals.ContextOf(totals.Largest, 1);
             double ofRest = Lambda * (rest.OtherSum - Eta * Math.Sqrt(rest.OtherSquares));
-            return totals.Largest > 0 ? ofRest + Rise(totals.Largest, rest) : 0;
+            return totals.Largest > 0 ? ofRest + GroupValue(totals.Largest, rest) : 0;
         }
 
         public override double TopLevel(ReadOnlySpan<T> correlations, double step) =>

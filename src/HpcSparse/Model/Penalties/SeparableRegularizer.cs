@@ -25,16 +25,16 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
 
     public override bool HasExactSlope => Rule.HasExactSlope;
 
-    public override double Rise(double magnitude, in Site site) =>
-        Level * site.Weight > 0 ? Rule.Value(magnitude, Level * site.Weight, Step) : 0;
+    public override double GroupValue(double magnitude, in GroupContext context) =>
+        Level * context.Weight > 0 ? Rule.Value(magnitude, Level * context.Weight, Step) : 0;
 
-    public override double Slope(double magnitude, in Site site) =>
-        Level * site.Weight > 0 ? Rule.Slope(magnitude, Level * site.Weight, Step) : 0;
+    public override double Slope(double magnitude, in GroupContext context) =>
+        Level * context.Weight > 0 ? Rule.Slope(magnitude, Level * context.Weight, Step) : 0;
 
-    public override double Curvature(in Site site) => Level * site.Weight * (1 - (Rule.L1Share ?? 1));
+    public override double Curvature(in GroupContext context) => Level * context.Weight * (1 - (Rule.L1Share ?? 1));
 
-    public override double Shrink(double u, double step, in Site site) =>
-        Rule.DependsOnStep ? base.Shrink(u, step, site) : Rule.ShrinkSigned(u, Level * site.Weight, step);
+    public override double Shrink(double u, double step, in GroupContext context) =>
+        Rule.DependsOnStep ? base.Shrink(u, step, context) : Rule.ShrinkSigned(u, Level * context.Weight, step);
 
     [MethodImpl(Jit.Hot)]
     public override double Value(ReadOnlySpan<T> x)
@@ -49,7 +49,8 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     }
 
     /// <summary>One group's term of R.</summary>
-    public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
+    public double ValueOf(int group, double magnitude) =>
+        magnitude > 0 ? GroupValue(magnitude, new(Groups.Weight(group))) : 0;
 
     /// <summary>This process's penalty on the listed groups, whose entries are given end to end.</summary>
     [MethodImpl(Jit.Hot)]
@@ -100,7 +101,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
             return Model.Reducer.Max(LambdaAt(step * Kernels.LargestMagnitude(magnitudes), step));
         double largest = 0;
         for (int group = 0; group < magnitudes.Length; group++)
-            largest = RaiseToHold(largest, group, Math.Abs(Real<T>.Widen(magnitudes[group])), step);
+            largest = RaiseToZero(largest, group, Real<T>.Widen(magnitudes[group]), step);
         return Model.Reducer.Max(largest);
     }
 
@@ -108,11 +109,12 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     /// The λ that keeps this group at 0 too, given its correlation with the residual and a λ that keeps other groups at
     /// 0.
     /// </summary>
-    public double RaiseToHold(double lambda, int group, double correlation, double step)
+    public double RaiseToZero(double lambda, int group, double correlation, double step)
     {
         double weight = Groups.Weight(group);
-        bool enters = weight > 0 && Rule.ShrinkSigned(step * correlation, lambda * weight, step) > 0;
-        return enters ? Math.Max(lambda, LambdaAt(step * correlation, step) / weight) : lambda;
+        double magnitude = step * Math.Abs(correlation);
+        bool enters = weight > 0 && Rule.ShrinkSigned(magnitude, lambda * weight, step) > 0;
+        return enters ? Math.Max(lambda, LambdaAt(magnitude, step) / weight) : lambda;
     }
 
     /// <summary>The smallest λ that surely zeroes this magnitude.</summary>
@@ -154,7 +156,7 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
             for (int i = Groups.Start(group); i < Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                if (Model.Bounds.Usable(i, Real<T>.Widen(correlations[i]) - slopePerUnit * value, value) == 0)
+                if (Model.Bounds.ProjectedSize(i, Real<T>.Widen(correlations[i]) - slopePerUnit * value, value) == 0)
                     reduced[i] = Real<T>.From(slopePerUnit * value);
             }
         }

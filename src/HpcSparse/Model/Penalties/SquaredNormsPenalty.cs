@@ -15,7 +15,7 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
     private sealed class Bound<T>(Model<T> model, Penalty penalty) : Regularizer<T>(model, penalty)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        private readonly WaterLevel<T> l1Threshold = new(model);
+        private readonly L1Threshold<T> l1Threshold = new(model);
 
         public override bool IsConvex => Penalty.Shape == 0;
 
@@ -27,22 +27,22 @@ internal sealed class SquaredNormsPenalty(double eta) : Penalty
 
         private double OwnShare => 1 - Penalty.Shape;
 
-        public override double Rise(double magnitude, in Site site) =>
-            Lambda * magnitude * (2 * site.OtherSum + OwnShare * magnitude);
+        public override double GroupValue(double magnitude, in GroupContext context) =>
+            Lambda * magnitude * (2 * context.OtherSum + OwnShare * magnitude);
 
-        public override double Slope(double magnitude, in Site site) =>
-            2 * Lambda * (site.OtherSum + OwnShare * magnitude);
+        public override double Slope(double magnitude, in GroupContext context) =>
+            2 * Lambda * (context.OtherSum + OwnShare * magnitude);
 
-        public override double Shrink(double u, double step, in Site site) =>
-            Math.Max(u - 2 * step * Lambda * site.OtherSum, 0) / (1 + 2 * step * Lambda * OwnShare);
+        public override double Shrink(double u, double step, in GroupContext context) =>
+            Math.Max(u - 2 * step * Lambda * context.OtherSum, 0) / (1 + 2 * step * Lambda * OwnShare);
 
         public override double Value(ReadOnlySpan<T> x)
         {
             // The largest entry goes in last, since its square would cancel and take the others' digits with it.
             var totals = Reader.Totals(x);
-            var rest = totals.Around(totals.Largest, 1);
+            var rest = totals.ContextOf(totals.Largest, 1);
             double ofRest = Lambda * (rest.OtherSum * rest.OtherSum - Penalty.Shape * rest.OtherSquares);
-            return ofRest + Rise(totals.Largest, rest);
+            return ofRest + GroupValue(totals.Largest, rest);
         }
 
         // No λ makes 0 a fixed point, so there is no true λmax. This λ has the units of ‖A‖², which is 1/step, so that

@@ -14,9 +14,13 @@ internal interface ICoordinateRule
 /// <summary>Coordinate descent on a Gram matrix whose columns are padded to whole cache lines.</summary>
 internal static unsafe class GramKernels
 {
-    /// <summary>Updates each coordinate once. The gradient is <paramref name="start"/> − <paramref name="drop"/>, and the drop follows G·(the moves).</summary>
+    /// <summary>
+    /// Updates each coordinate once. The gradient is <paramref name="start"/> − <paramref name="drop"/>, and each move
+    /// adds its column of the Gram matrix, times the move, to the drop.
+    /// </summary>
     /// <returns>The sum of the squared moves.</returns>
-    public static double Sweep<TGram, TRule>(in MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
+    public static double Sweep<TGram, TRule>(
+        in MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
         where TGram : unmanaged, IFloatingPointIeee754<TGram>
         where TRule : struct, ICoordinateRule =>
         Simd.Dispatch<TGram, Pass<TGram, TRule>, double>(Simd.Widest, new(gram, count, z, start, drop, rule));
@@ -55,7 +59,8 @@ internal static unsafe class GramKernels
         }
     }
 
-    private readonly struct Pass<TGram, TRule>(MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
+    private readonly struct Pass<TGram, TRule>(
+        MatrixView<TGram> gram, int count, Scratch<double> z, Scratch<double> start, Scratch<TGram> drop, TRule rule)
         : ILanesVisitor<TGram, double>
         where TGram : unmanaged, IFloatingPointIeee754<TGram>
         where TRule : struct, ICoordinateRule

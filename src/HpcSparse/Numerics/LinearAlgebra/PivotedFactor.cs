@@ -9,8 +9,9 @@ internal sealed class PivotedFactor(Workspace memory)
     // Deleting a column can add two floor pivots together.
     private const double DependentBelow = 1.5;
 
-    // Noise grows through the substitution, so only what is far above it is surely real.
-    private const double NoiseMargin = 1e3;
+    // Rounding errors grow through the substitution, so a part of g counts as real only above this many times its
+    // error. Smaller would report a gain that is only rounding.
+    private const double ErrorMargin = 1e3;
 
     private readonly MatrixBuffer<double> buffer = memory.Own(new MatrixBuffer<double>());
     private MatrixView<double> triangle;
@@ -22,8 +23,11 @@ internal sealed class PivotedFactor(Workspace memory)
 
     public int Size { get; private set; }
 
-    /// <summary>Whether the last solve left out a part of g, beyond its noise, that only a dependent column could follow.</summary>
-    public bool HasWithheld { get; private set; }
+    /// <summary>
+    /// Whether the last solve left out a part of g, beyond its rounding error, that only a dependent column could
+    /// follow.
+    /// </summary>
+    public bool HasUnresolvedGain { get; private set; }
 
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
@@ -63,26 +67,27 @@ internal sealed class PivotedFactor(Workspace memory)
     /// </summary>
     /// <param name="gradient">g.</param>
     /// <param name="residualNorm">The norm of the vector whose products with the columns g was made from.</param>
-    /// <param name="noise">The relative error of those products.</param>
+    /// <param name="roundingError">The relative error of those products.</param>
     /// <param name="step">Receives d.</param>
     [MethodImpl(Jit.Hot)]
-    public double Solve(ReadOnlySpan<double> gradient, double residualNorm, double noise, Span<double> step)
+    public double Solve(ReadOnlySpan<double> gradient, double residualNorm, double roundingError, Span<double> step)
     {
         var z = work.First(Size);
         for (int j = 0; j < Size; j++)
             z[j] = gradient[unknowns[j].Label] * unknowns[j].Scale;
         double size = residualNorm + Kernels.LargestMagnitude(z);
-        HasWithheld = false;
+        HasUnresolvedGain = false;
         for (int j = 0; j < Size; j++)
         {
             var column = triangle.Column(j);
             double unexplained = z[j] - Kernels.Dot(column[..j], z);
 
-            // Leaving out noise matters only where the pivot is small, and elsewhere it would cost accuracy.
+            // Leaving out rounding error matters only where the pivot is small, and elsewhere it would cost accuracy.
             double pivot = Math.Abs(column[j]);
-            double floor = size * (pivot <= DependentBelow * resolution ? DependentBelow * resolution : noise * (1 - pivot));
+            double floor = size
+                * (pivot <= DependentBelow * resolution ? DependentBelow * resolution : roundingError * (1 - pivot));
             bool isLeftOut = Math.Abs(unexplained) <= floor;
-            HasWithheld |= isLeftOut && Math.Abs(unexplained) > NoiseMargin * noise * size;
+            HasUnresolvedGain |= isLeftOut && Math.Abs(unexplained) > ErrorMargin * roundingError * size;
             z[j] = isLeftOut ? 0 : unexplained / column[j];
         }
         double decrement = Kernels.SquaredNorm(z);

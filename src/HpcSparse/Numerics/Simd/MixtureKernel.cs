@@ -20,12 +20,12 @@ internal static unsafe class MixtureKernel
     /// For each magnitude, writes the posterior mean's and the probability of the spike, and adds to the sums.
     /// </summary>
     public static void Posterior<T>(
-        in Mixture mixture, ReadOnlySpan<T> magnitudes, Span<T> means, Span<T> doubts, Span<double> sums)
+        in Mixture mixture, ReadOnlySpan<T> magnitudes, Span<T> means, Span<T> zeroProbabilities, Span<double> sums)
         where T : unmanaged, IFloatingPointIeee754<T> =>
-        Simd.Dispatch<T, Pass<T>, bool>(Simd.Widest, new(mixture, magnitudes, means, doubts, sums));
+        Simd.Dispatch<T, Pass<T>, bool>(Simd.Widest, new(mixture, magnitudes, means, zeroProbabilities, sums));
 
     private readonly ref struct Pass<T>(
-        Mixture mixture, ReadOnlySpan<T> magnitudes, Span<T> means, Span<T> doubts, Span<double> sums)
+        Mixture mixture, ReadOnlySpan<T> magnitudes, Span<T> means, Span<T> zeroProbabilities, Span<double> sums)
         : ILanesVisitor<T, bool>
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -42,25 +42,25 @@ internal static unsafe class MixtureKernel
         private const double CertainLogOdds = 50;
 
         private readonly ReadOnlySpan<T> magnitudes = magnitudes;
-        private readonly Span<T> means = means, doubts = doubts;
+        private readonly Span<T> means = means, zeroProbabilities = zeroProbabilities;
         private readonly Span<double> sums = sums;
 
         public bool Visit<V>() where V : unmanaged, ILanes<V, T>
         {
             int whole = magnitudes.Length & -V.Count;
             int rest = magnitudes.Length - whole;
-            fixed (T* z = magnitudes, mean = means[..magnitudes.Length], doubt = doubts[..magnitudes.Length])
+            fixed (T* z = magnitudes, mean = means[..magnitudes.Length], pZero = zeroProbabilities[..magnitudes.Length])
             {
                 for (int start = 0; start < whole; start += Block)
-                    Run<V>(z + start, mean + start, doubt + start, Math.Min(Block, whole - start));
+                    Run<V>(z + start, mean + start, pZero + start, Math.Min(Block, whole - start));
             }
             T* padded = stackalloc T[3 * MostLanes];
             T* paddedMeans = padded + MostLanes;
-            T* paddedDoubts = padded + 2 * MostLanes;
+            T* paddedProbabilities = padded + 2 * MostLanes;
             magnitudes[whole..].CopyTo(new(padded, MostLanes));
-            Run<V>(padded, paddedMeans, paddedDoubts, rest);
+            Run<V>(padded, paddedMeans, paddedProbabilities, rest);
             new Span<T>(paddedMeans, rest).CopyTo(means[whole..]);
-            new Span<T>(paddedDoubts, rest).CopyTo(doubts[whole..]);
+            new Span<T>(paddedProbabilities, rest).CopyTo(zeroProbabilities[whole..]);
             return true;
         }
 
@@ -69,7 +69,7 @@ internal static unsafe class MixtureKernel
 
         // Everything is in units of the noise, which keeps single precision in range.
         [MethodImpl(Jit.Hot)]
-        private void Run<V>(T* z, T* mean, T* doubt, int length) where V : unmanaged, ILanes<V, T>
+        private void Run<V>(T* z, T* mean, T* pZero, int length) where V : unmanaged, ILanes<V, T>
         {
             V zero = default;
             V scale = V.Of(1 / Math.Sqrt(mixture.Noise));
@@ -99,7 +99,7 @@ internal static unsafe class MixtureKernel
                 V gain = p0 * g0 + p1 * g1 + p2 * g2;
                 V d0 = g0 - gain, d1 = g1 - gain, d2 = g2 - gain;
                 V.Store(mean + i, gain * value);
-                V.Store(doubt + i, spike);
+                V.Store(pZero + i, spike);
                 (count0, count1, count2) = (count0 + p0, count1 + p1, count2 + p2);
                 moment0 += p0 * g0 * V.MultiplyAdd(g0, squared, size);
                 moment1 += p1 * g1 * V.MultiplyAdd(g1, squared, size);

@@ -8,7 +8,8 @@ internal static class SubsetKernels
     /// </summary>
     [MethodImpl(Jit.Hot)]
     public static void AddGains(
-        ReadOnlySpan<double> correlations, ReadOnlySpan<double> distances, ReadOnlySpan<double> floors, bool onlyPositive, Span<double> gains)
+        ReadOnlySpan<double> correlations, ReadOnlySpan<double> distances, ReadOnlySpan<double> floors,
+            bool onlyPositive, Span<double> gains)
     {
         double lowest = onlyPositive ? 0 : double.NegativeInfinity;
         int i = 0;

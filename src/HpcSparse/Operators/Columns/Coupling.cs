@@ -22,7 +22,7 @@ internal abstract class Coupling<TState> : IDisposable where TState : unmanaged,
     public abstract void Extend(ReadOnlySpan<int> list);
 
     /// <summary>How far the recorded changes have lowered the correlation of the column at this position.</summary>
-    public abstract double Taken(int position, ReadOnlySpan<TState> state);
+    public abstract double CorrelationDrop(int position, ReadOnlySpan<TState> state);
 
     /// <summary>Records a change of the coefficient of the column at this position.</summary>
     public abstract void Record(int position, double change, Span<TState> state);

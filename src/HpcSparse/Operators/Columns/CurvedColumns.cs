@@ -57,7 +57,8 @@ internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, 
         double mean = centers ? sum / Real<T>.Widen(total) : 0;
 
         // A constant column is the intercept's. It keeps a norm of rounding's size, since sweeps divide by that.
-        double least = SpreadRoundings * Real<T>.Epsilon * Math.Max(squares, Real<T>.Epsilon * Real<T>.Widen(inner.SquaredNorms[column]));
+        double least = SpreadRoundings * Real<T>.Epsilon
+            * Math.Max(squares, Real<T>.Epsilon * Real<T>.Widen(inner.SquaredNorms[column]));
         means[column] = Real<T>.From(mean);
         squaredNorms[column] = Real<T>.From(Math.Max(squares - mean * sum, least));
         isMeasured[column] = true;

@@ -1,6 +1,9 @@
 namespace HpcSparse.Operators;
 
-/// <summary>A with row i scaled by sᵢ and, for an intercept, with the direction s projected out.</summary>
+/// <summary>
+/// The matrix of a weighted least-squares problem: A with row i scaled by sᵢ, the square root of its weight. If there
+/// is an intercept, the direction s is also projected out, which eliminates it.
+/// </summary>
 /// <param name="inner">A.</param>
 /// <param name="roots">s, which must outlast every plan.</param>
 /// <param name="centers">Whether there is an intercept.</param>

@@ -22,7 +22,8 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
     private MatrixView<TGram> gram;
 
     /// <summary>The relative accuracy of a change solved for from this matrix. Going on beyond it gains nothing.</summary>
-    public override double Accuracy { get; } = typeof(TCopy) == typeof(short) ? ShortKernels.Accuracy : 4 * Real<TGram>.Epsilon;
+    public override double Accuracy { get; } =
+        typeof(TCopy) == typeof(short) ? ShortKernels.Accuracy : 4 * Real<TGram>.Epsilon;
 
     public int Count { get; private set; }
 
@@ -73,7 +74,8 @@ internal sealed class GramCache<T, TCopy, TGram>(ColumnAccess<T> columns, Thread
         }
     }
 
-    public override double Taken(int position, ReadOnlySpan<TGram> state) => Real<TGram>.Widen(state[position]);
+    public override double CorrelationDrop(int position, ReadOnlySpan<TGram> state) =>
+        Real<TGram>.Widen(state[position]);
 
     [MethodImpl(Jit.Hot)]
     public override void Record(int position, double change, Span<TGram> state) =>

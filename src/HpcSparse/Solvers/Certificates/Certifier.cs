@@ -32,8 +32,8 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     /// <summary>Whether a check has failed where the criterion was met, since x was last replaced.</summary>
     public bool HasOverruled { get; private set; }
 
-    /// <summary>Whether that has happened since <see cref="Acknowledge"/>.</summary>
-    public bool HasNewObjection { get; private set; }
+    /// <summary>Whether that has happened since <see cref="ClearNewFailure"/>.</summary>
+    public bool HasNewFailure { get; private set; }
 
     /// <summary>x with its unpenalised groups refitted by the last projection. It may break the bounds.</summary>
     public ReadOnlySpan<T> RefittedPoint => projection!.Point;
@@ -52,11 +52,11 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     {
         pausedUntil = 0;
         HasOverruled = false;
-        HasNewObjection = false;
+        HasNewFailure = false;
     }
 
     /// <summary>Call once the last failed check has been acted on.</summary>
-    public void Acknowledge() => HasNewObjection = false;
+    public void ClearNewFailure() => HasNewFailure = false;
 
     /// <summary>The certificate that the criterion gives by itself, or null if a check must confirm it now.</summary>
     /// <param name="criterion">The iteration's own criterion at x.</param>
@@ -92,7 +92,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
         lastFailure = check;
         pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection?.Effort ?? 0 : 0);
         HasOverruled = true;
-        HasNewObjection = true;
+        HasNewFailure = true;
         return check;
     }
 

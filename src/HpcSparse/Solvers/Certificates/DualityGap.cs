@@ -105,8 +105,9 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double correlation = Real<T>.Widen(correlations[i]);
+                double bound = correlation > 0 ? bounds.Upper(i) : bounds.Lower(i);
                 if (Math.Abs(correlation) > rounding.ErrorOf(i) * dualNorm)
-                    sum += correlation * ((correlation > 0 ? bounds.Upper(i) : bounds.Lower(i)) - Real<T>.Widen(iterate.X[i]));
+                    sum += correlation * (bound - Real<T>.Widen(iterate.X[i]));
                 correlations[i] = T.Zero;
             }
         }
@@ -124,7 +125,8 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         {
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
-                double correlation = bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), Real<T>.Widen(iterate.X[i]));
+                double correlation =
+                    bounds.ProjectedSize(i, Real<T>.Widen(iterate.Correlations[i]), Real<T>.Widen(iterate.X[i]));
                 sum += scales.OfEntry(i) > 0 ? correlation * correlation / (iterate.Curvature * scales.OfEntry(i)) : 0;
             }
         }
@@ -184,13 +186,15 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
             double weight = slopes is null ? 0 : groups.Weight(group);
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
             bool hasSlope = weight > 0 && magnitude > 0;
-            double slopePerUnit = hasSlope ? slopes!.Slope(magnitude, totals.Around(magnitude, weight)) / magnitude : 0;
+            double slopePerUnit =
+                hasSlope ? slopes!.Slope(magnitude, totals.ContextOf(magnitude, weight)) / magnitude : 0;
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double error = rounding.ErrorOf(i) * dualNorm;
                 double found = Real<T>.Widen(correlations[i]);
                 double explained = Math.Clamp(slopePerUnit * Real<T>.Widen(iterate.X[i]), found - error, found + error);
-                if (weight == 0 && bounds.Usable(i, explained, bounds.Box is null ? 0 : Real<T>.Widen(iterate.X[i])) > 0)
+                double position = bounds.Box is null ? 0 : Real<T>.Widen(iterate.X[i]);
+                if (weight == 0 && bounds.ProjectedSize(i, explained, position) > 0)
                 {
                     leftover += explained * explained / design.Scales.OfEntry(i);
                     explained = 0;

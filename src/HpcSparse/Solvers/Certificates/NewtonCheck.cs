@@ -41,7 +41,10 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    /// <summary>The smaller of the gain as a share of F and the gain as a move of Ax; 0 if it is only rounding.</summary>
+    /// <summary>
+    /// How much Newton's method gains: the smaller of its fall of F and its move of Ax, each relative. It is 0 if the
+    /// gain is only rounding.
+    /// </summary>
     public Certificate Measure(double tolerance, double effort)
     {
         var passed = new Certificate(CertificateKind.FixedPoint, 0);
@@ -103,7 +106,7 @@ internal sealed class NewtonCheck<T>(Regularizer<T> regularizer, Iterate<T> iter
         foreach (int group in support)
         {
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
-            double slope = regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(group)));
+            double slope = regularizer.Slope(magnitude, totals.ContextOf(magnitude, groups.Weight(group)));
             Kernels.Scale(slope / magnitude, groups.Of(iterate.X, group), slopes.Slice(next, groups.Length(group)));
             next += groups.Length(group);
         }

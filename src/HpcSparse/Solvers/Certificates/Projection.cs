@@ -41,7 +41,8 @@ internal sealed class Projection<T>(Model<T> model, Iterate<T> iterate) where T 
         for (int i = 0; i < point.Length; i++)
         {
             double value = Real<T>.Widen(point[i]);
-            resting[i] = model.Bounds.Holds(i, value) && model.Bounds.Usable(i, Real<T>.Widen(iterate.Correlations[i]), value) == 0;
+            resting[i] = model.Bounds.IsAtBound(i, value)
+                && model.Bounds.ProjectedSize(i, Real<T>.Widen(iterate.Correlations[i]), value) == 0;
         }
         return resting;
     }

@@ -34,7 +34,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     public double OfStep(ReadOnlySpan<T> next, double step, bool keepsLevel)
     {
         double share = Math.Clamp(step * iterate.Curvature * design.Scales.Mean, SmallestShare, 1);
-        double squaredMove = share * share * (SquaredPullOnSupport(next, step) + SquaredGradientOffSupport(next, step));
+        double squaredGradient = SquaredGradientOnSupport(next, step) + SquaredGradientOffSupport(next, step);
+        double squaredMove = share * share * squaredGradient;
         if (keepsLevel)
             squaredMove += SquaredEntriesOfShortColumns(step);
         return Conclude(squaredMove, keepsLevel);
@@ -64,7 +65,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     /// <param name="next">Where one plain step leads, or empty.</param>
     /// <param name="step">That step's length.</param>
     [MethodImpl(Jit.Hot)]
-    public double SquaredPullOnSupport(ReadOnlySpan<T> next, double step)
+    public double SquaredGradientOnSupport(ReadOnlySpan<T> next, double step)
     {
         var scales = design.Scales;
         var totals = regularizer.IsCoupled ? reader.Totals(iterate.X) : default;
@@ -78,7 +79,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
             bool bySlope = stays && regularizer.HasExactSlope;
             if (!bySlope && next.IsEmpty)
                 continue;
-            double slope = bySlope ? regularizer.Slope(magnitude, totals.Around(magnitude, groups.Weight(group))) : 0;
+            var context = totals.ContextOf(magnitude, groups.Weight(group));
+            double slope = bySlope ? regularizer.Slope(magnitude, context) : 0;
             for (int i = groups.Start(group); i < groups.End(group); i++)
             {
                 double gradient = bySlope ? GradientBySlope(i, slope / magnitude) : GradientByStep(i, next[i], step);
@@ -89,7 +91,7 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
     }
 
     /// <summary>Σ gⱼ²/‖aⱼ‖² over a zero group's entries that may follow the gradient.</summary>
-    public double SquaredPullOn(int group)
+    public double SquaredGradientOn(int group)
     {
         double sum = 0;
         for (int i = groups.Start(group); i < groups.End(group); i++)
@@ -116,7 +118,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
             if (squared >= shortBelow || scales.IsZero(squared) || !groups.IsZero(iterate.X, group))
                 continue;
             double longStep = step * shortBelow / squared;
-            double entry = regularizer.Shrink(longStep * Math.Abs(Real<T>.Widen(correlations[group])), longStep, new(groups.Weight(group)));
+            double entry = regularizer.Shrink(
+                longStep * Math.Abs(Real<T>.Widen(correlations[group])), longStep, new(groups.Weight(group)));
             sum += entry * entry * squared;
         }
         return sum;
@@ -154,7 +157,8 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         double x = Real<T>.Widen(iterate.X[entry]);
         double penaltyGradient = slopePerUnit * x;
         double gradient = Real<T>.Widen(iterate.Correlations[entry]) - penaltyGradient;
-        return Math.Max(bounds.Usable(entry, gradient, x) - SlopeRoundings * Real<T>.Epsilon * Math.Abs(penaltyGradient), 0);
+        double rounding = SlopeRoundings * Real<T>.Epsilon * Math.Abs(penaltyGradient);
+        return Math.Max(bounds.ProjectedSize(entry, gradient, x) - rounding, 0);
     }
 
     // The same, deduced from the step's result. A move below the rounding of x leaves no trace, so at least that much

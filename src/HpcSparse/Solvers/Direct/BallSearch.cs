@@ -135,10 +135,10 @@ internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Wor
     {
         public double Lambda { get; set; }
 
-        public override double Rise(double magnitude, in Site site) => Lambda * magnitude;
+        public override double GroupValue(double magnitude, in GroupContext context) => Lambda * magnitude;
 
-        public override double Slope(double magnitude, in Site site) => Lambda;
+        public override double Slope(double magnitude, in GroupContext context) => Lambda;
 
-        public override double Shrink(double u, double step, in Site site) => Math.Max(u - step * Lambda, 0);
+        public override double Shrink(double u, double step, in GroupContext context) => Math.Max(u - step * Lambda, 0);
     }
 }

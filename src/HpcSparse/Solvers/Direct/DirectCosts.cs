@@ -36,7 +36,7 @@ internal static class DirectCosts
         return (long)(Math.Min(MostColumns, entries / design.Rows) / model.Groups.MeanSize);
     }
 
-    /// <summary>For a fit of this many groups; infinite beyond the capacity.</summary>
+    /// <summary>The cost of a least-squares fit of this many groups; infinite beyond the capacity.</summary>
     public static double OfFit<T>(Model<T> model, long groups) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (groups > Capacity(model))
@@ -46,7 +46,7 @@ internal static class DirectCosts
         return reading + (ReductionPasses * model.Design.Rows + FactorizationPasses * columns) * columns * columns;
     }
 
-    /// <summary>For a whole solve, from an x with this many nonzero groups.</summary>
+    /// <summary>The cost of a whole penalised solve, from an x with this many nonzero groups.</summary>
     public static double OfSolve<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (regularizer.Radius is not null && !regularizer.IsConvex)
@@ -56,7 +56,10 @@ internal static class DirectCosts
         return factorizations * OfFit(regularizer.Model, groups) + ScansPerSolve * regularizer.Model.Design.ProductCost;
     }
 
-    /// <summary>A gradient method's early iterates are dense, and a convex problem's solution does not depend on the start.</summary>
+    /// <summary>
+    /// Whether to start from x = 0 instead. A gradient method's early iterates have far too many nonzeros, and a convex
+    /// problem's solution does not depend on the start.
+    /// </summary>
     public static bool StartsAfresh<T>(Regularizer<T> regularizer, long support) where T : unmanaged, IFloatingPointIeee754<T> =>
         regularizer.IsConvexHere && regularizer.Curvature(new(1)) == 0
         && regularizer.Model.Bounds.Box is null && support > 2L * regularizer.Model.Design.Rows;

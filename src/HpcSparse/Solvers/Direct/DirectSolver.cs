@@ -165,7 +165,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     {
         design.Stop.ThrowIfRaised();
         transfer.Store(listed, x, residual);
-        Quality = design.Reducer.Any(subproblem.HasWithheld) ? FitQuality.BeyondPrecision
+        Quality = design.Reducer.Any(subproblem.HasUnresolvedGain) ? FitQuality.BeyondPrecision
             : Real<T>.IsSingle && design.Columns is null ? FitQuality.Coarse
             : FitQuality.Exact;
     }
@@ -176,12 +176,13 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
         double squaredDual = design.SquaredNormOfRows(dual);
         if (squaredDual <= Math.Pow(Real<T>.Epsilon, 2) * iterate.SquaredB)
             return false;
+        double dualNorm = Math.Sqrt(squaredDual);
         var totals = reader.Totals(point);
         var gains = scores.First(groups.Count);
         for (int group = 0; group < gains.Length; group++)
         {
             double weight = regularizer.Level > 0 ? groups.Weight(group) : 0;
-            gains[group] = isMember[group] ? 0 : GainOfEntering(group, totals.Around(0, weight), Math.Sqrt(squaredDual));
+            gains[group] = isMember[group] ? 0 : GainOfEntering(group, totals.ContextOf(0, weight), dualNorm);
         }
 
         long support = reader.CountNonzeros(point);
@@ -198,13 +199,13 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     }
 
     // The change of Ax from a zero group's best move along its gradient, if its columns were orthogonal.
-    private double GainOfEntering(int group, in Site site, double dualNorm)
+    private double GainOfEntering(int group, in GroupContext context, double dualNorm)
     {
         double squaredExcess = 0;
         double squaredImage = 0;
         for (int i = groups.Start(group); i < groups.End(group); i++)
         {
-            double size = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]));
+            double size = model.Bounds.ProjectedSize(i, Real<T>.Widen(correlations[i]));
             double excess = Math.Max(size - design.Rounding.ErrorOf(i) * dualNorm, 0);
             squaredExcess += excess * excess;
             squaredImage += excess * excess * design.Scales.OfEntry(i);
@@ -213,6 +214,6 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
             return 0;
         double step = squaredExcess / squaredImage;
         double unpenalized = step * Math.Sqrt(squaredExcess);
-        return (site.Weight > 0 ? Penalty.Shrink(unpenalized, step, site) : unpenalized) / Math.Sqrt(step);
+        return (context.Weight > 0 ? Penalty.Shrink(unpenalized, step, context) : unpenalized) / Math.Sqrt(step);
     }
 }

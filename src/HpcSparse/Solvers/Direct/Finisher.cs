@@ -128,7 +128,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     private static double Slack(double tolerance) => Math.Max(tolerance / 4, Iterate<T>.ObjectiveRounding);
 
     private bool IsStuck(bool isStalled) =>
-        (isStalled || certifier.HasNewObjection) && stuckAttempts < MostStuckAttempts;
+        (isStalled || certifier.HasNewFailure) && stuckAttempts < MostStuckAttempts;
 
     // An attempt is due once the iteration has cost as much as it would, or is stuck and the attempt is affordable.
     [MethodImpl(Jit.Hot)]
@@ -153,7 +153,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     // Where a factorisation is too expensive, the better point that a failed check found may still help.
     private Handover FinishWithoutFactorizing(bool isStalled, double tolerance)
     {
-        if (certifier.HasNewObjection && TryAdopt(BetterPoint, leastGain: tolerance / 2, tolerance))
+        if (certifier.HasNewFailure && TryAdopt(BetterPoint, leastGain: tolerance / 2, tolerance))
             return new(true, Certificate.None);
         return isStalled ? new(false, GapIfTheBallIsSlack(tolerance)) : Handover.Nothing;
     }
@@ -167,7 +167,7 @@ internal sealed class Finisher<T>(Regularizer<T> regularizer, Iterate<T> iterate
     // negative.
     private bool TryAdopt(ReadOnlySpan<T> point, double leastGain, double tolerance)
     {
-        certifier.Acknowledge();
+        certifier.ClearNewFailure();
         model.Memory.Grow(ref candidate, point.Length);
         model.Memory.Grow(ref residual, iterate.B.Length);
         point.CopyTo(candidate);

@@ -88,7 +88,8 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
                 break;
             double gain = before - iterate.Loss - regularizer.Value(iterate.X);
             moved = true;
-            bool isGainSmall = gain <= InnerShare * tolerance * before || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
+            bool isGainSmall = gain <= InnerShare * tolerance * before
+                || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
             if (isGainSmall && MayBeUnbounded && largestMove > UnboundedMove && step > 0)
                 return new(moved, Certificate.None) { RunsAway = true };
             if (largestMove == 0 || (gain <= 0 && step > 1))

@@ -17,7 +17,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
     private MagnitudeTotals totals;
     private double roundingPerNorm;
 
-    private static VectorKernels<double> Kernels => VectorKernels<double>.BestMagnitude;
+    private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     private int Size => problem.GroupSize;
 
@@ -55,7 +55,9 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         Kernels.Scale(1 / magnitude, problem.Group(group), direction);
         double curvature = ImageOfDirection(group);
         double along = Kernels.Dot(image.First(problem.Matrix.Rows), problem.Residual);
-        double next = curvature > 0 ? BestMagnitude(group, magnitude, magnitude + along / curvature, curvature, penalty) : 0;
+        double next = curvature > 0
+            ? BestMagnitude(group, magnitude, magnitude + along / curvature, curvature, penalty)
+            : 0;
         next = WithinBounds(group, magnitude, next);
         if (Math.Abs(next - magnitude) <= SmallestChange * magnitude)
             return false;
@@ -74,14 +76,16 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         Kernels.Scale(1 / gradientNorm, gradient.First(problem.Length(group)), direction);
         double curvature = ImageOfDirection(group);
         double weight = problem.Weights[group];
-        bool isUphill = weight > 0 && penalty.Slope(SmallestChange * gradientNorm / curvature, totals.Around(0, weight)) >= gradientNorm;
+        bool isUphill = weight > 0
+            && penalty.Slope(SmallestChange * gradientNorm / curvature, totals.ContextOf(0, weight)) >= gradientNorm;
         if (isUphill && !mayJump)
             return false;
         double best = curvature > 0 ? BestMagnitude(group, 0, gradientNorm / curvature, curvature, penalty) : 0;
         double next = WithinBounds(group, 0, best);
 
         // A bound may cut a jump short at a point where F is higher than at 0.
-        if (next < best && weight > 0 && next * (next * curvature / 2 - gradientNorm) + penalty.Rise(next, totals.Around(0, weight)) >= 0)
+        double lossChange = next * (next * curvature / 2 - gradientNorm);
+        if (next < best && weight > 0 && lossChange + penalty.GroupValue(next, totals.ContextOf(0, weight)) >= 0)
             return false;
         if (next > 0)
             MoveTo(group, 0, next, penalty);
@@ -110,14 +114,17 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         bool moved = false;
         for (int i = problem.Start(group); i < problem.Start(group + 1); i++)
         {
-            if (!problem.Holds(i) || problem.ColumnNorms[i] == 0 || problem.Magnitude(group) is not (> 0 and var magnitude))
+            if (!problem.IsAtBound(i) || problem.ColumnNorms[i] == 0
+                || problem.Magnitude(group) is not (> 0 and var magnitude))
                 continue;
             double weight = problem.Weights[group];
-            double penaltyCurvature = weight > 0 ? Math.Max(penalty.Slope(magnitude, totals.Around(magnitude, weight)), 0) / magnitude : 0;
+            double penaltyCurvature =
+                weight > 0 ? Math.Max(penalty.Slope(magnitude, totals.ContextOf(magnitude, weight)), 0) / magnitude : 0;
             double net = GradientBeyondRounding(i, penaltyCurvature * problem.X[i]);
             if (net == 0)
                 continue;
-            double next = problem.Settle(i, problem.X[i] + net / (problem.ColumnNorms[i] * problem.ColumnNorms[i] + penaltyCurvature));
+            double curvature = problem.ColumnNorms[i] * problem.ColumnNorms[i] + penaltyCurvature;
+            double next = problem.Settle(i, problem.X[i] + net / curvature);
             Kernels.AddScaled(problem.X[i] - next, problem.Matrix.Column(i), problem.Residual);
             moved |= next != problem.X[i];
             problem.X[i] = next;
@@ -149,12 +156,14 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return Kernels.SquaredNorm(effect);
     }
 
-    private double BestMagnitude(int group, double magnitude, double unpenalized, double curvature, RadialPenalty penalty)
+    private double BestMagnitude(
+        int group, double magnitude, double unpenalized, double curvature, RadialPenalty penalty)
     {
         double weight = problem.Weights[group];
         if (unpenalized <= 0)
             return 0;
-        return weight == 0 ? unpenalized : penalty.Shrink(unpenalized, 1 / curvature, totals.Around(magnitude, weight));
+        return weight == 0 ? unpenalized
+            : penalty.Shrink(unpenalized, 1 / curvature, totals.ContextOf(magnitude, weight));
     }
 
     private void MoveTo(int group, double magnitude, double next, RadialPenalty penalty)

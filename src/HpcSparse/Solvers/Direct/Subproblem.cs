@@ -42,12 +42,12 @@ internal sealed class Subproblem(Workspace memory)
     public double Resolution { get; set; }
 
     /// <summary>The relative error of the columns' entries, and of products with them.</summary>
-    public double Noise { get; set; }
+    public double RoundingError { get; set; }
 
     /// <summary>
     /// Whether the last Newton step left out a real gain, because its columns were dependent to within the resolution.
     /// </summary>
-    public bool HasWithheld { get; set; }
+    public bool HasUnresolvedGain { get; set; }
 
     /// <summary>The multiply-adds that solving may still spend.</summary>
     public double Allowance { get; set; }
@@ -91,7 +91,7 @@ internal sealed class Subproblem(Workspace memory)
         fullRows = rows;
         reflectors = default;
         squaredTail = 0;
-        HasWithheld = false;
+        HasUnresolvedGain = false;
         memory.Grow(ref x, Matrix.Columns);
         memory.Grow(ref norms, Matrix.Columns);
         memory.Grow(ref weights, groups);
@@ -144,7 +144,7 @@ internal sealed class Subproblem(Workspace memory)
     public Span<double> Group(int group) => Of(x, group);
 
     /// <summary>Whether an entry is at a bound.</summary>
-    public bool Holds(int entry) => x[entry] <= lower[entry] || x[entry] >= upper[entry];
+    public bool IsAtBound(int entry) => x[entry] <= lower[entry] || x[entry] >= upper[entry];
 
     /// <summary>How far an entry may move from a value, in a direction.</summary>
     public double Room(int entry, double from, double direction) =>
@@ -179,7 +179,7 @@ internal sealed class Subproblem(Workspace memory)
         {
             double magnitude = Kernels.Norm(point.Slice(Start(group), Length(group)));
             if (magnitude > 0 && weights[group] > 0)
-                value += penalty.Rise(magnitude, new(weights[group], sum, squares));
+                value += penalty.GroupValue(magnitude, new(weights[group], sum, squares));
             sum += magnitude;
             squares += magnitude * magnitude;
         }

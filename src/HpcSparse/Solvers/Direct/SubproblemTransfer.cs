@@ -4,7 +4,8 @@ namespace HpcSparse.Solvers;
 /// Copies groups of columns into a subproblem, from a matrix or an operator and from every process, and copies its
 /// solution back. The first process solves for all, so that they cannot disagree.
 /// </summary>
-internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem subproblem) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem subproblem)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // The largest distance from dependence at which columns may count as dependent. Without this cap, one column that
     // is mostly rounding error would make all the others look dependent.
@@ -44,7 +45,9 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem subproble
         for (int i = 0; i < subproblem.Matrix.Columns; i++)
         {
             int own = subproblem.GroupOf(i) - firstOwn;
-            int entry = own >= 0 && own < groups.Length ? model.Groups.Start(groups[own]) + i - subproblem.Start(subproblem.GroupOf(i)) : -1;
+            int entry = own >= 0 && own < groups.Length
+                ? model.Groups.Start(groups[own]) + i - subproblem.Start(subproblem.GroupOf(i))
+                : -1;
             subproblem.Lower[i] = entry >= 0 ? bounds.Lower(entry) : 0;
             subproblem.Upper[i] = entry >= 0 ? bounds.Upper(entry) : 0;
             bool moves = entry >= 0 && !rounding.IsNegligible(entry) && (held.IsEmpty || !held[entry]);
@@ -63,7 +66,7 @@ internal sealed class SubproblemTransfer<T>(Model<T> model, Subproblem subproble
         subproblem.Resolution = Math.Min(Reducer.Max(resolution), CoarsestResolution);
 
         // A stored column is exact, however coarse its type.
-        subproblem.Noise = design.Columns is null ? subproblem.Resolution : ColumnRounding<double>.Resolution;
+        subproblem.RoundingError = design.Columns is null ? subproblem.Resolution : ColumnRounding<double>.Resolution;
     }
 
     /// <summary>Copies the solution into the same groups of x, and its residual.</summary>

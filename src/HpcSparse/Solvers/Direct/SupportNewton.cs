@@ -80,10 +80,10 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
             double weight = problem.Weights[group];
             if (magnitude == 0 && weight > 0)
                 continue;
-            slopes[group] = weight > 0 ? penalty.Slope(magnitude, totals.Around(magnitude, weight)) : 0;
+            slopes[group] = weight > 0 ? penalty.Slope(magnitude, totals.ContextOf(magnitude, weight)) : 0;
             for (int i = problem.Start(group); i < problem.Start(group + 1); i++)
             {
-                if (problem.Holds(i))
+                if (problem.IsAtBound(i))
                     continue;
                 double penaltyGradient = weight > 0 ? slopes[group] * (problem.X[i] / magnitude) : 0;
                 gradient[i] = Kernels.Dot(problem.Matrix.Column(i), problem.Residual) - penaltyGradient;
@@ -152,8 +152,8 @@ internal sealed class SupportNewton(Subproblem problem, Workspace memory)
         while (factor.Size > 0)
         {
             direction.First(Length).Clear();
-            double decrement = factor.Solve(gradient, residualNorm, problem.Noise, direction);
-            problem.HasWithheld = factor.HasWithheld;
+            double decrement = factor.Solve(gradient, residualNorm, problem.RoundingError, direction);
+            problem.HasUnresolvedGain = factor.HasUnresolvedGain;
             firstDecrement = firstDecrement > 0 ? firstDecrement : decrement;
             problem.Allowance -= 2.0 * factor.Size * factor.Size;
 

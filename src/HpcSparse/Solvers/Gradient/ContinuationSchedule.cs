@@ -23,7 +23,7 @@ internal sealed class ContinuationSchedule<T>(Regularizer<T> regularizer, Iterat
 
     public override bool IsReady => threshold <= finalThreshold;
 
-    public override double EntryBar => IsReady ? 0 : threshold;
+    public override double EntryThreshold => IsReady ? 0 : threshold;
 
     public override double FirstStep() => StepShare / Model.Design.Scales.Mean;
 

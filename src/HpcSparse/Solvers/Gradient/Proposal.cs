@@ -98,7 +98,8 @@ internal sealed class Proposal<T>(
     private Sums MeasureMisfit()
     {
         double loss = iterate.LossAt(Next, nextResidual);
-        double curvature = Kernels.DotOfDifferences(iterate.TrialPrediction, iterate.Prediction, iterate.Residual, nextResidual);
+        double curvature =
+            Kernels.DotOfDifferences(iterate.TrialPrediction, iterate.Prediction, iterate.Residual, nextResidual);
         return new(2 * loss, Math.Max(curvature, 0));
     }
 

@@ -85,7 +85,7 @@ internal sealed class ProximalGradient<T>(
     private bool WatchesObjective => momentum && !(Regularizer.IsConvex && Model.Loss.IsSquared);
 
     // The correlation up to which the last proposal kept a zero entry at 0.
-    private double Threshold => Math.Max(Regularizer.LastDeadZone / step, schedule.EntryBar);
+    private double Threshold => Math.Max(Regularizer.LastDeadZone / step, schedule.EntryThreshold);
 
     // Estimates ‖A‖, unless a convex problem is first solved by lassos. The gap then often ends the run before any step
     // is taken.

@@ -15,7 +15,7 @@ internal class Schedule<T>(Model<T> model) where T : unmanaged, IFloatingPointIe
     /// <summary>
     /// A correlation that a zero entry must exceed to become nonzero, besides the penalty's own threshold.
     /// </summary>
-    public virtual double EntryBar => 0;
+    public virtual double EntryThreshold => 0;
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 

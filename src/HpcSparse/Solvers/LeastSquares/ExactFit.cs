@@ -119,9 +119,10 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
             for (int i = model.Groups.Start(group); i < model.Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                bool pointsInwards = model.Bounds.Usable(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
-                resting[i] = model.Bounds.Holds(i, value) && !pointsInwards;
-                mayLeave |= model.Bounds.Holds(i, value) && pointsInwards;
+                bool pointsInwards =
+                    model.Bounds.ProjectedSize(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
+                resting[i] = model.Bounds.IsAtBound(i, value) && !pointsInwards;
+                mayLeave |= model.Bounds.IsAtBound(i, value) && pointsInwards;
             }
         }
         return mayLeave;

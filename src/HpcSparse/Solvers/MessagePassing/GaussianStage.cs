@@ -85,7 +85,7 @@ internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitC
         Kernels.Multiply(z, Inverse, z);
         Kernels.AddScaled(1, prior, z);
         double noiseOfZ = priorVariance * (Unknowns / freedom - 1);
-        Stiffness = Math.Min(1, Noise / noiseOfZ);
+        EffectiveCurvature = Math.Min(1, Noise / noiseOfZ);
         return noiseOfZ;
     }
 

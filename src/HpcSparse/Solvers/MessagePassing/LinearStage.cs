@@ -34,7 +34,7 @@ internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitC
     public double Noise { get; protected set; }
 
     /// <summary>The loss's curvature in one entry once the other entries have been refitted, from 0 to 1.</summary>
-    public double Stiffness { get; protected set; }
+    public double EffectiveCurvature { get; protected set; }
 
     protected Model<T> Model => model;
 

@@ -163,9 +163,10 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         if (noiseBeforeFaint is not null && !FoundFaintEntries)
             ForgetFaintEntries();
         var kept = Keep(settings.Sparsity ?? long.MaxValue, Significance());
-        double stiffness = Math.Max(stage.Stiffness, Math.Min(1, Iterate.SquaredResidual / Design.Rows / noiseOfZ));
+        double curvature =
+            Math.Max(stage.EffectiveCurvature, Math.Min(1, Iterate.SquaredResidual / Design.Rows / noiseOfZ));
         for (int k = 0; k < kept.Length; k++)
-            ridge[k] = RidgeOf(kept[k], stiffness);
+            ridge[k] = RidgeOf(kept[k], curvature);
         while (true)
         {
             var refit = Iterate.BeginRefit();
@@ -246,12 +247,12 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     }
 
     // The ridge under which a least-squares fit shrinks this group as much as the denoiser did.
-    private T RidgeOf(int group, double stiffness)
+    private T RidgeOf(int group, double curvature)
     {
         var estimate = Groups.Of(mean.Span, group);
         double shrinkage = Kernels.Dot(Groups.Of(z.Span, group), estimate) / Kernels.SquaredNorm(estimate) - 1;
         double inverseNorm = Real<T>.Widen(unit.Inverse[Groups.Start(group)]);
-        return inverseNorm > 0 ? Real<T>.From(stiffness * Math.Max(shrinkage, 0) / (inverseNorm * inverseNorm)) : T.One;
+        return inverseNorm > 0 ? Real<T>.From(curvature * Math.Max(shrinkage, 0) / (inverseNorm * inverseNorm)) : T.One;
     }
 
     // Removes the entries that are at a bound from the list and its ridges, and returns how many are left.
@@ -260,7 +261,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         int free = 0;
         for (int k = 0; k < kept.Length; k++)
         {
-            if (Model.Bounds.Holds(kept[k], Real<T>.Widen(Iterate.X[kept[k]])))
+            if (Model.Bounds.IsAtBound(kept[k], Real<T>.Widen(Iterate.X[kept[k]])))
                 continue;
             kept[free] = kept[k];
             ridge[free] = ridge[k];
@@ -279,7 +280,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
             var above = reader.Above(magnitudes, threshold * Math.Sqrt(noiseOfZ));
             double ownFalse = 0;
             foreach (int group in above)
-                ownFalse += Real<T>.Widen(prior.Doubts[group]);
+                ownFalse += Real<T>.Widen(prior.ZeroProbabilities[group]);
             var (expectedFalse, count) = Reducer.Sum(ownFalse, above.Length);
             double allowed = Math.Clamp((count - expectedFalse - FewGroups) / GroupsPerWholeShare, LeastFalseShare, MostFalseShare);
             if (!(expectedFalse > count * allowed))

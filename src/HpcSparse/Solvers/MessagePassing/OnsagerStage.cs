@@ -15,7 +15,7 @@ internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitCo
 
     // The smallest curvature that is reported. Without it the final fit's ridge would vanish where the Onsager
     // coefficient reaches 1.
-    private const double LeastStiffness = 0.01;
+    private const double LeastCurvature = 0.01;
 
     private readonly Scratch<T> correlations = model.Memory.Uninitialized<T>(model.Design.Length);
     private readonly Scratch<T> corrected = model.Memory.Uninitialized<T>(model.Design.Rows);
@@ -59,8 +59,8 @@ internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitCo
         Kernels.Multiply(correlations, Inverse, z);
         Kernels.AddScaled(1, estimate, z);
         double noiseOfZ = Kernels.SquaredNorm(corrected) / corrected.Length;
-        Stiffness = Math.Clamp(1 - onsager, LeastStiffness, 1);
-        Noise = Stiffness * noiseOfZ;
+        EffectiveCurvature = Math.Clamp(1 - onsager, LeastCurvature, 1);
+        Noise = EffectiveCurvature * noiseOfZ;
         return noiseOfZ;
     }
 }

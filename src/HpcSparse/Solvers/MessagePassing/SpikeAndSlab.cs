@@ -67,7 +67,7 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
     public double Density => shares[0] + shares[1] + shares[2];
 
     /// <summary>For each group, the posterior probability that it is zero.</summary>
-    public ReadOnlySpan<T> Doubts => zeroProbabilities;
+    public ReadOnlySpan<T> ZeroProbabilities => zeroProbabilities;
 
     /// <param name="density">The share of nonzero groups.</param>
     /// <param name="isKnown">Whether to keep that share.</param>

@@ -61,7 +61,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     /// <summary>Each atom's correlation with one right-hand side's residual.</summary>
-    public ReadOnlySpan<double> Pulls(int channel) => correlations.Column(channel);
+    public ReadOnlySpan<double> Correlations(int channel) => correlations.Column(channel);
 
     /// <summary>A member's coefficient in the regression of each atom on the subset.</summary>
     public ReadOnlySpan<double> Regressions(int member) => regressions.Column(member);
@@ -73,7 +73,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
     /// The member's diagonal entry in the inverse Gram matrix, which is one over its squared distance from the span of
     /// the other members.
     /// </summary>
-    public double Looseness(int member) => inverse.Column(member)[member];
+    public double InverseDiagonal(int member) => inverse.Column(member)[member];
 
     /// <summary>
     /// The largest variance inflation factor among this process's members: a column's squared norm over its squared
@@ -85,7 +85,7 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
         for (int member = 0; member < Size; member++)
         {
             if (atoms[member] >= 0)
-                largest = Math.Max(largest, Looseness(member) * design.Scales.OfEntry(EntryOf(atoms[member], 0)));
+                largest = Math.Max(largest, InverseDiagonal(member) * design.Scales.OfEntry(EntryOf(atoms[member], 0)));
         }
         return largest;
     }
@@ -213,7 +213,8 @@ internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int cha
 
     // One step of Gaussian elimination, which makes the atom a member.
     [MethodImpl(Jit.Hot)]
-    private void Eliminate(int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsCorrelations, double distance)
+    private void Eliminate(
+        int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsCorrelations, double distance)
     {
         var own = regressions.Column(Size);
         Kernels.Scale(1 / distance, cross, own);

@@ -208,7 +208,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
             double lowest = 0;
             for (int k = 0; k < Count; k++)
             {
-                double standardized = fit.Coefficients(k)[0] / Math.Sqrt(fit.Looseness(k));
+                double standardized = fit.Coefficients(k)[0] / Math.Sqrt(fit.InverseDiagonal(k));
                 worst = standardized < lowest ? k : worst;
                 lowest = Math.Min(lowest, standardized);
             }
@@ -225,7 +225,7 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         for (int member = first; member < first + count; member++)
         {
             foreach (double value in fit.Coefficients(member))
-                loss += value * value / fit.Looseness(member);
+                loss += value * value / fit.InverseDiagonal(member);
         }
         return loss;
     }
@@ -239,14 +239,15 @@ internal sealed class SubsetMoves<T> where T : unmanaged, IFloatingPointIeee754<
         for (int member = firstGone; member < firstGone + gone; member++)
         {
             Kernels.Multiply(fit.Regressions(member), fit.Regressions(member), correlations);
-            Kernels.AddScaled(1 / fit.Looseness(member), correlations, distances);
+            Kernels.AddScaled(1 / fit.InverseDiagonal(member), correlations, distances);
         }
         gains.Span.Clear();
         for (int channel = 0; channel < fit.Channels; channel++)
         {
-            fit.Pulls(channel).CopyTo(correlations);
+            fit.Correlations(channel).CopyTo(correlations);
             for (int member = firstGone; member < firstGone + gone; member++)
-                Kernels.AddScaled(fit.Coefficients(member)[channel] / fit.Looseness(member), fit.Regressions(member), correlations);
+                Kernels.AddScaled(
+                    fit.Coefficients(member)[channel] / fit.InverseDiagonal(member), fit.Regressions(member), correlations);
             SubsetKernels.AddGains(correlations, distances, floors, nonNegative, gains);
         }
         var ofGroups = gains.First(fit.Atoms / atomsEach);

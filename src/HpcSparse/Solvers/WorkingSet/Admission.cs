@@ -45,14 +45,16 @@ internal sealed class Admission<T>(
     public Span<int> Choose(int quota, out int violators)
     {
         var correlations = reader.Magnitudes(iterate.Correlations);
-        var candidates = reader.Above(correlations, FloorForScoring(correlations, 2L * quota + members.Count + members.Barred));
+        double floor = FloorForScoring(correlations, 2L * quota + members.Count + members.Excluded);
+        var candidates = reader.Above(correlations, floor);
         memory.Grow(ref scores, 2 * candidates.Length);
         int scored = 0;
         violators = 0;
         foreach (int group in candidates)
         {
             double correlation = Math.Abs(Real<T>.Widen(correlations[group]));
-            double score = members.Contains(group) || members.IsBarred(group) ? 0 : steps.SquaredEntry(group, EarlyEntryFactor * correlation);
+            double score = members.Contains(group) || members.IsExcluded(group) ? 0
+                : steps.SquaredEntry(group, EarlyEntryFactor * correlation);
             if (score == 0)
                 continue;
             violators += steps.SquaredEntry(group, correlation) > 0 ? 1 : 0;
@@ -82,13 +84,13 @@ internal sealed class Admission<T>(
     }
 
     /// <summary>The positions of the members that have not been excluded as duplicates.</summary>
-    public Span<int> Unbarred()
+    public Span<int> NotExcluded()
     {
         memory.Grow(ref staying, members.Count);
         int kept = 0;
         for (int k = 0; k < members.Count; k++)
         {
-            if (!members.IsBarred(members.List[k]))
+            if (!members.IsExcluded(members.List[k]))
                 staying[kept++] = k;
         }
         return staying.First(kept);

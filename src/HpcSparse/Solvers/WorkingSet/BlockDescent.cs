@@ -153,7 +153,7 @@ internal sealed class BlockDescent<T, TState>(
     // How far the changes recorded in a state have lowered one correlation, in the units of A.
     [MethodImpl(Jit.Inline)]
     private double DropOf(Scratch<TState> from, int column, int channel) =>
-        unit * norms[column] * coupling.Taken(column, from.Slice(channel * stateLength, stateLength));
+        unit * norms[column] * coupling.CorrelationDrop(column, from.Slice(channel * stateLength, stateLength));
 
     [MethodImpl(Jit.Hot)]
     private void Record(int k, ReadOnlySpan<double> changed, Scratch<TState> into)

@@ -26,7 +26,7 @@ internal sealed class CoordinateOptimality<T>(
         // Where columns share a step, within a group or under p-shrinkage, the entries of short columns hardly move. So
         // the gradient on columns scaled to norm 1 is measured too.
         if (!groups.AreSingle || regularizer.Rule.DependsOnStep)
-            moved = Math.Max(moved, gradientOffSupport + stationarity.SquaredPullOnSupport([], 0));
+            moved = Math.Max(moved, gradientOffSupport + stationarity.SquaredGradientOnSupport([], 0));
         if (regularizer.Rule.DependsOnStep)
             moved += stationarity.SquaredEntriesOfShortColumns(regularizer.Step);
         return stationarity.Conclude(moved, keepsLevel: true);
@@ -61,13 +61,14 @@ internal sealed class CoordinateOptimality<T>(
             double squared = groups.IsZero(iterate.X, group) ? steps.SquaredEntry(group, correlation) : 0;
             if (squared == 0)
                 continue;
-            double keptShare = Math.Sqrt(squared / Real<T>.Widen(steps.Curvatures[group])) / (steps.Step(group) * correlation);
+            double keptShare =
+                Math.Sqrt(squared / Real<T>.Widen(steps.Curvatures[group])) / (steps.Step(group) * correlation);
             byOwnSteps += squared;
-            onUnitColumns += keptShare * keptShare * stationarity.SquaredPullOn(group);
+            onUnitColumns += keptShare * keptShare * stationarity.SquaredGradientOn(group);
             stationarity.NoteEntering(keptShare);
         }
         foreach (int group in groups.Unpenalized.Span)
-            onUnitColumns += groups.IsZero(iterate.X, group) ? stationarity.SquaredPullOn(group) : 0;
+            onUnitColumns += groups.IsZero(iterate.X, group) ? stationarity.SquaredGradientOn(group) : 0;
         return (byOwnSteps, onUnitColumns);
     }
 }

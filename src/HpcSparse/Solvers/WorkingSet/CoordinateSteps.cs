@@ -76,7 +76,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public ReadOnlySpan<T> ResidualOf(Iterate<T> iterate) => Rows is null ? iterate.Residual : Rows.WorkingResidual();
 
     /// <summary>Gives every group the steps of a loss with this curvature in each row.</summary>
-    public void Assume(double curvature)
+    public void SetRowCurvature(double curvature)
     {
         usualCurvature = curvature;
         VectorKernels<T>.Best.Scale(curvature, PlainCurvatures, Curvatures);
@@ -87,7 +87,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     /// Sets a group's curvature. A non-convex penalty's threshold depends on the step, so under such a penalty the step
     /// never grows beyond its first value.
     /// </summary>
-    public void Bend(int group, double curvature)
+    public void SetCurvature(int group, double curvature)
     {
         double least = regularizer.IsConvex ? 0 : usualCurvature * Real<T>.Widen(PlainCurvatures[group]);
         Curvatures[group] = Real<T>.From(Math.Max(curvature, least));
@@ -127,7 +127,8 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
 
     /// <summary>Writes the group's value after one proximal step, and returns the squared change of Ax.</summary>
     [MethodImpl(Jit.Hot)]
-    public double Move(int group, ReadOnlySpan<double> value, ReadOnlySpan<T> correlation, Span<double> next, double relaxation = 1)
+    public double Move(
+        int group, ReadOnlySpan<double> value, ReadOnlySpan<T> correlation, Span<double> next, double relaxation = 1)
     {
         double step = relaxation * Step(group);
         next = next[..value.Length];

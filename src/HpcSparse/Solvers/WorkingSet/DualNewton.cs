@@ -132,7 +132,8 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         foreach (int group in members)
         {
             int size = groups.Length(group);
-            moved += steps.Move(group, center.Slice(first, size), correlations.Slice(first, size), point.Slice(first, size), multiple);
+            moved += steps.Move(
+                group, center.Slice(first, size), correlations.Slice(first, size), point.Slice(first, size), multiple);
             first += size;
         }
         return moved;
@@ -184,14 +185,15 @@ internal sealed class DualNewton<T>(SeparableRegularizer<T> regularizer, Iterate
         double magnitude = VectorKernels<double>.Best.Norm(values);
         if (magnitude == 0)
             return;
-        var site = new Site(groups.Weight(group));
+        var context = new GroupContext(groups.Weight(group));
         double step = stepLength * steps.Step(group);
-        double along = step / (1 + step * regularizer.Curvature(site));
-        double across = values.Length == 1 ? along : step / (1 + step * regularizer.Slope(magnitude, site) / magnitude);
+        double along = step / (1 + step * regularizer.Curvature(context));
+        double across =
+            values.Length == 1 ? along : step / (1 + step * regularizer.Slope(magnitude, context) / magnitude);
         direction.Span.Clear();
         for (int k = 0; k < values.Length; k++)
         {
-            if (model.Bounds.Holds(groups.Start(group) + k, values[k]))
+            if (model.Bounds.IsAtBound(groups.Start(group) + k, values[k]))
                 continue;
             var column = model.Design.Columns!.Read(groups.Start(group) + k, residual);
             system.Add(across, column);

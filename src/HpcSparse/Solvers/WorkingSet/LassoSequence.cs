@@ -108,7 +108,8 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
             double accuracy = Math.Max(tolerance, InnerShare * change);
             if (!FindRoot(accuracy) || regularizer.IsConvex)
                 return;
-            var (moved, size) = model.Reducer.Sum(Kernels.SquaredDistance(iterate.X, previous), Kernels.SquaredNorm(iterate.X));
+            var (moved, size) =
+                model.Reducer.Sum(Kernels.SquaredDistance(iterate.X, previous), Kernels.SquaredNorm(iterate.X));
             change = size > 0 ? Math.Min(1, Math.Sqrt(moved / size)) : 0;
             if (change <= tolerance && accuracy <= tolerance)
                 return;
@@ -129,7 +130,8 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
             double allowed = regularizer.NormAtThreshold(threshold)!.Value;
             double window = accuracy / 2 * Math.Min(1, iterate.Loss / (threshold * allowed));
             double wanted = Math.Max(window / 2, InnerShare * (slope < 0 ? share * share : share));
-            if (!Solve(threshold, Math.Min(wanted, LoosestTolerance)) || iterate.SquaredResidual < ExactShare * iterate.SquaredB)
+            bool isSolved = Solve(threshold, Math.Min(wanted, LoosestTolerance));
+            if (!isSolved || iterate.SquaredResidual < ExactShare * iterate.SquaredB)
                 return false;
             double miss = L1Norm - allowed * (1 - window / 2);
             share = Math.Min(1, Math.Abs(miss) / allowed);
@@ -147,7 +149,7 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
     private bool Solve(double level, double tolerance)
     {
         if (!regularizer.IsConvex)
-            lasso.Model.Groups.Relieve(concaveSlopes, 1 / level, LeastWeight, model.Reducer);
+            lasso.Model.Groups.Reweight(concaveSlopes, 1 / level, LeastWeight, model.Reducer);
         lasso.Regularizer.Level = level;
         var verdict = lasso.Run(Math.Max(tolerance, Real<T>.Epsilon), isRough: true);
         return verdict.IsConverged && !budget.IsSpent;

@@ -8,12 +8,12 @@ internal sealed class Membership(int groups, Workspace memory)
 {
     private readonly Scratch<bool> flags = memory.Vector<bool>(groups);
     private Scratch<int> list;
-    private Scratch<bool> barred;
+    private Scratch<bool> excluded;
 
     public int Count { get; private set; }
 
     /// <summary>The number of excluded groups.</summary>
-    public int Barred { get; private set; }
+    public int Excluded { get; private set; }
 
     public ReadOnlySpan<int> List => list.First(Count);
 
@@ -25,20 +25,20 @@ internal sealed class Membership(int groups, Workspace memory)
 
     /// <summary>Whether this group duplicates a member, and so is not to be admitted.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsBarred(int group) => barred.Length > 0 && barred[group];
+    public bool IsExcluded(int group) => excluded.Length > 0 && excluded[group];
 
-    public void Bar(int group)
+    public void Exclude(int group)
     {
-        if (barred.Length == 0)
-            barred = memory.Vector<bool>(groups);
-        barred[group] = true;
-        Barred++;
+        if (excluded.Length == 0)
+            excluded = memory.Vector<bool>(groups);
+        excluded[group] = true;
+        Excluded++;
     }
 
-    public void LiftBars()
+    public void ClearExclusions()
     {
-        barred.Span.Clear();
-        Barred = 0;
+        excluded.Span.Clear();
+        Excluded = 0;
     }
 
     [MethodImpl(Jit.Inline)]
@@ -51,10 +51,10 @@ internal sealed class Membership(int groups, Workspace memory)
         flags[group] = true;
 
         // An excluded group is added only when a new start makes it nonzero, and it is then an ordinary member again.
-        if (!IsBarred(group))
+        if (!IsExcluded(group))
             return;
-        barred[group] = false;
-        Barred--;
+        excluded[group] = false;
+        Excluded--;
     }
 
     /// <summary>Keeps only the members at these positions, which are in order.</summary>

@@ -96,7 +96,7 @@ internal sealed class ProximalNewton<T>(
     /// Call after a round that gained little. Returns whether outdated row weights may be the cause, and if so has the
     /// next step renew them.
     /// </summary>
-    public bool TryBlameCurvature()
+    public bool TryRequestRenewal()
     {
         mustRenew |= mayLag;
         return mayLag;
@@ -202,7 +202,7 @@ internal sealed class ProximalNewton<T>(
             for (int column = groups.Start(group); column < groups.End(group); column++)
                 trace += columns.Measure(column);
             double plain = rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
-            steps.Bend(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
+            steps.SetCurvature(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
         }
     }
 }

@@ -29,7 +29,7 @@ internal sealed class RowCoupling<T>(ColumnAccess<T> columns, ThreadTeam team) :
         packed.Extend(list, (int)Math.Min(Capacity, Growth * list.Length));
 
     [MethodImpl(Jit.Hot)]
-    public override double Taken(int position, ReadOnlySpan<float> state) =>
+    public override double CorrelationDrop(int position, ReadOnlySpan<float> state) =>
         InverseUnit * ShortColumnKernels.Dot(packed.Column(position), state);
 
     [MethodImpl(Jit.Hot)]

@@ -72,7 +72,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private readonly InnerSolver<T> inner;
     private readonly ProximalNewton<T>? newton;
     private CoordinateOptimality<T>? optimality;
-    private Twins<T>? duplicates;
+    private DuplicateColumns<T>? duplicates;
     private Scratch<T> saved;
     private int generation;
     private bool isFirstRound;
@@ -144,7 +144,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         criterion = Measure();
 
         // An excluded duplicate never joins the set, so nothing else would correct an estimate that puts it above λ.
-        bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Barred > 0);
+        bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Excluded > 0);
         if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
             scan.ResolveDoubts(members.Flags);
@@ -194,11 +194,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             return;
         generation = Iterate.Generation;
         inner.Reset();
-        members.LiftBars();
+        members.ClearExclusions();
         steps.Damping = 1;
         Keep([]);
         if (newton is not null)
-            steps.Assume(Iterate.Curvature);
+            steps.SetRowCurvature(Iterate.Curvature);
     }
 
     private void Rescan()
@@ -227,10 +227,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         // A Newton step is not meant to reach the tolerance at once.
         if (newton is not null && (!wasSlow || (newton.MetTolerance && violators > 0)))
             return;
-        bool isCurvatureStale = newton?.TryBlameCurvature() == true;
+        bool isCurvatureStale = newton?.TryRequestRenewal() == true;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
-        bool isGramTooCoarse = violators == 0 && wasSlow && !isCurvatureStale && (Design.IsDense || (inner.HasGram && Settled));
+        bool isGramTooCoarse =
+            violators == 0 && wasSlow && !isCurvatureStale && (Design.IsDense || (inner.HasGram && Settled));
         inner.NeedsDoubleGram |= isGramTooCoarse && criterion > PrecisionFloor * Real<T>.Epsilon;
     }
 
@@ -248,7 +249,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         var correlations = reader.Magnitudes(Iterate.Correlations);
         foreach (int group in listed)
-            lambda = regularizer.RaiseToHold(lambda, group, Math.Abs(Real<T>.Widen(correlations[group])), steps.Step(group));
+            lambda = regularizer.RaiseToZero(lambda, group, Real<T>.Widen(correlations[group]), steps.Step(group));
         return lambda;
     }
 
@@ -314,7 +315,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             return;
         duplicates ??= new(Model, Iterate);
         if (duplicates.Merge(members))
-            Keep(admission.Unbarred());
+            Keep(admission.NotExcluded());
     }
 
     // A zero column cannot help, and never joins.

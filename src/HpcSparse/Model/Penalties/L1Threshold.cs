@@ -4,7 +4,7 @@ namespace HpcSparse.Modeling;
 /// Finds the soft threshold that projects a vector on an ℓ1 ball, or that gives the proximal step of ‖x‖₁². Both are
 /// the root of one piecewise linear equation in the groups' magnitudes aⱼ.
 /// </summary>
-internal sealed class WaterLevel<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class L1Threshold<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Scratch<T> remaining = model.Memory.Uninitialized<T>(model.Groups.Count);
 

@@ -5,7 +5,8 @@ namespace HpcSparse.Solvers;
 /// each kind can carry the coefficients of all at the same cost, so the copies would only make the Gram matrix larger,
 /// and singular.
 /// </summary>
-internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Copies must agree in their correlations and entries to within this many roundings. Larger would merge columns
     // that differ, and change the problem.
@@ -59,13 +60,13 @@ internal sealed class Twins<T>(Model<T> model, Iterate<T> iterate) where T : unm
         for (int k = 1; k < positions.Length; k++)
         {
             int copy = members.List[positions[k]];
-            for (int i = 0; i < Math.Min(k, MostComparisons) && !members.IsBarred(copy); i++)
+            for (int i = 0; i < Math.Min(k, MostComparisons) && !members.IsExcluded(copy); i++)
             {
                 int original = members.List[positions[i]];
-                if (members.IsBarred(original) || SignBetween(original, copy) is not { } sign)
+                if (members.IsExcluded(original) || SignBetween(original, copy) is not { } sign)
                     continue;
                 iterate.MoveBetweenCopies(copy, original, sign);
-                members.Bar(copy);
+                members.Exclude(copy);
                 found = true;
             }
         }
