@@ -25,7 +25,6 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
     private readonly Groups<T> groups;
     private double? norm;
     private ColumnScales<T>? scales;
-    private ColumnRounding<T>? rounding;
 
     /// <param name="a">The operator.</param>
     /// <param name="plan">Its plan, already inspected.</param>
@@ -94,7 +93,7 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public ColumnScales<T> Scales => scales ??= new(this, groups);
 
-    public ColumnRounding<T> Rounding => rounding ??= new(this);
+    public ColumnRounding<T> Rounding => field ??= new(this);
 
     /// <summary>Gives an operator the squared norm behind each real entry of x, in place of estimates.</summary>
     public void UseColumnNorms(ReadOnlySpan<T> squaredNorms) => scales = new(this, groups, Memory.Copy(squaredNorms));

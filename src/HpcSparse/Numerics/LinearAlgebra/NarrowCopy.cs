@@ -7,7 +7,8 @@ namespace HpcSparse.Numerics;
 /// Each estimate comes with a bound that holds for the real matrix:
 /// |aⱼᵀr − estimate| ≤ <see cref="RelativeErrors"/>[j]·‖r‖.
 /// </summary>
-internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed unsafe class NarrowCopy<T>(int rows, int columns, Workspace memory)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
     private const int ColumnRange = 127;
     private const int ResidualRange = 32767;
@@ -21,20 +22,12 @@ internal sealed unsafe class NarrowCopy<T> where T : unmanaged, IFloatingPointIe
     private const double ErrorMarginPerRow = 1e-8;
     private const double NormMargin = 1e-6;
 
-    private readonly MatrixView<sbyte> bytes;
-    private readonly Scratch<double> steps;
-
-    public NarrowCopy(int rows, int columns, Workspace memory)
-    {
-        int padded = PaddedRows(rows);
-        bytes = memory.Matrix<sbyte>(padded, columns);
-        steps = memory.Uninitialized<double>(columns);
-        RelativeErrors = memory.Uninitialized<T>(columns);
-    }
+    private readonly MatrixView<sbyte> bytes = memory.Matrix<sbyte>(PaddedRows(rows), columns);
+    private readonly Scratch<double> steps = memory.Uninitialized<double>(columns);
 
     public static bool IsSupported => Integers128.IsSupported;
 
-    public Scratch<T> RelativeErrors { get; }
+    public Scratch<T> RelativeErrors { get; } = memory.Uninitialized<T>(columns);
 
     public long Bytes => bytes.Bytes;
 

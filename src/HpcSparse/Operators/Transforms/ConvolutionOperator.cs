@@ -236,15 +236,12 @@ internal sealed class ConvolutionOperator<T> : LinearOperator<T> where T : unman
             grid = source.grid;
             var padded = source.Padded;
             int[] places = [0];
-            rowStarts = [0];
             foreach (var (size, whole) in source.KernelSides.Zip(padded.Sides))
             {
                 places = [.. places.SelectMany(
                     at => Enumerable.Range(-size / 2, size).Select(t => at * whole + (t + whole) % whole))];
             }
-            foreach (var (side, whole) in grid.Sides.Zip(padded.Sides).SkipLast(1))
-                rowStarts = [.. rowStarts.SelectMany(row => Enumerable.Range(row * whole, side))];
-            rowStarts = Array.ConvertAll(rowStarts, row => 2 * row * padded.Width);
+            rowStarts = Array.ConvertAll(grid.RowsWithin(padded), row => 2 * row * padded.Width);
             fourier = Operator.Fourier<T>(padded).Plan(context);
             samples = context.Memory.Vector<T>(fourier.InputLength);
             spectrum = context.Memory.Uninitialized<T>(fourier.InputLength);

@@ -71,6 +71,15 @@ public readonly struct Grid : IEquatable<Grid>
     /// <summary>The sides, with 1s before them up to this number of axes.</summary>
     internal int[] SidesOfRank(int rank) => [.. Enumerable.Repeat(1, Math.Max(0, rank - Sides.Count)), .. Sides];
 
+    /// <summary>For each row of this grid, its row in a larger grid that holds this one in its first corner.</summary>
+    internal int[] RowsWithin(Grid larger)
+    {
+        int[] rows = [0];
+        foreach (var (side, whole) in SidesOfRank(larger.Sides.Count).Zip(larger.Sides).SkipLast(1))
+            rows = [.. rows.SelectMany(row => Enumerable.Range(row * whole, side))];
+        return rows;
+    }
+
     /// <summary>The axes longer than 1, the slowest first, for samples of this many numbers each.</summary>
     internal GridAxis[] Axes(int parts = 1)
     {

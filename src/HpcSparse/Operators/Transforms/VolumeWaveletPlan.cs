@@ -27,12 +27,8 @@ internal sealed class VolumeWaveletPlan<T> : OperatorPlan<T> where T : unmanaged
         for (int level = 0; level < count; level++)
         {
             var band = WaveletOperator<T>.CoarseBand(grid, level);
-            int[] sides = band.SidesOfRank(grid.Sides.Count);
-            int[] rows = [0];
-            foreach (var (side, whole) in sides.Zip(grid.Sides).SkipLast(1))
-                rows = [.. rows.SelectMany(row => Enumerable.Range(row * whole, side))];
             var alongRow = new WaveletOperator<T>(new(band.Width), order, 1).Plan(context);
-            levels[level] = new(rows, alongRow, band.Width > 1 ? band.Axes()[..^1] : band.Axes());
+            levels[level] = new(band.RowsWithin(grid), alongRow, band.Width > 1 ? band.Axes()[..^1] : band.Axes());
         }
     }
 

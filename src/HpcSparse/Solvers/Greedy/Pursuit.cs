@@ -28,7 +28,6 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     private readonly QuickFit<T> fit = new(model, iterate);
     private readonly Scratch<T> scores = model.Memory.Uninitialized<T>(model.Groups.Count);
     private readonly Scratch<T> best = model.Memory.Uninitialized<T>(model.Design.Length);
-    private UnitColumns<T>? unit;
     private ExactFit<T>? finalFit;
     private double largestRelativeError;
     private double bestSquaredResidual;
@@ -48,7 +47,7 @@ internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget bu
     protected virtual bool CanCycle => true;
 
     // An operator's column norms cost products, so they wait for a solve, which can be cancelled.
-    private UnitColumns<T> Unit => unit ??= new(Model);
+    private UnitColumns<T> Unit => field ??= new(Model);
 
     protected override void Start()
     {

@@ -35,14 +35,13 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
 
     private readonly Design<T> design = model.Design;
     private readonly QuickFit<T> quick = shared ?? new(model, iterate);
-    private DirectSolver<T>? direct;
     private Scratch<T> correlations;
     private Scratch<bool> resting;
 
     /// <summary>About how many multiply-adds the last fit's iterations took.</summary>
     public double Effort { get; private set; }
 
-    private DirectSolver<T> Direct => direct ??= new(model, iterate);
+    private DirectSolver<T> Direct => field ??= new(model, iterate);
 
     /// <summary>Minimises the residual over the listed groups of x, whatever the bounds.</summary>
     /// <param name="groups">The groups that may change.</param>

@@ -73,22 +73,14 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
     public void Run(double tolerance)
     {
         // The lassos' objectives are not the user's, so their progress is not reported.
-        var progress = budget.Progress;
-        budget.Progress = null;
-        try
-        {
-            ShrinkIntoBall();
-            iterate.X.CopyTo(start);
-            double before = Objective;
-            Descend(tolerance);
-            ShrinkIntoBall();
-            if (!(Objective <= before))
-                iterate.Set(start);
-        }
-        finally
-        {
-            budget.Progress = progress;
-        }
+        using var silence = budget.Silenced();
+        ShrinkIntoBall();
+        iterate.X.CopyTo(start);
+        double before = Objective;
+        Descend(tolerance);
+        ShrinkIntoBall();
+        if (!(Objective <= before))
+            iterate.Set(start);
     }
 
     private void Descend(double tolerance)
