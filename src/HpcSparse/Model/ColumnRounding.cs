@@ -29,7 +29,7 @@ internal sealed class ColumnRounding<T>(Design<T> design) where T : unmanaged, I
     /// <summary>The relative error of the column behind one real entry of x.</summary>
     public double ResolutionOf(int entry) => ErrorOf(entry) / (Margin * Math.Sqrt(scales.OfEntry(entry)));
 
-    /// <summary>The bound for one real entry of x.</summary>
+    /// <summary>The bound on the rounding error of one entry of Aᴴr, for each unit of ‖r‖.</summary>
     public double ErrorOf(int entry)
     {
         double measured = measuredErrors.Length > 0 ? ProbeMargin * Real<T>.Widen(measuredErrors[entry]) : 0;

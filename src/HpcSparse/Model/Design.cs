@@ -64,10 +64,10 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public StopSignal Stop { get; }
 
-    /// <summary>The real numbers in b.</summary>
+    /// <summary>The number of real values in b; a complex entry has two.</summary>
     public int Rows => Plan.OutputLength;
 
-    /// <summary>The real numbers in this process's part of x.</summary>
+    /// <summary>The number of real values in this process's part of x.</summary>
     public int Length => Plan.InputLength;
 
     /// <summary>Whether any part is the user's code, whose adjoint may be wrong.</summary>

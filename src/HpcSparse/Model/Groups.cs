@@ -1,8 +1,9 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>
-/// How this process's part of x divides into the groups that a penalty sees, and their weights. A complex number is a
-/// group of two, and a row of a joint recovery is a group too.
+/// How this process's part of x divides into the groups that a penalty treats as one, and each group's weight, which is
+/// its factor of λ. A group is consecutive in x. It is usually a single entry; a complex number is a group of two, and
+/// a row of a joint recovery is a group too.
 /// </summary>
 internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -45,7 +46,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
         SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
     }
 
-    /// <summary>The real numbers in the largest group.</summary>
+    /// <summary>The number of real values in the largest group.</summary>
     public int Size { get; }
 
     public double MeanSize { get; }
@@ -57,10 +58,10 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public int Count { get; }
 
-    /// <summary>The groups of all processes.</summary>
+    /// <summary>The number of groups over all processes.</summary>
     public long Total { get; }
 
-    /// <summary>Empty if all are 1.</summary>
+    /// <summary>Each group's weight; empty if all are 1.</summary>
     public Scratch<T> Weights { get; }
 
     /// <summary>1/w, and 0 where w is 0.</summary>
@@ -86,7 +87,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Inline)]
     public int Length(int group) => starts is null ? Size : starts[group + 1] - starts[group];
 
-    /// <summary>The real numbers in the listed groups.</summary>
+    /// <summary>The number of real values in the listed groups.</summary>
     public int Length(ReadOnlySpan<int> listed)
     {
         if (starts is null)

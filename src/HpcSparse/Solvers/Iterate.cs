@@ -90,7 +90,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The loss at x, above its least possible value.</summary>
     public double Loss => known >= Freshness.Residual ? loss : throw OutOfDate();
 
-    /// <summary>‖b − Ax‖² for least squares, and otherwise the deviance that stands for it.</summary>
+    /// <summary>Twice the loss: ‖b − Ax‖² for least squares, and otherwise the deviance.</summary>
     public double SquaredResidual => 2 * Loss;
 
     /// <summary>Aᴴr, the loss's direction of descent. It may be an estimate, or screened.</summary>
@@ -160,7 +160,7 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         UpdateResidual();
     }
 
-    /// <summary>Gives x to write in, and forgets everything about it.</summary>
+    /// <summary>Returns x to write in, and marks everything that was computed from it as out of date.</summary>
     public Span<T> Change()
     {
         known = Freshness.Nothing;

@@ -145,7 +145,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
     [MethodImpl(Jit.Hot)]
     public double Gap(ReadOnlySpan<T> b, ReadOnlySpan<T> prediction, ReadOnlySpan<T> dual, double scale)
     {
-        // A residual at the edge of the possible ones must not be rounded over it.
+        // A dual value on the edge of the conjugate's domain must not be rounded over it, where the gap is infinite.
         scale *= 1 - 4 * Real<T>.Epsilon;
         double sum = 0;
         for (int first = 0; first < b.Length; first += rows.Count)
@@ -200,7 +200,7 @@ internal sealed class Misfit<T>(Loss loss, double[] weights, bool hasIntercept)
             }
             else
             {
-                // Where the loss is all but straight, Newton's step has no bound.
+                // Where the loss is nearly linear, Newton's step is enormous, so it is capped.
                 double longest = 4 * Math.Max(lastLength, Math.Abs(intercept) + Math.Max(1, sizes / b.Length));
                 length = Math.Min(step < PlainNewtonSteps ? length : Math.Max(length, 2 * lastLength), longest);
             }

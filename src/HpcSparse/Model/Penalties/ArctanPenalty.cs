@@ -95,7 +95,8 @@ internal sealed class ArctanPenalty(double? given) : SeparablePenalty
     // overflows. h is concave below ⅓ and convex above, so Newton's method runs straight to a root from 0 or from 1.
     private readonly struct Rule(double c) : IShrinkRule
     {
-        // Newton's method gains only a bit a round at a double root, so the limit exceeds the bits of a double.
+        // The most Newton steps. At a double root each gains only one bit, so fewer would not reach a double's
+        // precision.
         private const int MostRounds = 60;
 
         // The error in z at which to stop in single precision. It is near the rounding, and smaller might never be

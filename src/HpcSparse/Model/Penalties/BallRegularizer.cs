@@ -101,7 +101,8 @@ internal sealed class BallRegularizer<T>(Model<T> model) : Regularizer<T>(model,
         return norm > Bound ? 1 - Bound / norm : 0;
     }
 
-    // The radius that one gradient step from 0 gives its largest entry.
+    // No radius above 0 makes x = 0 the solution. So paths start from a radius equal to the largest entry after one
+    // gradient step from 0.
     public override double TopLevel(ReadOnlySpan<T> correlations, double step)
     {
         double largest = DualNorm(correlations);

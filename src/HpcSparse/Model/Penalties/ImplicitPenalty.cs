@@ -1,6 +1,9 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>The name under which a method's own idea of sparsity is reported. It adds nothing to the objective.</summary>
+/// <summary>
+/// A penalty that is 0 everywhere, for a method that finds a sparse x by other means, such as message passing. It only
+/// gives the report a name for what that method assumes.
+/// </summary>
 internal sealed class ImplicitPenalty(string name) : SeparablePenalty
 {
     public override string Name => name;

@@ -7,7 +7,8 @@ namespace HpcSparse.Modeling;
 /// </summary>
 internal sealed class PShrinkPenalty(double p) : SeparablePenalty
 {
-    // Below this |p·log s|, (s^p − 1)/p cancels, and two terms of its series are more accurate.
+    // Below this |p·log s|, the term (s^p − 1)/p comes from two terms of its series. Smaller lets the difference
+    // cancel; larger makes the series inexact.
     private const double SeriesLimit = 1e-5;
 
     // Entries below this share of the threshold are skipped as surely 0. At 1, rounding could skip one that survives.

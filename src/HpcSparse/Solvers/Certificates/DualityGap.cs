@@ -27,7 +27,7 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         double value = regularizer.Value(iterate.X);
         var (scale, penaltyGap) = regularizer.Gap(iterate.X, iterate.Correlations, value);
 
-        // In this form least squares' part does not cancel against ‖b‖².
+        // For least squares the loss's part is (1 − scale)²·½‖r‖². In that form it does not cancel against ‖b‖².
         double lossGap = iterate.Misfit is { } misfit
             ? design.Reducer.Agreed(misfit.Gap(iterate.B, iterate.Prediction, iterate.Residual, scale)) + GainOfUnpenalized()
             : (1 - scale) * (1 - scale) * iterate.Loss;
@@ -155,8 +155,9 @@ internal sealed class DualityGap<T>(Regularizer<T> regularizer, Iterate<T> itera
         return Math.Max(Math.Max(relative, infeasibility), Real<T>.Epsilon);
     }
 
-    // Where F is ½‖r‖² alone it may fall to 0, and then no gap is small beside it. Ax is then close enough to its best
-    // value once the distance is tolerance²·‖b‖, or is the rounding of Ax and still within tolerance·‖b‖.
+    // With no penalty F may fall to 0, and then no gap is small relative to it. So x also counts as optimal once the
+    // distance of Ax from its best value is at most tolerance²·‖b‖, or is both within the rounding of Ax and at most
+    // tolerance·‖b‖.
     private bool IsLostInRounding(double distance, double tolerance)
     {
         // Outliers say nothing about how closely the other rows can be fitted.

@@ -125,7 +125,10 @@ internal sealed class Stationarity<T>(Regularizer<T> regularizer, Iterate<T> ite
         return sum;
     }
 
-    /// <summary>‖Δx‖ over the larger of ‖x‖ and ‖Δx‖, from their squares. Only x = 0 can prove more than the precision.</summary>
+    /// <summary>
+    /// ‖Δx‖ over the larger of ‖x‖ and ‖Δx‖, from their squares. It is at least the precision unless x is 0, since
+    /// rounding could hide a smaller move.
+    /// </summary>
     private static double Relative(double squaredMove, double squaredSize) => squaredMove == 0 && squaredSize == 0
         ? 0
         : Math.Max(Math.Sqrt(squaredMove / Math.Max(squaredSize, squaredMove)), Real<T>.Epsilon);

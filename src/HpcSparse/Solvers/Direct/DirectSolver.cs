@@ -72,7 +72,7 @@ internal sealed class DirectSolver<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>Minimises the residual over the listed groups of x, which must fit the capacity.</summary>
     /// <param name="listed">The groups that may change.</param>
     /// <param name="x">The start and the result.</param>
-    /// <param name="residual">Its residual, which stays so.</param>
+    /// <param name="residual">The residual of x, which is kept up to date.</param>
     /// <param name="bounds">The bounds to keep x within.</param>
     /// <param name="held">For each entry of x, whether it must not move; or empty.</param>
     public FitQuality Fit(

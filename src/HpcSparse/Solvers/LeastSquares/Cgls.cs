@@ -14,10 +14,12 @@ internal readonly ref struct FitGoal<T>() where T : unmanaged, IFloatingPointIee
 
     public int MostSteps { get; init; } = Budget.DefaultIterations;
 
-    /// <summary>For each listed group, all of one size, a factor of ½‖x‖²; or empty.</summary>
+    /// <summary>
+    /// For each listed group, the weight of a ridge term ½‖xⱼ‖²; or empty. The groups must be of one size.
+    /// </summary>
     public ReadOnlySpan<T> Ridge { get; init; }
 
-    /// <summary>For each listed entry, a factor of x; or empty.</summary>
+    /// <summary>For each listed entry, its coefficient in a linear term of the objective; or empty.</summary>
     public ReadOnlySpan<T> Slopes { get; init; }
 
     /// <summary>For each entry of x, whether it must not move; or empty.</summary>

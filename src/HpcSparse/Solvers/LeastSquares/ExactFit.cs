@@ -9,7 +9,7 @@ internal enum FitQuality
     /// <summary>A lower residual exists, but its x would be lost in this precision.</summary>
     BeyondPrecision,
 
-    /// <summary>Rounding in single precision explains what is left, which may hide much on nearly dependent columns.</summary>
+    /// <summary>The correlations are within single precision's rounding, which can hide a large gain.</summary>
     Coarse,
     Exact,
 }
@@ -46,7 +46,7 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
     /// <summary>Minimises the residual over the listed groups of x, whatever the bounds.</summary>
     /// <param name="groups">The groups that may change.</param>
     /// <param name="x">The start and the result.</param>
-    /// <param name="residual">Its residual, which stays so.</param>
+    /// <param name="residual">The residual of x, which is kept up to date.</param>
     /// <param name="mostSteps">The most steps of conjugate gradients, if the groups are too many to factorise.</param>
     /// <param name="held">For each entry of x, whether it must not move; or empty.</param>
     public FitQuality Improve(

@@ -38,8 +38,8 @@ internal sealed class SupportFactor<T>(Model<T> model, Iterate<T> iterate) where
     /// <summary>Minimises the residual over the groups, if they are independent and few of them are new.</summary>
     /// <param name="groups">The groups that may change.</param>
     /// <param name="x">The start and the result.</param>
-    /// <param name="residual">Its residual, which stays so.</param>
-    /// <param name="refines">Whether to take a second round, which wins back what the normal equations lose.</param>
+    /// <param name="residual">The residual of x, which is kept up to date.</param>
+    /// <param name="refines">Whether to take a second round, which restores the digits that the first one loses.</param>
     public bool TrySolve(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, bool refines)
     {
         bool serves = model.Design.Columns is not null && model.Reducer.Ranks == 1 && model.Groups.AreEqual;

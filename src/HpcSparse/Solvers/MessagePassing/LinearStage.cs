@@ -5,7 +5,7 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 {
     public UnitColumns(Model<T> model)
     {
-        // Asking for the scales is collective, so a rank with no columns must ask too.
+        // All processes compute the column norms together, so one that has no columns must ask for them too.
         var scales = model.Design.Scales;
         Inverse = model.Memory.Uninitialized<T>(model.Design.Length);
         for (int i = 0; i < Inverse.Length; i++)
@@ -20,8 +20,9 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 }
 
 /// <summary>
-/// The half of message passing that knows A. From an estimate of x it makes z = x + noise, with that noise as nearly
-/// Gaussian, and independent of x, as A allows. Vectors are in the units of <see cref="UnitColumns{T}"/>.
+/// The step of approximate message passing that uses A; the other step is a denoiser. From an estimate of x it makes z
+/// = x + noise, with that noise as nearly Gaussian, and independent of x, as A allows. Vectors are in the units of A
+/// with its columns scaled to norm 1.
 /// </summary>
 internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
     where T : unmanaged, IFloatingPointIeee754<T>

@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>What message passing is told, and how cautiously it steps.</summary>
+/// <summary>What message passing knows beforehand, and how much it damps its updates.</summary>
 /// <param name="Sparsity">The number of nonzero groups, if it is known.</param>
 /// <param name="Noise">The variance of the noise in b, if it is known.</param>
 /// <param name="Damping">The share of each update that is taken.</param>

@@ -144,7 +144,8 @@ internal sealed class SpikeAndSlab<T>(Model<T> model) where T : unmanaged, IFloa
         return sums[^1] / (model.Groups.Total * size);
     }
 
-    // Hidden entries give the small values of z heavier tails than a Gaussian's. Only many values can rule that out.
+    // Nonzeros that are hidden in the noise give the small values of z heavier tails than a Gaussian has. This returns
+    // false only if there are enough values to rule that out.
     [MethodImpl(Jit.Hot)]
     private bool MayHideEntries(ReadOnlySpan<T> z, double noise)
     {

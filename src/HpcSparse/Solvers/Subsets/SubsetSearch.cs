@@ -1,6 +1,6 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>What a subset search is told.</summary>
+/// <summary>What a subset search knows beforehand.</summary>
 /// <param name="Rows">The number of real measurements behind the residual.</param>
 /// <param name="Sparsity">The number of groups to find, if it is known.</param>
 /// <param name="SquaredNoise">The squared norm of the noise, if it is known.</param>
@@ -114,7 +114,8 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         double unknowns = (double)count * model.Groups.Size;
         double complexity = unknowns * Math.Log(goal.Rows / fit.Channels) + 2 * choices;
 
-        // The fewer rows are left, the more of the noise a search can fit. The criterion assumes that nearly all are.
+        // The extended BIC assumes far fewer unknowns than rows. Nearer to the rows a search can fit more of the noise,
+        // so the charge for complexity is raised, by up to a factor of 2.
         double used = Math.Min(unknowns / goal.Rows, MostShareOfRows) / MostShareOfRows;
         return misfit + complexity * (1 + used * used);
     }

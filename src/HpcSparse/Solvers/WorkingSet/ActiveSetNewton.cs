@@ -51,7 +51,8 @@ internal sealed class ActiveSetNewton<TGram>(Workspace memory) where TGram : unm
         foreach (int k in active.First(factor.Size))
             kept += z[k] != 0 ? 1 : 0;
 
-        // An append costs the square of the factor's size, so from an empty one they average a third of the last.
+        // An append costs the square of the factor's size, so filling an empty factor costs a third as much as that
+        // many appends to a full one.
         double filled = (double)kept / Math.Max(support, 1);
         double appends = support * (1 - filled * filled * filled) / 3;
         return sweeps >= LeastSweeps + (AppendCost + CallCost / Math.Max(support, 1)) * (appends + factor.Size - kept);

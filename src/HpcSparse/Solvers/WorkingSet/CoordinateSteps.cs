@@ -31,7 +31,9 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         isLasso = regularizer.IsLasso;
         var plain = model.Design.Columns!;
         Rows = model.Loss.IsSquared ? null : new(iterate, model.Memory);
-        Columns = Rows is null ? plain : new CurvedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
+        Columns = Rows is null
+            ? plain
+            : new CurvedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
         PlainCurvatures = plain.Width == groups.Size ? plain.SquaredNorms : GroupCurvatures.Of(model);
         Curvatures = Rows is null ? PlainCurvatures : model.Memory.Copy<T>(PlainCurvatures);
 
@@ -51,15 +53,15 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     /// <summary>The row weights of that problem under a loss other than least squares; otherwise null.</summary>
     public RowCurvature<T>? Rows { get; }
 
-    /// <summary>How much shorter the steps are when several processes take theirs at once.</summary>
+    /// <summary>The steps are divided by this when several processes take theirs at once.</summary>
     public double Damping { get; set; } = 1;
 
-    /// <summary>A size of the correlation up to which no penalised group leaves 0.</summary>
+    /// <summary>A correlation up to which no penalised group leaves 0.</summary>
     public double EntryFloor => regularizer.Level > 0
         ? regularizer.Rule.DeadZone(regularizer.Level * groups.SmallestWeight, longestStep) / longestStep
         : 0;
 
-    /// <summary>The same, lowered by its own rounding.</summary>
+    /// <summary>That correlation, lowered by its own rounding error.</summary>
     public double SafeEntryFloor => EntryFloor * (1 - RoundingUnits * Real<T>.Epsilon);
 
     /// <summary>Finds the step that a step-dependent penalty is defined by, which takes an estimate of ‖A‖.</summary>

@@ -118,7 +118,8 @@ internal sealed class LassoSequence<T> where T : unmanaged, IFloatingPointIeee75
         (double Threshold, double Miss)? last = null;
         for (int step = 0; step < MostRootSteps; step++)
         {
-            // The ball's gap is θ times the unused radius, and is measured against the loss alone.
+            // The ball's duality gap is θ times the unused radius, relative to the loss. So ‖x‖₁ must land in a window
+            // just inside the radius that keeps that gap within the accuracy.
             double allowed = regularizer.NormAtThreshold(threshold)!.Value;
             double window = accuracy / 2 * Math.Min(1, iterate.Loss / (threshold * allowed));
             double wanted = Math.Max(window / 2, InnerShare * (slope < 0 ? share * share : share));

@@ -118,8 +118,9 @@ internal sealed class ProximalNewton<T>(
         return regularizer.Model.Loss.IsQuadratic ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
     }
 
-    // The penalty's part of the relative gap, were there no other columns. The loss's part is of second order.
-    // It only ends the steps; the certificate is the whole gap, after the next scan.
+    // The penalty's part of the relative duality gap, as if there were no columns but the members. The loss's part is
+    // of second order, and is left out. This only ends the steps; the certificate is the whole gap, after the next
+    // scan.
     [MethodImpl(Jit.Hot)]
     private double GapOn(ReadOnlySpan<int> members)
     {
