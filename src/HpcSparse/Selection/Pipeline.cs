@@ -178,7 +178,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
             StrengthKind.None when given.PenaltyOnX is { IsConvex: true, Rule: not null } => new RiskPath<T>(given),
             StrengthKind.None => new EstimatedStrength<T>(given, Bench.Lasso(options)),
             StrengthKind.CrossValidated => new CrossValidation<T>(given, regression),
-            StrengthKind.Sparsity or StrengthKind.NoiseNorm when !given.Algorithm.IsToldSparsity =>
+            StrengthKind.Sparsity or StrengthKind.NoiseNorm when !given.Algorithm.TakesSparsity =>
                 new StrengthSearch<T>(given, options.Strength),
             _ => new GivenStrength<T>(given, options.Strength!),
         };

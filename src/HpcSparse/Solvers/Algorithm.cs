@@ -36,7 +36,7 @@ internal abstract class Algorithm(Method method)
     public Penalty? OwnPenalty { get; init; }
 
     /// <summary>Whether it takes the number of nonzeros and sets λ itself, so that no search for λ is needed.</summary>
-    public virtual bool IsToldSparsity => false;
+    public virtual bool TakesSparsity => false;
 
     /// <summary>Whether `auto` takes it, if no algorithm before it in the list has been taken.</summary>
     public virtual bool IsChosenFor(Request request) => false;

@@ -148,7 +148,7 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
         if (ranOut && HasFreeDirections && SeparatesClasses())
             return SolveWarnings.NoFiniteSolution;
         bool blamesColumns = !IsHeuristic && (!MayFinishDirectly || status == SolveStatus.IterationLimit);
-        if (ranOut && blamesColumns && (Certifier.HasOverruled || Design.Scales.Spread(Reducer) > WideSpread))
+        if (ranOut && blamesColumns && (Certifier.HasFailedCheck || Design.Scales.Spread(Reducer) > WideSpread))
             return SolveWarnings.IllConditioned;
         return status == SolveStatus.TargetUnreachable ? SolveWarnings.PrecisionLimit : SolveWarnings.None;
     }

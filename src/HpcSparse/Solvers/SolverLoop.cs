@@ -143,7 +143,7 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
                 certificate = handover.Certificate;
                 return Succeed();
             }
-            if (handover.RunsAway)
+            if (handover.HasNoMinimum)
                 return GiveUp(SolveWarnings.NoFiniteSolution);
             if (handover.Moved)
             {

@@ -46,7 +46,7 @@ internal sealed class AwkwardCase : SeededCase
     public double? NoiseNorm { get; private set; }
 
     /// <summary>Whether the method is told how many nonzeros to keep.</summary>
-    public bool IsToldSparsity { get; private set; }
+    public bool TakesSparsity { get; private set; }
 
     private int Parts => isComplex ? 2 : 1;
 
@@ -181,7 +181,7 @@ internal sealed class AwkwardCase : SeededCase
             _ => Told(columns / groupSize),
         };
         bool isGreedy = options.Method is Method.Omp or Method.Cosamp or Method.Htp;
-        bool takesWeights = options.Penalty is SeparablePenalty && !IsToldSparsity && PenaltyName is not ("ball" or ConcaveBallName);
+        bool takesWeights = options.Penalty is SeparablePenalty && !TakesSparsity && PenaltyName is not ("ball" or ConcaveBallName);
         if (takesWeights && Chance(0.35, "weights"))
             options = options with { Weights = Enumerable.Range(0, columns / groupSize).Select(_ => Pick(0, 0, 0.1, 1, 1, 10)).ToArray() };
         if (options.Method is Method.Ista or Method.Fista or Method.Pg && Chance(0.1, "loose norm"))
@@ -246,7 +246,7 @@ internal sealed class AwkwardCase : SeededCase
         var method = Pick(Method.Iht, Method.Arit, Method.Ait, Method.Omp, Method.Cosamp, Method.Htp);
         var penalty = method switch { Method.Arit => Penalty.Arctan(), Method.Ait => Penalty.Scad(3.7), _ => Penalty.L0 };
         PenaltyName = penalty.Name;
-        IsToldSparsity = true;
+        TakesSparsity = true;
         return new() { Method = method, Penalty = penalty, Strength = Strength.Sparsity(Random.Next(1, groups + 1)) };
     }
 

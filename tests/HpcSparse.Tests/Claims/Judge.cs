@@ -40,7 +40,7 @@ internal sealed class Judge
         if (report.Warnings.HasFlag(SolveWarnings.NoiseNormUnreachable) && LeastResidual(new()) < 0.99 * posed.NoiseNorm)
             return $"the noise norm is called unreachable, but {LeastResidual(new()):R} is reached";
         bool isEmpty = x.All(value => value.High == 0);
-        if (posed.IsToldSparsity && isEmpty && LargestCosine() > 1e-3 && !report.Warnings.HasFlag(SolveWarnings.ImplausibleResult))
+        if (posed.TakesSparsity && isEmpty && LargestCosine() > 1e-3 && !report.Warnings.HasFlag(SolveWarnings.ImplausibleResult))
             return "the method never left 0";
         return null;
     }
@@ -58,7 +58,7 @@ internal sealed class Judge
             return ObjectionToConcaveBall();
         if (posed.Options.Method is Method.Omp or Method.Cosamp or Method.Htp)
             return ObjectionToFit();
-        var term = posed.IsToldSparsity ? null : (posed.PenaltyName, Lambda, Shape) switch
+        var term = posed.TakesSparsity ? null : (posed.PenaltyName, Lambda, Shape) switch
         {
             ("ball", _, _) => new ConvexTerm(Radius: report.Radius.Value),
             (_, 0, _) => new(),
@@ -125,7 +125,7 @@ internal sealed class Judge
         for (int j = 0; j < x.Length; j++)
         {
             double magnitude = problem.Magnitudes(x)[j / problem.GroupSize].High;
-            if (problem.Norms[j] == 0 || (magnitude == 0 && (posed.IsToldSparsity || IsZeroAlwaysCritical(j))))
+            if (problem.Norms[j] == 0 || (magnitude == 0 && (posed.TakesSparsity || IsZeroAlwaysCritical(j))))
                 continue;
             double slope = PlainProblem.Dot(problem.Columns[j], residual).High;
             foreach (double sign in new[] { -1.0, 1 })

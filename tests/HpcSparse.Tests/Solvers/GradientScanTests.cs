@@ -30,7 +30,7 @@ public class GradientScanTests
         iterate.Set(x);
         scan.Update();
         Assert.InRange(Math.Abs(iterate.Correlations[strongest]), 0, lambda);
-        scan.ResolveDoubts([]);
+        scan.RefineUncertain([]);
         Close(1.2001 * before[strongest], iterate.Correlations[strongest], 1e-12);
     }
 }

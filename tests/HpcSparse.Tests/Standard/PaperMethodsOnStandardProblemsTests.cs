@@ -45,7 +45,7 @@ public class PaperMethodsOnStandardProblemsTests
             Assert.True(!isFar || saysSo, outcome);
             Assert.True(problem.ErrorOf(solution.X) > 0.02 || warnings == SolveWarnings.None, outcome);
             Assert.False(warnings.HasFlag(SolveWarnings.NoiseNormUnreachable), outcome);
-            Assert.True(IsToldSparsity(method) || residual <= 1.0001 * problem.Sigma, outcome);
+            Assert.True(TakesSparsity(method) || residual <= 1.0001 * problem.Sigma, outcome);
         }
     }
 
@@ -105,16 +105,16 @@ public class PaperMethodsOnStandardProblemsTests
         Assert.InRange(problem.ErrorOf(x), 0, 0.03);
     }
 
-    private static bool IsToldSparsity(Method method) => method is Method.Arit or Method.Iiht or Method.Ait or Method.Iht;
+    private static bool TakesSparsity(Method method) => method is Method.Arit or Method.Iiht or Method.Ait or Method.Iht;
 
     // A picture has no sparsity of its own, so the methods are told one that the rows can bear.
     private static Solution<double> Solve(StandardProblem problem, Method method) => SparseRecovery.Solve(problem.A, problem.B, new()
     {
         Method = method,
-        Strength = IsToldSparsity(method)
+        Strength = TakesSparsity(method)
             ? Strength.Sparsity(problem.Sparsity > problem.A.Rows / 2 ? problem.A.Rows / 4 : problem.Sparsity)
             : Strength.NoiseNorm(problem.Sigma),
-        Momentum = !IsToldSparsity(method),
+        Momentum = !TakesSparsity(method),
         Threads = 1,
     });
 }

@@ -30,7 +30,7 @@ internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T
         bool isRegression = model.Design.Columns is not null && !regression.Source.IsComplex && regression.Channels == 1;
         intercept = isRegression && !options.FitIntercept ? new(model, iterate, pattern) : null;
         isLocalWithSparsity = solver is not null && options.Sparsity is not null && model.Loss.IsSquared
-            && (solver.Algorithm.IsToldSparsity || !solver.Regularizer.IsConvex);
+            && (solver.Algorithm.TakesSparsity || !solver.Regularizer.IsConvex);
     }
 
     private ResultFigures Figures => new(Math.Sqrt(iterate.SquaredResidual), Math.Sqrt(iterate.SquaredB));

@@ -110,7 +110,7 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
             && comparison.PrefersSparseFit(weaker, guide, EstimatedNoiseShare(), leader.Method == Method.Subset);
 
         double error = prefersSparse ? comparison.HeldOutError ?? EstimatedNoiseShare() : penalized.Error;
-        if (!search.HasPlainColumn && !IsBeyondChance(error))
+        if (!search.HasSignificantColumn && !IsBeyondChance(error))
             return ConcludeEmpty();
         if (prefersSparse || (sparse is not null && !penalized.GainsAnything))
             return WithError(sparse!.Value, comparison);

@@ -24,8 +24,8 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     private readonly double? squaredNoise = options.SquaredNoise;
     private UnitColumns<T>? unit;
     private MessagePassing<T>? passing;
-    private OnsagerStage<T>? onsager;
-    private GaussianStage<T>? gaussian;
+    private AmpStage<T>? onsager;
+    private VampStage<T>? gaussian;
 
     /// <summary>Whether the exact form of the linear stage costs next to nothing.</summary>
     public bool IsCheap => model.Design.HasOrthogonalRows || cost <= CheapFactorization;
@@ -44,7 +44,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
 
     private MessagePassing<T> Passing => passing ??= new(model, iterate, bench.Budget, Unit);
 
-    private GaussianStage<T> Gaussian => gaussian ??= new(
+    private VampStage<T> Gaussian => gaussian ??= new(
         model, iterate, Unit,
         model.Design.HasOrthogonalRows ? null : model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit)));
 
@@ -92,7 +92,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
             Passing.Keep(sparsity ?? long.MaxValue, 1);
             return new(verdict, Passing.Method, Passing.Regularizer);
         }
-        if (!Passing.Agreed || onlyExact)
+        if (!Passing.ReachedFixedPoint || onlyExact)
             return null;
         double cosine = Passing.Finish(options.Tolerance);
         return iterate.SquaredResidual > squaredNoise ? null : Conclude(cosine, Math.Sqrt(Passing.Noise));

@@ -30,7 +30,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     public bool IsRough { get; private set; }
 
     /// <summary>Whether a check has failed where the criterion was met, since x was last replaced.</summary>
-    public bool HasOverruled { get; private set; }
+    public bool HasFailedCheck { get; private set; }
 
     /// <summary>Whether that has happened since <see cref="ClearNewFailure"/>.</summary>
     public bool HasNewFailure { get; private set; }
@@ -51,7 +51,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
     public void Forget()
     {
         pausedUntil = 0;
-        HasOverruled = false;
+        HasFailedCheck = false;
         HasNewFailure = false;
     }
 
@@ -91,7 +91,7 @@ internal sealed class Certifier<T>(Regularizer<T> regularizer, Iterate<T> iterat
             return check;
         lastFailure = check;
         pausedUntil = effort + Math.Max(PauseShare * effort, isConvex ? projection?.Effort ?? 0 : 0);
-        HasOverruled = true;
+        HasFailedCheck = true;
         HasNewFailure = true;
         return check;
     }

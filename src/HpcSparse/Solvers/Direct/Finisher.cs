@@ -6,7 +6,7 @@ namespace HpcSparse.Solvers;
 internal readonly record struct Handover(bool Moved, Certificate Certificate)
 {
     /// <summary>Whether no finite x is best.</summary>
-    public bool RunsAway { get; init; }
+    public bool HasNoMinimum { get; init; }
 
     public static Handover Nothing => new(false, Certificate.None);
 }

@@ -91,7 +91,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
             bool isGainSmall = gain <= InnerShare * tolerance * before
                 || before <= Iterate<T>.ObjectiveRounding * iterate.SquaredB;
             if (isGainSmall && MayBeUnbounded && largestMove > UnboundedMove && step > 0)
-                return new(moved, Certificate.None) { RunsAway = true };
+                return new(moved, Certificate.None) { HasNoMinimum = true };
             if (largestMove == 0 || (gain <= 0 && step > 1))
                 break;
         }
@@ -101,7 +101,7 @@ internal sealed class LossNewton<T>(Regularizer<T> regularizer, Iterate<T> itera
     // Builds the step's weighted least-squares problem, starting from x.
     private (Model<T> Model, Iterate<T> Iterate) Linearize(ComputeContext context)
     {
-        var scaled = new CurvedOperator<T>(model.Design.Source, curvature.Roots, iterate.Misfit!.HasIntercept);
+        var scaled = new RowWeightedOperator<T>(model.Design.Source, curvature.Roots, iterate.Misfit!.HasIntercept);
         var plan = scaled.Over(model.Design.Plan, context.Memory);
         plan.Inspect(willScan: false);
         var design = new Design<T>(scaled, plan, model.Groups, context, null);

@@ -93,7 +93,7 @@ internal sealed class ProjectedGradientAlgorithm : GradientAlgorithm
 /// <summary>Thresholding that sets its own λ to keep a given number of nonzeros: ARIT, AIT and IHT.</summary>
 internal sealed class SparsityAlgorithm(Method method) : GradientAlgorithm(method, MomentumUse.Never)
 {
-    public override bool IsToldSparsity => true;
+    public override bool TakesSparsity => true;
 
     public override bool IsChosenFor(Request request) =>
         request is { Sparsity: not null, Penalty: SeparablePenalty, HasWeights: false }

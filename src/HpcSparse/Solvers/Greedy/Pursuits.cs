@@ -9,7 +9,7 @@ internal sealed class PursuitAlgorithm : Algorithm
     public PursuitAlgorithm(Method method)
         : base(method) => OwnPenalty = Penalty.L0;
 
-    public override bool IsToldSparsity => true;
+    public override bool TakesSparsity => true;
 
     public override bool Scans(Request request) => Method != Method.Htp;
 

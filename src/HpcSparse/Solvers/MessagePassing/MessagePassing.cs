@@ -104,7 +104,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     public static Penalty Prior { get; } = new ImplicitPenalty("spike-and-slab");
 
     /// <summary>Whether the run reached a fixed point, rather than drifting or diverging.</summary>
-    public bool Agreed { get; private set; }
+    public bool ReachedFixedPoint { get; private set; }
 
     /// <summary>Whether the noise in z has all but vanished, so that an exact fit is worth trying.</summary>
     public bool LooksExact => noiseOfZ < exactShare * firstNoise;
@@ -197,7 +197,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         stepsAtLowest = 0;
         isSplit = false;
         noiseBeforeFaint = null;
-        Agreed = false;
+        ReachedFixedPoint = false;
         variance = prior.Denoise(z, noiseOfZ, mean);
         Iterate.UpdateResidual();
     }
@@ -213,7 +213,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
         if (!(next < DivergentGrowth * firstNoise))
         {
             isOver = true;
-            Agreed = false;
+            ReachedFixedPoint = false;
             return;
         }
         noiseOfZ = next;
@@ -226,8 +226,8 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
             lowestNoise = noiseOfZ;
             stepsAtLowest = steps;
         }
-        Agreed = !(change > SettledChange) && Math.Abs(noiseOfZ - before) < SettledNoiseChange * before;
-        isOver = Agreed || steps - stepsAtLowest > MostIdleSteps || steps >= MostSteps;
+        ReachedFixedPoint = !(change > SettledChange) && Math.Abs(noiseOfZ - before) < SettledNoiseChange * before;
+        isOver = ReachedFixedPoint || steps - stepsAtLowest > MostIdleSteps || steps >= MostSteps;
         if (isOver && !isSplit)
         {
             prior.Split();

@@ -97,7 +97,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
     public bool IsExact => double.IsFinite(Score) && IsExactFit(fit.SquaredResidual);
 
     /// <summary>Whether one column alone explains b far beyond chance.</summary>
-    public bool HasPlainColumn { get; private set; }
+    public bool HasSignificantColumn { get; private set; }
 
     public bool IsExactFit(double squaredResidual) => squaredResidual <= ExactShare * iterate.SquaredB;
 
@@ -168,7 +168,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
         double lowest = ScoreOf(moves.Count, fit.SquaredResidual);
         int lowestAt = moves.Count;
         WasCutShort = false;
-        HasPlainColumn = false;
+        HasSignificantColumn = false;
         for (int steps = 0; fit.SquaredResidual > ExactShare * iterate.SquaredB; steps++)
         {
             int wanted = Math.Max(lowestAt, goal.Sparsity ?? 0);
@@ -184,7 +184,7 @@ internal sealed class SubsetSearch<T> where T : unmanaged, IFloatingPointIeee754
                 return;
             SwapWhileGaining();
             double score = ScoreOf(moves.Count, fit.SquaredResidual);
-            HasPlainColumn |= moves.Count == 1 && score < -SignificantScore;
+            HasSignificantColumn |= moves.Count == 1 && score < -SignificantScore;
             lowestAt = score < lowest ? moves.Count : lowestAt;
             lowest = Math.Min(lowest, score);
         }

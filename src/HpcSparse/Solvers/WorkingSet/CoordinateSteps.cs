@@ -33,7 +33,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         Rows = model.Loss.IsSquared ? null : new(iterate, model.Memory);
         Columns = Rows is null
             ? plain
-            : new CurvedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
+            : new RowWeightedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
         PlainCurvatures = plain.Width == groups.Size ? plain.SquaredNorms : GroupCurvatures.Of(model);
         Curvatures = Rows is null ? PlainCurvatures : model.Memory.Copy<T>(PlainCurvatures);
 

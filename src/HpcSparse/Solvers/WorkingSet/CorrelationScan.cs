@@ -62,7 +62,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
     /// <summary>Makes the correlations exact wherever they could take a column out of 0 at the current λ.</summary>
     /// <param name="alreadyExact">For each column, whether to pass it over; or empty.</param>
     [MethodImpl(Jit.Hot)]
-    public void ResolveDoubts(ReadOnlySpan<bool> alreadyExact)
+    public void RefineUncertain(ReadOnlySpan<bool> alreadyExact)
     {
         if (!iterate.HasOnlyEstimates)
             return;

@@ -38,7 +38,7 @@ internal sealed class ProximalNewton<T>(
 
     private readonly Groups<T> groups = regularizer.Model.Groups;
     private readonly RowCurvature<T> rows = steps.Rows!;
-    private readonly CurvedColumns<T> columns = (CurvedColumns<T>)steps.Columns;
+    private readonly RowWeightedColumns<T> columns = (RowWeightedColumns<T>)steps.Columns;
     private readonly Workspace memory = regularizer.Model.Memory;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
 

@@ -119,7 +119,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         var largest = reader.Above(correlations, NearLargest * Kernels.LargestMagnitude(correlations));
         scan.Refine(largest);
         regularizer.Level = LambdaThatZeroes(largest, 0);
-        scan.ResolveDoubts([]);
+        scan.RefineUncertain([]);
         var entering = reader.Above(reader.Magnitudes(Iterate.Correlations), steps.SafeEntryFloor);
         return Reducer.Max(LambdaThatZeroes(entering, regularizer.Level));
     }
@@ -147,7 +147,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Excluded > 0);
         if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
-            scan.ResolveDoubts(members.Flags);
+            scan.RefineUncertain(members.Flags);
             criterion = Measure();
         }
         return criterion;

@@ -7,7 +7,7 @@ namespace HpcSparse.Operators;
 /// <param name="inner">A.</param>
 /// <param name="roots">s, which must outlast every plan.</param>
 /// <param name="centers">Whether there is an intercept.</param>
-internal sealed class CurvedOperator<T>(LinearOperator<T> inner, Scratch<T> roots, bool centers)
+internal sealed class RowWeightedOperator<T>(LinearOperator<T> inner, Scratch<T> roots, bool centers)
     : LinearOperator<T>(inner.Rows, inner.Columns, inner.IsComplex)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -23,7 +23,7 @@ internal sealed class CurvedOperator<T>(LinearOperator<T> inner, Scratch<T> root
     {
         private readonly Scratch<T> scaled = memory.Uninitialized<T>(inner.OutputLength);
         private readonly double total = VectorKernels<T>.Best.SquaredNorm(roots);
-        private CurvedColumns<T>? columns;
+        private RowWeightedColumns<T>? columns;
 
         public override ColumnAccess<T>? Columns => columns;
 

@@ -5,7 +5,7 @@ namespace HpcSparse.Solvers;
 /// estimate it makes z = x + Gaussian noise, by a gradient step on a residual that has the Onsager correction added. It
 /// takes one product each way, and is accurate for matrices with independent entries.
 /// </summary>
-internal sealed class OnsagerStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
+internal sealed class AmpStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
     : LinearStage<T>(model, iterate, unit)
     where T : unmanaged, IFloatingPointIeee754<T>
 {

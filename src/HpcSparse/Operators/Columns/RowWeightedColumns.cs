@@ -9,7 +9,7 @@ namespace HpcSparse.Operators;
 /// The sweep form is the residual less a multiple of s. That multiple and the residual's own product with s follow in
 /// two more entries, so that a sparse column touches only its own rows.
 /// </remarks>
-internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, bool centers, Workspace memory)
+internal sealed class RowWeightedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, bool centers, Workspace memory)
     : ColumnAccess<T>(1, inner.Rows, memory)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -22,7 +22,7 @@ internal sealed class CurvedColumns<T>(ColumnAccess<T> inner, Scratch<T> roots, 
     private readonly Scratch<bool> isMeasured = memory.Uninitialized<bool>(inner.SquaredNorms.Length);
     private ColumnAccess<T> inner = inner;
     private Scratch<T> means = memory.Uninitialized<T>(inner.SquaredNorms.Length);
-    private CurvedColumns<T>? compact;
+    private RowWeightedColumns<T>? compact;
     private bool innerIsScaled;
     private T total;
 

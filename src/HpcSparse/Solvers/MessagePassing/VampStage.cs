@@ -6,7 +6,7 @@ namespace HpcSparse.Solvers;
 /// denoising. Unlike AMP it copes with any spectrum of A, but needs AAᴴ in tridiagonal form unless the rows are
 /// orthogonal.
 /// </summary>
-internal sealed class GaussianStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit, TridiagonalForm? form)
+internal sealed class VampStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit, TridiagonalForm? form)
     : LinearStage<T>(model, iterate, unit)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
