@@ -1,20 +1,30 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>A as one solver sees it: its products, its columns, and facts about it that are found when first needed.</summary>
-/// <remarks>Finding a fact is collective, so every process must ask, even one that has no use for the answer.</remarks>
+/// <summary>
+/// The design matrix A as one solver sees it: its products, its columns if they are stored, and facts that are computed
+/// when first needed, such as ‖A‖₂ and the column norms.
+/// </summary>
+/// <remarks>
+/// Under MPI all processes compute such a fact together, so each must ask for it, even one that has no use for the
+/// answer.
+/// </remarks>
 internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Lanczos approaches from below, and is stopped early.
+    // The relative accuracy at which the Lanczos estimate of ‖A‖₂ stops. Smaller costs more products before the first
+    // step.
     private const double NormTolerance = 2e-3;
+
+    // The estimate is multiplied by this, since Lanczos approaches the norm from below. Smaller risks a step that is
+    // too long; larger shortens every step.
     private const double NormMargin = 1.01;
 
-    // An operator is taken to cost as an FFT does: this many multiply-adds for each number in and out.
+    // An operator is taken to cost as an FFT does: this many multiply-adds for each number in and out. It only decides
+    // when a direct solve is worth trying.
     private const double OperatorCost = 50;
 
     private readonly Groups<T> groups;
     private double? norm;
     private ColumnScales<T>? scales;
-    private ColumnRounding<T>? rounding;
 
     /// <param name="a">The operator.</param>
     /// <param name="plan">Its plan, already inspected.</param>
@@ -54,10 +64,10 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public StopSignal Stop { get; }
 
-    /// <summary>The real numbers in b.</summary>
+    /// <summary>The number of real values in b; a complex entry has two.</summary>
     public int Rows => Plan.OutputLength;
 
-    /// <summary>The real numbers in this process's part of x.</summary>
+    /// <summary>The number of real values in this process's part of x.</summary>
     public int Length => Plan.InputLength;
 
     /// <summary>Whether any part is the user's code, whose adjoint may be wrong.</summary>
@@ -83,7 +93,7 @@ internal sealed class Design<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public ColumnScales<T> Scales => scales ??= new(this, groups);
 
-    public ColumnRounding<T> Rounding => rounding ??= new(this);
+    public ColumnRounding<T> Rounding => field ??= new(this);
 
     /// <summary>Gives an operator the squared norm behind each real entry of x, in place of estimates.</summary>
     public void UseColumnNorms(ReadOnlySpan<T> squaredNorms) => scales = new(this, groups, Memory.Copy(squaredNorms));

@@ -1,8 +1,9 @@
 namespace HpcSparse.Modeling;
 
 /// <summary>
-/// How this process's part of x divides into the groups that a penalty sees, and their weights. A complex number is a
-/// group of two, and a row of a joint recovery is a group too.
+/// How this process's part of x divides into the groups that a penalty treats as one, and each group's weight, which is
+/// its factor of λ. A group is consecutive in x. It is usually a single entry; a complex number is a group of two, and
+/// a row of a joint recovery is a group too.
 /// </summary>
 internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -45,7 +46,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
         SmallestWeight = double.IsFinite(smallest) ? smallest : 1;
     }
 
-    /// <summary>The real numbers in the largest group.</summary>
+    /// <summary>The number of real values in the largest group.</summary>
     public int Size { get; }
 
     public double MeanSize { get; }
@@ -57,10 +58,10 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
 
     public int Count { get; }
 
-    /// <summary>The groups of all processes.</summary>
+    /// <summary>The number of groups over all processes.</summary>
     public long Total { get; }
 
-    /// <summary>Empty if all are 1.</summary>
+    /// <summary>Each group's weight; empty if all are 1.</summary>
     public Scratch<T> Weights { get; }
 
     /// <summary>1/w, and 0 where w is 0.</summary>
@@ -69,8 +70,10 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>The smallest weight above 0, over all processes.</summary>
     public double SmallestWeight { get; private set; }
 
+    /// <summary>This process's groups whose weight is 0.</summary>
     public Scratch<int> Unpenalized { get; }
 
+    /// <summary>The number of such groups over all processes.</summary>
     public long TotalUnpenalized { get; }
 
     /// <summary>The group's first entry in x.</summary>
@@ -84,7 +87,7 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     [MethodImpl(Jit.Inline)]
     public int Length(int group) => starts is null ? Size : starts[group + 1] - starts[group];
 
-    /// <summary>The real numbers in the listed groups.</summary>
+    /// <summary>The number of real values in the listed groups.</summary>
     public int Length(ReadOnlySpan<int> listed)
     {
         if (starts is null)
@@ -135,13 +138,15 @@ internal sealed class Groups<T> where T : unmanaged, IFloatingPointIeee754<T>
     public ReadOnlySpan<T> WeightsOfPiece(int start, int length) =>
         start > lastWeighted ? default : Weights.Slice(start, length);
 
-    /// <summary>Sets each weight to 1 − factor·relief, and at least a floor above 0. There must be weights.</summary>
-    public void Relieve(ReadOnlySpan<T> reliefs, double factor, double floor, Reducer reducer)
+    /// <summary>
+    /// Sets each weight to 1 − factor·|reduction|, but to no less than a floor above 0. There must be weights already.
+    /// </summary>
+    public void Reweight(ReadOnlySpan<T> reductions, double factor, double floor, Reducer reducer)
     {
         double smallest = 1;
         for (int group = 0; group < Count; group++)
         {
-            double weight = Math.Max(1 - factor * Math.Abs(Real<T>.Widen(reliefs[group])), floor);
+            double weight = Math.Max(1 - factor * Math.Abs(Real<T>.Widen(reductions[group])), floor);
             Weights[group] = Real<T>.From(weight);
             InverseWeights[group] = T.One / Weights[group];
             smallest = Math.Min(smallest, weight);

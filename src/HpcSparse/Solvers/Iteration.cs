@@ -30,8 +30,8 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
         : base(regularizer.Model, iterate, budget)
     {
         Regularizer = regularizer;
-        Certifier = new(regularizer, iterate, budget);
-        finisher = new(regularizer, iterate, Certifier);
+        Certifier = new(regularizer, iterate);
+        finisher = new(regularizer, iterate, Certifier, budget);
     }
 
     public Regularizer<T> Regularizer { get; }
@@ -148,7 +148,7 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
         if (ranOut && HasFreeDirections && SeparatesClasses())
             return SolveWarnings.NoFiniteSolution;
         bool blamesColumns = !IsHeuristic && (!MayFinishDirectly || status == SolveStatus.IterationLimit);
-        if (ranOut && blamesColumns && (Certifier.HasOverruled || Design.Scales.Spread(Reducer) > WideSpread))
+        if (ranOut && blamesColumns && (Certifier.HasFailedCheck || Design.Scales.Spread(Reducer) > WideSpread))
             return SolveWarnings.IllConditioned;
         return status == SolveStatus.TargetUnreachable ? SolveWarnings.PrecisionLimit : SolveWarnings.None;
     }
@@ -170,7 +170,7 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
 
     private Certificate Confirm(double criterion, bool hasTime) => IsHeuristic
         ? new(CertificateKind.Heuristic, criterion)
-        : Certifier.Confirm(criterion, Tolerance, Effort, KeepsLevel, hasTime);
+        : finisher.Certify(criterion, Tolerance, Effort, KeepsLevel, hasTime);
 
     // If x separates the classes at no cost in the penalty, its multiples fit them ever better.
     private bool HasNoFiniteSolution()

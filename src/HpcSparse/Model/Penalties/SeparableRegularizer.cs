@@ -1,10 +1,15 @@
 namespace HpcSparse.Modeling;
 
-/// <summary>Σ r(‖xⱼ‖; λwⱼ) over the groups.</summary>
+/// <summary>
+/// A separable penalty on whole vectors: R(x) = Σ r(‖xⱼ‖; λwⱼ) over the groups xⱼ, with a weight wⱼ for each and a
+/// scalar rule r such as the lasso's or MCP. It applies that rule within the model's bounds. The duality gap is for the
+/// convex rules, which are the lasso and the elastic net.
+/// </summary>
 internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty rule) : Regularizer<T>(model, rule)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // λ is raised by this many roundings, so that none can let a magnitude through a jump.
+    // λmax is raised by this many roundings. Without that, rounding could let the largest entry through a threshold at
+    // which the rule jumps.
     private const double JumpMargin = 8;
 
     private Scratch<double> block;
@@ -20,16 +25,16 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
 
     public override bool HasExactSlope => Rule.HasExactSlope;
 
-    public override double Rise(double magnitude, in Site site) =>
-        Level * site.Weight > 0 ? Rule.Value(magnitude, Level * site.Weight, Step) : 0;
+    public override double GroupValue(double magnitude, in GroupContext context) =>
+        Level * context.Weight > 0 ? Rule.Value(magnitude, Level * context.Weight, Step) : 0;
 
-    public override double Slope(double magnitude, in Site site) =>
-        Level * site.Weight > 0 ? Rule.Slope(magnitude, Level * site.Weight, Step) : 0;
+    public override double Slope(double magnitude, in GroupContext context) =>
+        Level * context.Weight > 0 ? Rule.Slope(magnitude, Level * context.Weight, Step) : 0;
 
-    public override double Curvature(in Site site) => Level * site.Weight * (1 - (Rule.L1Share ?? 1));
+    public override double Curvature(in GroupContext context) => Level * context.Weight * (1 - (Rule.L1Share ?? 1));
 
-    public override double Shrink(double u, double step, in Site site) =>
-        Rule.DependsOnStep ? base.Shrink(u, step, site) : Rule.ShrinkSigned(u, Level * site.Weight, step);
+    public override double Shrink(double u, double step, in GroupContext context) =>
+        Rule.DependsOnStep ? base.Shrink(u, step, context) : Rule.ShrinkSigned(u, Level * context.Weight, step);
 
     [MethodImpl(Jit.Hot)]
     public override double Value(ReadOnlySpan<T> x)
@@ -43,13 +48,29 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         return Model.Reducer.Sum(sum);
     }
 
-    public double ValueOf(int group, double magnitude) => magnitude > 0 ? Rise(magnitude, new(Groups.Weight(group))) : 0;
+    /// <summary>One group's term of R.</summary>
+    public double ValueOf(int group, double magnitude) =>
+        magnitude > 0 ? GroupValue(magnitude, new(Groups.Weight(group))) : 0;
+
+    /// <summary>This process's penalty on the listed groups, whose entries are given end to end.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double ValueOfPacked<TEntry>(ReadOnlySpan<int> listed, ReadOnlySpan<TEntry> entries)
+        where TEntry : unmanaged, IFloatingPointIeee754<TEntry>
+    {
+        double sum = 0;
+        foreach (int group in listed)
+        {
+            sum += ValueOf(group, VectorKernels<TEntry>.Best.Norm(entries[..Groups.Length(group)]));
+            entries = entries[Groups.Length(group)..];
+        }
+        return sum;
+    }
 
     public override void Prox(ReadOnlySpan<T> u, Span<T> x, double step)
     {
         if (Model.Bounds.Box is null)
         {
-            base.Prox(u, x, step);
+            ProxOf(Rule, u, x, step);
             return;
         }
         LastShrink = (Rule, Level, step);
@@ -80,16 +101,20 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
             return Model.Reducer.Max(LambdaAt(step * Kernels.LargestMagnitude(magnitudes), step));
         double largest = 0;
         for (int group = 0; group < magnitudes.Length; group++)
-            largest = RaiseToHold(largest, group, Math.Abs(Real<T>.Widen(magnitudes[group])), step);
+            largest = RaiseToZero(largest, group, Real<T>.Widen(magnitudes[group]), step);
         return Model.Reducer.Max(largest);
     }
 
-    /// <summary>The λ that keeps this group at 0 too, given one that keeps others there.</summary>
-    public double RaiseToHold(double lambda, int group, double correlation, double step)
+    /// <summary>
+    /// The λ that keeps this group at 0 too, given its correlation with the residual and a λ that keeps other groups at
+    /// 0.
+    /// </summary>
+    public double RaiseToZero(double lambda, int group, double correlation, double step)
     {
         double weight = Groups.Weight(group);
-        bool enters = weight > 0 && Rule.ShrinkSigned(step * correlation, lambda * weight, step) > 0;
-        return enters ? Math.Max(lambda, LambdaAt(step * correlation, step) / weight) : lambda;
+        double magnitude = step * Math.Abs(correlation);
+        bool enters = weight > 0 && Rule.ShrinkSigned(magnitude, lambda * weight, step) > 0;
+        return enters ? Math.Max(lambda, LambdaAt(magnitude, step) / weight) : lambda;
     }
 
     /// <summary>The smallest λ that surely zeroes this magnitude.</summary>
@@ -100,9 +125,9 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
     public override (double Scale, double Gap) Gap(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations, double value)
     {
         if (Model.Bounds.Box is not null)
-            correlations = WithoutPressure(x, correlations);
+            correlations = WithoutBoundMultipliers(x, correlations);
         if (Rule.L1Share is not ({ } share and < 1))
-            return base.Gap(x, correlations, value);
+            return GapOfL1(x, correlations, value);
 
         // The elastic net's conjugate is finite everywhere, so the residual needs no scaling.
         var magnitudes = Reader.Magnitudes(correlations);
@@ -117,8 +142,9 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         return (1, value + Model.Reducer.Sum(conjugate - Kernels.Dot(correlations, x)));
     }
 
-    // What only presses an entry against a bound, beyond the penalty's own pull, costs nothing in the dual.
-    private ReadOnlySpan<T> WithoutPressure(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations)
+    // At a bound, the part of a correlation that exceeds the penalty's gradient and points outwards is that bound's
+    // Lagrange multiplier. It adds nothing to the gap, so it is removed.
+    private ReadOnlySpan<T> WithoutBoundMultipliers(ReadOnlySpan<T> x, ReadOnlySpan<T> correlations)
     {
         Model.Memory.Grow(ref reduced, x.Length);
         correlations.CopyTo(reduced);
@@ -126,12 +152,12 @@ internal sealed class SeparableRegularizer<T>(Model<T> model, SeparablePenalty r
         foreach (int group in Reader.Above(magnitudes, 0))
         {
             double magnitude = Math.Abs(Real<T>.Widen(magnitudes[group]));
-            double pullPerUnit = Slope(magnitude, new(Groups.Weight(group))) / magnitude;
+            double slopePerUnit = Slope(magnitude, new(Groups.Weight(group))) / magnitude;
             for (int i = Groups.Start(group); i < Groups.End(group); i++)
             {
                 double value = Real<T>.Widen(x[i]);
-                if (Model.Bounds.Usable(i, Real<T>.Widen(correlations[i]) - pullPerUnit * value, value) == 0)
-                    reduced[i] = Real<T>.From(pullPerUnit * value);
+                if (Model.Bounds.ProjectedSize(i, Real<T>.Widen(correlations[i]) - slopePerUnit * value, value) == 0)
+                    reduced[i] = Real<T>.From(slopePerUnit * value);
             }
         }
         return reduced;

@@ -112,7 +112,7 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         bool predictsAsWell = sparse is not null && !isExact && comparison.PrefersSparseFit(
             penalized.Error > free.Error ? penalized : free, guide, NoiseShare(sparse));
         double? sparseError = predictsAsWell ? comparison.HeldOutError ?? NoiseShare(sparse!) : null;
-        return Choose(sparse is not null, isExact, sparseError, penalized, search.HasPlainColumn) switch
+        return Choose(sparse is not null, isExact, sparseError, penalized, search.HasSignificantColumn) switch
         {
             Winner.ExactFit => sparse,
             Winner.SparseFit => WithError(sparse!, comparison),

@@ -32,8 +32,8 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     private readonly double? squaredNoise = options.SquaredNoise;
     private UnitColumns<T>? unit;
     private MessagePassing<T>? passing;
-    private OnsagerStage<T>? onsager;
-    private GaussianStage<T>? gaussian;
+    private AmpStage<T>? amp;
+    private VampStage<T>? vamp;
 
     /// <summary>Whether forming and factorising AAᴴ costs next to nothing.</summary>
     public bool IsSmall => cost <= CheapFactorization;
@@ -51,10 +51,10 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
 
     private MessagePassing<T> Passing => passing ??= new(model, iterate, bench.Budget, Unit);
 
-    private GaussianStage<T> Gaussian =>
-        gaussian ??= new(model, iterate, Unit, model.Design.HasOrthogonalRows ? null : FactorizeRows());
+    private VampStage<T> Vamp =>
+        vamp ??= new(model, iterate, Unit, model.Design.HasOrthogonalRows ? null : FactorizeRows());
 
-    private LinearStage<T> Cheapest => IsCheap ? Gaussian : onsager ??= new(model, iterate, Unit);
+    private LinearStage<T> Cheapest => IsCheap ? Vamp : amp ??= new(model, iterate, Unit);
 
     // The variance of the noise in one row, if the user gave its norm.
     private double? Noise => squaredNoise / model.Design.Rows;
@@ -63,7 +63,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     {
         _ = Passing;
         if (IsSmall)
-            _ = Gaussian;
+            _ = Vamp;
     }
 
     public Choice<T> Abandon(StopReason reason) =>
@@ -79,7 +79,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
             return null;
         var found = Pass(Cheapest, Noise, Damping / 2);
         if (found is null && !IsCheap && cost <= AffordableFactorization)
-            found = Pass(Gaussian, Noise, Damping) ?? Pass(Gaussian, Noise, Damping / 2);
+            found = Pass(Vamp, Noise, Damping) ?? Pass(Vamp, Noise, Damping / 2);
         return Keep(found);
     }
 
@@ -87,7 +87,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     /// Near the limit of recovery, unresolved entries pass for noise. A run that rules noise out may still find an exact
     /// fit, and leaves it in the iterate. Null if it does not.
     /// </summary>
-    public Choice<T>? TryWithoutNoise() => Applies && IsCheap ? Pass(Gaussian, 0, Damping, onlyExact: true) : null;
+    public Choice<T>? TryWithoutNoise() => Applies && IsCheap ? Pass(Vamp, 0, Damping, onlyExact: true) : null;
 
     private TridiagonalForm FactorizeRows() =>
         model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit));
@@ -111,7 +111,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
             Passing.Keep(sparsity ?? long.MaxValue, 1);
             return new(verdict, Passing.Method, Passing.Regularizer);
         }
-        if (!Passing.Agreed || onlyExact)
+        if (!Passing.ReachedFixedPoint || onlyExact)
             return null;
         double cosine = Passing.Finish(options.Tolerance);
         return iterate.SquaredResidual > squaredNoise ? null : Conclude(cosine, Math.Sqrt(Passing.Noise));

@@ -1,10 +1,17 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>Solves a subproblem to the precision of its columns, whatever their scales and angles. It never communicates.</summary>
+/// <summary>
+/// An active-set method that solves a small dense <see cref="Subproblem"/> to the precision of its columns, however
+/// badly they are conditioned. It alternates Newton steps on the nonzeros with a pass of exact line searches that adds
+/// and drops groups. It runs in one process and never communicates.
+/// </summary>
 internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Workspace memory)
 {
-    // The allowance of work usually ends a hard solve first. These only bound tiny ones.
+    // The most alternations. The subproblem's allowance of work usually ends a hard solve first, so this only bounds
+    // tiny ones.
     private const int MostPasses = 300;
+
+    // The most Newton steps between two passes. Fewer would change the support before the nonzeros are optimal.
     private const int MostNewtonSteps = 60;
 
     private readonly SupportNewton newton = new(problem, memory);
@@ -13,13 +20,10 @@ internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Works
     /// <summary>Whether the work is used up, or this process has been told to stop.</summary>
     public bool MustStop => problem.Allowance <= 0 || stop.IsRaisedHere;
 
-    /// <summary>Descends with no jumps: an entry may pass through 0, but leaves it only downhill.</summary>
-    public void Polish(RadialPenalty penalty) => Alternate(penalty, mayJump: false);
-
     /// <summary>Minimises over all groups; for a non-convex penalty, until no single group can do better.</summary>
-    public void Solve(RadialPenalty penalty) => Alternate(penalty, mayJump: true);
-
-    private void Alternate(RadialPenalty penalty, bool mayJump)
+    /// <param name="penalty">The penalty.</param>
+    /// <param name="mayJump">False allows only local descent: a group then leaves 0 only where F slopes down.</param>
+    public void Solve(RadialPenalty penalty, bool mayJump = true)
     {
         for (int passes = 0; passes < MostPasses; passes++)
         {

@@ -1,11 +1,11 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>A with its columns scaled to norm 1, which is what message passing works on.</summary>
+/// <summary>The factors that scale A's columns to norm 1, as message passing assumes them to be.</summary>
 internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     public UnitColumns(Model<T> model)
     {
-        // Asking for the scales is collective, so a rank with no columns must ask too.
+        // All processes compute the column norms together, so one that has no columns must ask for them too.
         var scales = model.Design.Scales;
         Inverse = model.Memory.Uninitialized<T>(model.Design.Length);
         for (int i = 0; i < Inverse.Length; i++)
@@ -20,8 +20,9 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 }
 
 /// <summary>
-/// The half of message passing that knows A. From an estimate of x it makes z = x + noise, with that noise as nearly
-/// Gaussian, and independent of x, as A allows. Vectors are in the units of <see cref="UnitColumns{T}"/>.
+/// The step of approximate message passing that uses A; the other step is a denoiser. From an estimate of x it makes z
+/// = x + noise, with that noise as nearly Gaussian, and independent of x, as A allows. Vectors are in the units of A
+/// with its columns scaled to norm 1.
 /// </summary>
 internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -33,8 +34,8 @@ internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitC
     /// <summary>The variance of the noise in b.</summary>
     public double Noise { get; protected set; }
 
-    /// <summary>How strongly the data pulls against a change of one entry, once the others have made way: from 0 to 1.</summary>
-    public double Stiffness { get; protected set; }
+    /// <summary>The loss's curvature in one entry once the other entries have been refitted, from 0 to 1.</summary>
+    public double EffectiveCurvature { get; protected set; }
 
     protected Model<T> Model => model;
 

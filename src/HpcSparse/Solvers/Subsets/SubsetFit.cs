@@ -1,68 +1,48 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Least squares on a subset of the columns, with what every other column would add to it. It is Gaussian elimination
-/// on the Gram matrix, of which only the subset's columns are ever formed: adding a column costs one product with A,
-/// and adding or removing one costs O(nk) more.
+/// Least squares on a subset of the columns, with what every other column would add to it, as stepwise regression
+/// needs. It is the sweep operator on the Gram matrix, of which only the subset's columns are ever formed. Adding a
+/// column costs one product with A each way, and adding or removing one costs O(nk) more, for k of n columns.
 /// </summary>
 /// <remarks>
-/// An atom is one real column of A for one right-hand side. The right-hand sides of a joint recovery share the atoms.
-/// What all processes hold is computed by scalar code, so that they agree to the last bit.
+/// An atom is one real column of A, and a member is an atom in the subset. The right-hand sides of a joint recovery
+/// share the atoms. What all processes hold is computed by scalar code, so that they agree to the last bit.
 /// </remarks>
-internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
+/// <param name="design">A, whose column norms must be exact.</param>
+/// <param name="iterate">Gives b, and takes the result.</param>
+/// <param name="channels">The number of right-hand sides.</param>
+/// <param name="capacity">The most atoms in the subset.</param>
+internal sealed class SubsetFit<T>(Design<T> design, Iterate<T> iterate, int channels, int capacity)
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A column this close to the subset's span, squared and relative, would be fitted to rounding errors.
+    // A column whose squared distance from the subset's span is below this share of its squared norm is not added.
+    // Smaller would fit rounding errors.
     private static readonly double LeastDistance = Real<T>.IsSingle ? 1e-4 : 1e-10;
 
-    // Taking out a column after one this close has gone in loses too many digits.
+    // Once a column closer than this has been added, removing any column loses too many digits, and the fit must be
+    // rebuilt. Larger rebuilds more often.
     private static readonly double SafeDistance = Math.Sqrt(LeastDistance);
 
-    private readonly Design<T> design;
-    private readonly Iterate<T> iterate;
-    private readonly int parts;
-    private readonly Scratch<T> column;
-    private readonly Scratch<T> products;
-    private readonly Scratch<double> cross;
-    private readonly Scratch<double> row;
-    private readonly Scratch<int> atoms;
-    private readonly MatrixView<double> regressions;
-    private readonly MatrixView<double> inverse;
-    private readonly MatrixView<double> pulls;
-    private readonly MatrixView<double> coefficients;
-    private readonly Scratch<double> distances;
+    private readonly int parts = design.Source.Parts;
+    private readonly Scratch<T> column = design.Memory.Uninitialized<T>(design.Rows);
+    private readonly Scratch<T> products = design.Memory.Uninitialized<T>(design.Length);
+    private readonly Scratch<double> cross = design.Memory.Uninitialized<double>(design.Length / channels);
+    private readonly Scratch<double> row = design.Memory.Uninitialized<double>(capacity + channels + 1);
+    private readonly Scratch<int> atoms = design.Memory.Uninitialized<int>(capacity);
+    private readonly MatrixView<double> regressions = design.Memory.Matrix<double>(design.Length / channels, capacity);
+    private readonly MatrixView<double> inverse = design.Memory.Matrix<double>(capacity, capacity);
+    private readonly MatrixView<double> correlations = design.Memory.Matrix<double>(design.Length / channels, channels);
+    private readonly MatrixView<double> coefficients = design.Memory.Matrix<double>(channels, capacity);
+    private readonly Scratch<double> distances = design.Memory.Uninitialized<double>(design.Length / channels);
     private bool hasCloseAtom;
 
-    /// <param name="design">A, whose column norms must be exact.</param>
-    /// <param name="iterate">Gives b, and takes the result.</param>
-    /// <param name="channels">The number of right-hand sides.</param>
-    /// <param name="capacity">The most atoms in the subset.</param>
-    public SubsetFit(Design<T> design, Iterate<T> iterate, int channels, int capacity)
-    {
-        this.design = design;
-        this.iterate = iterate;
-        var memory = design.Memory;
-        Channels = channels;
-        Capacity = capacity;
-        parts = design.Source.Parts;
-        Atoms = design.Length / channels;
-        column = memory.Uninitialized<T>(design.Rows);
-        products = memory.Uninitialized<T>(design.Length);
-        cross = memory.Uninitialized<double>(Atoms);
-        row = memory.Uninitialized<double>(capacity + channels + 1);
-        atoms = memory.Uninitialized<int>(capacity);
-        regressions = memory.Matrix<double>(Atoms, capacity);
-        inverse = memory.Matrix<double>(capacity, capacity);
-        pulls = memory.Matrix<double>(Atoms, channels);
-        coefficients = memory.Matrix<double>(channels, capacity);
-        distances = memory.Uninitialized<double>(Atoms);
-    }
-
     /// <summary>This process's atoms.</summary>
-    public int Atoms { get; }
+    public int Atoms => distances.Length;
 
-    public int Channels { get; }
+    public int Channels => channels;
 
-    public int Capacity { get; }
+    public int Capacity => capacity;
 
     /// <summary>The atoms in the subset, over all processes.</summary>
     public int Size { get; private set; }
@@ -81,7 +61,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     private static VectorKernels<double> Kernels => VectorKernels<double>.Best;
 
     /// <summary>Each atom's correlation with one right-hand side's residual.</summary>
-    public ReadOnlySpan<double> Pulls(int channel) => pulls.Column(channel);
+    public ReadOnlySpan<double> Correlations(int channel) => correlations.Column(channel);
 
     /// <summary>A member's coefficient in the regression of each atom on the subset.</summary>
     public ReadOnlySpan<double> Regressions(int member) => regressions.Column(member);
@@ -89,8 +69,11 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <summary>A member's coefficient for each right-hand side.</summary>
     public ReadOnlySpan<double> Coefficients(int member) => coefficients.Column(member);
 
-    /// <summary>One over a member's squared distance from the span of the others.</summary>
-    public double Looseness(int member) => inverse.Column(member)[member];
+    /// <summary>
+    /// The member's diagonal entry in the inverse Gram matrix, which is one over its squared distance from the span of
+    /// the other members.
+    /// </summary>
+    public double InverseDiagonal(int member) => inverse.Column(member)[member];
 
     /// <summary>
     /// The largest variance inflation factor among this process's members: a column's squared norm over its squared
@@ -102,7 +85,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         for (int member = 0; member < Size; member++)
         {
             if (atoms[member] >= 0)
-                largest = Math.Max(largest, Looseness(member) * design.Scales.OfEntry(EntryOf(atoms[member], 0)));
+                largest = Math.Max(largest, InverseDiagonal(member) * design.Scales.OfEntry(EntryOf(atoms[member], 0)));
         }
         return largest;
     }
@@ -116,7 +99,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         var scales = design.Scales;
         design.Plan.ApplyAdjoint(iterate.B, products);
         for (int channel = 0; channel < Channels; channel++)
-            Extract(channel, pulls.Column(channel));
+            Extract(channel, correlations.Column(channel));
         for (int atom = 0; atom < Atoms; atom++)
             distances[atom] = scales.OfEntry(EntryOf(atom, 0));
         Size = 0;
@@ -138,7 +121,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
             for (int member = 0; member < Size; member++)
                 shared[member] = regressions.Column(member)[atom];
             for (int channel = 0; channel < Channels; channel++)
-                shared[Size + channel] = pulls.Column(channel)[atom];
+                shared[Size + channel] = correlations.Column(channel)[atom];
             shared[^1] = distances[atom];
         }
         design.Reducer.Sum(shared);
@@ -158,20 +141,20 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         var own = regressions.Column(leaving);
         var links = inverse.Column(leaving);
-        double looseness = links[leaving];
+        double diagonal = links[leaving];
         for (int channel = 0; channel < Channels; channel++)
         {
             double value = coefficients.Column(leaving)[channel];
-            SquaredResidual += value * value / looseness;
-            Kernels.AddScaled(value / looseness, own, pulls.Column(channel));
+            SquaredResidual += value * value / diagonal;
+            Kernels.AddScaled(value / diagonal, own, correlations.Column(channel));
         }
         for (int atom = 0; atom < Atoms; atom++)
-            distances[atom] += own[atom] * own[atom] / looseness;
+            distances[atom] += own[atom] * own[atom] / diagonal;
         for (int member = 0; member < Size; member++)
         {
             if (member == leaving)
                 continue;
-            double share = links[member] / looseness;
+            double share = links[member] / diagonal;
             Kernels.AddScaled(-share, own, regressions.Column(member));
             Subtract(share, coefficients.Column(leaving), coefficients.Column(member));
             Subtract(share, links[..Size], inverse.Column(member));
@@ -212,7 +195,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
             ofAtoms[atom] = Real<T>.Widen(products[EntryOf(atom, channel)]);
     }
 
-    // The products of all atoms with the part of this one that the subset does not explain.
+    // Computes the inner products of all atoms with the part of this one that is orthogonal to the subset.
     private void CrossWithRemainder(int atom, ReadOnlySpan<double> itsRegression)
     {
         products.Span.Clear();
@@ -228,8 +211,10 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         Extract(0, cross);
     }
 
+    // One step of Gaussian elimination, which makes the atom a member.
     [MethodImpl(Jit.Hot)]
-    private void Eliminate(int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsPulls, double distance)
+    private void Eliminate(
+        int atom, ReadOnlySpan<double> itsRegression, ReadOnlySpan<double> itsCorrelations, double distance)
     {
         var own = regressions.Column(Size);
         Kernels.Scale(1 / distance, cross, own);
@@ -240,9 +225,9 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         var values = coefficients.Column(Size);
         for (int channel = 0; channel < Channels; channel++)
         {
-            values[channel] = itsPulls[channel] / distance;
-            SquaredResidual = Math.Max(SquaredResidual - values[channel] * itsPulls[channel], 0);
-            Kernels.AddScaled(-values[channel], cross, pulls.Column(channel));
+            values[channel] = itsCorrelations[channel] / distance;
+            SquaredResidual = Math.Max(SquaredResidual - values[channel] * itsCorrelations[channel], 0);
+            Kernels.AddScaled(-values[channel], cross, correlations.Column(channel));
         }
         for (int member = 0; member < Size; member++)
         {
@@ -257,6 +242,7 @@ internal sealed class SubsetFit<T> where T : unmanaged, IFloatingPointIeee754<T>
         atoms[Size++] = atom;
     }
 
+    // Moves the later members up into a removed member's place.
     private void CloseUp(int gap)
     {
         Size--;

@@ -1,60 +1,50 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Block coordinate descent on a <see cref="Coupling{TState}"/>. A group is some columns of a real A, each with a
-/// coefficient for every right-hand side, and all right-hand sides share the coupling.
+/// Block coordinate descent with Anderson extrapolation, on the members of a working set. A block is a group of columns
+/// of a real A, each with a coefficient for every right-hand side. A <see cref="Coupling{TState}"/> tracks how the
+/// steps change the correlations Aᵀr, so the residual itself is never updated.
 /// </summary>
-internal sealed class BlockDescent<T, TState> : CachedDescent<T>
+internal sealed class BlockDescent<T, TState>(
+    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
+    : CachedDescent<T>
     where T : unmanaged, IFloatingPointIeee754<T>
     where TState : unmanaged, IFloatingPointIeee754<TState>
 {
-    // A fixed order lets Anderson's extrapolation work, but crawls if the columns share a factor, as a random one does
-    // not (Sun and Ye). So after this many sweeps the order changes every time.
+    // After this many sweeps the order is shuffled before each one. A fixed order lets Anderson extrapolation work, but
+    // is very slow if the columns share a common factor, as a random order is not (Sun and Ye).
     private const int OrderedSweeps = 24;
 
-    private readonly SeparableRegularizer<T> regularizer;
-    private readonly Iterate<T> iterate;
-    private readonly CoordinateSteps<T> steps;
-    private readonly Model<T> model;
-    private readonly GroupReader<T> reader;
-    private readonly Coupling<TState> coupling;
-    private readonly Anderson anderson;
-    private readonly int channels;
-    private readonly Scratch<T> pull;
-    private readonly Scratch<double> next;
+    private readonly Model<T> model = regularizer.Model;
+    private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+    private readonly Coupling<TState> coupling = regularizer.Model.Memory.Own(coupling);
+    private readonly Anderson anderson = new(regularizer.Model.Memory, Reducer.Local);
+    private readonly int channels = regularizer.Model.Design.Columns!.Width;
+    private readonly Scratch<T> correlation = regularizer.Model.Memory.Uninitialized<T>(regularizer.Model.Groups.Size);
+    private readonly Scratch<double> next = regularizer.Model.Memory.Vector<double>(regularizer.Model.Groups.Size);
     private Scratch<int> order;
 
-    // For each member that the coupling has, its first column there; and then their number.
-    private Scratch<int> firsts;
+    // For each member that the coupling holds, the position of its first column there. One more entry holds the number
+    // of columns.
+    private Scratch<int> firsts = regularizer.Model.Memory.Vector<int>(1);
     private Scratch<int> kept;
+
+    // The number of members that the coupling holds.
     private int known;
+
     private Scratch<double> norms;
     private Scratch<double> values;
     private Scratch<double> proposal;
     private Scratch<double> gradient;
 
-    // For each right-hand side in turn, the coupling's state for the changes of ‖aⱼ‖xⱼ/unit.
+    // For each right-hand side in turn, the coupling's state. It records changes of ‖aⱼ‖xⱼ/‖r‖, a scaling that keeps it
+    // within the range of single precision.
     private Scratch<TState> states;
+
     private Scratch<TState> trialStates;
     private double unit;
     private int count;
     private int stateLength;
-
-    public BlockDescent(
-        SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
-    {
-        this.regularizer = regularizer;
-        this.iterate = iterate;
-        this.steps = steps;
-        model = regularizer.Model;
-        this.coupling = model.Memory.Own(coupling);
-        reader = model.CreateReader();
-        channels = model.Design.Columns!.Width;
-        firsts = model.Memory.Vector<int>(1);
-        anderson = new(model.Memory, Reducer.Local);
-        pull = model.Memory.Uninitialized<T>(model.Groups.Size);
-        next = model.Memory.Uninitialized<double>(model.Groups.Size);
-    }
 
     public override int Capacity => (int)(coupling.Capacity * (channels / model.Groups.MeanSize));
 
@@ -62,7 +52,7 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     {
         while (!positions.IsEmpty && positions[^1] >= known)
             positions = positions[..^1];
-        model.Memory.Grow(ref kept, coupling.Count);
+        model.Memory.Grow(ref kept, count);
         int columns = 0;
         for (known = 0; known < positions.Length; known++)
         {
@@ -139,16 +129,17 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         }
     }
 
+    // Takes one proximal step on member k, and returns the squared move, measured by its effect on Ax.
     [MethodImpl(Jit.Hot)]
     private double Update(int k, int group, double relaxation)
     {
         for (int column = firsts[k], i = 0; column < firsts[k + 1]; column++)
         {
             for (int channel = 0; channel < channels; channel++, i++)
-                pull[i] = Real<T>.From(gradient[column * channels + channel] - Taken(states, column, channel));
+                correlation[i] = Real<T>.From(gradient[column * channels + channel] - DropOf(states, column, channel));
         }
         var value = Of(values, k);
-        double move = steps.Move(group, value, pull, next, relaxation);
+        double move = steps.Move(group, value, correlation, next, relaxation);
         if (move == 0)
             return 0;
         Record(k, next, states);
@@ -159,9 +150,10 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
     [MethodImpl(Jit.Inline)]
     private Span<double> Of(Scratch<double> packed, int k) => packed.Span[(firsts[k] * channels)..(firsts[k + 1] * channels)];
 
+    // How far the changes recorded in a state have lowered one correlation, in the units of A.
     [MethodImpl(Jit.Inline)]
-    private double Taken(Scratch<TState> from, int column, int channel) =>
-        unit * norms[column] * coupling.Taken(column, from.Slice(channel * stateLength, stateLength));
+    private double DropOf(Scratch<TState> from, int column, int channel) =>
+        unit * norms[column] * coupling.CorrelationDrop(column, from.Slice(channel * stateLength, stateLength));
 
     [MethodImpl(Jit.Hot)]
     private void Record(int k, ReadOnlySpan<double> changed, Scratch<TState> into)
@@ -178,10 +170,10 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
         }
     }
 
+    // Accepts the extrapolated point if it lowers the objective.
     [MethodImpl(Jit.Hot)]
     private void ConsiderProposal(ReadOnlySpan<int> members)
     {
-        var kernels = VectorKernels<double>.Best;
         var trial = trialStates.First(stateLength * channels);
         trial.Clear();
         double rise = 0;
@@ -191,8 +183,8 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
             for (int i = 0; i < proposed.Length; i++)
                 proposed[i] = model.Bounds.Clamp(model.Groups.Start(members[k]) + i, proposed[i]);
             Record(k, proposed, trialStates);
-            rise += regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(proposed)));
-            rise -= regularizer.ValueOf(members[k], Math.Sqrt(kernels.SquaredNorm(Of(values, k))));
+            rise += regularizer.ValueOf(members[k], VectorKernels<double>.Best.Norm(proposed));
+            rise -= regularizer.ValueOf(members[k], VectorKernels<double>.Best.Norm(Of(values, k)));
         }
 
         // A quadratic changes by the move times the gradient halfway along it.
@@ -202,7 +194,7 @@ internal sealed class BlockDescent<T, TState> : CachedDescent<T>
             for (int channel = 0; channel < channels; channel++, i++)
             {
                 if (proposal[i] != values[i])
-                    rise -= (proposal[i] - values[i]) * (gradient[i] - Taken(trialStates, column, channel));
+                    rise -= (proposal[i] - values[i]) * (gradient[i] - DropOf(trialStates, column, channel));
             }
         }
         if (!(rise < 0))

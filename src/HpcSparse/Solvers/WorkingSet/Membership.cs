@@ -1,15 +1,19 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The groups in a working set, in the order that they joined.</summary>
+/// <summary>
+/// The members of a working set: the groups of columns that it solves on, in the order that they joined. It also
+/// records the groups that are excluded for being duplicates of a member.
+/// </summary>
 internal sealed class Membership(int groups, Workspace memory)
 {
     private readonly Scratch<bool> flags = memory.Vector<bool>(groups);
     private Scratch<int> list;
-    private Scratch<bool> barred;
+    private Scratch<bool> excluded;
 
     public int Count { get; private set; }
 
-    public int Barred { get; private set; }
+    /// <summary>The number of excluded groups.</summary>
+    public int Excluded { get; private set; }
 
     public ReadOnlySpan<int> List => list.First(Count);
 
@@ -19,22 +23,22 @@ internal sealed class Membership(int groups, Workspace memory)
     [MethodImpl(Jit.Inline)]
     public bool Contains(int group) => flags[group];
 
-    /// <summary>Whether another group stands in for this one, so that it is not to be admitted.</summary>
+    /// <summary>Whether this group duplicates a member, and so is not to be admitted.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsBarred(int group) => barred.Length > 0 && barred[group];
+    public bool IsExcluded(int group) => excluded.Length > 0 && excluded[group];
 
-    public void Bar(int group)
+    public void Exclude(int group)
     {
-        if (barred.Length == 0)
-            barred = memory.Vector<bool>(groups);
-        barred[group] = true;
-        Barred++;
+        if (excluded.Length == 0)
+            excluded = memory.Vector<bool>(groups);
+        excluded[group] = true;
+        Excluded++;
     }
 
-    public void LiftBars()
+    public void ClearExclusions()
     {
-        barred.Span.Clear();
-        Barred = 0;
+        excluded.Span.Clear();
+        Excluded = 0;
     }
 
     [MethodImpl(Jit.Inline)]
@@ -46,11 +50,11 @@ internal sealed class Membership(int groups, Workspace memory)
         list[Count++] = group;
         flags[group] = true;
 
-        // Only a new start can bring a barred group in, and then it may carry weight.
-        if (!IsBarred(group))
+        // An excluded group is added only when a new start makes it nonzero, and it is then an ordinary member again.
+        if (!IsExcluded(group))
             return;
-        barred[group] = false;
-        Barred--;
+        excluded[group] = false;
+        Excluded--;
     }
 
     /// <summary>Keeps only the members at these positions, which are in order.</summary>

@@ -1,35 +1,48 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Steps on a working set's members under a loss other than least squares. Each step sweeps a quadratic model with the
-/// exact gradient, and is shortened until F falls. The curvature is renewed only once it is far off, since that costs
-/// a new Gram matrix.
+/// The proximal Newton method on the members of a working set, for a loss other than least squares, as in glmnet
+/// (Friedman, Hastie and Tibshirani, 2010). Each step runs coordinate descent on a quadratic model of the loss that has
+/// the exact gradient, and is shortened until the objective F falls. The model's row weights may lag behind x, since
+/// renewing them costs a new Gram matrix.
 /// </summary>
 internal sealed class ProximalNewton<T>(
-    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner, LossModel<T> loss)
+    SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, InnerSolver<T> inner)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // From x = 0, the first step for a count is about as long as the count, and must be halved down to its logarithm.
-    private const int MostRetreats = 80;
+    // The most halvings of a step. From x = 0 the first Poisson step is about as long as the count and must come down
+    // to its logarithm, so fewer would fail on large counts.
+    private const int MostHalvings = 80;
 
-    // Steps in a row end at this share of the tolerance. One that leaves this share of the gap was swept too little.
+    // The most steps between two scans of all columns. More risks solving closely on a set that is incomplete.
     private const int MostSteps = 8;
+
+    // The steps end once the gap on the members is this share of the tolerance. At 1 the gap on all columns would often
+    // just miss it.
     private const double ShareOfTolerance = 0.8;
+
+    // A step that leaves more than this share of the gap was not solved closely enough, so the sweeps' target is
+    // multiplied by this.
     private const double SlowShare = 0.3;
 
-    // The curvature is renewed once it is off by this share.
+    // The row weights are renewed once they are off by this share. Smaller rebuilds the Gram matrix more often; larger
+    // needs more steps.
     private const double MostLag = 0.25;
 
-    // A step is solved about as closely as its model is right, within these limits.
+    // A step's sweeps stop at a share of their first move that matches the error of the row weights, but at no less
+    // than this, since the model itself is only approximate.
     private const double FinestReduction = 0.01;
+
+    // That share is at most this. Larger would leave each step too inexact to converge fast.
     private const double CoarsestReduction = 0.1;
 
-    // The rounding of F, in units of the precision.
-    private const double RoundingUnits = 16;
-
     private readonly Groups<T> groups = regularizer.Model.Groups;
+    private readonly RowCurvature<T> rows = steps.Rows!;
+    private readonly RowWeightedColumns<T> columns = (RowWeightedColumns<T>)steps.Columns;
     private readonly Workspace memory = regularizer.Model.Memory;
     private readonly GroupReader<T> reader = regularizer.Model.CreateReader();
+
+    // Whether the problem is a plain lasso in one process, whose gap on the members is cheap to compute.
     private readonly bool knowsGap = regularizer is
     {
         IsLasso: true,
@@ -46,8 +59,9 @@ internal sealed class ProximalNewton<T>(
     /// </summary>
     public bool MetTolerance { get; private set; }
 
-    // Under Huber's loss a few rows may carry all the curvature that some direction has.
-    private double HarmlessLag => iterate.Misfit!.Loss is HuberLoss ? 0 : MostLag / 2;
+    // An error of the row weights that cannot explain a slow round. Under a robust loss any error can, since a few rows
+    // may carry all the curvature in some direction.
+    private double NegligibleLag => regularizer.Model.Loss.IsRobust ? 0 : MostLag / 2;
 
     /// <summary>Steps on the members, where x's correlations must be exact.</summary>
     /// <param name="members">The working set.</param>
@@ -78,33 +92,39 @@ internal sealed class ProximalNewton<T>(
         }
     }
 
-    /// <summary>Call after a round that gained little. Returns whether a lagging curvature may be to blame.</summary>
-    public bool TryBlameCurvature()
+    /// <summary>
+    /// Call after a round that gained little. Returns whether outdated row weights may be the cause, and if so has the
+    /// next step renew them.
+    /// </summary>
+    public bool TryRequestRenewal()
     {
         mustRenew |= mayLag;
         return mayLag;
     }
 
-    // Returns how closely the model is worth solving.
+    // Renews the row weights if they are too far off. Returns the share of their first move at which the sweeps may
+    // stop.
     private double UpdateModel(ReadOnlySpan<int> members)
     {
-        double lag = loss.Rows.Update();
-        if (lag > MostLag || (mustRenew && lag > HarmlessLag))
+        double lag = rows.Update();
+        if (lag > MostLag || (mustRenew && lag > NegligibleLag))
         {
             Renew(1);
             lag = 0;
         }
-        mayLag = lag > HarmlessLag;
+        mayLag = lag > NegligibleLag;
         mustRenew = false;
         Measure(members);
-        return iterate.Misfit!.Loss is SquaredLoss ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
+        return regularizer.Model.Loss.IsQuadratic ? 0 : Math.Clamp(lag / 2, FinestReduction, CoarsestReduction);
     }
 
-    // The penalty's part of the relative gap, were there no other columns. The loss's part is of second order.
-    // It only ends the steps; the certificate is the whole gap, after the next scan.
+    // The penalty's part of the relative duality gap, as if there were no columns but the members. The loss's part is
+    // of second order, and is left out. This only ends the steps; the certificate is the whole gap, after the next
+    // scan.
     [MethodImpl(Jit.Hot)]
     private double GapOn(ReadOnlySpan<int> members)
     {
+        var bounds = regularizer.Model.Bounds;
         double excess = 1;
         double penalty = 0;
         double product = 0;
@@ -112,30 +132,17 @@ internal sealed class ProximalNewton<T>(
         {
             double lambda = regularizer.Level * groups.Weight(member);
             double entry = Real<T>.Widen(iterate.X[member]);
-            double pull = Real<T>.Widen(iterate.Correlations[member]);
-            excess = Math.Max(excess, (regularizer.Model.Bounds.NonNegative ? pull : Math.Abs(pull)) / lambda);
+            double correlation = Real<T>.Widen(iterate.Correlations[member]);
+            excess = Math.Max(excess, (bounds.NonNegative ? correlation : Math.Abs(correlation)) / lambda);
             penalty += lambda * Math.Abs(entry);
-            product += pull * entry;
+            product += correlation * entry;
         }
         return (penalty - product / excess) / (penalty + iterate.Loss);
     }
 
     // F, less the penalty outside the members. A pass over all of x would cost more than the step.
-    [MethodImpl(Jit.Hot)]
-    private double ObjectiveAt(ReadOnlySpan<int> members, ReadOnlySpan<T> entries)
-    {
-        double penalty = 0;
-        foreach (int group in members)
-        {
-            var own = entries[..groups.Length(group)];
-            double magnitude = own.Length == 1
-                ? Math.Abs(Real<T>.Widen(own[0]))
-                : Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(own));
-            penalty += regularizer.ValueOf(group, magnitude);
-            entries = entries[own.Length..];
-        }
-        return iterate.Loss + regularizer.Model.Reducer.Sum(penalty);
-    }
+    private double ObjectiveAt(ReadOnlySpan<int> members, ReadOnlySpan<T> entries) =>
+        iterate.Loss + regularizer.Model.Reducer.Sum(regularizer.ValueOfPacked(members, entries));
 
     private SweepResult Step(ReadOnlySpan<int> members, SweepTarget target, bool isRough)
     {
@@ -143,19 +150,19 @@ internal sealed class ProximalNewton<T>(
         memory.Grow(ref start, length);
         memory.Grow(ref trial, length);
         groups.Gather(members, iterate.X, start);
-        double bar = ObjectiveAt(members, start) * (1 + RoundingUnits * Real<T>.Epsilon);
+        double allowed = ObjectiveAt(members, start) * (1 + Iterate<T>.ObjectiveRounding);
         var result = inner.Solve(members, target, isRough);
-        for (int retreats = 0; retreats < MostRetreats; retreats++)
+        for (int halvings = 0; halvings < MostHalvings; halvings++)
         {
             groups.Gather(members, iterate.X, trial);
             if (regularizer.Model.Reducer.Ranks == 1)
                 iterate.UpdatePrediction(reader.ColumnsOf(members, 1), trial.First(length));
             else
                 iterate.UpdateResidual();
-            if (ObjectiveAt(members, trial) <= bar)
+            if (ObjectiveAt(members, trial) <= allowed)
             {
-                loss.Rows.Learn(wasWholeStep: retreats == 0);
-                mustRenew |= retreats > 0;
+                rows.Learn(wasWholeStep: halvings == 0);
+                mustRenew |= halvings > 0;
                 return result;
             }
             if (regularizer.IsConvex)
@@ -165,10 +172,11 @@ internal sealed class ProximalNewton<T>(
                 continue;
             }
 
-            // Half of a jump is no step for a non-convex penalty, so the model is made stiffer instead.
+            // Under a non-convex penalty, half of a jump may be worse than either end. So the step is redone with a
+            // larger curvature instead.
             groups.Scatter(members, start, iterate.Change());
             iterate.CorrelateOnly(reader.ColumnsOf(members, 1));
-            Renew(Math.ScaleB(2, retreats));
+            Renew(Math.ScaleB(2, halvings));
             Measure(members);
             result = inner.Solve(members, target, isRough);
         }
@@ -176,14 +184,16 @@ internal sealed class ProximalNewton<T>(
         return result with { Met = false };
     }
 
+    // Gives the model the row weights at x, times a factor, and drops what was cached under the old ones.
     private void Renew(double factor)
     {
-        loss.Rows.Adopt(factor);
-        loss.Columns.Forget();
-        inner.ForgetColumns();
+        rows.Adopt(factor);
+        columns.Forget();
+        inner.Keep([]);
     }
 
-    // A group's curvature is at most the trace of its block, and at most its plain one under the stiffest row's.
+    // Sets the members' curvatures. A group's is at most the trace of its block, and at most its unweighted curvature
+    // times the largest row weight.
     [MethodImpl(Jit.Hot)]
     private void Measure(ReadOnlySpan<int> members)
     {
@@ -191,9 +201,9 @@ internal sealed class ProximalNewton<T>(
         {
             double trace = 0;
             for (int column = groups.Start(group); column < groups.End(group); column++)
-                trace += loss.Columns.Measure(column);
-            double plain = loss.Rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
-            steps.Bend(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
+                trace += columns.Measure(column);
+            double plain = rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
+            steps.SetCurvature(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
         }
     }
 }
