@@ -37,6 +37,7 @@ add_library(hpcsparse_shim SHARED
     native/src/platform.c
     native/src/products.c
     native/src/spectral_norm.c
+    native/src/symbols.c
     native/src/sync.c
     native/src/threading_model.c
     native/src/threads.c)

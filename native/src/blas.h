@@ -29,12 +29,6 @@ struct hpcs_blas {
     hpcs_threading threading;
 };
 
-hpcs_function hpcs_find_fortran(const hpcs_blas *blas, const char *name);
-hpcs_function hpcs_find_openblas(const hpcs_blas *blas, const char *name);
-
-/* Returns false if memory or threads ran out. */
-bool hpcs_identify(hpcs_blas *blas, const char *path);
-
 hpcs_status hpcs_check_call(const hpcs_blas *blas, hpcs_precision precision, int32_t threads,
                             const hpcs_matrix *a);
 

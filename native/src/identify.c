@@ -1,5 +1,6 @@
-/* Learns a library's vendor, version and integer width from its symbols and its answers. */
-#include "blas.h"
+#include "identify.h"
+
+#include "symbols.h"
 #include "sync.h"
 #include "threading_model.h"
 

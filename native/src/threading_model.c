@@ -1,5 +1,6 @@
 #include "threading_model.h"
 
+#include "symbols.h"
 #include "sync.h"
 
 #include <stdlib.h>
