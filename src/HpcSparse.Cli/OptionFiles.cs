@@ -1,4 +1,3 @@
-using HpcSparse.Experiments;
 using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
@@ -9,7 +8,7 @@ namespace HpcSparse.Cli;
 /// <param name="own">This rank's columns.</param>
 /// <param name="terminal">Receives the readers' notes.</param>
 /// <param name="ranks">The ranks, which fail together.</param>
-internal sealed class OptionFiles(int rows, int columns, Range own, Terminal terminal, RankGroup ranks)
+internal sealed class OptionFiles(int rows, int columns, Range own, Terminal terminal, Reducer ranks)
 {
     public int Columns => columns;
 

@@ -18,7 +18,7 @@ internal static class OptionNames
 
     public static string Explain(ArgumentException error)
     {
-        string message = BadArgument.PlainMessage(error);
+        string message = Require.PlainMessage(error);
 
         // This one quotes a file's name, which may hold any of the words.
         if (error.ParamName == "path")

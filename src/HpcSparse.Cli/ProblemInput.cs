@@ -1,4 +1,3 @@
-using HpcSparse.Experiments;
 using HpcSparse.IO;
 using HpcSparse.Mpi;
 
@@ -32,7 +31,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
         FileArgument aFile = default, bFile = default;
-        Ranks.Together(() =>
+        Processes.Together(() =>
         {
             if (both is not null && ReadBoth(both, model.Loss, centersA, centersB) is var (a, b))
             {
@@ -83,9 +82,9 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>The groups that a table's text columns make; otherwise empty.</summary>
     public int[] GroupLabels { get; private set; } = [];
 
-    public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Ranks);
+    public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Processes);
 
-    private RankGroup Ranks => MpiRanks.Of(world);
+    private Reducer Processes => world?.Reducer ?? Reducer.Local;
 
     /// <summary>A warm start for each right-hand side, end to end.</summary>
     public T[] ReadStart(string text)
@@ -93,7 +92,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         if (Names.AreGiven && DataFile.IsRegular(text) && NamedValues.Read(text, Names.Given) is { } named)
             return Array.ConvertAll(named, T.CreateTruncating);
         T[] own = [];
-        Ranks.Together(() =>
+        Processes.Together(() =>
         {
             var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
             var shape = data.Matrix;
@@ -102,7 +101,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
             if (!fits || (shape.IsComplex && !A.IsComplex))
             {
                 string wanted = $"{Columns}×{Count}{(A.IsComplex ? "" : " and real")}";
-                throw new UsageException($"--x0 must be {wanted}, but {text} is {Describe(shape)}.");
+                throw new UsageException($"--x0 must be {wanted}, but {text} is {shape.Describe()}.");
             }
             var starts = Values(data).Chunk(Columns * A.Parts);
             own = [.. starts.SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
@@ -122,7 +121,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 shifts[k] += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
         }
         if (shifts.Length > 0)
-            Ranks.Sum(shifts);
+            Processes.Sum(shifts);
         for (int k = 0; k < shifts.Length; k++)
             shifts[k] = fitted[k] + (offsetsOfB.Length > 0 ? offsetsOfB[k % offsetsOfB.Length] : 0) - shifts[k];
         return shifts;
@@ -132,10 +131,6 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     public T[] Gather(T[] x, int count) => world is null
         ? x
         : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
-
-    private static string Describe<TValue>(LinearOperator<TValue> a)
-        where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
-        $"{a.Rows}×{a.Columns}{(a.IsComplex ? ", complex, two values each" : "")}";
 
     private static DataArray<TValue> Column<TValue>(TValue[] values)
         where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
@@ -152,7 +147,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         T[] values = data.ToArray();
         if (data.Matrix.IsComplex == A.IsComplex)
             return values;
-        var pairs = new T[Limits.RequireLength(2L * values.Length, "b")];
+        var pairs = new T[Require.Fits(2L * values.Length, "b")];
         for (int i = 0; i < values.Length; i++)
             pairs[2 * i] = values[i];
         return pairs;
@@ -219,7 +214,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 $"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
         }
         Columns = npy.Shape.Columns;
-        Expect.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
+        Require.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
         var (first, count) = world!.ShareOf(Columns / groupSize);
         firstColumn = first * groupSize;
         return count == 0 ? null : npy.ReadColumns<TRead>(firstColumn, count * groupSize).Matrix;

@@ -31,9 +31,7 @@ internal static class WarmUp
     private static void Solve(bool isLasso)
     {
         double[] entries = new double[Rows * (Columns + 1)];
-        var random = new SeededRandom(1);
-        for (int i = 0; i < entries.Length; i++)
-            entries[i] = random.NextNormal();
+        new SeededRandom(1).FillNormal<double>(entries);
         var strength = isLasso ? Strength.LambdaRatio(0.01) : null;
         var options = new SolveOptions { Strength = strength, Backend = Backend.Managed, Threads = 1 };
         var a = DenseMatrix.FromColumnMajor(entries, Rows, Columns, Rows);

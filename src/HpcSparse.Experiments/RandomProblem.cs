@@ -24,8 +24,8 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double[] GaussianEntries(int rows, int columns, ref SeededRandom random, double correlation = 0)
     {
-        long length = (long)Expect.AtLeast(rows, 1) * Expect.AtLeast(columns, 1);
-        Expect.That(length <= Array.MaxLength, length, $"at most {Array.MaxLength}", "rows × columns");
+        long length = (long)Require.AtLeast(rows, 1) * Require.AtLeast(columns, 1);
+        Require.That(length <= Array.MaxLength, length, $"at most {Array.MaxLength}", "rows × columns");
         double[] entries = new double[length];
         random.FillNormal<double>(entries);
         for (int i = rows; i < entries.Length && correlation != 0; i++)
@@ -40,7 +40,7 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
 
     public static double[] SparseVector(int length, int sparsity, ref SeededRandom random, bool signsOnly = false)
     {
-        Expect.That(sparsity >= 0 && sparsity <= length, sparsity, $"from 0 to {length}");
+        Require.That(sparsity >= 0 && sparsity <= length, sparsity, $"from 0 to {length}");
         double[] x = new double[length];
         for (int k = 0; k < sparsity; k++)
             x[k] = signsOnly ? Math.CopySign(1, random.NextNormal()) : random.NextNormal();
@@ -62,12 +62,13 @@ internal sealed record RandomProblem(LinearOperator<double> A, double[] X, doubl
         double[] b = new double[a.Rows * (a.IsComplex ? 2 : 1)], error = new double[b.Length];
         a.Apply(x, b);
         random.FillNormal<double>(error);
-        double noiseNorm = Expect.That(noise >= 0, noise, "a finite number of at least 0") * Norm(b);
+        double noiseNorm = Require.NonNegative(noise) * Norm(b);
         TensorPrimitives.MultiplyAdd(error, noiseNorm / Norm(error), b, b);
         return new(a, x, b, noiseNorm);
     }
 
-    public static double Norm(ReadOnlySpan<double> x) => Math.Sqrt(Sums.Dot(x, x));
+    /// <summary>‖x‖₂. TensorPrimitives would sum in an order that depends on where x lies in memory.</summary>
+    public static double Norm(ReadOnlySpan<double> x) => Math.Sqrt(VectorKernels<double>.Best.Dot(x, x));
 
     public static double RelativeError(ReadOnlySpan<double> estimate, ReadOnlySpan<double> truth)
     {

@@ -35,14 +35,14 @@ internal static class CflFile
                     $"its header's {string.Join('×', sides)} entries take {count * sizeof(float):0} bytes, but it holds {stream.Length}");
             }
             Limits.RequireMemory(2 * count * Unsafe.SizeOf<T>());
-            var values = new T[Limits.RequireLength((long)count, "the array")];
+            var values = new T[Require.Fits((long)count, "the array")];
             new ElementType('f', sizeof(float)).Read<T>(stream, values);
             return new ShapedArray<T>(sides.Reverse(), values, isComplex: true).Transposed();
         }
         catch (Exception error) when (error is InvalidDataException or IOException or ArgumentException)
         {
             throw new InvalidDataException(
-                $"Cannot read {stem}.cfl: {BadArgument.PlainMessage(error).TrimEnd('.')}.", error);
+                $"Cannot read {stem}.cfl: {Require.PlainMessage(error).TrimEnd('.')}.", error);
         }
     }
 
@@ -50,14 +50,14 @@ internal static class CflFile
     {
         if (array.Sides.Count > MostAxes)
         {
-            throw BadArgument.Named(
+            throw Require.Invalid(
                 "path",
                 $"Cannot write {stem}.cfl: it holds up to {MostAxes} axes, but the array has {array.Sides.Count}.");
         }
         AtomicFile.RequireWritable(stem + ".hdr");
         T[] values = array.Transposed().Values;
         int step = array.IsComplex ? 1 : 2;
-        float[] pairs = new float[Limits.RequireLength((long)step * values.Length, "the array")];
+        float[] pairs = new float[Require.Fits((long)step * values.Length, "the array")];
         for (int i = 0; i < values.Length; i++)
             pairs[step * i] = float.CreateTruncating(values[i]);
         var sides = array.Sides.Concat(Enumerable.Repeat(1, MostAxes - array.Sides.Count));

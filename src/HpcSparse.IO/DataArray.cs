@@ -30,7 +30,7 @@ public sealed class DataArray<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         long length = (long)Matrix.OutputLength * Matrix.Columns;
         Limits.RequireMemory((double)length * Unsafe.SizeOf<T>());
-        var values = new T[Limits.RequireLength(length, "array")];
+        var values = new T[Require.Fits(length, "array")];
         for (int j = 0; j < Matrix.Columns; j++)
             Matrix.CopyColumn(j, values.AsSpan(j * Matrix.OutputLength, Matrix.OutputLength));
         return values;

@@ -32,7 +32,7 @@ public static class DataFile
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(target);
-        RequireNumberType<T>();
+        Real<T>.RequireSupported();
         return Use(path, expectMatrix: true, source => source is TextTable text
             ? new NamedTable(text, target, [.. drop ?? []]).ToData<T>()
             : throw Limits.Bad($"a target column needs delimited text with a header, but this is another format"));
@@ -68,21 +68,21 @@ public static class DataFile
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (matrix is not { IsStored: true })
-            throw BadArgument.Named(nameof(matrix), $"matrix must be dense or sparse, but it is an operator.");
+            throw Require.Invalid(nameof(matrix), $"matrix must be dense or sparse, but it is an operator.");
         Write(path, new DataArray<T>(matrix), name);
     }
 
     internal static DataArray<T> Read<T>(string path, string? name, bool expectMatrix)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        RequireNumberType<T>();
+        Real<T>.RequireSupported();
         return Use(path, expectMatrix, source => source.Read<T>(source.Choose(name)));
     }
 
     /// <summary>Null if the file is in another format.</summary>
     internal static RegressionData<T>? TryReadLibsvm<T>(string path) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        RequireNumberType<T>();
+        Real<T>.RequireSupported();
         return Use(
             path, expectMatrix: true, source => source is TextTable text ? new LibsvmFile<T>(text.Lines).Read() : null);
     }
@@ -156,26 +156,20 @@ public static class DataFile
         {
             string cause = error is EndOfStreamException
                 ? "it ends too soon; it is cut short or damaged"
-                : BadArgument.PlainMessage(error).TrimEnd('.');
+                : Require.PlainMessage(error).TrimEnd('.');
             throw new InvalidDataException($"Cannot read {path}: {cause}.", error);
         }
-    }
-
-    internal static void RequireNumberType<T>()
-    {
-        if (typeof(T) != typeof(float) && typeof(T) != typeof(double))
-            throw new NotSupportedException($"The number type must be float or double, but it is {typeof(T).Name}.");
     }
 
     private static string FormatOf(string path, string name)
     {
         string format = Array.Find(Extensions, ending => path.EndsWith(ending, StringComparison.OrdinalIgnoreCase))
-            ?? throw BadArgument.Named(
+            ?? throw Require.Invalid(
                 nameof(path), $"Cannot write {path}: the name must end in one of {string.Join(", ", Extensions)}.");
         const string Rule = "a letter and then up to 62 letters, digits and underscores";
         return IsVariableName(name)
             ? format
-            : throw BadArgument.Named(
+            : throw Require.Invalid(
                 nameof(name), $"A variable's name must be {Rule}, but it is {Cells.Quote(name)}.");
     }
 

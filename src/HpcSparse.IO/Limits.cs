@@ -1,5 +1,4 @@
 using System.Globalization;
-using HpcSparse.IO.FromCore;
 
 namespace HpcSparse.IO;
 
@@ -64,12 +63,6 @@ internal static class Limits
         var (needed, allowed) = (bytes / 1e9, MemoryLimit.Bytes / 1e9);
         throw Bad($"the array needs {needed:0.##} GB, but this process may use only {allowed:0.##} GB of memory");
     }
-
-    /// <summary>Refuses a vector that would be longer than an array can be.</summary>
-    public static int RequireLength(long length, string name) => length <= Array.MaxLength
-        ? (int)length
-        : throw BadArgument.Named(
-            name, $"{name} gives a vector of {length} values, but at most {Array.MaxLength} are supported.");
 
     /// <summary>A buffer whose size comes from the file. Its contents are arbitrary.</summary>
     public static byte[] NewBytes(long count)

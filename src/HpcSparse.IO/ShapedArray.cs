@@ -15,7 +15,7 @@ public sealed class ShapedArray<T> where T : unmanaged, IFloatingPointIeee754<T>
         double expected = Sides.Aggregate(isComplex ? 2.0 : 1, (product, side) => product * side);
         if (Sides.Count == 0 || Sides.Min() < 1 || values.Length != expected)
         {
-            throw BadArgument.Named(
+            throw Require.Invalid(
                 nameof(values), $"values must fill the shape {string.Join('×', Sides)}, but it holds {values.Length}.");
         }
         (Values, IsComplex) = (values, isComplex);

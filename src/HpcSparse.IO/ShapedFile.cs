@@ -9,7 +9,7 @@ public static class ShapedFile
     /// <inheritdoc cref="DataFile.Read{T}(string, string?)" path="/param|/exception"/>
     public static ShapedArray<T> Read<T>(string path, string? name = null) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        DataFile.RequireNumberType<T>();
+        Real<T>.RequireSupported();
         return CflFile.Find(path) is { } stem
             ? CflFile.Read<T>(stem)
             : DataFile.Use(path, expectMatrix: false, source =>
@@ -51,7 +51,7 @@ public static class ShapedFile
         }
         if (!HoldsAnyRank(path))
         {
-            throw BadArgument.Named(
+            throw Require.Invalid(
                 nameof(path), $"Cannot write {path}: an array of {array.Sides.Count} axes needs .npy, .npz or .cfl.");
         }
         AtomicFile.Write(path, stream =>

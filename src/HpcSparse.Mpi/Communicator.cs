@@ -96,14 +96,6 @@ public sealed class Communicator : IDisposable
     /// <summary>Ends every rank, for a failure that the others cannot know of.</summary>
     internal void Abort(int code) => mpi.Abort(Reducer.Handle, code);
 
-    /// <summary>Replaces each value by its sum over the ranks.</summary>
-    internal void Sum(Span<double> values) => Reducer.Sum(values);
-
-    internal double Max(double value) => Reducer.Max(value);
-
-    /// <summary>Runs work that does not communicate. If it fails on any rank, it throws on all.</summary>
-    internal void Together(Action work) => Reducer.Together(work);
-
     private int[] Lengths(int own)
     {
         double[] lengths = new double[Size];

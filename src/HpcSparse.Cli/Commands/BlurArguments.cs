@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using HpcSparse.Experiments;
 using HpcSparse.Imaging;
 
 namespace HpcSparse.Cli;
@@ -41,7 +40,7 @@ internal sealed class BlurArguments(CliCommand command)
         if (Array.TrueForAll(taps, T.IsZero))
             throw new UsageException($"--kernel must not be all zeros, but {path} is.");
         if (given.PixelBits > 0)
-            TensorPrimitives.Multiply<T>(taps, T.CreateTruncating(1 / Sums.Total<T>(taps)), taps);
+            TensorPrimitives.Multiply<T>(taps, T.CreateTruncating(1 / VectorKernels<T>.Best.Sum(taps)), taps);
         var shape = grid.Height > 1 && given.IsColumn ? new(taps.Length, 1) : given.Grid;
         return Blur.FromKernel(Array.ConvertAll(taps, double.CreateTruncating), shape);
     }

@@ -1,6 +1,5 @@
 using System.CommandLine;
 using System.Globalization;
-using HpcSparse.Experiments;
 using HpcSparse.Mpi;
 
 namespace HpcSparse.Cli;
@@ -19,7 +18,8 @@ internal abstract class CliCommand(string name, string description, params strin
     /// <summary>The ranks, under --mpi.</summary>
     protected Communicator? World { get; private set; }
 
-    protected RankGroup Ranks => MpiRanks.Of(World);
+    /// <summary>Sums over the ranks, and makes them fail together. Without --mpi it is this process alone.</summary>
+    protected Reducer Processes => World?.Reducer ?? Reducer.Local;
 
     public int Execute(string[] words, ParseResult result, Terminal terminal)
     {
@@ -28,7 +28,7 @@ internal abstract class CliCommand(string name, string description, params strin
         bool wantsMpi = words.Contains("--mpi") && Options.Any(option => option.Name == "--mpi");
         using var world = wantsMpi ? JoinWorld() : null;
         World = world;
-        terminal.IsSilenced = Ranks.Rank > 0;
+        terminal.IsSilenced = Processes.Rank > 0;
         try
         {
             RequireKnownOptions(words);
@@ -128,7 +128,7 @@ internal abstract class CliCommand(string name, string description, params strin
     protected abstract int Run();
 
     /// <summary>Work for the first rank alone, such as writing. If it fails, all ranks do.</summary>
-    protected void OnFirstRank(Action work) => Ranks.Together(Ranks.Rank == 0 ? work : () => { });
+    protected void OnFirstRank(Action work) => Processes.Together(Processes.Rank == 0 ? work : () => { });
 
     // The ranks share their options, b and faults, so all meet these errors together.
     private static bool IsOnEveryRank(Exception error) =>
@@ -149,7 +149,7 @@ internal abstract class CliCommand(string name, string description, params strin
 
     /// <summary>A warning if the launcher gave some rank fewer CPUs than threads. Every rank must call it.</summary>
     protected string? BindingDoubt(int threads) =>
-        World is not null && Ranks.Any(threads > Environment.ProcessorCount)
+        World is not null && Processes.Any(threads > Environment.ProcessorCount)
             ? $"--threads is {threads}, but a rank may use fewer CPUs; if its node has that many, give mpirun "
                 + $"--bind-to none or --map-by slot:PE={threads}, or srun --cpus-per-task={threads}"
             : null;

@@ -27,7 +27,7 @@ internal sealed class CtCommand : ScanCommand
         Raster<T> input = null!;
         double[] degrees = [];
         Grid volume = default;
-        Ranks.Together(() =>
+        Processes.Together(() =>
         {
             destination = Output() is { } path ? Raster<T>.RequireWritable(path) : null;
             input = Reading(() => Raster<T>.Read(sinogram(), Terminal, scaleIntegers: false, hasChannels: false));

@@ -50,7 +50,7 @@ internal sealed class ExperimentCommand : CliCommand
     {
         var trials = new Trials(seed() ?? 0, quick(), count(), threads() ?? (World is null ? 0 : 1))
         {
-            Ranks = Ranks,
+            Processes = Processes,
             Progress = Terminal.Progress,
             Cancellation = Terminal.Cancellation,
         };

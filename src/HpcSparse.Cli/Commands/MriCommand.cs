@@ -34,7 +34,7 @@ internal sealed class MriCommand : ScanCommand
         FileArgument? destination = null;
         FileArgument? predicted = null;
         MriInput<T> input = null!;
-        Ranks.Together(() =>
+        Processes.Together(() =>
         {
             destination = Output() is { } path ? Raster<T>.RequireWritable(path) : null;
             predicted = predict() is { } other ? Raster<T>.RequireWritable(other) : null;

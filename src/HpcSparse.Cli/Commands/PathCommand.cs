@@ -1,4 +1,3 @@
-using HpcSparse.Experiments;
 using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
@@ -26,8 +25,8 @@ internal sealed class PathCommand : MatrixCommand
     {
         int steps = count() ?? DefaultCount;
         double ratio = minRatio() ?? DefaultMinRatio;
-        Expect.That(steps <= LargestCount, steps, $"from 1 to {LargestCount}", "count");
-        Expect.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
+        Require.That(steps <= LargestCount, steps, $"from 1 to {LargestCount}", "count");
+        Require.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
         (var input, options) = Read<T>(options with
         {
             Strength = Strength.LambdaRatio(ratio),
@@ -35,7 +34,7 @@ internal sealed class PathCommand : MatrixCommand
         });
         if (input.Count > 1)
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
-        var x = new T[Limits.RequireLength((long)input.A.InputLength * steps, "--count")];
+        var x = new T[Require.Fits((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
         Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {

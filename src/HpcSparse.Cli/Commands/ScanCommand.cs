@@ -27,7 +27,7 @@ internal abstract class ScanCommand : SolvingCommand
     protected Scan<T>?[] Reconstruct<T>(
         int slices, SolveOptions solver, Func<int, ScanOptions, CancellationToken, Scan<T>> reconstruct)
     {
-        int[] own = [.. Enumerable.Range(0, slices).Where(slice => slice % Ranks.Size == Ranks.Rank)];
+        int[] own = [.. Enumerable.Range(0, slices).Where(slice => slice % Processes.Ranks == Processes.Rank)];
         int threads = Workers.Allowed(solver.Threads);
         var options = new ScanOptions
         {
@@ -46,7 +46,7 @@ internal abstract class ScanCommand : SolvingCommand
         {
             var scans = new Scan<T>?[slices];
             int done = 0;
-            Ranks.Together(() => Workers.ForEach(own.Length, threads, (k, _) =>
+            Processes.Together(() => Workers.ForEach(own.Length, threads, (k, _) =>
             {
                 try
                 {
@@ -67,17 +67,17 @@ internal abstract class ScanCommand : SolvingCommand
     protected T[] Collect<T>(Scan<T>?[] scans, int length, Func<Scan<T>, T[]> values)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var all = new T[Limits.RequireLength((long)scans.Length * length, "The stack")];
-        double[] shared = new double[Ranks.Size > 1 ? length : 0];
+        var all = new T[Require.Fits((long)scans.Length * length, "The stack")];
+        double[] shared = new double[Processes.Ranks > 1 ? length : 0];
         for (int slice = 0; slice < scans.Length; slice++)
         {
             var part = all.AsSpan(slice * length, length);
             if (scans[slice] is { } scan)
                 values(scan).CopyTo(part);
-            if (Ranks.Size == 1)
+            if (Processes.Ranks == 1)
                 continue;
             System.Numerics.Tensors.TensorPrimitives.ConvertTruncating<T, double>(part, shared);
-            Ranks.Sum(shared);
+            Processes.Sum(shared);
             System.Numerics.Tensors.TensorPrimitives.ConvertTruncating<double, T>(shared, part);
         }
         return all;
@@ -118,7 +118,7 @@ internal abstract class ScanCommand : SolvingCommand
     {
         var own = scan?.Report.Finding ?? default;
         double[] figures = [(int)own.Cause, own.Figure];
-        Ranks.Sum(figures);
+        Processes.Sum(figures);
         return new((Cause)figures[0], figures[1]);
     }
 
@@ -138,7 +138,7 @@ internal abstract class ScanCommand : SolvingCommand
             ];
             if (scan is null)
                 Array.Clear(figures);
-            Ranks.Sum(figures);
+            Processes.Sum(figures);
             return own with
             {
                 Status = (SolveStatus)figures[0],

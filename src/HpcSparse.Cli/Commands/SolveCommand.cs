@@ -35,7 +35,7 @@ internal sealed class SolveCommand : MatrixCommand
         var a = input.A;
         int count = input.Count;
         T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [];
-        var x = new T[Limits.RequireLength((long)a.InputLength * count, "b")];
+        var x = new T[Require.Fits((long)a.InputLength * count, "b")];
         bool isMany = count > 1 && !joint();
         if (checkpoint() is not null && count > 1)
             throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
@@ -48,7 +48,7 @@ internal sealed class SolveCommand : MatrixCommand
             var clock = Stopwatch.StartNew();
             progress += _ =>
             {
-                if (!Ranks.Any(clock.Elapsed.TotalSeconds >= interval))
+                if (!Processes.Any(clock.Elapsed.TotalSeconds >= interval))
                     return;
                 current.CopyCurrent(x);
                 Write(input, x, 1, input.IsVector);

@@ -86,7 +86,7 @@ internal abstract class SolvingCommand : CliCommand
             var reports = solve(solver, Terminal.Cancellation);
             double total = Seconds(start);
             fastest = total < fastest.Prepare + fastest.Solve ? (prepared, total - prepared) : fastest;
-            if (left == 1 || Ranks.Any(Terminal.Cancellation.IsCancellationRequested))
+            if (left == 1 || Processes.Any(Terminal.Cancellation.IsCancellationRequested))
                 return reports;
         }
     }

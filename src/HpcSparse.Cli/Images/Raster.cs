@@ -121,7 +121,7 @@ internal sealed record Raster<T>(Grid Grid, T[][] Channels, bool IsComplex)
         else if (Channels.Length > 1 || IsVolume || CflFile.HasCflName(file.Path))
         {
             int[] sides = Channels.Length > 1 ? [.. Grid.SidesOfRank(2), Channels.Length] : [.. Grid.Sides];
-            var values = new T[Limits.RequireLength((long)Channels.Length * Channels[0].Length, "DATA")];
+            var values = new T[Require.Fits((long)Channels.Length * Channels[0].Length, "DATA")];
             for (int k = 0; k < Channels.Length; k++)
                 Planes.Put<T>(Channels[k], values, k, Channels.Length, IsComplex ? 2 : 1);
             ShapedFile.Write(file.Path, new ShapedArray<T>(sides, values, IsComplex), file.Name ?? "x");
