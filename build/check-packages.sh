@@ -53,6 +53,7 @@ fi
 "$work/tool/hpcsparse" solve "$@" --lambda-ratio 0.1 --backend openblas --json --plot "$work/plot.png" >"$work/report.json"
 objective=$(sed -n 's/.*"objective": \(.*\),/\1/p' "$work/report.json")
 grep '"backend": "openblas"' "$work/report.json"
+"$work/ordinary/Consumer" picture "$work/plot.png" "$work/plot.tif"
 "$work/ordinary/Consumer" start "$@"
 "$work/ordinary/Consumer" check "$@" "$objective"
 "$work/native/Consumer" check "$@" "$objective"

@@ -1,4 +1,4 @@
-// Usage: Consumer kernel | generate A.npy b.npy | start A.npy b.npy | check A.npy b.npy OBJECTIVE
+// Usage: Consumer kernel | picture IN.png OUT.tif | generate A.npy b.npy | start A.npy b.npy | check A.npy b.npy OBJECTIVE
 using System.Globalization;
 using HpcSparse;
 using HpcSparse.Imaging;
@@ -9,6 +9,15 @@ if (args[0] == "kernel")
     Console.WriteLine(SparseRecovery.FindBackends()[0].Kernel);
     return 0;
 }
+
+#if IMAGE_FILES
+if (args[0] == "picture")
+{
+    var picture = HpcSparse.Imaging.IO.ImageFile.Read<float>(args[1]);
+    HpcSparse.Imaging.IO.ImageFile.Write(args[2], picture.Restore(new() { NoiseLevel = 0.01 }).Result);
+    return HpcSparse.Imaging.IO.ImageFile.Read<float>(args[2]).Grid == picture.Grid ? 0 : 1;
+}
+#endif
 
 if (args[0] == "generate")
 {

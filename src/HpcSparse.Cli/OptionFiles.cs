@@ -30,7 +30,7 @@ internal sealed class OptionFiles(int rows, int columns, Range own, Terminal ter
     {
         if (NumberText.TryParseReal(text, out double bound))
             return double.IsNaN(bound) ? throw new UsageException($"{flag} must be a number, not '{text}'.") : [bound];
-        if (ranks.Any(!File.Exists(FileArgument.ForReading(text).Path)))
+        if (ranks.Any(!File.Exists(ArrayPath.ForReading(text).Path)))
             throw new UsageException($"{flag} must be a number or a file, but '{text}' is neither.");
         return ReadVector(flag, text, [flag.TrimStart('-')], columns, "column")[own];
     }
@@ -38,7 +38,7 @@ internal sealed class OptionFiles(int rows, int columns, Range own, Terminal ter
     /// <summary>Numbers the groups from 0: numeric labels in rising order, and words as they first appear.</summary>
     public int[] ReadLabels(string text)
     {
-        var file = FileArgument.ForReading(text).Preferring(["groups", "labels"]);
+        var file = ArrayPath.ForReading(text).Preferring(["groups", "labels"]);
         string[]? words = file.Name is null ? LabelList.Read(file.Path, columns) : null;
         if (words is not null && !words.All(TableDialect.IsNumber))
             return Positions(words, words.Distinct());
@@ -62,7 +62,7 @@ internal sealed class OptionFiles(int rows, int columns, Range own, Terminal ter
         double[] values = [];
         ranks.Together(() =>
         {
-            var data = FileArgument.ForReading(text).Preferring(usualNames).Read<double>(terminal);
+            var data = ArrayPath.ForReading(text).Preferring(usualNames).Read<double>(terminal.Note);
             var shape = data.Matrix;
             bool fits = Math.Min(shape.Rows, shape.Columns) == 1 && Math.Max(shape.Rows, shape.Columns) == length;
             if (!fits || shape.IsComplex)

@@ -1,5 +1,3 @@
-using HpcSparse.IO;
-
 namespace HpcSparse.Cli;
 
 /// <summary>Puts flags in place of the library's names for options, in its errors.</summary>
@@ -16,18 +14,32 @@ internal static class OptionNames
         (nameof(SolveOptions.GroupSize), "--group-size"),
     ];
 
-    public static string Explain(ArgumentException error)
+    // How the libraries' errors about an input file begin.
+    private static readonly (string Start, string Flag)[] Files =
+    [
+        ("The sinogram file", "SINOGRAM"),
+        ("The angles file", "--angles"),
+        ("The maps file", "--maps"),
+        ("The trajectory file", "--trajectory"),
+    ];
+
+    public static string Explain(Exception error)
     {
         string message = Require.PlainMessage(error);
+        foreach (var (start, flag) in Files)
+        {
+            if (message.StartsWith(start, StringComparison.Ordinal))
+                return flag + message[start.Length..];
+        }
 
-        // This one quotes a file's name, which may hold any of the words.
-        if (error.ParamName == "path")
+        // These quote a file's name or content, which may hold any of the options' names.
+        if (error is not ArgumentException { ParamName: not "path" } argument)
             return message;
-        if (error.ParamName == "data")
-            return string.Concat("DATA", message.AsSpan("data".Length));
+        if (argument.ParamName == "data" && message.StartsWith("data", StringComparison.Ordinal))
+            return "DATA" + message["data".Length..];
         foreach (var (name, flag) in Flags)
             message = message.Replace(name, flag, StringComparison.Ordinal);
-        return error.ParamName is nameof(SolveOptions.LowerBounds) or nameof(SolveOptions.UpperBounds)
+        return argument.ParamName is nameof(SolveOptions.LowerBounds) or nameof(SolveOptions.UpperBounds)
             && !message.Contains("--", StringComparison.Ordinal)
                 ? $"{message} See --lower and --upper."
                 : message;

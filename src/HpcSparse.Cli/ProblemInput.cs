@@ -10,6 +10,10 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
 {
     private const int MostNamesListed = 50;
 
+    // The variables that are taken for A and for b when a file holds several and none is named, the likeliest first.
+    private static readonly string[] MatrixNames = ["A", "a", "X", "Phi", "phi", "D", "H", "M", "matrix", "Problem/A"];
+    private static readonly string[] MeasurementNames = ["b", "y", "B", "Y", "rhs", "Problem/b"];
+
     private readonly Terminal terminal;
     private readonly Communicator? world;
     private readonly int groupSize;
@@ -30,7 +34,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         bool centersB = model.Loss != Loss.Logistic && model.Loss != Loss.Poisson && centersA;
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
-        FileArgument aFile = default, bFile = default;
+        ArrayPath aFile = default, bFile = default;
         Processes.Together(() =>
         {
             if (both is not null && ReadBoth(both, model.Loss, centersA, centersB) is var (a, b))
@@ -39,12 +43,12 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 data = b;
                 return;
             }
-            aFile = FileArgument.ForReading(matrix).Preferring(FileArgument.MatrixNames);
-            bFile = measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements);
-            bFile = bFile.Preferring(FileArgument.MeasurementNames);
+            aFile = ArrayPath.ForReading(matrix).Preferring(MatrixNames);
+            bFile = measurements is null ? aFile with { Name = null } : ArrayPath.ForReading(measurements);
+            bFile = bFile.Preferring(MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
-            data = centersB ? Centered(bFile.Read<double>(terminal)) : bFile.Read<T>(terminal);
+            data = centersB ? Centered(bFile.Read<double>(terminal.Note)) : bFile.Read<T>(terminal.Note);
             block = centersA ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
         });
         A = world?.Distribute(block) ?? block!;
@@ -94,7 +98,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         T[] own = [];
         Processes.Together(() =>
         {
-            var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
+            var data = ArrayPath.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal.Note);
             var shape = data.Matrix;
             bool fits = (long)shape.Rows * shape.Columns == (long)Columns * Count
                 && (shape.Rows == Columns || (shape.Rows == 1 && Count == 1));
@@ -189,7 +193,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     }
 
     // Double precision takes twice the memory, so it is read only if needed, or if the file cannot be read twice.
-    private LinearOperator<T>? ReadCenteredMatrix(FileArgument file)
+    private LinearOperator<T>? ReadCenteredMatrix(ArrayPath file)
     {
         if (DataFile.IsRegular(file.Path))
         {
@@ -201,11 +205,11 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return rounded;
     }
 
-    private LinearOperator<TRead>? ReadMatrix<TRead>(FileArgument file)
+    private LinearOperator<TRead>? ReadMatrix<TRead>(ArrayPath file)
         where TRead : unmanaged, IFloatingPointIeee754<TRead> =>
-        world is null ? file.Read<TRead>(terminal, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
+        world is null ? file.Read<TRead>(terminal.Note, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
 
-    private LinearOperator<TRead>? ReadOwnColumns<TRead>(FileArgument file)
+    private LinearOperator<TRead>? ReadOwnColumns<TRead>(ArrayPath file)
         where TRead : unmanaged, IFloatingPointIeee754<TRead> => DataFile.Use(file.Path, expectMatrix: true, source =>
     {
         if (source is not NpyFile npy || file.Name is not null)

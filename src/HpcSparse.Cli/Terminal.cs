@@ -45,9 +45,8 @@ internal sealed class Terminal(Func<TextWriter> output, Func<TextWriter> error) 
     {
         AggregateException { InnerException: { } inner } => Explain(inner),
         OperationCanceledException => "Interrupted.",
-        ArgumentException argument => OptionNames.Explain(argument),
-        UsageException or IOException or InvalidDataException => error.Message,
-        UnauthorizedAccessException or BackendUnavailableException => error.Message,
+        ArgumentException or InvalidDataException => OptionNames.Explain(error),
+        UsageException or IOException or UnauthorizedAccessException or BackendUnavailableException => error.Message,
         OutOfMemoryException or OverflowException => "There is not enough memory for this problem.",
         _ => null,
     };

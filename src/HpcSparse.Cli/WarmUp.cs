@@ -24,7 +24,7 @@ internal static class WarmUp
     {
         var vector = new IO.DataArray<double>(new DenseMatrixBuilder<double>(1, 1).Build(), isVector: true);
         IO.NpyFile.Write(Stream.Null, vector);
-        var summary = new RunSummary([Outcome.Of(default(SolveReport))], isMany: false, 0.5, 0.5, 0.5, []);
+        var summary = new RunSummary([new(default(SolveReport))], isMany: false, 0.5, 0.5, 0.5, []);
         _ = asJson ? summary.ToJson() : summary.ToText();
     }
 

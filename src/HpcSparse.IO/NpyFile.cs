@@ -139,7 +139,12 @@ internal sealed class NpyFile : ArraySource
     {
         var (data, type, _) = OpenValues();
         TItem[] values = type.ReadArray<TItem>(data, (long)Count);
-        return isFortran && shape.Length > 1 ? FromColumnMajor(values) : values;
+        if (!isFortran)
+            return values;
+
+        // An array in Fortran's order is its transpose in row-major order.
+        int[] reversed = [.. Enumerable.Range(0, shape.Length).Reverse()];
+        return Axes.Permute(values, [.. reversed.Select(axis => (int)shape[axis])], IsComplex ? 2 : 1, reversed);
     }
 
     /// <summary>A short string, as SciPy stores a sparse format's name.</summary>
@@ -157,23 +162,6 @@ internal sealed class NpyFile : ArraySource
             return (stream, type, []);
         var (doubles, format) = LongDouble.Narrow(stream, type, (long)Count);
         return (doubles, new('f', sizeof(double)), [$"read the long doubles as {format}, and rounded them"]);
-    }
-
-    private TItem[] FromColumnMajor<TItem>(TItem[] values)
-    {
-        var reordered = new TItem[values.Length];
-        int parts = IsComplex ? 2 : 1;
-        for (int source = 0; source < values.Length / parts; source++)
-        {
-            int target = 0, rest = source;
-            foreach (int side in shape.Select(side => (int)side))
-            {
-                target = target * side + rest % side;
-                rest /= side;
-            }
-            Array.Copy(values, source * parts, reordered, target * parts, parts);
-        }
-        return reordered;
     }
 
     private static double Side(string text) =>

@@ -36,30 +36,20 @@ public sealed class ShapedArray<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <inheritdoc cref="DataArray{T}.Notes"/>
     internal IReadOnlyList<string> Notes { get; init; } = [];
 
-    /// <summary>The same entries with the axes in this order.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    internal ShapedArray<T> Permuted(params int[] order)
+    /// <summary>Real values as they are, or the moduli of complex ones.</summary>
+    internal static double[] RealOrModuli(ReadOnlySpan<T> values, bool isComplex)
     {
-        int parts = IsComplex ? 2 : 1;
-        int[] strides =
-            [.. order.Select(axis => Sides.Skip(axis + 1).Aggregate(parts, (product, side) => product * side))];
-        int[] sides = [.. order.Select(axis => Sides[axis])];
-        int[] position = new int[sides.Length];
-        var values = new T[Values.Length];
-        for (int to = 0, from = 0; to < values.Length; to += parts)
-        {
-            values[to] = Values[from];
-            values[to + parts - 1] = Values[from + parts - 1];
-            for (int axis = sides.Length - 1; axis >= 0; axis--)
-            {
-                from += strides[axis];
-                if (++position[axis] < sides[axis])
-                    break;
-                from -= strides[axis] * sides[axis];
-                position[axis] = 0;
-            }
-        }
-        return new(sides, values, IsComplex) { FullScale = FullScale, Notes = Notes };
+        double[] result = new double[isComplex ? values.Length / 2 : values.Length];
+        for (int i = 0; i < result.Length; i++)
+            result[i] = double.CreateTruncating(isComplex ? T.Hypot(values[2 * i], values[2 * i + 1]) : values[i]);
+        return result;
+    }
+
+    /// <summary>The same entries with the axes in this order.</summary>
+    internal ShapedArray<T> Permuted(int[] order)
+    {
+        T[] values = Axes.Permute(Values, Sides, IsComplex ? 2 : 1, order);
+        return new(order.Select(axis => Sides[axis]), values, IsComplex) { FullScale = FullScale, Notes = Notes };
     }
 
     /// <summary>The same entries with the axes in reverse order.</summary>

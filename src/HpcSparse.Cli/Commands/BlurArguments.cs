@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using HpcSparse.Imaging;
+using HpcSparse.Imaging.IO;
 
 namespace HpcSparse.Cli;
 
@@ -33,7 +34,7 @@ internal sealed class BlurArguments(CliCommand command)
     {
         if (kernel() is not { } path)
             return blur() is { } text ? Spec.Parse(text, spec => ToBlur(spec, grid)) : null;
-        var given = Raster<T>.Read(path, terminal, scaleIntegers: false, hasChannels: false).OverBlack();
+        var given = ImageFile.Read<T>(path, terminal.Note, arrayHoldsPixels: false).OverBlack();
         if (given.IsComplex)
             throw new UsageException($"--kernel must be real, but {path} is complex.");
         T[] taps = given.Channels[0];

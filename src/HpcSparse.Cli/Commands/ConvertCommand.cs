@@ -25,10 +25,10 @@ internal sealed class ConvertCommand : CliCommand
 
     private int Convert<T>() where T : unmanaged, IFloatingPointIeee754<T>
     {
-        var source = WithCollectionMatrix(FileArgument.ForReading(input()));
+        var source = WithCollectionMatrix(ArrayPath.ForReading(input()));
         string defaultName = source.Name is { } name && DataFile.IsVariableName(name) ? name : "A";
-        var destination = FileArgument.ForWriting(output(), defaultName);
-        var array = source.Read<T>(Terminal);
+        var destination = ArrayPath.ForWriting(output(), defaultName);
+        var array = source.Read<T>(Terminal.Note);
         DataFile.Write(destination.Path, array, destination.Name!);
         var a = array.Matrix;
         Terminal.Note($"Wrote {destination.Path}: {a.Rows}×{a.Columns}{(a.IsComplex ? ", complex" : "")}");
@@ -36,7 +36,7 @@ internal sealed class ConvertCommand : CliCommand
     }
 
     /// <summary>A file of the SuiteSparse collection holds one struct, and stands for the matrix in it.</summary>
-    private FileArgument WithCollectionMatrix(FileArgument file)
+    private ArrayPath WithCollectionMatrix(ArrayPath file)
     {
         const string Struct = "Problem/", Matrix = Struct + "A";
         if (file.Preferring([Matrix]) == file

@@ -1,8 +1,8 @@
-using HpcSparse.Imaging;
-using HpcSparse.IO;
+using HpcSparse.Imaging.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse ct: reconstructs a sinogram, or a stack of them, from files.</summary>
 internal sealed class CtCommand : ScanCommand
 {
     private readonly Func<string> sinogram;
@@ -23,48 +23,9 @@ internal sealed class CtCommand : ScanCommand
 
     protected override int Run<T>(SolveOptions options)
     {
-        FileArgument? destination = null;
-        Raster<T> input = null!;
-        double[] degrees = [];
-        Grid volume = default;
-        Processes.Together(() =>
-        {
-            destination = Output() is { } path ? Raster<T>.RequireWritable(path) : null;
-            input = Reading(() => Raster<T>.Read(sinogram(), Terminal, scaleIntegers: false, hasChannels: false));
-            if (input.Grid.Sides.Count is not (2 or 3) || input.Channels.Length > 1 || !input.HasNoImaginaryPart)
-            {
-                throw new UsageException(
-                    $"SINOGRAM must be real, with the axes (detectors, angles) or (slices, detectors, angles), but {sinogram()} is {input.Describe()}.");
-            }
-            degrees = angles() is { } file ? Reading(() => ReadAngles(file, input.Grid)) : [];
-            volume = new([.. input.Grid.Sides.SkipLast(1), input.Grid.Sides[^2]]);
-            if (destination is { } target)
-                (input with { Grid = volume }).RequireFits(target);
-        });
-        T[] values = input.IsComplex ? Planes.Take<T>(input.Channels[0], 0, 2) : input.Channels[0];
-        int size = volume.Width;
-        int length = size * input.Grid.Width;
-        var scans = Reconstruct(values.Length / length, options, (slice, settings, cancellation) =>
-            Ct.Reconstruct<T>(values.AsSpan(slice * length, length), size, degrees, settings, cancellation));
-        if (destination is { } output)
-            Write(output, new ShapedArray<T>(volume.Sides, Collect(scans, size * size, scan => scan.Image)), volume);
-        return Finish(scans, new(size, size), isComplex: false, "filtered back-projection");
-    }
-
-    private double[] ReadAngles(string path, Grid grid)
-    {
-        var given = Raster<double>.Read(path, Terminal, scaleIntegers: false, hasChannels: false);
-        if (given.Grid.Height > 1 || given.Grid.Width != grid.Width || !given.HasNoImaginaryPart)
-        {
-            throw new UsageException(
-                $"--angles must hold {grid.Width} numbers, one for each column of the {grid} sinogram, but {path} is {given.Describe()}.");
-        }
-        double[] degrees = given.IsComplex ? Planes.Take<double>(given.Channels[0], 0, 2) : given.Channels[0];
-        if (degrees.Length > 1 && degrees.Max() - degrees.Min() <= 2 * Math.PI)
-        {
-            Doubts.Add(
-                $"the angles span only {degrees.Max() - degrees.Min():0.##} degrees; --angles takes degrees, not radians");
-        }
-        return degrees;
+        var stack = Read<T, CtData<T>>(new CtFiles(sinogram()) { Angles = angles() }.Read<T>);
+        if (stack.Degrees is { Length: > 1 } degrees && degrees.Max() - degrees.Min() is <= 2 * Math.PI and var span)
+            Doubts.Add($"the angles span only {span:0.##} degrees; --angles takes degrees, not radians");
+        return Finish(stack, Reconstruct(stack, options), "filtered back-projection");
     }
 }

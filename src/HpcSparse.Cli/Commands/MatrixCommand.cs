@@ -11,7 +11,7 @@ internal abstract class MatrixCommand : SolvingCommand
     private readonly Func<string?> target;
     private readonly Func<string?> drop;
     private readonly ModelArguments model;
-    private FileArgument? destination;
+    private ArrayPath? destination;
 
     protected MatrixCommand(string name, string description, bool hasStrength, params string[] examples)
         : base(name, description, hasStrength, examples)
@@ -34,7 +34,7 @@ internal abstract class MatrixCommand : SolvingCommand
         model.RequireUsableGroups(isDistributed: World is not null);
         var both = FindOneFile();
         if (output() is { } path)
-            OnFirstRank(() => destination = FileArgument.ForWriting(path, "x"));
+            OnFirstRank(() => destination = ArrayPath.ForWriting(path, "x"));
         var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), both, model, Terminal, World));
         GivenOptions = Reading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels));
         return (input, GivenOptions);

@@ -1,8 +1,13 @@
 using HpcSparse.Experiments;
 using HpcSparse.Imaging;
+using HpcSparse.Imaging.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// hpcsparse restore: turns the options into <see cref="RestoreOptions"/>, restores one file, and warns where the data
+/// seems to contradict the options.
+/// </summary>
 internal sealed class RestoreCommand : SolvingCommand
 {
     private static readonly string[] BasisNames =
@@ -18,7 +23,7 @@ internal sealed class RestoreCommand : SolvingCommand
     public RestoreCommand()
         : base(
             "restore",
-                "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
+            "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
             hasStrength: true,
             "hpcsparse restore photo.png --blur gaussian:sigma=2,size=9 -o sharp.png --plot compare.png",
             "hpcsparse restore noisy.tif -o clean.tif",
@@ -49,33 +54,25 @@ internal sealed class RestoreCommand : SolvingCommand
         blur.RequireAtMostOne();
         if (centered() && IsGiven("--domain") && domain() != "fourier")
             throw new UsageException("--centered is for a spectrum, but --domain is signal.");
-        var destination = output() is { } path ? Raster<T>.RequireWritable(path) : (FileArgument?)null;
-        var input = Reading(() => Raster<T>.Read(data(), Terminal));
-        if (destination is { } file)
-            input.RequireFits(file);
+        string? destination = output();
+        if (destination is not null)
+            ImageFile.RequireWritable(destination);
+        var input = Reading(() => ImageFile.Read<T>(data(), Terminal.Note));
+        if (destination is not null)
+            ImageFile.RequireFits(destination, input.Grid, input.Channels.Length);
         var settings = Reading(() => Settings(input, options));
-
-        T[][] channels = [];
-        var reports = Rounds(
-            () => Restorer.Prepare<T>(input.Grid, settings), (Restorer<T> restorer, CancellationToken cancellation) =>
-        {
-            channels = [.. input.Channels.Select(channel => channel.ToArray())];
-            return restorer.RestoreChannels(channels, cancellation);
-        });
-        var result = input with { Channels = channels, IsComplex = input.IsComplex || Domain != DataDomain.Signal };
-        if (destination is { } target)
-            result.Write(target);
+        var (result, reports) = Rounds(() => Restorer.Prepare<T>(input.Grid, settings), input.RestoreWith);
+        if (destination is not null)
+            ImageFile.Write(destination, result);
         AddDoubts(input, settings, reports[0]);
         Doubts.AddRange(FindingText.OfChannels(reports));
-        Panel[] Panels() =>
-            result.Compare(
-                result with
-                {
-                    Channels =
-                    [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))]
-                });
-        return Finish(
-            [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))], isMany: reports.Length > 1, Panels);
+        Panel[] Panels()
+        {
+            T[][] zeroFilled = [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))];
+            return RasterPanels.Compare(result with { Channels = zeroFilled }, result, "data");
+        }
+        Outcome[] outcomes = [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))];
+        return Finish(outcomes, isMany: reports.Length > 1, Panels);
     }
 
     private static Basis ToBasis(Spec spec) => spec.Name switch
@@ -124,7 +121,7 @@ internal sealed class RestoreCommand : SolvingCommand
         }
         if (Domain != DataDomain.Signal)
         {
-            var (atMiddle, atStart) = SpectrumLayout.Concentration(input.Grid, input.Shades(0));
+            var (atMiddle, atStart) = SpectrumLayout.Concentration<T>(input.Grid, input.Channels[0], input.IsComplex);
             if (atMiddle && !centered())
                 Doubts.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
             if (atStart && centered())
@@ -141,6 +138,7 @@ internal sealed class RestoreCommand : SolvingCommand
         }
     }
 
+    // A mask may cover the data, one slice of it, or its rows. Null means that every sample was observed.
     private bool[]? Observed<T>(Raster<T> input) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (mask() is not { } path)
@@ -156,16 +154,11 @@ internal sealed class RestoreCommand : SolvingCommand
                 Doubts.Add($"the spectrum looks zero-filled: with no --mask, its {zeros} zeros count as not observed");
             return nonzero;
         }
-        var given = Raster<T>.Read(path, Terminal).OverBlack();
+        var given = ImageFile.Read<T>(path, Terminal.Note).OverBlack();
         bool[] kept = given.Nonzeros();
         var grid = input.Grid;
-        var slice = input.IsVolume ? new(grid.Sides[^2], grid.Width) : grid;
-        if (given.Grid == grid || given.Grid == slice)
-        {
-            return given.Grid == grid
-                ? kept
-                : [.. Enumerable.Repeat(kept, grid.Count / slice.Count).SelectMany(each => each)];
-        }
+        if (given.Grid == grid || given.Grid == input.SliceGrid)
+            return [.. Enumerable.Repeat(kept, grid.Count / kept.Length).SelectMany(slice => slice)];
         bool marksRows = given.Grid.Height == 1 && kept.Length == grid.Height
             && (given.IsColumn || kept.Length != grid.Width);
         return marksRows

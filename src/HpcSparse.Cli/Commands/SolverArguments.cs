@@ -54,15 +54,7 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
         OperatorNorm = norm(),
         NonNegative = nonNegative(),
         Debias = debias(),
-        Backend = backend() switch
-        {
-            "managed" => Backend.Managed,
-            "mkl" => Backend.Mkl,
-            "openblas" => Backend.OpenBlas,
-            "blis" => Backend.Blis,
-            "fastest" => Backend.Fastest,
-            _ => Backend.Auto,
-        },
+        Backend = Enum.Parse<Backend>(backend(), ignoreCase: true),
         BlasLibrary = library(),
         Threads = threads() ?? 0,
     };

@@ -70,11 +70,10 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
     protected SolveReport[] Rounds<T>(
         Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
-        where T : unmanaged, IFloatingPointIeee754<T> => Rounds<SparseSolver<T>, SolveReport>(prepare, solve);
+        where T : unmanaged, IFloatingPointIeee754<T> => Rounds<SparseSolver<T>, SolveReport[]>(prepare, solve);
 
     /// <inheritdoc cref="Rounds{T}"/>
-    protected TReport[] Rounds<TSolver, TReport>(
-        Func<TSolver> prepare, Func<TSolver, CancellationToken, TReport[]> solve)
+    protected TResult Rounds<TSolver, TResult>(Func<TSolver> prepare, Func<TSolver, CancellationToken, TResult> solve)
         where TSolver : IDisposable
     {
         for (int left = Solver.Repeat() ?? 1; ; left--)
@@ -83,11 +82,11 @@ internal abstract class SolvingCommand : CliCommand
             long start = Stopwatch.GetTimestamp();
             using var solver = prepare();
             double prepared = Seconds(start);
-            var reports = solve(solver, Terminal.Cancellation);
+            var result = solve(solver, Terminal.Cancellation);
             double total = Seconds(start);
             fastest = total < fastest.Prepare + fastest.Solve ? (prepared, total - prepared) : fastest;
             if (left == 1 || Processes.Any(Terminal.Cancellation.IsCancellationRequested))
-                return reports;
+                return result;
         }
     }
 
@@ -111,7 +110,7 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>Draws, reports, and gives the exit code.</summary>
     protected int Finish(
         SolveReport[] reports, bool isMany, Func<Panel[]> panels, params (string Name, double Value)[] extras) =>
-        Finish(Array.ConvertAll(reports, Outcome.Of), isMany, panels, extras);
+        Finish(Array.ConvertAll(reports, report => new Outcome(report)), isMany, panels, extras);
 
     /// <summary>Draws, reports, and gives the exit code.</summary>
     protected int Finish(
@@ -135,7 +134,7 @@ internal abstract class SolvingCommand : CliCommand
         if (Solver.Json() || !Terminal.IsQuiet)
             Terminal.Print(Solver.Json() ? summary.ToJson() : summary.ToText());
         if (summary.Status != SolveStatus.Converged && !Solver.Json() && Terminal.IsQuiet)
-            Terminal.Warn($"stopped short: {RunSummary.NameOf(summary.Status)}");
+            Terminal.Warn($"stopped short: {Vocabulary.Hyphenated(summary.Status)}");
         return ExitCode.Of(summary.Status);
     }
 

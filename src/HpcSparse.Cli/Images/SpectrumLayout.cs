@@ -1,14 +1,27 @@
+using HpcSparse.IO;
+
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// Guesses where a spectrum has its frequency 0, from where its energy is, so that the tool can warn of a spectrum
+/// that is centred when it should not be, or the reverse.
+/// </summary>
 internal static class SpectrumLayout
 {
+    // One place must hold this many times the energy of the other. A smaller factor would warn about flat spectra.
+    private const double Dominance = 10;
+
+    // A place reaches this fraction of each side in both directions: 1/16.
+    private const int Neighbourhood = 16;
+
     /// <summary>
-    /// Whether a spectrum has much of its energy around the middle, and little around its start; or the reverse.
+    /// Whether over a quarter of the energy is around the middle, and far less around the start; or the reverse.
+    /// Values beyond the grid's samples, such as further coils, are ignored.
     /// </summary>
-    public static (bool AtMiddle, bool AtStart) Concentration(Grid grid, double[] moduli)
+    public static (bool AtMiddle, bool AtStart) Concentration<T>(Grid grid, ReadOnlySpan<T> spectrum, bool isComplex)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
-        const double Dominance = 10;
-        const int Neighbourhood = 16;
+        double[] moduli = ShapedArray<T>.RealOrModuli(spectrum[..(grid.Count * (isComplex ? 2 : 1))], isComplex);
         int[] sides = [.. grid.Sides];
         double middle = 0;
         double start = 0;

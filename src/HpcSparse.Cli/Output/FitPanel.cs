@@ -1,4 +1,5 @@
 using HpcSparse.Experiments;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
@@ -12,13 +13,16 @@ internal static class FitPanel
     {
         var intercept = T.CreateTruncating(report.Intercept);
         T[] predictions = [.. product.Select(value => value + intercept)];
-        if (report.Loss == Loss.Logistic)
-            return OfClasses(SolutionPanels.Values(b, false), SolutionPanels.Values<T>(predictions, false));
-        if (report.Loss == Loss.Poisson)
-            return OfCounts(SolutionPanels.Values(b, false), SolutionPanels.Values<T>(predictions, false));
+        if (report.Loss == Loss.Logistic || report.Loss == Loss.Poisson)
+        {
+            double[] targets = ShapedArray<T>.RealOrModuli(b, isComplex: false);
+            double[] predicted = ShapedArray<T>.RealOrModuli(predictions, isComplex: false);
+            return report.Loss == Loss.Logistic ? OfClasses(targets, predicted) : OfCounts(targets, predicted);
+        }
         T[] residual = [.. b.ToArray().Zip(predictions, (measured, predicted) => measured - predicted)];
         string label = T.IsZero(intercept) ? "b − Ax" : "b − Ax − intercept";
-        List<Series> series = [SolutionPanels.Indexed("", SolutionPanels.Values<T>(residual, isComplex), Marks.Points)];
+        double[] shown = ShapedArray<T>.RealOrModuli(residual, isComplex);
+        List<Series> series = [SolutionPanels.Indexed("", shown, Marks.Points)];
         if (report.Loss.Delta is { } delta)
         {
             series.Add(new("δ", [0, residual.Length - 1], [delta, delta], Marks.Line));

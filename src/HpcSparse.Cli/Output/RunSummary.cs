@@ -5,9 +5,12 @@ namespace HpcSparse.Cli;
 
 /// <summary>The report on one run, as text or JSON.</summary>
 internal sealed class RunSummary(
-    Outcome[] reports, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
+    Outcome[] outcomes, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
 {
+    // The text lists at most this many solutions or intercepts; the JSON lists all.
     private const int MostListed = 100;
+
+    private readonly SolveReport[] reports = Array.ConvertAll(outcomes, outcome => outcome.Report);
 
     public WarningTexts Texts { get; init; } = new(new(), isSingle: false);
 
@@ -35,46 +38,28 @@ internal sealed class RunSummary(
 
     public List<string> Warnings => [.. Texts.Of(reports), .. Doubts];
 
-    public static string NameOf(SolveStatus status) => status switch
-    {
-        SolveStatus.Converged => "converged",
-        SolveStatus.IterationLimit => "iteration-limit",
-        SolveStatus.TimeLimit => "time-limit",
-        SolveStatus.TargetUnreachable => "target-unreachable",
-        SolveStatus.Diverged => "diverged",
-        _ => "cancelled",
-    };
-
-    public static string NameOf(CertificateKind kind) => kind switch
-    {
-        CertificateKind.DualityGap => "duality-gap",
-        CertificateKind.OptimalityResidual => "optimality-residual",
-        CertificateKind.FixedPoint => "fixed-point",
-        _ => "heuristic",
-    };
-
     public string ToJson() => JsonText.Object(writer =>
     {
-        WriteChoices(writer, Status, reports[0], Warnings);
+        WriteChoices(writer, Status, outcomes[0], Warnings);
         if (isMany)
         {
             writer.Array("solutions", Enumerable.Range(0, reports.Length), k =>
             {
-                WriteChoices(writer, reports[k].Status, reports[k], Texts.Of([reports[k]]));
-                WriteFigures(writer, reports[k], InterceptOf(k));
+                WriteChoices(writer, reports[k].Status, outcomes[k], Texts.Of([reports[k]]));
+                WriteFigures(writer, outcomes[k], InterceptOf(k));
                 Coefficients?.Write(writer, k);
             });
         }
         else
         {
-            WriteFigures(writer, reports[0], InterceptOf(0));
+            WriteFigures(writer, outcomes[0], InterceptOf(0));
             Coefficients?.Write(writer, 0);
         }
         if (JointIntercepts is not null)
             writer.Numbers("intercepts", JointIntercepts);
         foreach (var (name, value) in extras)
             writer.Number(name, value);
-        if (reports[0].BackendSeconds.Any())
+        if (reports[0].BackendSeconds.Count > 0)
         {
             writer.WriteStartObject("backendSeconds");
             foreach (var (backend, seconds) in reports[0].BackendSeconds)
@@ -93,20 +78,19 @@ internal sealed class RunSummary(
     private string FiguresText()
     {
         var first = reports[0];
-        string heading = $"{NameOf(Status)}: method {first.Method}, penalty {first.Penalty}, "
-            + $"loss {first.Loss.Name}, backend {Vocabulary.NameOf(first.Backend)}";
-        if (first.Model is not null)
-        {
-            heading =
-                $"{NameOf(Status)}: model {first.Model}, method {first.Method}, penalty {first.Penalty}{(first.Boundary is null ? "" : $", boundary {first.Boundary}")}";
-        }
+        var outcome = outcomes[0];
+        string choices = $"method {outcome.Method}, penalty {first.Penalty}";
+        string heading = $"{Vocabulary.Hyphenated(Status)}: " + (outcome.Model is null
+            ? $"{choices}, loss {first.Loss.Name}, backend {Vocabulary.NameOf(first.Backend)}"
+            : $"model {outcome.Model}, {choices}, boundary {outcome.Boundary}");
         string times = $"read {read * 1e3:0.#} ms, prepare {prepare * 1e3:0.##} ms, solve {solve * 1e3:0.##} ms";
         if (isMany)
         {
             string[] headings = ["", "status", "lambda", "objective", "residual norm", "nonzeros", "iterations"];
             var rows = reports.Take(MostListed).Select((each, k) => new object?[]
             {
-                k, NameOf(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros, each.Iterations,
+                k, Vocabulary.Hyphenated(each.Status), each.Lambda, each.Objective, each.ResidualNorm, each.Nonzeros,
+                each.Iterations,
             });
             int unlisted = reports.Length - MostListed;
             string rest = unlisted > 0 ? $"and {unlisted} more; --json lists them all\n" : "";
@@ -127,9 +111,9 @@ internal sealed class RunSummary(
             ("test error", first.PredictionError),
             ("outliers", first.Outliers),
             ("intercept", InterceptOf(0) != 0 ? InterceptOf(0) : null),
-            ("nonzeros", first.Optimality is null ? null : first.Nonzeros),
+            ("nonzeros", outcome.Optimality is null ? null : first.Nonzeros),
             ("iterations", first.Iterations),
-            ("optimality", first.Optimality),
+            ("optimality", outcome.Optimality),
         ];
         List<string> lines = [heading];
         foreach (var (name, value) in figures)
@@ -142,8 +126,8 @@ internal sealed class RunSummary(
             string listed = string.Join(", ", JointIntercepts.Take(MostListed).Select(value => $"{value:G10}"));
             lines.Add($"  {"intercepts",-15}{listed}{(JointIntercepts.Length > MostListed ? ", …" : "")}");
         }
-        lines.Add(
-            $"  {"certificate",-15}{NameOf(first.Certificate)}{(first.Optimality is null ? " (this model has no certificate)" : "")}");
+        string remark = outcome.Optimality is null ? " (this model has no certificate)" : "";
+        lines.Add($"  {"certificate",-15}{Vocabulary.Hyphenated(first.Certificate)}{remark}");
         foreach (var (backend, seconds) in first.BackendSeconds)
             lines.Add($"  {"raced",-15}{Vocabulary.NameOf(backend)}, {seconds * 1e6:0.00} µs for two products");
         foreach (var (name, value) in extras)
@@ -154,30 +138,32 @@ internal sealed class RunSummary(
     private double InterceptOf(int solution) => Intercepts?[solution] ?? reports[solution].Intercept;
 
     private static void WriteChoices(
-        Utf8JsonWriter writer, SolveStatus status, Outcome report, List<string> warnings)
+        Utf8JsonWriter writer, SolveStatus status, Outcome outcome, List<string> warnings)
     {
-        writer.WriteString("status", NameOf(status));
-        writer.WriteString("certificate", NameOf(report.Certificate));
-        writer.WriteString("method", report.Method);
+        var report = outcome.Report;
+        writer.WriteString("status", Vocabulary.Hyphenated(status));
+        writer.WriteString("certificate", Vocabulary.Hyphenated(report.Certificate));
+        writer.WriteString("method", outcome.Method);
         writer.WriteString("penalty", report.Penalty);
         writer.WriteString("loss", report.Loss.Name);
         writer.Number("delta", report.Loss.Delta);
         writer.WriteString("backend", Vocabulary.NameOf(report.Backend));
-        if (report.Model is not null)
-            writer.WriteString("model", report.Model);
-        if (report.Boundary is not null)
-            writer.WriteString("boundary", report.Boundary);
+        if (outcome.Model is not null)
+            writer.WriteString("model", outcome.Model);
+        if (outcome.Boundary is not null)
+            writer.WriteString("boundary", outcome.Boundary);
         writer.Strings("warnings", warnings);
     }
 
-    private static void WriteFigures(Utf8JsonWriter writer, Outcome report, double intercept)
+    private static void WriteFigures(Utf8JsonWriter writer, Outcome outcome, double intercept)
     {
+        var report = outcome.Report;
         writer.Number("lambda", report.Lambda);
         writer.Number("objective", report.Objective);
         writer.Number("residualNorm", report.ResidualNorm);
         writer.WriteNumber("nonzeros", report.Nonzeros);
         writer.WriteNumber("iterations", report.Iterations);
-        writer.Number("optimality", report.Optimality);
+        writer.Number("optimality", outcome.Optimality);
         writer.Number("penaltyShape", report.PenaltyShape);
         writer.Number("radius", report.Radius);
         writer.Number("noiseLevel", report.NoiseLevel);

@@ -1,4 +1,5 @@
 using HpcSparse.Experiments;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
@@ -6,16 +7,6 @@ namespace HpcSparse.Cli;
 internal static class SolutionPanels
 {
     private const int MostCurves = 200, MostTags = 10;
-
-    /// <summary>Real values as they are, and complex ones by their moduli.</summary>
-    public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex)
-        where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        double[] result = new double[isComplex ? values.Length / 2 : values.Length];
-        for (int i = 0; i < result.Length; i++)
-            result[i] = double.CreateTruncating(isComplex ? T.Hypot(values[2 * i], values[2 * i + 1]) : values[i]);
-        return result;
-    }
 
     public static Series Indexed(string label, double[] values, Marks marks) =>
         new(label, [.. values.Select((_, i) => (double)i)], values, marks);
@@ -32,7 +23,7 @@ internal static class SolutionPanels
         SolveReport report, List<SolveProgress> history, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[] solution = Values(x, isComplex);
+        double[] solution = ShapedArray<T>.RealOrModuli(x, isComplex);
         double[] steps = [.. history.Select(progress => (double)progress.Iteration)];
         Series Curve(string label, Func<SolveProgress, double> value) =>
             new(label, steps, [.. history.Select(value)], Marks.Line);
@@ -57,7 +48,8 @@ internal static class SolutionPanels
     public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[] lambdas = [.. reports.Select(report => report.Lambda)], values = Values<T>(x, isComplex);
+        double[] lambdas = [.. reports.Select(report => report.Lambda)];
+        double[] values = ShapedArray<T>.RealOrModuli(x, isComplex);
         int columns = values.Length / reports.Length;
         var largest = Enumerable.Range(0, columns)
             .Select(j => (Column: j, Curve: lambdas.Select((_, k) => values[k * columns + j]).ToArray()))

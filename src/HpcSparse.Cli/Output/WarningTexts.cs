@@ -24,13 +24,13 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
     public static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
 
     /// <summary>Each warning that any of the reports has, once.</summary>
-    public List<string> Of(Outcome[] reports)
+    public List<string> Of(SolveReport[] reports)
     {
         List<string> texts = [];
         foreach (var warning in Enum.GetValues<SolveWarnings>())
         {
-            var first = Array.Find(reports, report => (report.Warnings & warning) != 0);
-            if (first is not null && TextOf(warning, first) is { } text)
+            int first = Array.FindIndex(reports, report => (report.Warnings & warning) != 0);
+            if (first >= 0 && TextOf(warning, reports[first]) is { } text)
                 texts.Add(text);
         }
         foreach (string option in reports[0].IgnoredOptions)
@@ -38,7 +38,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         return texts;
     }
 
-    private string? TextOf(SolveWarnings warning, Outcome report) => warning switch
+    private string? TextOf(SolveWarnings warning, SolveReport report) => warning switch
     {
         SolveWarnings.PrecisionLimit => "rounding errors keep this precision from reaching the tolerance; raise --tol"
             + (isSingle ? ", or use --precision double" : ""),
@@ -74,7 +74,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
     private string CureForStall() =>
         IsMethodNamed ? "use --method auto" : options.Standardize ? "raise --tol" : "raise --tol, or add --standardize";
 
-    private string CureForSeparation(Outcome report)
+    private string CureForSeparation(SolveReport report)
     {
         List<string> cures = [];
         if (report.Penalty is not ("l1" or "elastic-net"))

@@ -71,7 +71,7 @@ public sealed class CommandTests : IDisposable
         var run = Solve([.. arguments.Split(' '), "--json", "--plot", machine.File("plot.png")]).Succeeds();
         Assert.Equal((method, penalty), (run.Text("method"), run.Text("penalty")));
         Assert.InRange(Easy.Error(Tool.Load(output)), 0, 0.15);
-        Assert.Equal(3, Cli.ImageFile.Read<float>(machine.File("plot.png")).Channels.Length);
+        Assert.Equal(3, ImageFile.Read<float>(machine.File("plot.png")).Channels.Length);
     }
 
     [Fact]

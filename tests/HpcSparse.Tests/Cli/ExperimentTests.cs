@@ -46,7 +46,7 @@ public sealed class ExperimentTests : IDisposable
     private void Run(string study, params string[] plots)
     {
         Tool.Run("experiment", study, "--quick", "-o", machine.Folder).Succeeds();
-        Assert.All(plots, plot => Assert.True(Cli.ImageFile.IsImage(machine.File($"{plot}.png")), plot));
+        Assert.All(plots, plot => Assert.True(ImageFile.IsPngOrJpeg(File.ReadAllBytes(machine.File($"{plot}.png"))), plot));
     }
 
     private double[] Column(string table, string heading)

@@ -73,7 +73,7 @@ public sealed class RestoreTests : IDisposable
     {
         double top = (1 << bits) - 1;
         double[][] levels = [.. Enumerable.Range(0, channels).Select(seed => Normal(Shape.Count, seed).Select(value => Math.Round(top * (Math.Abs(value) % 1)) / top).ToArray())];
-        ImageFile.Write(machine.File("in.png"), new Raster<double>(Shape, levels, IsComplex: false) { PixelBits = bits });
+        ImageFile.Write(machine.File("in.png"), new Raster<double>(Shape, levels) { PixelBits = bits });
         Tool.Run("restore", machine.File("in.png"), "--lambda", "0", "-o", machine.File("out.png")).Succeeds();
         var back = ImageFile.Read<double>(machine.File("out.png"));
         Assert.Equal(bits, back.PixelBits);
@@ -124,11 +124,10 @@ public sealed class RestoreTests : IDisposable
     public void WhatIsWrittenIsReadBack(string extension, int slices, int channels)
     {
         var grid = new Grid(slices, 6, 7);
-        var raster = new Raster<float>(grid, [.. Enumerable.Range(0, channels).Select(seed => Cast<float>(Normal(grid.Count, seed)))], IsComplex: false);
-        raster.Write(new(machine.File("in" + extension), "x"));
+        var raster = new Raster<float>(grid, [.. Enumerable.Range(0, channels).Select(seed => Cast<float>(Normal(grid.Count, seed)))]);
+        ImageFile.Write(machine.File("in" + extension), raster);
         Tool.Run("restore", machine.File("in" + extension), "--noise-level", "0", "-o", machine.File("out" + extension)).Succeeds();
-        using var terminal = new Terminal(() => TextWriter.Null, () => TextWriter.Null);
-        var back = Raster<double>.Read(machine.File("out" + extension), terminal);
+        var back = ImageFile.Read<double>(machine.File("out" + extension));
         Assert.Equal(grid, back.Grid);
         Close(Widen(raster.Channels.SelectMany(channel => channel)), [.. back.Channels.SelectMany(channel => channel)], 1e-5);
         Tool.Run("restore", machine.File("in" + extension), "-o", machine.File("out.csv")).Refuses("can be written as");
@@ -164,7 +163,6 @@ public sealed class RestoreTests : IDisposable
     private double[] Restore(int code, params string[] arguments)
     {
         Tool.Run(["restore", .. arguments, "-o", machine.File("out.npy")]).EndsWith(code);
-        using var terminal = new Terminal(() => TextWriter.Null, () => TextWriter.Null);
-        return Raster<double>.Read(machine.File("out.npy"), terminal).Channels[0];
+        return ImageFile.Read<double>(machine.File("out.npy")).Channels[0];
     }
 }

@@ -157,6 +157,48 @@ public sealed partial class ManualTests
     }
 
     [Fact]
+    public void FromAnImageFile()
+    {
+        string folder = Directory.CreateTempSubdirectory().FullName;
+        string noisyPath = Path.Combine(folder, "noisy.png");
+        string cleanPath = Path.Combine(folder, "clean.png");
+
+        // A noisy ramp stands in for your photograph.
+        var random = new Random(1);
+        float[] levels = [.. Enumerable.Range(0, 64 * 64).Select(i => i % 64 / 80f + 0.2f * random.NextSingle())];
+        ImageFile.Write(noisyPath, new Raster<float>(new Grid(64, 64), [levels]));
+
+        var photo = ImageFile.Read<float>(noisyPath);
+        var (clean, reports) = photo.Restore();
+        ImageFile.Write(cleanPath, clean);
+        Console.WriteLine($"Removed noise of {reports[0].NoiseLevel:0.000} and wrote {cleanPath}");
+
+        double[] written = ImageFile.Read<double>(cleanPath).Channels[0];
+        Directory.Delete(folder, recursive: true);
+        Close([.. written.Select((_, i) => i % 64 / 80.0 + 0.1)], written, 0.03);
+    }
+
+    [Fact]
+    public void FromAStackOfSinograms()
+    {
+        using var machine = new Machine();
+        string sinogramsPath = machine.File("sinograms.npy");
+        string degreesPath = machine.File("degrees.txt");
+        string volumePath = machine.File("volume.tif");
+        double[] degrees = [.. Enumerable.Range(0, 15).Select(k => 12.0 * k + 5)];
+        double[] picture = TestImages.Shapes(new(32, 32));
+        double[] sinogram = Apply(ScanOperator.Radon<double>(32, degrees), picture);
+        ShapedFile.Write(sinogramsPath, new ShapedArray<double>([2, 32, 15], [.. sinogram, .. sinogram]));
+        DataFile.WriteVector<double>(degreesPath, degrees);
+
+        var stack = new CtFiles(sinogramsPath) { Angles = degreesPath }.Read<float>();
+        var scans = stack.Reconstruct();   // scans[k].Report says how slice k came out
+        stack.WriteImages(volumePath, scans);
+
+        Close([.. picture, .. picture], ImageFile.Read<double>(volumePath).Channels[0], 0.2);
+    }
+
+    [Fact]
     public void FromATable()
     {
         using var machine = new Machine();

@@ -1,57 +1,31 @@
 using System.Runtime.InteropServices;
 using BitMiracle.LibTiff.Classic;
-using HpcSparse.IO;
 
-namespace HpcSparse.Cli;
+namespace HpcSparse.Imaging.IO;
 
-/// <summary>TIFF images, and stacks of pages of one shape.</summary>
+/// <summary>
+/// Reads and writes TIFF through LibTiff.NET. One page is an image, and several pages of one shape are a volume.
+/// </summary>
 internal static class TiffFile
 {
-    // A file is put together in one array.
+    // A file is put together in one array before it is written, which limits its bytes.
     private const long LargestFile = 2_000_000_000;
 
-    static TiffFile() => Tiff.SetErrorHandler(new Complaints());
-
-    public static bool HasTiffName(string path) => Path.GetExtension(path).ToLowerInvariant() is ".tif" or ".tiff";
-
-    public static bool IsTiff(string path)
-    {
-        if (!DataFile.IsRegular(path))
-            return false;
-        using var stream = File.OpenRead(path);
-        return (stream.ReadByte(), stream.ReadByte(), stream.ReadByte(), stream.ReadByte())
-            is ('I', 'I', 42 or 43, 0) or ('M', 'M', 0, 42 or 43);
-    }
-
-    public static Raster<T> Read<T>(string path) where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        try
-        {
-            using var stream = File.OpenRead(path);
-            using var tiff = Tiff.ClientOpen(path, "r", stream, new TiffStream())
-                ?? throw new InvalidDataException("its header is damaged");
-            return ReadPages<T>(tiff, stream.Length);
-        }
-        catch (Exception error) when (error is not (OutOfMemoryException or UnauthorizedAccessException))
-        {
-            throw new InvalidDataException(
-                $"Cannot read {path} as an image: {error.Message.Split('\n')[0].TrimEnd('.')}.", error);
-        }
-    }
+    static TiffFile() => Tiff.SetErrorHandler(new ThrowingErrorHandler());
 
     /// <summary>
     /// Writes the bits that the input had, or floats if it had none. Complex samples become their moduli.
     /// </summary>
     public static void Write<T>(string path, Raster<T> raster) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[][] shades = [.. raster.Channels.Select((_, channel) => raster.Shades(channel))];
+        double[][] levels = raster.Levels();
         int bits = raster.PixelBits > 0 ? raster.PixelBits : raster.NeedsDouble ? 64 : 32;
-        int samples = shades.Length + (raster.Alpha is null ? 0 : 1);
-        var (height, width) = (raster.IsVolume ? raster.Grid.Sides[^2] : raster.Grid.Height, raster.Grid.Width);
+        int samples = levels.Length + (raster.Alpha is null ? 0 : 1);
+        var (height, width) = (raster.SliceGrid.Height, raster.Grid.Width);
         byte[] line = new byte[width * samples * bits / 8];
         AtomicFile.Write(path, stream =>
         {
-            // The library reads back what it wrote, and closes its stream.
+            // LibTiff reads back what it wrote and closes its stream, so it cannot be given the file itself.
             var memory = new MemoryStream();
             if ((long)line.Length * raster.Grid.Height > LargestFile)
                 throw new InvalidDataException("a TIFF is limited to 2 GB; write .npy");
@@ -59,8 +33,8 @@ internal static class TiffFile
             for (int row = 0; row < raster.Grid.Height; row++)
             {
                 if (row % height == 0)
-                    Describe(tiff, height, width, shades.Length, samples, bits);
-                Encode(shades, raster.Alpha, row * width, samples, bits, line);
+                    StartPage(tiff, height, width, levels.Length, samples, bits);
+                Encode(levels, raster.Alpha, row * width, samples, bits, line);
                 tiff.WriteScanline(line, row % height);
                 if (row % height == height - 1)
                     tiff.WriteDirectory();
@@ -69,28 +43,16 @@ internal static class TiffFile
         });
     }
 
-    private static Raster<T> ReadPages<T>(Tiff tiff, long fileBytes) where T : unmanaged, IFloatingPointIeee754<T>
+    /// <summary>Reads every page but the thumbnails. Three equal channels become one.</summary>
+    public static Raster<T> Read<T>(string path) where T : unmanaged, IFloatingPointIeee754<T>
     {
-        List<short> pages = [];
+        using var stream = File.OpenRead(path);
+        using var tiff = Tiff.ClientOpen(path, "r", stream, new TiffStream())
+            ?? throw Limits.Bad($"its header is damaged");
         var first = TiffPage.Of(tiff);
-        string[] description = tiff.GetField(TiffTag.IMAGEDESCRIPTION)?[0].ToString().Split('\n') ?? [];
-        do
-        {
-            var page = TiffPage.Of(tiff);
-            if (page.IsThumbnail && pages.Count > 0)
-                continue;
-            if (page != first)
-            {
-                throw new InvalidDataException(
-                    $"page {tiff.CurrentDirectory() + 1} is {page}, but the first is {first}");
-            }
-            pages.Add(tiff.CurrentDirectory());
-        }
-        while (tiff.ReadDirectory());
-
-        RequirePlainStack(description, pages.Count);
+        var pages = ListPages(tiff, first);
         double pixels = (double)pages.Count * first.Height * first.Width;
-        Limits.RequireHeld(pixels / 8, (double)Limits.LargestInflation * fileBytes);
+        Limits.RequireHeld(pixels / 8, (double)Limits.LargestInflation * stream.Length);
         Limits.RequireMemory(pixels * first.Planes * Unsafe.SizeOf<T>());
         var grid = new Grid(pages.Count, first.Height, first.Width);
         T[][] planes = [.. Enumerable.Range(0, first.Planes).Select(_ => new T[grid.Count])];
@@ -104,13 +66,32 @@ internal static class TiffFile
         T[][] channels = planes[..first.Colours];
         bool isGrey = channels.Length == 3 && channels.All(channel => channel.AsSpan().SequenceEqual(channels[0]));
         bool isOpaque = planes.Length == first.Colours || !planes[first.Colours].AsSpan().ContainsAnyExcept(T.One);
-        return new(grid, isGrey ? channels[..1] : channels, IsComplex: false)
+        return new(grid, isGrey ? channels[..1] : channels)
         {
             PixelBits = first.PixelBits,
             NeedsDouble = first.NeedsDouble,
             Alpha = isOpaque ? null : Array.ConvertAll(
-                planes[first.Colours], level => (ushort)Level(double.CreateTruncating(level), ushort.MaxValue)),
+                planes[first.Colours], level => (ushort)Quantize(double.CreateTruncating(level), ushort.MaxValue)),
         };
+    }
+
+    // Gives the directory of each page, and refuses pages that do not make one volume.
+    private static List<short> ListPages(Tiff tiff, TiffPage first)
+    {
+        List<short> pages = [];
+        string[] description = tiff.GetField(TiffTag.IMAGEDESCRIPTION)?[0].ToString().Split('\n') ?? [];
+        do
+        {
+            var page = TiffPage.Of(tiff);
+            if (page.IsThumbnail && pages.Count > 0)
+                continue;
+            if (page != first)
+                throw Limits.Bad($"page {tiff.CurrentDirectory() + 1} is {page}, but the first is {first}");
+            pages.Add(tiff.CurrentDirectory());
+        }
+        while (tiff.ReadDirectory());
+        RequirePlainStack(description, pages.Count);
+        return pages;
     }
 
     // ImageJ describes in the first page what its pages mean, and may leave the others out of the directory.
@@ -119,19 +100,15 @@ internal static class TiffFile
         int Count(string key) => description is [['I', 'm', 'a', 'g', 'e', 'J', ..], ..]
             && Array.Find(description, line => line.StartsWith(key + "=", StringComparison.Ordinal)) is { } line
             && int.TryParse(line.AsSpan(key.Length + 1), out int count) ? count : 1;
-        if (Count("images") > pages)
-        {
-            throw new InvalidDataException(
-                $"it is an ImageJ stack of {Count("images")} images, of which only {pages} are TIFF pages; save it as .npy");
-        }
+        int images = Count("images");
+        const string Advice = "save it as .npy";
+        if (images > pages)
+            throw Limits.Bad($"it is an ImageJ stack of {images} images, of which only {pages} are TIFF pages; {Advice}");
         if (((string[])["channels", "slices", "frames"]).Count(key => Count(key) > 1) > 1 && pages > 1)
-        {
-            throw new InvalidDataException(
-                "it is an ImageJ hyperstack, whose pages are not one volume; split it, or save it as .npy");
-        }
+            throw Limits.Bad($"it is an ImageJ hyperstack, whose pages are not one volume; split it, or {Advice}");
     }
 
-    private static void Describe(Tiff tiff, int height, int width, int colours, int samples, int bits)
+    private static void StartPage(Tiff tiff, int height, int width, int colours, int samples, int bits)
     {
         tiff.SetField(TiffTag.IMAGEWIDTH, width);
         tiff.SetField(TiffTag.IMAGELENGTH, height);
@@ -143,25 +120,25 @@ internal static class TiffFile
         tiff.SetField(TiffTag.PHOTOMETRIC, colours < 3 ? Photometric.MINISBLACK : Photometric.RGB);
         if (samples is 2 or 4)
         {
-            tiff.SetField(
-                TiffTag.EXTRASAMPLES, 1,
-                new[] { (short)(samples > colours ? ExtraSample.UNASSALPHA : ExtraSample.UNSPECIFIED) });
+            var extra = samples > colours ? ExtraSample.UNASSALPHA : ExtraSample.UNSPECIFIED;
+            tiff.SetField(TiffTag.EXTRASAMPLES, 1, new[] { (short)extra });
         }
     }
 
-    private static double Level(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
+    private static double Quantize(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
 
+    // Fills one line of the file, with each pixel's channels followed by any opacity.
     private static void Encode(
-        double[][] shades, ushort[]? alpha, int firstPixel, int samples, int bits, Span<byte> line)
+        double[][] levels, ushort[]? alpha, int firstPixel, int samples, int bits, Span<byte> line)
     {
         for (int i = 0; i < line.Length * 8 / bits; i++)
         {
             var (pixel, sample) = (firstPixel + i / samples, i % samples);
-            double value = sample < shades.Length ? shades[sample][pixel] : (double)alpha![pixel] / ushort.MaxValue;
+            double value = sample < levels.Length ? levels[sample][pixel] : (double)alpha![pixel] / ushort.MaxValue;
             if (bits == 8)
-                line[i] = (byte)Level(value, byte.MaxValue);
+                line[i] = (byte)Quantize(value, byte.MaxValue);
             else if (bits == 16)
-                MemoryMarshal.Cast<byte, ushort>(line)[i] = (ushort)Level(value, ushort.MaxValue);
+                MemoryMarshal.Cast<byte, ushort>(line)[i] = (ushort)Quantize(value, ushort.MaxValue);
             else if (bits == 32)
                 MemoryMarshal.Cast<byte, float>(line)[i] = (float)value;
             else
@@ -169,8 +146,8 @@ internal static class TiffFile
         }
     }
 
-    // Left alone, the library prints its errors and carries on with part of the image.
-    private sealed class Complaints : TiffErrorHandler
+    // LibTiff's own handler prints its errors and carries on with part of the image.
+    private sealed class ThrowingErrorHandler : TiffErrorHandler
     {
         public override void ErrorHandler(Tiff tif, string method, string format, params object[] args) =>
             throw new InvalidDataException(

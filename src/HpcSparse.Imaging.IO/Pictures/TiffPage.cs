@@ -1,27 +1,29 @@
 using BitMiracle.LibTiff.Classic;
-using HpcSparse.IO;
 
-namespace HpcSparse.Cli;
+namespace HpcSparse.Imaging.IO;
 
-/// <summary>How one page of a TIFF is stored.</summary>
+/// <summary>How one page of a TIFF is stored, and how to read its strips or tiles into one array for each sample.</summary>
 /// <param name="Height">Its rows.</param>
 /// <param name="Width">Its columns.</param>
 /// <param name="Samples">The numbers in a pixel.</param>
-/// <param name="Type">Each of them; null where the library must convert the page, as for a palette.</param>
+/// <param name="Type">The type of those numbers; null where LibTiff must convert the page, as for a palette.</param>
 /// <param name="Colours">The samples that are data. A further one is the transparency.</param>
 /// <param name="IsThumbnail">Whether it is a small copy of another page.</param>
 internal sealed record TiffPage(int Height, int Width, int Samples, ElementType? Type, int Colours, bool IsThumbnail)
 {
-    private const int MostSamples = 4;
-    private const int ConvertedPlanes = 4;
+    // Red, green, blue and opacity: the most that a pixel may hold, and what LibTiff converts other pixels to.
+    private const int RgbaSamples = 4;
 
-    public int Planes => Type is null ? ConvertedPlanes : Samples;
+    /// <summary>The arrays that <see cref="Read"/> fills.</summary>
+    public int Planes => Type is null ? RgbaSamples : Samples;
 
+    /// <inheritdoc cref="Raster{T}.PixelBits"/>
     public int PixelBits => Type is not { } type ? 8 : type is { Kind: 'u', Size: <= 2 } ? 8 * type.Size : 0;
 
     /// <summary>Whether single precision would round its numbers.</summary>
     public bool NeedsDouble => Type is { Size: 8 } or { Size: 4, Kind: not 'f' };
 
+    /// <summary>Whether the page stores white as 0.</summary>
     private bool IsInverted { get; init; }
 
     public static TiffPage Of(Tiff tiff)
@@ -42,11 +44,8 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             && tiff.GetField(TiffTag.EXTRASAMPLES) is [_, var kinds]
             && kinds.ToByteArray() is not [(byte)ExtraSample.UNSPECIFIED, ..];
         int colours = !isPlain ? 3 : hasAlpha ? samples - 1 : samples;
-        if (samples > MostSamples)
-        {
-            throw new InvalidDataException(
-                $"its pixels have {samples} samples, but at most {MostSamples} are supported");
-        }
+        if (samples > RgbaSamples)
+            throw Limits.Bad($"its pixels have {samples} samples, but at most {RgbaSamples} are supported");
         bool isThumbnail = (Field(tiff, TiffTag.SUBFILETYPE, 0) & (int)FileType.REDUCEDIMAGE) != 0;
         var type = isPlain ? new ElementType(kind, bits / 8) : (ElementType?)null;
         return new(
@@ -65,28 +64,32 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
             ReadConverted(tiff, planes, offset);
             return;
         }
+
+        // The page comes in pieces of this height and width, which hold either all of a pixel's samples or one.
         bool isTiled = tiff.IsTiled();
-        int height = isTiled ? Field(tiff, TiffTag.TILELENGTH, 0) : (int)Math.Min(
-            (uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
+        int height = isTiled
+            ? Field(tiff, TiffTag.TILELENGTH, 0)
+            : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
         int width = isTiled ? Field(tiff, TiffTag.TILEWIDTH, 0) : Width;
-        int together = Field(tiff, TiffTag.PLANARCONFIG, 1) == (int)PlanarConfig.SEPARATE ? 1 : Samples;
-        byte[] bytes = Limits.NewBytes((long)height * width * together * type.Size);
+        int interleaved = Field(tiff, TiffTag.PLANARCONFIG, 1) == (int)PlanarConfig.SEPARATE ? 1 : Samples;
+        byte[] bytes = Limits.NewBytes((long)height * width * interleaved * type.Size);
         var values = new T[bytes.Length / type.Size];
         int piece = 0;
-        for (int plane = 0; plane < Samples; plane += together)
+        for (int plane = 0; plane < Samples; plane += interleaved)
         {
             for (int top = 0; top < Height; top += height)
             {
                 for (int left = 0; left < Width; left += width, piece++)
                 {
-                    int read = isTiled ? tiff.ReadEncodedTile(
-                        piece, bytes, 0, bytes.Length) : tiff.ReadEncodedStrip(piece, bytes, 0, bytes.Length);
+                    int read = isTiled
+                        ? tiff.ReadEncodedTile(piece, bytes, 0, bytes.Length)
+                        : tiff.ReadEncodedStrip(piece, bytes, 0, bytes.Length);
                     int rows = Math.Min(height, Height - top);
-                    if (read < (long)rows * width * together * type.Size)
+                    if (read < (long)rows * width * interleaved * type.Size)
                         throw new InvalidDataException("it is cut short or damaged");
                     type.Decode<T>(bytes, values);
-                    Place(values, planes.AsSpan(
-                        plane, together), offset + top * Width + left, rows, width, Math.Min(width, Width - left));
+                    int start = offset + top * Width + left;
+                    Place(values, planes.AsSpan(plane, interleaved), start, rows, width, Math.Min(width, Width - left));
                 }
             }
         }
@@ -97,6 +100,7 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     private static int Field(Tiff tiff, TiffTag tag, int otherwise) =>
         tiff.GetField(tag) is [var value, ..] ? value.ToInt() : otherwise;
 
+    // Copies one strip or tile, whose rows are `stride` pixels apart, to its place in the planes.
     private void Place<T>(T[] values, Span<T[]> planes, int start, int rows, int stride, int columns)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -117,11 +121,10 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     private void ReadConverted<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] pixels = new int[Height * Width];
-        if (!tiff.ReadRGBAImageOriented(
-            Width, Height, pixels, (Orientation)Field(tiff, TiffTag.ORIENTATION, (int)Orientation.TOPLEFT),
-            stopOnError: true))
+        var asStored = (Orientation)Field(tiff, TiffTag.ORIENTATION, (int)Orientation.TOPLEFT);
+        if (!tiff.ReadRGBAImageOriented(Width, Height, pixels, asStored, stopOnError: true))
             throw new InvalidDataException("its kind of pixel is not supported");
-        for (int k = 0; k < ConvertedPlanes; k++)
+        for (int k = 0; k < RgbaSamples; k++)
         {
             for (int i = 0; i < pixels.Length; i++)
                 planes[k][offset + i] = T.CreateTruncating((byte)(pixels[i] >> (8 * k)) / (double)byte.MaxValue);

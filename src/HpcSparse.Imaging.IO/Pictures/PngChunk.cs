@@ -2,15 +2,21 @@ using System.Buffers.Binary;
 using System.IO.Hashing;
 using System.Text;
 
-namespace HpcSparse.Cli;
+namespace HpcSparse.Imaging.IO;
 
-/// <summary>A chunk of a PNG file, for those that ImageSharp 2.1 drops or misreads.</summary>
+/// <summary>
+/// A chunk of a PNG file: a four-letter type and its data. The chunks for colour and transparency are read and written
+/// here, because ImageSharp 2.1 drops or misreads some of them.
+/// </summary>
 internal sealed record PngChunk(string Type, byte[] Data)
 {
-    private const int SignatureSize = 8, FieldSize = 4, Overhead = 3 * FieldSize, ImageHeaderSize = 13;
+    private const int SignatureSize = 8, FieldSize = 4, ImageHeaderSize = 13;
+
+    // Each chunk's data lies between three fields: its length and type before, and its checksum after.
+    private const int Overhead = 3 * FieldSize;
 
     /// <summary>The chunks that come before the pixels; none if the file is not a PNG.</summary>
-    public static List<PngChunk> Leading(string path)
+    public static List<PngChunk> ReadBeforePixels(string path)
     {
         List<PngChunk> chunks = [];
         using var file = File.OpenRead(path);
@@ -41,11 +47,11 @@ internal sealed record PngChunk(string Type, byte[] Data)
         Span<byte> field = stackalloc byte[FieldSize];
         foreach (var (type, data) in chunks)
         {
-            byte[] summed = [.. Encoding.ASCII.GetBytes(type), .. data];
+            byte[] checksummed = [.. Encoding.ASCII.GetBytes(type), .. data];
             BinaryPrimitives.WriteInt32BigEndian(field, data.Length);
             destination.Write(field);
-            destination.Write(summed);
-            BinaryPrimitives.WriteUInt32BigEndian(field, Crc32.HashToUInt32(summed));
+            destination.Write(checksummed);
+            BinaryPrimitives.WriteUInt32BigEndian(field, Crc32.HashToUInt32(checksummed));
             destination.Write(field);
         }
         destination.Write(png[HeaderEnd..]);

@@ -1,13 +1,17 @@
 using System.IO.Compression;
 using System.Text;
 
-namespace HpcSparse.Cli;
+namespace HpcSparse.Imaging.IO;
 
-/// <summary>What an image's levels mean, as the PNG chunks that say so.</summary>
-/// <param name="Chunks">To be written as they are.</param>
+/// <summary>
+/// An image's gamma, primaries and ICC profile, kept as the PNG chunks that state them. They are copied from the input
+/// to the output, so that a viewer shows both alike; no levels are converted.
+/// </summary>
+/// <param name="Chunks">The chunks to write unchanged.</param>
 /// <param name="ProfileModel">The kind of pixel that the ICC profile is for, if there is one.</param>
 internal sealed record ColourSpace(PngChunk[] Chunks, string? ProfileModel)
 {
+    // The bytes of an ICC header that name its colour model.
     private const int ModelField = 16, ModelEnd = ModelField + 4;
     private const string ProfileChunk = "iCCP", GreyModel = "GRAY", ColourModel = "RGB ";
     private static readonly string[] ColourChunks = ["gAMA", "cHRM", "sRGB", ProfileChunk, "cICP", "mDCV", "cLLI"];
@@ -22,6 +26,7 @@ internal sealed record ColourSpace(PngChunk[] Chunks, string? ProfileModel)
         [.. chunks.Where(chunk => ColourChunks.Contains(chunk.Type))],
         chunks.Find(chunk => chunk.Type == ProfileChunk) is { } profile ? ModelOfChunk(profile.Data) : null);
 
+    /// <summary>Packs a JPEG's profile into a chunk. Null if there is none for grey or RGB.</summary>
     public static ColourSpace? FromProfile(byte[]? profile)
     {
         // A CMYK image is converted as it is read, and its profile does not describe the result.
