@@ -1,4 +1,5 @@
-// Usage: Consumer kernel | picture IN.png OUT.tif | generate A.npy b.npy | start A.npy b.npy | check A.npy b.npy OBJECTIVE
+// Usage: Consumer kernel | picture IN.png OUT.tif | generate A.npy b.npy | start A.npy b.npy
+//     | check A.npy b.npy OBJECTIVE
 using System.Globalization;
 using HpcSparse;
 using HpcSparse.Imaging;

@@ -22,7 +22,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private double[] offsetsOfB = [];
 
     public ProblemInput(
-        string matrix, string? measurements, OneFile? both, ModelArguments model, Terminal terminal,
+        string matrix, string? measurements, RegressionFile? both, ModelArguments model, Terminal terminal,
         Communicator? world)
     {
         this.terminal = terminal;
@@ -157,7 +157,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return pairs;
     }
 
-    private (LinearOperator<T> A, DataArray<T> B)? ReadBoth(OneFile file, Loss loss, bool centersA, bool centersB)
+    private (LinearOperator<T> A, DataArray<T> B)? ReadBoth(
+        RegressionFile file, Loss loss, bool centersA, bool centersB)
     {
         if (!centersA)
             return ReadNamed<T>(file, loss) is { } plain ? (plain.Matrix, Column(plain.Target)) : null;
@@ -168,7 +169,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return (rounded, centersB ? Centered(Column(b)) : Column(Array.ConvertAll(b, T.CreateTruncating)));
     }
 
-    private RegressionData<TRead>? ReadNamed<TRead>(OneFile file, Loss loss)
+    private RegressionData<TRead>? ReadNamed<TRead>(RegressionFile file, Loss loss)
         where TRead : unmanaged, IFloatingPointIeee754<TRead>
     {
         var data = file.Read<TRead>(loss, terminal);

@@ -3,6 +3,10 @@ using System.Runtime.InteropServices;
 
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// The tool's entry point: it picks the command, prints help,
+/// and turns errors and signals into exit codes.
+/// </summary>
 internal static class Program
 {
     /// <summary>Runs one command line, and returns its exit code.</summary>
@@ -83,6 +87,7 @@ internal static class Program
     }
 }
 
+/// <summary>The tool's exit codes, and which errors and statuses give each.</summary>
 internal static class ExitCode
 {
     public const int Success = 0, BadInput = 2, StoppedShort = 3, Interrupted = 130;

@@ -2,9 +2,14 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>A mistake on the command line. Its message is shown as it is, and the exit code is 2.</summary>
 internal sealed class UsageException(string message) : Exception(message)
 {
-    private const int LettersPerTypo = 5, ShortestAbbreviation = 4;
+    // A known word is suggested if it is one edit away, plus one for every so many letters typed.
+    private const int LettersPerTypo = 5;
+
+    // Shorter beginnings of a word would match too many known ones to suggest any.
+    private const int ShortestAbbreviation = 4;
 
     /// <summary>A word that is not among the known ones, with the nearest if one is near.</summary>
     public static UsageException Unknown(string what, string word, IEnumerable<string> known)

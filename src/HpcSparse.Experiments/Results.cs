@@ -47,11 +47,17 @@ internal enum Marks
 
 internal sealed record Series(string Label, double[] X, double[] Y, Marks Marks = Marks.LineAndPoints);
 
+/// <summary>A name beside a point of a chart, in the colour of one of its series.</summary>
+internal sealed record Tag(string Text, double X, double Y, int Series);
+
 internal sealed record Chart(string Title, string XLabel, string YLabel, IReadOnlyList<Series> Series) : Panel(Title)
 {
     public bool LogX { get; init; }
 
     public bool LogY { get; init; }
+
+    /// <summary>Names for some of the points, the most important first.</summary>
+    public Tag[] Tags { get; init; } = [];
 
     /// <summary>The same numbers as a table; all series must share their x.</summary>
     public Table ToTable(string name) => new(

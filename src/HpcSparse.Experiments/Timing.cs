@@ -2,6 +2,7 @@ using System.Diagnostics;
 
 namespace HpcSparse.Experiments;
 
+/// <summary>Times short pieces of work, for the studies and for the comparison of backends.</summary>
 internal static class Timing
 {
     /// <summary>The shortest of at least so many runs, in seconds. Noise only ever adds time.</summary>

@@ -43,14 +43,13 @@ internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested =
         double[]?[] results = new double[points.Count * count][];
         int[] own = [.. Enumerable.Range(0, results.Length).Where(i => i % Processes.Ranks == Processes.Rank)];
         int done = 0;
-        var job = new Job(k =>
+        using var team = new ThreadTeam(ThreadTeam.SizeFor(Threads));
+        Processes.Together(() => team.ForEach(own.Length, (k, _) =>
         {
             if (!Cancellation.IsCancellationRequested)
                 results[own[k]] = trial(points[own[k] / count], SeedOf(own[k] % count));
             Progress?.Invoke(label, (double)Interlocked.Increment(ref done) / own.Length);
-        });
-        using var team = new ThreadTeam(Math.Min(Threads == 0 ? int.MaxValue : Threads, Environment.ProcessorCount));
-        Processes.Together(() => team.Run(own.Length, job));
+        }));
         if (Processes.Any(Cancellation.IsCancellationRequested))
             throw new OperationCanceledException();
 
@@ -64,9 +63,4 @@ internal sealed record Trials(int Seed = 0, bool Quick = false, int? Requested =
     /// <summary>Runs a trial for each seed, for a study that has a single point.</summary>
     public double[][] Run(string label, int count, Func<ulong, double[]> trial) =>
         Run(label, [0], count, (_, seed) => trial(seed))[0];
-
-    private readonly struct Job(Action<int> run) : IParallelJob
-    {
-        public void Run(int part, int parts) => run(part);
-    }
 }

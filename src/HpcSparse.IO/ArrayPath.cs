@@ -29,8 +29,10 @@ internal readonly record struct ArrayPath(string Path, string? Name)
         if (!isNamed || !File.Exists(file.Path))
             return file;
         string[] others = [.. DataFile.ListNames(file.Path).Where(name => name != file.Name)];
-        string loss = $"would replace the file and lose its other variables ({string.Join(", ", others)})";
-        return others.Length == 0 ? file : throw Require.Invalid("path", $"Writing {text} {loss}. Choose another file.");
+        string harm = $"Writing {text} would replace the file and lose its other variables";
+        return others.Length == 0
+            ? file
+            : throw Require.Invalid("path", $"{harm} ({string.Join(", ", others)}). Choose another file.");
     }
 
     /// <summary>Where a file holds several variables and none is named, picks the one with a usual name.</summary>

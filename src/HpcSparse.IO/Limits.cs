@@ -11,6 +11,7 @@ internal static class Limits
     // Smaller arrays are not worth reading the system's limit for.
     private const int AlwaysFitsBytes = 64 << 20;
 
+    /// <summary>An error about a file's content. Most give only the cause; a caller adds the file's name.</summary>
     public static InvalidDataException Bad(FormattableString message) =>
         new(message.ToString(CultureInfo.InvariantCulture));
 
@@ -49,6 +50,7 @@ internal static class Limits
         return isColumnMajor ? RequireShape(fastest, others, isComplex) : RequireShape(others, fastest, isComplex);
     }
 
+    /// <summary>Refuses a header that claims more bytes than the file can hold.</summary>
     public static void RequireHeld(double claimed, double held)
     {
         const string Verdict = "it is cut short or damaged";
@@ -56,6 +58,7 @@ internal static class Limits
             throw Bad($"the header claims {claimed:0} bytes of data, but the file holds at most {held:0}; {Verdict}");
     }
 
+    /// <summary>Refuses an allocation above the process's memory limit, which would get the process killed.</summary>
     public static void RequireMemory(double bytes)
     {
         if (bytes <= AlwaysFitsBytes || bytes <= MemoryLimit.Bytes)

@@ -32,7 +32,7 @@ public sealed class RegressionData<T> where T : unmanaged, IFloatingPointIeee754
     public IReadOnlyList<string> Notes { get; internal init; } = [];
 
     /// <summary>The notes that may mean a fault in the file.</summary>
-    internal IReadOnlyList<string> Doubts { get; init; } = [];
+    internal IReadOnlyList<string> Warnings { get; init; } = [];
 
     /// <summary>The line of the file that each row came from.</summary>
     internal IReadOnlyList<long> Lines { get; }

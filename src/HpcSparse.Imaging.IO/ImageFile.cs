@@ -68,7 +68,11 @@ public static class ImageFile
 
     internal static bool HasTiffName(string path) => Path.GetExtension(path).ToLowerInvariant() is ".tif" or ".tiff";
 
-    internal static bool IsPngOrJpeg(byte[] start) => start is [0x89, (byte)'P', (byte)'N', ..] or [0xFF, 0xD8, 0xFF, ..];
+    internal static bool IsPngOrJpeg(byte[] start) =>
+        start is [0x89, (byte)'P', (byte)'N', ..] or [0xFF, 0xD8, 0xFF, ..];
+
+    /// <summary>The integer level, from 0 to the top one, that is nearest to a value from 0 to 1.</summary>
+    internal static double Quantize(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
 
     /// <summary>Fails now, before any work, if a later write is sure to.</summary>
     internal static ArrayPath RequireWritable(string path)

@@ -2,6 +2,7 @@ using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse backends: lists the BLAS libraries that were found, and why others were rejected.</summary>
 internal sealed class BackendsCommand : CliCommand
 {
     private readonly Func<string?> library;
@@ -33,7 +34,7 @@ internal sealed class BackendsCommand : CliCommand
             writer.WriteString("version", info.Version);
             writer.WriteString("kernel", info.Kernel);
             writer.Number("integerBits", info.IsAvailable ? info.IntegerBits : null);
-            writer.Strings("rejected", info.Rejected);
+            writer.Values("rejected", info.Rejected);
         })) : string.Join('\n', found.SelectMany(Describe)));
         return ExitCode.Success;
     }

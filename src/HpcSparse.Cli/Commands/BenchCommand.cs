@@ -2,6 +2,7 @@ using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse bench: times products and solves on each available backend.</summary>
 internal sealed class BenchCommand : CliCommand
 {
     private readonly Func<string?> library;
@@ -26,7 +27,7 @@ internal sealed class BenchCommand : CliCommand
         var backends = BackendsCommand.Find(library()).Where(info => info.IsAvailable).ToArray();
         int[] counts = threads() is { } only ? [only] : [.. new[] { 1, Environment.ProcessorCount }.Distinct()];
         var table = BackendComparison.Run(backends, counts, quick(), Terminal.Progress);
-        Terminal.Print(json() ? JsonText.Object(writer => writer.Tables([table])) : table.ToText());
+        Terminal.Print(json() ? JsonText.OfTables([table]) : table.ToText());
         foreach (var info in backends)
         {
             string kernel = info.Kernel is null ? "" : $", kernel {info.Kernel}";

@@ -148,7 +148,7 @@ internal abstract class CliCommand(string name, string description, params strin
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
 
     /// <summary>A warning if the launcher gave some rank fewer CPUs than threads. Every rank must call it.</summary>
-    protected string? BindingDoubt(int threads) =>
+    protected string? BindingWarning(int threads) =>
         World is not null && Processes.Any(threads > Environment.ProcessorCount)
             ? $"--threads is {threads}, but a rank may use fewer CPUs; if its node has that many, give mpirun "
                 + $"--bind-to none or --map-by slot:PE={threads}, or srun --cpus-per-task={threads}"

@@ -2,6 +2,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse convert: reads a vector or a matrix, and writes it in another format.</summary>
 internal sealed class ConvertCommand : CliCommand
 {
     private readonly Func<string> input;

@@ -25,7 +25,7 @@ internal sealed class CtCommand : ScanCommand
     {
         var stack = Read<T, CtData<T>>(new CtFiles(sinogram()) { Angles = angles() }.Read<T>);
         if (stack.Degrees is { Length: > 1 } degrees && degrees.Max() - degrees.Min() is <= 2 * Math.PI and var span)
-            Doubts.Add($"the angles span only {span:0.##} degrees; --angles takes degrees, not radians");
+            Warnings.Add($"the angles span only {span:0.##} degrees; --angles takes degrees, not radians");
         return Finish(stack, Reconstruct(stack, options), "filtered back-projection");
     }
 }

@@ -2,6 +2,7 @@ using HpcSparse.Experiments;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse demo: solves a seeded random problem, and plots the result against the truth.</summary>
 internal sealed class DemoCommand : SolvingCommand
 {
     private const int Rows = 128, Columns = 256, Nonzeros = 30;
@@ -34,9 +35,9 @@ internal sealed class DemoCommand : SolvingCommand
             $"Recovering {Nonzeros} nonzeros among {Columns} unknowns from {Rows} measurements "
             + $"with {100 * noiseShare:0.##}% noise.");
         var a = DenseMatrix.FromColumnMajor(entries, Rows, Columns);
-        var reports = Rounds(
+        var report = TimeSolving(
             () => SparseRecovery.Prepare(a, options, PreparationToken(options)),
-            (solver, cancellation) => [solver.Solve(b, x, cancellation)]);
+            (solver, cancellation) => solver.Solve(b, x, cancellation));
         double[] found = [.. x.Select(double.CreateTruncating)];
         Panel[] Panels() =>
         [
@@ -48,6 +49,6 @@ internal sealed class DemoCommand : SolvingCommand
             ]),
         ];
         Coefficients = Coefficients.Of(x, 1, isComplex: false, ColumnNames.None);
-        return Finish(reports, isMany: false, Panels, ("relativeError", problem.Error(found)));
+        return Finish([report], isMany: false, Panels, ("relativeError", problem.Error(found)));
     }
 }

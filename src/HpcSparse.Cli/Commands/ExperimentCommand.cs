@@ -4,6 +4,10 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// hpcsparse experiment: runs one of the studies,
+/// and saves its tables as CSV and its figures as PNG.
+/// </summary>
 internal sealed class ExperimentCommand : CliCommand
 {
     private const int MostTrials = 100_000;
@@ -54,8 +58,8 @@ internal sealed class ExperimentCommand : CliCommand
             Progress = Terminal.Progress,
             Cancellation = Terminal.Cancellation,
         };
-        if (BindingDoubt(threads() ?? 1) is { } doubt)
-            Terminal.Warn(doubt);
+        if (BindingWarning(threads() ?? 1) is { } warning)
+            Terminal.Warn(warning);
         var options = method.Options;
         if (count() > MostTrials)
             throw new UsageException($"--trials is limited to {MostTrials}, but it is {count()}.");
@@ -92,7 +96,7 @@ internal sealed class ExperimentCommand : CliCommand
                 Terminal.Print(table.ToText());
         }
         if (json())
-            Terminal.Print(JsonText.Object(writer => writer.Tables(tables)));
+            Terminal.Print(JsonText.OfTables(tables));
         Terminal.Note($"Wrote the CSV files and plots to {folder}");
         return ExitCode.Success;
     }

@@ -32,11 +32,11 @@ internal abstract class MatrixCommand : SolvingCommand
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         model.RequireUsableGroups(isDistributed: World is not null);
-        var both = FindOneFile();
+        var both = FindRegressionFile();
         if (output() is { } path)
             OnFirstRank(() => destination = ArrayPath.ForWriting(path, "x"));
-        var input = Reading(() => new ProblemInput<T>(matrix(), measurements(), both, model, Terminal, World));
-        GivenOptions = Reading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels));
+        var input = TimeReading(() => new ProblemInput<T>(matrix(), measurements(), both, model, Terminal, World));
+        GivenOptions = TimeReading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels));
         return (input, GivenOptions);
     }
 
@@ -60,7 +60,7 @@ internal abstract class MatrixCommand : SolvingCommand
         return x;
     }
 
-    private OneFile? FindOneFile()
+    private RegressionFile? FindRegressionFile()
     {
         if (target() is not { } name)
         {

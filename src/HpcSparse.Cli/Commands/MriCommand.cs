@@ -43,7 +43,7 @@ internal sealed class MriCommand : ScanCommand
         var stack = Read<T, MriData<T>>(files.Read<T>);
         bool isCartesian = stack.Trajectory is null;
         if (isCartesian && SpectrumLayout.Concentration(stack.Grid, stack.Kspace.Slice(0), isComplex: true).AtStart)
-            Doubts.Add("k-space is largest at its start, but it must be centred");
+            Warnings.Add("k-space is largest at its start, but it must be centred");
         var scans = Reconstruct(stack, options);
         if (predict() is { } destination)
             stack.WritePredictedKspace(destination, scans);

@@ -2,6 +2,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse path: solves one problem from files for a falling sequence of λ.</summary>
 internal sealed class PathCommand : MatrixCommand
 {
     private const int DefaultCount = 100, LargestCount = 100_000;
@@ -36,7 +37,7 @@ internal sealed class PathCommand : MatrixCommand
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
         var x = new T[Require.Fits((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
-        Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
+        TimeSolving(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {
             solver.SolvePath(input.B, x, reports, cancellation);
             return reports;

@@ -57,18 +57,18 @@ internal sealed class RestoreCommand : SolvingCommand
         string? destination = output();
         if (destination is not null)
             ImageFile.RequireWritable(destination);
-        var input = Reading(() => ImageFile.Read<T>(data(), Terminal.Note));
+        var input = TimeReading(() => ImageFile.Read<T>(data(), Terminal.Note));
         if (destination is not null)
             ImageFile.RequireFits(destination, input.Grid, input.Channels.Length);
-        var settings = Reading(() => Settings(input, options));
-        var (result, reports) = Rounds(() => Restorer.Prepare<T>(input.Grid, settings), input.RestoreWith);
+        var settings = TimeReading(() => Settings(input, options));
+        var (result, reports) = TimeSolving(() => Restorer.Prepare<T>(input.Grid, settings), input.RestoreWith);
         if (destination is not null)
             ImageFile.Write(destination, result);
-        AddDoubts(input, settings, reports[0]);
-        Doubts.AddRange(FindingText.OfChannels(reports));
+        AddInputWarnings(input, settings, reports[0]);
+        Warnings.AddRange(FindingText.OfChannels(reports));
         Panel[] Panels()
         {
-            T[][] zeroFilled = [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))];
+            T[][] zeroFilled = [.. input.Channels.Select(each => Restorer.ZeroFilled(each, input.Grid, settings))];
             return RasterPanels.Compare(result with { Channels = zeroFilled }, result, "data");
         }
         Outcome[] outcomes = [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))];
@@ -107,33 +107,33 @@ internal sealed class RestoreCommand : SolvingCommand
         {
             Solver = SceneSetup.ModelOf(settings) == ImageModel.Patches
                 ? options with { ShareDone = share => Terminal.Progress("restoring", share) }
-                : options with { Progress = Watcher(options, "restoring", isLong: true) },
+                : options with { Progress = ProgressCallback(options, "restoring", isLong: true) },
         };
     }
 
-    private void AddDoubts<T>(Raster<T> input, RestoreOptions settings, ImageReport report)
+    private void AddInputWarnings<T>(Raster<T> input, RestoreOptions settings, ImageReport report)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (report.Model == ImageModel.Patches)
         {
-            Doubts.AddRange(
+            Warnings.AddRange(
                 ((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(WarningTexts.Ignored));
         }
         if (Domain != DataDomain.Signal)
         {
             var (atMiddle, atStart) = SpectrumLayout.Concentration<T>(input.Grid, input.Channels[0], input.IsComplex);
             if (atMiddle && !centered())
-                Doubts.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
+                Warnings.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
             if (atStart && centered())
             {
-                Doubts.Add(
+                Warnings.Add(
                     "the spectrum is largest at its start, so it does not look centred; if it is not, leave out --centered");
             }
         }
         else if (settings is { Boundary: null, Blur: { } kernel } && report.Model == ImageModel.Wavelet
             && EdgeEvidence.Of<T>(input.Channels[0], input.Grid, settings.Observed.Span, kernel).ContradictsZero)
         {
-            Doubts.Add(
+            Warnings.Add(
                 "the edges are too bright for a blur that saw black beyond them, so the result will ring; add --boundary unknown");
         }
     }
@@ -150,8 +150,8 @@ internal sealed class RestoreCommand : SolvingCommand
                 throw new UsageException(
                     "DATA is all zeros, so with no --mask nothing of the spectrum counts as observed.");
             }
-            if (nonzero?.Count(false) is > 0 and int zeros)
-                Doubts.Add($"the spectrum looks zero-filled: with no --mask, its {zeros} zeros count as not observed");
+            if (nonzero?.Count(false) is > 0 and int n)
+                Warnings.Add($"the spectrum looks zero-filled: with no --mask, its {n} zeros count as not observed");
             return nonzero;
         }
         var given = ImageFile.Read<T>(path, Terminal.Note).OverBlack();

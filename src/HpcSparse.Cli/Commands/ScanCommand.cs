@@ -37,7 +37,7 @@ internal abstract class ScanCommand : SolvingCommand
             string? path = output();
             if (path is not null)
                 ImageFile.RequireWritable(path);
-            stack = Reading(() => read(Terminal.Note));
+            stack = TimeReading(() => read(Terminal.Note));
             if (path is not null)
                 ImageFile.RequireFits(path, stack.Volume, channels: 1);
         });
@@ -55,13 +55,13 @@ internal abstract class ScanCommand : SolvingCommand
             Tolerance = Solver.Tolerance(),
             Solver = solver with
             {
-                Progress = Solver.Tolerance() is null ? null : Watcher(solver, "reconstructing", isLong: true),
+                Progress = Solver.Tolerance() is null ? null : ProgressCallback(solver, "reconstructing", isLong: true),
                 ShareDone = stack.Slices > 1 ? share => Terminal.Progress("slices", share) : null,
             },
         };
 
         // A stack has nothing to prepare, so an empty stream stands in for the solver.
-        var scans = Rounds(() => Stream.Null, (Stream _, CancellationToken stop) => stack.Reconstruct(options, stop));
+        var scans = TimeSolving(() => Stream.Null, (_, cancellation) => stack.Reconstruct(options, cancellation));
         if (output() is { } path)
             stack.WriteImages(path, scans);
         return scans;
@@ -73,7 +73,7 @@ internal abstract class ScanCommand : SolvingCommand
     {
         Raster<T> Of(T[] image) => new(stack.Grid, [image], stack.IsComplex);
         Panel[] Panels() => RasterPanels.Compare(Of(scans[0]!.PlainInverse), Of(scans[0]!.Image), plainName);
-        Doubts.AddRange(FindingText.OfSlices([.. scans.Select(scan => Shared(scan?.Report.Finding ?? default))]));
+        Warnings.AddRange(FindingText.OfSlices([.. scans.Select(scan => Shared(scan?.Report.Finding ?? default))]));
         Outcome?[] own = [.. scans.Select(scan => scan is null ? null : Outcome.Of(scan.Report, stack.Grid.Count))];
         var first = own[0] ?? new(default(SolveReport));
         return Finish([.. own.Select(outcome => Shared(outcome, first))], isMany: scans.Count > 1, Panels);

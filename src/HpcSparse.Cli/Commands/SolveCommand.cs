@@ -1,12 +1,15 @@
 using System.Diagnostics;
-using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// hpcsparse solve: solves for one right-hand side from files, for several in turn,
+/// or for several jointly.
+/// </summary>
 internal sealed class SolveCommand : MatrixCommand
 {
     // A smaller matrix is solved before a progress bar could show.
-    private const int EntriesWorthWatching = 1 << 22;
+    private const int EntriesForProgress = 1 << 22;
 
     private readonly Func<string?> start;
     private readonly Func<bool> joint;
@@ -34,15 +37,15 @@ internal sealed class SolveCommand : MatrixCommand
         (var input, options) = Read<T>(options);
         var a = input.A;
         int count = input.Count;
-        T[] x0 = start() is { } file ? Reading(() => input.ReadStart(file)) : [];
+        T[] x0 = start() is { } file ? TimeReading(() => input.ReadStart(file)) : [];
         var x = new T[Require.Fits((long)a.InputLength * count, "b")];
         bool isMany = count > 1 && !joint();
         if (checkpoint() is not null && count > 1)
             throw new UsageException($"--checkpoint takes one right-hand side, but b has {count}.");
 
         SparseSolver<T> current = null!;
-        bool isLong = World is null && (long)a.Rows * a.Columns > EntriesWorthWatching;
-        var progress = isMany ? null : Watcher(options, "solving", isLong);
+        bool isLong = World is null && (long)a.Rows * a.Columns > EntriesForProgress;
+        var progress = isMany ? null : ProgressCallback(options, "solving", isLong);
         if (checkpoint() is { } interval)
         {
             var clock = Stopwatch.StartNew();
@@ -62,9 +65,14 @@ internal sealed class SolveCommand : MatrixCommand
             current = SparseRecovery.PrepareJointly(a, joint() ? count : 1, options, PreparationToken(options));
             return current;
         }
-        var reports = Rounds(Prepare, (solver, cancellation) => isMany
-            ? SolveEach(solver, input, x0, x, cancellation)
-            : [solver.SolveFrom(x0, input.B, x, cancellation)]);
+        var reports = TimeSolving(Prepare, (solver, cancellation) =>
+        {
+            if (!isMany)
+                return [solver.SolveFrom(x0, input.B, x, cancellation)];
+            var each = new SolveReport[count];
+            solver.SolveManyFrom(x0, input.B, x, each, cancellation);
+            return each;
+        });
         T[] whole = Write(input, x, count, input.IsVector);
         var fitted = new T[a.OutputLength];
         if (PlotPath is not null)
@@ -76,14 +84,5 @@ internal sealed class SolveCommand : MatrixCommand
         return Finish(reports, isMany, () => SolutionPanels.Of<T>(
             whole.AsSpan(0, input.Columns * a.Parts), input.B.AsSpan(0, fitted.Length), fitted,
             a.IsComplex, reports[0], History, input.Names));
-    }
-
-    private static SolveReport[] SolveEach<T>(
-        SparseSolver<T> solver, ProblemInput<T> input, T[] starts, T[] x, CancellationToken cancellation)
-        where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        var reports = new SolveReport[input.Count];
-        solver.SolveManyFrom(starts, input.B, x, reports, cancellation);
-        return reports;
     }
 }

@@ -42,7 +42,7 @@ internal sealed class SolverArguments(CliCommand command, bool hasStrength = tru
     public int Seed => strength?.Seed() ?? 0;
 
     /// <summary>Whether a seed is given that the solve itself has no use for.</summary>
-    public bool HasSpareSeed => strength is { IsCrossValidated: false } && command.IsGiven("--seed");
+    public bool HasUnusedSeed => strength is { IsCrossValidated: false } && command.IsGiven("--seed");
 
     public SolveOptions Options => method.Options with
     {

@@ -14,7 +14,7 @@ internal abstract class SolvingCommand : CliCommand
 
     protected SolverArguments Solver { get; }
 
-    /// <summary>The last round's iterations, if a plot is wanted.</summary>
+    /// <summary>The last repeat's iterations, if a plot is wanted.</summary>
     protected List<SolveProgress> History { get; } = [];
 
     /// <summary>The options of the solve, so that no warning advises what is already so.</summary>
@@ -36,16 +36,16 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>The solutions, where the report should list their entries.</summary>
     protected Coefficients? Coefficients { get; set; }
 
-    /// <summary>Warnings about the input, for the report.</summary>
-    protected List<string> Doubts { get; } = [];
+    /// <summary>The command's own warnings about the input and the options, for the report.</summary>
+    protected List<string> Warnings { get; } = [];
 
     protected sealed override int Run()
     {
         var options = Solver.Options;
         GivenOptions = options;
         options = World is not null && options.Threads == 0 ? options with { Threads = 1 } : options;
-        if (BindingDoubt(options.Threads) is { } doubt)
-            Doubts.Add(doubt);
+        if (BindingWarning(options.Threads) is { } warning)
+            Warnings.Add(warning);
         if (PlotPath is { } path)
             OnFirstRank(() => PlotFile.RequireWritable(path));
         return IsSingle ? Run<float>(options) : Run<double>(options);
@@ -53,7 +53,8 @@ internal abstract class SolvingCommand : CliCommand
 
     protected abstract int Run<T>(SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>;
 
-    protected TResult Reading<TResult>(Func<TResult> read)
+    /// <summary>Runs a step that reads files, and adds its time to the report's time for reading.</summary>
+    protected TResult TimeReading<TResult>(Func<TResult> read)
     {
         long start = Stopwatch.GetTimestamp();
         var result = read();
@@ -67,13 +68,9 @@ internal abstract class SolvingCommand : CliCommand
     protected CancellationToken PreparationToken(SolveOptions options) =>
         options.TimeLimit is null ? Terminal.Cancellation : new(canceled: true);
 
-    /// <summary>Prepares and solves, as often as --repeat asks, and keeps the fastest round's times.</summary>
-    protected SolveReport[] Rounds<T>(
-        Func<SparseSolver<T>> prepare, Func<SparseSolver<T>, CancellationToken, SolveReport[]> solve)
-        where T : unmanaged, IFloatingPointIeee754<T> => Rounds<SparseSolver<T>, SolveReport[]>(prepare, solve);
-
-    /// <inheritdoc cref="Rounds{T}"/>
-    protected TResult Rounds<TSolver, TResult>(Func<TSolver> prepare, Func<TSolver, CancellationToken, TResult> solve)
+    /// <summary>Prepares and solves, as often as --repeat asks, and keeps the times of the fastest repeat.</summary>
+    protected TResult TimeSolving<TSolver, TResult>(
+        Func<TSolver> prepare, Func<TSolver, CancellationToken, TResult> solve)
         where TSolver : IDisposable
     {
         for (int left = Solver.Repeat() ?? 1; ; left--)
@@ -93,7 +90,7 @@ internal abstract class SolvingCommand : CliCommand
     /// <summary>
     /// Feeds the progress bar and the history. Watching costs a little, so it is left off when nobody would see it.
     /// </summary>
-    protected Action<SolveProgress>? Watcher(SolveOptions options, string label, bool isLong)
+    protected Action<SolveProgress>? ProgressCallback(SolveOptions options, string label, bool isLong)
     {
         bool records = PlotPath is not null;
         if (!records && (Terminal.IsQuiet || !isLong || Solver.Repeat() > 1))
@@ -121,13 +118,15 @@ internal abstract class SolvingCommand : CliCommand
             OnFirstRank(() => PlotFile.Write(path, panels()));
             Terminal.Note($"Drew {path}");
         }
+        if (Solver.HasUnusedSeed && !IsRandom)
+            Warnings.Add(WarningTexts.Ignored("--seed"));
         var summary = new RunSummary(reports, isMany, readSeconds, fastest.Prepare, fastest.Solve, extras)
         {
             Texts = new(GivenOptions, IsSingle),
             Coefficients = Coefficients,
             Intercepts = Intercepts,
             JointIntercepts = JointIntercepts,
-            Doubts = Solver.HasSpareSeed && !IsRandom ? [.. Doubts, WarningTexts.Ignored("--seed")] : Doubts,
+            CommandWarnings = Warnings,
         };
         foreach (string warning in summary.Warnings)
             Terminal.Warn(warning);

@@ -27,6 +27,7 @@ internal static class RasterPanels
         double[] sorted = [.. result[0].Order()];
         int outliers = sorted.Length / SamplesPerOutlier;
         var (black, white) = after.PixelBits > 0 ? (0, 1) : (sorted[outliers], sorted[^(1 + outliers)]);
-        return [new Picture(titleOfBefore, grid, data, black, white), new Picture("restored", grid, result, black, white)];
+        var picture = new Picture("restored", grid, result, black, white);
+        return [picture with { Title = titleOfBefore, Channels = data }, picture];
     }
 }

@@ -27,9 +27,6 @@ internal static class JsonText
         writer.Value(value);
     }
 
-    public static void Strings(this Utf8JsonWriter writer, string name, IEnumerable<string> values) =>
-        writer.Values(name, values);
-
     public static void Numbers(this Utf8JsonWriter writer, string name, IEnumerable<double> values) =>
         writer.Values(name, values.Cast<object>());
 
@@ -47,16 +44,15 @@ internal static class JsonText
         writer.WriteEndArray();
     }
 
-    public static void Tables(
-        this Utf8JsonWriter writer, IEnumerable<Table> tables) => writer.Array("tables", tables, table =>
+    public static string OfTables(IEnumerable<Table> tables) => Object(writer => writer.Array("tables", tables, table =>
     {
         writer.WriteString("name", table.Name);
         writer.WriteString("title", table.Title);
-        writer.Strings("columns", table.Headings);
+        writer.Values("columns", table.Headings);
         writer.Values("rows", table.Rows);
-    });
+    }));
 
-    private static void Values(this Utf8JsonWriter writer, string name, IEnumerable<object?> values)
+    public static void Values(this Utf8JsonWriter writer, string name, IEnumerable<object?> values)
     {
         writer.WritePropertyName(name);
         writer.Value(values);

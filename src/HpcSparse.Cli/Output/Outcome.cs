@@ -3,7 +3,7 @@ using HpcSparse.Imaging;
 
 namespace HpcSparse.Cli;
 
-/// <summary>What the tool reports about one solution, channel or slice: a solver's report, and an image's model.</summary>
+/// <summary>What is shown of one solution, channel or slice: a solver's report, and an image's model.</summary>
 /// <param name="Report">The figures. For an image they are in the data's units.</param>
 internal sealed record Outcome(SolveReport Report)
 {

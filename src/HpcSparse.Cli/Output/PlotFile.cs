@@ -8,7 +8,13 @@ namespace HpcSparse.Cli;
 /// <summary>Draws panels into one picture.</summary>
 internal static class PlotFile
 {
-    private const int MostStems = 2000, JpegQuality = 92, TitleSize = 15, LabelSize = 14, EnlargedPixels = 600;
+    private const int JpegQuality = 92, TitleSize = 15, LabelSize = 14;
+
+    // Above this many points, only the heads of the stems are drawn: the lines would be slow and would merge.
+    private const int MostStems = 2000;
+
+    // A smaller picture is enlarged by a whole factor to at most this many pixels a side, so that it stays sharp.
+    private const int EnlargedPixels = 600;
 
     // A tag's letters and lines, and the room left for tags, as shares of a chart's width and height.
     private const double LetterWidth = 0.016, LineHeight = 0.05, TagMargin = 0.08;
@@ -75,8 +81,6 @@ internal static class PlotFile
         plot.Title(panel.Title, TitleSize);
         if (panel is Chart chart)
             Add(plot, chart);
-        else if (panel is TaggedChart tagged)
-            Add(plot, tagged);
         else if (panel is ShareMap map)
             Add(plot, map);
         else
@@ -114,20 +118,20 @@ internal static class PlotFile
             plot.Legend.Orientation = ScottPlot.Orientation.Horizontal;
             plot.ShowLegend(ScottPlot.Edge.Bottom);
         }
+        if (chart.Tags.Length > 0)
+            AddTags(plot, chart);
     }
 
-    private static void Add(ScottPlot.Plot plot, TaggedChart tagged)
+    // A tag that would overlap an earlier one is left out.
+    private static void AddTags(ScottPlot.Plot plot, Chart chart)
     {
-        Add(plot, tagged.Chart);
-        if (tagged.Tags.Length == 0)
-            return;
         var limits = plot.Axes.GetLimits();
         double margin = TagMargin * limits.VerticalSpan;
         plot.Axes.SetLimitsY(limits.Bottom - margin, limits.Top + margin);
         List<(double Left, double Right, double Height)> taken = [];
-        foreach (var tag in tagged.Tags)
+        foreach (var tag in chart.Tags)
         {
-            double x = tagged.Chart.LogX ? Math.Log10(tag.X) : tag.X;
+            double x = chart.LogX ? Math.Log10(tag.X) : tag.X;
             double across = (x - limits.Left) / limits.HorizontalSpan;
             double width = LetterWidth * tag.Text.Length;
             bool runsLeft = across + width > 1;
@@ -186,7 +190,6 @@ internal static class PlotFile
 
     private static void Add(ScottPlot.Plot plot, Picture picture)
     {
-        // Small images are enlarged here, so that their pixels stay sharp.
         var (height, width) = (picture.Grid.Height, picture.Grid.Width);
         int down = Math.Max(1, EnlargedPixels / height), across = Math.Max(1, EnlargedPixels / width);
         byte Level(int channel, int i)

@@ -4,6 +4,12 @@ using HpcSparse.Experiments;
 namespace HpcSparse.Cli;
 
 /// <summary>The report on one run, as text or JSON.</summary>
+/// <param name="outcomes">One for each solution, channel or slice.</param>
+/// <param name="isMany">Whether to list them, rather than give the figures of the only one.</param>
+/// <param name="read">The seconds spent reading files.</param>
+/// <param name="prepare">The seconds spent preparing the solver.</param>
+/// <param name="solve">The seconds spent solving.</param>
+/// <param name="extras">Further figures of the command's own.</param>
 internal sealed class RunSummary(
     Outcome[] outcomes, bool isMany, double read, double prepare, double solve, (string Name, double Value)[] extras)
 {
@@ -23,20 +29,12 @@ internal sealed class RunSummary(
     public Coefficients? Coefficients { get; init; }
 
     /// <summary>The command's own warnings.</summary>
-    public IReadOnlyList<string> Doubts { get; init; } = [];
+    public IReadOnlyList<string> CommandWarnings { get; init; } = [];
 
-    public SolveStatus Status
-    {
-        get
-        {
-            var worst = SolveStatus.Converged;
-            foreach (var report in reports)
-                worst = report.Status > worst ? report.Status : worst;
-            return worst;
-        }
-    }
+    /// <summary>The worst of the solutions' statuses, which is the last in the enumeration.</summary>
+    public SolveStatus Status => (SolveStatus)outcomes.Max(outcome => (int)outcome.Report.Status);
 
-    public List<string> Warnings => [.. Texts.Of(reports), .. Doubts];
+    public List<string> Warnings => [.. Texts.Of(reports), .. CommandWarnings];
 
     public string ToJson() => JsonText.Object(writer =>
     {
@@ -152,7 +150,7 @@ internal sealed class RunSummary(
             writer.WriteString("model", outcome.Model);
         if (outcome.Boundary is not null)
             writer.WriteString("boundary", outcome.Boundary);
-        writer.Strings("warnings", warnings);
+        writer.Values("warnings", warnings);
     }
 
     private static void WriteFigures(Utf8JsonWriter writer, Outcome outcome, double intercept)

@@ -6,6 +6,7 @@ namespace HpcSparse.Cli;
 /// <summary>What to draw of a solution or a path.</summary>
 internal static class SolutionPanels
 {
+    // A plot shows the paths of only this many of the largest entries, and names only this many, to stay legible.
     private const int MostCurves = 200, MostTags = 10;
 
     public static Series Indexed(string label, double[] values, Marks marks) =>
@@ -37,7 +38,7 @@ internal static class SolutionPanels
             .OrderByDescending(j => Math.Abs(solution[j]))
             .Take(MostTags)
             .Select(j => new Tag(names.Shown(j), j, solution[j], Series: 1));
-        List<Panel> panels = [new TaggedChart(stems, [.. tags]), FitPanel.Of(b, fitted, isComplex, report)];
+        List<Panel> panels = [stems with { Tags = [.. tags] }, FitPanel.Of(b, fitted, isComplex, report)];
         if (report.CrossValidation is { } curve)
             panels.Add(Of(curve, report.Loss));
         else if (history.Count > 0)
@@ -63,7 +64,7 @@ internal static class SolutionPanels
         double[] nonzeros = [.. reports.Select(report => (double)report.Nonzeros)];
         return
         [
-            new TaggedChart(new("Path", "λ", isComplex ? "|x|" : "x", curves) { LogX = true }, [.. tags]),
+            new Chart("Path", "λ", isComplex ? "|x|" : "x", curves) { LogX = true, Tags = [.. tags] },
             new Chart("Support", "λ", "nonzeros", [new("", lambdas, nonzeros)]) { LogX = true },
         ];
     }

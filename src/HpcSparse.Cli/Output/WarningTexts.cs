@@ -50,7 +50,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         SolveWarnings.PoorFit =>
             "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover",
         SolveWarnings.IllConditioned =>
-            $"the columns differ widely in scale, or are nearly dependent, which stalls this method; {CureForStall()}",
+            $"the columns differ widely in scale, or are nearly dependent, which stalls this method; {StallAdvice()}",
         SolveWarnings.GaveUp =>
             "the method stopped because its steps no longer helped; the result is the best that it found"
                 + (IsMethodNamed && options.Strength is { IsBound: true } ? $", and {DefaultDoesBetter}" : ""),
@@ -60,7 +60,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
             "some columns cannot be told apart: others could carry their weight in x, with much the same fit",
         SolveWarnings.NoFiniteSolution =>
             $"the {(report.Loss == Loss.Poisson ? "zero counts" : "classes")} are separable, so no finite x is best; "
-                + CureForSeparation(report),
+                + SeparationAdvice(report),
         SolveWarnings.UnexplainedSignal => "the residual holds more than noise: "
             + (options.Strength is { IsBound: true } ? "--sparsity is too low, or " : "")
             + "the method stopped far from b, where "
@@ -71,20 +71,20 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         _ => null,
     };
 
-    private string CureForStall() =>
+    private string StallAdvice() =>
         IsMethodNamed ? "use --method auto" : options.Standardize ? "raise --tol" : "raise --tol, or add --standardize";
 
-    private string CureForSeparation(SolveReport report)
+    private string SeparationAdvice(SolveReport report)
     {
-        List<string> cures = [];
+        List<string> advice = [];
         if (report.Penalty is not ("l1" or "elastic-net"))
-            cures.Add("use a convex penalty such as l1");
+            advice.Add("use a convex penalty such as l1");
         if (report.Lambda == 0 && report.Radius is null)
-            cures.Add("give a λ above 0");
+            advice.Add("give a λ above 0");
         if (options.Debias)
-            cures.Add("leave out --debias, whose refit has no penalty");
+            advice.Add("leave out --debias, whose refit has no penalty");
         if (options.Weights.Span.Contains(0))
-            cures.Add("give every column a weight above 0");
-        return cures.Count > 0 ? string.Join(", and ", cures) : "give a larger λ";
+            advice.Add("give every column a weight above 0");
+        return advice.Count > 0 ? string.Join(", and ", advice) : "give a larger λ";
     }
 }

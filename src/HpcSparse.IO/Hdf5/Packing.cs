@@ -21,7 +21,7 @@ internal sealed class Packing
         missing = Type.IsComplex ? [] : [.. MissingNames.SelectMany(name => attributes.Numbers(name) ?? [])];
 
         // Files that mark 0 as missing mostly mean it as a plain 0, as HDF5 itself reads it, unless it is a packed code.
-        bool isPacked = attributes.Numbers("scale_factor") is not null || attributes.Numbers("add_offset") is not null;
+        bool isPacked = attributes.Numbers(ScaleName) is not null || attributes.Numbers(OffsetName) is not null;
         missing = [.. missing.Where(value => value != 0 || isPacked)];
 
         // The classic netCDF model has only signed integers, and marks those that stand for unsigned ones.

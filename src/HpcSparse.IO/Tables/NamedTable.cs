@@ -3,8 +3,6 @@ namespace HpcSparse.IO;
 /// <summary>Reads the rows of a table with a header into its named columns.</summary>
 internal sealed class NamedTable
 {
-    private const int SampleLines = 200, FewestSampleLines = 6, SampleCharacters = 1 << 18;
-
     // A double in a list that may have doubled, and then in the matrix.
     private const double BytesPerCell = 24;
 
@@ -25,7 +23,7 @@ internal sealed class NamedTable
     public NamedTable(TextTable text, string targetName, string[] drop)
     {
         char? declared = text.ReadDeclaredSeparator();
-        var sample = ReadSample(text.Lines);
+        var sample = TableDialect.TakeSample(TableRecords.Of(text.Lines));
         header = new(sample, declared, targetName, notes);
         targetName = header.Resolve(targetName);
         drop = Array.ConvertAll(drop, header.Resolve);
@@ -57,22 +55,6 @@ internal sealed class NamedTable
         return features.Count > 0
             ? new TableDesign<T>(rowLines, notes).Build(features, target)
             : throw Limits.Bad($"no column is left besides the target, {Cells.Quote(target.Name)}");
-    }
-
-    private static List<TableLine> ReadSample(TextLines lines)
-    {
-        List<TableLine> sample = [];
-        long characters = 0;
-        int content = 0;
-        foreach (var line in TableRecords.Of(lines))
-        {
-            sample.Add(line);
-            characters += line.Text.Length;
-            content += TableRecords.IsComment(line.Text) ? 0 : 1;
-            if (content == SampleLines || (characters >= SampleCharacters && content >= FewestSampleLines))
-                break;
-        }
-        return sample;
     }
 
     private TableColumn?[] CreateColumns(List<TableLine> sample, string targetName, HashSet<string> drop)

@@ -7,11 +7,11 @@ internal static class SimilarLevels
 
     /// <summary>Two that differ only in case, width, spaces, accented letters or a final full stop; or none.</summary>
     public static string[] Find(string[] levels) =>
-        levels.GroupBy(Skeleton).FirstOrDefault(each => each.Key.Length > 0 && each.Count() > 1)?.Take(2).ToArray()
+        levels.GroupBy(Normalized).FirstOrDefault(each => each.Key.Length > 0 && each.Count() > 1)?.Take(2).ToArray()
         ?? [];
 
     // The command line has no normalisation tables, so an accented letter is left out in both of its encodings.
-    private static string Skeleton(string level)
+    private static string Normalized(string level)
     {
         static bool IsAccent(char c) => c is >= '\u0300' and <= '\u036F';
         bool IsKept(char c, int i) =>

@@ -10,7 +10,7 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
     private const int MostLevelsListed = 5;
 
     private readonly List<string> names = [];
-    private readonly List<string> doubts = [];
+    private readonly List<string> warnings = [];
     private readonly List<int> labels = [];
 
     public RegressionData<T> Build(List<TableColumn> features, TableColumn target)
@@ -31,8 +31,8 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
             ColumnNames = names,
             GroupLabels = features.Exists(column => column.IsText) ? labels.ToArray() : [],
             Classes = classes,
-            Notes = [.. notes, .. doubts],
-            Doubts = doubts,
+            Notes = [.. notes, .. warnings],
+            Warnings = warnings,
         };
     }
 
@@ -53,7 +53,7 @@ internal sealed class TableDesign<T>(List<long> lines, List<string> notes) where
         notes.Add($"column {Cells.Quote(column.Name)} is text, with {levels.Length} level(s): {listed}{rest}");
         if (SimilarLevels.Find(levels) is [var one, var other])
         {
-            doubts.Add(
+            warnings.Add(
                 $"column {Cells.Quote(column.Name)} has the levels {Cells.Quote(one)} and {Cells.Quote(other)}, "
                 + "which were kept apart; if they are one, spell them alike");
         }

@@ -16,7 +16,7 @@ internal sealed class TableHeader
         TableLine[] content = [.. sample.Where(line => !TableRecords.IsComment(line.Text))];
         if (content.Length == 0)
             throw Limits.Bad($"it holds no table");
-        Separator = declared ?? Separators.MaxBy(candidate => Merit(content, candidate, target));
+        Separator = declared ?? Separators.MaxBy(candidate => Score(content, candidate, target));
         int width = UsualWidth(content, Separator).Key;
         int position = Find(sample, width, target);
         Line = sample[position].Number;
@@ -70,7 +70,7 @@ internal sealed class TableHeader
         lines.Select(line => line.Split(separator).Length).CountBy(width => width)
             .MaxBy(each => (each.Value, each.Key));
 
-    private static (bool Splits, bool ShowsTarget, int Agreeing) Merit(TableLine[] lines, char separator, string target)
+    private static (bool Splits, bool ShowsTarget, int Agreeing) Score(TableLine[] lines, char separator, string target)
     {
         var (width, count) = UsualWidth(lines, separator);
         bool showsTarget = lines.Select(line => line.Split(separator))

@@ -24,11 +24,11 @@ internal sealed class DecimalMark
             mark = NumberText.MarkOf(cell);
         if (mark == '?')
         {
-            const string Doubt = "its comma may be a decimal mark or may group thousands. "
+            const string Readings = "its comma may be a decimal mark or may group thousands. "
                 + "Save the numbers with a decimal point and no grouping";
             real = 0;
             imaginary = null;
-            return $"{Cells.Quote(cell)} is ambiguous: {Doubt}";
+            return $"{Cells.Quote(cell)} is ambiguous: {Readings}";
         }
         mark = mark == ' ' && cell.Contains('.') ? '.' : mark;
         if (NumberText.TryParse(cell, mark == ',' ? ',' : '.', out real, out imaginary))

@@ -17,6 +17,13 @@ internal readonly record struct TableLine(long Number, string Text)
 /// <summary>Works out a table's separator from its first lines.</summary>
 internal static partial class TableDialect
 {
+    // The sample has this many lines that are not comments. Fewer could miss a dialect that shows late.
+    private const int SampleLines = 200;
+
+    // A sample of long lines ends at this many characters, to bound its cost, once it has the fewest lines.
+    private const int SampleCharacters = 1 << 18, FewestSampleLines = 6;
+
+    // Each candidate separator is scored on this many of the sample's last lines, and this many cells of each.
     private const int LinesJudged = 8, CellsJudged = 64;
 
     // A line of numbers scores 1; these keep one with a row label, and one with other text, below it.
@@ -25,6 +32,23 @@ internal static partial class TableDialect
     public static bool IsNumber(string cell) =>
         NumberText.TryParse(Cells.Unquote(cell), '.', out _, out _)
         || NumberText.TryParse(Cells.Unquote(cell), ',', out _, out _);
+
+    /// <summary>Takes the first lines, by which the dialect is judged, and leaves the rest unread.</summary>
+    public static List<TableLine> TakeSample(IEnumerable<TableLine> lines)
+    {
+        List<TableLine> sample = [];
+        long characters = 0;
+        int content = 0;
+        foreach (var line in lines)
+        {
+            sample.Add(line);
+            characters += line.Text.Length;
+            content += TableRecords.IsComment(line.Text) ? 0 : 1;
+            if (content == SampleLines || (characters >= SampleCharacters && content >= FewestSampleLines))
+                break;
+        }
+        return sample;
+    }
 
     /// <param name="sample">The first lines that are not blank or comments.</param>
     /// <param name="expectMatrix">Whether a single column would make no sense.</param>
@@ -64,9 +88,9 @@ internal static partial class TableDialect
             return true;
         if (!expectMatrix)
         {
-            const string Doubt = "two whole numbers, or one with a decimal comma. "
+            const string Readings = "two whole numbers, or one with a decimal comma. "
                 + "Add a first line 'sep=,' for two columns, or 'sep=;' for one";
-            throw Limits.Bad($"line {data[0].Number}, column 1: {Cells.Quote(data[0].Text)} is ambiguous: {Doubt}");
+            throw Limits.Bad($"line {data[0].Number}, column 1: {Cells.Quote(data[0].Text)} is ambiguous: {Readings}");
         }
         notes.Add($"read {Cells.Quote(data[0].Text)} as two whole numbers, not as one with a decimal comma");
         return false;

@@ -139,9 +139,9 @@ internal sealed class TableLayout
         if (!Counts(row, 0) || below.All(other => other.All(IsWhole)))
             return false;
         bool othersHaveFractions = !below.Any(other => other.Any(IsWhole));
-        const string Doubt = "a header, or a row of data. Delete the header, or write the data as 0.0 and 1.0";
+        const string Readings = "a header, or a row of data. Delete the header, or write the data as 0.0 and 1.0";
         if (othersHaveFractions && row.Length == 2)
-            throw Limits.Bad($"line {line}, column 1: '0, 1' is ambiguous: {Doubt}");
+            throw Limits.Bad($"line {line}, column 1: '0, 1' is ambiguous: {Readings}");
         if (row.Length > 2 ? !othersHaveFractions : othersHaveFractions)
             notes.Add($"read line {line} as data, though it could be a header that numbers the columns");
         return othersHaveFractions && row.Length > 2;

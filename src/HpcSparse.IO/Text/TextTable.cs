@@ -8,8 +8,8 @@ namespace HpcSparse.IO;
 internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySource
 {
     private const string EmptyCell = "the cell is empty; write 0 if that is meant";
-    private const int SampleLines = 200, FewestSampleLines = 6;
-    private const int SampleCharacters = 1 << 18;
+
+    // Numbers are gathered in blocks of this many, so that a long file needs no array that is copied as it grows.
     private const int BlockLength = 1 << 16;
 
     private static readonly System.Buffers.SearchValues<char> Emptiness =
@@ -61,7 +61,7 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
     public override DataArray<T> Read<T>(string? name)
     {
         char? declared = ReadDeclaredSeparator();
-        var sample = ReadSample();
+        var sample = TableDialect.TakeSample(RemainingLines());
         if (sample.Count == 0)
             throw Limits.Bad($"it holds no numbers");
         char separator = declared ?? TableDialect.FindSeparator(sample, expectMatrix, notes);
@@ -122,27 +122,8 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
         return given;
     }
 
-    private List<TableLine> ReadSample()
-    {
-        List<TableLine> sample = [];
-        long characters = 0;
-        foreach (var line in RemainingLines())
-        {
-            sample.Add(line);
-            characters += line.Text.Length;
-            if (sample.Count == SampleLines || (characters >= SampleCharacters && sample.Count >= FewestSampleLines))
-                break;
-        }
-        return sample;
-    }
-
+    // The lines that hold data, without trailing comments. Comments and blank lines are counted for the notes.
     private IEnumerable<TableLine> RemainingLines()
-    {
-        while (NextLine() is { } line)
-            yield return line;
-    }
-
-    private TableLine? NextLine()
     {
         while (lines.Next() is { } text)
         {
@@ -158,13 +139,12 @@ internal sealed class TextTable(TextLines lines, bool expectMatrix) : ArraySourc
             if (isComment)
                 continue;
             if (!IsBlank(content))
-                return new(lines.Number, trailing > 0 ? content[..trailing].ToString() : text);
-            if (blanks is [.., var last] && last.Line + last.Count == lines.Number)
+                yield return new(lines.Number, trailing > 0 ? content[..trailing].ToString() : text);
+            else if (blanks is [.., var last] && last.Line + last.Count == lines.Number)
                 CollectionsMarshal.AsSpan(blanks)[^1].Count++;
             else
                 blanks.Add((lines.Number, 1));
         }
-        return null;
     }
 
     private void Add(ReadOnlySpan<char> cell, long line, int column, DecimalMark numbers)

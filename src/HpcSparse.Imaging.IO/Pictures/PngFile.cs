@@ -54,7 +54,7 @@ internal static class PngFile
         double[][] levels = raster.Levels();
         double top = raster.PixelBits == 8 ? byte.MaxValue : ushort.MaxValue;
         ushort Level(int channel, int i) =>
-            (ushort)(Math.Round(Math.Clamp(levels[channel % levels.Length][i], 0, 1) * top) * (ushort.MaxValue / top));
+            (ushort)(ImageFile.Quantize(levels[channel % levels.Length][i], top) * (ushort.MaxValue / top));
         Rgba64 Pixel(int i) => new(Level(0, i), Level(1, i), Level(2, i), raster.Alpha?[i] ?? ushort.MaxValue);
         Rgba64[] pixels = [.. Enumerable.Range(0, raster.Grid.Count).Select(Pixel)];
         var encoder = new PngEncoder

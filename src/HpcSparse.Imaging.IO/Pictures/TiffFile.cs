@@ -66,12 +66,12 @@ internal static class TiffFile
         T[][] channels = planes[..first.Colours];
         bool isGrey = channels.Length == 3 && channels.All(channel => channel.AsSpan().SequenceEqual(channels[0]));
         bool isOpaque = planes.Length == first.Colours || !planes[first.Colours].AsSpan().ContainsAnyExcept(T.One);
+        static ushort Opacity(T level) => (ushort)ImageFile.Quantize(double.CreateTruncating(level), ushort.MaxValue);
         return new(grid, isGrey ? channels[..1] : channels)
         {
             PixelBits = first.PixelBits,
             NeedsDouble = first.NeedsDouble,
-            Alpha = isOpaque ? null : Array.ConvertAll(
-                planes[first.Colours], level => (ushort)Quantize(double.CreateTruncating(level), ushort.MaxValue)),
+            Alpha = isOpaque ? null : Array.ConvertAll(planes[first.Colours], Opacity),
         };
     }
 
@@ -100,12 +100,12 @@ internal static class TiffFile
         int Count(string key) => description is [['I', 'm', 'a', 'g', 'e', 'J', ..], ..]
             && Array.Find(description, line => line.StartsWith(key + "=", StringComparison.Ordinal)) is { } line
             && int.TryParse(line.AsSpan(key.Length + 1), out int count) ? count : 1;
-        int images = Count("images");
-        const string Advice = "save it as .npy";
-        if (images > pages)
-            throw Limits.Bad($"it is an ImageJ stack of {images} images, of which only {pages} are TIFF pages; {Advice}");
+        string stack = $"an ImageJ stack of {Count("images")} images";
+        if (Count("images") > pages)
+            throw Limits.Bad($"it is {stack}, of which only {pages} are TIFF pages; save it as .npy");
+        const string Hyperstack = "an ImageJ hyperstack, whose pages are not one volume";
         if (((string[])["channels", "slices", "frames"]).Count(key => Count(key) > 1) > 1 && pages > 1)
-            throw Limits.Bad($"it is an ImageJ hyperstack, whose pages are not one volume; split it, or {Advice}");
+            throw Limits.Bad($"it is {Hyperstack}; split it, or save it as .npy");
     }
 
     private static void StartPage(Tiff tiff, int height, int width, int colours, int samples, int bits)
@@ -125,8 +125,6 @@ internal static class TiffFile
         }
     }
 
-    private static double Quantize(double value, double top) => Math.Round(Math.Clamp(value, 0, 1) * top);
-
     // Fills one line of the file, with each pixel's channels followed by any opacity.
     private static void Encode(
         double[][] levels, ushort[]? alpha, int firstPixel, int samples, int bits, Span<byte> line)
@@ -136,9 +134,9 @@ internal static class TiffFile
             var (pixel, sample) = (firstPixel + i / samples, i % samples);
             double value = sample < levels.Length ? levels[sample][pixel] : (double)alpha![pixel] / ushort.MaxValue;
             if (bits == 8)
-                line[i] = (byte)Quantize(value, byte.MaxValue);
+                line[i] = (byte)ImageFile.Quantize(value, byte.MaxValue);
             else if (bits == 16)
-                MemoryMarshal.Cast<byte, ushort>(line)[i] = (ushort)Quantize(value, ushort.MaxValue);
+                MemoryMarshal.Cast<byte, ushort>(line)[i] = (ushort)ImageFile.Quantize(value, ushort.MaxValue);
             else if (bits == 32)
                 MemoryMarshal.Cast<byte, float>(line)[i] = (float)value;
             else

@@ -2,7 +2,7 @@ using BitMiracle.LibTiff.Classic;
 
 namespace HpcSparse.Imaging.IO;
 
-/// <summary>How one page of a TIFF is stored, and how to read its strips or tiles into one array for each sample.</summary>
+/// <summary>How one page of a TIFF is stored, and how to read its strips or tiles into planes.</summary>
 /// <param name="Height">Its rows.</param>
 /// <param name="Width">Its columns.</param>
 /// <param name="Samples">The numbers in a pixel.</param>
@@ -14,7 +14,7 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     // Red, green, blue and opacity: the most that a pixel may hold, and what LibTiff converts other pixels to.
     private const int RgbaSamples = 4;
 
-    /// <summary>The arrays that <see cref="Read"/> fills.</summary>
+    /// <summary>The arrays that <see cref="Read"/> fills: one for each sample of a pixel.</summary>
     public int Planes => Type is null ? RgbaSamples : Samples;
 
     /// <inheritdoc cref="Raster{T}.PixelBits"/>

@@ -49,9 +49,11 @@ internal sealed record CoilData<T>(T[] Values, int[] SliceSides, int Coils, int[
     /// </summary>
     public ShapedArray<T> ToArray(bool isCfl, bool hasCoilAxis)
     {
+        if (isCfl)
+            return ToBart();
         int[] slices = Slices > 1 ? [Slices] : [];
         int[] coils = hasCoilAxis ? [Coils] : [];
-        return isCfl ? ToBart() : new([.. slices, .. coils, .. IsFromBart ? Shape : PointSides], Values, isComplex: true);
+        return new([.. slices, .. coils, .. IsFromBart ? Shape : PointSides], Values, isComplex: true);
     }
 
     public override string ToString() =>

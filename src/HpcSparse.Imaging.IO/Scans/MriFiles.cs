@@ -37,8 +37,9 @@ public sealed class MriFiles(string kspace)
         }
         var (coordinates, points, dimensions) = ReadTrajectory(Trajectory, notify);
         var samples = CoilData<T>.Read(kspace, points.Length, notify);
+        string count = string.Join('×', points);
         if (!samples.Shape.SequenceEqual(Axes.Squeezed(points)))
-            throw Limits.Bad($"The trajectory file has {string.Join('×', points)} samples, but {kspace} holds {samples}.");
+            throw Limits.Bad($"The trajectory file has {count} samples, but {kspace} holds {samples}.");
         var grid = new Grid([.. Enumerable.Repeat(Require.AtLeast(Size!.Value, 1, nameof(Size)), dimensions)]);
         return new(samples, ReadMaps(samples, grid, notify), coordinates, grid);
     }

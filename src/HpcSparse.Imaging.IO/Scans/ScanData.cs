@@ -47,7 +47,7 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
         options ??= new();
         var solver = options.Solver;
         int[] own = [.. Enumerable.Range(0, Slices).Where(slice => slice % Processes.Ranks == Processes.Rank)];
-        int threads = Workers.Allowed(Require.AtLeast(solver.Threads, 0, nameof(solver.Threads)));
+        int threads = ThreadTeam.SizeFor(Require.AtLeast(solver.Threads, 0, nameof(solver.Threads)));
         int slicesPerThread = Math.Max(1, (own.Length + threads - 1) / threads);
         var forSlice = options with
         {
@@ -61,7 +61,8 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
         };
         var scans = new Scan<T>[Slices];
         int done = 0;
-        Processes.Together(() => Workers.ForEach(own.Length, threads, (k, _) =>
+        using var team = new ThreadTeam(threads);
+        Processes.Together(() => team.ForEach(own.Length, (k, _) =>
         {
             try
             {

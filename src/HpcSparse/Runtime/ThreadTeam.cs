@@ -27,6 +27,10 @@ internal sealed class ThreadTeam(int size) : IDisposable
 
     public bool IsStarted => crew is not null;
 
+    /// <summary>The threads that <see cref="SolveOptions.Threads"/> allows; 0 there means every CPU.</summary>
+    public static int SizeFor(int threads) =>
+        threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount);
+
     public static void SolveStarted() => Interlocked.Increment(ref runningSolves);
 
     public static void SolveEnded() => Interlocked.Decrement(ref runningSolves);
@@ -65,6 +69,13 @@ internal sealed class ThreadTeam(int size) : IDisposable
         GC.KeepAlive(this);
     }
 
+    /// <summary>
+    /// Calls work(item, worker) for each item, handing the next item to whichever thread is free. The worker is below
+    /// <see cref="Size"/>, and no two calls at once have the same one, so it can select a workspace.
+    /// </summary>
+    public void ForEach(int items, Action<int, int> work) =>
+        Run(Math.Clamp(items, 1, size), new ItemJob(items, new(), work));
+
     public void Dispose()
     {
         crew?.Release();
@@ -82,6 +93,15 @@ internal sealed class ThreadTeam(int size) : IDisposable
         var created = new Launcher<TJob>();
         launchers.Add(created);
         return created;
+    }
+
+    private readonly struct ItemJob(int items, StrongBox<int> taken, Action<int, int> work) : IParallelJob
+    {
+        public void Run(int part, int parts)
+        {
+            while (Interlocked.Increment(ref taken.Value) - 1 is var item && item < items)
+                work(item, part);
+        }
     }
 
     private sealed class Launcher<TJob> : IParallelJob where TJob : struct, IParallelJob

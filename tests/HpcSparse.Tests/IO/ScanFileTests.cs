@@ -4,7 +4,7 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
-/// <summary>Reading, reconstructing and writing stacks of slices as an application does, through the public API.</summary>
+/// <summary>Reading, reconstructing and writing stacks of slices, through the public API.</summary>
 public sealed class ScanFileTests : IDisposable
 {
     private const int Size = 16, Coils = 3;
@@ -22,7 +22,8 @@ public sealed class ScanFileTests : IDisposable
     public void EachSliceOfACtStackIsReconstructedByItself()
     {
         double[][] slices = [Sinogram, Times(2, Sinogram), Times(3, Sinogram)];
-        double[] expected = [.. slices.SelectMany(slice => Ct.Reconstruct<double>(slice, Size, Degrees, OneThread).Image)];
+        double[] expected =
+            [.. slices.SelectMany(slice => Ct.Reconstruct<double>(slice, Size, Degrees, OneThread).Image)];
         string sinograms = Save("s.npy", [3, Size, Degrees.Length], [.. slices.SelectMany(slice => slice)]);
         var stack = new CtFiles(sinograms) { Angles = Save("a.txt", [Degrees.Length], Degrees) }.Read<double>();
         ConcurrentBag<double> shares = [];
@@ -65,7 +66,8 @@ public sealed class ScanFileTests : IDisposable
     public void AnMriStackIsReadAndWrittenWithBartsAxes()
     {
         double[][] slices = [Kspace(2), Kspace(3)];
-        double[] expected = [.. slices.SelectMany(slice => Mri.Reconstruct<double>(slice, Shape, Maps, OneThread).Image)];
+        double[] expected =
+            [.. slices.SelectMany(slice => Mri.Reconstruct<double>(slice, Shape, Maps, OneThread).Image)];
         string kspace = Save("k.cfl", BartSides(Coils, 2), InBartOrder([.. slices[0], .. slices[1]], Coils, 2));
         string maps = Save("maps.cfl", BartSides(Coils, 1), InBartOrder(Maps, Coils, 1));
         var stack = new MriFiles(kspace) { Maps = maps }.Read<double>();
@@ -120,10 +122,10 @@ public sealed class ScanFileTests : IDisposable
         string sets = Save("sets.cfl", [Shape.Height, Shape.Width, 1, Coils, 2], [.. Maps, .. Maps]);
 
         IsBad(() => new CtFiles(kspace).Read<float>(), "sinogram file must be real.*k.npy");
-        IsBad(() => new CtFiles(sinogram) { Angles = pairs }.Read<float>(), "angles file must hold 7 .*pairs.npy is 5×2");
+        IsBad(() => new CtFiles(sinogram) { Angles = pairs }.Read<float>(), "angles file must hold 7 .* is 5×2");
         IsBad(() => new MriFiles(kspace) { Maps = pairs }.Read<float>(), "maps file must hold 3 coils of 12×16");
         IsBad(() => new MriFiles(kspace) { Maps = sets }.Read<float>(), "maps file must be one set.*holds 2");
-        IsBad(() => new MriFiles(kspace) { Trajectory = pairs, Size = 8 }.Read<float>(), "trajectory file has 5 samples");
+        IsBad(() => new MriFiles(kspace) { Trajectory = pairs, Size = 8 }.Read<float>(), "has 5 samples");
         IsBad(() => new MriFiles(kspace) { Trajectory = sinogram, Size = 8 }.Read<float>(), "2 or 3 coordinates");
         Refuses(() => new MriFiles(kspace) { Trajectory = pairs }.Read<float>(), "Trajectory and Size");
     }
@@ -140,6 +142,16 @@ public sealed class ScanFileTests : IDisposable
         Refuses(() => stack.WriteImages(machine.File("x.png"), [scan, scan]), "A volume", "x.png");
         Refuses(() => stack.WriteImages(machine.File("x.npy"), [scan]), "scans", "one for each slice");
         Refuses(() => stack.WriteImages(machine.File("x.npy"), [scan, smaller]), "256", "64");
+    }
+
+    [Fact]
+    public void TheToolNamesItsArgumentsInPlaceOfTheFiles()
+    {
+        string kspace = Save("k.npy", [Coils, Shape.Height, Shape.Width], Kspace(2));
+        string odd = Save("Weights.npy", [5, 4], new double[20]);
+
+        Tool.Run("ct", kspace).Refuses(": SINOGRAM must be real");
+        Tool.Run("mri", kspace, "--trajectory", odd, "--size", "8").Refuses(": --trajectory must be real", odd);
     }
 
     private static void IsBad(Func<object> read, string pattern) =>

@@ -74,7 +74,7 @@ public sealed class TableTests : IDisposable
     [InlineData("café.")]
     [InlineData("ｃａｆé")]
     public void LevelsThatLookAlikeAreReported(string other) =>
-        Assert.Single(DataFile.ReadTable<double>(Save($"a,c,y\n1,café,1\n2,{other},2\n3,tea,3\n"), "y").Doubts);
+        Assert.Single(DataFile.ReadTable<double>(Save($"a,c,y\n1,café,1\n2,{other},2\n3,tea,3\n"), "y").Warnings);
 
     [Theory]
     [InlineData("0\n+1 1:2 3:4\n-1 2:5\n")]

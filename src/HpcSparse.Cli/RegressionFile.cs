@@ -6,7 +6,7 @@ namespace HpcSparse.Cli;
 /// <param name="Path">The file.</param>
 /// <param name="Target">The column that is b.</param>
 /// <param name="Drop">The columns to leave out.</param>
-internal sealed record OneFile(string Path, string? Target, string[] Drop)
+internal sealed record RegressionFile(string Path, string? Target, string[] Drop)
 {
     /// <summary>Null if there is no target and the file is not libsvm.</summary>
     public RegressionData<T>? Read<T>(Loss loss, Terminal terminal) where T : unmanaged, IFloatingPointIeee754<T>
@@ -14,10 +14,10 @@ internal sealed record OneFile(string Path, string? Target, string[] Drop)
         var data = Target is null ? DataFile.TryReadLibsvm<T>(Path) : DataFile.ReadTable<T>(Path, Target, Drop);
         if (data is null)
             return null;
-        foreach (string note in data.Notes.Except(data.Doubts))
+        foreach (string note in data.Notes.Except(data.Warnings))
             terminal.Note($"{Path}: {note}");
-        foreach (string doubt in data.Doubts)
-            terminal.Warn($"{Path}: {doubt}");
+        foreach (string warning in data.Warnings)
+            terminal.Warn($"{Path}: {warning}");
         RequireSuitableTarget(data, loss);
         return data;
     }
