@@ -1,4 +1,3 @@
-using HpcSparse.Experiments;
 using HpcSparse.IO;
 using HpcSparse.Mpi;
 
@@ -11,6 +10,10 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
 {
     private const int MostNamesListed = 50;
 
+    // The variables that are taken for A and for b when a file holds several and none is named, the likeliest first.
+    private static readonly string[] MatrixNames = ["A", "a", "X", "Phi", "phi", "D", "H", "M", "matrix", "Problem/A"];
+    private static readonly string[] MeasurementNames = ["b", "y", "B", "Y", "rhs", "Problem/b"];
+
     private readonly Terminal terminal;
     private readonly Communicator? world;
     private readonly int groupSize;
@@ -19,7 +22,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     private double[] offsetsOfB = [];
 
     public ProblemInput(
-        string matrix, string? measurements, OneFile? both, ModelArguments model, Terminal terminal,
+        string matrix, string? measurements, RegressionFile? both, ModelArguments model, Terminal terminal,
         Communicator? world)
     {
         this.terminal = terminal;
@@ -31,8 +34,8 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         bool centersB = model.Loss != Loss.Logistic && model.Loss != Loss.Poisson && centersA;
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
-        FileArgument aFile = default, bFile = default;
-        Ranks.Together(() =>
+        ArrayPath aFile = default, bFile = default;
+        Processes.Together(() =>
         {
             if (both is not null && ReadBoth(both, model.Loss, centersA, centersB) is var (a, b))
             {
@@ -40,12 +43,12 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 data = b;
                 return;
             }
-            aFile = FileArgument.ForReading(matrix).Preferring(FileArgument.MatrixNames);
-            bFile = measurements is null ? aFile with { Name = null } : FileArgument.ForReading(measurements);
-            bFile = bFile.Preferring(FileArgument.MeasurementNames);
+            aFile = ArrayPath.ForReading(matrix).Preferring(MatrixNames);
+            bFile = measurements is null ? aFile with { Name = null } : ArrayPath.ForReading(measurements);
+            bFile = bFile.Preferring(MeasurementNames);
             if (measurements is null && File.Exists(aFile.Path) && (aFile.Name is null || bFile.Name is null))
                 throw new UsageException(WhyBothAreNeeded(aFile.Path));
-            data = centersB ? Centered(bFile.Read<double>(terminal)) : bFile.Read<T>(terminal);
+            data = centersB ? Centered(bFile.Read<double>(terminal.Note)) : bFile.Read<T>(terminal.Note);
             block = centersA ? ReadCenteredMatrix(aFile) : ReadMatrix<T>(aFile);
         });
         A = world?.Distribute(block) ?? block!;
@@ -83,9 +86,9 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     /// <summary>The groups that a table's text columns make; otherwise empty.</summary>
     public int[] GroupLabels { get; private set; } = [];
 
-    public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Ranks);
+    public OptionFiles OptionFiles => new(A.Rows, Columns, firstColumn..(firstColumn + A.Columns), terminal, Processes);
 
-    private RankGroup Ranks => MpiRanks.Of(world);
+    private Reducer Processes => world?.Reducer ?? Reducer.Local;
 
     /// <summary>A warm start for each right-hand side, end to end.</summary>
     public T[] ReadStart(string text)
@@ -93,16 +96,16 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         if (Names.AreGiven && DataFile.IsRegular(text) && NamedValues.Read(text, Names.Given) is { } named)
             return Array.ConvertAll(named, T.CreateTruncating);
         T[] own = [];
-        Ranks.Together(() =>
+        Processes.Together(() =>
         {
-            var data = FileArgument.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal);
+            var data = ArrayPath.ForReading(text).Preferring(["x", "x0"]).Read<T>(terminal.Note);
             var shape = data.Matrix;
             bool fits = (long)shape.Rows * shape.Columns == (long)Columns * Count
                 && (shape.Rows == Columns || (shape.Rows == 1 && Count == 1));
             if (!fits || (shape.IsComplex && !A.IsComplex))
             {
                 string wanted = $"{Columns}×{Count}{(A.IsComplex ? "" : " and real")}";
-                throw new UsageException($"--x0 must be {wanted}, but {text} is {Describe(shape)}.");
+                throw new UsageException($"--x0 must be {wanted}, but {text} is {shape.Describe()}.");
             }
             var starts = Values(data).Chunk(Columns * A.Parts);
             own = [.. starts.SelectMany(x => x.AsSpan(firstColumn * A.Parts, A.InputLength).ToArray())];
@@ -122,7 +125,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 shifts[k] += offsetsOfA[j] * double.CreateTruncating(x[k * A.InputLength + j]);
         }
         if (shifts.Length > 0)
-            Ranks.Sum(shifts);
+            Processes.Sum(shifts);
         for (int k = 0; k < shifts.Length; k++)
             shifts[k] = fitted[k] + (offsetsOfB.Length > 0 ? offsetsOfB[k % offsetsOfB.Length] : 0) - shifts[k];
         return shifts;
@@ -132,10 +135,6 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     public T[] Gather(T[] x, int count) => world is null
         ? x
         : [.. Enumerable.Range(0, count).SelectMany(k => world.Gather<T>(x.AsSpan(k * A.InputLength, A.InputLength)))];
-
-    private static string Describe<TValue>(LinearOperator<TValue> a)
-        where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
-        $"{a.Rows}×{a.Columns}{(a.IsComplex ? ", complex, two values each" : "")}";
 
     private static DataArray<TValue> Column<TValue>(TValue[] values)
         where TValue : unmanaged, IFloatingPointIeee754<TValue> =>
@@ -152,13 +151,14 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         T[] values = data.ToArray();
         if (data.Matrix.IsComplex == A.IsComplex)
             return values;
-        var pairs = new T[Limits.RequireLength(2L * values.Length, "b")];
+        var pairs = new T[Require.Fits(2L * values.Length, "b")];
         for (int i = 0; i < values.Length; i++)
             pairs[2 * i] = values[i];
         return pairs;
     }
 
-    private (LinearOperator<T> A, DataArray<T> B)? ReadBoth(OneFile file, Loss loss, bool centersA, bool centersB)
+    private (LinearOperator<T> A, DataArray<T> B)? ReadBoth(
+        RegressionFile file, Loss loss, bool centersA, bool centersB)
     {
         if (!centersA)
             return ReadNamed<T>(file, loss) is { } plain ? (plain.Matrix, Column(plain.Target)) : null;
@@ -169,7 +169,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return (rounded, centersB ? Centered(Column(b)) : Column(Array.ConvertAll(b, T.CreateTruncating)));
     }
 
-    private RegressionData<TRead>? ReadNamed<TRead>(OneFile file, Loss loss)
+    private RegressionData<TRead>? ReadNamed<TRead>(RegressionFile file, Loss loss)
         where TRead : unmanaged, IFloatingPointIeee754<TRead>
     {
         var data = file.Read<TRead>(loss, terminal);
@@ -194,7 +194,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
     }
 
     // Double precision takes twice the memory, so it is read only if needed, or if the file cannot be read twice.
-    private LinearOperator<T>? ReadCenteredMatrix(FileArgument file)
+    private LinearOperator<T>? ReadCenteredMatrix(ArrayPath file)
     {
         if (DataFile.IsRegular(file.Path))
         {
@@ -206,11 +206,11 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         return rounded;
     }
 
-    private LinearOperator<TRead>? ReadMatrix<TRead>(FileArgument file)
+    private LinearOperator<TRead>? ReadMatrix<TRead>(ArrayPath file)
         where TRead : unmanaged, IFloatingPointIeee754<TRead> =>
-        world is null ? file.Read<TRead>(terminal, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
+        world is null ? file.Read<TRead>(terminal.Note, expectMatrix: true).Matrix : ReadOwnColumns<TRead>(file);
 
-    private LinearOperator<TRead>? ReadOwnColumns<TRead>(FileArgument file)
+    private LinearOperator<TRead>? ReadOwnColumns<TRead>(ArrayPath file)
         where TRead : unmanaged, IFloatingPointIeee754<TRead> => DataFile.Use(file.Path, expectMatrix: true, source =>
     {
         if (source is not NpyFile npy || file.Name is not null)
@@ -219,7 +219,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
                 $"--mpi reads A from an .npy file, but {file} is not one; 'hpcsparse convert' makes one.");
         }
         Columns = npy.Shape.Columns;
-        Expect.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
+        Require.That(Columns % groupSize == 0, groupSize, $"a divisor of the {Columns} columns", "--group-size");
         var (first, count) = world!.ShareOf(Columns / groupSize);
         firstColumn = first * groupSize;
         return count == 0 ? null : npy.ReadColumns<TRead>(firstColumn, count * groupSize).Matrix;

@@ -24,16 +24,14 @@ internal static class WarmUp
     {
         var vector = new IO.DataArray<double>(new DenseMatrixBuilder<double>(1, 1).Build(), isVector: true);
         IO.NpyFile.Write(Stream.Null, vector);
-        var summary = new RunSummary([Outcome.Of(default(SolveReport))], isMany: false, 0.5, 0.5, 0.5, []);
+        var summary = new RunSummary([new(default(SolveReport))], isMany: false, 0.5, 0.5, 0.5, []);
         _ = asJson ? summary.ToJson() : summary.ToText();
     }
 
     private static void Solve(bool isLasso)
     {
         double[] entries = new double[Rows * (Columns + 1)];
-        var random = new SeededRandom(1);
-        for (int i = 0; i < entries.Length; i++)
-            entries[i] = random.NextNormal();
+        new SeededRandom(1).FillNormal<double>(entries);
         var strength = isLasso ? Strength.LambdaRatio(0.01) : null;
         var options = new SolveOptions { Strength = strength, Backend = Backend.Managed, Threads = 1 };
         var a = DenseMatrix.FromColumnMajor(entries, Rows, Columns, Rows);

@@ -1,5 +1,4 @@
 using System.Globalization;
-using HpcSparse.IO.FromCore;
 
 namespace HpcSparse.IO;
 
@@ -12,6 +11,7 @@ internal static class Limits
     // Smaller arrays are not worth reading the system's limit for.
     private const int AlwaysFitsBytes = 64 << 20;
 
+    /// <summary>An error about a file's content. Most give only the cause; a caller adds the file's name.</summary>
     public static InvalidDataException Bad(FormattableString message) =>
         new(message.ToString(CultureInfo.InvariantCulture));
 
@@ -50,6 +50,7 @@ internal static class Limits
         return isColumnMajor ? RequireShape(fastest, others, isComplex) : RequireShape(others, fastest, isComplex);
     }
 
+    /// <summary>Refuses a header that claims more bytes than the file can hold.</summary>
     public static void RequireHeld(double claimed, double held)
     {
         const string Verdict = "it is cut short or damaged";
@@ -57,6 +58,7 @@ internal static class Limits
             throw Bad($"the header claims {claimed:0} bytes of data, but the file holds at most {held:0}; {Verdict}");
     }
 
+    /// <summary>Refuses an allocation above the process's memory limit, which would get the process killed.</summary>
     public static void RequireMemory(double bytes)
     {
         if (bytes <= AlwaysFitsBytes || bytes <= MemoryLimit.Bytes)
@@ -64,12 +66,6 @@ internal static class Limits
         var (needed, allowed) = (bytes / 1e9, MemoryLimit.Bytes / 1e9);
         throw Bad($"the array needs {needed:0.##} GB, but this process may use only {allowed:0.##} GB of memory");
     }
-
-    /// <summary>Refuses a vector that would be longer than an array can be.</summary>
-    public static int RequireLength(long length, string name) => length <= Array.MaxLength
-        ? (int)length
-        : throw BadArgument.Named(
-            name, $"{name} gives a vector of {length} values, but at most {Array.MaxLength} are supported.");
 
     /// <summary>A buffer whose size comes from the file. Its contents are arbitrary.</summary>
     public static byte[] NewBytes(long count)

@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
-using HpcSparse.Experiments;
 using HpcSparse.Imaging;
+using HpcSparse.Imaging.IO;
 
 namespace HpcSparse.Cli;
 
@@ -34,14 +34,14 @@ internal sealed class BlurArguments(CliCommand command)
     {
         if (kernel() is not { } path)
             return blur() is { } text ? Spec.Parse(text, spec => ToBlur(spec, grid)) : null;
-        var given = Raster<T>.Read(path, terminal, scaleIntegers: false, hasChannels: false).OverBlack();
+        var given = ImageFile.Read<T>(path, terminal.Note, arrayHoldsPixels: false).OverBlack();
         if (given.IsComplex)
             throw new UsageException($"--kernel must be real, but {path} is complex.");
         T[] taps = given.Channels[0];
         if (Array.TrueForAll(taps, T.IsZero))
             throw new UsageException($"--kernel must not be all zeros, but {path} is.");
         if (given.PixelBits > 0)
-            TensorPrimitives.Multiply<T>(taps, T.CreateTruncating(1 / Sums.Total<T>(taps)), taps);
+            TensorPrimitives.Multiply<T>(taps, T.CreateTruncating(1 / VectorKernels<T>.Best.Sum(taps)), taps);
         var shape = grid.Height > 1 && given.IsColumn ? new(taps.Length, 1) : given.Grid;
         return Blur.FromKernel(Array.ConvertAll(taps, double.CreateTruncating), shape);
     }

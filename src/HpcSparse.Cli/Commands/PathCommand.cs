@@ -1,8 +1,8 @@
-using HpcSparse.Experiments;
 using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>hpcsparse path: solves one problem from files for a falling sequence of λ.</summary>
 internal sealed class PathCommand : MatrixCommand
 {
     private const int DefaultCount = 100, LargestCount = 100_000;
@@ -26,8 +26,8 @@ internal sealed class PathCommand : MatrixCommand
     {
         int steps = count() ?? DefaultCount;
         double ratio = minRatio() ?? DefaultMinRatio;
-        Expect.That(steps <= LargestCount, steps, $"from 1 to {LargestCount}", "count");
-        Expect.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
+        Require.That(steps <= LargestCount, steps, $"from 1 to {LargestCount}", "count");
+        Require.That(ratio is > 0 and <= 1, ratio, "above 0 and at most 1", "minRatio");
         (var input, options) = Read<T>(options with
         {
             Strength = Strength.LambdaRatio(ratio),
@@ -35,9 +35,9 @@ internal sealed class PathCommand : MatrixCommand
         });
         if (input.Count > 1)
             throw new UsageException($"A path takes one right-hand side, but b has {input.Count}.");
-        var x = new T[Limits.RequireLength((long)input.A.InputLength * steps, "--count")];
+        var x = new T[Require.Fits((long)input.A.InputLength * steps, "--count")];
         var reports = new SolveReport[steps];
-        Rounds(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
+        TimeSolving(() => SparseRecovery.Prepare(input.A, options, PreparationToken(options)), (solver, cancellation) =>
         {
             solver.SolvePath(input.B, x, reports, cancellation);
             return reports;

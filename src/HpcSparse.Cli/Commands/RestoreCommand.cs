@@ -1,8 +1,13 @@
 using HpcSparse.Experiments;
 using HpcSparse.Imaging;
+using HpcSparse.Imaging.IO;
 
 namespace HpcSparse.Cli;
 
+/// <summary>
+/// hpcsparse restore: turns the options into <see cref="RestoreOptions"/>, restores one file, and warns where the data
+/// seems to contradict the options.
+/// </summary>
 internal sealed class RestoreCommand : SolvingCommand
 {
     private static readonly string[] BasisNames =
@@ -18,7 +23,7 @@ internal sealed class RestoreCommand : SolvingCommand
     public RestoreCommand()
         : base(
             "restore",
-                "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
+            "Denoise, deblur or inpaint a signal, an image or a volume, or recover one from part of its spectrum.",
             hasStrength: true,
             "hpcsparse restore photo.png --blur gaussian:sigma=2,size=9 -o sharp.png --plot compare.png",
             "hpcsparse restore noisy.tif -o clean.tif",
@@ -49,33 +54,25 @@ internal sealed class RestoreCommand : SolvingCommand
         blur.RequireAtMostOne();
         if (centered() && IsGiven("--domain") && domain() != "fourier")
             throw new UsageException("--centered is for a spectrum, but --domain is signal.");
-        var destination = output() is { } path ? Raster<T>.RequireWritable(path) : (FileArgument?)null;
-        var input = Reading(() => Raster<T>.Read(data(), Terminal));
-        if (destination is { } file)
-            input.RequireFits(file);
-        var settings = Reading(() => Settings(input, options));
-
-        T[][] channels = [];
-        var reports = Rounds(
-            () => Restorer.Prepare<T>(input.Grid, settings), (Restorer<T> restorer, CancellationToken cancellation) =>
+        string? destination = output();
+        if (destination is not null)
+            ImageFile.RequireWritable(destination);
+        var input = TimeReading(() => ImageFile.Read<T>(data(), Terminal.Note));
+        if (destination is not null)
+            ImageFile.RequireFits(destination, input.Grid, input.Channels.Length);
+        var settings = TimeReading(() => Settings(input, options));
+        var (result, reports) = TimeSolving(() => Restorer.Prepare<T>(input.Grid, settings), input.RestoreWith);
+        if (destination is not null)
+            ImageFile.Write(destination, result);
+        AddInputWarnings(input, settings, reports[0]);
+        Warnings.AddRange(FindingText.OfChannels(reports));
+        Panel[] Panels()
         {
-            channels = [.. input.Channels.Select(channel => channel.ToArray())];
-            return restorer.RestoreChannels(channels, cancellation);
-        });
-        var result = input with { Channels = channels, IsComplex = input.IsComplex || Domain != DataDomain.Signal };
-        if (destination is { } target)
-            result.Write(target);
-        AddDoubts(input, settings, reports[0]);
-        Doubts.AddRange(FindingText.OfChannels(reports));
-        Panel[] Panels() =>
-            result.Compare(
-                result with
-                {
-                    Channels =
-                    [.. input.Channels.Select(channel => Restorer.ZeroFilled(channel, input.Grid, settings))]
-                });
-        return Finish(
-            [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))], isMany: reports.Length > 1, Panels);
+            T[][] zeroFilled = [.. input.Channels.Select(each => Restorer.ZeroFilled(each, input.Grid, settings))];
+            return RasterPanels.Compare(result with { Channels = zeroFilled }, result, "data");
+        }
+        Outcome[] outcomes = [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))];
+        return Finish(outcomes, isMany: reports.Length > 1, Panels);
     }
 
     private static Basis ToBasis(Spec spec) => spec.Name switch
@@ -110,37 +107,38 @@ internal sealed class RestoreCommand : SolvingCommand
         {
             Solver = SceneSetup.ModelOf(settings) == ImageModel.Patches
                 ? options with { ShareDone = share => Terminal.Progress("restoring", share) }
-                : options with { Progress = Watcher(options, "restoring", isLong: true) },
+                : options with { Progress = ProgressCallback(options, "restoring", isLong: true) },
         };
     }
 
-    private void AddDoubts<T>(Raster<T> input, RestoreOptions settings, ImageReport report)
+    private void AddInputWarnings<T>(Raster<T> input, RestoreOptions settings, ImageReport report)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (report.Model == ImageModel.Patches)
         {
-            Doubts.AddRange(
+            Warnings.AddRange(
                 ((string[])["--tol", "--backend", "--blas-library"]).Where(IsGiven).Select(WarningTexts.Ignored));
         }
         if (Domain != DataDomain.Signal)
         {
-            var (atMiddle, atStart) = SpectrumLayout.Concentration(input.Grid, input.Shades(0));
+            var (atMiddle, atStart) = SpectrumLayout.Concentration<T>(input.Grid, input.Channels[0], input.IsComplex);
             if (atMiddle && !centered())
-                Doubts.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
+                Warnings.Add("the spectrum is largest in its middle, so it looks centred; if it is, add --centered");
             if (atStart && centered())
             {
-                Doubts.Add(
+                Warnings.Add(
                     "the spectrum is largest at its start, so it does not look centred; if it is not, leave out --centered");
             }
         }
         else if (settings is { Boundary: null, Blur: { } kernel } && report.Model == ImageModel.Wavelet
             && EdgeEvidence.Of<T>(input.Channels[0], input.Grid, settings.Observed.Span, kernel).ContradictsZero)
         {
-            Doubts.Add(
+            Warnings.Add(
                 "the edges are too bright for a blur that saw black beyond them, so the result will ring; add --boundary unknown");
         }
     }
 
+    // A mask may cover the data, one slice of it, or its rows. Null means that every sample was observed.
     private bool[]? Observed<T>(Raster<T> input) where T : unmanaged, IFloatingPointIeee754<T>
     {
         if (mask() is not { } path)
@@ -152,20 +150,15 @@ internal sealed class RestoreCommand : SolvingCommand
                 throw new UsageException(
                     "DATA is all zeros, so with no --mask nothing of the spectrum counts as observed.");
             }
-            if (nonzero?.Count(false) is > 0 and int zeros)
-                Doubts.Add($"the spectrum looks zero-filled: with no --mask, its {zeros} zeros count as not observed");
+            if (nonzero?.Count(false) is > 0 and int n)
+                Warnings.Add($"the spectrum looks zero-filled: with no --mask, its {n} zeros count as not observed");
             return nonzero;
         }
-        var given = Raster<T>.Read(path, Terminal).OverBlack();
+        var given = ImageFile.Read<T>(path, Terminal.Note).OverBlack();
         bool[] kept = given.Nonzeros();
         var grid = input.Grid;
-        var slice = input.IsVolume ? new(grid.Sides[^2], grid.Width) : grid;
-        if (given.Grid == grid || given.Grid == slice)
-        {
-            return given.Grid == grid
-                ? kept
-                : [.. Enumerable.Repeat(kept, grid.Count / slice.Count).SelectMany(each => each)];
-        }
+        if (given.Grid == grid || given.Grid == input.SliceGrid)
+            return [.. Enumerable.Repeat(kept, grid.Count / kept.Length).SelectMany(slice => slice)];
         bool marksRows = given.Grid.Height == 1 && kept.Length == grid.Height
             && (given.IsColumn || kept.Length != grid.Width);
         return marksRows

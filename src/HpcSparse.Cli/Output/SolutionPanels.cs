@@ -1,21 +1,13 @@
 using HpcSparse.Experiments;
+using HpcSparse.IO;
 
 namespace HpcSparse.Cli;
 
 /// <summary>What to draw of a solution or a path.</summary>
 internal static class SolutionPanels
 {
+    // A plot shows the paths of only this many of the largest entries, and names only this many, to stay legible.
     private const int MostCurves = 200, MostTags = 10;
-
-    /// <summary>Real values as they are, and complex ones by their moduli.</summary>
-    public static double[] Values<T>(ReadOnlySpan<T> values, bool isComplex)
-        where T : unmanaged, IFloatingPointIeee754<T>
-    {
-        double[] result = new double[isComplex ? values.Length / 2 : values.Length];
-        for (int i = 0; i < result.Length; i++)
-            result[i] = double.CreateTruncating(isComplex ? T.Hypot(values[2 * i], values[2 * i + 1]) : values[i]);
-        return result;
-    }
 
     public static Series Indexed(string label, double[] values, Marks marks) =>
         new(label, [.. values.Select((_, i) => (double)i)], values, marks);
@@ -32,7 +24,7 @@ internal static class SolutionPanels
         SolveReport report, List<SolveProgress> history, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[] solution = Values(x, isComplex);
+        double[] solution = ShapedArray<T>.RealOrModuli(x, isComplex);
         double[] steps = [.. history.Select(progress => (double)progress.Iteration)];
         Series Curve(string label, Func<SolveProgress, double> value) =>
             new(label, steps, [.. history.Select(value)], Marks.Line);
@@ -46,7 +38,7 @@ internal static class SolutionPanels
             .OrderByDescending(j => Math.Abs(solution[j]))
             .Take(MostTags)
             .Select(j => new Tag(names.Shown(j), j, solution[j], Series: 1));
-        List<Panel> panels = [new TaggedChart(stems, [.. tags]), FitPanel.Of(b, fitted, isComplex, report)];
+        List<Panel> panels = [stems with { Tags = [.. tags] }, FitPanel.Of(b, fitted, isComplex, report)];
         if (report.CrossValidation is { } curve)
             panels.Add(Of(curve, report.Loss));
         else if (history.Count > 0)
@@ -57,7 +49,8 @@ internal static class SolutionPanels
     public static Panel[] OfPath<T>(T[] x, bool isComplex, SolveReport[] reports, ColumnNames names)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        double[] lambdas = [.. reports.Select(report => report.Lambda)], values = Values<T>(x, isComplex);
+        double[] lambdas = [.. reports.Select(report => report.Lambda)];
+        double[] values = ShapedArray<T>.RealOrModuli(x, isComplex);
         int columns = values.Length / reports.Length;
         var largest = Enumerable.Range(0, columns)
             .Select(j => (Column: j, Curve: lambdas.Select((_, k) => values[k * columns + j]).ToArray()))
@@ -71,7 +64,7 @@ internal static class SolutionPanels
         double[] nonzeros = [.. reports.Select(report => (double)report.Nonzeros)];
         return
         [
-            new TaggedChart(new("Path", "λ", isComplex ? "|x|" : "x", curves) { LogX = true }, [.. tags]),
+            new Chart("Path", "λ", isComplex ? "|x|" : "x", curves) { LogX = true, Tags = [.. tags] },
             new Chart("Support", "λ", "nonzeros", [new("", lambdas, nonzeros)]) { LogX = true },
         ];
     }

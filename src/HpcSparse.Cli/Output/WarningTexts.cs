@@ -24,13 +24,13 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
     public static string Ignored(string flag) => $"{flag} has no effect on this solve, and was ignored";
 
     /// <summary>Each warning that any of the reports has, once.</summary>
-    public List<string> Of(Outcome[] reports)
+    public List<string> Of(SolveReport[] reports)
     {
         List<string> texts = [];
         foreach (var warning in Enum.GetValues<SolveWarnings>())
         {
-            var first = Array.Find(reports, report => (report.Warnings & warning) != 0);
-            if (first is not null && TextOf(warning, first) is { } text)
+            int first = Array.FindIndex(reports, report => (report.Warnings & warning) != 0);
+            if (first >= 0 && TextOf(warning, reports[first]) is { } text)
                 texts.Add(text);
         }
         foreach (string option in reports[0].IgnoredOptions)
@@ -38,7 +38,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         return texts;
     }
 
-    private string? TextOf(SolveWarnings warning, Outcome report) => warning switch
+    private string? TextOf(SolveWarnings warning, SolveReport report) => warning switch
     {
         SolveWarnings.PrecisionLimit => "rounding errors keep this precision from reaching the tolerance; raise --tol"
             + (isSingle ? ", or use --precision double" : ""),
@@ -50,7 +50,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         SolveWarnings.PoorFit =>
             "much of b is left unexplained: the noise is strong, or x is not sparse enough to recover",
         SolveWarnings.IllConditioned =>
-            $"the columns differ widely in scale, or are nearly dependent, which stalls this method; {CureForStall()}",
+            $"the columns differ widely in scale, or are nearly dependent, which stalls this method; {StallAdvice()}",
         SolveWarnings.GaveUp =>
             "the method stopped because its steps no longer helped; the result is the best that it found"
                 + (IsMethodNamed && options.Strength is { IsBound: true } ? $", and {DefaultDoesBetter}" : ""),
@@ -60,7 +60,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
             "some columns cannot be told apart: others could carry their weight in x, with much the same fit",
         SolveWarnings.NoFiniteSolution =>
             $"the {(report.Loss == Loss.Poisson ? "zero counts" : "classes")} are separable, so no finite x is best; "
-                + CureForSeparation(report),
+                + SeparationAdvice(report),
         SolveWarnings.UnexplainedSignal => "the residual holds more than noise: "
             + (options.Strength is { IsBound: true } ? "--sparsity is too low, or " : "")
             + "the method stopped far from b, where "
@@ -71,20 +71,20 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         _ => null,
     };
 
-    private string CureForStall() =>
+    private string StallAdvice() =>
         IsMethodNamed ? "use --method auto" : options.Standardize ? "raise --tol" : "raise --tol, or add --standardize";
 
-    private string CureForSeparation(Outcome report)
+    private string SeparationAdvice(SolveReport report)
     {
-        List<string> cures = [];
+        List<string> advice = [];
         if (report.Penalty is not ("l1" or "elastic-net"))
-            cures.Add("use a convex penalty such as l1");
+            advice.Add("use a convex penalty such as l1");
         if (report.Lambda == 0 && report.Radius is null)
-            cures.Add("give a λ above 0");
+            advice.Add("give a λ above 0");
         if (options.Debias)
-            cures.Add("leave out --debias, whose refit has no penalty");
+            advice.Add("leave out --debias, whose refit has no penalty");
         if (options.Weights.Span.Contains(0))
-            cures.Add("give every column a weight above 0");
-        return cures.Count > 0 ? string.Join(", and ", cures) : "give a larger λ";
+            advice.Add("give every column a weight above 0");
+        return advice.Count > 0 ? string.Join(", and ", advice) : "give a larger λ";
     }
 }
