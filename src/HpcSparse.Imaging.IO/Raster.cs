@@ -5,7 +5,7 @@ namespace HpcSparse.Imaging.IO;
 /// carries the file's bit depth, transparency and colour profile, through a restoration and into the file written.
 /// </summary>
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
-public sealed record Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
+public sealed class Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>Wraps samples, with no copy.</summary>
     /// <param name="grid">The shape of each channel.</param>
@@ -26,10 +26,10 @@ public sealed record Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
     public Grid Grid { get; }
 
     /// <summary>The samples of each channel, row after row: one channel for grey, or red, green and blue.</summary>
-    public T[][] Channels { get; internal init; }
+    public T[][] Channels { get; private set; }
 
     /// <summary>Whether each sample is a real and an imaginary part.</summary>
-    public bool IsComplex { get; internal init; }
+    public bool IsComplex { get; private set; }
 
     /// <summary>The bits of an image file's integer levels, 8 or 16. It is 0 for any other numbers.</summary>
     internal int PixelBits { get; init; }
@@ -38,7 +38,7 @@ public sealed record Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
     internal bool NeedsDouble { get; init; }
 
     /// <summary>Each pixel's opacity, from 0 to 65535; null if all are opaque.</summary>
-    internal ushort[]? Alpha { get; init; }
+    internal ushort[]? Alpha { get; set; }
 
     /// <summary>An image's gamma and colour profile, if it has any.</summary>
     internal ColourSpace? ColourSpace { get; init; }
@@ -79,9 +79,16 @@ public sealed record Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         T[][] channels = [.. Channels.Select(channel => channel.ToArray())];
         var reports = restorer.RestoreChannels(channels, cancellation);
+        return (WithChannels(channels), reports);
+    }
 
-        // The result of a spectrum is complex even if the spectrum is real.
-        return (this with { Channels = channels, IsComplex = channels[0].Length > Grid.Count }, reports);
+    /// <summary>Other samples, real or complex, with the same shape and file properties.</summary>
+    internal Raster<T> WithChannels(T[][] channels)
+    {
+        var copy = (Raster<T>)MemberwiseClone();
+        copy.Channels = channels;
+        copy.IsComplex = channels[0].Length > Grid.Count;
+        return copy;
     }
 
     /// <summary>
@@ -92,7 +99,9 @@ public sealed record Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
         if (Alpha is not { } alpha)
             return this;
         T Faded(T level, int pixel) => level * T.CreateTruncating((double)alpha[pixel] / ushort.MaxValue);
-        return this with { Channels = [.. Channels.Select(channel => channel.Select(Faded).ToArray())], Alpha = null };
+        var opaque = WithChannels([.. Channels.Select(channel => channel.Select(Faded).ToArray())]);
+        opaque.Alpha = null;
+        return opaque;
     }
 
     /// <summary>For each sample, whether any channel is nonzero there.</summary>

@@ -69,7 +69,7 @@ internal sealed class RestoreCommand : SolvingCommand
         Panel[] Panels()
         {
             T[][] zeroFilled = [.. input.Channels.Select(each => Restorer.ZeroFilled(each, input.Grid, settings))];
-            return RasterPanels.Compare(result with { Channels = zeroFilled }, result, "data");
+            return RasterPanels.Compare(result.WithChannels(zeroFilled), result, "data");
         }
         Outcome[] outcomes = [.. reports.Select(report => Outcome.Of(report, input.Grid.Count))];
         return Finish(outcomes, isMany: reports.Length > 1, Panels);
