@@ -76,28 +76,30 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         if (selection.GoesFirst)
             return SelectModel(null, hasNearCopies: false);
 
-        var passed = passing.TryFirst();
-        if (IsFinal(passed))
-            return passed;
+        // A second try is not worth a costly factorisation on near copies, where its result would not be believed.
+        var firstFit = passing.TryFirst();
+        if (IsFinal(firstFit))
+            return firstFit;
         var columns = probe.Look();
-        if (passed is null && (passing.IsCheap || !columns.HasNearCopies))
+        if (firstFit is null && (passing.IsCheap || !columns.HasNearCopies))
         {
-            passed = passing.TryHarder();
-            if (IsFinal(passed))
-                return passed;
+            firstFit = passing.TryHarder();
+            if (IsFinal(firstFit))
+                return firstFit;
         }
 
-        var route = Choose(Examine(passed, columns), columns, selection.Applies, lasso.CanRefine);
+        var route = Choose(Examine(firstFit, columns), columns, selection.Applies, lasso.CanRefine);
         var best = route switch
         {
-            Route.MessagePassing => passed!.Diagnose(),
-            Route.ModelSelection => SelectModel(passed, columns.HasNearCopies),
+            Route.MessagePassing => firstFit!.Diagnose(),
+            Route.ModelSelection => SelectModel(firstFit, columns.HasNearCopies),
             Route.Lasso => lasso.Solve().Diagnose(),
-            _ => RefineLasso(passed, columns),
+            _ => RefineLasso(firstFit, columns),
         };
         if (!columns.AreRelated && selection.Applies && MayHaveMissedAll(best, columns))
             best = SelectModel(null, hasNearCopies: false);
 
+        // Small entries can pass for noise, so only a clean result on random columns is spared the search for an exact fit.
         bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || columns.HasOrthogonalBlocks);
         if (route == Route.MessagePassing && !columns.AreRelated && !best.IsDoubted && !mayHideEntries)
             return best;
@@ -106,9 +108,9 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     }
 
     // Message passing assumes random columns. On others, its residual must look like noise and its support be unique.
-    private static Route Choose(Evidence? passed, Coherence columns, bool canSelect, bool canRefine)
+    private static Route Choose(Evidence? firstFit, Coherence columns, bool canSelect, bool canRefine)
     {
-        if (passed is { MissesColumn: false } evidence && !columns.HasNearCopies
+        if (firstFit is { MissesColumn: false } evidence && !columns.HasNearCopies
             && (evidence.IsConvincing || !columns.AreRelated)
             && (evidence.IsUnique || !columns.HasOrthogonalBlocks))
         {
@@ -116,36 +118,36 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         }
         if (canSelect && (columns.AreRelated || (columns.HasOrthogonalBlocks && !canRefine)))
             return Route.ModelSelection;
-        return passed is null && !columns.AreStructured ? Route.Lasso : Route.RefinedLasso;
+        return firstFit is null && !columns.AreStructured ? Route.Lasso : Route.RefinedLasso;
     }
 
     // An exact fit gets here only if it is not unique, so a sparser one may exist.
-    private Evidence? Examine(Candidate<T>? passed, Coherence columns)
+    private Evidence? Examine(Candidate<T>? firstFit, Coherence columns)
     {
-        if (passed is null)
+        if (firstFit is null)
             return null;
-        bool missesColumn = exact.IsExact(passed.Fit) || pattern.EvidenceOfMissedColumn() > 0;
-        bool isConvincing = model.RowsInGroups >= ConvincingRows && passed.Fit.UnexplainedShare < ConvincingShare;
+        bool missesColumn = exact.IsExact(firstFit.Fit) || pattern.EvidenceOfMissedColumn() > 0;
+        bool isConvincing = model.RowsInGroups >= ConvincingRows && firstFit.Fit.UnexplainedShare < ConvincingShare;
         bool needsProof = columns.HasOrthogonalBlocks && !missesColumn;
-        return new(missesColumn, isConvincing, IsUnique: needsProof && !passed.Fit.ExceedsRows && exact.IsUnique());
+        return new(missesColumn, isConvincing, IsUnique: needsProof && !firstFit.Fit.ExceedsRows && exact.IsUnique());
     }
 
     // Message passing ends the solve if it was stopped, or if it found an exact fit that no other of its size can match.
-    private bool IsFinal([NotNullWhen(true)] Candidate<T>? passed) =>
-        passed is { Verdict: var verdict }
-        && (verdict.IsFatal || verdict.Status == SolveStatus.IterationLimit || (exact.IsExact(passed.Fit) && exact.IsUnique()));
+    private bool IsFinal([NotNullWhen(true)] Candidate<T>? firstFit) =>
+        firstFit is { Verdict: var verdict }
+        && (verdict.IsFatal || verdict.Status == SolveStatus.IterationLimit || (exact.IsExact(firstFit.Fit) && exact.IsUnique()));
 
     // Structured columns have many large supports that fit b closely, so only an exact fit confirms one of them.
     private bool IsDiscredited(Candidate<T>? found, Coherence columns) =>
         found is { Method: Method.Vamp or Method.Amp, Fit.ExceedsRows: true } && columns.AreStructured && !exact.IsExact(found.Fit);
 
-    private Candidate<T> SelectModel(Candidate<T>? passed, bool hasNearCopies) =>
-        (selection.Run(passed, hasNearCopies) ?? lasso.Solve()).Diagnose();
+    private Candidate<T> SelectModel(Candidate<T>? firstFit, bool hasNearCopies) =>
+        (selection.Run(firstFit, hasNearCopies) ?? lasso.Solve()).Diagnose();
 
     // A result that no subset search has confirmed may have put its weight on the wrong ones of some similar columns.
-    private Candidate<T> RefineLasso(Candidate<T>? passed, Coherence columns)
+    private Candidate<T> RefineLasso(Candidate<T>? firstFit, Coherence columns)
     {
-        var found = lasso.SolveAndRefine(IsDiscredited(passed, columns) ? null : passed);
+        var found = lasso.SolveAndRefine(IsDiscredited(firstFit, columns) ? null : firstFit);
         bool isUnrefined = found.Method != Method.Subset && !found.Verdict.IsFatal;
         return found.WarnIf(isUnrefined && columns.AreRelated, SolveWarnings.SimilarColumns).Diagnose();
     }

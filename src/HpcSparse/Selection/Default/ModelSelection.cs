@@ -79,11 +79,11 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         : null;
 
     /// <summary>Returns the winner, or null if no candidate meets the noise norm.</summary>
-    /// <param name="passed">The result of message passing, if it settled.</param>
+    /// <param name="firstFit">The result of message passing, if it settled.</param>
     /// <param name="hasNearCopies">Whether the columns that matter have near copies.</param>
-    public Candidate<T>? Run(Candidate<T>? passed, bool hasNearCopies)
+    public Candidate<T>? Run(Candidate<T>? firstFit, bool hasNearCopies)
     {
-        if (passed is null)
+        if (firstFit is null)
             iterate.SetToZero();
         folds ??= CreateFolds();
         folds.Load(iterate.B);
@@ -91,7 +91,7 @@ internal sealed class ModelSelection<T> where T : unmanaged, IFloatingPointIeee7
         var goal = new SubsetGoal(Rows, options.Sparsity, options.SquaredNoise / RowWeight);
         var search = new SubsetSearch<T>(whole.Bench.Model, whole.Bench.Iterate, regression.Channels, goal);
         search.Run();
-        var sparse = BetterOf(passed, search, whole);
+        var sparse = BetterOf(firstFit, search, whole);
         if (folds.Count == 0)
             return search.WasCutShort && !search.IsExact ? null : sparse;
         var comparison = new HeldOutComparison<T>(folds, whole.Bench, search);
