@@ -3,6 +3,7 @@ namespace HpcSparse.Imaging;
 /// <summary>An orthonormal basis for the wavelet model.</summary>
 public sealed class Basis
 {
+    // Further levels would shrink a coarse band that is already small, and gain nothing.
     private const int MostDefaultLevels = 4;
 
     private readonly Kind kind;
@@ -34,6 +35,7 @@ public sealed class Basis
     /// <param name="levels">By default 4, or fewer for small data.</param>
     public static Basis Wavelet(int order = 3, int? levels = null) => new(Kind.Wavelet, order, levels);
 
+    /// <summary>The transform from samples to coefficients.</summary>
     internal LinearOperator<T> Analysis<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> => kind switch
     {
         Kind.Identity => Operator.Identity<T>(grid.Count),
@@ -42,7 +44,9 @@ public sealed class Basis
         _ => Operator.Wavelet<T>(grid, order, LevelsFor(grid)),
     };
 
-    /// <summary>0 on the coarse band and 1 elsewhere; null if there is no such band.</summary>
+    /// <summary>
+    /// The factor of λ for each coefficient: 0 on a wavelet's coarse band and 1 elsewhere. It is null for other bases.
+    /// </summary>
     internal double[]? Weights(Grid grid)
     {
         if (kind != Kind.Wavelet)
@@ -57,6 +61,7 @@ public sealed class Basis
         return weights;
     }
 
+    // By default the coarse band keeps at least 4 samples along the longest side, unless that side is below 8.
     private int LevelsFor(Grid grid) =>
         levels ?? Math.Clamp(BitOperations.Log2((uint)grid.Sides.Max()) - 2, 1, MostDefaultLevels);
 }

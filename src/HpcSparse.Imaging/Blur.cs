@@ -7,9 +7,12 @@ public sealed class Blur
 {
     // A Gaussian kernel's default size holds this many standard deviations on each side.
     private const double GaussianReach = 3;
+
+    // The longest side of a two-dimensional kernel that is built here. It keeps a mistyped size from exhausting memory.
     private const int LargestSide = 4097;
 
-    // Lines and disks are drawn from this many points for each sample along an axis.
+    // Lines and disks are drawn from this many points for each sample along an axis. Fewer would leave their edges
+    // jagged.
     private const int Fineness = 16;
 
     private readonly double[] kernel;
@@ -22,10 +25,14 @@ public sealed class Blur
     /// <summary>Its shape.</summary>
     public Grid Grid { get; }
 
-    /// <summary>The factor of a constant, or for a kernel that cancels one, the sum of its sizes.</summary>
+    /// <summary>
+    /// The factor by which the blur scales brightness, which is the kernel's sum. If the entries all but cancel, as a
+    /// derivative's do, the sum of their magnitudes takes its place.
+    /// </summary>
     internal double Gain =>
         kernel.Sum() is var sum && Math.Abs(sum) > kernel.Sum(Math.Abs) / 10 ? sum : kernel.Sum(Math.Abs);
 
+    /// <summary>The same blur with a <see cref="Gain"/> of 1.</summary>
     internal Blur Normalized => Gain is var gain ? new(Array.ConvertAll(kernel, tap => tap / gain), Grid) : this;
 
     /// <summary>A kernel of your own, as it is. It is copied.</summary>
@@ -99,7 +106,7 @@ public sealed class Blur
         return new(Array.ConvertAll(taps, tap => tap / total), grid);
     }
 
-    // Each point counts for the sample that it falls in.
+    // The smallest centred kernel that holds the points, in which each counts for the sample that it falls in.
     private static Blur Drawn(IEnumerable<(double Y, double X)> points)
     {
         var samples = points.Select(point => (Y: (int)Math.Round(point.Y), X: (int)Math.Round(point.X)));

@@ -1,25 +1,42 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Parallel-beam tomography, in the geometry of <see cref="ScanOperator.Radon"/>. It is not a medical device.</summary>
+/// <summary>
+/// Parallel-beam computed tomography (CT), in the geometry of <see cref="ScanOperator.Radon"/>. It reconstructs a slice
+/// from its sinogram, by filtered back-projection or under an image model. It is not a medical device.
+/// </summary>
 public static class Ct
 {
-    // These were tuned on a phantom and a photograph, where the noise is the usual share of the projections' size.
-    // Stronger noise wants more than its proportion of λ and of the patch filter, by these powers of its excess.
+    // λ for total variation, over the noise times the norm of a column of A. Less leaves streaks, and more flattens
+    // detail. This and the figures below were tuned on a phantom and a photograph.
     private const double Strength = 0.33;
+
+    // The solver takes this many steps from filtered back-projection, unless a strength or a tolerance is given. More
+    // cost time and hardly change the image.
     private const int Steps = 30;
+
+    // The tuning holds for noise up to this share of the projections' root mean square. The noise's excess is its ratio
+    // to that, and at least 1.
     private const double UsualNoise = 0.015;
+
+    // Stronger noise needs more than its proportion of λ, by this power of its excess.
     private const double StrengthExponent = 0.55;
+
+    // The patch filter's levels grow by this power of the excess.
     private const double LevelExponent = 0.5;
-    private const double TrustExponent = 2;
 
-    private static readonly Schedule Patches = new(
-        Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, Trust: 0.03, Momentum: 0.6, Refines: true);
+    // The filtered image's weight beside the data grows by this power of the excess.
+    private const double PriorWeightExponent = 2;
 
-    // No object is made of pixels, so the projections miss by about this share of their root mean square.
+    // The patch model's rounds, with levels in units of the noise over the norm of a column of A.
+    private static readonly SplittingSchedule Patches = new(
+        Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, PriorWeight: 0.03, Momentum: 0.6, HasWienerPass: true);
+
+    // No object is made of pixels, so even exact projections are missed by about this share of their root mean square.
+    // Assuming less noise would fit that error.
     private const double LeastNoise = 0.004;
 
-    // A positive image that misses the projections by this many times the noise, and this many times more than a free
-    // one does, shows that the object has negative parts.
+    // The object is taken to have negative parts if a non-negative image misses the projections by this many times the
+    // noise, and by this many times as much as an unconstrained image does.
     private const double NegativeEvidence = 2;
 
     /// <summary>
@@ -37,10 +54,11 @@ public static class Ct
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         options ??= new();
+        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
         bool hasGivenAngles = !angles.IsEmpty;
         angles = CheckedAngles(sinogram, detectors, angles);
-        T[] plain = FilteredBackProjection(sinogram, detectors, angles);
-        double size = Vectors.RootMeanSquare(sinogram);
+        T[] backProjection = FilteredBackProjection(sinogram, detectors, angles);
+        double size = Statistics.RootMeanSquare(sinogram);
         double noise = Math.Max(EstimateNoise(sinogram, angles.Length), LeastNoise * size);
         double excess = noise > UsualNoise * size ? noise / (UsualNoise * size) : 1;
         double level = Math.Pow(excess, LevelExponent);
@@ -49,34 +67,34 @@ public static class Ct
         var grid = new Grid(detectors, detectors);
         var problem = new ScanProblem<T>(a, sinogram.ToArray(), grid, noise, angles.Length, strength, Steps)
         {
-            Start = plain,
+            Start = backProjection,
             Patches = Patches with
             {
                 First = level * Patches.First,
                 Last = level * Patches.Last,
-                Trust = Math.Pow(excess, TrustExponent) * Patches.Trust,
+                PriorWeight = Math.Pow(excess, PriorWeightExponent) * Patches.PriorWeight,
             },
         };
         bool hasObjective =
-            options is { Solver.Strength: not null } or { Solver.Penalty: not null } or { Tolerance: not null };
+            options is { Solver.Strength: not null } or { Solver.Penalty: not null } or { GivenTolerance: not null };
 
         // Stronger noise hides the fine details that patches would bring out.
         var usual = hasObjective || excess > 1 ? ImageModel.TotalVariation : ImageModel.Patches;
         options = options with { Model = options.Model ?? usual };
-        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
-        var (image, report) = SolveWithin(problem, options, 0, cancellation);
+        var (image, report) = SolveWithin(problem, options, 0, deadline);
         bool mayBeNegative = options.Solver is { NonNegative: false, LowerBounds.IsEmpty: true }
             && !report.WasInterrupted
             && report.ResidualNorm > NegativeEvidence * noise * Math.Sqrt(sinogram.Length);
         if (mayBeNegative)
         {
-            var inTimeLeft = options with { Solver = options.Solver with { TimeLimit = deadline.Remaining } };
-            var free = SolveWithin(problem, inTimeLeft, double.NegativeInfinity, cancellation);
+            var free = SolveWithin(problem, options, double.NegativeInfinity, deadline);
             if (NegativeEvidence * free.Report.ResidualNorm < report.ResidualNorm)
                 (image, report) = free;
+            else if (free.Report.WasInterrupted)
+                report = report with { Status = free.Report.Status };
         }
         report = SinogramCheck.Apply(report, problem, angles.ToArray(), hasGivenAngles, options);
-        return new(image, report, () => plain, []);
+        return new(image, report, () => backProjection, []);
     }
 
     /// <summary>The plain inverse: a ramp filter along the detectors, and then the sum over the angles.</summary>
@@ -87,6 +105,8 @@ public static class Ct
     {
         angles = CheckedAngles(sinogram, detectors, angles);
         var projector = new Projector<T>(detectors, angles, Simd.Widest);
+
+        // The Ram-Lak filter, sampled in space so that it gets the mean right.
         static double Ramp(int distance) =>
             distance == 0 ? 0.25 : distance % 2 == 0 ? 0 : -Math.Pow(Math.PI * distance, -2);
         T[] ramp =
@@ -99,7 +119,7 @@ public static class Ct
         filter.Apply(sinogram, filtered);
         T[] shares = Array.ConvertAll(ShareOfHalfTurn(angles.ToArray()), Real<T>.From);
         for (int row = 0; row < filtered.Length; row += shares.Length)
-            Vectors.Multiply<T>(shares, filtered.AsSpan(row), filtered.AsSpan(row));
+            VectorKernels<T>.Best.Multiply(shares, filtered.AsSpan(row), filtered.AsSpan(row));
         var image = new T[detectors * detectors];
         projector.BackProject(filtered, image);
         bool[] seen = Circle(detectors);
@@ -108,8 +128,10 @@ public static class Ct
         return image;
     }
 
+    // Solves with 0 outside the circle, and inside it the caller's bounds. With no lower bound of the caller's, the
+    // given least value takes its place.
     private static (T[] Image, ImageReport Report) SolveWithin<T>(
-        ScanProblem<T> problem, ScanOptions options, double least, CancellationToken cancellation)
+        ScanProblem<T> problem, ScanOptions options, double least, Deadline deadline)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         bool[] seen = Circle(problem.Grid.Width);
@@ -127,7 +149,7 @@ public static class Ct
         double[] upper = InCircle(
             options.Solver.UpperBounds, double.PositiveInfinity, nameof(SolveOptions.UpperBounds));
         options = options with { Solver = options.Solver with { LowerBounds = lower, UpperBounds = upper } };
-        var (image, report) = problem.Solve(options.Model!.Value, options, cancellation);
+        var (image, report) = problem.Solve(options.Model!.Value, options, deadline);
         for (int i = 0; i < image.Length; i++)
             image[i] = Real<T>.From(Math.Clamp(Real<T>.Widen(image[i]), lower[i], upper[i]));
         return (image, report);
@@ -149,24 +171,27 @@ public static class Ct
         return angles;
     }
 
-    // In radians: half the way to each neighbour, though not across a wedge that is missing.
+    // Each angle's weight in the integral over half a turn, in radians: half the way to each neighbour.
     private static double[] ShareOfHalfTurn(double[] angles)
     {
-        const double MostGaps = 4;
+        // A step between angles counts as at most this many mean steps. The angles beside a missing wedge would
+        // otherwise get all its weight, and draw streaks.
+        const double MostSpacings = 4;
         double[] turned = Array.ConvertAll(angles, angle => (angle % 180 + 180) % 180);
         int[] order = [.. Enumerable.Range(0, angles.Length).OrderBy(k => turned[k])];
         double[] shares = new double[angles.Length];
         for (int i = 0; i < order.Length; i++)
         {
             int next = order[(i + 1) % order.Length];
-            double gap = Math.Min(
-                turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostGaps * 180 / order.Length);
-            shares[order[i]] += double.DegreesToRadians(gap / 2);
-            shares[next] += double.DegreesToRadians(gap / 2);
+            double step = Math.Min(
+                turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostSpacings * 180 / order.Length);
+            shares[order[i]] += double.DegreesToRadians(step / 2);
+            shares[next] += double.DegreesToRadians(step / 2);
         }
         return shares;
     }
 
+    // For each pixel, whether every angle sees it.
     [MethodImpl(Jit.Hot)]
     private static bool[] Circle(int size)
     {
@@ -180,12 +205,13 @@ public static class Ct
         return seen;
     }
 
-    // From the median fourth difference along the detectors, which only the edges of a projection disturb.
+    // The noise's standard deviation, from the median fourth difference along the detectors, which only the edges of a
+    // projection disturb. Air that reads exactly 0 is left out.
     [MethodImpl(Jit.Hot)]
     private static double EstimateNoise<T>(ReadOnlySpan<T> sinogram, int angles)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        // The median size of that difference, for noise of size 1.
+        // The median magnitude of that difference for Gaussian noise of deviation 1, which is 0.6745·√70.
         const double MedianOfUnitNoise = 5.643;
         List<double> sizes = [];
         for (int i = 2 * angles; i < sinogram.Length - 2 * angles; i++)
@@ -195,7 +221,6 @@ public static class Ct
             if (near != 0)
                 sizes.Add(Math.Abs(far - 4 * near + 6 * Real<T>.Widen(sinogram[i])));
         }
-        sizes.Sort();
-        return sizes.Count > 0 ? sizes[sizes.Count / 2] / MedianOfUnitNoise : 0;
+        return sizes.Count > 0 ? Statistics.Median<double>(sizes.ToArray()) / MedianOfUnitNoise : 0;
     }
 }

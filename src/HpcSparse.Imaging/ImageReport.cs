@@ -49,9 +49,7 @@ public sealed record ImageReport
     /// <summary>The iterations, or the patch model's rounds.</summary>
     public int Iterations { get; internal init; }
 
-    /// <summary>
-    /// The core's own report, unless the model is patches. Where λ was chosen here, it is for b/λ at λ = 1.
-    /// </summary>
+    /// <summary>The core's own report, unless the model is patches.</summary>
     public SolveReport? Solve { get; internal init; }
 
     /// <summary>
@@ -71,20 +69,15 @@ public sealed record ImageReport
 
     internal bool WasInterrupted => Status is SolveStatus.Cancelled or SolveStatus.TimeLimit;
 
-    /// <summary>b over that of <see cref="Solve"/>.</summary>
-    internal double Scale { get; init; } = 1;
-
-    internal static ImageReport Of(SolveReport solve, ImageModel model, Boundary boundary, double scale = 1) => new()
+    /// <summary>The figures of a solve. The model and the boundary are left for the caller to fill in.</summary>
+    internal static ImageReport Of(SolveReport solve) => new()
     {
         Status = solve.Status,
         Certificate = solve.Certificate,
-        Model = model,
-        Boundary = boundary,
-        NoiseLevel = scale * solve.NoiseLevel,
-        Lambda = scale * solve.Lambda,
-        ResidualNorm = scale * solve.ResidualNorm,
+        NoiseLevel = solve.NoiseLevel,
+        Lambda = solve.Lambda,
+        ResidualNorm = solve.ResidualNorm,
         Iterations = solve.Iterations,
         Solve = solve,
-        Scale = scale,
     };
 }

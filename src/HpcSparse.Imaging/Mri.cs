@@ -1,26 +1,38 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Multi-coil MRI. K-space is complex and centred, one coil after another, and the image's origin is its middle sample.
-/// It is not a medical device.
+/// Multi-coil magnetic resonance imaging (MRI) by compressed sensing: an image is fitted to undersampled k-space
+/// through the coil maps (SENSE), under an image model. K-space is complex and centred, one coil after another, and the
+/// image's origin is its middle sample. It is not a medical device.
 /// </summary>
 public static class Mri
 {
-    // Tuned on a brain and a phantom, where the noise is at most the usual share of the samples' size. Stronger noise
-    // wants more than its proportion of λ, by this power of its excess.
+    // λ for total variation, over the noise times the norm of a column of A. Less leaves aliasing, and more flattens
+    // detail. This and the figures below were tuned on a brain and a phantom.
     private const double Strength = 0.5;
+
+    // The tuning holds for noise up to this share of the samples' root mean square.
     private const double UsualNoise = 0.15;
+
+    // Stronger noise needs more than its proportion of λ, by this power of its ratio to the usual noise.
     private const double StrengthExponent = 0.6;
+
+    // Simulated data may have no noise, but only a λ above 0 fills missing k-space. So the noise counts as at least
+    // this share of the samples' root mean square.
     private const double LeastNoise = 1e-4;
 
-    // The errors of estimated maps hide what further steps would gain.
+    // The solver takes this many steps, unless a strength or a tolerance is given. More hardly change the image.
     private const int StepsWithGivenMaps = 16;
+
+    // Fewer steps suffice with estimated maps, whose errors hide what further steps would gain.
     private const int StepsWithEstimatedMaps = 10;
 
-    private static readonly Schedule Patches = new(
-        Rounds: 12, First: 1, Last: 0.3, Noise: 1, Trust: 0.3, Momentum: 0, Refines: true);
+    // The patch model's rounds, with levels in units of the noise over the norm of a column of A.
+    private static readonly SplittingSchedule Patches = new(
+        Rounds: 12, First: 1, Last: 0.3, Noise: 1, PriorWeight: 0.3, Momentum: 0, HasWienerPass: true);
 
-    // Far below any scanner's noise, and so below what gridding must resolve.
+    // The non-uniform transform's relative error, which is far below any scanner's noise. A smaller one needs a wider,
+    // slower kernel.
     internal const double GriddingTolerance = 1e-4;
 
     /// <summary>
@@ -32,7 +44,7 @@ public static class Mri
     public static T[] EstimateMaps<T>(ReadOnlySpan<T> kspace, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
     {
         int coils = CountCoils(kspace, grid.Count, grid);
-        return MapsOf(kspace, grid, coils, Acquired(kspace, grid));
+        return MapsOf(kspace, grid, coils, Acquired(kspace, grid), deadline: default);
     }
 
     /// <summary>Reconstructs an image from Cartesian k-space.</summary>
@@ -46,9 +58,11 @@ public static class Mri
         CancellationToken cancellation = default)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        options ??= new();
+        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
         int coils = CountCoils(kspace, grid.Count, grid);
         bool[] acquired = Acquired(kspace, grid);
-        T[] used = maps.IsEmpty ? MapsOf(kspace, grid, coils, acquired) : CheckedMaps(maps, coils, grid);
+        T[] used = maps.IsEmpty ? MapsOf(kspace, grid, coils, acquired, deadline) : CheckedMaps(maps, coils, grid);
         var scene = new Scene(grid, null, default, acquired, IsSpectrum: true, IsComplex: true);
         List<T> b = [];
         for (int coil = 0; coil < coils; coil++)
@@ -60,7 +74,7 @@ public static class Mri
         T[] samples = [.. b];
         double noise = CoilNoise.OfCartesian(samples, grid, acquired);
         var sampling = KspaceSampling.Cartesian(grid, acquired, hasEstimatedMaps: maps.IsEmpty && coils > 1);
-        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, cancellation);
+        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, deadline);
         return new(image, report, () => Adjoint(a, samples), used);
     }
 
@@ -76,41 +90,44 @@ public static class Mri
         ScanOptions? options = null, CancellationToken cancellation = default)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        options ??= new();
+        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
         var encoding = ScanOperator.NonuniformFourier<T>(grid, trajectory, GriddingTolerance);
         int coils = CountCoils(kspace, encoding.Rows, grid);
         T[] samples = kspace.ToArray();
-        T[] used = !maps.IsEmpty ? CheckedMaps(maps, coils, grid)
-            : coils == 1 ? Uniform<T>(grid)
-            : Espirit.Maps<T>(Calibration.OfTrajectory(samples, grid, trajectory.ToArray()), grid);
+        double[] positions = trajectory.ToArray();
+        T[] used = maps.IsEmpty
+            ? EstimatedMaps<T>(stop => Calibration.OfTrajectory(samples, grid, positions, stop), grid, coils, deadline)
+            : CheckedMaps(maps, coils, grid);
         var a = ScanOperator.MultiCoil<T>(encoding, used);
-        var points = Gridding<T>.SharesOfSides(grid, trajectory).Chunk(grid.Sides.Count);
-        double noise = CoilNoise.Estimate(samples, [.. points.Select(point => Vectors.Dot<double>(point, point))]);
-        var sampling = new KspaceSampling(trajectory.ToArray(), IsCartesian: false, maps.IsEmpty && coils > 1);
-        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, cancellation);
-        return new(image, report, () => Adjoint(a, OverDensity(samples, encoding, grid)), used);
+        var points = Gridding<T>.CyclesPerSample(grid, trajectory).Chunk(grid.Sides.Count);
+        double noise = CoilNoise.Estimate(samples, [.. points.Select(point => point.Sum(k => k * k))]);
+        var sampling = new KspaceSampling(positions, IsCartesian: false, maps.IsEmpty && coils > 1);
+        var (image, report) = Solve(a, samples, grid, noise, used, sampling, options, deadline);
+        return new(image, report, () => Adjoint(a, DensityCompensated(samples, encoding, grid)), used);
     }
 
     private static (T[] Image, ImageReport Report) Solve<T>(
-        LinearOperator<T> a, T[] b, Grid grid, double noise, T[] maps, KspaceSampling sampling, ScanOptions? options,
-        CancellationToken cancellation)
+        LinearOperator<T> a, T[] b, Grid grid, double noise, T[] maps, KspaceSampling sampling, ScanOptions options,
+        Deadline deadline)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        options ??= new();
-        double size = Vectors.RootMeanSquare<T>(b);
+        double size = Statistics.RootMeanSquare<T>(b);
         noise = Math.Max(noise, LeastNoise * size);
         double strength = Strength * Math.Pow(Math.Max(1, noise / (UsualNoise * size)), StrengthExponent);
-        double gain = (double)b.Length / maps.Length * Vectors.Dot<T>(maps, maps) / grid.Count;
+        double gain = (double)b.Length / maps.Length * VectorKernels<T>.Best.SquaredNorm(maps) / grid.Count;
         int steps = sampling.HasEstimatedMaps ? StepsWithEstimatedMaps : StepsWithGivenMaps;
         var problem = new ScanProblem<T>(a, b, grid, noise, gain, strength, steps) { Patches = Patches };
-        var (image, report) = problem.Solve(options.Model ?? ImageModel.Undecimated, options, cancellation);
+        var (image, report) = problem.Solve(options.Model ?? ImageModel.Undecimated, options, deadline);
         report = KspaceCheck.Apply(report, problem, image, sampling, options);
         MoveFadingToImage(image, maps, sampling.HasEstimatedMaps);
         return (image, report);
     }
 
-    // Where no coil sees the image, it is whatever the model made of it. Estimated maps hand their fading over to it.
+    // Where no coil sees the image, the data does not determine it, so it is set to 0. Estimated maps fade out at the
+    // object's edge. That factor moves from them to the image, which leaves their product as it was.
     [MethodImpl(Jit.Hot)]
-    private static void MoveFadingToImage<T>(T[] image, T[] maps, bool hasOwnMaps)
+    private static void MoveFadingToImage<T>(T[] image, T[] maps, bool hasEstimatedMaps)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         for (int i = 0; i < image.Length; i += 2)
@@ -118,7 +135,7 @@ public static class Mri
             T squares = T.Zero;
             for (int at = i; at < maps.Length; at += image.Length)
                 squares += maps[at] * maps[at] + maps[at + 1] * maps[at + 1];
-            T factor = hasOwnMaps || squares == T.Zero ? T.Sqrt(squares) : T.One;
+            T factor = hasEstimatedMaps || squares == T.Zero ? T.Sqrt(squares) : T.One;
             image[i] *= factor;
             image[i + 1] *= factor;
             for (int at = i; factor > T.Zero && at < maps.Length; at += image.Length)
@@ -142,11 +159,29 @@ public static class Mri
             : throw Require.Invalid(nameof(kspace), $"kspace must have an acquired point, but it is all zeros.");
     }
 
-    private static T[] MapsOf<T>(ReadOnlySpan<T> kspace, Grid grid, int coils, bool[] acquired)
+    private static T[] MapsOf<T>(ReadOnlySpan<T> kspace, Grid grid, int coils, bool[] acquired, Deadline deadline)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         KspaceCheck.RequireCoilsFirst(kspace, grid, coils);
-        return coils == 1 ? Uniform<T>(grid) : Espirit.Maps<T>(Calibration.Of(kspace, grid, acquired), grid);
+        var calibration = coils == 1 ? null : Calibration.Of(kspace, grid, acquired);
+        return EstimatedMaps<T>(_ => calibration!, grid, coils, deadline);
+    }
+
+    // Half-finished maps are of no use, so an interrupted estimate gives uniform ones. The solve that follows has the
+    // same deadline, and reports the interruption.
+    private static T[] EstimatedMaps<T>(
+        Func<StopSignal, Calibration> calibrate, Grid grid, int coils, Deadline deadline)
+        where T : unmanaged, IFloatingPointIeee754<T>
+    {
+        var stop = new StopSignal(Reducer.Local) { Deadline = deadline };
+        try
+        {
+            return coils == 1 ? Uniform<T>(grid.Count) : Espirit.Maps<T>(calibrate(stop), grid, stop);
+        }
+        catch (InterruptedException)
+        {
+            return Uniform<T>(coils * grid.Count, 1 / Math.Sqrt(coils));
+        }
     }
 
     private static T[] CheckedMaps<T>(ReadOnlySpan<T> maps, int coils, Grid grid)
@@ -171,8 +206,8 @@ public static class Mri
         return acquired;
     }
 
-    private static T[] Uniform<T>(Grid grid) where T : unmanaged, IFloatingPointIeee754<T> =>
-        Planes.WithImaginary<T>([.. Enumerable.Repeat(T.One, grid.Count)]);
+    private static T[] Uniform<T>(int count, double value = 1) where T : unmanaged, IFloatingPointIeee754<T> =>
+        Planes.WithImaginary<T>([.. Enumerable.Repeat(Real<T>.From(value), count)]);
 
     private static T[] Adjoint<T>(LinearOperator<T> a, T[] b) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -181,17 +216,18 @@ public static class Mri
         return image;
     }
 
-    // Each sample over the number of samples in its cell. A triangular window on the image keeps that count positive.
-    private static T[] OverDensity<T>(T[] samples, LinearOperator<T> encoding, Grid grid)
+    // Divides each sample by the number of samples in its cell of k-space, as gridding needs. A triangular window on
+    // the image keeps the estimate of that number positive.
+    private static T[] DensityCompensated<T>(T[] samples, LinearOperator<T> encoding, Grid grid)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         double[] window = [1];
         foreach (int side in grid.Sides)
         {
             double[] along = [.. Enumerable.Range(-side / 2, side).Select(p => 1 - Math.Abs(2.0 * p / side))];
-            window = Vectors.Outer(window, along);
+            window = Shapes.Outer(window, along);
         }
-        var density = Uniform<T>(new(encoding.Rows));
+        var density = Uniform<T>(encoding.Rows);
         (encoding * Operator.Diagonal<T>(Array.ConvertAll(window, Real<T>.From)))
             .Apply(Adjoint(encoding, density), density);
         return [.. samples.Select((value, i) => value / T.Max(density[2 * (i / 2 % encoding.Rows)], T.One))];

@@ -58,12 +58,16 @@ public sealed record RestoreOptions
     /// <summary>
     /// The solver's tolerance. For the wavelet model it is by default the solver's own with a strength, and 1e-3 without.
     /// Total variation and undecimated wavelets take a fixed number of steps without a strength, and otherwise 1e-2, or
-    /// 1e-5 for denoising.
+    /// 1e-5 for denoising. If this is null, a tolerance in <see cref="Solver"/> other than its default takes its place.
     /// </summary>
     public double? Tolerance { get; init; }
 
     /// <summary>The strength, the penalty, the method, the limits, the threads and who watches.</summary>
     public SolveOptions Solver { get; init; } = new();
+
+    /// <summary>The tolerance that the caller set, here or in <see cref="Solver"/>; null if neither was set.</summary>
+    internal double? GivenTolerance =>
+        Tolerance ?? (Solver.Tolerance == SolveOptions.DefaultTolerance ? null : Solver.Tolerance);
 
     /// <summary>Whether the caller gave neither a noise level nor a strength.</summary>
     internal bool ChoosesStrength => NoiseLevel is null && Solver.Strength is null;

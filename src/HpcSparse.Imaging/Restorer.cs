@@ -28,7 +28,7 @@ public static class Restorer
     internal static T[] ZeroFilled<T>(T[] channel, Grid grid, RestoreOptions options)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        T[] values = Intake.Of([.. channel], grid, options);
+        T[] values = ChannelInput.Prepare([.. channel], grid, options);
         if (options.Domain == DataDomain.Signal)
             return values;
         var image = new T[values.Length];
@@ -41,11 +41,14 @@ public static class Restorer
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>. The patch model computes in float either way.</typeparam>
 public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The values of the state, which keeps two threads from sharing the workspaces or freeing them in use.
     private const int Idle = 0, Busy = 1, Disposed = 2;
 
     private readonly RestoreOptions options;
     private readonly Scene scene;
     private readonly ImageModel kind;
+
+    // Each frame may show another boundary, so a model is prepared for each one that is met.
     private readonly Dictionary<Boundary, ChannelModel<T>> models = [];
     private readonly RestorationCheck<T> check;
     private int state;
@@ -108,7 +111,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         }
         try
         {
-            return Run(channels, new(options.Solver.TimeLimit, cancellation));
+            return Run(channels, cancellation);
         }
         finally
         {
@@ -119,13 +122,18 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
     private ChannelModel<T> ModelFor(Boundary boundary) => models[boundary] =
         models.GetValueOrDefault(boundary) ?? ChannelModel<T>.Create(scene with { Boundary = boundary }, options, kind);
 
-    private ImageReport[] Run(T[][] channels, Deadline deadline)
+    private ImageReport[] Run(T[][] channels, CancellationToken cancellation)
     {
+        // Each channel must end within its share of the time, or the first could leave the others unrestored.
+        Deadline[] deadlines = [.. channels.Select(
+            (_, k) => new Deadline(options.Solver.TimeLimit * ((k + 1.0) / channels.Length), cancellation))];
         for (int k = 0; k < channels.Length; k++)
-            channels[k] = Intake.Of(channels[k], scene.Grid, options);
+            channels[k] = ChannelInput.Prepare(channels[k], scene.Grid, options);
         var model = ModelFor(options.Boundary is null && scene is { Boundary: Boundary.Unknown, Blur: { } blur }
             ? EdgeEvidence.Of<T>(channels[channels.Length / 2], scene.Grid, scene.Observed, blur).Likeliest
             : scene.Boundary);
+
+        // Channels that resemble each other are restored as brightness and colour differences, which are sparser.
         bool mixes = model.MixesChannels && channels.Length > 1
             && channels.Zip(channels.Skip(1)).All(pair => Planes.Resemble<T>(pair.First, pair.Second));
         if (mixes)
@@ -135,7 +143,7 @@ public sealed class Restorer<T> : IDisposable where T : unmanaged, IFloatingPoin
         for (int k = 0; k < channels.Length; k++)
         {
             (channels[k], reports[k]) = check.Restore(
-                model, channels, k, isColourDifference: mixes && k > 0, deadline,
+                model, channels, k, isColourDifference: mixes && k > 0, deadlines[k],
                 share => options.Solver.ShareDone?.Invoke((k + share) / channels.Length));
         }
         if (mixes)

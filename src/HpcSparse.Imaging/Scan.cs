@@ -9,13 +9,20 @@ public sealed record ScanOptions
     /// </summary>
     public ImageModel? Model { get; init; }
 
-    /// <summary>The gap to reach. By default 1e-2 with a strength; with none, the steps are counted instead.</summary>
+    /// <summary>
+    /// The relative duality gap to reach. If this is null, a tolerance in <see cref="Solver"/> other than its default
+    /// takes its place. With neither, it is 1e-2 under a strength, and otherwise a fixed number of steps is taken.
+    /// </summary>
     public double? Tolerance { get; init; }
 
     /// <summary>
     /// The strength, the penalty, the limits and who watches. With no strength, λ follows the estimated noise.
     /// </summary>
     public SolveOptions Solver { get; init; } = new();
+
+    /// <summary>The tolerance that the caller set, here or in <see cref="Solver"/>; null if neither was set.</summary>
+    internal double? GivenTolerance =>
+        Tolerance ?? (Solver.Tolerance == SolveOptions.DefaultTolerance ? null : Solver.Tolerance);
 
     /// <summary>
     /// Whether a reconstruction was free to fit the data down to the noise. A strength, a bound or a limit of the

@@ -26,15 +26,13 @@ internal sealed record Outcome(SolveReport Report)
     /// <param name="samples">The samples in the result, all of which the patch model leaves nonzero.</param>
     public static Outcome Of(ImageReport image, int samples)
     {
-        var solved = image.Solve is { } solve
-            ? solve with { Objective = image.Scale * image.Scale * solve.Objective }
-            : new()
-            {
-                Penalty = Patches,
-                Backend = Backend.Managed,
-                Objective = image.ResidualNorm * image.ResidualNorm / 2,
-                Nonzeros = samples,
-            };
+        var solved = image.Solve ?? new()
+        {
+            Penalty = Patches,
+            Backend = Backend.Managed,
+            Objective = image.ResidualNorm * image.ResidualNorm / 2,
+            Nonzeros = samples,
+        };
 
         // FindingText words these warnings by their cause, since their usual texts are about matrices.
         const SolveWarnings OfCheck =

@@ -19,7 +19,7 @@ internal sealed class AmplificationMeter<T> where T : unmanaged, IFloatingPointI
     // Calm areas confirm the spectrum if they became this many times rougher.
     private const double ConfirmingFactor = 2;
 
-    // A signal has no calm areas to ask. What exceeds this share of its standard deviation is taken for its own high
+    // A signal has no calm areas. What exceeds this share of its standard deviation is taken for its own high
     // frequencies, such as a tone's or a chirp's.
     private const double MostUnconfirmedNoise = 0.25;
 
@@ -34,8 +34,8 @@ internal sealed class AmplificationMeter<T> where T : unmanaged, IFloatingPointI
     private readonly WindowSample windows;
 
     /// <param name="bands">The blur's bands.</param>
-    /// <param name="scene">The shape, the gaps and the blur.</param>
-    /// <param name="data">The channel, with its gaps filled.</param>
+    /// <param name="scene">The shape, the mask and the blur.</param>
+    /// <param name="data">The channel, with its missing samples filled.</param>
     /// <param name="contrast">Its standard deviation, above 0.</param>
     public AmplificationMeter(BlurBands bands, Scene scene, T[] data, double contrast)
     {
@@ -56,10 +56,10 @@ internal sealed class AmplificationMeter<T> where T : unmanaged, IFloatingPointI
     {
         double unit = contrast / Math.Abs(scene.Blur!.Gain);
         double least = LeastMisjudgement * assumed / contrast;
-        var roughening = Roughening.Of(windows, WindowSample.Of(result, scene, unit));
-        if (roughening is { Factor: > MostSoundFactor, Slope: > 1 } rough && rough.Grain > least)
+        var change = CalmAreaChange.Of(windows, WindowSample.Of(result, scene, unit));
+        if (change is { Factor: > MostSoundFactor, Slope: > 1 } rough && rough.Grain > least)
             return (rough.Factor / MostSoundFactor, contrast * Math.Max(bandNoise, rough.Grain));
-        bool isConfirmed = roughening is { } calm
+        bool isConfirmed = change is { } calm
             ? calm.Factor >= ConfirmingFactor
             : bandNoise <= MostUnconfirmedNoise;
         if (bandNoise <= least || !isConfirmed)

@@ -29,14 +29,14 @@ internal sealed class BlurBands
     // At most this many tiles are spread along an axis, which bounds the time for large data.
     private const int MostTilesPerAxis = 3;
 
-    // A tile's usual side for a signal, an image and a volume.
+    // A tile's usual side for a signal, an image and a volume. Welch's method averages the spectra of such tiles.
     private static readonly int[] TileSides = [1 << 14, 128, 32];
 
     private readonly Grid tile;
     private readonly int[] tileStarts = [0];
     private readonly int[] offsets = [0];
     private readonly double[] taper = [1];
-    private readonly Spectrum spectrum;
+    private readonly ComplexSpectrum spectrum;
     private readonly float[] plane;
     private readonly byte[] bandOf;
     private readonly int[] counts = new int[Bands];
@@ -55,7 +55,7 @@ internal sealed class BlurBands
             int[] starts = [.. Enumerable.Range(0, tiles).Select(k => (whole - side) / Math.Max(1, tiles - 1) * k)];
             tileStarts = WithAxis(tileStarts, whole, starts);
             offsets = WithAxis(offsets, whole, [.. Enumerable.Range(0, side)]);
-            taper = Vectors.Outer(taper, Hann(side));
+            taper = Shapes.Outer(taper, Hann(side));
             sides[axis] = side;
         }
         tile = new(sides);
@@ -76,7 +76,7 @@ internal sealed class BlurBands
     {
         double[] powers = new double[Bands];
         double total = TensorPrimitives.Sum<double>(taper);
-        double scale = 1 / (unit * Vectors.RootMeanSquare<double>(taper));
+        double scale = 1 / (unit * Statistics.RootMeanSquare<double>(taper));
         float[] values = spectrum.Values;
         foreach (int start in tileStarts)
         {
@@ -152,7 +152,7 @@ internal sealed class BlurBands
     [MethodImpl(Jit.Hot)]
     private float[] SquaredResponse(Blur blur)
     {
-        spectrum.Analyze(Spectrum.PlaneOf(blur, tile));
+        spectrum.Analyze(ComplexSpectrum.PlaneOf(blur, tile));
         float[] values = spectrum.Values;
         float[] squares = new float[tile.Count];
         for (int i = 0; i < squares.Length; i++)

@@ -9,8 +9,10 @@ namespace HpcSparse.Imaging;
 /// <param name="Misfit">The root mean square of what the curve leaves, in detectors.</param>
 internal readonly record struct CentroidFit(double Axis, double AxisError, double Misfit)
 {
-    // The curve has three unknowns, and its error needs some angles to spare.
+    // The axis, a and b.
     private const int Unknowns = 3;
+
+    // With fewer angles than this, too few are left over to estimate the fit's error.
     private const int FewestAngles = 8;
 
     // Angles that leave less than this share of a constant unexplained by the sinusoid cannot tell the two apart.
@@ -32,19 +34,19 @@ internal readonly record struct CentroidFit(double Axis, double AxisError, doubl
             Remove(direction, rest);
         }
         double axis = Remove(constant, rest);
-        double leverage = Vectors.Dot<double>(constant, constant);
+        double leverage = VectorKernels<double>.Best.SquaredNorm(constant);
         if (degrees.Length < FewestAngles || leverage < LeastLeverage * degrees.Length)
             return new(axis, double.PositiveInfinity, double.PositiveInfinity);
-        double misfit = Math.Sqrt(Vectors.Dot<double>(rest, rest) / (degrees.Length - Unknowns));
+        double misfit = Math.Sqrt(VectorKernels<double>.Best.SquaredNorm(rest) / (degrees.Length - Unknowns));
         return new(axis, misfit / Math.Sqrt(leverage), misfit);
     }
 
     // Subtracts the projection onto the direction, and returns its coefficient.
     private static double Remove(double[] direction, double[] vector)
     {
-        double squares = Vectors.Dot<double>(direction, direction);
-        double coefficient = squares > 0 ? Vectors.Dot<double>(direction, vector) / squares : 0;
-        Vectors.AddScaled<double>(-coefficient, direction, vector);
+        double squares = VectorKernels<double>.Best.SquaredNorm(direction);
+        double coefficient = squares > 0 ? VectorKernels<double>.Best.Dot(direction, vector) / squares : 0;
+        VectorKernels<double>.Best.AddScaled(-coefficient, direction, vector);
         return coefficient;
     }
 }

@@ -2,8 +2,8 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Deblurs one real channel, and measures whether that amplified the noise. If it did, and the strength was not the
-/// caller's choice, it backs off: it deblurs again for the noise that was found, or under a slight blur
-/// it denoises the result.
+/// caller's choice, it backs off, which means that it deblurs again for the noise that was found. Under a slight blur
+/// it denoises the result instead.
 /// </summary>
 /// <param name="scene">The scene, which has a blur.</param>
 /// <param name="options">The caller's options.</param>
@@ -49,11 +49,11 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
     {
         T[] data = channels[index];
         var (result, report) = model.Restore([.. data], deadline, shareDone);
-        double contrast = Vectors.Spread<T>(data, scene.Observed).Deviation;
+        double contrast = Statistics.MeanAndDeviation<T>(data, scene.Observed).Deviation;
         if (report.WasInterrupted || contrast == 0)
             return (result, report);
 
-        var meter = new AmplificationMeter<T>(bands, scene, WithGapsFilled(data, result), contrast);
+        var meter = new AmplificationMeter<T>(bands, scene, WithMissingFilled(data, result), contrast);
         double assumed = AssumedNoise(report);
         var (amplification, noise) = meter.Measure(result, assumed);
         var figures = new ResultFigures { Amplification = amplification, HasUnusualNoise = options.ChoosesStrength };
@@ -65,7 +65,7 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
         {
             double level = FirstMargin * Math.Pow(Growth, retry) * noise;
             using var stronger = ChannelModel<T>.Create(
-                scene with { Boundary = report.Boundary }, OptionsFor(level, deadline), kind);
+                scene with { Boundary = report.Boundary }, OptionsFor(level), kind);
             stronger.Begin(channels);
             var again = stronger.Restore([.. data], deadline, _ => { });
             if (again.Report.WasInterrupted)
@@ -81,8 +81,8 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
     private double AssumedNoise(ImageReport report) =>
         report.NoiseLevel ?? report.ResidualNorm / Math.Sqrt(scene.Observed?.Count(true) ?? scene.Grid.Count);
 
-    // The blurred result has no more noise than the data, and it adds no edges around the gaps.
-    private T[] WithGapsFilled(T[] data, T[] result)
+    // The blurred result has no more noise than the data, and it adds no edges around the missing samples.
+    private T[] WithMissingFilled(T[] data, T[] result)
     {
         if (scene.Observed is not { } observed)
             return data;
@@ -94,16 +94,15 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
     }
 
     // The wavelet model takes no noise level, so it gets a λ in proportion to one.
-    private RestoreOptions OptionsFor(double level, Deadline deadline)
+    private RestoreOptions OptionsFor(double level)
     {
-        var solver = options.Solver with { TimeLimit = deadline.Remaining };
         if (kind != ImageModel.Wavelet)
-            return options with { NoiseLevel = level, Solver = solver };
+            return options with { NoiseLevel = level };
         double lambda = WaveletStrength * level * TensorPrimitives.Norm(blur.Kernel.Span);
         return options with
         {
-            Tolerance = options.Tolerance ?? WaveletModel<T>.ToleranceForChosenStrength,
-            Solver = solver with { Strength = Strength.Lambda(lambda) },
+            Tolerance = options.GivenTolerance ?? WaveletModel<T>.ToleranceForChosenStrength,
+            Solver = options.Solver with { Strength = Strength.Lambda(lambda) },
         };
     }
 
@@ -133,7 +132,7 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
         var residual = new T[data.Length];
         blur.AsOperator<T>(scene.Grid, boundary == Boundary.Unknown ? Boundary.Reflect : boundary)
             .Apply(result, residual);
-        Vectors.AddScaled<T>(-1, data, residual);
-        return Math.Sqrt(Vectors.Dot<T>(residual, residual));
+        VectorKernels<T>.Best.AddScaled(-1, data, residual);
+        return Statistics.Norm<T>(residual);
     }
 }

@@ -28,7 +28,7 @@ internal static class HotPixels
     private const int MostPixels = 1 << 15;
 
     /// <param name="data">One real channel.</param>
-    /// <param name="scene">Its shape and its gaps.</param>
+    /// <param name="scene">Its shape, and which samples are missing.</param>
     /// <param name="contrast">Its standard deviation.</param>
     /// <param name="noise">Its white noise, where that is strongest.</param>
     [MethodImpl(Jit.Hot)]
@@ -62,7 +62,8 @@ internal static class HotPixels
         return areMany && !areThePicture ? new(Cause.HotPixels, (double)count / seen) : default;
     }
 
-    // It is 0 beside a gap, and where the neighbours differ too much among themselves.
+    // How far a pixel lies outside the range of its eight neighbours. It is 0 beside a missing sample, and where the
+    // neighbours differ too much among themselves.
     [MethodImpl(Jit.Hot)]
     private static double ExcessOverNeighbours<T>(T[] data, bool[]? observed, int pixel, int width)
         where T : unmanaged, IFloatingPointIeee754<T>

@@ -41,7 +41,7 @@ internal static class KspaceCheck
             return;
         int length = 2 * grid.Count;
         var middle = kspace.Slice(3 * coils / 8 * length, coils / 4 * length);
-        if (Vectors.Dot(middle, middle) < CentralShare * Vectors.Dot(kspace, kspace))
+        if (VectorKernels<T>.Best.SquaredNorm(middle) < CentralShare * VectorKernels<T>.Best.SquaredNorm(kspace))
             return;
         const string Advice = "If the coils are on the last axis, move that axis to the front.";
         string found = $"its {coils} coils of {grid} peak in the middle as rows do";
@@ -71,7 +71,7 @@ internal static class KspaceCheck
         bool isTiny = reach <= MostReachInOtherUnits && LeastSideOverReach * reach <= problem.Grid.Width;
         if (isTiny && !sampling.IsCartesian)
             return new Finding(Cause.TrajectoryUnits, reach).AddTo(report, figures with { ContradictsInput = true });
-        double offset = Math.Sqrt(Vectors.Dot<double>(echo, echo));
+        double offset = Statistics.Norm<double>(echo);
         var cause = sampling switch
         {
             { HasEstimatedMaps: true } when offset >= LeastEchoOffset => Cause.EchoOffCentre,
@@ -94,6 +94,8 @@ internal static class KspaceCheck
         return Array.IndexOf(energies, energies.Max());
     }
 
+    // The norms of the residual, the data and the noise over the samples near the peak of k-space, which is called the
+    // echo.
     [MethodImpl(Jit.Hot)]
     private static ResultFigures FiguresAround<T>(
         double[] echo, ScanProblem<T> problem, T[] image, KspaceSampling sampling)
@@ -103,7 +105,7 @@ internal static class KspaceCheck
         double[] positions = sampling.Positions;
         var residual = new T[b.Length];
         problem.A.Apply(image, residual);
-        Vectors.AddScaled<T>(-1, b, residual);
+        VectorKernels<T>.Best.AddScaled(-1, b, residual);
         int points = positions.Length / echo.Length;
         double residualSquares = 0;
         double sampleSquares = 0;
@@ -115,8 +117,8 @@ internal static class KspaceCheck
                 isNear &= Math.Abs(positions[point * echo.Length + axis] - echo[axis]) <= Reach;
             for (int at = 2 * point; isNear && at < b.Length; at += 2 * points)
             {
-                residualSquares += Vectors.Dot<T>(residual.AsSpan(at, 2), residual.AsSpan(at));
-                sampleSquares += Vectors.Dot<T>(b.AsSpan(at, 2), b.AsSpan(at));
+                residualSquares += VectorKernels<T>.Best.SquaredNorm(residual.AsSpan(at, 2));
+                sampleSquares += VectorKernels<T>.Best.SquaredNorm(b.AsSpan(at, 2));
                 count += 2;
             }
         }

@@ -1,9 +1,10 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Tests whether a picture's noise is as even and as white as <see cref="NoiseEstimate"/> assumes. It compares the
-/// calm windows of one channel across frequencies and across brightness. Its constant levels are shares of the
-/// picture's standard deviation.
+/// Tests whether a picture's noise is white and equally strong everywhere, as the models assume. It compares the calm
+/// windows of one channel, which have the least detail, across frequencies and across brightness. Grain is noise that
+/// neighbouring pixels share, and so lacks high frequencies. The constants' levels are shares of the picture's standard
+/// deviation.
 /// </summary>
 internal sealed class NoiseSurvey
 {
@@ -80,7 +81,7 @@ internal sealed class NoiseSurvey
 
     /// <summary>Null for a signal, and for a picture with too few windows that are whole and not flat.</summary>
     /// <param name="data">One real channel.</param>
-    /// <param name="scene">Its shape and its gaps.</param>
+    /// <param name="scene">Its shape, and which samples are missing.</param>
     /// <param name="contrast">Its standard deviation, above 0.</param>
     public static NoiseSurvey? Of<T>(T[] data, Scene scene, double contrast)
         where T : unmanaged, IFloatingPointIeee754<T>

@@ -45,7 +45,7 @@ internal sealed class RestorationCheck<T>(Scene scene, RestoreOptions options, I
 
     private (NoiseSurvey? Survey, Finding HotPixels) Measure(T[] data)
     {
-        double contrast = Vectors.Spread<T>(data, scene.Observed).Deviation;
+        double contrast = Statistics.MeanAndDeviation<T>(data, scene.Observed).Deviation;
         if (contrast == 0)
             return default;
 

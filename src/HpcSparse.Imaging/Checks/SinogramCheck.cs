@@ -47,8 +47,14 @@ internal sealed class SinogramCheck
 
     private readonly double[] sinogram;
     private readonly double[] degrees;
+
+    // Each detector's mean over the angles.
     private readonly double[] profile;
+
+    // Each projection's sum.
     private readonly double[] masses;
+
+    // Each projection's centre of mass, in detectors.
     private readonly double[] centroids;
 
     [MethodImpl(Jit.Hot)]
@@ -62,9 +68,9 @@ internal sealed class SinogramCheck
         for (int detector = 0; detector < profile.Length; detector++)
         {
             var row = sinogram.AsSpan(detector * degrees.Length, degrees.Length);
-            profile[detector] = Vectors.Spread<double>(row).Mean;
-            Vectors.AddScaled<double>(1, row, masses);
-            Vectors.AddScaled<double>(detector, row, centroids);
+            profile[detector] = Statistics.MeanAndDeviation<double>(row).Mean;
+            VectorKernels<double>.Best.AddScaled(1, row, masses);
+            VectorKernels<double>.Best.AddScaled(detector, row, centroids);
         }
         for (int k = 0; k < centroids.Length; k++)
             centroids[k] = masses[k] > 0 ? centroids[k] / masses[k] : 0;
@@ -83,7 +89,7 @@ internal sealed class SinogramCheck
         if (report.WasInterrupted)
             return report;
         double[] sinogram = Array.ConvertAll(problem.B, Real<T>.Widen);
-        double norm = Math.Sqrt(Vectors.Dot<double>(sinogram, sinogram));
+        double norm = Statistics.Norm<double>(sinogram);
         double noiseNorm = Math.Max(problem.Noise * Math.Sqrt(sinogram.Length), ModelError * norm);
         var figures = options.FitsToNoise(report)
             ? new ResultFigures(report.ResidualNorm, norm) { NoiseNorm = noiseNorm }
@@ -102,16 +108,11 @@ internal sealed class SinogramCheck
                 : figures with { ContradictsInput = true });
     }
 
+    // The standard deviation over the mean.
     private static double Variation(double[] values)
     {
-        var (mean, deviation) = Vectors.Spread<double>(values);
+        var (mean, deviation) = Statistics.MeanAndDeviation<double>(values);
         return deviation / mean;
-    }
-
-    private static double Median(double[] values)
-    {
-        Array.Sort(values);
-        return values[values.Length / 2];
     }
 
     // Each fault spoils the tests that follow it, so the first one found is named.
@@ -122,6 +123,8 @@ internal sealed class SinogramCheck
         if (Math.Min(profile[0], profile[^1]) > LeastAirOverMean * profile.Average())
             return new(Cause.RawCounts);
         double end = Math.Max(profile[0], profile[^1]) / profile.Max();
+
+        // An object that fills the circle has a chord of this share of its diameter at the last detector.
         double chordAtEnd = 2 / Math.Sqrt(profile.Length);
         if (end > chordAtEnd + TruncatedShare)
             return new(Cause.TruncatedProjections);
@@ -163,7 +166,7 @@ internal sealed class SinogramCheck
             if (Math.Abs(difference) > Significance * double.Hypot(offsets[detector].Error, offsets[mirror].Error))
                 squares += difference * difference;
         }
-        return Math.Sqrt(squares / profile.Length) > FaintestStripes * Vectors.RootMeanSquare<double>(sinogram);
+        return Math.Sqrt(squares / profile.Length) > FaintestStripes * Statistics.RootMeanSquare<double>(sinogram);
     }
 
     // The median over the angles of how far a detector reads above its two neighbours, and its standard error.
@@ -174,9 +177,9 @@ internal sealed class SinogramCheck
         double[] excess = new double[angles];
         for (int k = 0, i = detector * angles; k < angles; k++, i++)
             excess[k] = sinogram[i] - (sinogram[i - angles] + sinogram[i + angles]) / 2;
-        double median = Median(excess);
+        double median = Statistics.Median<double>(excess);
         for (int k = 0; k < angles; k++)
             excess[k] = Math.Abs(excess[k] - median);
-        return (median, MedianError * Median(excess) / Math.Sqrt(angles));
+        return (median, MedianError * Statistics.Median<double>(excess) / Math.Sqrt(angles));
     }
 }

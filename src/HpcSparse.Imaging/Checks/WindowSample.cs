@@ -1,9 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The spectra of small windows spread over a picture, and the means to pick the calm ones and read their levels. A
-/// set of windows is a list of indices, so a set that was picked in the data can be read in a result of the same
-/// shape.
+/// The spectra of 8×8 windows spread over a picture. It picks the calm windows, which have the least detail, and reads
+/// their level, which is a band's power as a standard deviation. A set of windows is a list of indices, so a set that
+/// was picked in the data can be read in a result of the same shape.
 /// </summary>
 internal sealed class WindowSample
 {
@@ -20,14 +20,14 @@ internal sealed class WindowSample
 
     private WindowSample(WindowSpectrum[] windows) => this.windows = windows;
 
-    /// <summary>Every window. A signal has none, and windows with a gap are left out.</summary>
+    /// <summary>Every window. A signal has none, and windows with a missing sample are left out.</summary>
     public int[] All => [.. Enumerable.Range(0, windows.Length)];
 
     /// <summary>The windows that are not perfectly flat.</summary>
     public int[] Varying => Array.FindAll(All, i => windows[i].Overall > 0);
 
     /// <param name="channel">One real channel.</param>
-    /// <param name="scene">Its shape and its gaps.</param>
+    /// <param name="scene">Its shape, and which samples are missing.</param>
     /// <param name="unit">What levels are measured in.</param>
     [MethodImpl(Jit.Hot)]
     public static WindowSample Of<T>(T[] channel, Scene scene, double unit)
@@ -64,7 +64,8 @@ internal sealed class WindowSample
         int[] calm = new int[(int)(CalmShare * set.Length)];
         if (calm.Length == 0)
             return calm;
-        double most = OfRank(set, window => window.Low, calm.Length - 1);
+        double most = OrderStatistics.KthLargest<float>(
+            FiguresOf(set, window => window.Low), set.Length - calm.Length + 1);
         for (int i = 0, count = 0; count < calm.Length; i++)
         {
             if (windows[set[i]].Low <= most)
@@ -86,11 +87,7 @@ internal sealed class WindowSample
         Math.Sqrt(Quantile(set, band, quantile));
 
     public double Quantile(int[] set, Func<WindowSpectrum, float> figure, double quantile) =>
-        OfRank(set, figure, (int)(quantile * set.Length));
-
-    // The rank counts from 0 at the smallest. Selection is several times as fast as sorting.
-    private float OfRank(int[] set, Func<WindowSpectrum, float> figure, int rank) =>
-        OrderStatistics.KthLargest<float>(FiguresOf(set, figure), set.Length - rank);
+        Statistics.Quantile<float>(FiguresOf(set, figure), quantile);
 
     private int[] SortedBy(int[] set, Func<WindowSpectrum, float> figure)
     {

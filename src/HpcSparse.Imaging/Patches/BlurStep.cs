@@ -1,82 +1,105 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// A is a blur H that wraps around, of which some samples are observed. Were all of them, the fit would be
-/// x = z + Hᴴ(HHᴴ + α)⁻¹r, with r = b − Hz. So the others are unknowns, which minimise rᵀ(HHᴴ + α)⁻¹r. They change little
-/// from round to round, and a few conjugate gradients follow them.
+/// The patch model's data step under a periodic blur H, of whose output some samples may be missing. It minimises ‖Hx −
+/// b‖² + α‖x − z‖² over the observed samples. With none missing, the FFT gives x = z + Hᴴ(HHᴴ + α)⁻¹r, where r = b −
+/// Hz. Missing samples of b are unknowns that minimise rᵀ(HHᴴ + α)⁻¹r. They change little from round to round, so a few
+/// conjugate gradient steps follow them.
 /// </summary>
-internal sealed class BlurStep : DataStep
+internal sealed class BlurStep : DataStep, IPositiveDefinite<float>
 {
-    // The steps end once one moves x, for each unknown, by this share of the square of the filter's level.
+    // The steps end once one lowers the objective, for each missing sample, by less than this share of the filter's
+    // squared level. The next filtering would remove smaller changes.
     private const double NegligibleShare = 0.002;
+
+    // The most conjugate gradient steps in a round, which bounds its cost where they converge slowly.
     private const int MostSteps = 30;
 
     private readonly float[] data;
     private readonly bool[] observed;
     private readonly float[] plane;
     private readonly RealSpectrum spectrum;
-    private readonly float[] response, inverse, weighted, moved, ofZ;
-    private int[] gaps = [];
-    private float[] descent = [];
-    private float[] direction = [];
+
+    // Spectra of H, of (HHᴴ + α)⁻¹, of that times r, of that times the search direction, and of z and then x.
+    private readonly float[] response, inverse, weighted, weightedDirection, estimate;
+
+    private int[] missing = [];
     private float[] product = [];
-    private double lastNearness;
+    private double lastAlpha;
 
     /// <param name="grid">The shape.</param>
     /// <param name="blur">H.</param>
     /// <param name="data">b, with guesses where it is not observed, which are improved.</param>
-    /// <param name="observed">Where it is.</param>
+    /// <param name="observed">For each sample of b, whether it is observed.</param>
     public BlurStep(Grid grid, Blur blur, float[] data, bool[] observed)
     {
         this.data = data;
         this.observed = observed;
-        plane = Spectrum.PlaneOf(blur, grid);
+        plane = ComplexSpectrum.PlaneOf(blur, grid);
         spectrum = new(grid);
         response = new float[spectrum.Length];
         inverse = new float[spectrum.Length];
         weighted = new float[spectrum.Length];
-        moved = new float[spectrum.Length];
-        ofZ = new float[spectrum.Length];
+        weightedDirection = new float[spectrum.Length];
+        estimate = new float[spectrum.Length];
         spectrum.Analyze(plane, response);
     }
+
+    private static VectorKernels<float> Kernels => VectorKernels<float>.Best;
 
     /// <summary>Call when the data or the observed samples have changed.</summary>
     [MethodImpl(Jit.Hot)]
     public void Reset()
     {
         int count = observed.Count(false);
-        if (count != gaps.Length)
-        {
-            (gaps, descent, direction, product) =
-                (new int[count], new float[count], new float[count], new float[count]);
-        }
+        if (count != missing.Length)
+            (missing, product) = (new int[count], new float[count]);
         for (int i = 0, k = 0; k < count; i++)
         {
             if (!observed[i])
-                gaps[k++] = i;
+                missing[k++] = i;
         }
     }
 
-    public override void Fit(float[][] z, double nearness, double level, float[][] x)
+    public override void Fit(float[][] z, double alpha, double level, float[][] x)
     {
-        spectrum.Analyze(z[0], ofZ);
+        spectrum.Analyze(z[0], estimate);
         spectrum.Analyze(data, weighted);
-        WeighResidual((float)nearness);
-        if (gaps.Length > 0)
-            FillGaps(NegligibleShare * level * level * gaps.Length);
-        lastNearness = nearness;
+        WeighResidual((float)alpha);
+        if (missing.Length > 0)
+            SolveForMissing(NegligibleShare * level * level * missing.Length);
+        lastAlpha = alpha;
         AddCorrection();
-        spectrum.Synthesize(ofZ, x[0]);
+        spectrum.Synthesize(estimate, x[0]);
     }
 
     /// <summary>b − Hx after the last fit.</summary>
     public void WriteResidual(float[] residual)
     {
-        Vectors.Combine<float>(lastNearness, weighted, 0, weighted, moved);
-        spectrum.Synthesize(moved, residual);
+        Kernels.Scale(lastAlpha, weighted, weightedDirection);
+        spectrum.Synthesize(weightedDirection, residual);
     }
 
-    // From b's spectrum, makes that of (HHᴴ + α)⁻¹r.
+    // The unknowns' matrix is (HHᴴ + α)⁻¹, restricted to the missing samples.
+    [MethodImpl(Jit.Hot)]
+    public double Multiply(ReadOnlySpan<float> direction)
+    {
+        Array.Clear(plane);
+        for (int k = 0; k < missing.Length; k++)
+            plane[missing[k]] = direction[k];
+        spectrum.Analyze(plane, weightedDirection);
+        Kernels.Multiply(weightedDirection, inverse, weightedDirection);
+        ReadMissing(weightedDirection, product);
+        return Kernels.Dot(direction, product);
+    }
+
+    public void UpdateResidual(double length, ReadOnlySpan<float> direction, Span<float> residual)
+    {
+        Kernels.AddScaled(length, weightedDirection, weighted);
+        Kernels.AddScaled(-length, product, residual);
+    }
+
+    // Replaces b's spectrum by that of (HHᴴ + α)⁻¹r.
     [MethodImpl(Jit.Hot)]
     private void WeighResidual(float alpha)
     {
@@ -87,58 +110,45 @@ internal sealed class BlurStep : DataStep
             float scale = 1 / (re * re + im * im + alpha);
             inverse[i] = scale;
             inverse[i + 1] = scale;
-            weighted[i] = scale * (b[i] - (re * ofZ[i] - im * ofZ[i + 1]));
-            weighted[i + 1] = scale * (b[i + 1] - (re * ofZ[i + 1] + im * ofZ[i]));
+            weighted[i] = scale * (b[i] - (re * estimate[i] - im * estimate[i + 1]));
+            weighted[i + 1] = scale * (b[i + 1] - (re * estimate[i + 1] + im * estimate[i]));
         }
     }
 
+    // Replaces z's spectrum by that of x.
     [MethodImpl(Jit.Hot)]
     private void AddCorrection()
     {
-        Span<float> x = ofZ;
+        Span<float> x = estimate;
         for (int i = 0; i < x.Length; i += 2)
         {
             var (re, im) = (response[i], response[i + 1]);
-            x[i] = ofZ[i] + re * weighted[i] + im * weighted[i + 1];
-            x[i + 1] = ofZ[i + 1] + re * weighted[i + 1] - im * weighted[i];
+            x[i] = estimate[i] + re * weighted[i] + im * weighted[i + 1];
+            x[i + 1] = estimate[i + 1] + re * weighted[i + 1] - im * weighted[i];
         }
     }
 
+    // Improves the missing samples of b, and keeps the weighted residual in step with them.
     [MethodImpl(Jit.Hot)]
-    private void FillGaps(double enough)
+    private void SolveForMissing(double enough)
     {
-        ReadGaps(weighted, descent);
-        Vectors.Combine<float>(-1, descent, 0, descent, descent);
-        descent.CopyTo(direction, 0);
-        double squares = Vectors.Dot<float>(descent, descent);
-        for (int step = 0; step < MostSteps; step++)
-        {
-            Array.Clear(plane);
-            for (int k = 0; k < gaps.Length; k++)
-                plane[gaps[k]] = direction[k];
-            spectrum.Analyze(plane, moved);
-            Vectors.Multiply<float>(moved, inverse, moved);
-            ReadGaps(moved, product);
-            double length = squares / Vectors.Dot<float>(direction, product);
-            if (!double.IsFinite(length))
-                return;
-            for (int k = 0; k < gaps.Length; k++)
-                data[gaps[k]] += (float)length * direction[k];
-            Vectors.AddScaled<float>(length, moved, weighted);
-            if (length * squares < enough)
-                return;
-            Vectors.AddScaled<float>(-length, product, descent);
-            double next = Vectors.Dot<float>(descent, descent);
-            Vectors.Combine<float>(1, descent, next / squares, direction, direction);
-            squares = next;
-        }
+        using var change = new Rented<float>(missing.Length);
+        using var residual = new Rented<float>(missing.Length);
+        using var direction = new Rented<float>(missing.Length);
+        change.Span.Clear();
+        ReadMissing(weighted, residual.Span);
+        Kernels.Scale(-1, residual.Span, residual.Span);
+        ConjugateGradients.Run(this, change.Span, residual.Span, direction.Span, MostSteps, leastDecrease: enough);
+        for (int k = 0; k < missing.Length; k++)
+            data[missing[k]] += change.Span[k];
     }
 
+    // Transforms a spectrum back, and picks out the missing samples.
     [MethodImpl(Jit.Hot)]
-    private void ReadGaps(float[] values, float[] result)
+    private void ReadMissing(float[] values, Span<float> result)
     {
         spectrum.Synthesize(values, plane);
-        for (int k = 0; k < gaps.Length; k++)
-            result[k] = plane[gaps[k]];
+        for (int k = 0; k < missing.Length; k++)
+            result[k] = plane[missing[k]];
     }
 }

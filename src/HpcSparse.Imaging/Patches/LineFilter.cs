@@ -1,15 +1,18 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The patch filter for a signal. Windows of several lengths are averaged, the sparser ones counting more.
+/// The sliding-window DCT filter for a one-dimensional signal. It shrinks the DCT of every window of several lengths,
+/// by a hard threshold or by Wiener gains, and averages the windows that cover each sample. Windows that keep fewer
+/// coefficients count more, so short ones prevail at edges and long ones elsewhere.
 /// </summary>
 internal sealed class LineFilter
 {
+    // The windows' lengths. Each further one costs four times as much as the one before.
     private static readonly int[] Lengths = [8, 16, 32, 64];
     private static readonly float[][][] Bases = [.. Lengths.Select(CosineBasis.Of)];
     private static readonly int Longest = Lengths.Max();
 
-    // Samples at a time, so that all their windows' coefficients stay in the cache.
+    // This many samples are filtered at a time, so that all their windows' coefficients stay in the cache.
     private const int Piece = 512;
 
     private readonly float[] input = new float[Piece + 2 * Longest];
@@ -18,6 +21,8 @@ internal sealed class LineFilter
     private readonly float[] gains = new float[Piece + Longest];
     private readonly float[] weights = new float[Piece + Longest];
     private readonly float[] weightSums = new float[Piece];
+
+    private static VectorKernels<float> Kernels => VectorKernels<float>.Best;
 
     public void Run(in PatchPass pass)
     {
@@ -46,9 +51,11 @@ internal sealed class LineFilter
     {
         result.Clear();
         for (int t = 0; t < taps.Length; t++)
-            Vectors.AddScaled(taps[t], samples.Slice(t, result.Length), result);
+            Kernels.AddScaled(taps[t], samples.Slice(t, result.Length), result);
     }
 
+    // Finds the shrunk coefficients, and the weight, of each window of one length that touches the piece. A window's
+    // mean is always kept.
     [MethodImpl(Jit.Hot)]
     private void Shrink(in PatchPass pass, float[][] basis, int windows)
     {
@@ -70,20 +77,22 @@ internal sealed class LineFilter
             }
         }
 
-        // A window lets its count over its length of the noise through, and each sample lies in as many as that length.
+        // The noise that a window lets through grows with the sum of its squared gains, so its weight is the inverse of
+        // that.
         for (int i = 0; i < windows; i++)
             weights[i] = 1 / weights[i];
     }
 
+    // Transforms the weighted windows back, and adds them and their weights to the sums.
     private void Accumulate(float[][] basis, Span<float> output)
     {
         int last = basis.Length - 1;
         for (int k = 0; k <= last; k++)
         {
-            Vectors.Multiply<float>(coefficients[k], weights, coefficients[k]);
+            Kernels.Multiply(coefficients[k], weights, coefficients[k]);
             for (int t = 0; t <= last; t++)
-                Vectors.AddScaled(basis[k][t], coefficients[k].AsSpan(last - t, output.Length), output);
-            Vectors.AddScaled(1, weights.AsSpan(k, output.Length), weightSums);
+                Kernels.AddScaled(basis[k][t], coefficients[k].AsSpan(last - t, output.Length), output);
+            Kernels.AddScaled(1, weights.AsSpan(k, output.Length), weightSums);
         }
     }
 }

@@ -1,31 +1,46 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The patch model for samples. Large data goes in blocks, so that time and memory follow its size.</summary>
+/// <summary>
+/// Restores a channel of samples with the patch model, under which every small window has a sparse DCT. It scales the
+/// channel to unit contrast, estimates the noise, and hands overlapping blocks to threads, so that time and memory
+/// follow the data's size. A complex channel is restored as two real ones.
+/// </summary>
 internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // Block lengths for the slices, rows and columns of a volume, an image and a signal, and the overlaps between blocks.
+    // A block's slices, rows and columns, for a signal, an image and a volume. Larger blocks leave the cache, and
+    // smaller ones spend more on their overlaps.
     private static readonly int[][] UsualBlocks = [[1, 1, 1 << 16], [1, 512, 512], [48, 256, 256]];
+
+    // How far blocks overlap along the same axes. With less, the filter's edge effects would show as seams.
     private static readonly int[][] Overlaps = [[0, 0, 256], [0, 16, 16], [4, 16, 16]];
 
     // Single precision leaves about this much noise of its own, in units of the data's deviation.
     private const double LeastNoise = 1e-6;
+
+    // The least noise that a deblurring assumes, in the same units. With less it would amplify rounding.
     private const double LeastNoiseUnderBlur = 1e-3;
 
-    // More would overflow, and removes no more.
+    // A larger noise level, in the same units, would overflow and remove no more.
     private const double MostNoise = 1e4;
 
-    // Where the filter removes only this share of the estimated noise, the data is detailed everywhere. There is then
-    // little to gain, and what was measured may be texture. So the filter's change is scaled down, to nothing.
+    // If the filter removes at most this share of the estimated noise's energy, the data is detailed everywhere, and
+    // what was measured may be texture. There is little to gain then, so the data is left as it is.
     private const double DoubtfulShare = 0.38;
+
+    // From this share on, the filter's result is taken in full. In between, it is blended with the data.
     private const double ConvincingShare = 0.55;
 
-    // Under a slight blur the same can happen, and the work is done again for this share of the estimate.
+    // A deblurring whose residual has less than this share of the estimated noise's energy has taken texture for noise
+    // too, and is done again.
     private const double DoubtfulShareUnderBlur = 0.15;
+
+    // The second deblurring assumes this share of the estimated noise.
     private const double NoiseShareOfTexture = 0.3;
 
     private readonly Scene scene;
     private readonly RestoreOptions options;
     private readonly int blocks;
+    private readonly ThreadTeam team;
     private readonly BlockRestorer[] workers;
     private readonly float[] restored;
     private double contrast;
@@ -42,18 +57,21 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
             [.. sides.Select(
                 (side, k) => AxisTiling.Of(side, kernel[k], wraps, UsualBlocks[rank - 1][k], Overlaps[rank - 1][k]))];
         blocks = axes.Aggregate(1, (product, axis) => product * axis.Count);
-        int threads = Workers.Allowed(options.Solver.Threads);
-        workers = [.. Enumerable.Range(0, Math.Min(threads, blocks)).Select(
-            _ => new BlockRestorer(scene, axes, Math.Max(1, threads / blocks)))];
+        int threads = ThreadTeam.SizeFor(options.Solver.Threads);
+        team = Resources.Own(new ThreadTeam(Math.Min(threads, blocks)));
+        workers = new BlockRestorer[team.Size];
+        for (int k = 0; k < workers.Length; k++)
+            workers[k] = new(scene, axes, Resources.Own(new ThreadTeam(Math.Max(1, threads / blocks))));
         restored = new float[scene.Grid.Count];
     }
 
     public override bool MixesChannels => true;
 
-    // The colour differences are faint, but their details are no finer than those of the brightness.
+    // All channels are measured in the largest one's standard deviation. The colour differences are faint, but their
+    // details are no finer than those of the brightness.
     public override void Begin(T[][] channels) =>
         contrast = channels.Max(
-            channel => Vectors.Spread<T>(channel, scene.IsComplex ? null : scene.Observed).Deviation);
+            channel => Statistics.MeanAndDeviation<T>(channel, scene.IsComplex ? null : scene.Observed).Deviation);
 
     public override (T[] Result, ImageReport Report) Restore(T[] data, Deadline deadline, Action<double> shareDone)
     {
@@ -75,26 +93,25 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
 
     private ImageReport RestorePlane(T[] plane, Deadline deadline, Action<double> shareDone)
     {
-        double mean = Vectors.Spread<T>(plane, scene.Observed).Mean;
+        double mean = Statistics.MeanAndDeviation<T>(plane, scene.Observed).Mean;
         double unit = contrast > 0 ? contrast : 1;
         float[] data = Planes.Normalize<T>(plane, mean, unit);
         double noise = options.NoiseLevel / unit ?? NoiseEstimate.OfSamples(data, scene.Observed, scene.Grid);
         if (scene.Observed is not null)
-            GapFill.Apply(data, scene.Observed, scene.Grid);
+            PyramidFill.Apply(data, scene.Observed, scene.Grid);
         int slice = scene.Grid.Count / scene.Grid.SidesOfRank(3)[0];
         bool joinsSlices = slice < data.Length && Planes.Resemble<float>(data.AsSpan(slice), data);
         double least = scene.Blur is null ? LeastNoise : LeastNoiseUnderBlur;
         ImageReport Run(double level)
         {
-            var channel = new Channel(
+            var channel = new NormalizedChannel(
                 data, restored, Math.Clamp(level, least, MostNoise), (float)(-mean / unit), joinsSlices);
-            var tally = new RoundTally(
+            var progress = new RoundProgress(
                 BlockRestorer.ScheduleFor(scene, channel.Noise).Rounds, blocks,
                 options.Solver.MaxIterations, deadline, shareDone);
-            Workers.ForEach(
-                blocks, workers.Length, (block, worker) =>
-                    tally.Finish(workers[worker].Restore(channel, block, tally.MayGoOn)));
-            return tally.Report(scene.Boundary, level * unit, unit);
+            team.ForEach(blocks, (block, worker) =>
+                progress.Finish(workers[worker].Restore(channel, block, progress.MayStartRound)));
+            return progress.Report(scene.Boundary, level * unit, unit);
         }
         var report = Run(noise);
         bool mayBeTexture = scene.Observed is null && options.NoiseLevel is null
@@ -102,9 +119,9 @@ internal sealed class PatchModel<T> : ChannelModel<T> where T : unmanaged, IFloa
         double removed = Math.Pow(report.ResidualNorm / unit / noise, 2) / data.Length;
         if (mayBeTexture && scene.Blur is null)
         {
-            double belief = Math.Clamp((removed - DoubtfulShare) / (ConvincingShare - DoubtfulShare), 0, 1);
-            Vectors.Combine<float>(belief, restored, 1 - belief, data, restored);
-            report = report with { ResidualNorm = belief * report.ResidualNorm };
+            double confidence = Math.Clamp((removed - DoubtfulShare) / (ConvincingShare - DoubtfulShare), 0, 1);
+            VectorKernels<float>.Best.Combine(confidence, restored, 1 - confidence, data, restored);
+            report = report with { ResidualNorm = confidence * report.ResidualNorm };
         }
         else if (mayBeTexture && removed < DoubtfulShareUnderBlur)
         {

@@ -5,29 +5,39 @@ namespace HpcSparse.Imaging;
 /// <summary>One pass of the patch filter over a plane.</summary>
 /// <param name="Input">The noisy plane.</param>
 /// <param name="Guide">For a Wiener pass, an estimate of the clean one; null for a hard threshold.</param>
-/// <param name="Output">The result, apart from both.</param>
+/// <param name="Output">Receives the result. It must be another array.</param>
 /// <param name="Grid">Their shape.</param>
 /// <param name="Level">The threshold, or for a Wiener pass the noise.</param>
 internal readonly record struct PatchPass(float[] Input, float[]? Guide, float[] Output, Grid Grid, float Level);
 
 /// <summary>
-/// Shrinks the DCT of every 8×8 window of a strip of columns, and averages the windows, the sparser ones counting more.
-/// The lanes hold neighbouring windows, which share the transforms down their columns.
+/// One pass of the sliding-window DCT filter over a strip of columns. It shrinks the DCT of every 8×8 window, by a hard
+/// threshold or by Wiener gains, and averages the windows that cover each pixel. Windows that keep fewer coefficients
+/// count more. It moves down a row at a time. The SIMD lanes hold neighbouring windows, which share the transforms down
+/// their columns; a band is one vertical frequency of those.
 /// </summary>
 internal sealed unsafe class PatchStrip
 {
+    /// <summary>A window's side.</summary>
     public const int Side = 8;
 
     /// <summary>The columns that a strip gives. Its workspace then fits in the first-level cache.</summary>
     public const int Columns = Windows - Reach;
 
+    // How far a window extends beyond its first pixel. It is also the mask of an index into a ring of rows.
     private const int Reach = Side - 1;
+
+    // The windows along a row of the strip, a multiple of every vector width. More would leave the first-level cache.
     private const int Windows = 96;
+
+    // The floats in the widest vector, and in a cache line.
     private const int Lanes = 16;
+
+    // The length of a row of the workspace, with room for a vector that runs past the last window.
     private const int Line = Windows + Lanes;
 
-    // A coefficient that no noise could make.
-    private const float Huge = 1e15f;
+    // It stands for the guide's mean, so that a window's mean gets a gain of 1. Its square still fits a float.
+    private const float MeanGuide = 1e15f;
 
     // Where each part of the workspace starts. A ring holds each row twice, so that eight in order are always adjacent.
     private const int InputRing = 0;
@@ -71,9 +81,9 @@ internal sealed unsafe class PatchStrip
             for (int bottom = -Reach; bottom < pass.Grid.Height + Reach; bottom++)
             {
                 int slot = (bottom + Side) % Side;
-                Fetch(pass.Input, bottom, room + InputRing + slot * Line);
+                LoadRow(pass.Input, bottom, room + InputRing + slot * Line);
                 if (pass.Guide is not null)
-                    Fetch(pass.Guide, bottom, room + GuideRing + slot * Line);
+                    LoadRow(pass.Guide, bottom, room + GuideRing + slot * Line);
                 if (bottom < 0)
                     continue;
                 int top = (slot + 1) % Side;
@@ -89,7 +99,7 @@ internal sealed unsafe class PatchStrip
                     ApplyGains<V>();
                 }
                 Merge<V>(top);
-                Deliver<V>(top, bottom - Reach);
+                StoreRow<V>(top, bottom - Reach);
             }
             return true;
         }
@@ -111,8 +121,9 @@ internal sealed unsafe class PatchStrip
             return gain;
         }
 
+        // Copies row y, with its mirrored margins, to both its places in a ring.
         [MethodImpl(Jit.Hot)]
-        private void Fetch(float[] plane, int y, float* slot)
+        private void LoadRow(float[] plane, int y, float* slot)
         {
             int width = pass.Grid.Width;
             var row = plane.AsSpan(Shapes.Reflect(y, pass.Grid.Height) * width, width);
@@ -133,7 +144,7 @@ internal sealed unsafe class PatchStrip
         {
             for (nint x = 0, end = columns + 2 * Reach; x < end; x += V.Count)
             {
-                var column = Eight<V>.Load(rows + x, Line);
+                var column = Dct8<V>.Load(rows + x, Line);
                 column.Transform();
                 column.Store(bands + x, Line);
             }
@@ -150,7 +161,7 @@ internal sealed unsafe class PatchStrip
                 V count = default;
                 for (nint band = 0; band < Side; band++)
                 {
-                    var row = Eight<V>.Load(start + InputBands + band * Line + x, 1);
+                    var row = Dct8<V>.Load(start + InputBands + band * Line + x, 1);
                     row.Transform();
                     row.V0 = Keep(row.V0, band == 0 ? V.Broadcast(-1) : level, ref count);
                     row.V1 = Keep(row.V1, level, ref count);
@@ -167,7 +178,8 @@ internal sealed unsafe class PatchStrip
             }
         }
 
-        // Leaves the gains where the result will be. In one method with the next, the JIT would stop inlining.
+        // Leaves the Wiener gains where the shrunk windows will be. If this and ApplyGains were one method, the JIT
+        // would stop inlining.
         [MethodImpl(Jit.Hot)]
         private void FindGains<V>() where V : unmanaged, ILanes<V, float>
         {
@@ -178,9 +190,9 @@ internal sealed unsafe class PatchStrip
                 V squares = default;
                 for (nint band = 0; band < Side; band++)
                 {
-                    var row = Eight<V>.Load(start + GuideBands + band * Line + x, 1);
+                    var row = Dct8<V>.Load(start + GuideBands + band * Line + x, 1);
                     row.Transform();
-                    row.V0 = Gain(band == 0 ? V.Broadcast(Huge) : row.V0, variance, ref squares);
+                    row.V0 = Gain(band == 0 ? V.Broadcast(MeanGuide) : row.V0, variance, ref squares);
                     row.V1 = Gain(row.V1, variance, ref squares);
                     row.V2 = Gain(row.V2, variance, ref squares);
                     row.V3 = Gain(row.V3, variance, ref squares);
@@ -203,7 +215,7 @@ internal sealed unsafe class PatchStrip
                 for (nint band = 0; band < Side; band++)
                 {
                     float* gains = start + Shrunk + band * Side * Line + x;
-                    var row = Eight<V>.Load(start + InputBands + band * Line + x, 1);
+                    var row = Dct8<V>.Load(start + InputBands + band * Line + x, 1);
                     row.Transform();
                     row.MultiplyBy(gains, Line);
                     row.Invert();
@@ -212,24 +224,25 @@ internal sealed unsafe class PatchStrip
             }
         }
 
-        // Column x takes sample j of window x + Reach − j. The sums' rows form a ring too.
+        // Adds a row of weighted windows to the sums, whose rows form a ring too. Column x takes sample j of window x +
+        // Reach − j.
         [MethodImpl(Jit.Hot)]
         private void Merge<V>(int top) where V : unmanaged, ILanes<V, float>
         {
             float* start = room;
             for (nint x = 0; x < columns; x += V.Count)
             {
-                var w = Eight<V>.Load(start + Weights + x + Reach, -1);
+                var w = Dct8<V>.Load(start + Weights + x + Reach, -1);
                 for (nint band = 0; band < Side; band++)
                 {
-                    var s = Eight<V>.Load(start + Shrunk + band * Side * Line + x + Reach, Line - 1);
+                    var s = Dct8<V>.Load(start + Shrunk + band * Side * Line + x + Reach, Line - 1);
                     V even = V.MultiplyAdd(
                         w.V0, s.V0, V.MultiplyAdd(w.V2, s.V2, V.MultiplyAdd(w.V4, s.V4, w.V6 * s.V6)));
                     V odd = V.MultiplyAdd(
                         w.V1, s.V1, V.MultiplyAdd(w.V3, s.V3, V.MultiplyAdd(w.V5, s.V5, w.V7 * s.V7)));
                     V.Store(start + Merged + band * Line + x, even + odd);
                 }
-                var column = Eight<V>.Load(start + Merged + x, Line);
+                var column = Dct8<V>.Load(start + Merged + x, Line);
                 column.Invert();
                 column.Store(start + Merged + x, Line);
                 V weight = w.V0 + w.V1 + (w.V2 + w.V3) + (w.V4 + w.V5 + (w.V6 + w.V7));
@@ -242,9 +255,9 @@ internal sealed unsafe class PatchStrip
             }
         }
 
-        // No later window covers the top row.
+        // No later window covers the top row, so its weighted mean is written out, and its sums are cleared for reuse.
         [MethodImpl(Jit.Hot)]
-        private void Deliver<V>(int top, int y) where V : unmanaged, ILanes<V, float>
+        private void StoreRow<V>(int top, int y) where V : unmanaged, ILanes<V, float>
         {
             float* sums = room + Sums + top * Line;
             float* weights = room + WeightSums + top * Line;

@@ -1,16 +1,17 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The unitary Fourier transform of a real plane, of which only columns 0 to width/2 are kept. Where the width is even,
-/// neighbouring samples form the complex numbers of a transform half as wide, which symmetry then takes apart.
+/// The unitary FFT of a real plane, and its inverse. For an even width, pairs of neighbouring samples form the complex
+/// numbers of a transform half as wide, and conjugate symmetry then gives columns 0 to width/2 of the spectrum. An odd
+/// width takes the whole complex transform.
 /// </summary>
 internal sealed class RealSpectrum
 {
-    private readonly Spectrum packed;
+    private readonly ComplexSpectrum packed;
     private readonly bool isHalved;
     private readonly int half;
     private readonly int[] mirrorRows = [0];
-    private readonly Vector2[] turns;
+    private readonly Vector2[] twiddles;
 
     public RealSpectrum(Grid grid)
     {
@@ -22,7 +23,7 @@ internal sealed class RealSpectrum
             mirrorRows = [.. mirrorRows.SelectMany(
                 row => Enumerable.Range(0, side).Select(i => row * side + (side - i) % side))];
         }
-        turns = [.. Enumerable.Range(0, half + 1).Select(
+        twiddles = [.. Enumerable.Range(0, half + 1).Select(
             k => new Vector2(float.CosPi((float)k / half), -float.SinPi((float)k / half)))];
         Length = isHalved ? 2 * grid.Height * (half + 1) : 2 * grid.Count;
     }
@@ -30,7 +31,7 @@ internal sealed class RealSpectrum
     /// <summary>The numbers in a spectrum.</summary>
     public int Length { get; }
 
-    // With Z the packed transform and M its mirror image's conjugate, X = ((Z + M) − i·turn·(Z − M))/(2√2).
+    // With Z the packed transform and M its mirror image's conjugate, X = ((Z + M) − i·twiddle·(Z − M))/(2√2).
     [MethodImpl(Jit.Hot)]
     public void Analyze(float[] plane, float[] values)
     {
@@ -46,10 +47,10 @@ internal sealed class RealSpectrum
             var own = Row(packed.Values, row, half);
             var mirror = Row(packed.Values, mirrorRows[row], half);
             var result = Row(values, row, half + 1);
-            result[0] = Untangle(own[0], mirror[0], turns[0], 1);
+            result[0] = Unpack(own[0], mirror[0], twiddles[0], 1);
             for (int k = 1; k < half; k++)
-                result[k] = Untangle(own[k], mirror[half - k], turns[k], 1);
-            result[half] = Untangle(own[0], mirror[0], turns[half], 1);
+                result[k] = Unpack(own[k], mirror[half - k], twiddles[k], 1);
+            result[half] = Unpack(own[0], mirror[0], twiddles[half], 1);
         }
     }
 
@@ -68,7 +69,7 @@ internal sealed class RealSpectrum
             var mirror = Row(values, mirrorRows[row], half + 1);
             var result = Row(packed.Values, row, half);
             for (int k = 0; k < result.Length; k++)
-                result[k] = Untangle(own[k], mirror[half - k], new(-turns[k].X, turns[k].Y), 2);
+                result[k] = Unpack(own[k], mirror[half - k], new(-twiddles[k].X, twiddles[k].Y), 2);
         }
         packed.Fourier.ApplyAdjoint(packed.Values, plane);
     }
@@ -78,11 +79,11 @@ internal sealed class RealSpectrum
         System.Runtime.InteropServices.MemoryMarshal.Cast<float, Vector2>(pairs.AsSpan(2 * row * length, 2 * length));
 
     [MethodImpl(Jit.Inline)]
-    private static Vector2 Untangle(Vector2 own, Vector2 mirror, Vector2 turn, float scale)
+    private static Vector2 Unpack(Vector2 own, Vector2 mirror, Vector2 twiddle, float scale)
     {
         const float HalfRootOfHalf = 0.35355339f;
         var conjugate = mirror * new Vector2(1, -1);
         var odd = own - conjugate;
-        return scale * HalfRootOfHalf * (own + conjugate + turn.Y * odd + turn.X * new Vector2(odd.Y, -odd.X));
+        return scale * HalfRootOfHalf * (own + conjugate + twiddle.Y * odd + twiddle.X * new Vector2(odd.Y, -odd.X));
     }
 }

@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A spectrum with no gaps is a complex image, whose noise is better measured there.</summary>
+/// <summary>
+/// The patch model for a spectrum with no missing frequency. It transforms the data back and restores that complex
+/// image, in which the noise is easier to tell from the signal.
+/// </summary>
 internal sealed class WholeSpectrumModel<T>(Scene scene, RestoreOptions options) : ChannelModel<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {

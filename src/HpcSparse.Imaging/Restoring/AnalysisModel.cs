@@ -1,32 +1,56 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Total variation or undecimated wavelets, by the core's ADMM.</summary>
+/// <summary>
+/// Restores a channel by minimising ½‖Ax − b‖² + λR(Dx), where Dx is the image's gradient (total variation; Rudin,
+/// Osher and Fatemi, 1992) or its undecimated wavelet details. The core's ADMM solves it. Unless the caller gave a
+/// strength, λ follows from each frame's noise.
+/// </summary>
 internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The wavelets wrap around, so they get this many more samples on each side: mirrored, or else unobserved.
+    // The wavelets wrap around, so the image gets this many more samples on each side: mirrored, or else unobserved.
+    // With fewer, opposite edges leak into each other.
     private const int WaveletMargin = 8;
 
-    // λ over the noise, times the norm of a column of A, where the noise is a tenth of the data's deviation. Stronger
-    // noise hides more details, and wants a little more.
+    // λ for total variation at the usual noise, over the noise times the norm of a column of A. Less leaves noise, and
+    // more flattens detail.
     private const double VariationStrength = 0.6;
+
+    // The same for undecimated wavelets.
     private const double WaveletStrength = 0.72;
+
+    // The strengths were tuned for noise of this share of the data's standard deviation.
     private const double UsualNoise = 0.1;
+
+    // Stronger noise hides more detail, so λ grows beyond its proportion, by this power of the noise over the usual.
     private const double NoiseExponent = 0.2;
 
-    // Gaps are filled only where λ is above 0, so data with gaps is taken to have at least this noise.
-    private const double LeastNoiseWithGaps = 0.02;
+    // Missing samples are filled at a rate that grows with λ, so masked data is taken to have noise of at least this
+    // share of its standard deviation.
+    private const double LeastNoiseUnderMask = 0.02;
+
+    // The same floor without a mask, where it only keeps λ above 0.
     private const double LeastNoise = 1e-4;
 
+    // The steps for deblurring and inpainting, unless a strength or a tolerance is given. More hardly change the
+    // picture.
     private const int Steps = 80;
+
+    // The same for denoising, which converges faster.
     private const int DenoisingSteps = 20;
+
+    // The default tolerance for denoising under ℓ1 with a given strength, whose duality gap closes quickly.
     private const double DenoisingTolerance = 1e-5;
 
     private readonly Scene scene;
     private readonly RestoreOptions options;
     private readonly ImageModel model;
+
+    // From the unknowns, which may reach beyond the edges, to the data's grid.
     private readonly LinearOperator<T> crop;
+
+    // For denoising on an enlarged grid, it mirrors the data into the margin, so that A stays the identity.
     private readonly LinearOperator<T>? mirror;
-    private readonly ScaledSolver<T> solver;
+    private readonly AnalysisImageSolver<T> solver;
 
     public AnalysisModel(Scene scene, RestoreOptions options, ImageModel model)
     {
@@ -43,11 +67,13 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         mirror = isDenoising && enlarges ? Operator.Extension<T>(scene.Grid, unknowns, Boundary.Reflect) : null;
         mirror = scene.IsComplex ? mirror?.AsComplex() : mirror;
         var a = (mirror is null ? scene : scene with { Grid = unknowns }).Measurement<T>(unknowns, scene.IsComplex);
-        var penalty = AnalysisPenalties.For(model, unknowns, wraps: enlarges || scene.Boundary == Boundary.Periodic);
-        var given = options.Solver with { TimeLimit = options.Solver.TimeLimit / options.Channels };
+        var given = options.Solver;
+        bool wraps = enlarges || scene.Boundary == Boundary.Periodic;
+        var penalty = AnalysisPenalties.For(model, unknowns, given, wraps);
         bool closesQuickly = isDenoising && given.Strength is not null && (given.Penalty ?? Penalty.L1) == Penalty.L1;
-        double? tolerance = options.Tolerance ?? (closesQuickly ? DenoisingTolerance : null);
-        solver = new(a, given, penalty, tolerance, isDenoising ? DenoisingSteps : Steps);
+        double? tolerance = options.GivenTolerance ?? (closesQuickly ? DenoisingTolerance : null);
+        int steps = isDenoising ? DenoisingSteps : Steps;
+        solver = Resources.Own(new AnalysisImageSolver<T>(a, given, penalty, tolerance, steps));
     }
 
     public override bool MixesChannels => options.Solver.Strength is null && !scene.IsSpectrum;
@@ -66,33 +92,29 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
             b = new T[x.Length];
             mirror.Apply(data, b);
         }
-        var report = solver.Solve(b, x, lambda, deadline.Cancellation);
+        var report = solver.Solve([], b, x, lambda, deadline);
         var result = new T[crop.Rows * parts];
         crop.Apply(x, result);
         return (result,
             report with { Model = model, Boundary = scene.Boundary, NoiseLevel = noise * Math.Sqrt(parts) });
     }
 
-    public override void Dispose()
-    {
-        solver.Dispose();
-        base.Dispose();
-    }
-
     private double LambdaFor(double noise, T[] b)
     {
         double deviation = scene.IsSpectrum
-            ? Math.Sqrt(Vectors.Dot<T>(b.AsSpan(2), b.AsSpan(2)) / scene.Grid.Count)
-            : Vectors.Spread<T>(b).Deviation;
+            ? Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(b.AsSpan(2)) / scene.Grid.Count)
+            : Statistics.MeanAndDeviation<T>(b).Deviation;
         if (deviation == 0)
             return 0;
-        double share = Math.Max(noise / deviation, scene.Observed is null ? LeastNoise : LeastNoiseWithGaps);
+        double relativeNoise = Math.Max(noise / deviation, scene.Observed is null ? LeastNoise : LeastNoiseUnderMask);
         var kernel = scene.Blur is { } blur ? blur.Kernel.Span : [1];
-        double column = Math.Sqrt(Vectors.Dot(kernel, kernel) * b.Length / (crop.IsComplex ? 2 : 1) / scene.Grid.Count);
+        double observedShare = (double)b.Length / (crop.IsComplex ? 2 : 1) / scene.Grid.Count;
+        double columnNorm = Statistics.Norm(kernel) * Math.Sqrt(observedShare);
         double strength = model == ImageModel.Undecimated ? WaveletStrength : VariationStrength;
 
-        // A line has half the differences of an image, each of which must then be held harder.
-        double ofAxes = 2.0 / scene.Grid.Sides.Count;
-        return strength * ofAxes * column * deviation * share * Math.Pow(share / UsualNoise, NoiseExponent);
+        // A signal has half as many differences for each sample as an image has, so each needs twice the λ.
+        double rankFactor = 2.0 / scene.Grid.Sides.Count;
+        double growth = Math.Pow(relativeNoise / UsualNoise, NoiseExponent);
+        return strength * rankFactor * columnNorm * deviation * relativeNoise * growth;
     }
 }

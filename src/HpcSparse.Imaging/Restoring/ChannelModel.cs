@@ -1,12 +1,18 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A model, prepared for one scene, that restores one channel at a time.</summary>
+/// <summary>
+/// An image model, prepared for one shape, blur and mask, that restores one channel of a frame at a time.
+/// <see cref="Create"/> picks the class for each <see cref="ImageModel"/>.
+/// </summary>
 internal abstract class ChannelModel<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
 {
     /// <summary>
     /// Whether colour should be decorrelated first. That would change the meaning of a given strength.
     /// </summary>
     public abstract bool MixesChannels { get; }
+
+    /// <summary>Holds the solvers and thread teams that are released with the model.</summary>
+    protected Workspace Resources { get; } = new();
 
     public static ChannelModel<T> Create(Scene scene, RestoreOptions options, ImageModel kind) => kind switch
     {
@@ -28,7 +34,5 @@ internal abstract class ChannelModel<T> : IDisposable where T : unmanaged, IFloa
     /// <param name="shareDone">Told how far the work is.</param>
     public abstract (T[] Result, ImageReport Report) Restore(T[] data, Deadline deadline, Action<double> shareDone);
 
-    public virtual void Dispose()
-    {
-    }
+    public virtual void Dispose() => Resources.Dispose();
 }

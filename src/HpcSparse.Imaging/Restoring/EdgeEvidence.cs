@@ -1,15 +1,18 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// How well each boundary explains blurred data. An edge sample is a mixture of the scene just inside and of what lies
-/// beyond: more of the same, black, or the opposite edge. Each figure is the squared error of that guess.
+/// Tests which boundary condition a blur had. An edge sample of blurred data is a mixture of the scene just inside and
+/// of what lies beyond: more of the same, black, or the opposite edge. Each figure is the squared error of predicting
+/// the edge samples under one of these.
 /// </summary>
 internal readonly record struct EdgeEvidence(double Continued, double Zero, double Periodic)
 {
-    // A sample with less than this share of its kernel beyond the edge counts as inside.
+    // A sample with less than this share of its kernel beyond the edge counts as inside. A smaller share would compare
+    // samples further apart, which differ for other reasons.
     private const double LeastShareBeyond = 0.05;
 
-    // A boundary is believed if it leaves at most this share of another's error.
+    // A boundary is believed if it leaves less than this share of another's error. Nearer to 1, a dark scene would pass
+    // for a black boundary.
     private const double ClearShare = 0.7;
 
     public Boundary Likeliest => Math.Min(Zero, Periodic) >= ClearShare * Continued ? Boundary.Unknown
@@ -51,7 +54,7 @@ internal readonly record struct EdgeEvidence(double Continued, double Zero, doub
         return total;
     }
 
-    // The kernel's shares along one axis.
+    // The normalised kernel, summed over all axes but one.
     private static double[] Profile(Blur blur, int rank, int axis)
     {
         int[] sizes = blur.Grid.SidesOfRank(rank);
@@ -63,7 +66,8 @@ internal readonly record struct EdgeEvidence(double Continued, double Zero, doub
         return profile;
     }
 
-    // From the taps that the edge sample has beyond the edge, nearest first: their share, and the first sample inside.
+    // Takes the kernel's entries that lie beyond the edge for the edge sample, nearest first. Gives their sum, and the
+    // distance from the edge to the first sample that counts as inside.
     private static (double Share, int Depth) Reach(double[] beyond, int deepest)
     {
         int depth = 0;
@@ -72,6 +76,8 @@ internal readonly record struct EdgeEvidence(double Continued, double Zero, doub
         return (depth > 0 ? beyond.Sum() : 0, depth);
     }
 
+    // Adds one edge sample's errors, given the samples inside this edge and the opposite one, and the kernel's share
+    // beyond the edge.
     private EdgeEvidence With(double edge, double inside, double opposite, double share)
     {
         double miss = edge - (1 - share) * inside;

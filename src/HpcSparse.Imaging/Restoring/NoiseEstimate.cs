@@ -1,36 +1,55 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The standard deviation of white noise, from the calmest parts of the data. These are chosen by one statistic and
-/// measured by another that noise leaves independent of it, so that choosing them does not bias the result.
+/// Estimates the standard deviation of white noise from the calmest parts of the data, where there is least detail to
+/// mistake for it. A part is a small window, or a run of differences where windows do not fit. Parts are ranked by one
+/// statistic and measured by another that noise leaves independent of it, so that picking the calmest does not bias the
+/// result.
 /// </summary>
 internal static class NoiseEstimate
 {
     private const int Side = WindowSpectrum.Side;
 
-    // This share of the windows counts as calm, and no fewer than these.
+    // This share of the parts counts as calm. A larger share lets detail in, and a smaller one makes the estimate vary
+    // more.
     private const double CalmShare = 0.1;
+
+    // At least this many parts are averaged, if there are as many, which keeps the estimate steady on small data.
     private const int FewestCalm = 12;
+
+    // A calm part whose variance is above this many times the median holds a detail, and is left out. A lower ratio
+    // would cut off the noise's own spread.
     private const double OutlierRatio = 3;
+
+    // About this many windows are measured at most, which bounds the time for large data.
     private const int MostWindows = 4096;
+
+    // If a mask leaves fewer whole windows than this, differences of neighbours are used in their place.
     private const int FewestWindows = 100;
 
-    // Black and white.
+    // Clipping makes flat parts at two levels at most, black and white. More levels show a drawing without noise.
     private const int MostClippedLevels = 2;
 
-    // Where windows are not to be had, this many differences along the rows take the place of one.
+    // Where there are no windows, this many differences along the rows form a part. Longer runs are seldom free of
+    // edges.
     private const int RunLength = 24;
 
-    // Spikes can disturb every window and yet few neighbours. The margin leaves other data to the finer estimate.
+    // Spikes can disturb every window and yet few pairs of neighbours, so the estimate is at most this many times that
+    // from the median step. The margin leaves other data to the finer estimate.
     private const double NeighbourMargin = 1.2;
+
+    // About this many steps between neighbours are sampled, which gives their median to a few percent.
     private const int MostNeighbours = 4096;
 
+    /// <summary>For a real signal, image or volume. A null mask means that every sample was observed.</summary>
     public static double OfSamples(float[] values, bool[]? observed, Grid grid) =>
         Math.Min(OfCalmParts(values, observed, grid), NeighbourMargin * OfMedianStep(values, observed));
 
+    // It is 0 if most neighbours are equal, and infinite if no two neighbours were observed.
     [MethodImpl(Jit.Hot)]
     private static double OfMedianStep(float[] values, bool[]? observed)
     {
+        // The median magnitude of a difference of two Gaussian samples of deviation 1, which is 0.6745·√2.
         const double MedianOfUnitNoise = 0.9539;
         List<float> steps = [];
         for (int i = 1; i < values.Length; i += values.Length / MostNeighbours | 1)
@@ -39,10 +58,9 @@ internal static class NoiseEstimate
                 steps.Add(Math.Abs(values[i] - values[i - 1]));
         }
         int flat = steps.RemoveAll(step => step == 0);
-        steps.Sort();
-        return flat > steps.Count ? 0 : steps.Count == 0
-            ? double.PositiveInfinity
-            : steps[steps.Count / 2] / MedianOfUnitNoise;
+        if (flat > steps.Count)
+            return 0;
+        return steps is [] ? double.PositiveInfinity : Statistics.Median<float>(steps.ToArray()) / MedianOfUnitNoise;
     }
 
     private static double OfCalmParts(float[] values, bool[]? observed, Grid grid)
@@ -54,19 +72,19 @@ internal static class NoiseEstimate
         if (parts.Count < FewestCalm)
             parts = Runs(values, observed, grid.Width < Side ? grid.Count : grid.Width);
 
-        // Flat parts are clipped, unless most are flat or they have many levels: then there is no noise.
+        // Perfectly flat parts are taken to be clipped, and are left out. If they are half or more, or have many
+        // levels, there is no noise.
         int levels = parts.Where(part => part.IsFlat).Select(part => part.Level).Distinct().Count();
         int flat = parts.RemoveAll(part => part.IsFlat);
         if (parts.Count <= flat || levels > MostClippedLevels)
             return 0;
-        parts.Sort((a, b) => a.Choosing.CompareTo(b.Choosing));
+        parts.Sort((a, b) => a.Roughness.CompareTo(b.Roughness));
         int calm = Math.Min(parts.Count, Math.Max(FewestCalm, (int)(CalmShare * parts.Count)));
 
-        // A detail can hide from the statistic that chooses, but then stands out in the other.
-        double[] measured = [.. parts.Take(calm).Select(part => part.Measured)];
-        Array.Sort(measured);
-        double most = OutlierRatio * measured[calm / 2];
-        return Math.Sqrt(measured.Where(variance => variance <= most).Average());
+        // A detail can hide from the statistic that ranks, but then stands out in the one that measures.
+        double[] variances = [.. parts.Take(calm).Select(part => part.Variance)];
+        double most = OutlierRatio * Statistics.Median<double>(variances);
+        return Math.Sqrt(variances.Where(variance => variance <= most).Average());
     }
 
     /// <summary>
@@ -100,22 +118,21 @@ internal static class NoiseEstimate
     public static double OfOutermost<T>(ReadOnlySpan<T> values, double[] radii)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
+        // This share of the samples, the furthest out, is measured. Further in there is more signal.
         const double OuterShare = 0.1;
-        double[] sorted = Array.FindAll(radii, radius => radius >= 0);
-        Array.Sort(sorted);
-        double least = sorted[(int)((1 - OuterShare) * sorted.Length)];
+        double least = Statistics.Quantile<double>(Array.FindAll(radii, radius => radius >= 0), 1 - OuterShare);
         List<double> energies = [];
         for (int i = 0; i < radii.Length; i++)
         {
             for (int at = 2 * i; radii[i] >= least && at < values.Length; at += 2 * radii.Length)
-                energies.Add(Vectors.Dot(values.Slice(at, 2), values[at..]));
+                energies.Add(VectorKernels<T>.Best.SquaredNorm(values.Slice(at, 2)));
         }
-        energies.Sort();
 
         // The median of |n|² is 2σ² ln 2.
-        return Math.Sqrt(energies[energies.Count / 2] / (2 * Math.Log(2)));
+        return Math.Sqrt(Statistics.Median<double>(energies.ToArray()) / (2 * Math.Log(2)));
     }
 
+    // A window's low frequencies rank it, and its high ones measure it.
     [MethodImpl(Jit.Hot)]
     private static List<Part> Windows(float[] values, bool[]? observed, Grid grid)
     {
@@ -128,7 +145,8 @@ internal static class NoiseEstimate
         return parts;
     }
 
-    // Differences of observed neighbours, in squares that hold enough of them. The even rows choose, and the odd measure.
+    // Differences of observed neighbours, in squares that hold enough of them. The even rows rank a square, and the odd
+    // rows measure it.
     [MethodImpl(Jit.Hot)]
     private static List<Part> Neighbours(float[] values, bool[] observed, Grid grid)
     {
@@ -150,7 +168,8 @@ internal static class NoiseEstimate
         return [.. squares.Select(rows => new Part(rows[0].Squares / rows[0].Count, rows[1].Squares / rows[1].Count))];
     }
 
-    // Second differences of three observed samples in a row, none used twice, which take turns to choose and to measure.
+    // Second differences of three observed samples in a row, with no sample used twice. They take turns to rank and to
+    // measure.
     [MethodImpl(Jit.Hot)]
     private static List<Part> Runs(float[] values, bool[]? observed, int width)
     {
@@ -182,8 +201,12 @@ internal static class NoiseEstimate
         return parts;
     }
 
-    private readonly record struct Part(double Choosing, double Measured, float Level = 0)
+    /// <summary>
+    /// A piece of the data: the figure that ranks it, the noise variance that it shows, and for a window its first
+    /// sample.
+    /// </summary>
+    private readonly record struct Part(double Roughness, double Variance, float Level = 0)
     {
-        public bool IsFlat => Choosing + Measured == 0;
+        public bool IsFlat => Roughness + Variance == 0;
     }
 }

@@ -1,13 +1,19 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Moves numbers between interleaved samples and planes.</summary>
+/// <summary>
+/// Operations on planes, each of which is one channel, or one part of a complex channel, as an array of its own: taking
+/// them out of interleaved samples and back, scaling them, and decorrelating them.
+/// </summary>
 internal static class Planes
 {
-    // Neighbouring planes are transformed together if their details correlate this much.
+    // Neighbouring planes are transformed together if their details correlate by more than this. Mixing unrelated
+    // planes would make each less sparse.
     private const double LeastResemblance = 0.1;
 
     // Details are differences over this many samples, which hold more signal than those of neighbours.
     private const int DetailSpan = 4;
+
+    // About this many details are sampled, which bounds the time for large data.
     private const int MostDetails = 1 << 16;
 
     /// <summary>One of the interleaved planes, whose samples are this many numbers each.</summary>
@@ -36,6 +42,7 @@ internal static class Planes
         }
     }
 
+    /// <summary>Real numbers as complex ones, with imaginary parts of 0.</summary>
     public static T[] WithImaginary<T>(ReadOnlySpan<T> real)
     {
         var result = new T[2 * real.Length];
@@ -64,9 +71,12 @@ internal static class Planes
             result[i] = Real<T>.From(mean + unit * values[i]);
     }
 
-    /// <summary>The DCT across some planes, in place, or its inverse.</summary>
+    /// <summary>
+    /// The DCT across the planes, in place, or its inverse. It turns colours into brightness and colour differences.
+    /// </summary>
     public static void Mix<T>(T[][] planes, bool inverse) where T : unmanaged, IFloatingPointIeee754<T>
     {
+        // This many samples of each plane are copied at a time, so that the copy stays in the cache.
         const int Piece = 1024;
         int count = planes.Length;
         var copy = new T[count * Piece];
@@ -81,7 +91,7 @@ internal static class Planes
                 result.Clear();
                 for (int j = 0; j < count; j++)
                 {
-                    Vectors.AddScaled(
+                    VectorKernels<T>.Best.AddScaled(
                         inverse ? CosineBasis.Entry(count, j, k) : CosineBasis.Entry(count, k, j),
                         copy.AsSpan(j * Piece, length), result);
                 }

@@ -1,8 +1,15 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// How the data came about, checked and with every default settled: data = mask·(Fourier)·blur·x + noise.
+/// The forward model of a restoration, data = mask·(Fourier)·blur·x + noise, with every default settled. It builds that
+/// operator, picks the observed samples out of a channel, and estimates their noise.
 /// </summary>
+/// <param name="Grid">The data's shape.</param>
+/// <param name="Blur">The blur, if there is one.</param>
+/// <param name="Boundary">What the blur sees beyond the edges.</param>
+/// <param name="Observed">For each sample, whether it was observed; null if all were.</param>
+/// <param name="IsSpectrum">Whether the data is a Fourier transform, with frequency 0 first.</param>
+/// <param name="IsComplex">Whether each sample is two numbers, as a spectrum's always is.</param>
 internal sealed record Scene(
     Grid Grid, Blur? Blur, Boundary Boundary, bool[]? Observed, bool IsSpectrum, bool IsComplex)
 {
@@ -14,7 +21,10 @@ internal sealed record Scene(
         (side, size) =>
             side == 1 || size / 2 + margin == 0 ? side : Shapes.FastLength(side + 2 * (size / 2 + margin)))]);
 
-    /// <summary>From x on the grid, or on an enlarged one, to the observed data.</summary>
+    /// <summary>
+    /// The operator from x, on the grid or an enlarged one, to the observed data. With a synthesis, x is coefficients
+    /// in its basis.
+    /// </summary>
     public LinearOperator<T> Measurement<T>(Grid unknowns, bool isComplex, LinearOperator<T>? synthesis = null)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -58,7 +68,7 @@ internal sealed record Scene(
         if (IsSpectrum)
             return NoiseEstimate.OfSpectrum<T>(data, Observed, Grid);
         T[] real = IsComplex ? Planes.Take<T>(data, 0, 2) : data;
-        var (mean, deviation) = Vectors.Spread<T>(real, Observed);
+        var (mean, deviation) = Statistics.MeanAndDeviation<T>(real, Observed);
         return deviation > 0
             ? deviation * NoiseEstimate.OfSamples(Planes.Normalize<T>(real, mean, deviation), Observed, Grid)
             : 0;

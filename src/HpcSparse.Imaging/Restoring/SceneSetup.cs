@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Checks the options of a restoration, and picks the model and the boundary.</summary>
+/// <summary>
+/// Checks the caller's <see cref="RestoreOptions"/>, and settles what they leave open: the image model, the boundary,
+/// and the mask in the layout that the models use.
+/// </summary>
 internal static class SceneSetup
 {
     public static (Scene Scene, ImageModel Model) Of(Grid grid, RestoreOptions options)
@@ -44,6 +47,7 @@ internal static class SceneSetup
                 ? ImageModel.Patches
                 : ImageModel.Wavelet);
 
+    // Names a setting that only the wavelet model takes, if one was given.
     private static string? WaveletSetting(RestoreOptions options) => options switch
     {
         { Basis: not null } => "a basis",
@@ -53,6 +57,7 @@ internal static class SceneSetup
         _ => null,
     };
 
+    // Names a setting that needs an objective, which the patch model lacks, if one was given.
     private static string? SolverSetting(SolveOptions solver) => solver switch
     {
         { Strength: not null } => "a strength",

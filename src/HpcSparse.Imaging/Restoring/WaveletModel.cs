@@ -1,9 +1,13 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The result is sparse in an orthonormal basis, and any method of the core finds its coefficients.</summary>
+/// <summary>
+/// Restores a channel as a sparse sum of orthonormal basis functions, by default wavelets. The operator is the forward
+/// model times the basis, and any method of the core finds the coefficients. With no strength, the core chooses λ.
+/// </summary>
 internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // λ itself is only known to within tens of percent then, and the picture has long stopped changing.
+    // The default tolerance when λ is chosen from the data. That λ is only known to within tens of percent, so a
+    // smaller tolerance costs time for no visible change.
     public const double ToleranceForChosenStrength = 1e-3;
 
     private readonly Scene scene;
@@ -33,8 +37,9 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
 
     public override bool MixesChannels => false;
 
-    // Under a blur, ℓ1 alone guesses at the details that were wiped out. An elastic net whose two parts pull equally at the
-    // brightest sample gives a better picture, in a tenth of the steps.
+    // Under a blur, ℓ1 alone guesses at the details that were wiped out. An elastic net whose two terms have equal
+    // slopes at the brightest sample gives a better picture, in a tenth of the steps. So the solver is prepared anew
+    // when that sample changes.
     public override void Begin(T[][] channels)
     {
         double brightest = channels.Max(b => Math.Abs(Real<T>.Widen(TensorPrimitives.MaxMagnitude<T>(b))));
@@ -46,8 +51,8 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
         solver = null;
         var usual = peak is { } size ? Penalty.ElasticNet(size / (1 + size)) : Penalty.L1;
 
-        // A time limit counts from the solve's start, so the preparation is left to the solve.
-        solver = SparseRecovery.Prepare(a, SolverOptions(usual), new CancellationToken(canceled: true));
+        // The first solve does the preparation, so that it counts against that call's deadline.
+        solver = new(a, SolverOptions(usual));
         preparedPeak = peak;
     }
 
@@ -55,13 +60,13 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
     {
         int parts = a.IsComplex ? 2 : 1;
         var coefficients = new T[a.Columns * parts];
-        var report = solver!.Solve(scene.Measurements(data, a.IsComplex), coefficients, deadline.Cancellation);
+        var report = solver!.Solve(new SolveCall(deadline), [], scene.Measurements(data, a.IsComplex), coefficients);
         var result = new T[scene.Grid.Count * parts];
         toResult.Apply(coefficients, result);
 
         // Real data in a Fourier basis is solved as complex, and comes back real.
         result = a.IsComplex && !scene.IsComplex ? Planes.Take<T>(result, 0, 2) : result;
-        return (result, ImageReport.Of(report, ImageModel.Wavelet, scene.Boundary));
+        return (result, ImageReport.Of(report) with { Model = ImageModel.Wavelet, Boundary = scene.Boundary });
     }
 
     public override void Dispose()
@@ -87,8 +92,8 @@ internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFl
         return given with
         {
             Weights = TakesWeights(given) ? weights : default,
-            Tolerance = options.Tolerance ?? (given.Strength is null ? ToleranceForChosenStrength : given.Tolerance),
-            TimeLimit = given.TimeLimit / options.Channels,
+            Tolerance = options.GivenTolerance
+                ?? (given.Strength is null ? ToleranceForChosenStrength : given.Tolerance),
             ShareDone = null,
         };
     }

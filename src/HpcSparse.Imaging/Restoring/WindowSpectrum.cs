@@ -3,9 +3,9 @@ using Quad = HpcSparse.Numerics.Lanes128<float>;
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The power of one small window's cosine transform, by bands. A frequency's order is the sum of its two indices.
-/// White noise leaves the bands that do not overlap independent, so one can choose calm windows and another measure
-/// them.
+/// The power of one 8×8 window's cosine transform, by bands of frequency. A frequency's order is the sum of its two
+/// indices. White noise leaves bands that do not overlap independent, so one band can pick calm windows and another
+/// measure their noise.
 /// </summary>
 /// <param name="Mean">The window's mean.</param>
 /// <param name="Low">The mean of orders 1 and 2.</param>
@@ -34,7 +34,7 @@ internal readonly record struct WindowSpectrum(float Mean, float Low, float Midd
     public float Overall => (Detail + HighCount * High) / (Side * Side - 1);
 
     /// <summary>
-    /// The first samples of about this many windows at most, spread over the slices, that have no gaps.
+    /// The first samples of about this many windows at most, spread over the slices, that have no missing sample.
     /// </summary>
     [MethodImpl(Jit.Hot)]
     public static List<int> Starts(Grid grid, bool[]? observed, int most)
@@ -118,7 +118,7 @@ internal readonly record struct WindowSpectrum(float Mean, float Low, float Midd
     {
         for (int x = 0; x < Side; x += Quad.Count)
         {
-            var columns = Eight<Quad>.Load(window + x, Side);
+            var columns = Dct8<Quad>.Load(window + x, Side);
             columns.Transform();
             columns.Store(window + x, Side);
         }

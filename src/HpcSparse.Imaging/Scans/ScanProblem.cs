@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>One slice to reconstruct, whatever the scanner.</summary>
+/// <summary>
+/// One slice to reconstruct, with the defaults that suit its scanner. It solves for the image under any model; the
+/// patch model starts from the result of total variation.
+/// </summary>
 /// <param name="A">The operator.</param>
 /// <param name="B">The measurements.</param>
 /// <param name="Grid">The image's shape.</param>
@@ -12,19 +15,21 @@ internal sealed record ScanProblem<T>(
     LinearOperator<T> A, T[] B, Grid Grid, double Noise, double Gain, double Strength, int Steps)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The λ of each model, over that of total variation.
-    private const double OfUndecimated = 1.4;
-    private const double OfWavelet = 2;
+    // λ for undecimated wavelets over that for total variation, which makes them smooth about equally.
+    private const double UndecimatedFactor = 1.4;
+
+    // The same for orthonormal wavelets.
+    private const double WaveletFactor = 2;
 
     /// <summary>
     /// The patch model's rounds, which follow total variation, with levels in units of the noise over a column's norm.
     /// </summary>
-    public required Schedule Patches { get; init; }
+    public required SplittingSchedule Patches { get; init; }
 
     /// <summary>The first x, or empty.</summary>
     public T[] Start { get; init; } = [];
 
-    public (T[] Image, ImageReport Report) Solve(ImageModel model, ScanOptions options, CancellationToken cancellation)
+    public (T[] Image, ImageReport Report) Solve(ImageModel model, ScanOptions options, Deadline deadline)
     {
         if (!Enum.IsDefined(model))
         {
@@ -36,35 +41,29 @@ internal sealed record ScanProblem<T>(
             throw Require.Invalid(
                 nameof(options.Model), $"The patch model minimises no objective, so it takes no strength or penalty.");
         }
-        var deadline = new Deadline(options.Solver.TimeLimit, cancellation);
-        using var solver = new ScaledSolver<T>(A, options.Solver, PenaltyOf(model), options.Tolerance, Steps);
+        var penalty = PenaltyOf(model, options.Solver);
+        using var solver = new AnalysisImageSolver<T>(A, options.Solver, penalty, options.GivenTolerance, Steps);
         double factor =
-            model switch { ImageModel.Undecimated => OfUndecimated, ImageModel.Wavelet => OfWavelet, _ => 1 };
+            model switch { ImageModel.Undecimated => UndecimatedFactor, ImageModel.Wavelet => WaveletFactor, _ => 1 };
         bool choosesLambda = options.Solver.Strength is null;
         var x = new T[A.Columns * (A.IsComplex ? 2 : 1)];
-        Start.CopyTo(x, 0);
         double? lambda = choosesLambda ? factor * Strength * Noise * Math.Sqrt(Gain) : null;
-        var report = solver.Solve([.. B], x, lambda, cancellation, Start.Length > 0);
+        var report = solver.Solve(Start, B, x, lambda, deadline);
         if (model == ImageModel.Patches && report.Status == SolveStatus.Converged && Noise > 0)
             report = OperatorStep<T>.Refine(this, x, options.Solver, deadline);
         double? noise = choosesLambda ? Noise * Math.Sqrt(A.IsComplex ? 2 : 1) : null;
-        return (x,
-            report with
-            {
-                Model = model,
-                Boundary = A.IsComplex ? Boundary.Periodic : Boundary.Reflect,
-                NoiseLevel = noise
-            });
+        var boundary = A.IsComplex ? Boundary.Periodic : Boundary.Reflect;
+        return (x, report with { Model = model, Boundary = boundary, NoiseLevel = noise });
     }
 
     // A Fourier scan's field of view wraps around.
-    private Func<SeparablePenalty?, Penalty> PenaltyOf(ImageModel model)
+    private Penalty PenaltyOf(ImageModel model, SolveOptions given)
     {
         if (model != ImageModel.Wavelet)
-            return AnalysisPenalties.For(model, Grid, wraps: A.IsComplex, order: 1, levels: 1);
+            return AnalysisPenalties.For(model, Grid, given, wraps: A.IsComplex, order: 1, levels: 1);
         var basis = Basis.Wavelet();
         var details = Operator.Diagonal<T>(
             Array.ConvertAll(basis.Weights(Grid)!, Real<T>.From)) * basis.Analysis<T>(Grid);
-        return rule => Penalty.Analysis(details, rule, grid: Grid);
+        return Penalty.Analysis(details, AnalysisPenalties.RuleOf(given), grid: Grid);
     }
 }

@@ -1,9 +1,15 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Between spectra whose frequency 0 and origin lie at ⌊side/2⌋, and those where both come first.</summary>
+/// <summary>
+/// Converts between the two layouts of a spectrum. A scanner's has frequency 0, and the image's origin, at ⌊side/2⌋
+/// along each axis; the plain FFT's has both at index 0.
+/// </summary>
 internal static class Centring
 {
-    /// <summary>The values, with the middle sample of each axis moved to 0; or back.</summary>
+    /// <summary>
+    /// A copy with the middle sample of each axis moved to 0, as by NumPy's ifftshift; or back, as by fftshift. A
+    /// sample may be several values.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public static TItem[] Uncentered<TItem>(Grid grid, ReadOnlySpan<TItem> values, bool back = false)
     {
@@ -24,7 +30,7 @@ internal static class Centring
         return current;
     }
 
-    /// <summary>From a centred spectrum, the plain Fourier transform of the same image.</summary>
+    /// <summary>Turns a centred spectrum into the plain Fourier transform of the same image, in place.</summary>
     public static T[] ToPlainSpectrum<T>(Grid grid, T[] centered) where T : unmanaged, IFloatingPointIeee754<T>
     {
         Operator.Diagonal<T>(Phases<T>(grid), isComplex: true).ApplyAdjoint(Uncentered<T>(grid, centered), centered);

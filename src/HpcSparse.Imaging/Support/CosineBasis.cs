@@ -1,8 +1,11 @@
 namespace HpcSparse.Imaging;
 
+/// <summary>
+/// The orthonormal discrete cosine transform (DCT-II) as a small matrix, for lengths too short to repay an FFT.
+/// </summary>
 internal static class CosineBasis
 {
-    /// <summary>The rows of the orthonormal DCT-II.</summary>
+    /// <summary>The matrix, with a row for each frequency.</summary>
     public static float[][] Of(int length) =>
         [.. Enumerable.Range(0, length).Select(
             k => Enumerable.Range(0, length).Select(j => (float)Entry(length, k, j)).ToArray())];

@@ -1,30 +1,30 @@
 namespace HpcSparse.Imaging;
 
-internal static class NormalEquations
+/// <summary>
+/// The normal equations (AᴴA + αI)x = rhs of a least-squares fit with a ridge α, solved by conjugate gradients.
+/// </summary>
+/// <param name="normal">AᴴA.</param>
+/// <param name="alpha">α.</param>
+internal sealed class NormalEquations<T>(LinearOperator<T> normal, double alpha) : IPositiveDefinite<T>
+    where T : unmanaged, IFloatingPointIeee754<T>
 {
-    /// <summary>Takes conjugate gradient steps on (N + αI)x = rhs, from the x that is there.</summary>
-    public static void Improve<T>(LinearOperator<T> normal, double alpha, ReadOnlySpan<T> rhs, Span<T> x, int steps)
-        where T : unmanaged, IFloatingPointIeee754<T>
+    private readonly T[] product = new T[normal.InputLength];
+
+    /// <summary>Takes this many steps from the x that is there. The right-hand side becomes the residual.</summary>
+    public void Improve(Span<T> rhs, Span<T> x, int steps)
     {
-        var residual = new T[x.Length];
-        var product = new T[x.Length];
-        normal.Apply(x, product);
-        Vectors.Combine<T>(1, rhs, -1, product, residual);
-        Vectors.AddScaled<T>(-alpha, x, residual);
-        T[] direction = [.. residual];
-        double squares = Vectors.Dot<T>(residual, residual);
-        for (int step = 0; step < steps; step++)
-        {
-            normal.Apply(direction, product);
-            Vectors.AddScaled<T>(alpha, direction, product);
-            double length = squares / Vectors.Dot<T>(direction, product);
-            if (!(length > 0 && double.IsFinite(length)))
-                return;
-            Vectors.AddScaled<T>(length, direction, x);
-            Vectors.AddScaled<T>(-length, product, residual);
-            double next = Vectors.Dot<T>(residual, residual);
-            Vectors.Combine<T>(1, residual, next / squares, direction, direction);
-            squares = next;
-        }
+        Multiply(x);
+        UpdateResidual(1, x, rhs);
+        ConjugateGradients.Run<T>(this, x, rhs, new T[x.Length], steps);
     }
+
+    public double Multiply(ReadOnlySpan<T> direction)
+    {
+        normal.Apply(direction, product);
+        VectorKernels<T>.Best.AddScaled(alpha, direction, product);
+        return VectorKernels<T>.Best.Dot(direction, product);
+    }
+
+    public void UpdateResidual(double length, ReadOnlySpan<T> direction, Span<T> residual) =>
+        VectorKernels<T>.Best.AddScaled(-length, product, residual);
 }

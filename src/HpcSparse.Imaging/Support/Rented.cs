@@ -3,12 +3,11 @@ using System.Buffers;
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Room from the shared pool, for an operator that several threads may use at once. Its contents are arbitrary.
+/// A temporary vector from the shared array pool, whose contents start out arbitrary. An operator that several threads
+/// may use at once takes its workspace this way.
 /// </summary>
 internal readonly struct Rented<T> : IDisposable where T : unmanaged
 {
-    private const int LineBytes = 64;
-
     private readonly T[] array;
     private readonly int start;
     private readonly int length;
@@ -17,9 +16,9 @@ internal readonly struct Rented<T> : IDisposable where T : unmanaged
     public unsafe Rented(int length)
     {
         this.length = length;
-        array = ArrayPool<T>.Shared.Rent(length + LineBytes);
+        array = ArrayPool<T>.Shared.Rent(length + CacheLine.Bytes);
         fixed (T* first = array)
-            start = (int)(-(nint)first & (LineBytes - 1)) / sizeof(T);
+            start = (int)(-(nint)first & (CacheLine.Bytes - 1)) / sizeof(T);
     }
 
     public Span<T> Span => array.AsSpan(start, length);

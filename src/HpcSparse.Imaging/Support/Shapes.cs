@@ -1,5 +1,6 @@
 namespace HpcSparse.Imaging;
 
+/// <summary>Arithmetic on the sides of a grid and on positions along them.</summary>
 internal static class Shapes
 {
     /// <summary>The sides, with 1s before them up to this number of axes.</summary>
@@ -7,21 +8,18 @@ internal static class Shapes
         [.. Enumerable.Repeat(1, Math.Max(0, rank - grid.Sides.Count)), .. grid.Sides];
 
     /// <summary>The next length that has no prime factor above 5.</summary>
-    public static int FastLength(int least)
+    public static int FastLength(int least) => SplitFft<float>.FastLength(least);
+
+    /// <summary>Every product of one entry of each, with the second's index running fastest.</summary>
+    public static double[] Outer(double[] slow, double[] fast)
     {
-        for (; ; least++)
-        {
-            int rest = least;
-            foreach (int factor in (ReadOnlySpan<int>)[2, 3, 5])
-            {
-                while (rest % factor == 0)
-                    rest /= factor;
-            }
-            if (rest == 1)
-                return least;
-        }
+        double[] product = new double[slow.Length * fast.Length];
+        for (int i = 0; i < slow.Length; i++)
+            VectorKernels<double>.Best.Scale(slow[i], fast, product.AsSpan(i * fast.Length));
+        return product;
     }
 
+    /// <summary>The sample that a periodic continuation shows at this position.</summary>
     public static int Wrap(int position, int length) => (position % length + length) % length;
 
     /// <summary>The sample that a mirror at each edge shows at this position.</summary>

@@ -1,34 +1,18 @@
-using System.Runtime.ExceptionServices;
-
 namespace HpcSparse.Imaging;
 
+/// <summary>
+/// Lends the core's <see cref="ThreadTeam"/> to the command-line tool, which cannot see the core's internals. The tool
+/// spreads a stack's slices over threads with it.
+/// </summary>
 internal static class Workers
 {
-    /// <summary>The threads that an option of this value allows.</summary>
-    public static int Allowed(int threads) =>
-        threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount);
+    /// <inheritdoc cref="ThreadTeam.SizeFor"/>
+    public static int Allowed(int threads) => ThreadTeam.SizeFor(threads);
 
-    /// <summary>Calls work(item, worker) for each item. No two calls at once have the same worker.</summary>
-    public static void ForEach(int items, int workers, Action<int, int> work)
+    /// <inheritdoc cref="ThreadTeam.ForEach"/>
+    public static void ForEach(int items, int threads, Action<int, int> work)
     {
-        int taken = 0;
-        void Drain(int worker)
-        {
-            for (int item = Interlocked.Increment(ref taken); item <= items; item = Interlocked.Increment(ref taken))
-                work(item - 1, worker);
-        }
-        if (Math.Min(items, workers) <= 1)
-        {
-            Drain(0);
-            return;
-        }
-        try
-        {
-            Parallel.For(0, Math.Min(items, workers), Drain);
-        }
-        catch (AggregateException error)
-        {
-            ExceptionDispatchInfo.Throw(error.InnerExceptions[0]);
-        }
+        using var team = new ThreadTeam(threads);
+        team.ForEach(items, work);
     }
 }

@@ -29,8 +29,7 @@ internal sealed class ComputeContext : IDisposable
         requested = backend;
         forced = BackendChoice.Forced(backend, blasLibrary);
         this.provider = provider;
-        int size = threads == 0 ? Environment.ProcessorCount : Math.Min(threads, Environment.ProcessorCount);
-        Team = Memory.Own(new ThreadTeam(size));
+        Team = Memory.Own(new ThreadTeam(ThreadTeam.SizeFor(threads)));
     }
 
     private ComputeContext(ComputeContext parent, ThreadTeam? team, int threads, Sharing sharing)

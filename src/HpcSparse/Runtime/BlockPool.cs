@@ -8,10 +8,19 @@ namespace HpcSparse.Runtime;
 /// </summary>
 internal static unsafe partial class BlockPool
 {
+    // Linux's transparent huge page on x64. Blocks from this size up are whole pages of it.
     private const long HugePage = 2 << 20;
+
+    // A larger block is freed at once, since the solve that needs it takes far longer than faulting it in.
     private const long LargestKept = 4 << 20;
+
+    // The most bytes that are kept, and so the most that an idle application pays for the pool.
     private const long MostKept = 16 << 20;
+
+    // The most blocks that are kept. They are searched one by one.
     private const int MostBlocks = 128;
+
+    // Linux's MADV_HUGEPAGE.
     private const int AdviseHugePages = 14;
 
     private static readonly (nint Address, long Bytes)[] Kept = new (nint, long)[MostBlocks];

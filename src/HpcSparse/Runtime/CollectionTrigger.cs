@@ -9,6 +9,7 @@ namespace HpcSparse.Runtime;
 /// </summary>
 internal static class CollectionTrigger
 {
+    // Native memory may always grow by this much between collections. Less would make small solves collect often.
     private const long LeastAllowance = 64 << 20;
 
     private static readonly Lock Gate = new();

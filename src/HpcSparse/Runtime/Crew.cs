@@ -3,8 +3,8 @@ using System.Runtime.ExceptionServices;
 namespace HpcSparse.Runtime;
 
 /// <summary>
-/// The helper threads of a <see cref="ThreadTeam"/>. They are apart from it, so that they do not keep an abandoned team
-/// alive.
+/// The helper threads of a <see cref="ThreadTeam"/>, which run the parts of a job beside the calling thread. They are a
+/// separate object so that running threads do not keep an abandoned team from being finalized.
 /// </summary>
 /// <remarks>
 /// Part k is offered to helper k alone, and the others are neither started nor woken. So a thread meets the data that
@@ -33,6 +33,9 @@ internal sealed class Crew
 
     private Crew(int helpers) => this.helpers = new Helper?[helpers];
 
+    /// <summary>
+    /// The crew that was last released, if it has this many helpers and is still waiting; otherwise a new one.
+    /// </summary>
     public static Crew Hire(int helpers) =>
         Volatile.Read(ref spare) is { } crew && crew.helpers.Length == helpers && crew.TryTake() ? crew : new(helpers);
 
@@ -59,6 +62,7 @@ internal sealed class Crew
         Interlocked.Exchange(ref failure, null)?.Throw();
     }
 
+    /// <summary>Leaves the threads waiting for another team, and ends those that were waiting before.</summary>
     public void Release()
     {
         Interlocked.Exchange(ref spare, this)?.Stop();

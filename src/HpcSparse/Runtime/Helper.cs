@@ -2,10 +2,14 @@ using System.Diagnostics;
 
 namespace HpcSparse.Runtime;
 
-/// <summary>Where one thread of a <see cref="Crew"/> waits to be offered work.</summary>
+/// <summary>
+/// The mailbox of one thread of a <see cref="Crew"/>. The caller posts an offer of work, which the thread or the caller
+/// itself may take. Between offers the thread spins briefly, and then sleeps.
+/// </summary>
 internal sealed class Helper
 {
-    // It waits this long for the next job of a solve, and then sleeps.
+    // The thread spins for a quarter of a millisecond, which spans the pause between a solve's jobs. Longer would waste
+    // a CPU.
     private static readonly long SpinTicks = Stopwatch.Frequency / 4000;
 
     private readonly object gate = new();

@@ -1,5 +1,6 @@
 namespace HpcSparse.Runtime;
 
+/// <summary>Short names for the options that tell the JIT how to compile a method.</summary>
 internal static class Jit
 {
     public const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;

@@ -8,6 +8,7 @@ namespace HpcSparse.Runtime;
 /// </summary>
 internal static class MemoryLimit
 {
+    // The bytes in a kB of /proc/meminfo.
     private const int KernelKilobyte = 1024;
 
     private static readonly Lazy<long> OfThisProcess =

@@ -14,7 +14,7 @@ internal readonly record struct Sums(double First, double Second, double Third =
 /// </summary>
 internal sealed class PiecewiseSums(Workspace memory, ThreadTeam team)
 {
-    // Short, so that all the vectors stream in at once.
+    // The entries in a piece. It is short, so that all the vectors stream in from memory at once.
     public const int Piece = 256;
 
     private Scratch<Sums> shares;

@@ -6,8 +6,10 @@ internal sealed unsafe class Workspace : IDisposable
     // Small vectors share slabs of this size: larger ones mean fewer allocations, and more memory left unused.
     private const int SlabBytes = 32 << 10;
 
-    // Large vectors take turns at these offsets, which all lie within one page.
+    // Large vectors take turns at this many offsets, which all lie within one page.
     private const int Staggers = 8;
+
+    // The step between the offsets: an odd number of cache lines, so that they fall in different cache sets.
     private const int StaggerBytes = 7 * CacheLine.Bytes;
 
     private readonly List<IDisposable> owned = [];

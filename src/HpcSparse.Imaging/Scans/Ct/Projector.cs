@@ -1,15 +1,18 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Joseph's method: a ray takes each row that it crosses, or each column if it runs closer to the rows, by linear
-/// interpolation. Along one line of the image the rays are evenly spaced, so both directions resample one line at a time.
-/// A pixel's shadow would be narrower on the diagonals, so each projection is blurred until all are equally wide.
+/// The parallel-beam Radon transform of a square image and its adjoint, by Joseph's method (1982). A ray samples each
+/// row that it crosses by linear interpolation, or each column if it runs closer to the rows. Along one line of the
+/// image the rays are evenly spaced, so both directions resample one line at a time. A pixel's footprint on the
+/// detector would be narrower on the diagonals, so each projection is blurred until all footprints are equally wide.
 /// </summary>
 internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
+    // The most detectors, and the most angles. Much more would overflow an array's index.
     private const int LargestSize = 32_768;
 
-    // Zeros at each end of a line, for whole vectors that straddle it.
+    // The zeros at each end of a line. Whole vectors that straddle an end read and write there, so it holds four of the
+    // widest.
     private const int Margin = 64;
 
     private readonly int size;
@@ -27,11 +30,7 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
         this.size = size;
         this.simd = simd;
         stride = size + 2 * Margin;
-        views = Array.ConvertAll(
-            angles.ToArray(), angle =>
-                double.SinCosPi(angle / 180) is var (sine, cosine) && Math.Abs(cosine) >= Math.Abs(sine)
-            ? new View(ByColumns: false, 1 / cosine, sine / cosine)
-            : new View(ByColumns: true, -1 / sine, cosine / sine));
+        views = Array.ConvertAll(angles.ToArray(), ViewAt);
     }
 
     public void Project(ReadOnlySpan<T> image, Span<T> sinogram)
@@ -45,7 +44,7 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
             Load(image, size, byColumns, lines.Span);
             Resample(lines.Span, sums.Span, byColumns, Direction.Forward);
         }
-        EvenShadows(sums.Span);
+        EqualizeFootprints(sums.Span);
         sinogram.Clear();
         Add(sums.Span, views.Length, isTransposed: true, sinogram);
     }
@@ -55,7 +54,15 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
     /// <summary>
     /// Sums the projections at each pixel by linear interpolation, which unlike the adjoint leaves no moiré.
     /// </summary>
-    public void BackProject(ReadOnlySpan<T> sinogram, Span<T> image) => Back(sinogram, image, Direction.Smear);
+    public void BackProject(ReadOnlySpan<T> sinogram, Span<T> image) => Back(sinogram, image, Direction.BackProjection);
+
+    private static View ViewAt(double degrees)
+    {
+        var (sine, cosine) = double.SinCosPi(degrees / 180);
+        return Math.Abs(cosine) >= Math.Abs(sine)
+            ? new(ByColumns: false, 1 / cosine, sine / cosine)
+            : new(ByColumns: true, -1 / sine, cosine / sine);
+    }
 
     private void Back(ReadOnlySpan<T> sinogram, Span<T> image, Direction direction)
     {
@@ -65,7 +72,7 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
         image.Clear();
         Load(sinogram, views.Length, isTransposed: true, sums.Span);
         if (direction == Direction.Adjoint)
-            EvenShadows(sums.Span);
+            EqualizeFootprints(sums.Span);
         foreach (bool byColumns in (ReadOnlySpan<bool>)[false, true])
         {
             lines.Span.Clear();
@@ -74,9 +81,9 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
         }
     }
 
-    // The shadow is a triangle of variance 1/(6·spacing²), which three taps bring up to 1/6.
+    // The footprint is a triangle of variance 1/(6·spacing²), which three taps bring up to 1/6.
     [MethodImpl(Jit.Hot)]
-    private void EvenShadows(Span<T> sums)
+    private void EqualizeFootprints(Span<T> sums)
     {
         using var neighbours = new Rented<T>(size);
         for (int k = 0; k < views.Length; k++)
@@ -84,32 +91,33 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
             double variance = (1 - 1 / (views[k].Spacing * views[k].Spacing)) / 6;
             var line = sums.Slice(k * stride + Margin - 1, size + 2);
             (line[0], line[^1]) = (T.Zero, T.Zero);
-            Vectors.Combine<T>(1, line[2..], 1, line, neighbours.Span);
-            Vectors.Combine<T>(variance / 2, neighbours.Span, 1 - variance, line[1..], line[1..]);
+            VectorKernels<T>.Best.Combine(1, line[2..], 1, line, neighbours.Span);
+            VectorKernels<T>.Best.Combine(variance / 2, neighbours.Span, 1 - variance, line[1..], line[1..]);
         }
     }
 
-    // Between a matrix, whose rows or columns are the lines, and lines with margins.
+    // Copies a matrix's rows, or its columns if it is transposed, to lines with margins.
     [MethodImpl(Jit.Hot)]
     private void Load(ReadOnlySpan<T> matrix, int count, bool isTransposed, Span<T> lines)
     {
         for (int k = 0; k < count; k++)
         {
             var line = lines.Slice(k * stride + Margin, size);
-            for (int i = 0, at = isTransposed ? k : k * size,
-                step = isTransposed ? count : 1; i < line.Length; i++, at += step)
+            int step = isTransposed ? count : 1;
+            for (int i = 0, at = isTransposed ? k : k * size; i < line.Length; i++, at += step)
                 line[i] = matrix[at];
         }
     }
 
+    // Adds lines with margins to the rows or the columns of a matrix.
     [MethodImpl(Jit.Hot)]
     private void Add(ReadOnlySpan<T> lines, int count, bool isTransposed, Span<T> matrix)
     {
         for (int k = 0; k < count; k++)
         {
             var line = lines.Slice(k * stride + Margin, size);
-            for (int i = 0, at = isTransposed ? k : k * size,
-                step = isTransposed ? count : 1; i < line.Length; i++, at += step)
+            int step = isTransposed ? count : 1;
+            for (int i = 0, at = isTransposed ? k : k * size; i < line.Length; i++, at += step)
                 matrix[at] += line[i];
         }
     }
@@ -124,12 +132,16 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
     {
         Forward,
         Adjoint,
-        Smear,
+        BackProjection,
     }
 
-    /// <summary>Detector s meets line v at Spacing·s + Slope·v, all from the origin.</summary>
+    /// <summary>
+    /// One angle. The ray of detector s crosses row v, or column v, at Spacing·s + Slope·v, all counted from the
+    /// origin.
+    /// </summary>
     private readonly record struct View(bool ByColumns, double Spacing, double Slope);
 
+    /// <summary>Resamples between every line of the image and every projection that runs by such lines.</summary>
     private readonly struct Pass(
         Projector<T> owner, T* image, T* sinogram, bool byColumns, Direction direction) : ILanesVisitor<T, bool>
     {
@@ -147,7 +159,7 @@ internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIee
                     T* pixels = image + line * owner.stride;
                     T* detectors = sinogram + k * owner.stride;
                     double first = origin - spacing * origin + slope * (line - origin);
-                    double length = direction == Direction.Smear ? 1 : Math.Abs(spacing);
+                    double length = direction == Direction.BackProjection ? 1 : Math.Abs(spacing);
                     if (direction == Direction.Forward)
                         AddResampled<V>(pixels, detectors, first, spacing, 1, length);
                     else

@@ -1,20 +1,34 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// A fully sampled block from the centre of k-space, for every coil, in single precision and of size about 1.
+/// The calibration region from which coil maps are estimated: a fully sampled block at the centre of k-space, for every
+/// coil. It is in single precision, scaled so that its largest number is 1.
 /// </summary>
 /// <param name="Values">Pairs, coil after coil.</param>
 /// <param name="Sides">Its three sides.</param>
 /// <param name="Coils">The number of coils.</param>
 internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
 {
+    // A block with a shorter side holds too few windows to show how the coils are related.
     private const int LeastSide = 8;
+
+    // The longest side for an image. Coil maps are smooth, so more of k-space adds noise and time.
     private const int LargestSideOfImage = 24;
+
+    // The same for a volume, whose block has many more points.
     private const int LargestSideOfVolume = 16;
 
-    // Scattered samples are fitted on a grid this much larger than the block, whose outer part they determine poorly.
+    // Scattered samples are fitted on a grid this much larger than the block, because they determine its outer part
+    // poorly.
     private const int FitMargin = 8;
+
+    // The conjugate gradient steps of that fit. Stopping early keeps it from amplifying noise between the samples.
     private const int FitSteps = 20;
+
+    // The non-uniform transform's error in that fit, which is below the error that stopping early leaves.
+    private const double FitTolerance = 1e-3;
+
+    private const string Advice = "Give the maps, or check that k-space is centred.";
 
     public int Count => Sides[0] * Sides[1] * Sides[2];
 
@@ -54,7 +68,7 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
     }
 
     /// <summary>From scattered samples, by a least-squares fit of each coil at low resolution.</summary>
-    public static Calibration OfTrajectory<T>(T[] kspace, Grid grid, double[] trajectory)
+    public static Calibration OfTrajectory<T>(T[] kspace, Grid grid, double[] trajectory, StopSignal stop)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         var coarse = new Grid([.. grid.Sides.Select(side => Math.Min(side, Largest(grid) + FitMargin))]);
@@ -66,16 +80,17 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
             throw NoRegion(
                 $"{coarse.Count / 2} samples within the middle {coarse} cells, but the trajectory has {near.Length}");
         }
-        var encoding = ScanOperator.NonuniformFourier<T>(coarse, [.. near.SelectMany(j => points[j])], 1e-3);
+        var encoding = ScanOperator.NonuniformFourier<T>(coarse, [.. near.SelectMany(j => points[j])], FitTolerance);
         var fourier = ScanOperator.CenteredFourier<T>(coarse);
         int length = 2 * coarse.Count;
         var spectra = new T[kspace.Length / 2 / points.Length * length];
         for (int coil = 0; coil * length < spectra.Length; coil++)
         {
+            stop.ThrowIfRaised();
             var (rhs, image) = (new T[length], new T[length]);
             encoding.ApplyAdjoint(
                 [.. near.SelectMany(j => kspace.AsSpan(2 * (coil * points.Length + j), 2).ToArray())], rhs);
-            NormalEquations.Improve<T>(encoding.Normal(), 0, rhs, image, FitSteps);
+            new NormalEquations<T>(encoding.Normal(), alpha: 0).Improve(rhs, image, FitSteps);
             fourier.Apply(image, spectra.AsSpan(coil * length, length));
         }
         return Of<T>(spectra, coarse, [.. Enumerable.Repeat(true, coarse.Count)]);
@@ -92,5 +107,5 @@ internal sealed record Calibration(float[] Values, int[] Sides, int Coils)
 
     private static ArgumentException NoRegion(string need) => Require.Invalid(
         "kspace",
-            $"There is no calibration region: coil maps need, at the centre of k-space, {need}. Give the maps, or check that k-space is centred.");
+        $"There is no calibration region: coil maps need, at the centre of k-space, {need}. {Advice}");
 }

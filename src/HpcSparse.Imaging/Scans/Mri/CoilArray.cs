@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Takes the coils in turn through one encoding, so that its workspace stays in the cache.</summary>
+/// <summary>
+/// The multi-coil (SENSE) operator: it multiplies the image by each coil's map, and encodes each product into k-space.
+/// The coils take turns with one encoding, so that its workspace stays in the cache.
+/// </summary>
 internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>[] coils)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -30,38 +33,38 @@ internal sealed class CoilArray<T>(LinearOperator<T> encoding, LinearOperator<T>
 
     private void Apply(ReadOnlySpan<T> x, Span<T> y)
     {
-        using var seen = new Rented<T>(x.Length);
+        using var coilImage = new Rented<T>(x.Length);
         for (int k = 0; k < coils.Length; k++)
         {
-            coils[k].Apply(x, seen.Span);
-            encoding.Apply(seen.Span, y.Slice(k * Samples, Samples));
+            coils[k].Apply(x, coilImage.Span);
+            encoding.Apply(coilImage.Span, y.Slice(k * Samples, Samples));
         }
     }
 
     private void ApplyAdjoint(ReadOnlySpan<T> y, Span<T> x)
     {
-        using var seen = new Rented<T>(x.Length);
+        using var coilImage = new Rented<T>(x.Length);
         using var term = new Rented<T>(x.Length);
         x.Clear();
         for (int k = 0; k < coils.Length; k++)
         {
-            encoding.ApplyAdjoint(y.Slice(k * Samples, Samples), seen.Span);
-            coils[k].ApplyAdjoint(seen.Span, term.Span);
-            Vectors.AddScaled<T>(1, term.Span, x);
+            encoding.ApplyAdjoint(y.Slice(k * Samples, Samples), coilImage.Span);
+            coils[k].ApplyAdjoint(coilImage.Span, term.Span);
+            VectorKernels<T>.Best.AddScaled(1, term.Span, x);
         }
     }
 
     private void ApplyNormal(ReadOnlySpan<T> x, Span<T> result)
     {
-        using var seen = new Rented<T>(x.Length);
+        using var coilImage = new Rented<T>(x.Length);
         using var spread = new Rented<T>(x.Length);
         result.Clear();
         foreach (var coil in coils)
         {
-            coil.Apply(x, seen.Span);
-            normal.Apply(seen.Span, spread.Span);
-            coil.ApplyAdjoint(spread.Span, seen.Span);
-            Vectors.AddScaled<T>(1, seen.Span, result);
+            coil.Apply(x, coilImage.Span);
+            normal.Apply(coilImage.Span, spread.Span);
+            coil.ApplyAdjoint(spread.Span, coilImage.Span);
+            VectorKernels<T>.Best.AddScaled(1, coilImage.Span, result);
         }
     }
 }

@@ -1,16 +1,24 @@
 namespace HpcSparse.Imaging;
 
+/// <summary>
+/// Estimates the noise in multi-coil k-space, as the standard deviation of each real number. The outermost samples give
+/// a first figure. They may still hold signal, so the figure is lowered if some mixture of the coils is much quieter,
+/// as the small eigenvalues of the coils' covariance show.
+/// </summary>
 internal static class CoilNoise
 {
-    // The quietest mixture of real coils has less than their mean noise, since that is correlated.
+    // Real coils have correlated noise, so their quietest mixture may have this many times less than they do, with no
+    // signal at all.
     private const double MixtureMargin = 2.5;
 
-    // A repeated coil makes a mixture with no noise at all.
+    // A repeated coil makes a mixture with no noise at all, so the first figure is lowered to this share of it at most.
     private const double LeastShare = 0.1;
+
+    // About this many points are sampled for the covariance, which bounds the time.
     private const int MostSamples = 2000;
 
     /// <summary>
-    /// For the acquired points of a centred grid. With no gaps, each coil's image shows the noise more clearly.
+    /// For the acquired points of a centred grid. If all were acquired, each coil's image shows the noise more clearly.
     /// </summary>
     public static double OfCartesian<T>(T[] samples, Grid grid, bool[] acquired)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -36,10 +44,7 @@ internal static class CoilNoise
         return Math.Min(noise, largest);
     }
 
-    /// <summary>
-    /// The noise in each real number, from the outermost samples. Where those still hold much signal, the mixture of the
-    /// coils that cancels it best shows that.
-    /// </summary>
+    /// <summary>For any points, given the squared distance of each from the centre of k-space.</summary>
     [MethodImpl(Jit.Hot)]
     public static double Estimate<T>(T[] samples, double[] radii) where T : unmanaged, IFloatingPointIeee754<T>
     {
@@ -72,6 +77,9 @@ internal static class CoilNoise
             real[coil] = covariance[coil, coil] == 0 ? 1 : 0;
             covariance.AddOuter(2 * count, real, imaginary);
         }
+
+        // The inverse's norm is dominated by the smallest eigenvalues. The shift keeps it finite, and is below any
+        // variance that counts.
         covariance.InvertAndNegate((float)(count * LeastShare * LeastShare / MixtureMargin / MixtureMargin));
         double quietest = Math.Sqrt(Math.Sqrt(coils) / covariance.Norm() / (2 * count));
         return quietest > 0 ? outer * Math.Clamp(MixtureMargin * quietest, LeastShare, 1) : outer;

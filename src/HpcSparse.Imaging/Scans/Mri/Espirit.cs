@@ -1,20 +1,26 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Coil maps by ESPIRiT (Uecker et al.): all small windows of k-space lie in one subspace, and at each pixel the maps are
-/// the eigenvector that the projection onto it keeps. The projection here is soft, G(G + τI)⁻¹ for the windows' Gram
-/// matrix G, which needs one inverse in place of a singular value decomposition.
+/// Estimates coil maps from a calibration region by ESPIRiT (Uecker et al., 2014). All small windows of multi-coil
+/// k-space lie in one subspace. In the image domain, the projection onto it is a small matrix at each pixel, whose
+/// leading eigenvector is that pixel's maps. The projection here is soft, G(G + τI)⁻¹ for the windows' Gram matrix G,
+/// which needs one inverse in place of a singular value decomposition.
 /// </summary>
 internal static class Espirit
 {
+    // A window's side for an image. The inverse's cost grows with the cube of its points.
     private const int WindowOfImage = 5;
+
+    // The same for a volume.
     private const int WindowOfVolume = 4;
 
-    // τ, as a share of the norm of G.
+    // τ, as a share of the norm of G. A smaller one takes noise into the subspace, and a larger one leaves signal out.
     private const double Threshold = 1e-3;
 
-    // The maps fade to 0 between these shares of the largest eigenvalue, where there is no object.
+    // Below this share of the largest eigenvalue there is no object, and the maps are 0.
     private const double Outside = 0.87;
+
+    // Above this share the maps have norm 1. They fade in between, since a hard edge would ring.
     private const double Inside = 0.95;
 
     // A pixel with this share of the brightest one, at low resolution, is within the object whatever its eigenvalue.
@@ -22,19 +28,27 @@ internal static class Espirit
 
     // The maps are smooth, so they are found at this many points along each axis, and interpolated.
     private const int CoarseSide = 40;
+
+    // The most steps of the power method at a pixel. Only pixels outside the object, whose eigenvalues are close, need
+    // as many.
     private const int MostPowerSteps = 60;
+
+    // The power method ends once the Rayleigh quotient is within this share of the product's norm.
     private const double PowerAccuracy = 1e-6;
 
-    public static T[] Maps<T>(Calibration calibration, Grid grid) where T : unmanaged, IFloatingPointIeee754<T>
+    private static VectorKernels<float> Kernels => VectorKernels<float>.Best;
+
+    public static T[] Maps<T>(Calibration calibration, Grid grid, StopSignal stop)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int[] window = [.. calibration.Sides.Select(
             side => Math.Min(grid.Sides.Count > 2 ? WindowOfVolume : WindowOfImage, (side + 1) / 2))];
         int[] coarse =
             [.. grid.SidesOfRank(3).Select((side, axis) => side == 1 ? 1 : Math.Max(CoarseSide, 2 * window[axis]))];
-        float[][] fields = ProjectionAtPixels(calibration, window, coarse);
-        var (maps, eigenvalues) = Eigenvectors(fields, PrincipalCoil(calibration));
+        float[][] fields = ProjectionAtPixels(calibration, window, coarse, stop);
+        var (maps, eigenvalues) = Eigenvectors(fields, PrincipalCoil(calibration, stop), stop);
         KeepBrightPixels(calibration, coarse, eigenvalues);
-        return Enlarge<T>(maps, eigenvalues, coarse, grid.SidesOfRank(3));
+        return Enlarge<T>(maps, eigenvalues, coarse, grid.SidesOfRank(3), stop);
     }
 
     // An imperfect calibration lowers the eigenvalues within the object too, which must never be cut away.
@@ -46,7 +60,7 @@ internal static class Espirit
         foreach (int side in calibration.Sides)
         {
             double[] along = [.. Enumerable.Range(-side / 2, side).Select(k => double.CosPi((double)k / side))];
-            taper = Vectors.Outer(taper, along);
+            taper = Shapes.Outer(taper, along);
         }
         var (spectrum, image, energies) =
             (new float[2 * eigenvalues.Length], new float[2 * eigenvalues.Length], new float[eigenvalues.Length]);
@@ -66,15 +80,16 @@ internal static class Espirit
             eigenvalues[i] = energies[i] > bright ? largest : eigenvalues[i];
     }
 
-    // For each pair of coils, one image of pairs.
+    // The projection in the image domain: a complex image for each pair of coils (c, d) with d ≤ c, at index c·coils +
+    // d.
     [MethodImpl(Jit.Hot)]
-    private static float[][] ProjectionAtPixels(Calibration calibration, int[] window, int[] coarse)
+    private static float[][] ProjectionAtPixels(Calibration calibration, int[] window, int[] coarse, StopSignal stop)
     {
         int[][] taps = [.. Calibration.Points(window, window).Select(
             t => new[] { t / window[2] / window[1], t / window[2] % window[1], t % window[2] })];
-        var gram = Gram(calibration, window, taps);
+        var gram = Gram(calibration, window, taps, stop);
         float shift = (float)(Threshold * gram.Norm());
-        gram.InvertAndNegate(shift);
+        gram.InvertAndNegate(shift, stop);
 
         var grid = new Grid(coarse);
         var fourier = ScanOperator.CenteredFourier<float>(grid);
@@ -90,6 +105,7 @@ internal static class Espirit
             var (c, d) = Math.DivRem(pair, coils);
             if (d > c)
                 continue;
+            stop.ThrowIfRaised();
             Array.Clear(kernel);
             for (int t = 0; t < lags.Length; t++)
             {
@@ -104,8 +120,9 @@ internal static class Espirit
         return fields;
     }
 
+    // The sum of wwᴴ over every window w that fits in the calibration region. A window holds its taps for each coil.
     [MethodImpl(Jit.Hot)]
-    private static HermitianMatrix Gram(Calibration calibration, int[] window, int[][] taps)
+    private static HermitianMatrix Gram(Calibration calibration, int[] window, int[][] taps, StopSignal stop)
     {
         int[] sides = calibration.Sides;
         int[] offsets = [.. Enumerable.Range(0, calibration.Coils)
@@ -123,16 +140,17 @@ internal static class Espirit
                 (real[i], imaginary[i]) =
                     (calibration.Values[2 * (corner + offsets[i])], calibration.Values[2 * (corner + offsets[i]) + 1]);
             }
+            stop.ThrowIfRaised();
             gram.AddOuter(1, real, imaginary);
         }
         return gram;
     }
 
     // The mixture of the coils with the most signal. Each pixel's phase is set against it, which keeps the maps smooth.
-    private static Complex[] PrincipalCoil(Calibration calibration)
+    private static Complex[] PrincipalCoil(Calibration calibration, StopSignal stop)
     {
         int coils = calibration.Coils;
-        var covariance = Gram(calibration, [1, 1, 1], [[0, 0, 0]]);
+        var covariance = Gram(calibration, [1, 1, 1], [[0, 0, 0]], stop);
         Complex[] matrix =
             [.. Enumerable.Range(0, coils * coils).Select(pair => covariance[pair / coils, pair % coils])];
         var vector = new Complex[coils];
@@ -141,8 +159,10 @@ internal static class Espirit
         return vector;
     }
 
+    // Each pixel's leading eigenpair. The maps come pixel after pixel, and each pixel starts from the vector before it.
     [MethodImpl(Jit.Hot)]
-    private static (float[] Maps, float[] Eigenvalues) Eigenvectors(float[][] fields, Complex[] reference)
+    private static (float[] Maps, float[] Eigenvalues) Eigenvectors(
+        float[][] fields, Complex[] reference, StopSignal stop)
     {
         int coils = reference.Length;
         float[] eigenvalues = new float[fields[0].Length / 2];
@@ -152,6 +172,7 @@ internal static class Espirit
         Complex[] vector = [.. reference];
         for (int pixel = 0; pixel < eigenvalues.Length; pixel++)
         {
+            stop.ThrowIfRaised();
             for (int c = 0; c < coils; c++)
             {
                 for (int d = 0; d <= c; d++)
@@ -202,9 +223,10 @@ internal static class Espirit
         return norm;
     }
 
-    // Linear interpolation, after which each pixel's maps get their norm back.
+    // Interpolates the maps linearly to the image's grid, coil after coil, and scales each pixel's to norm 1, or less
+    // outside the object.
     [MethodImpl(Jit.Hot)]
-    private static T[] Enlarge<T>(float[] maps, float[] eigenvalues, int[] coarse, int[] sides)
+    private static T[] Enlarge<T>(float[] maps, float[] eigenvalues, int[] coarse, int[] sides, StopSignal stop)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         (int Low, int High, float Share) Place(int axis, int i)
@@ -222,6 +244,7 @@ internal static class Espirit
         float largest = eigenvalues.Max();
         for (int row = 0, i = 0; row < sides[0] * sides[1]; row++)
         {
+            stop.ThrowIfRaised();
             var (z, y) = (Place(0, row / sides[1]), Place(1, row % sides[1]));
             Array.Clear(lineOfMaps);
             Array.Clear(lineOfValues);
@@ -230,18 +253,18 @@ internal static class Espirit
                 int start =
                     ((corner < 2 ? z.Low : z.High) * coarse[1] + (corner % 2 == 0 ? y.Low : y.High)) * coarse[2];
                 float share = (corner < 2 ? 1 - z.Share : z.Share) * (corner % 2 == 0 ? 1 - y.Share : y.Share);
-                Vectors.AddScaled<float>(share, maps.AsSpan(numbers * start, lineOfMaps.Length), lineOfMaps);
-                Vectors.AddScaled<float>(share / largest, eigenvalues.AsSpan(start, lineOfValues.Length), lineOfValues);
+                Kernels.AddScaled(share, maps.AsSpan(numbers * start, lineOfMaps.Length), lineOfMaps);
+                Kernels.AddScaled(share / largest, eigenvalues.AsSpan(start, lineOfValues.Length), lineOfValues);
             }
             foreach (var (low, high, share) in columns)
             {
-                Vectors.Combine<float>(
+                Kernels.Combine(
                     1 - share, lineOfMaps.AsSpan(numbers * low, numbers), share,
                     lineOfMaps.AsSpan(numbers * high), pixel);
                 double presence = Math.Clamp(
                     ((1 - share) * lineOfValues[low] + share * lineOfValues[high] - Outside) / (Inside - Outside),
                     0, 1);
-                double scale = presence / Math.Sqrt(Vectors.Dot<float>(pixel, pixel) + float.Epsilon);
+                double scale = presence / Math.Sqrt(Kernels.SquaredNorm(pixel) + float.Epsilon);
                 for (int k = 0; k < numbers; k++)
                     result[2 * (k / 2 * count + i) + k % 2] = Real<T>.From(scale * pixel[k]);
                 i++;

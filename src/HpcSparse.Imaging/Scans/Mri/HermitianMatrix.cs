@@ -1,6 +1,10 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>A complex Hermitian matrix, as its real and its imaginary rows.</summary>
+/// <summary>
+/// A complex Hermitian matrix in single precision, for covariances of coils and of windows of k-space. It is built from
+/// outer products and inverted in place. The real and imaginary parts are separate arrays, with rows padded to whole
+/// SIMD vectors.
+/// </summary>
 internal sealed unsafe class HermitianMatrix(int size)
 {
     private readonly int stride = (size + Vector<float>.Count - 1) & -Vector<float>.Count;
@@ -9,11 +13,11 @@ internal sealed unsafe class HermitianMatrix(int size)
 
     public Complex this[int row, int column] => new(real[row * stride + column], imaginary[row * stride + column]);
 
-    /// <summary>Adds factor·vvᴴ. The parts of v must be readable up to a whole vector.</summary>
+    /// <summary>Adds factor·vvᴴ. The two parts of v must come from <see cref="NewVector"/>.</summary>
     [MethodImpl(Jit.Hot)]
-    public void AddOuter(float factor, float[] ofReal, float[] ofImaginary)
+    public void AddOuter(float factor, float[] realPart, float[] imaginaryPart)
     {
-        fixed (float* re = real, im = imaginary, vr = ofReal, vi = ofImaginary)
+        fixed (float* re = real, im = imaginary, vr = realPart, vi = imaginaryPart)
         {
             for (nint i = 0; i < size; i++)
             {
@@ -34,25 +38,28 @@ internal sealed unsafe class HermitianMatrix(int size)
     public float[] NewVector() => new float[stride];
 
     /// <summary>The Frobenius norm.</summary>
-    public double Norm() => Math.Sqrt(Vectors.Dot<float>(real, real) + Vectors.Dot<float>(imaginary, imaginary));
+    public double Norm() => double.Hypot(Statistics.Norm<float>(real), Statistics.Norm<float>(imaginary));
 
-    /// <summary>Replaces G by −(G + shift·I)⁻¹, by sweeping every pivot in turn.</summary>
+    /// <summary>
+    /// Replaces G by −(G + shift·I)⁻¹, by Gauss–Jordan elimination in its symmetric form, the sweep operator.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
-    public void InvertAndNegate(float shift)
+    public void InvertAndNegate(float shift, StopSignal? stop = null)
     {
         for (int i = 0; i < size; i++)
             real[i * stride + i] += shift;
-        var (ofReal, ofImaginary) = (NewVector(), NewVector());
+        var (realPart, imaginaryPart) = (NewVector(), NewVector());
         for (int k = 0; k < size; k++)
         {
+            stop?.ThrowIfRaised();
             float pivot = real[k * stride + k];
             for (int i = 0; i < size; i++)
-                (ofReal[i], ofImaginary[i]) = (real[k * stride + i], -imaginary[k * stride + i]);
-            AddOuter(-1 / pivot, ofReal, ofImaginary);
+                (realPart[i], imaginaryPart[i]) = (real[k * stride + i], -imaginary[k * stride + i]);
+            AddOuter(-1 / pivot, realPart, imaginaryPart);
             for (int i = 0; i < size; i++)
             {
-                (real[i * stride + k], imaginary[i * stride + k]) = (ofReal[i] / pivot, ofImaginary[i] / pivot);
-                (real[k * stride + i], imaginary[k * stride + i]) = (ofReal[i] / pivot, -ofImaginary[i] / pivot);
+                (real[i * stride + k], imaginary[i * stride + k]) = (realPart[i] / pivot, imaginaryPart[i] / pivot);
+                (real[k * stride + i], imaginary[k * stride + i]) = (realPart[i] / pivot, -imaginaryPart[i] / pivot);
             }
             (real[k * stride + k], imaginary[k * stride + k]) = (-1 / pivot, 0);
         }

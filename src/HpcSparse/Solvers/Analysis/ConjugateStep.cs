@@ -1,26 +1,40 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The linear step by a few conjugate gradients from the last x. AᴴAx and DᴴDx are carried along, so that each call's
-/// first residual costs no product.
+/// ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by a few conjugate gradient steps from the last x. AᴴAx and DᴴDx are
+/// updated along with x, so that each call's first residual costs no product.
 /// </summary>
-internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>? preconditioner) : LinearStep<T>
+internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>? preconditioner)
+    : LinearStep<T>, IPositiveDefinite<T>
     where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // A call ends at this share of its residual. Early on, ADMM gains more from a new call than from a long one.
+    // A call ends at this share of its first residual. A smaller share spends products on a system that soon changes.
     private const double Reduction = 0.4;
+
+    // The first calls take at most this many steps, since early on ADMM gains more from a new call than a long one.
     private const int FirstMostSteps = 2;
+
+    // The limit grows by one step after this many calls, so that the inexact steps cannot keep ADMM from converging.
     private const int CallsPerFurtherStep = 25;
+
+    // The limit stops growing here, which bounds the cost of one call.
     private const int MostSteps = 30;
 
-    // The carried products gather rounding, and are computed anew after this many calls.
+    // The updated products gather rounding, and are computed anew after this many calls.
     private const int CallsPerRenewal = 50;
 
+    // AᴴAx and DᴴDx.
     private readonly Scratch<T> carriedOfA = problem.Memory.Uninitialized<T>(problem.Length);
     private readonly Scratch<T> carriedOfD = problem.Memory.Uninitialized<T>(problem.Length);
-    private readonly Scratch<T> direction = problem.Memory.Uninitialized<T>(problem.Length);
+
+    // The search direction p, AᴴAp and DᴴDp.
+    private readonly Scratch<T> search = problem.Memory.Uninitialized<T>(problem.Length);
     private readonly Scratch<T> ofA = problem.Memory.Uninitialized<T>(problem.Length);
     private readonly Scratch<T> ofD = problem.Memory.Uninitialized<T>(problem.Length);
+
+    // The matrix of the call that is running, and whether that call moves the x whose products are carried.
+    private SystemWeights system;
+    private bool carries;
     private int calls;
 
     public override bool IsExact => false;
@@ -33,28 +47,54 @@ internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>
 
     public override void Improve(SystemWeights weights, Span<T> rhs, Span<T> x)
     {
+        (system, carries) = (weights, true);
         if (calls % CallsPerRenewal == 0)
             RenewProducts(x);
         calls++;
-        Subtract(1, weights, carriedOfA, carriedOfD, x, rhs);
+        Subtract(1, carriedOfA, carriedOfD, x, rhs);
         int mostSteps = Math.Min(FirstMostSteps + calls / CallsPerFurtherStep, MostSteps);
-        Iterate(weights, rhs, x, Reduction * Math.Sqrt(Kernels.SquaredNorm(rhs)), mostSteps, carries: true);
+        ConjugateGradients.Run<T>(this, x, rhs, search, mostSteps, Reduction * Math.Sqrt(Kernels.SquaredNorm(rhs)));
     }
 
     public override double Solve(SystemWeights weights, Span<T> rhs, Span<T> x, double enough, int mostSteps = 500)
     {
+        (system, carries) = (weights, false);
         x.Clear();
-        return Iterate(weights, rhs, x, enough, mostSteps, carries: false);
+        return ConjugateGradients.Run<T>(this, x, rhs, search, mostSteps, enough);
     }
 
-    private static void Subtract(
-        double factor, SystemWeights weights, ReadOnlySpan<T> ofA, ReadOnlySpan<T> ofD,
-            ReadOnlySpan<T> x, Span<T> residual)
+    public ReadOnlySpan<T> Precondition(Span<T> residual)
     {
-        Kernels.AddScaled(-factor, ofA, residual);
-        Kernels.AddScaled(-factor * weights.OfD, ofD, residual);
-        if (weights.OfIdentity > 0)
-            Kernels.AddScaled(-factor * weights.OfIdentity, x, residual);
+        // AᴴAp is not needed yet, so its place holds the preconditioned residual.
+        preconditioner?.Improve(system, residual, ofA);
+        return preconditioner is null ? residual : ofA;
+    }
+
+    public double Multiply(ReadOnlySpan<T> direction)
+    {
+        problem.ApplyNormalOfA(direction, ofA);
+        problem.ApplyNormalOfD(direction, ofD);
+        return Kernels.Dot(direction, ofA) + system.OfD * Kernels.Dot(direction, ofD)
+            + system.OfIdentity * Kernels.SquaredNorm(direction);
+    }
+
+    public void UpdateResidual(double length, ReadOnlySpan<T> direction, Span<T> residual)
+    {
+        Subtract(length, ofA, ofD, direction, residual);
+        if (!carries)
+            return;
+        Kernels.AddScaled(length, ofA, carriedOfA);
+        Kernels.AddScaled(length, ofD, carriedOfD);
+    }
+
+    // residual −= factor·(AᴴAv + ρDᴴDv + σv), given the two products with v.
+    private void Subtract(
+        double factor, ReadOnlySpan<T> normalOfA, ReadOnlySpan<T> normalOfD, ReadOnlySpan<T> v, Span<T> residual)
+    {
+        Kernels.AddScaled(-factor, normalOfA, residual);
+        Kernels.AddScaled(-factor * system.OfD, normalOfD, residual);
+        if (system.OfIdentity > 0)
+            Kernels.AddScaled(-factor * system.OfIdentity, v, residual);
     }
 
     private void RenewProducts(ReadOnlySpan<T> x)
@@ -67,40 +107,5 @@ internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>
         }
         problem.ApplyNormalOfA(x, carriedOfA);
         problem.ApplyNormalOfD(x, carriedOfD);
-    }
-
-    private double Iterate(
-        SystemWeights weights, Span<T> residual, Span<T> x, double enough, int mostSteps, bool carries)
-    {
-        double norm = Math.Sqrt(Kernels.SquaredNorm(residual));
-        double lastProduct = 0;
-        for (int step = 0; step < mostSteps && norm > enough; step++)
-        {
-            // AᴴAp is not needed yet, so its place holds the preconditioned residual.
-            preconditioner?.Improve(weights, residual, ofA);
-            ReadOnlySpan<T> scaled = preconditioner is null ? residual : ofA;
-            double product = Kernels.Dot(residual, scaled);
-            if (step == 0)
-                scaled.CopyTo(direction);
-            else
-                Kernels.Combine(1, scaled, product / lastProduct, direction, direction);
-            lastProduct = product;
-            problem.ApplyNormalOfA(direction, ofA);
-            problem.ApplyNormalOfD(direction, ofD);
-            double curvature = Kernels.Dot(direction, ofA) + weights.OfD * Kernels.Dot(direction, ofD)
-                + weights.OfIdentity * Kernels.SquaredNorm(direction);
-            if (!(curvature > 0 && product > 0))
-                break;
-            double length = product / curvature;
-            Kernels.AddScaled(length, direction, x);
-            Subtract(length, weights, ofA, ofD, direction, residual);
-            if (carries)
-            {
-                Kernels.AddScaled(length, ofA, carriedOfA);
-                Kernels.AddScaled(length, ofD, carriedOfD);
-            }
-            norm = Math.Sqrt(Kernels.SquaredNorm(residual));
-        }
-        return norm;
     }
 }

@@ -1,18 +1,23 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Counts the patch model's rounds over all blocks, tells of progress, and says when to stop.</summary>
-internal sealed class RoundTally(int rounds, int blocks, int? mostRounds, Deadline deadline, Action<double> shareDone)
+/// <summary>
+/// Follows the patch model's rounds over all blocks, which may run on several threads. It reports progress, stops the
+/// rounds at the caller's limits, and builds the report.
+/// </summary>
+internal sealed class RoundProgress(
+    int rounds, int blocks, int? mostRounds, Deadline deadline, Action<double> shareDone)
 {
     private readonly Lock gate = new();
     private int started;
     private int mostSkipped;
     private double squaredResidual;
 
-    public bool MayGoOn(int round)
+    /// <summary>Call before each round of a block, which counts from 0.</summary>
+    public bool MayStartRound(int round)
     {
         lock (gate)
             shareDone((double)started++ / rounds / blocks);
-        return deadline.Reason is null && !(round >= mostRounds);
+        return deadline.Reason == StopReason.None && !(round >= mostRounds);
     }
 
     /// <summary>Call when a block has ended after this many rounds, with this share of ‖Ax − b‖².</summary>
@@ -25,9 +30,14 @@ internal sealed class RoundTally(int rounds, int blocks, int? mostRounds, Deadli
         }
     }
 
+    /// <summary>
+    /// The report, for the block that got least far. The unit converts the blocks' residuals to the data's scale.
+    /// </summary>
     public ImageReport Report(Boundary boundary, double noise, double unit) => new()
     {
-        Status = mostSkipped == 0 ? SolveStatus.Converged : deadline.Reason ?? SolveStatus.IterationLimit,
+        Status = mostSkipped == 0 ? SolveStatus.Converged
+            : deadline.Reason == StopReason.None ? SolveStatus.IterationLimit
+            : Solvers.Verdict.StatusOf(deadline.Reason),
         Model = ImageModel.Patches,
         Boundary = boundary,
         Iterations = rounds - mostSkipped,

@@ -1,15 +1,22 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>The Fourier transform of planes, with room for one complex plane on each side of it.</summary>
-internal sealed class Spectrum(Grid grid)
+/// <summary>
+/// The unitary FFT of a complex image that is held as a real and an imaginary plane. It owns the buffer for the
+/// spectrum, so that the rounds of the patch model allocate nothing.
+/// </summary>
+internal sealed class ComplexSpectrum(Grid grid)
 {
     public LinearOperator<float> Fourier { get; } = Operator.Fourier<float>(grid);
 
     private float[] Samples { get; } = new float[2 * grid.Count];
 
+    /// <summary>The spectrum, as pairs, with frequency 0 first.</summary>
     public float[] Values { get; } = new float[2 * grid.Count];
 
-    /// <summary>The plane whose transform is the factor of each frequency, under a blur that wraps around.</summary>
+    /// <summary>
+    /// The kernel with its centre moved to index 0, scaled so that its unitary transform is the periodic blur's
+    /// frequency response.
+    /// </summary>
     public static float[] PlaneOf(Blur blur, Grid grid)
     {
         int[] places = [0];
@@ -24,7 +31,7 @@ internal sealed class Spectrum(Grid grid)
         return plane;
     }
 
-    /// <summary>Transforms a plane, which may have no imaginary part.</summary>
+    /// <summary>Transforms the planes into <see cref="Values"/>. No imaginary plane means 0.</summary>
     [MethodImpl(Jit.Hot)]
     public void Analyze(float[] real, float[]? imaginary = null)
     {
@@ -37,6 +44,7 @@ internal sealed class Spectrum(Grid grid)
         Fourier.Apply(Samples, Values);
     }
 
+    /// <summary>Transforms <see cref="Values"/> back.</summary>
     [MethodImpl(Jit.Hot)]
     public void Synthesize(float[] real, float[]? imaginary = null)
     {

@@ -1,9 +1,13 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Eight vectors, whose lanes are separate signals, and their orthonormal DCT-II.</summary>
-internal unsafe struct Eight<V> where V : unmanaged, ILanes<V, float>
+/// <summary>
+/// The orthonormal 8-point discrete cosine transform (DCT-II) and its inverse, in registers. The eight samples are
+/// vectors, whose lanes are separate signals. Sums of mirrored samples give the even frequencies, and their differences
+/// the odd ones.
+/// </summary>
+internal unsafe struct Dct8<V> where V : unmanaged, ILanes<V, float>
 {
-    // cos(kπ/16)/2.
+    // Ck is cos(kπ/16)/2.
     private const float C1 = 0.490392640f, C2 = 0.461939766f, C3 = 0.415734806f;
     private const float C4 = 0.353553390f, C5 = 0.277785116f, C6 = 0.191341716f;
     private const float C7 = 0.097545161f;
@@ -11,7 +15,7 @@ internal unsafe struct Eight<V> where V : unmanaged, ILanes<V, float>
     public V V0, V1, V2, V3, V4, V5, V6, V7;
 
     [MethodImpl(Jit.Inline)]
-    public static Eight<V> Load(float* source, nint stride) => new()
+    public static Dct8<V> Load(float* source, nint stride) => new()
     {
         V0 = V.Load(source),
         V1 = V.Load(source + stride),

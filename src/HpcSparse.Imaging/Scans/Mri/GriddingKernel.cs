@@ -1,10 +1,17 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>From a periodic grid of frequencies to scattered ones, by a separable kernel, and back.</summary>
-internal sealed unsafe class Interpolation<T> where T : unmanaged, IFloatingPointIeee754<T>
+/// <summary>
+/// The interpolation step of the non-uniform FFT. Gather reads scattered frequencies from a periodic grid, as weighted
+/// sums of the nearest cells, and Spread is its adjoint. Along each axis the weights are the exponential of a
+/// semicircle, exp(β(√(1 − z²) − 1)) for z from −1 to 1.
+/// </summary>
+internal sealed unsafe class GriddingKernel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The kernel's exponent for each sample of its width, on a grid twice as fine.
+    // β for each sample of the kernel's width. This value about minimises the error on a grid twice as fine as the
+    // image.
     private const double Sharpness = 2.3;
+
+    // The points of the integral for the kernel's transform, enough for the widest kernel in double precision.
     private const int QuadraturePoints = 64;
 
     private readonly int[] sides;
@@ -17,21 +24,21 @@ internal sealed unsafe class Interpolation<T> where T : unmanaged, IFloatingPoin
     private readonly T[] weights;
 
     /// <param name="fine">The grid, whose sides are even.</param>
-    /// <param name="shares">Each sample's frequencies, in cycles per sample of the image.</param>
-    /// <param name="width">The kernel's.</param>
+    /// <param name="cycles">Each sample's frequencies, in cycles per sample of the image.</param>
+    /// <param name="width">The kernel's width, in cells.</param>
     [MethodImpl(Jit.Hot)]
-    public Interpolation(Grid fine, double[] shares, int width)
+    public GriddingKernel(Grid fine, double[] cycles, int width)
     {
         this.width = width;
         rank = fine.Sides.Count;
         sides = fine.SidesOfRank(3);
         nodes = [.. Enumerable.Range(0, QuadraturePoints).Select(k => Kernel(Math.Sin(Angle(k))) * Math.Cos(Angle(k)))];
-        starts = new int[shares.Length];
-        weights = new T[checked(shares.Length * width)];
-        for (int i = 0; i < shares.Length; i++)
+        starts = new int[cycles.Length];
+        weights = new T[checked(cycles.Length * width)];
+        for (int i = 0; i < cycles.Length; i++)
         {
             int side = sides[3 - rank + i % rank];
-            double position = shares[i] * side;
+            double position = cycles[i] * side;
             int first = (int)Math.Ceiling(position - width / 2.0);
             starts[i] = Shapes.Wrap(first, side);
 
@@ -76,6 +83,7 @@ internal sealed unsafe class Interpolation<T> where T : unmanaged, IFloatingPoin
     [MethodImpl(Jit.Inline)]
     private double Kernel(double z) => Math.Exp(Sharpness * width * (Math.Sqrt(Math.Max(0, 1 - z * z)) - 1));
 
+    // Gathers or spreads each sample, one row of its neighbouring cells at a time.
     [MethodImpl(Jit.Hot)]
     private void Visit(T* cells, T* values, int count, bool spreads)
     {

@@ -1,22 +1,23 @@
 namespace HpcSparse.Imaging;
 
-internal static class Intake
+/// <summary>Checks one channel of the caller's data, and puts it in the form that every model takes.</summary>
+internal static class ChannelInput
 {
     /// <summary>
-    /// A channel as the models take it: 0 in its gaps, and if it is a spectrum, complex with frequency 0 first.
+    /// The channel with 0 for its missing samples; a spectrum also becomes complex, with frequency 0 first.
     /// </summary>
     /// <remarks>The array may be overwritten.</remarks>
-    public static T[] Of<T>(T[] channel, Grid grid, RestoreOptions options)
+    public static T[] Prepare<T>(T[] channel, Grid grid, RestoreOptions options)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
-        ClearGaps(channel, grid, options.Observed.Span, options.IsComplex);
+        ClearMissing(channel, grid, options.Observed.Span, options.IsComplex);
         if (options.Domain != DataDomain.Signal && !options.IsComplex)
             channel = Planes.WithImaginary<T>(channel);
         return options.Domain == DataDomain.CenteredSpectrum ? Centring.ToPlainSpectrum(grid, channel) : channel;
     }
 
     [MethodImpl(Jit.Hot)]
-    private static void ClearGaps<T>(T[] channel, Grid grid, ReadOnlySpan<bool> observed, bool isComplex)
+    private static void ClearMissing<T>(T[] channel, Grid grid, ReadOnlySpan<bool> observed, bool isComplex)
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         int shift = isComplex ? 1 : 0;

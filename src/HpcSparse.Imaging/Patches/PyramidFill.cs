@@ -1,9 +1,11 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// A smooth first guess for gaps of any size: each takes the values of a copy at half the resolution.
+/// A smooth first guess for missing samples, in holes of any size, by the pull-push method. It averages the observed
+/// samples into a copy at half the resolution, fills that copy in the same way, and interpolates the missing samples
+/// from it.
 /// </summary>
-internal static class GapFill
+internal static class PyramidFill
 {
     /// <summary>Overwrites the values that are not observed; with 0 if none is.</summary>
     public static void Apply(float[] values, ReadOnlySpan<bool> observed, Grid grid)
@@ -22,6 +24,7 @@ internal static class GapFill
         Interpolate(coarse, halves, values, observed, sides);
     }
 
+    // The mean of the observed samples in each cell of 2 along each axis, and whether there are any.
     [MethodImpl(Jit.Hot)]
     private static (float[] Means, bool[] IsKnown) Halve(
         float[] values, ReadOnlySpan<bool> observed, int[] sides, int[] halves)
@@ -48,7 +51,8 @@ internal static class GapFill
         return (sums, isKnown);
     }
 
-    // Within a slice, a sample lies a quarter of the way from its own coarse one to the next.
+    // Bilinear interpolation within a slice. A sample lies a quarter of the way from its own cell's centre to the next,
+    // which gives the weights 9, 3, 3 and 1.
     [MethodImpl(Jit.Hot)]
     private static void Interpolate(
         float[] coarse, int[] halves, float[] values, ReadOnlySpan<bool> observed, int[] sides)
