@@ -12,7 +12,8 @@ public sealed class RestoreTests : IDisposable
 
     public void Dispose() => machine.Dispose();
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", "ReferenceData")]
     public void TheCameraIsDeblurred()
     {
         var camera = ImageFile.Read<double>(Machine.Shared("data/camera.png"));
@@ -26,7 +27,8 @@ public sealed class RestoreTests : IDisposable
         Assert.InRange(Psnr(Restore(0, common)), 28.5, 31);
     }
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", "ReferenceData")]
     public void MissingSeismicTracesAreFilled()
     {
         string gather = Machine.Shared("data/seismic_gather.npy");

@@ -15,7 +15,8 @@ public sealed class ScanTests : IDisposable
 
     public void Dispose() => machine.Dispose();
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", "ReferenceData")]
     public void ARealBrainPredictsItsHeldOutPoints()
     {
         var whole = Pairs(RestorerTests.Shared("brain_kspace"));
@@ -27,7 +28,8 @@ public sealed class ScanTests : IDisposable
         Assert.InRange(RandomProblem.RelativeError(Flatten(held.Select(i => predicted[i])), Flatten(held.Select(i => whole[i]))), 0.2, 0.257);
     }
 
-    [SkippableTheory]
+    [Theory]
+    [Trait("Category", "ReferenceData")]
     [InlineData("ct_sino60", 38.5, 31.3)]
     [InlineData("ct_sino30", 36, 27.2)]
     public void FewAnglesReachTheirQuality(string name, double phantom, double astronaut)

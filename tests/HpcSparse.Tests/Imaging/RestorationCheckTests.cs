@@ -188,7 +188,8 @@ public class RestorationCheckTests
         });
     }
 
-    [SkippableTheory]
+    [Theory]
+    [Trait("Category", "ReferenceData")]
     [InlineData("deblur-real-noise", 1.5, 36.5)]
     [InlineData("deblur-poisson", 1.5, 33.8)]
     [InlineData("mild-blur", 0.4, 34)]

@@ -13,7 +13,8 @@ public class RestorerTests
 
     internal static double[] Shared(string name) => ShapedFile.Read<double>(Machine.Shared($"imaging/{name}.npy")).Values;
 
-    [SkippableTheory]
+    [Theory]
+    [Trait("Category", "ReferenceData")]
     [InlineData("den10", "", 35.8)]
     [InlineData("den25", "", 30.8)]
     [InlineData("gauss_periodic", "kernel_gauss", 30.3)]
@@ -33,7 +34,8 @@ public class RestorerTests
         Assert.InRange(frames.Zip(Shared("truth").Chunk(grid.Count), Psnr).Average(), least, 40);
     }
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", "ReferenceData")]
     public void ColourAndAHeartbeatReachTheirQuality()
     {
         Assert.InRange(Psnr(Restorer.Restore<double>(Shared("colour_den25"), new(151, 203), new() { Channels = 3 }).Result, Shared("colour_truth")), 29.9, 40);
