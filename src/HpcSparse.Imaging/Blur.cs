@@ -86,6 +86,7 @@ public sealed class Blur
     /// <param name="radius">The disk's radius, in samples.</param>
     public static Blur Disk(double radius)
     {
+        // A disk is drawn on a grid that is finer than the kernel, and this keeps that grid within memory.
         const int LargestRadius = LargestSide / Fineness;
         Require.That(radius is > 0 and <= LargestRadius, radius, $"above 0 and at most {LargestRadius}");
         int reach = Fineness * (int)Math.Ceiling(radius);

@@ -6,7 +6,7 @@ namespace HpcSparse.Imaging;
 /// </summary>
 /// <param name="Side">The axis's length.</param>
 /// <param name="Block">A block's length.</param>
-/// <param name="Unreliable">The samples at each end of a block that count as missing, since its blur wraps around.</param>
+/// <param name="Unreliable">The samples at each end that count as missing, since a block's blur wraps.</param>
 /// <param name="Lead">The samples of a block before those that are kept.</param>
 /// <param name="Kept">The samples of a block that go into the result.</param>
 internal readonly record struct AxisTiling(int Side, int Block, int Unreliable, int Lead, int Kept)

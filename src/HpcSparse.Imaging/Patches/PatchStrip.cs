@@ -39,7 +39,12 @@ internal sealed unsafe class PatchStrip
     // It stands for the guide's mean, so that a window's mean gets a gain of 1. Its square still fits a float.
     private const float MeanGuide = 1e15f;
 
-    // Where each part of the workspace starts. A ring holds each row twice, so that eight in order are always adjacent.
+    // Where each part of the workspace starts. In order, they hold:
+    // - the last eight rows of the input and of the guide, each twice, so that eight in order are always adjacent;
+    // - the transforms of both down their columns;
+    // - each window's weight, and one row of windows after weighting;
+    // - the weighted sums, and the sums of the weights, for the eight rows of output that are not yet finished;
+    // - the shrunk windows, transformed back along their rows.
     private const int InputRing = 0;
     private const int GuideRing = InputRing + 2 * Side * Line;
     private const int InputBands = GuideRing + 2 * Side * Line;
@@ -53,13 +58,13 @@ internal sealed unsafe class PatchStrip
 
     private readonly float[] room = GC.AllocateArray<float>(Length + Lanes, pinned: true);
 
+    // The workspace's first cache line.
     private float* Start
     {
         get
         {
-            const int LineBytes = Lanes * sizeof(float);
-            return (float*)(((nint)Unsafe.AsPointer(
-                ref MemoryMarshal.GetArrayDataReference(room)) + LineBytes - 1) & -LineBytes);
+            nint address = (nint)Unsafe.AsPointer(ref MemoryMarshal.GetArrayDataReference(room));
+            return (float*)((address + CacheLine.Bytes - 1) & -CacheLine.Bytes);
         }
     }
 

@@ -81,6 +81,7 @@ internal sealed class RealSpectrum
     [MethodImpl(Jit.Inline)]
     private static Vector2 Unpack(Vector2 own, Vector2 mirror, Vector2 twiddle, float scale)
     {
+        // 1/(2√2): a half from splitting even and odd samples, and the rest keeps the transform unitary.
         const float HalfRootOfHalf = 0.35355339f;
         var conjugate = mirror * new Vector2(1, -1);
         var odd = own - conjugate;

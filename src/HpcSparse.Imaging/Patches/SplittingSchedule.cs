@@ -12,7 +12,7 @@ namespace HpcSparse.Imaging;
 /// <param name="First">The first level, unless the noise is strong.</param>
 /// <param name="Last">The last level.</param>
 /// <param name="Noise">The data's noise.</param>
-/// <param name="PriorWeight">α in a round whose level equals the noise: the filtered image's weight beside the data.</param>
+/// <param name="PriorWeight">The filtered image's weight α, in a round whose level equals the noise.</param>
 /// <param name="Momentum">The share of the last round's move that is repeated.</param>
 /// <param name="HasWienerPass">Whether each round has a Wiener pass.</param>
 internal readonly record struct SplittingSchedule(

@@ -14,6 +14,7 @@ namespace HpcSparse.Imaging;
 /// <param name="High">The mean of orders 10 and above.</param>
 internal readonly record struct WindowSpectrum(float Mean, float Low, float Middle, float Detail, float High)
 {
+    /// <summary>A window's side, which is the patch filter's.</summary>
     public const int Side = PatchStrip.Side;
 
     // The first order of the middle band.

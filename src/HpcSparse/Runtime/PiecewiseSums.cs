@@ -6,6 +6,7 @@ internal interface IPieceWork
     Sums Run(int start, int length);
 }
 
+/// <summary>Up to three sums from one pass over some vectors. The work that makes them says what each is.</summary>
 internal readonly record struct Sums(double First, double Second, double Third = 0);
 
 /// <summary>

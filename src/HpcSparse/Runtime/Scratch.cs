@@ -33,6 +33,7 @@ internal readonly unsafe struct Scratch<T>(nint address, int length) where T : u
     public Span<T> First(int count) => Span[..count];
 }
 
+/// <summary>The failure of a bounds check on native memory, which means a fault in the library.</summary>
 internal static class RangeCheck
 {
     /// <summary>Out of line, so that the checks that call it stay small enough to inline.</summary>

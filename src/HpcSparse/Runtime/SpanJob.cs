@@ -8,6 +8,7 @@ internal interface ISpanWork<T>
     void Run(ReadOnlySpan<T> input, Span<T> output, int part, int parts);
 }
 
+/// <summary>Adapts work on spans to a <see cref="ThreadTeam"/>, whose jobs cannot hold spans.</summary>
 internal static unsafe class SpanJob
 {
     /// <summary>Runs work on spans across a team, which needs them pinned.</summary>

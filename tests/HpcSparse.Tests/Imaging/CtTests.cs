@@ -96,8 +96,8 @@ public class CtTests
     }
 
     [Theory]
-    [InlineData(ImageModel.TotalVariation, §)]
-    [InlineData(ImageModel.Patches, §)]
+    [InlineData(ImageModel.TotalVariation, 8.920)]
+    [InlineData(ImageModel.Patches, 8.608)]
     public void BoundsHoldForEachPixelInsideTheCircle(ImageModel model, double decibels)
     {
         var grid = new Grid(Size, Size);

@@ -108,10 +108,10 @@ public class MriTests
     }
 
     [Theory]
-    [InlineData(new[] { 36, 45 }, 0.007437, 0.4925, §)]
-    [InlineData(new[] { 64 }, 0.005756, 0.8289, §)]
-    [InlineData(new[] { 12, 14, 17 }, 0.01142, 0.2851, §)]
-    [InlineData(new[] { 8, 50 }, §, §, §)]
+    [InlineData(new[] { 36, 45 }, 0.007437, 0.4925, -0.08223)]
+    [InlineData(new[] { 64 }, 0.005756, 0.8289, -0.09055)]
+    [InlineData(new[] { 12, 14, 17 }, 0.01142, 0.2851, -1.094)]
+    [InlineData(new[] { 8, 50 }, 0.01162, 0.5553, -0.08071)]
     public void EstimatedMapsAreTheTrueOnesUpToASmoothPhase(int[] sides, double misfit, double meanNorm, double phase)
     {
         var grid = new Grid(sides);

@@ -64,7 +64,8 @@ public class PatchStepTests
             {
                 int slice = start + i / plane.Count;
                 int covers = starts.Count(other => other <= slice && slice < other + slab);
-                expected[start * plane.Count + i] += Cosine(slab, k, slice - start) * filtered[i % plane.Count] / covers;
+                double share = Cosine(slab, k, slice - start) / covers;
+                expected[start * plane.Count + i] += share * filtered[i % plane.Count];
             }
         }
 

@@ -119,7 +119,7 @@ public class RestorationCheckLogicTests
         }
 
         Close(0.9, Onset(0.5, 1, kept => IsDenoised(kept, options)), 0.01);
-        Close(§, Onset(0.3, 0, IsDenoisedWithTexture), 0.01);
+        Close(0.1256, Onset(0.3, 0, IsDenoisedWithTexture), 0.01);
         Assert.False(IsDenoised(1, options with { NoiseLevel = 0.05 }));
         Assert.False(IsDenoised(1, options with { Blur = Strong }));
         Assert.False(IsDenoised(1, options with { Observed = RandomMask(Shape.Count, 0.999) }));

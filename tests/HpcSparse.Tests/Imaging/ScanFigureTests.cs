@@ -4,6 +4,7 @@ using static HpcSparse.Tests.ImagingTools;
 namespace HpcSparse.Tests;
 
 /// <summary>The point at which each warning about a scan starts. The checks are called without a solve.</summary>
+/// <remarks>Where no formula gives that point, the test holds the value that was recorded for its input.</remarks>
 public class ScanFigureTests
 {
     private const int Detectors = 64;
@@ -22,6 +23,7 @@ public class ScanFigureTests
         var inverse = design.TransposeThisAndMultiply(design).Inverse();
         double[] curve = Multiply(inverse * design.Transpose(), centroids);
         double misfit = Norm(Residual(design, centroids, curve)) / Math.Sqrt(12 - 3);
+        bool IsDetermined(double span) => double.IsFinite(CentroidFit.Of(centroids, Times(span, degrees)).Misfit);
 
         var fit = CentroidFit.Of(centroids, degrees);
 
@@ -30,7 +32,7 @@ public class ScanFigureTests
         Close(misfit * Math.Sqrt(inverse[0, 0]), fit.AxisError, 1e-10);
         Assert.True(double.IsFinite(CentroidFit.Of(centroids[..8], degrees[..8]).AxisError));
         Assert.False(double.IsFinite(CentroidFit.Of(centroids[..7], degrees[..7]).AxisError));
-        Close(0.3379, Onset(0.01, 1, span => double.IsFinite(CentroidFit.Of(centroids, Times(span, degrees)).Misfit)), 2e-3);
+        Close(0.3379, Onset(0.01, 1, IsDetermined), 2e-3);
     }
 
     [Theory]
