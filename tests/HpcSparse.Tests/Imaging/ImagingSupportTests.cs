@@ -137,8 +137,9 @@ public class ImagingSupportTests
     {
         int[] visits = new int[items];
         int[] busy = new int[threads];
+        using var team = new ThreadTeam(threads);
 
-        Workers.ForEach(items, threads, (item, worker) =>
+        team.ForEach(items, (item, worker) =>
         {
             Assert.Equal(1, Interlocked.Increment(ref busy[worker]));
             Interlocked.Increment(ref visits[item]);
@@ -149,8 +150,12 @@ public class ImagingSupportTests
     }
 
     [Fact]
-    public void ATeamPassesOnAnItemsException() =>
-        Assert.Throws<FormatException>(() => Workers.ForEach(5, 2, (_, _) => throw new FormatException()));
+    public void ATeamPassesOnAnItemsException()
+    {
+        using var team = new ThreadTeam(2);
+
+        Assert.Throws<FormatException>(() => team.ForEach(5, (_, _) => throw new FormatException()));
+    }
 
     [Fact]
     public void AGaussianKernelFollowsItsFormula()
