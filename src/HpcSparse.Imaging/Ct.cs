@@ -14,20 +14,22 @@ public static class Ct
     // cost time and hardly change the image.
     private const int Steps = 30;
 
-    // The tuning holds for noise up to this share of the projections' root mean square. The noise's excess is its ratio
-    // to that, and at least 1.
+    // The tuning holds for noise up to this share of the projections' root mean square. Stronger noise is described by
+    // excess = max(1, noise/(UsualNoise·rms)).
     private const double UsualNoise = 0.015;
 
     // Stronger noise needs more than its proportion of λ, by this power of its excess.
     private const double StrengthExponent = 0.55;
 
-    // The patch filter's levels grow by this power of the excess.
+    // The patch model alternates a fit to the data with a denoiser on patches. That denoiser's thresholds grow by this
+    // power of the excess.
     private const double LevelExponent = 0.5;
 
     // The filtered image's weight beside the data grows by this power of the excess.
     private const double PriorWeightExponent = 2;
 
-    // The patch model's rounds, with levels in units of the noise over the norm of a column of A.
+    // The patch model's rounds. First and Last are the noise levels that its denoiser assumes in the first and the last
+    // round, in units of the data's noise over the norm of a column of A.
     private static readonly SplittingSchedule Patches = new(
         Rounds: 10, First: 0.3, Last: 0.1, Noise: 1, PriorWeight: 0.03, Momentum: 0.6, HasWienerPass: true);
 
@@ -75,6 +77,8 @@ public static class Ct
                 PriorWeight = Math.Pow(excess, PriorWeightExponent) * Patches.PriorWeight,
             },
         };
+
+        // The patch model minimises no objective, so a strength, a penalty or a tolerance asks for total variation.
         bool hasObjective =
             options is { Solver.Strength: not null } or { Solver.Penalty: not null } or { GivenTolerance: not null };
 
@@ -93,8 +97,10 @@ public static class Ct
             else if (free.Report.WasInterrupted)
                 report = report with { Status = free.Report.Status };
         }
+
+        // This warns if the residual shows a wrong geometry, such as an axis of rotation that is off centre.
         report = SinogramCheck.Apply(report, problem, angles.ToArray(), hasGivenAngles, options);
-        return new(image, report, () => backProjection, []);
+        return new(image, report, () => backProjection, maps: []);
     }
 
     /// <summary>The plain inverse: a ramp filter along the detectors, and then the sum over the angles.</summary>
@@ -177,14 +183,22 @@ public static class Ct
         // A step between angles counts as at most this many mean steps. The angles beside a missing wedge would
         // otherwise get all its weight, and draw streaks.
         const double MostSpacings = 4;
+
+        // Angles within this many degrees are the same, rounded differently.
+        const double SameAngle = 1e-3;
         double[] turned = Array.ConvertAll(angles, angle => (angle % 180 + 180) % 180);
         int[] order = [.. Enumerable.Range(0, angles.Length).OrderBy(k => turned[k])];
+        double StepAfter(int i) => i + 1 < order.Length
+            ? turned[order[i + 1]] - turned[order[i]]
+            : turned[order[0]] - turned[order[i]] + 180;
+
+        // A scan of several turns repeats its angles, which does not make the mean step any smaller.
+        int distinct = Enumerable.Range(0, order.Length).Count(i => StepAfter(i) > SameAngle);
         double[] shares = new double[angles.Length];
         for (int i = 0; i < order.Length; i++)
         {
             int next = order[(i + 1) % order.Length];
-            double step = Math.Min(
-                turned[next] - turned[order[i]] + (i + 1 == order.Length ? 180 : 0), MostSpacings * 180 / order.Length);
+            double step = Math.Min(StepAfter(i), MostSpacings * 180.0 / distinct);
             shares[order[i]] += double.DegreesToRadians(step / 2);
             shares[next] += double.DegreesToRadians(step / 2);
         }

@@ -30,11 +30,11 @@ internal readonly record struct CalmAreaChange(double Factor, double Slope, doub
         CalmAreaChange worst = default;
         foreach (int[] calm in data.CalmByBrightness(all, Classes))
         {
-            double before = Math.Max(FaintestLevel, data.Level(calm, window => window.Overall));
-            double factor = result.Level(calm, window => window.Overall) / before;
+            double before = Math.Max(FaintestLevel, data.Level(calm, window => window.MeanPower));
+            double factor = result.Level(calm, window => window.MeanPower) / before;
             if (factor <= worst.Factor)
                 continue;
-            double low = Math.Max(FaintestLevel, result.Level(calm, window => window.Low));
+            double low = Math.Max(FaintestLevel, result.Level(calm, window => window.LowPower));
             double slope = result.Level(calm, window => window.Middle) / low;
             worst = new(factor, slope, data.Level(calm, window => window.Middle));
         }

@@ -1,9 +1,10 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The spectra of 8×8 windows spread over a picture. It picks the calm windows, which have the least detail, and reads
-/// their level, which is a band's power as a standard deviation. A set of windows is a list of indices, so a set that
-/// was picked in the data can be read in a result of the same shape.
+/// Measures the noise in a picture, so that the checks can tell whether it is white and whether a restoration has
+/// amplified it. It takes the spectra of 8×8 windows spread over the picture, and picks the calm ones, which have the
+/// least detail and so show mostly noise. A frequency band's level is its power there, as a standard deviation. A set
+/// of windows is a list of indices, so a set that was picked in the data can be read in a result of the same shape.
 /// </summary>
 internal sealed class WindowSample
 {
@@ -20,11 +21,11 @@ internal sealed class WindowSample
 
     private WindowSample(WindowSpectrum[] windows) => this.windows = windows;
 
-    /// <summary>Every window. A signal has none, and windows with a missing sample are left out.</summary>
+    /// <summary>Every window that has no missing sample. One-dimensional data has no windows.</summary>
     public int[] All => [.. Enumerable.Range(0, windows.Length)];
 
     /// <summary>The windows that are not perfectly flat.</summary>
-    public int[] Varying => Array.FindAll(All, i => windows[i].Overall > 0);
+    public int[] Varying => Array.FindAll(All, i => windows[i].MeanPower > 0);
 
     /// <param name="channel">One real channel.</param>
     /// <param name="scene">Its shape, and which samples are missing.</param>
@@ -56,7 +57,8 @@ internal sealed class WindowSample
     }
 
     /// <summary>
-    /// The calm windows of a set. The lowest frequencies choose them, which leaves the others unbiased.
+    /// The calm windows of a set, which is none if it has fewer than four. They are chosen by the lowest frequencies
+    /// alone, so the levels of the other bands stay unbiased.
     /// </summary>
     [MethodImpl(Jit.Hot)]
     public int[] Calm(int[] set)
@@ -65,10 +67,10 @@ internal sealed class WindowSample
         if (calm.Length == 0)
             return calm;
         double most = OrderStatistics.KthLargest<float>(
-            FiguresOf(set, window => window.Low), set.Length - calm.Length + 1);
+            ValuesOf(set, window => window.LowPower), set.Length - calm.Length + 1);
         for (int i = 0, count = 0; count < calm.Length; i++)
         {
-            if (windows[set[i]].Low <= most)
+            if (windows[set[i]].LowPower <= most)
                 calm[count++] = set[i];
         }
         return calm;
@@ -86,22 +88,22 @@ internal sealed class WindowSample
     public double Level(int[] set, Func<WindowSpectrum, float> band, double quantile = Median) =>
         Math.Sqrt(Quantile(set, band, quantile));
 
-    public double Quantile(int[] set, Func<WindowSpectrum, float> figure, double quantile) =>
-        Statistics.Quantile<float>(FiguresOf(set, figure), quantile);
+    public double Quantile(int[] set, Func<WindowSpectrum, float> statistic, double quantile) =>
+        Statistics.Quantile<float>(ValuesOf(set, statistic), quantile);
 
-    private int[] SortedBy(int[] set, Func<WindowSpectrum, float> figure)
+    private int[] SortedBy(int[] set, Func<WindowSpectrum, float> statistic)
     {
         int[] sorted = [.. set];
-        Array.Sort(FiguresOf(set, figure), sorted);
+        Array.Sort(ValuesOf(set, statistic), sorted);
         return sorted;
     }
 
     [MethodImpl(Jit.Hot)]
-    private float[] FiguresOf(int[] set, Func<WindowSpectrum, float> figure)
+    private float[] ValuesOf(int[] set, Func<WindowSpectrum, float> statistic)
     {
-        float[] figures = new float[set.Length];
-        for (int i = 0; i < figures.Length; i++)
-            figures[i] = figure(windows[set[i]]);
-        return figures;
+        float[] values = new float[set.Length];
+        for (int i = 0; i < values.Length; i++)
+            values[i] = statistic(windows[set[i]]);
+        return values;
     }
 }

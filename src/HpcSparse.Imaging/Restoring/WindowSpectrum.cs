@@ -8,11 +8,11 @@ namespace HpcSparse.Imaging;
 /// measure their noise.
 /// </summary>
 /// <param name="Mean">The window's mean.</param>
-/// <param name="Low">The mean of orders 1 and 2.</param>
+/// <param name="LowPower">The mean of orders 1 and 2.</param>
 /// <param name="Middle">The mean of orders 3 to 5.</param>
 /// <param name="Detail">The total of orders 1 to 9.</param>
 /// <param name="High">The mean of orders 10 and above.</param>
-internal readonly record struct WindowSpectrum(float Mean, float Low, float Middle, float Detail, float High)
+internal readonly record struct WindowSpectrum(float Mean, float LowPower, float Middle, float Detail, float High)
 {
     /// <summary>A window's side, which is the patch filter's.</summary>
     public const int Side = PatchStrip.Side;
@@ -32,7 +32,7 @@ internal readonly record struct WindowSpectrum(float Mean, float Low, float Midd
     private const int HighCount = (2 * Side - HighOrder) * (2 * Side - HighOrder - 1) / 2;
 
     /// <summary>The mean power of all orders but 0, which is the window's variance.</summary>
-    public float Overall => (Detail + HighCount * High) / (Side * Side - 1);
+    public float MeanPower => (Detail + HighCount * High) / (Side * Side - 1);
 
     /// <summary>
     /// The first samples of about this many windows at most, spread over the slices, that have no missing sample.

@@ -36,7 +36,7 @@ internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength)
         bool hasStart = Model.Reducer.Any(!start.IsEmpty) && Iterate.SquaredB > 0;
         if (hasStart)
             Solver.Loop.StartFrom(start);
-        Solver.Regularizer.Level = isL1Strength ? Solver.LevelLike(level) : level;
+        Solver.Regularizer.Level = isL1Strength ? Solver.FromL1Level(level) : level;
 
         // Far from a fit, a loss other than least squares may be flat or astronomically steep. So a start must beat x = 0.
         if (hasStart && !Model.Loss.IsSquared && !(Iterate.Loss + Solver.Regularizer.Value(Iterate.X) <= Iterate.SquaredB / 2))

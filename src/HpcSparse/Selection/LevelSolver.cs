@@ -43,8 +43,8 @@ internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, Solve
     /// <inheritdoc cref="SolverLoop{T}.TopLevel"/>
     public double TopLevel() => iteration.TopLevel();
 
-    /// <inheritdoc cref="SolverLoop{T}.LevelLike"/>
-    public double LevelLike(double level) => iteration.LevelLike(level);
+    /// <inheritdoc cref="SolverLoop{T}.FromL1Level"/>
+    public double FromL1Level(double level) => iteration.FromL1Level(level);
 
     /// <summary>Solves to the user's tolerance, or to another, with a full certificate.</summary>
     public Verdict Run(double level, double? tolerance = null)

@@ -32,7 +32,7 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrate
     {
         double top = Solver.TopLevel();
         Solver.Loop.StartFrom(start);
-        var (lambda, noise) = Descend(Solver.LevelLike(top));
+        var (lambda, noise) = Descend(Solver.FromL1Level(top));
         Solver.Loop.StartFrom(start);
         return Solver.Conclude(Solver.Run(lambda)) with { Noise = noise };
     }
@@ -50,7 +50,7 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrate
             if (Solver.RunRoughly(lambda, 0).IsFatal || Solver.Budget.IsSpent)
                 break;
             double freedom = DegreesOfFreedom(follower, lambda);
-            if (descent.Record(Iterate.SquaredResidual, FreedomCost * freedom))
+            if (descent.RecordIsBest(Iterate.SquaredResidual, FreedomCost * freedom))
                 best = (lambda, Math.Sqrt(Iterate.SquaredResidual / (signs.Length - freedom)));
         }
         return best;

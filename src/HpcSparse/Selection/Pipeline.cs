@@ -127,7 +127,7 @@ internal sealed class Pipeline<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
         for (int k = 0; k < count; k++)
         {
-            double level = solver!.LevelLike(top * Math.Pow(lastRatio, k / Math.Max(1.0, count - 1)));
+            double level = solver!.FromL1Level(top * Math.Pow(lastRatio, k / Math.Max(1.0, count - 1)));
             Budget.Iterations = 0;
             solver.Regularizer.Level = level;
             var verdict = interrupted ?? solver.Run(level);

@@ -39,7 +39,7 @@ internal struct RiskDescent(double rows)
     /// <param name="squaredResidual">‖r‖².</param>
     /// <param name="freedom">Its degrees of freedom.</param>
     /// <param name="ceiling">A risk that it must also beat.</param>
-    public bool Record(double squaredResidual, double freedom, double ceiling = double.PositiveInfinity)
+    public bool RecordIsBest(double squaredResidual, double freedom, double ceiling = double.PositiveInfinity)
     {
         IsOver = !(freedom <= LargestShare * rows);
         if (IsOver)

@@ -19,9 +19,9 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
     private const double ClearDeviations = 4;
 
     // Among many values of λ, one beats the empty model by chance. So a fit with k nonzeros must lower the risk by the
-    // share (ChanceRows + 2√k)/m, though never by more than MostChance.
-    private const double ChanceRows = 8;
-    private const double MostChance = 0.5;
+    // share (ChanceGainInRows + 2√k)/m, though never by more than LargestRequiredGain.
+    private const double ChanceGainInRows = 8;
+    private const double LargestRequiredGain = 0.5;
 
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> best = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
@@ -32,11 +32,12 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
 
     private double Rows => Model.Design.Rows;
 
+    /// <summary>The path begins at λmax, so a warm start is of no use.</summary>
     public override Choice<T> Solve(ReadOnlySpan<T> start) =>
         ChooseLevel() is { } stopped ? Solver.Conclude(stopped) : SolveAtBest();
 
     /// <summary>Finds the best λ, and leaves its rough solution in the iterate.</summary>
-    /// <returns>Null, unless the path was stopped short.</returns>
+    /// <returns>Null, unless a limit stopped the path; the iterate then holds the last solution.</returns>
     public Verdict? ChooseLevel()
     {
         Solver.FitShape();
@@ -52,8 +53,8 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
             if (rough.IsFatal || Solver.Budget.IsSpent)
                 return rough.Overruled(SolveStatus.IterationLimit);
             double freedom = Freedom();
-            double chance = Math.Min(MostChance, (ChanceRows + 2 * Math.Sqrt(freedom - emptyFreedom)) / Rows);
-            if (!descent.Record(Iterate.SquaredResidual, freedom, ceiling: (1 - chance) * emptyRisk))
+            double requiredGain = Math.Min(LargestRequiredGain, (ChanceGainInRows + 2 * Math.Sqrt(freedom - emptyFreedom)) / Rows);
+            if (!descent.RecordIsBest(Iterate.SquaredResidual, freedom, ceiling: (1 - requiredGain) * emptyRisk))
                 continue;
             bestLambda = lambda;
             Iterate.X.CopyTo(best);
@@ -72,7 +73,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
         return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }
 
-    // A group counts 1 for its size. Its direction counts only as far as the threshold leaves it unshrunk (Yuan and Lin, 2006).
+    // A group counts 1 for its norm. Its direction counts only as far as the threshold leaves it unshrunk (Yuan and Lin, 2006).
     private double Freedom()
     {
         var groups = Model.Groups;

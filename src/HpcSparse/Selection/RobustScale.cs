@@ -72,7 +72,7 @@ internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) w
             iterate.Set(iterate.X);
             lasso.RunRoughly(levelPerDelta * delta, RoughTolerance).ThrowIfInterrupted();
             var (squares, spare) = Measure(rows, delta);
-            if (!descent.Record(squares, rows.Length - spare))
+            if (!descent.RecordIsBest(squares, rows.Length - spare))
                 continue;
             noise = Math.Max(Math.Sqrt(squares / spare), LowestRatio * first);
             iterate.X.CopyTo(best);

@@ -144,7 +144,7 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         double top = Solver.TopLevel();
         Solver.Loop.StartFrom(start);
-        top = Solver.LevelLike(top);
+        top = Solver.FromL1Level(top);
         double level = top;
         while (level > LowestRatioOnDx * top && !Solver.RunRoughly(level, 0).IsFatal && ResidualNorm > target)
             level /= Stride;

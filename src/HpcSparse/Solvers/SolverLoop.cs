@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The one loop that every iterative method runs in. A method supplies its start, its step and its certificate. The
-/// loop decides when to stop, and handles progress, limits and cancellation.
+/// The one loop that every iterative method runs in, to minimise the objective F(x) = loss + R(x), where R is the
+/// penalty. A method supplies its start, its step and its certificate, which is a measure of optimality such as the
+/// relative duality gap. The loop decides when to stop, and handles progress, limits and cancellation.
 /// </summary>
 internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -10,7 +11,7 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
     // A gradient method's criterion oscillates, so it gets this many steps to set a new low before it counts as stalled.
     private const int LeastPatience = 100;
 
-    // A long run converges slowly, so it also gets this share of the steps that it has taken.
+    // A long run converges slowly, so it gets one step of patience for this many that it has taken, if that is more.
     private const int StepsPerPatience = 3;
 
     private Certificate certificate;
@@ -19,7 +20,7 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
 
     public Iterate<T> Iterate => iterate;
 
-    /// <summary>R, whose level the next run solves at.</summary>
+    /// <summary>R. Its level, which is usually λ, is what the next run solves at.</summary>
     public abstract IRegularizer<T> PenaltyTerm { get; }
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
@@ -42,8 +43,11 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
     /// <summary>λmax: the smallest level at which everything that is penalised stays 0. It needs x = 0.</summary>
     public abstract double TopLevel();
 
-    /// <summary>The level to run at for a share of <see cref="TopLevel"/>, which may be in the units of ℓ1.</summary>
-    public virtual double LevelLike(double level) => level;
+    /// <summary>
+    /// Converts a λ that was found for the ℓ1 penalty to this penalty's λ of the same effect. Only a method whose <see
+    /// cref="TopLevel"/> is always that of ℓ1 needs to convert it.
+    /// </summary>
+    public virtual double FromL1Level(double level) => level;
 
     /// <summary>Makes the next run start from the user's x.</summary>
     public virtual void StartFrom(ReadOnlySpan<T> start) => iterate.Set(start);
@@ -68,6 +72,7 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
         }
         catch (InterruptedException interruption)
         {
+            // The step may have left x outside its bounds or its residual stale, and the last certificate no longer holds.
             iterate.Set(iterate.X);
             return Verdict.StoppedShort(Verdict.StatusOf(interruption.Reason), certificate with { Value = 1 });
         }
@@ -98,7 +103,10 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
     /// <summary>How many steps without progress, once settled, show that the tolerance is out of reach.</summary>
     protected virtual int Patience(int steps) => Math.Max(LeastPatience, steps / StepsPerPatience);
 
-    /// <summary>Lets a method correct a shape that it guessed for its penalty. Returns whether F has changed.</summary>
+    /// <summary>
+    /// Lets a method correct a parameter that it guessed for its penalty, and returns whether F has changed. It may do
+    /// so only a few times in a run.
+    /// </summary>
     protected virtual bool TryChangeObjective(bool isDone) => false;
 
     /// <summary>A warning if more steps would be of no use, and otherwise none.</summary>

@@ -71,6 +71,19 @@ public class CtTests
     }
 
     [Fact]
+    public void RepeatedTurnsGiveTheBackProjectionOfOne()
+    {
+        const int Detectors = 9, PerTurn = 12, Turns = 6;
+        double[] once = Normal(Detectors * PerTurn, 1);
+        double[] repeated = [.. once.Chunk(PerTurn).SelectMany(row => Enumerable.Repeat(row, Turns).SelectMany(turn => turn))];
+        double[] angles = [.. Enumerable.Range(0, PerTurn * Turns).Select(k => 360.0 * (k / PerTurn) + 15 * (k % PerTurn))];
+
+        double[] image = Ct.FilteredBackProjection<double>(repeated, Detectors, angles);
+
+        Close(Ct.FilteredBackProjection<double>(once, Detectors), image, 1e-9);
+    }
+
+    [Fact]
     public void BackProjectionWeighsEachAngleByHalfTheWayToItsNeighbours()
     {
         // Modulo 180 these are 0 to 40 and 45. The wedge that is left counts as four mean steps, which is 120.

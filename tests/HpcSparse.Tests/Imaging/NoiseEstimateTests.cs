@@ -25,11 +25,11 @@ public class NoiseEstimateTests
         var window = WindowSpectrum.Of(Cast<float>(values), Width);
 
         Close(Coefficient(0, 0) / 8, window.Mean, 1e-5);
-        Close(Powers(1, 2).Average(), window.Low, 1e-5);
+        Close(Powers(1, 2).Average(), window.LowPower, 1e-5);
         Close(Powers(3, 5).Average(), window.Middle, 1e-5);
         Close(Powers(1, 9).Sum(), window.Detail, 1e-5);
         Close(Powers(10, 14).Average(), window.High, 1e-5);
-        Close(Powers(1, 14).Average(), window.Overall, 1e-5);
+        Close(Powers(1, 14).Average(), window.MeanPower, 1e-5);
     }
 
     [Fact]

@@ -23,7 +23,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
     private readonly Iterate<T> iterate;
     private readonly SolveOptions options;
     private readonly ExactSupport<T> exact;
-    private readonly PassingRoute<T> passing;
+    private readonly MessagePassingRoute<T> passing;
     private readonly LassoRoute<T> lasso;
     private readonly SparsestExactFit<T> sparsest;
     private readonly ModelSelection<T> selection;

@@ -5,7 +5,7 @@ namespace HpcSparse.Selection;
 /// keeps the sparsest. A result that none of them beats comes back as it was.
 /// </summary>
 internal sealed class SparsestExactFit<T>(
-    Workbench<T> bench, SolveOptions options, ExactSupport<T> exact, PassingRoute<T> passing)
+    Workbench<T> bench, SolveOptions options, ExactSupport<T> exact, MessagePassingRoute<T> passing)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly Iterate<T> iterate = bench.Iterate;

@@ -98,7 +98,7 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     }
 
     /// <summary>The λ at which the rule costs a typical coefficient as much as ℓ1 does at this level.</summary>
-    public override double LevelLike(double level)
+    public override double FromL1Level(double level)
     {
         if (problem.Rule.L1Share is { } share and > 0)
             return level / share;

@@ -1,13 +1,14 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by Cholesky's factorisation. It writes both normal matrices out
-/// once, so it suits few unknowns, and it factorises again whenever ρ or σ changes.
+/// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by Cholesky's factorisation. D is the operator inside the
+/// penalty, ρ is the weight of the split z = Dx, and σ is that of the split for bounds, or 0. It writes both normal
+/// matrices out once, so it suits few unknowns, and it factorises again whenever ρ or σ changes.
 /// </summary>
 internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The matrix is singular if some direction is seen by neither A nor D. So this many roundings are added to its
-    // diagonal, and that ridge grows by the factor below until the factorisation succeeds.
+    // The matrix is singular if some direction is seen by neither A nor D. So a ridge of this many times the precision
+    // is added, relative to the diagonal. It grows by the factor below until the factorisation succeeds.
     private const double FirstRidge = 4;
     private const double RidgeGrowth = 30;
 
@@ -15,7 +16,7 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
     private readonly MatrixView<T> ofD;
     private readonly Scratch<double> column;
 
-    // ADMM and its duality gap use different values of σ and take turns, so each keeps a factor.
+    // Under bounds, ADMM has σ > 0 and its duality gap has σ = 0. They take turns, so each case keeps a factor.
     private readonly (Cholesky Factor, SystemWeights? Weights)[] factors;
 
     public FactoredStep(SplitProblem<T> problem)
@@ -35,6 +36,7 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
         }
     }
 
+    /// <summary>The solve is exact, so the old x plays no part.</summary>
     public override void Improve(SystemWeights weights, Span<T> rhs, Span<T> x)
     {
         ref var held = ref factors[weights.OfIdentity > 0 ? 1 : 0];
@@ -57,16 +59,22 @@ internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloa
             Span<T> d = ofD.Column(j);
             for (int i = 0; i <= j; i++)
                 column[i] = Real<T>.Widen(a[i]) + weights.OfD * Real<T>.Widen(d[i]);
-            double diagonal = column[j] + weights.OfIdentity is > 0 and double entry ? entry : 1;
+            double diagonal = column[j] + weights.OfIdentity;
+
+            // An unknown that nothing depends on gets a pivot of 1, which keeps it at 0.
+            if (diagonal <= 0)
+                diagonal = 1;
             if (!double.IsFinite(diagonal * ridge))
             {
                 throw Require.Invalid(
                     "a", $"The operators must give finite results, but a product with a unit vector did not.");
             }
 
-            // Beside a large ρ, a ridge in single precision would swamp A in the directions that D does not see.
+            // The ridge is relative to AᴴA's diagonal in the precision of T, and to the whole diagonal only in double
+            // precision. Otherwise a large ρ would make it swamp A in the directions that D does not see.
             double added = ridge * (Real<T>.Widen(a[j]) + diagonal * Real<double>.Epsilon / Real<T>.Epsilon);
-            if (!factor.TryAppend(column, diagonal + added, added / 2))
+            double leastPivot = added / 2;
+            if (!factor.TryAppend(column, diagonal + added, leastPivot))
                 return false;
         }
         return true;

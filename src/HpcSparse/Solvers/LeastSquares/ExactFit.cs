@@ -17,8 +17,12 @@ internal enum FitQuality
 /// <summary>
 /// Least squares on some groups of x, until their correlations with the residual are no more than rounding error. Any
 /// looser test can be met far from the solution on nearly dependent columns. It uses the cheapest of a Cholesky factor,
-/// conjugate gradients and a QR factorisation that gets there.
+/// conjugate gradients and a QR factorisation that gets there. It serves the fits that a reported result or a proof
+/// rests on: debiasing, the last fit of a greedy method, the unpenalised columns, and a duality gap's projection.
 /// </summary>
+/// <param name="model">The problem.</param>
+/// <param name="iterate">Supplies b.</param>
+/// <param name="shared">The caller's own Cholesky factor and conjugate gradients, to be reused; or null.</param>
 internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T>? shared = null)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -36,7 +40,7 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
     private readonly Design<T> design = model.Design;
     private readonly QuickFit<T> quick = shared ?? new(model, iterate);
     private Scratch<T> correlations;
-    private Scratch<bool> resting;
+    private Scratch<bool> isHeld;
 
     /// <summary>About how many multiply-adds the last fit's iterations took.</summary>
     public double Effort { get; private set; }
@@ -55,6 +59,8 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
         var goal = new FitGoal<T> { ToRounding = true, Held = held, MostSteps = 0 };
         Effort = 0;
         bool isFactored = held.IsEmpty && quick.Factor.TrySolve(groups, x, residual, refines: true);
+
+        // Conjugate gradients return 0 once the goal is met, so with no steps they only test the factor's solution.
         if (isFactored && quick.Iterative.Solve(groups, x, residual, goal) == 0)
             return FitQuality.Exact;
 
@@ -62,6 +68,8 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
         double cost = DirectCosts.OfFit(model, count);
         double stepCost = 2 * design.ProductCost * (design.Columns is null ? 1 : (double)count / model.Groups.Total);
         bool canFactorize = double.IsFinite(cost);
+
+        // In single precision the iteration cannot tell a solution from a stall, but the QR factorisation works in double.
         bool iteratesFirst = cost > TrivialCost && cost > UsualSteps * stepCost && !(Real<T>.IsSingle && canFactorize);
         if (iteratesFirst)
         {
@@ -89,17 +97,19 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
     private FitQuality ImproveByExchange(ReadOnlySpan<int> groups, Span<T> x, Span<T> residual, int mostSteps)
     {
         model.Memory.Grow(ref correlations, x.Length);
-        model.Memory.Grow(ref resting, x.Length);
+        model.Memory.Grow(ref isHeld, x.Length);
         var quality = FitQuality.Unfinished;
         for (int round = 0; round < MostExchanges; round++)
         {
             design.Plan.ApplyAdjoint(residual, correlations);
-            bool anyMayLeave = design.Reducer.Any(MarkResting(groups, x, residual));
+            bool anyMayLeave = design.Reducer.Any(MarkHeldAtBounds(groups, x, residual));
             if (!anyMayLeave && quality != FitQuality.Unfinished)
                 return quality;
-            quality = Improve(groups, x, residual, mostSteps, resting);
+            quality = Improve(groups, x, residual, mostSteps, isHeld);
             if (!design.Reducer.Any(model.Bounds.Clamp(x)))
                 continue;
+
+            // Clamping has moved x, so its residual is computed anew.
             quality = FitQuality.Unfinished;
             iterate.LossAt(x, residual);
         }
@@ -108,7 +118,7 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
 
     // Marks the entries that are at a bound and should stay there. Returns whether any other entry at a bound should
     // leave it.
-    private bool MarkResting(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual)
+    private bool MarkHeldAtBounds(ReadOnlySpan<int> groups, ReadOnlySpan<T> x, ReadOnlySpan<T> residual)
     {
         var rounding = design.Rounding;
         double norm = Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(residual));
@@ -120,7 +130,7 @@ internal sealed class ExactFit<T>(Model<T> model, Iterate<T> iterate, QuickFit<T
                 double value = Real<T>.Widen(x[i]);
                 bool pointsInwards =
                     model.Bounds.ProjectedSize(i, Real<T>.Widen(correlations[i]), value) > rounding.ErrorOf(i) * norm;
-                resting[i] = model.Bounds.IsAtBound(i, value) && !pointsInwards;
+                isHeld[i] = model.Bounds.IsAtBound(i, value) && !pointsInwards;
                 mayLeave |= model.Bounds.IsAtBound(i, value) && pointsInwards;
             }
         }

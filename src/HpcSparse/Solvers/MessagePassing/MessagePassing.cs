@@ -142,7 +142,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     /// <param name="significance">The least magnitude to keep, in units of z's noise.</param>
     /// <param name="byEvidence">Rank by z itself, which also orders the entries that the prior has all but ruled out.</param>
     [MethodImpl(Jit.Hot)]
-    public Span<int> Keep(long most, double significance, bool byEvidence = false)
+    public Span<int> Prune(long most, double significance, bool byEvidence = false)
     {
         var magnitudes = reader.Magnitudes(byEvidence ? z : mean);
         double cut = most < Groups.Total ? reader.KthLargest(magnitudes, (int)most + 1) : 0;
@@ -162,7 +162,7 @@ internal sealed class MessagePassing<T>(Model<T> model, Iterate<T> iterate, Budg
     {
         if (noiseBeforeFaint is not null && !FoundFaintEntries)
             ForgetFaintEntries();
-        var kept = Keep(settings.Sparsity ?? long.MaxValue, Significance());
+        var kept = Prune(settings.Sparsity ?? long.MaxValue, Significance());
         double curvature =
             Math.Max(stage.EffectiveCurvature, Math.Min(1, Iterate.SquaredResidual / Design.Rows / noiseOfZ));
         for (int k = 0; k < kept.Length; k++)

@@ -3,7 +3,7 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// Decides which groups of columns join a working set, and which may leave it. A violator is a zero group whose
 /// correlation with the residual is large enough for a coordinate step to make it nonzero. Violators are ranked by how
-/// far that step would move Ax.
+/// far that step would move Ax. A list that it returns lasts only until the next call.
 /// </summary>
 internal sealed class Admission<T>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Membership members)
@@ -45,8 +45,12 @@ internal sealed class Admission<T>(
     public Span<int> Choose(int quota, out int violators)
     {
         var correlations = reader.Magnitudes(iterate.Correlations);
-        double floor = FloorForScoring(correlations, 2L * quota + members.Count + members.Excluded);
+
+        // Members and excluded columns pass the floor too. Twice the quota leaves room for the scores to reorder the rest.
+        double floor = FloorForScoring(correlations, 2L * quota + members.Count + members.ExcludedCount);
         var candidates = reader.Above(correlations, floor);
+
+        // The second half of the scores is scratch space for selecting the largest.
         memory.Grow(ref scores, 2 * candidates.Length);
         int scored = 0;
         violators = 0;
@@ -54,10 +58,10 @@ internal sealed class Admission<T>(
         {
             double correlation = Math.Abs(Real<T>.Widen(correlations[group]));
             double score = members.Contains(group) || members.IsExcluded(group) ? 0
-                : steps.SquaredEntry(group, EarlyEntryFactor * correlation);
+                : steps.SquaredMoveFromZero(group, EarlyEntryFactor * correlation);
             if (score == 0)
                 continue;
-            violators += steps.SquaredEntry(group, correlation) > 0 ? 1 : 0;
+            violators += steps.SquaredMoveFromZero(group, correlation) > 0 ? 1 : 0;
             candidates[scored] = group;
             scores[scored] = score;
             scored++;
@@ -66,7 +70,8 @@ internal sealed class Admission<T>(
             return [];
         quota = Math.Min(quota, PlacesPerViolator * violators + SparePlaces);
         memory.Grow(ref chosen, Math.Min(quota, scored));
-        var best = chosen.First(OrderStatistics.Largest<double>(scores.First(scored), quota, scores.Slice(scored, scored), chosen));
+        int count = OrderStatistics.Largest<double>(scores.First(scored), quota, scores.Slice(scored, scored), chosen);
+        var best = chosen.First(count);
         foreach (ref int position in best)
             position = candidates[position];
         return best;
@@ -79,7 +84,7 @@ internal sealed class Admission<T>(
         var correlations = reader.Magnitudes(iterate.Correlations);
         int count = 0;
         foreach (int group in listed)
-            count += steps.SquaredEntry(group, Real<T>.Widen(correlations[group])) > 0 ? 1 : 0;
+            count += steps.SquaredMoveFromZero(group, Real<T>.Widen(correlations[group])) > 0 ? 1 : 0;
         return count;
     }
 
@@ -108,7 +113,7 @@ internal sealed class Admission<T>(
         {
             int group = members.List[k];
             bool isNeeded = groups.Weight(group) == 0 || !groups.IsZero(x, group);
-            if (isNeeded || steps.SquaredEntry(group, StayFactor * Real<T>.Widen(correlations[group])) > 0)
+            if (isNeeded || steps.SquaredMoveFromZero(group, StayFactor * Real<T>.Widen(correlations[group])) > 0)
                 staying[kept++] = k;
         }
         return staying.First(kept);

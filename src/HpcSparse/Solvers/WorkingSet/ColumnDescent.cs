@@ -14,7 +14,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
 {
     // The damping is multiplied by this whenever a joint sweep fails to descend. Larger overshoots to needlessly short
     // steps; smaller repeats more sweeps.
-    private const double DampingGrowth = 1.5;
+    private const double StepDivisorGrowth = 1.5;
 
     private readonly Design<T> design = regularizer.Model.Design;
     private readonly ColumnAccess<T> columns = steps.Columns;
@@ -117,7 +117,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         if (change == 0)
             return 0;
         values[k] = updated;
-        T coefficient = Real<T>.From(-steps.Damping * change);
+        T coefficient = Real<T>.From(-steps.StepDivisor * change);
         source.Add(column, new(in coefficient), form);
         return change * change * Real<T>.Widen(steps.Curvatures[group]);
     }
@@ -135,7 +135,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         double move = steps.Move(group, value, block, next, relaxation);
         for (int i = 0; i < value.Length; i++)
         {
-            block[i] = Real<T>.From(steps.Damping * (value[i] - next[i]));
+            block[i] = Real<T>.From(steps.StepDivisor * (value[i] - next[i]));
             value[i] = next[i];
         }
         for (int c = 0; c < each && move > 0; c++)
@@ -151,7 +151,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
         while (true)
         {
             double ownMove = Sweep(groups, trial, 1);
-            double damping = steps.Damping;
+            double damping = steps.StepDivisor;
             Kernels.Combine(1 / damping, trial, -1 / damping, residual, trial);
             var (moved, apart) = reducer.Sum(ownMove, Kernels.SquaredNorm(trial));
             reducer.SumVector(trial.Span);
@@ -160,7 +160,7 @@ internal sealed class ColumnDescent<T>(SeparableRegularizer<T> regularizer, Iter
                 Kernels.AddScaled(1, trial, residual);
                 return moved;
             }
-            steps.Damping = Math.Min(reducer.Ranks, DampingGrowth * damping);
+            steps.StepDivisor = Math.Min(reducer.Ranks, StepDivisorGrowth * damping);
             proposal.First(length).CopyTo(values);
         }
     }

@@ -58,7 +58,7 @@ internal sealed class CoordinateOptimality<T>(
         foreach (int group in reader.Above(correlations, steps.SafeEntryFloor))
         {
             double correlation = Math.Abs(Real<T>.Widen(correlations[group]));
-            double squared = groups.IsZero(iterate.X, group) ? steps.SquaredEntry(group, correlation) : 0;
+            double squared = groups.IsZero(iterate.X, group) ? steps.SquaredMoveFromZero(group, correlation) : 0;
             if (squared == 0)
                 continue;
             double keptShare =

@@ -34,15 +34,15 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
         Columns = Rows is null
             ? plain
             : new RowWeightedColumns<T>(plain, Rows.Roots, model.LossHasIntercept, model.Memory);
-        PlainCurvatures = plain.Width == groups.Size ? plain.SquaredNorms : GroupCurvatures.Of(model);
-        Curvatures = Rows is null ? PlainCurvatures : model.Memory.Copy<T>(PlainCurvatures);
+        SquaredGroupNorms = plain.Width == groups.Size ? plain.SquaredNorms : GroupCurvatures.Of(model);
+        Curvatures = Rows is null ? SquaredGroupNorms : model.Memory.Copy<T>(SquaredGroupNorms);
 
         // A convex penalty's threshold, in the correlations' units, is the same for every step.
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
     }
 
     /// <summary>For each group, a bound on the squared norm of its block of columns.</summary>
-    public Scratch<T> PlainCurvatures { get; }
+    public Scratch<T> SquaredGroupNorms { get; }
 
     /// <summary>The same under the loss's row weights. These set the steps.</summary>
     public Scratch<T> Curvatures { get; }
@@ -54,7 +54,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public RowCurvature<T>? Rows { get; }
 
     /// <summary>The steps are divided by this when several processes take theirs at once.</summary>
-    public double Damping { get; set; } = 1;
+    public double StepDivisor { get; set; } = 1;
 
     /// <summary>A correlation up to which no penalised group leaves 0.</summary>
     public double EntryFloor => regularizer.Level > 0
@@ -81,7 +81,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     public void SetRowCurvature(double curvature)
     {
         usualCurvature = curvature;
-        VectorKernels<T>.Best.Scale(curvature, PlainCurvatures, Curvatures);
+        VectorKernels<T>.Best.Scale(curvature, SquaredGroupNorms, Curvatures);
         longestStep = regularizer.IsConvex ? 1 : LongestOwnStep();
     }
 
@@ -91,7 +91,7 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     /// </summary>
     public void SetCurvature(int group, double curvature)
     {
-        double least = regularizer.IsConvex ? 0 : usualCurvature * Real<T>.Widen(PlainCurvatures[group]);
+        double least = regularizer.IsConvex ? 0 : usualCurvature * Real<T>.Widen(SquaredGroupNorms[group]);
         Curvatures[group] = Real<T>.From(Math.Max(curvature, least));
     }
 
@@ -99,14 +99,14 @@ internal sealed class CoordinateSteps<T> where T : unmanaged, IFloatingPointIeee
     [MethodImpl(Jit.Inline)]
     public double Step(int group) =>
         commonStep > 0 ? commonStep
-        : Real<T>.Widen(Curvatures[group]) > 0 ? 1 / (Damping * Real<T>.Widen(Curvatures[group]))
+        : Real<T>.Widen(Curvatures[group]) > 0 ? 1 / (StepDivisor * Real<T>.Widen(Curvatures[group]))
         : longestStep;
 
     /// <summary>
     /// The squared change of Ax if a zero group with this correlation took one step; 0 if it would stay at 0.
     /// </summary>
     [MethodImpl(Jit.Inline)]
-    public double SquaredEntry(int group, double correlation)
+    public double SquaredMoveFromZero(int group, double correlation)
     {
         double step = Step(group);
         double move = Shrink(step * correlation, group, step);

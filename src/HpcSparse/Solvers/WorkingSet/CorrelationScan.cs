@@ -20,7 +20,7 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
     private readonly IColumnEstimates<T>? estimates = model.Design.Columns!.Estimates;
     private readonly (Scratch<T> Each, double Largest) errors = ErrorsOfGroups(model);
     private readonly GroupReader<T> reader = model.CreateReader();
-    private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.PlainCurvatures));
+    private readonly double largestNorm = Math.Sqrt(Kernels.LargestMagnitude(steps.SquaredGroupNorms));
 
     // The residual at the last pass.
     private Scratch<T> scanned;
@@ -76,8 +76,8 @@ internal sealed class CorrelationScan<T>(Model<T> model, Iterate<T> iterate, Coo
             if (!alreadyExact.IsEmpty && alreadyExact[j])
                 continue;
             double ofCopy = estimates is null ? 0 : Real<T>.Widen(errors.Each[j]) * scannedNorm;
-            double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.PlainCurvatures[j]));
-            if (steps.SquaredEntry(j, Math.Abs(Real<T>.Widen(correlations[j])) + ofCopy + ofDrift) > 0)
+            double ofDrift = drift * Math.Sqrt(Real<T>.Widen(steps.SquaredGroupNorms[j]));
+            if (steps.SquaredMoveFromZero(j, Math.Abs(Real<T>.Widen(correlations[j])) + ofCopy + ofDrift) > 0)
                 list[uncertainCount++] = j;
         }
         Refine(list[..uncertainCount]);

@@ -2,7 +2,7 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// Finds members of a lasso's working set whose columns are copies of other members' columns, up to sign. One column of
-/// each kind can carry the coefficients of all at the same cost, so the copies would only make the Gram matrix larger,
+/// each kind can carry the coefficients of all with the same objective, so the copies would only make the Gram matrix larger,
 /// and singular.
 /// </summary>
 internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
@@ -12,8 +12,8 @@ internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
     // that differ, and change the problem.
     private const double RoundingUnits = 8;
 
-    // Each column is compared with at most this many others. Many columns can share a correlation by chance, and
-    // comparing all pairs would take quadratic time.
+    // Each column is compared with at most this many others of the same correlation, since comparing all pairs would
+    // take quadratic time. A copy that is missed only costs speed.
     private const int MostComparisons = 4;
 
     private readonly ColumnAccess<T> columns = model.Design.Columns!;
@@ -34,18 +34,18 @@ internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
     {
         model.Memory.Grow(ref keys, members.Count);
         model.Memory.Grow(ref order, members.Count);
-        var sizes = keys.First(members.Count);
+        var magnitudes = keys.First(members.Count);
         var positions = order.First(members.Count);
         for (int k = 0; k < members.Count; k++)
         {
-            sizes[k] = Math.Abs(Real<T>.Widen(iterate.Correlations[members.List[k]]));
+            magnitudes[k] = Math.Abs(Real<T>.Widen(iterate.Correlations[members.List[k]]));
             positions[k] = k;
         }
-        sizes.Sort(positions);
+        magnitudes.Sort(positions);
         bool found = false;
-        for (int start = 0, end; start < sizes.Length; start = end)
+        for (int start = 0, end; start < magnitudes.Length; start = end)
         {
-            for (end = start + 1; end < sizes.Length && sizes[end] <= sizes[start] * (1 + RoundingUnits * Real<T>.Epsilon);)
+            for (end = start + 1; end < magnitudes.Length && magnitudes[end] <= magnitudes[start] * (1 + RoundingUnits * Real<T>.Epsilon);)
                 end++;
             found |= end > start + 1 && MergeAmong(positions[start..end], members);
         }
@@ -78,6 +78,8 @@ internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
     {
         double squared = Real<T>.Widen(columns.SquaredNorms[original]);
         double allowed = RoundingUnits * Real<T>.Epsilon;
+
+        // The norms are only a quick first test, so they get a wider margin.
         if (Math.Abs(Real<T>.Widen(columns.SquaredNorms[copy]) - squared) > RoundingUnits * allowed * squared)
             return null;
         var one = columns.Read(original, first);

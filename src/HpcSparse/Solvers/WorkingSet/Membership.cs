@@ -13,7 +13,7 @@ internal sealed class Membership(int groups, Workspace memory)
     public int Count { get; private set; }
 
     /// <summary>The number of excluded groups.</summary>
-    public int Excluded { get; private set; }
+    public int ExcludedCount { get; private set; }
 
     public ReadOnlySpan<int> List => list.First(Count);
 
@@ -32,13 +32,13 @@ internal sealed class Membership(int groups, Workspace memory)
         if (excluded.Length == 0)
             excluded = memory.Vector<bool>(groups);
         excluded[group] = true;
-        Excluded++;
+        ExcludedCount++;
     }
 
     public void ClearExclusions()
     {
         excluded.Span.Clear();
-        Excluded = 0;
+        ExcludedCount = 0;
     }
 
     [MethodImpl(Jit.Inline)]
@@ -54,7 +54,7 @@ internal sealed class Membership(int groups, Workspace memory)
         if (!IsExcluded(group))
             return;
         excluded[group] = false;
-        Excluded--;
+        ExcludedCount--;
     }
 
     /// <summary>Keeps only the members at these positions, which are in order.</summary>

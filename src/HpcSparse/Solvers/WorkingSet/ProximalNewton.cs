@@ -202,7 +202,7 @@ internal sealed class ProximalNewton<T>(
             double trace = 0;
             for (int column = groups.Start(group); column < groups.End(group); column++)
                 trace += columns.Measure(column);
-            double plain = rows.Largest * Real<T>.Widen(steps.PlainCurvatures[group]);
+            double plain = rows.Largest * Real<T>.Widen(steps.SquaredGroupNorms[group]);
             steps.SetCurvature(group, groups.Length(group) == 1 ? trace : Math.Min(trace, plain));
         }
     }

@@ -8,7 +8,8 @@ namespace HpcSparse.Solvers;
 /// </summary>
 /// <remarks>
 /// It moves the iterate's x towards the minimum of F = loss + R, where R is the penalty. A "final" round is one with so
-/// few violators that it tries to reach the tolerance.
+/// few violators that it tries to reach the tolerance. On a large matrix a scan reads an 8-bit copy of A, so its
+/// correlations are only estimates. They are made exact, or "refined", wherever they could decide something.
 /// </remarks>
 internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -98,7 +99,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         scan = new(Model, iterate, steps);
         admission = new(regularizer, iterate, steps, members);
         inner = new(regularizer, iterate, steps);
-        newton = steps.Rows is null ? null : new(regularizer, iterate, steps, inner);
+        newton = Model.Loss.IsSquared ? null : new(regularizer, iterate, steps, inner);
     }
 
     public override void Prepare() => steps.Prepare();
@@ -110,7 +111,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     protected override double TopLevelHere()
     {
         Begin();
-        steps.Damping = 1;
+        steps.StepDivisor = 1;
         scan.Update();
 
         // The exact λ of any one column is a lower bound on λmax, and only columns that may be nonzero at that λ can
@@ -144,7 +145,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         criterion = Measure();
 
         // An excluded duplicate never joins the set, so nothing else would correct an estimate that puts it above λ.
-        bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.Excluded > 0);
+        bool needsExact = criterion <= tolerance || estimatesProvedWrong || (wasFinalRound && members.ExcludedCount > 0);
         if (needsExact && Reducer.Any(Iterate.HasOnlyEstimates))
         {
             scan.RefineUncertain(members.Flags);
@@ -169,7 +170,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         double penalty = regularizer.Value(Iterate.X);
         double objective = Iterate.Loss + penalty;
         double directCost = DirectCosts.OfSolve(regularizer, support + admitted);
-        var target = new SweepTarget(TargetMove(support, penalty), wasFinalRound ? 0 : RoughReduction, Math.Max(directCost, Effort));
+        var target = new SweepTarget(
+            TargetMove(support, penalty), wasFinalRound ? 0 : RoughReduction, MostEffort: Math.Max(directCost, Effort));
+
+        // A final round moves x so little that the next scan may be able to reuse these correlations.
         if (wasFinalRound && Tolerance > 0)
             scan.ExpectSmallMove();
         Model.Memory.Grow(ref saved, Groups.Length(members.List));
@@ -195,7 +199,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         generation = Iterate.Generation;
         inner.Reset();
         members.ClearExclusions();
-        steps.Damping = 1;
+        steps.StepDivisor = 1;
         Keep([]);
         if (newton is not null)
             steps.SetRowCurvature(Iterate.Curvature);
@@ -207,8 +211,9 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
         scan.Refine(members.List);
     }
 
-    // A round can only double F if rounding has spoilt the Gram matrix or the correlations. So x is restored, and the
-    // next round uses a Gram matrix in double precision.
+    // A round can only raise the loss to twice the old F if rounding has spoilt the Gram matrix or the correlations. So
+    // x is restored, and the next round uses a Gram matrix in double precision. If that is no change, nothing more can
+    // be done, and the run counts as settled.
     private void UndoRound()
     {
         Groups.Scatter(members.List, saved, Iterate.Change());
@@ -221,12 +226,15 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private void TightenInnerTolerance(long violators, long support)
     {
         bool wasSlow = criterion > SlowShare * criterionBefore;
-        if (violators > 0 && !(wasSlow && violators <= support / SupportPerNegligibleViolator))
+        bool isInnerAtFault = violators == 0 || (wasSlow && violators <= support / SupportPerNegligibleViolator);
+        if (!isInnerAtFault)
             return;
 
         // A Newton step is not meant to reach the tolerance at once.
         if (newton is not null && (!wasSlow || (newton.MetTolerance && violators > 0)))
             return;
+
+        // Under a loss other than least squares, the cause may be outdated row weights, which the next step then renews.
         bool isCurvatureStale = newton?.TryRequestRenewal() == true;
         if (Tolerance > 0)
             tightening *= Math.Clamp(SlowShare * Tolerance / criterion, MostTightening, SlowShare);
@@ -260,6 +268,8 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     private double TargetMove(long support, double penalty)
     {
         double size = Math.Sqrt(Iterate.Curvature * Reducer.Sum(Design.Scales.SquaredSize(Iterate.X, members.List)));
+
+        // With no gap the criterion is a step's size relative to x, and half of that leaves a margin.
         double move = size / 2;
         if (regularizer.HasGap)
         {
@@ -276,11 +286,11 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     [MethodImpl(Jit.Hot)]
     private double TypicalSquaredNorm()
     {
-        double largest = Design.Scales.Mean;
         if (newton is null)
-            return largest;
+            return Design.Scales.Mean;
+        double largest = Design.Scales.Mean;
         foreach (int group in members.List)
-            largest = Math.Max(largest, Real<T>.Widen(steps.PlainCurvatures[group]));
+            largest = Math.Max(largest, Real<T>.Widen(steps.SquaredGroupNorms[group]));
         return Reducer.Max(largest);
     }
 
@@ -300,7 +310,10 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
             scan.Refine(arriving);
         }
         int confirmed = Iterate.HasOnlyEstimates ? admission.CountViolators(arriving) : arriving.Length;
-        Span<double> totals = [violators, arriving.Length, 2 * confirmed < Math.Min(violators, arriving.Length) ? 1 : 0];
+        bool wereMostWrong = 2 * confirmed < Math.Min(violators, arriving.Length);
+
+        // One sum over the processes serves both counts and the flag.
+        Span<double> totals = [violators, arriving.Length, wereMostWrong ? 1 : 0];
         Reducer.Sum(totals);
         estimatesProvedWrong |= totals[2] > 0;
         if (!arriving.IsEmpty)
@@ -324,7 +337,7 @@ internal sealed class WorkingSet<T> : Iteration<T> where T : unmanaged, IFloatin
     {
         foreach (int group in listed)
         {
-            if (Real<T>.Widen(steps.PlainCurvatures[group]) > 0)
+            if (Real<T>.Widen(steps.SquaredGroupNorms[group]) > 0)
                 members.Add(group);
         }
     }

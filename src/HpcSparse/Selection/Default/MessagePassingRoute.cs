@@ -5,7 +5,7 @@ namespace HpcSparse.Selection;
 /// and Fletcher, 2019) where AAᴴ is cheap to factorise, and otherwise AMP (Donoho, Maleki and Montanari, 2009), which needs
 /// only products. A run that does not settle is tried again with more damping. On noiseless data it ends in an exact fit.
 /// </summary>
-internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
+internal sealed class MessagePassingRoute<T>(Workbench<T> bench, SolveOptions options, ExactSupport<T> exact)
     where T : unmanaged, IFloatingPointIeee754<T>
 {
     // Below this many multiply-adds, factorising AAᴴ costs less than a failed run of AMP.
@@ -38,10 +38,12 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     /// <summary>Whether forming and factorising AAᴴ costs next to nothing.</summary>
     public bool IsSmall => cost <= CheapFactorization;
 
-    /// <summary>Whether VAMP does.</summary>
+    /// <summary>Whether VAMP is cheap, as it also is if the rows are orthogonal.</summary>
     public bool IsCheap => model.Design.HasOrthogonalRows || IsSmall;
 
-    /// <summary>Whether the last run found entries down to its noise, so that the noise may be only more of them.</summary>
+    /// <summary>
+    /// Whether the last run found many small nonzeros, so that its estimated noise may really be more of them.
+    /// </summary>
     public bool FoundFaintEntries => passing?.FoundFaintEntries == true;
 
     // Whether the prior can describe this problem at all.
@@ -57,7 +59,7 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     private LinearStage<T> Cheapest => IsCheap ? Vamp : amp ??= new(model, iterate, Unit);
 
     // The variance of the noise in one row, if the user gave its norm.
-    private double? Noise => squaredNoise / model.Design.Rows;
+    private double? GivenVariance => squaredNoise / model.Design.Rows;
 
     public void Prepare()
     {
@@ -69,17 +71,19 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     public Choice<T> Abandon(StopReason reason) =>
         new(Verdict.Interrupted(reason), IsCheap ? Method.Vamp : Method.Amp, MessagePassing<T>.Prior.Bind(model));
 
-    /// <summary>The cheapest form, once. Null if it did not settle.</summary>
-    public Candidate<T>? TryFirst() => Applies ? Keep(Pass(Cheapest, Noise, Damping)) : null;
+    /// <summary>
+    /// Runs the cheapest form once. Null if it reached no fixed point. A run that a limit stops gives what it has.
+    /// </summary>
+    public Candidate<T>? TryFirst() => Applies ? Keep(Run(Cheapest, GivenVariance, Damping)) : null;
 
-    /// <summary>More damping, and then VAMP if it is affordable. Null if none settled.</summary>
+    /// <summary>Tries more damping, and then VAMP if it is affordable. Null if none reached a fixed point.</summary>
     public Candidate<T>? TryHarder()
     {
         if (!Applies)
             return null;
-        var found = Pass(Cheapest, Noise, Damping / 2);
+        var found = Run(Cheapest, GivenVariance, Damping / 2);
         if (found is null && !IsCheap && cost <= AffordableFactorization)
-            found = Pass(Vamp, Noise, Damping) ?? Pass(Vamp, Noise, Damping / 2);
+            found = Run(Vamp, GivenVariance, Damping) ?? Run(Vamp, GivenVariance, Damping / 2);
         return Keep(found);
     }
 
@@ -87,45 +91,49 @@ internal sealed class PassingRoute<T>(Workbench<T> bench, SolveOptions options, 
     /// Near the limit of recovery, unresolved entries pass for noise. A run that rules noise out may still find an exact
     /// fit, and leaves it in the iterate. Null if it does not.
     /// </summary>
-    public Choice<T>? TryWithoutNoise() => Applies && IsCheap ? Pass(Vamp, 0, Damping, onlyExact: true) : null;
+    public Choice<T>? TryWithoutNoise() => Applies && IsCheap ? Run(Vamp, 0, Damping, onlyExact: true) : null;
 
     private TridiagonalForm FactorizeRows() =>
         model.Design.Context.Shared(model.Design.Source, () => RowGram.Factorize(model.Design, Unit));
 
     private Candidate<T>? Keep(Choice<T>? found) => found is null ? null : result.Keep(found.Value);
 
-    private Choice<T>? Pass(LinearStage<T> stage, double? noise, double damping, bool onlyExact = false)
+    // One run, which leaves its x in the iterate. Null if it reaches no fixed point, or misses the user's noise norm.
+    private Choice<T>? Run(LinearStage<T> stage, double? variance, double damping, bool onlyExact = false)
     {
-        var verdict = Passing.Begin(stage, new(sparsity, noise, damping));
+        // A run pauses whenever its noise estimate has all but vanished. If no exact fit is found then, it goes on.
+        // "Converged" here only means that it paused or ended by its own rule, and not by a limit.
+        var verdict = Passing.Begin(stage, new(sparsity, variance, damping));
         while (verdict.IsConverged)
         {
-            bool mayBeExact = (Passing.LooksExact || IsSmall) && !(noise > 0);
+            bool mayBeExact = (Passing.LooksExact || IsSmall) && !(variance > 0);
             if (mayBeExact && FitsExactly())
-                return Conclude(0, Math.Sqrt(iterate.SquaredResidual / model.Design.Rows));
+                return Conclude(cosine: 0, iterate.SquaredResidual / model.Design.Rows);
             if (!Passing.LooksExact)
                 break;
             verdict = Passing.Resume();
         }
         if (!verdict.IsConverged)
         {
-            Passing.Keep(sparsity ?? long.MaxValue, 1);
+            Passing.Prune(most: sparsity ?? long.MaxValue, significance: 1);
             return new(verdict, Passing.Method, Passing.Regularizer);
         }
         if (!Passing.ReachedFixedPoint || onlyExact)
             return null;
         double cosine = Passing.Finish(options.Tolerance);
-        return iterate.SquaredResidual > squaredNoise ? null : Conclude(cosine, Math.Sqrt(Passing.Noise));
+        return iterate.SquaredResidual > squaredNoise ? null : Conclude(cosine, Passing.Noise);
     }
 
     // Fewer columns than rows fit b exactly only if they include the true support. Least squares then zeroes the others.
     private bool FitsExactly()
     {
-        long likely = model.Reducer.Count(Passing.Keep(long.MaxValue, 1).Length);
+        long likely = model.Reducer.Count(Passing.Prune(most: long.MaxValue, significance: 1).Length);
         long most = Passing.LooksExact ? (long)(LikelyMargin * likely + SpareGroups) : long.MaxValue;
-        var groups = Passing.Keep(Math.Min(most, exact.MostGroups), 0, byEvidence: true);
+        var groups = Passing.Prune(Math.Min(most, exact.MostGroups), significance: 0, byEvidence: true);
         return exact.TryFit(groups);
     }
 
-    private Choice<T> Conclude(double cosine, double noise) =>
-        new(Verdict.OfFit<T>(cosine, options.Tolerance), Passing.Method, Passing.Regularizer) { Noise = noise };
+    // The cosine is that between the residual and the support's columns, which is 0 for a perfect fit.
+    private Choice<T> Conclude(double cosine, double variance) =>
+        new(Verdict.OfFit<T>(cosine, options.Tolerance), Passing.Method, Passing.Regularizer) { Noise = Math.Sqrt(variance) };
 }
