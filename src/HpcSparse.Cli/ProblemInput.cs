@@ -31,7 +31,7 @@ internal sealed class ProblemInput<T> where T : unmanaged, IFloatingPointIeee754
         bool centersA = model.HasIntercept && typeof(T) == typeof(float);
 
         // An intercept cannot make up for a shift of classes or of counts.
-        bool centersB = model.Loss != Loss.Logistic && model.Loss != Loss.Poisson && centersA;
+        bool centersB = model.Loss.IsOfResidual && centersA;
         LinearOperator<T>? block = null;
         DataArray<T> data = null!;
         ArrayPath aFile = default, bFile = default;

@@ -29,14 +29,14 @@ internal sealed record RegressionFile(string Path, string? Target, string[] Drop
         T[] b = data.Target;
         string Place(int row) =>
             $"{Path}, line {data.Lines[row]}{(Target is null ? "" : $", column {Cells.Quote(Target)}")}";
-        if (data.Classes.Count > 0 && loss != Loss.Logistic)
+        if (data.Classes.Count > 0 && !loss.IsClassification)
             throw new UsageException($"The target {Cells.Quote(Target)} holds text, which needs --loss logistic.");
-        if (loss == Loss.Poisson && Array.FindIndex(b, count => count < T.Zero) is >= 0 and int negative)
+        if (loss.IsOfCounts && Array.FindIndex(b, count => count < T.Zero) is >= 0 and int negative)
         {
             throw new UsageException(
                 $"{Place(negative)}: the Poisson loss needs counts, but {b[negative]} is negative.");
         }
-        if (loss != Loss.Logistic || Array.FindIndex(b, value => value != b[0]) is not (>= 0 and int second))
+        if (!loss.IsClassification || Array.FindIndex(b, value => value != b[0]) is not (>= 0 and int second))
             return;
         if (Array.FindIndex(b, value => value != b[0] && value != b[second]) is >= 0 and int third)
         {

@@ -6,6 +6,7 @@ internal readonly record struct ArrayPath(string Path, string? Name)
     /// <summary>A file that exists wins, so that a colon in a path needs no escape.</summary>
     public static ArrayPath ForReading(string text)
     {
+        ArgumentNullException.ThrowIfNull(text, "path");
         if (File.Exists(text))
             return new(text, null);
         for (int colon = text.LastIndexOf(':'); colon > 0; colon = text.LastIndexOf(':', colon - 1))

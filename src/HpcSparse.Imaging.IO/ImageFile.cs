@@ -23,7 +23,8 @@ public static class ImageFile
 
     /// <summary>
     /// Writes a file, whole or not at all. PNG and TIFF keep the bit depth that the raster was read with, and hold the
-    /// moduli of complex samples. Integer levels are clipped to [0, 1].
+    /// moduli of complex samples. Any other raster gets 16 bits in a PNG, and floating point in a TIFF.
+    /// Integer levels are clipped to [0, 1].
     /// </summary>
     /// <param name="path">A .png, a .tif or an array's file; FILE:NAME names the variable of an .npz or .mat.</param>
     /// <param name="raster">What to write.</param>
@@ -50,6 +51,8 @@ public static class ImageFile
         Real<T>.RequireSupported();
         var file = ArrayPath.ForReading(path);
         byte[] signature = SignatureOf(file.Path);
+        if (signature is [(byte)'G', (byte)'I', (byte)'F', (byte)'8'])
+            throw Limits.Bad($"Cannot read {file.Path}: it is a GIF, and a picture must be a PNG, a JPEG or a TIFF.");
         if (!IsPngOrJpeg(signature) && !IsTiff(signature))
             return FromArray(file.ReadShaped<T>(notify), arrayHoldsPixels);
         try
@@ -77,6 +80,9 @@ public static class ImageFile
     /// <summary>Fails now, before any work, if a later write is sure to.</summary>
     internal static ArrayPath RequireWritable(string path)
     {
+        ArgumentNullException.ThrowIfNull(path);
+        if (Path.GetExtension(path).ToLowerInvariant() is ".jpg" or ".jpeg" or ".gif" or ".bmp" or ".webp")
+            throw Require.Invalid(nameof(path), $"Cannot write {path}: a picture's name must end in .png or .tif.");
         if (!HasPngName(path) && !HasTiffName(path) && !CflFile.HasCflName(path))
             return ArrayPath.ForWriting(path, "x");
         AtomicFile.RequireWritable(path);
@@ -91,7 +97,8 @@ public static class ImageFile
         bool fits = HasPngName(path) ? isGreyOrColour && !grid.IsVolume
             : HasTiffName(path) ? channels <= MostChannels
             : (channels == 1 && !grid.IsVolume) || ShapedFile.HoldsAnyRank(file.Path);
-        string choices = !isGreyOrColour ? $"An array of {channels} channels can be written as .tif or .npy"
+        string choices = channels > MostChannels ? $"An array of {channels} channels can be written as .npy"
+            : !isGreyOrColour ? $"An array of {channels} channels can be written as .tif or .npy"
             : grid.IsVolume ? "A volume can be written as .tif or .npy"
             : "A colour image can be written as .png, .tif or .npy";
         return fits ? file : throw Require.Invalid(nameof(path), $"{choices}, but not as {file.Path}.");

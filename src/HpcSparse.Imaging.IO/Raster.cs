@@ -19,7 +19,7 @@ public sealed class Raster<T> where T : unmanaged, IFloatingPointIeee754<T>
         Channels = channels;
         IsComplex = isComplex;
         foreach (T[] channel in channels)
-            Require.Length(channel.Length, (long)Parts * grid.Count, nameof(channels), $"each, for a grid of {grid}");
+            Require.Length(channel?.Length ?? 0, (long)Parts * grid.Count, nameof(channels), $"each, for a grid of {grid}");
     }
 
     /// <summary>The shape of each channel. The pages of a TIFF are the slices of a volume.</summary>

@@ -13,11 +13,11 @@ internal static class FitPanel
     {
         var intercept = T.CreateTruncating(report.Intercept);
         T[] predictions = [.. product.Select(value => value + intercept)];
-        if (report.Loss == Loss.Logistic || report.Loss == Loss.Poisson)
+        if (!report.Loss.IsOfResidual)
         {
             double[] targets = ShapedArray<T>.RealOrModuli(b, isComplex: false);
             double[] predicted = ShapedArray<T>.RealOrModuli(predictions, isComplex: false);
-            return report.Loss == Loss.Logistic ? OfClasses(targets, predicted) : OfCounts(targets, predicted);
+            return report.Loss.IsClassification ? OfClasses(targets, predicted) : OfCounts(targets, predicted);
         }
         T[] residual = [.. b.ToArray().Zip(predictions, (measured, predicted) => measured - predicted)];
         string label = T.IsZero(intercept) ? "b − Ax" : "b − Ax − intercept";

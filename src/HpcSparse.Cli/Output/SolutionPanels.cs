@@ -82,7 +82,7 @@ internal static class SolutionPanels
             Band("mean", 0), Band("+1 standard error", 1), Band("−1 standard error", -1),
             Chosen("best", curve.BestLambda), Chosen("1se", curve.OneStandardErrorLambda),
         ];
-        string measure = loss.Name == Loss.Squared.Name ? "mean squared error" : "mean deviance";
+        string measure = loss.IsQuadratic ? "mean squared error" : "mean deviance";
         return new("Cross-validation", "λ", measure, series) { LogX = true };
     }
 }

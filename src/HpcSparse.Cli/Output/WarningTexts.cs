@@ -59,7 +59,7 @@ internal sealed class WarningTexts(SolveOptions options, bool isSingle)
         SolveWarnings.SimilarColumns =>
             "some columns cannot be told apart: others could carry their weight in x, with much the same fit",
         SolveWarnings.NoFiniteSolution =>
-            $"the {(report.Loss == Loss.Poisson ? "zero counts" : "classes")} are separable, so no finite x is best; "
+            $"the {(report.Loss.IsOfCounts ? "zero counts" : "classes")} are separable, so no finite x is best; "
                 + SeparationAdvice(report),
         SolveWarnings.UnexplainedSignal => "the residual holds more than noise: "
             + (options.Strength is { IsBound: true } ? "--sparsity is too low, or " : "")

@@ -2,6 +2,7 @@ namespace HpcSparse.Imaging.IO;
 
 /// <summary>
 /// The files of a parallel-beam CT scan. Each may be a TIFF or an array, and FILE:NAME picks one of a file's variables.
+/// A TIFF's integers of 8 or 16 bits are scaled so that their largest value is 1, and an array's are taken as they are.
 /// </summary>
 /// <param name="sinogram">
 /// The projections, with the axes (detectors, angles) or (slices, detectors, angles), in the geometry of

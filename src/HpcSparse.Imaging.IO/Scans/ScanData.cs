@@ -48,6 +48,7 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
         var solver = options.Solver;
         int[] own = [.. Enumerable.Range(0, Slices).Where(slice => slice % Processes.Ranks == Processes.Rank)];
         int threads = ThreadTeam.SizeFor(Require.AtLeast(solver.Threads, 0, nameof(solver.Threads)));
+        Require.NonNegative(solver.TimeLimit?.TotalSeconds ?? 0, nameof(solver.TimeLimit));
         int slicesPerThread = Math.Max(1, (own.Length + threads - 1) / threads);
         var forSlice = options with
         {
@@ -88,6 +89,7 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
     /// <exception cref="ArgumentException">The format is unknown, or cannot hold this shape.</exception>
     public void WriteImages(string path, IReadOnlyList<Scan<T>> scans)
     {
+        ArgumentNullException.ThrowIfNull(path);
         T[] images = Gather(scans, Grid.Count * (IsComplex ? 2 : 1), scan => scan.Image);
         OnFirstRank(() =>
         {
@@ -114,9 +116,9 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
         for (int slice = 0; slice < Slices; slice++)
         {
             var part = all.AsSpan(slice * length, length);
-            if (scans[slice] is { } scan)
+            if (slice % Processes.Ranks == Processes.Rank)
             {
-                T[] values = valuesOf(scan);
+                T[] values = valuesOf(scans[slice] ?? throw Require.Invalid(nameof(scans), $"Scan {slice} is null."));
                 Require.Length(values.Length, length, nameof(scans), "each, as this stack's do");
                 values.CopyTo(part);
             }

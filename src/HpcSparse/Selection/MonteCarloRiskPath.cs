@@ -32,26 +32,30 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrate
     {
         double top = Solver.TopLevel();
         Solver.Loop.StartFrom(start);
-        var (lambda, noise) = Descend(Solver.FromL1Level(top));
+        var (lambda, noise, stopped) = Descend(Solver.FromL1Level(top));
+        if (stopped is not null)
+            return Solver.Conclude(stopped.Value);
         Solver.Loop.StartFrom(start);
         return Solver.Conclude(Solver.Run(lambda)) with { Noise = noise };
     }
 
-    private (double Lambda, double? Noise) Descend(double top)
+    // A descent that a limit stops leaves its last fit in the iterate.
+    private (double Lambda, double? Noise, Verdict? Stopped) Descend(double top)
     {
         new SeededRandom(3).FillSigns(signs.Span);
-        follower ??= ((AdmmIteration<T>)Solver.Loop).Second(Solver.Budget);
+        follower ??= ((AdmmIteration<T>)Solver.Loop).Second();
         follower.Iterate.Load(Iterate.B);
         follower.StartFrom([]);
-        (double Lambda, double? Noise) best = (top, null);
+        (double Lambda, double? Noise, Verdict?) best = (top, null, null);
         var descent = new RiskDescent(signs.Length) { LeastRise = LeastRise };
         for (double lambda = top; lambda > LowestRatioOnDx * top && !descent.IsOver; lambda *= Decay)
         {
-            if (Solver.RunRoughly(lambda, 0).IsFatal || Solver.Budget.IsSpent)
-                break;
+            var rough = Solver.RunRoughly(lambda, 0);
+            if (rough.IsFatal || Solver.Budget.IsSpent)
+                return (lambda, null, rough.Overruled(SolveStatus.IterationLimit));
             double freedom = DegreesOfFreedom(follower, lambda);
             if (descent.RecordIsBest(Iterate.SquaredResidual, FreedomCost * freedom))
-                best = (lambda, Math.Sqrt(Iterate.SquaredResidual / (signs.Length - freedom)));
+                best = (lambda, Math.Sqrt(Iterate.SquaredResidual / (signs.Length - freedom)), null);
         }
         return best;
     }

@@ -3,7 +3,8 @@ namespace HpcSparse.Selection;
 /// <summary>
 /// Finds the strength that meets a noise norm (the discrepancy principle) or a sparsity, for any solver. It lowers the level
 /// with warm starts until the target is passed, and then closes the bracket by the secant method. The "strong" end of the
-/// bracket has the higher level and the sparser x. Non-convex penalties start every trial from that end.
+/// bracket has the higher level and the sparser x. A non-convex penalty on x starts every trial from that end,
+/// and one on Dx starts each afresh.
 /// </summary>
 internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strength) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -65,6 +66,9 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     // A bracket that is missing its strong end looks for it at this multiple of the level. Rough runs of ADMM fall by it too.
     private const double Stride = 4;
 
+    // Tolerances on Dx are loose, since the gap closes slowly there. An exact fit still leaves at most this share of ‖b‖.
+    private const double ExactShareOnDx = 1e-6;
+
     private readonly GroupReader<T> reader = solver.Model.CreateReader();
     private readonly Scratch<T> strongX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
     private readonly Scratch<T> weakX = solver.Model.Memory.Uninitialized<T>(solver.Model.Design.Length);
@@ -88,7 +92,8 @@ internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strengt
     {
         // No λ above 0 fits exactly, so a noise norm of 0 asks for a fit to the tolerance.
         double norm = Math.Sqrt(Iterate.SquaredB);
-        target = bySparsity || value > 0 ? value : Math.Max(Solver.Tolerance, RoundingShare) * norm;
+        double exactShare = Solver.PenaltyOnX is null ? Math.Min(Solver.Tolerance, ExactShareOnDx) : Solver.Tolerance;
+        target = bySparsity || value > 0 ? value : Math.Max(exactShare, RoundingShare) * norm;
         Solver.FitShape(norm > 0 ? target / norm : 1);
         isRoughEnough = Solver.PenaltyOnX is not null;
         if (Solver.PenaltyOnX is not { } penalty)

@@ -25,6 +25,8 @@ internal abstract class SolverLoop<T>(Model<T> model, Iterate<T> iterate, Budget
 
     protected static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
+    protected Budget Budget => budget;
+
     protected double Tolerance { get; set; }
 
     protected bool Diverged { get; set; }

@@ -34,6 +34,12 @@ public abstract class Loss
     /// <summary>Whether b holds class labels. Folds are then stratified, and x may separate the classes.</summary>
     internal virtual bool IsClassification => false;
 
+    /// <summary>Whether b holds counts, which cannot be negative, and η is the logarithm of their mean.</summary>
+    internal virtual bool IsOfCounts => false;
+
+    /// <summary>Whether ℓ depends only on b − η, so that an intercept makes up for any shift of b.</summary>
+    internal bool IsOfResidual => IsQuadratic || IsRobust;
+
     /// <summary>Whether ℓ can keep falling as η goes to infinity, so that there may be no finite minimiser.</summary>
     internal virtual bool HasAsymptote => false;
 

@@ -16,6 +16,8 @@ internal sealed class PoissonLoss : Loss
 
     public override string Name => "poisson";
 
+    internal override bool IsOfCounts => true;
+
     internal override bool HasAsymptote => true;
 
     // With d = η − log b this is b(exp(d) − 1 − d), which does not cancel against a large count.

@@ -123,7 +123,7 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     }
 
     /// <summary>A second solver of the same problem, which shares its operators and factorisations.</summary>
-    public AdmmIteration<T> Second(Budget itsBudget) => new(problem, new(Model), itsBudget);
+    public AdmmIteration<T> Second() => new(problem, new(Model), Budget);
 
     /// <summary>Takes a b that is close to the last one, so that the next run goes on from the same variables.</summary>
     public void Perturb(ReadOnlySpan<T> b)
@@ -150,9 +150,9 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
         state.Lambda = Level;
         if (isRough)
             Tolerance = 0;
-        StepLimit = problem.IsDirect && Tolerance == 0 ? 1 : isRough ? RoughSteps : int.MaxValue;
+        StepLimit = problem.IsDirect && Tolerance == 0 ? 0 : isRough ? RoughSteps : int.MaxValue;
         steps = 0;
-        stepsAtNextCheck = problem.IsDirect ? 1 : LeastInterval;
+        stepsAtNextCheck = problem.IsDirect ? 0 : LeastInterval;
         best = Certificate.None;
         stepsAtBest = 0;
         bias = 1;
@@ -165,7 +165,12 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
         bool isFirstRun = stage == Stage.Started;
         stage = Stage.HasRun;
         if (problem.IsDirect)
+        {
+            // One pass gives the solution, so it is made whatever the limits, and no step follows.
+            state.SolveDirectly();
+            Budget.Iterations++;
             return;
+        }
         problem.Step.Forget();
         double typical = state.TypicalCoefficient;
         double slope = IsConvexHere || typical == 0
@@ -180,12 +185,6 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
 
     protected override void Step()
     {
-        if (problem.IsDirect)
-        {
-            state.SolveDirectly();
-            steps++;
-            return;
-        }
         if (IsCheckDue)
             Tune();
         state.Step(problem.Rule, Level);
@@ -216,12 +215,13 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     protected override Certificate JudgeLast(bool hasTime)
     {
         double objective = state.Evaluate();
+
+        // An interrupted run has no time for a proof, and before the first step ADMM's residuals are those of another
+        // run. An earlier certificate is then only a hint, since it was about another x.
+        if (!hasTime || (steps == 0 && !problem.IsDirect))
+            return best with { Kind = CertificateKind.Heuristic };
         if (!IsConvexHere || Tolerance == 0)
             return new(CertificateKind.FixedPoint, Math.Max(state.LargestRelativeResidual(), Real<T>.Epsilon));
-
-        // The gap needs a linear solve, which an interrupted run has no time for. An earlier gap proves nothing of this x.
-        if (!hasTime)
-            return best with { Kind = CertificateKind.Heuristic };
         gap ??= new(problem);
         return gap.Measure(state, objective, Tolerance);
     }
@@ -229,8 +229,7 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     protected override (double, double) Progress(Certificate latest) =>
         (state.Evaluate(), best.Kind == CertificateKind.Heuristic ? state.LargestRelativeResidual() : best.Value);
 
-    // A direct solve gives the same x every time.
-    protected override int Patience(int steps) => problem.IsDirect ? 1 : Math.Max(LeastPatience, steps / 2);
+    protected override int Patience(int steps) => problem.IsDirect ? 0 : Math.Max(LeastPatience, steps / 2);
 
     protected override SolveWarnings CauseOf(SolveStatus status) =>
         status != SolveStatus.TargetUnreachable ? SolveWarnings.None
