@@ -53,4 +53,5 @@ dotnet publish tests/HpcSparse.TestHost -c Release -r "$runtime" --self-containe
 # Neither emulator copes with the runtime mapping its code twice.
 export DOTNET_EnableWriteXorExecute=0
 export HPCSPARSE_TESTS_REQUIRE_ALL=1 HPCSPARSE_TESTS_BACKENDS=managed,openblas HPCSPARSE_OPENBLAS_LIBRARY=$blas
-timeout --signal=KILL 20m "${emulator[@]}" "$program" -nocolor -notrait Category=HostOnly "${choice[@]}" </dev/null
+timeout --signal=KILL 20m "${emulator[@]}" "$program" -nocolor -notrait Category=HostOnly -notrait Category=ReferenceData \
+    "${choice[@]}" </dev/null

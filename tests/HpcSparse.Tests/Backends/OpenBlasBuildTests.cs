@@ -53,7 +53,8 @@ public sealed class OpenBlasBuildTests : IDisposable
     private static string Library(string build)
     {
         string variable = $"HPCSPARSE_TESTS_OPENBLAS_{build}";
-        string path = Environment.GetEnvironmentVariable(variable);
+        string onDebian = $"/usr/lib/x86_64-linux-gnu/openblas-{build.ToLowerInvariant()}/libopenblas.so.0";
+        string path = Environment.GetEnvironmentVariable(variable) ?? onDebian;
         Machine.Needs(File.Exists(path), $"The OpenBLAS that {variable} names");
         return path;
     }

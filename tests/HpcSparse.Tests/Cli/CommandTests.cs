@@ -18,23 +18,48 @@ public sealed class CommandTests : IDisposable
 
     [SkippableTheory]
     [MemberData(nameof(Backends))]
-    public void RealDataGivesTheKnownObjectives(string backend)
+    public void EveryBackendGivesTheObjectiveOfCoordinateDescent(string backend)
     {
-        var options = Machine.On(backend, new());
-        string[] choice = options.BlasLibrary is null ? ["--backend", backend] : ["--blas-library", options.BlasLibrary];
-        foreach (var (name, ratio, objective, nonzeros) in new[] { ("riboflavin", "0.1", 8.763188298667433, 31), ("riboflavin", "0.01", 1.248942538472666, 62), ("ecg", "0.01", 106493.81980460974, 221) })
-        {
-            var run = Tool.Run(["solve", Machine.Shared($"data/{name}_A.npy"), Machine.Shared($"data/{name}_b.npy"), "--lambda-ratio", ratio, "--json", .. choice]).Succeeds();
-            Close(objective, run.Number("objective"), 1e-6);
-            Assert.Equal((nonzeros, backend.Replace("64", "", StringComparison.Ordinal)), (run.Number("nonzeros"), run.Text("backend")));
-        }
+        var a = ToMatrix(Easy.A);
+        double lambda = 0.1 * Multiply(a.Transpose(), Easy.B).Max(Math.Abs);
+        double[] x = ElasticNetOptimum(a, Easy.B, lambda, ratio: 1);
+        double objective = Math.Pow(Norm(Residual(a, Easy.B, x)), 2) / 2 + lambda * x.Sum(Math.Abs);
+
+        AssertLasso(backend, files, "0.1", objective, x.Count(value => value != 0));
     }
 
-    [SkippableFact]
+    [SkippableTheory]
+    [Trait("Category", Machine.ReferenceData)]
+    [MemberData(nameof(Backends))]
+    public void RealDataGivesTheKnownObjectives(string backend)
+    {
+        AssertLasso(backend, ReferenceFiles("riboflavin"), "0.1", 8.763188298667433, nonzeros: 31);
+        AssertLasso(backend, ReferenceFiles("riboflavin"), "0.01", 1.248942538472666, nonzeros: 62);
+        AssertLasso(backend, ReferenceFiles("ecg"), "0.01", 106493.81980460974, nonzeros: 221);
+    }
+
+    [Fact]
+    public void TheDefaultRecoversACompressibleSignalAsWellAsItsLargestEntriesDo()
+    {
+        // The result must be as close as the truth's largest entries alone, one for every eight rows.
+        const int Rows = 200;
+        int[] ranks = new Random(1).NextPlaces(500, 500);
+        double[] x = [.. ranks.Select(rank => Math.Pow(-1, rank) / Math.Pow(rank + 1, 1.3))];
+        double tail = Norm(x.Where((_, j) => ranks[j] >= Rows / 8)) / Norm(x);
+        var a = RandomProblem.Gaussian(Rows, 500, 1, 0, 1).A;
+
+        Tool.Run(["solve", .. Tool.Save(machine, new(a, x, Apply(a, x), 0)), "-o", output]).Succeeds();
+
+        Close(x, Tool.Load(output), tail);
+    }
+
+    [Fact]
+    [Trait("Category", Machine.ReferenceData)]
     public void TheDefaultRecoversTheHeartbeat()
     {
-        Tool.Run("solve", Machine.Shared("data/ecg_A.npy"), Machine.Shared("data/ecg_b.npy"), "-o", output).Succeeds();
-        Assert.InRange(RandomProblem.Decibels(RandomProblem.RelativeError(Tool.Load(output), Tool.Load(Machine.Shared("data/ecg_x.npy")))), 23, 30);
+        Tool.Run(["solve", .. ReferenceFiles("ecg"), "-o", output]).Succeeds();
+        double error = RandomProblem.RelativeError(Tool.Load(output), Tool.Load(Machine.Shared("data/ecg_x.npy")));
+        Assert.InRange(RandomProblem.Decibels(error), 23, 30);
     }
 
     [Fact]
@@ -165,6 +190,19 @@ public sealed class CommandTests : IDisposable
         Assert.Equal(["managed", "mkl", "openblas", "blis"], Tool.Run("backends", "--json").Json.GetProperty("backends").EnumerateArray().Select(found => found.GetProperty("name").GetString()).Where(name => name != "other"));
         Assert.Equal(4, Tool.Run("bench", "--quick", "--threads", "1", "--json").Succeeds().Json.GetProperty("tables")[0].GetProperty("rows").GetArrayLength());
         Assert.Contains("hpcsparse solve A.npy b.npy", Tool.Run("solve", "--help").Succeeds().Output, StringComparison.Ordinal);
+    }
+
+    private static string[] ReferenceFiles(string name) =>
+        [Machine.Shared($"data/{name}_A.npy"), Machine.Shared($"data/{name}_b.npy")];
+
+    private static void AssertLasso(string backend, string[] inputs, string ratio, double objective, int nonzeros)
+    {
+        var options = Machine.On(backend, new());
+        string[] choice = options.BlasLibrary is null ? ["--backend", backend] : ["--blas-library", options.BlasLibrary];
+        var run = Tool.Run(["solve", .. inputs, "--lambda-ratio", ratio, "--json", .. choice]).Succeeds();
+        Close(objective, run.Number("objective"), 1e-6);
+        Assert.Equal(nonzeros, run.Number("nonzeros"));
+        Assert.Equal(backend.Replace("64", "", StringComparison.Ordinal), run.Text("backend"));
     }
 
     private Tool Solve(params string[] arguments) => Tool.Run(["solve", .. files, "-o", output, .. arguments]);

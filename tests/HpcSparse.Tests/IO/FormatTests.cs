@@ -14,7 +14,8 @@ public sealed class FormatTests : IDisposable
 
     public void Dispose() => machine.Dispose();
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", Machine.ReferenceData)]
     public void EveryReferenceFileIsRead()
     {
         using var expected = JsonDocument.Parse(File.ReadAllText(Machine.Shared("formats/expected.json")));
@@ -23,10 +24,14 @@ public sealed class FormatTests : IDisposable
             string[] key = entry.Name.Split(':');
             var array = DataFile.Read<double>(Machine.Shared($"formats/{key[0]}"), key.ElementAtOrDefault(1));
             int[] shape = entry.Value.GetProperty("shape").Deserialize<int[]>();
-            double[] real = entry.Value.GetProperty("real").Deserialize<double[]>(), imaginary = entry.Value.TryGetProperty("imag", out var part) ? part.Deserialize<double[]>() : null;
             var (rows, columns) = (array.Matrix.Rows, array.Matrix.Columns);
             Assert.Equal((shape[0], shape.Length > 1 ? shape[1] : 1), (rows, columns));
-            Assert.Equal(Enumerable.Range(0, real.Length).Select(k => k % rows * columns + k / rows).SelectMany(k => imaginary is null ? [real[k]] : new[] { real[k], imaginary[k] }), array.ToArray());
+
+            // The reference lists each part row by row.
+            string[] names = entry.Value.TryGetProperty("imag", out _) ? ["real", "imag"] : ["real"];
+            double[][] parts = [.. names.Select(name => entry.Value.GetProperty(name).Deserialize<double[]>())];
+            var places = Enumerable.Range(0, parts[0].Length).Select(k => k % rows * columns + k / rows);
+            Assert.Equal(places.SelectMany(place => parts.Select(part => part[place])), array.ToArray());
         });
     }
 

@@ -2,8 +2,8 @@ using HpcSparse.IO;
 
 namespace HpcSparse.Tests;
 
-/// <summary>The reference files that are easy to misread.</summary>
-[Trait("Category", Machine.Light)]
+/// <summary>The reference files that are easy to misread. Other tests write files of the same kinds for themselves.</summary>
+[Trait("Category", Machine.ReferenceData)]
 public sealed class ReferenceFaultTests : IDisposable
 {
     private readonly Machine machine = new();
@@ -16,7 +16,7 @@ public sealed class ReferenceFaultTests : IDisposable
 
     public void Dispose() => machine.Dispose();
 
-    [SkippableTheory]
+    [Theory]
     [MemberData(nameof(Arrays))]
     public void EachConvertsToItsExpectedValues(string name)
     {
@@ -28,7 +28,7 @@ public sealed class ReferenceFaultTests : IDisposable
         Assert.Equal(expected.ToArray(), actual.ToArray());
     }
 
-    [SkippableFact]
+    [Fact]
     public void TheTableIsNeitherListedNorRead()
     {
         string path = Machine.Shared("faults/files/m73_table.mat");

@@ -9,6 +9,7 @@ public class RoundedKernelTests
         Assert.Equal((Simd.Widest != SimdWidth.Scalar, Simd.Widest != SimdWidth.Scalar), (NarrowCopy<double>.IsSupported, ShortKernels.IsSupported));
 
     [SkippableTheory]
+    [Trait("Category", Machine.Simd)]
     [InlineData(128)]
     [InlineData(203)]
     [InlineData(9001)]
@@ -20,6 +21,7 @@ public class RoundedKernelTests
     }
 
     [SkippableTheory]
+    [Trait("Category", Machine.Simd)]
     [InlineData(128, 1)]
     [InlineData(203, 10)]
     public void TheNarrowCopyMultipliesAsItsRoundedEntriesDo(int rows, int columns)
@@ -44,6 +46,7 @@ public class RoundedKernelTests
     }
 
     [SkippableTheory]
+    [Trait("Category", Machine.Simd)]
     [InlineData(1, 1)]
     [InlineData(45, 14)]
     [InlineData(5003, 5)]

@@ -41,7 +41,19 @@ public class OperatorTests
         }
     }
 
-    [SkippableFact]
+    [Fact]
+    public void WaveletsAreDaubechiesFiltersOnAPeriodicSignal() => ForSeeds(8, seed =>
+    {
+        int order = seed + 1;
+        double[] signal = Normal(64, seed);
+        var (coarse, fine) = Daubechies.Split(signal, order);
+        var (coarsest, middle) = Daubechies.Split(coarse, order);
+
+        Close([.. coarsest, .. middle, .. fine], Apply(Operator.Wavelet<double>(new(64), order, 2), signal), 1e-11);
+    });
+
+    [Fact]
+    [Trait("Category", Machine.ReferenceData)]
     public void WaveletsMatchPyWavelets()
     {
         using var document = JsonDocument.Parse(File.ReadAllText(Machine.Shared("data/wavelets.json")));

@@ -15,7 +15,20 @@ public class ThresholdTests
 
     public static TheoryData<int> Rules => [.. Enumerable.Range(0, All.Length)];
 
-    [SkippableTheory]
+    [Theory]
+    [MemberData(nameof(Widths))]
+    public void EveryRuleGivesTheMinimiserThatBruteForceFinds(int width)
+    {
+        double[] u = Times(2, Normal(50, 1));
+        foreach (var (lambda, step) in new[] { (0.05, 1), (0.4, 0.3), (0.7, 1), (1.1, 2.2) })
+        {
+            foreach (var plain in PlainPenalty.All(lambda))
+                AssertMinimisers(plain.Penalty, u, [.. u.Select(value => plain.Minimiser(value, step))], lambda, step, width);
+        }
+    }
+
+    [Theory]
+    [Trait("Category", Machine.ReferenceData)]
     [MemberData(nameof(Widths))]
     public void EveryReferenceMinimiserMatches(int width)
     {
@@ -23,8 +36,8 @@ public class ThresholdTests
         Assert.Equal(3080, lines.Length);
         foreach (var group in lines.Select(line => line.Split(',')).GroupBy(fields => string.Join(' ', fields[..4])))
         {
-            double[][] rows = [.. group.Select(fields => fields[1..].Select(field => double.Parse(field, CultureInfo.InvariantCulture)).ToArray())];
-            var (shape, lambda, step) = (rows[0][0], rows[0][1], rows[0][2]);
+            double[] Column(int k) => [.. group.Select(fields => double.Parse(fields[k], CultureInfo.InvariantCulture))];
+            var (shape, lambda, step) = (Column(1)[0], Column(2)[0], Column(3)[0]);
             var penalty = group.First()[0] switch
             {
                 "arctan" => Penalty.Arctan(shape),
@@ -34,14 +47,7 @@ public class ThresholdTests
                 "elastic-net" => Penalty.ElasticNet(shape),
                 var name => All.First(known => known.Name == name),
             };
-            double[] u = [.. rows.Select(row => row[3])], wide = Shrink(penalty, u, lambda, step, width);
-            float[] narrow = Shrink(penalty, Cast<float>(u), lambda, step, width);
-            for (int i = 0; i < u.Length; i++)
-            {
-                Assert.True(Math.Abs(wide[i] - rows[i][4]) <= 1e-12 * Math.Abs(u[i]), $"{group.Key}: {u[i]} gave {wide[i]}, not {rows[i][4]}");
-                Assert.Equal(rows[i][4], penalty.ShrinkSigned(u[i], lambda, step), 1e-12 * Math.Abs(u[i]));
-                AssertSingle(penalty, u[i], lambda, step, narrow[i]);
-            }
+            AssertMinimisers(penalty, Column(4), Column(5), lambda, step, width);
         }
     }
 
@@ -125,6 +131,20 @@ public class ThresholdTests
         Refuses(() => Penalty.Scad(1), "gamma", "above 1");
         Refuses(() => Penalty.PShrink(1.5), "p must");
         Refuses(() => Penalty.Arctan(double.NaN), "c must");
+    }
+
+    private static void AssertMinimisers(SeparablePenalty penalty, double[] u, double[] expected, double lambda, double step, int width)
+    {
+        double[] wide = Shrink(penalty, u, lambda, step, width);
+        float[] narrow = Shrink(penalty, Cast<float>(u), lambda, step, width);
+        for (int i = 0; i < u.Length; i++)
+        {
+            double tolerance = 1e-12 * Math.Abs(u[i]);
+            string call = $"{penalty} {penalty.Shape}: {u[i]} at {lambda}, {step}";
+            Assert.True(Math.Abs(wide[i] - expected[i]) <= tolerance, $"{call} gave {wide[i]}, not {expected[i]}");
+            Assert.Equal(expected[i], penalty.ShrinkSigned(u[i], lambda, step), tolerance);
+            AssertSingle(penalty, u[i], lambda, step, narrow[i]);
+        }
     }
 
     // The result must be right for an input within a few roundings, since some rules jump.

@@ -1,9 +1,10 @@
 namespace HpcSparse.Tests.Standard;
 
 /// <summary>Inputs from the reference folder that an earlier release got wrong. Other tests cover the same on their own inputs.</summary>
+[Trait("Category", Machine.ReferenceData)]
 public sealed class ReferenceInputTests
 {
-    [SkippableFact]
+    [Fact]
     public void CosinesAndSpikesHaveTheirNineNonzeros()
     {
         var run = SolveSignal("cosines-and-spikes").Succeeds();
@@ -11,7 +12,7 @@ public sealed class ReferenceInputTests
         Assert.InRange(run.Number("residualNorm"), 0, 1e-12);
     }
 
-    [SkippableTheory]
+    [Theory]
     [InlineData("--radius", "41", 0, 0.01)]
     [InlineData("--noise-norm", "0.28", 0.2798, 0.28)]
     public void PgFitsTheSteps(string option, string value, double least, double most)
@@ -20,7 +21,7 @@ public sealed class ReferenceInputTests
         Assert.InRange(run.Number("residualNorm"), least, most);
     }
 
-    [SkippableFact]
+    [Fact]
     public void HugeCountsReachTheirMinimum()
     {
         var run = SolveTable("huge-counts", "--loss", "poisson", "--lambda", "200").Succeeds();
@@ -28,7 +29,7 @@ public sealed class ReferenceInputTests
         Close(-2.968e9, run.Number("objective"), 2e-4);
     }
 
-    [SkippableFact]
+    [Fact]
     public void SeparableClassesGetAModerateLambda() =>
         Assert.InRange(SolveTable("separable", "--loss", "logistic", "--standardize").Succeeds().Number("lambda"), 1e-3, 10);
 

@@ -12,6 +12,12 @@ public sealed class Machine : IDisposable
     /// <summary>The category of tests that run under QEMU, beside the kernels'. Arithmetic is 50 times slower there.</summary>
     public const string Light = "Light";
 
+    /// <summary>The category of tests that read data from outside the repository. They run only when asked for.</summary>
+    public const string ReferenceData = "ReferenceData";
+
+    /// <summary>The category of tests whose kernels have no scalar form, so that a run without SIMD leaves them out.</summary>
+    public const string Simd = "Simd";
+
     public static string Repository { get; } = FindRepository(AppContext.BaseDirectory);
 
     public static TheoryData<string> Backends =>
@@ -34,12 +40,11 @@ public sealed class Machine : IDisposable
         return options with { Backend = kind, BlasLibrary = library };
     }
 
+    /// <summary>The path of a file in the reference data, for a test of the category <see cref="ReferenceData"/>.</summary>
     public static string Shared(string relative)
     {
         string path = Path.GetFullPath(Path.Combine(Repository, "..", "shared", relative));
-        bool isLaidOut = Directory.Exists(Path.Combine(Repository, "..", "shared"));
-        Assert.False(isLaidOut && !Path.Exists(path), $"../shared is there, but {relative} is not.");
-        Skip.IfNot(Path.Exists(path), "The reference data in ../shared is absent.");
+        Assert.True(Path.Exists(path), $"The reference data lacks {path}. See docs/testing.md.");
         return path;
     }
 
