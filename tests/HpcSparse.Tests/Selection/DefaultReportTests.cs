@@ -104,7 +104,7 @@ public class DefaultReportTests
         var noise = CreateVector.Dense(Normal(100, 6));
         noise = (noise - noise * a.Column(0) * a.Column(0)).Normalize(2);
         double share = unexplained * 0.99 * 0.99;
-        var sample = new Sample(a, [.. Math.Sqrt(1 - share) * a.Column(0) + Math.Sqrt(share) * noise]);
+        var sample = new Sample(a, [.. 7 * (Math.Sqrt(1 - share) * a.Column(0) + Math.Sqrt(share) * noise)]);
 
         var report = sample.Solve(new()).Report;
 
@@ -157,6 +157,74 @@ public class DefaultReportTests
         Assert.Equal(expected, solution.Report.Method);
         Assert.InRange(Converged(solution).Max(), 0.95 * upper, upper);
         Close(Math.Sqrt(sample.SquaredResidual(solution.X)), solution.Report.ResidualNorm, 1e-9);
+    }
+
+    [Fact]
+    public void ClippingMustNotBreakANoiseNorm()
+    {
+        var sample = Sample.Measure(Sample.Gaussian(80, 160, 9).NormalizeColumns(2), [3, -2, 1], 0.02, 9);
+        double[] free = sample.LeastSquares([0, 1, 2]);
+        double noise = Math.Sqrt(1.02 * sample.SquaredResidual(free));
+        double upper = free[0] - Math.Sqrt(0.05 * sample.SquaredResidual(free));
+
+        var solution = sample.Solve(new() { UpperBounds = new[] { upper }, Strength = Strength.NoiseNorm(noise) });
+
+        Assert.InRange(Math.Sqrt(sample.SquaredResidual(Converged(solution))), 0.999 * noise, noise);
+    }
+
+    [Fact]
+    public void ASubsetOfGroupsCountsEachEntryAsADegreeOfFreedom()
+    {
+        var sample = Sample.Measure(Related(60, 6, 0.95, 1), [5, -4, 0, 0, 3, 2], 0.05, 2);
+        double[] x = sample.LeastSquares([0, 1, 4, 5]);
+
+        var solution = sample.Solve(new() { GroupSize = 2 });
+
+        Close(x, Converged(solution), 1e-6);
+        Close(Math.Sqrt(sample.SquaredResidual(x) / (60 - 4)), solution.Report.NoiseLevel.Value, 1e-6);
+    }
+
+    // The second column is the first, turned so far that taking it instead costs this many noise variances.
+    [Theory]
+    [InlineData(3.8, SolveWarnings.SimilarColumns)]
+    [InlineData(4.2, SolveWarnings.None)]
+    public void ASwapThatCostsUnderFourNoiseVariancesIsAmbiguous(double cost, SolveWarnings expected)
+    {
+        const double Size = 300;
+        const double Variance = 0.09;
+        var basis = Sample.Orthonormal(60, 3, 1);
+        double angle = Math.Asin(Math.Sqrt(cost * Variance) / Size);
+        var a = CreateMatrix.DenseOfColumnVectors(basis.Column(0), Math.Cos(angle) * basis.Column(0) + Math.Sin(angle) * basis.Column(1));
+        var sample = new Sample(a, [.. Size * basis.Column(0) + Math.Sqrt(59 * Variance) * basis.Column(2)]);
+
+        var report = sample.Solve(new()).Report;
+
+        Assert.Equal((Method.Subset, 1, expected), (report.Method, report.Nonzeros, report.Warnings));
+    }
+
+    [Fact]
+    public void ASmallComplexOperatorGetsTheResultOfItsMatrix()
+    {
+        var sample = Sample.Measure(Related(80, 6, 0.95, 1), [0, 5, 0, 0, -4], 0.05, 2);
+        var a = Dense(sample.A).AsComplex();
+        double[] b = Flatten(sample.B.Select(value => Complex.FromPolarCoordinates(value, 1)));
+        double[] x = Flatten(sample.LeastSquares([1, 4]).Select(value => Complex.FromPolarCoordinates(value, 1)));
+
+        var solution = SparseRecovery.Solve(MatrixFree(a), b);
+
+        Assert.Equal(Method.Subset, solution.Report.Method);
+        Close(x, Converged(solution), 1e-6);
+    }
+
+    // Two groups' worth of rows leave none to spare for the test of an exact fit.
+    [Fact]
+    public void FewerRowsThanAnExactFitNeedsStillGiveAResult()
+    {
+        var (sample, options, _) = new RouteCase("peaks", 4, 4, 1, 0.003, "groups", 403).Draw();
+
+        var solution = sample.Solve(options);
+
+        Assert.InRange(Math.Sqrt(sample.SquaredResidual(Converged(solution))), 0, 0.05 * Norm(sample.B));
     }
 
     // Columns that share this much of one factor.

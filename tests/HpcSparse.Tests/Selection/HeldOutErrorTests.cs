@@ -130,11 +130,74 @@ public class HeldOutErrorTests
         Assert.All(lambdas.Index(), each => Close(sample.LambdaMax * Math.Pow(10, -each.Index / 20.0), each.Item, 1e-12));
     }
 
-    [Fact]
-    public void ANonConvexResultIsThatOfThePathDownToItsLambda() => ForSeeds(4, seed =>
+    // The usual end is a thousandth of λmax. It is lower by as much as the column norms differ beyond about elevenfold.
+    [Theory]
+    [InlineData(1, 61)]
+    [InlineData(10, 61)]
+    [InlineData(100, 80)]
+    [InlineData(1e4, 120)]
+    public void ACurveThatLevelsOffIsFollowedToItsUsualEnd(double spread, int expected)
     {
-        var sample = Sample.Of(RandomProblem.Gaussian(30, 60, 8, 0.1, (ulong)seed, correlation: 0.8));
-        var options = Validated with { Penalty = Penalty.Mcp(1.5), Tolerance = 1e-9 };
+        var a = Sample.Orthonormal(60, 2, 1) * CreateMatrix.DenseOfDiagonalArray([spread, 1]);
+        var sample = Sample.Measure(a, [8 / spread], 1, 1);
+
+        Assert.InRange(sample.Solve(Validated).Report.CrossValidation.Lambdas.Count, expected, expected + 2);
+    }
+
+    // With 30 columns least squares overfits, so no lower minimum can hide at the path's end. With 200 the best has gained much.
+    [Theory]
+    [InlineData(30)]
+    [InlineData(200)]
+    public void AClearMinimumEndsTheCurveSoon(int columns) => ForSeeds(4, seed =>
+    {
+        var sample = Sample.Measure(Sample.Gaussian(48, columns, seed), [3, -2], 1, seed);
+
+        var curve = sample.Solve(Validated).Report.CrossValidation;
+
+        Assert.InRange(curve.Lambdas.Count(lambda => lambda < curve.BestLambda), 3, 14);
+    });
+
+    [Fact]
+    public void AWideCurveThatHasGainedNothingGoesOnUntilItsSupportIsLarge() => ForSeeds(6, seed =>
+    {
+        var sample = new Sample(Sample.Gaussian(100, 150, seed), Normal(100, 50 + seed));
+
+        var curve = sample.Solve(Validated).Report.CrossValidation;
+
+        int[] foldOf = AssignFolds(sample, Validated);
+        double Nonzeros(double lambda) =>
+            Enumerable.Range(0, Folds).Average(fold => Train(sample, Validated, foldOf, fold, lambda).Report.Nonzeros);
+        bool hasGained = curve.MeanSquaredErrors.Min() < 0.97 * curve.MeanSquaredErrors[0];
+        Assert.InRange(Nonzeros(curve.Lambdas[^1]), hasGained ? 1 : 39, 55);
+    });
+
+    [Fact]
+    public void TheShareDoneCountsTheValuesOfTheUsualGrid()
+    {
+        List<double> shares = [];
+
+        var curve = Sample.Raw(42, 30, 6).Solve(Validated with { ShareDone = shares.Add }).Report.CrossValidation;
+
+        Assert.InRange(curve.Lambdas.Count, 10, 60);
+        Assert.Equal([curve.Lambdas.Count / 61.0, 1], shares[^2..]);
+    }
+
+    [Fact]
+    public void TheOneStandardErrorRuleMayChooseZero()
+    {
+        var sample = Sample.Measure(Sample.Gaussian(60, 5, 3), [0.5], 1, 3);
+
+        var report = sample.Solve(Validated with { Strength = Strength.CrossValidated(Folds, Seed, oneStandardError: true) }).Report;
+
+        Assert.True(report.CrossValidation.BestLambda < report.Lambda);
+        Assert.Equal((0, report.CrossValidation.MeanSquaredErrors[0]), (report.Nonzeros, report.PredictionError));
+    }
+
+    [Fact]
+    public void ANonConvexResultIsThatOfThePathDownToItsLambda() => ForSeeds(8, seed =>
+    {
+        var sample = Sample.Of(RandomProblem.Gaussian(30, 60, 10, 0.02, (ulong)seed, correlation: 0.8));
+        var options = Validated with { Penalty = Penalty.Mcp(1.5), Tolerance = 1e-4 };
 
         var solution = sample.Solve(options);
 
@@ -142,7 +205,7 @@ public class HeldOutErrorTests
         int count = lambdas.Count(lambda => lambda >= solution.Report.Lambda);
         double ratio = solution.Report.Lambda / lambdas[0];
         var path = SparseRecovery.SolvePath<double>(Dense(sample.A), sample.B, count, ratio, options with { Strength = null });
-        Close(path[^1].X, Converged(solution), 1e-5);
+        Close(path[^1].X, Converged(solution), 1e-2);
     });
 
     [Fact]

@@ -45,14 +45,14 @@ public class OutlierTests
         Close(DeltaPerNoise * NoiseOfLeastRisk(201, first, FitAt), report.Loss.Delta.Value, 0.02);
     });
 
-    // x is 0 and the median residual is 1, so the limit is 3.5/0.6745 = 5.189, or δ if that is more.
+    // x is 0 and the median residual is 2, so the limit is 2·3.5/0.6745 = 2·5.189, or δ if that is more.
     [Theory]
     [InlineData(0.5, 1, 3)]
-    [InlineData(6, 1, 2)]
+    [InlineData(12, 1, 2)]
     [InlineData(0.5, 0, 2)]
     public void AnOutlierIsBeyondDeltaAndThreeAndAHalfDeviations(double delta, double lastWeight, int expected)
     {
-        double[] b = [0.1, -0.2, 0.3, 0.4, 0.5, 1, 1.5, 5.18, -5.2, 7, -30];
+        double[] b = Times(2, [0.1, -0.2, 0.3, 0.4, 0.5, 1, 1.5, 5.18, -5.2, 7, -30]);
         double[] weights = [.. Enumerable.Repeat(1.0, 10), lastWeight];
         var sample = new Sample(CreateMatrix.DenseIdentity<double>(11, 1), b);
         var options = new SolveOptions { Loss = Loss.Huber(delta), Strength = Strength.Lambda(100), RowWeights = weights };
@@ -108,12 +108,38 @@ public class OutlierTests
         Assert.Equal(expected, sample.Solve(Robust).Report.Outliers);
     }
 
+    [Fact]
+    public void RowWeightsOrANoiseNormKeepAllRowsAndGetALasso()
+    {
+        var (sample, _) = Contaminated();
+        double[] weights = [.. Enumerable.Range(0, sample.Rows).Select(row => 1.0 + row % 2)];
+
+        var weighted = sample.Solve(Robust with { RowWeights = weights }).Report;
+        var limited = sample.Solve(Robust with { Loss = Loss.Huber(0.3), Strength = Strength.NoiseNorm(8) }).Report;
+
+        Assert.NotNull(weighted.CrossValidation);
+        Assert.Equal("l1", limited.Penalty);
+        Assert.InRange(limited.ResidualNorm, 7.99, 8);
+    }
+
+    [Theory]
+    [InlineData(0, 1)]
+    [InlineData(3, 3)]
+    public void WhereMostOfBIsZeroDeltaStillFollowsItsScale(double largest, double scale)
+    {
+        var sample = new Sample(CreateMatrix.DenseIdentity<double>(9, 1), [.. new double[7], largest / 2, -largest]);
+
+        var report = sample.Solve(Robust with { Strength = Strength.Lambda(1) }).Report;
+
+        Close(DeltaPerNoise * 1e-4 * scale, report.Loss.Delta.Value, 1e-9);
+    }
+
     // The noise is bounded, so that no ordinary row looks like an outlier. Related columns give a held-out error.
     private static (Sample Sample, int[] Inliers) Contaminated()
     {
         var a = ToMatrix(RandomProblem.Gaussian(80, 12, 1, 0, 1, correlation: 0.95).A);
         double[] clean = Multiply(a, [30, 0, 0, 0, 0, -20, 0, 0, 0, 0, 0, 25]);
-        double[] b = [.. clean.Select((value, row) => value + 0.2 * Math.Sin(row * row) + (row % 10 == 3 ? 9 : 0))];
+        double[] b = [.. clean.Select((value, row) => value + 0.2 * Math.Sin(row * row) + (row % 10 == 3 ? Math.Pow(-1, row / 10) * 9 : 0))];
         return (new(a, b), [.. Enumerable.Range(0, 80).Where(row => row % 10 != 3)]);
     }
 

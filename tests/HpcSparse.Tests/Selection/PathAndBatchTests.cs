@@ -114,6 +114,34 @@ public class PathAndBatchTests
     }
 
     [Fact]
+    public void AUsersOperatorIsCalledOnOneThreadByBatchesAndFolds()
+    {
+        var a = Dense(Sample.Raw(Rows, Columns, 1).A);
+        ConcurrentDictionary<int, bool> threads = [];
+        void Apply(ReadOnlySpan<double> x, Span<double> y)
+        {
+            threads[Environment.CurrentManagedThreadId] = true;
+            a.Apply(x, y);
+        }
+        var watched = Operator.Create<double>(Rows, Columns, Apply, a.ApplyAdjoint);
+        using var solver = SparseRecovery.Prepare(watched, new() { Strength = Strength.CrossValidated(), Threads = 2 });
+
+        solver.SolveMany(Normal(8 * Rows, 2), new double[8 * Columns], new SolveReport[8]);
+
+        Assert.Equal([Environment.CurrentManagedThreadId], threads.Keys);
+    }
+
+    [Fact]
+    public void APathOfTwoValuesEndsAtItsRatio()
+    {
+        var sample = Sample.Raw(Rows, Columns, 1);
+
+        var path = SparseRecovery.SolvePath<double>(Dense(sample.A), sample.B, 2, 0.1);
+
+        Close([sample.LambdaMax, 0.1 * sample.LambdaMax], [.. path.Select(step => step.Report.Lambda)], 1e-12);
+    }
+
+    [Fact]
     public void EachSolveOfABatchHasItsOwnStart()
     {
         var a = Dense(Sample.Raw(Rows, Columns, 1).A);

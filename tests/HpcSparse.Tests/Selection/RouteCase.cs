@@ -60,7 +60,7 @@ internal sealed record RouteCase(string Family, int Rows, int Columns, int Nonze
             "mild factor" => value + 0.7 * factor[i],
             "strong factor" => value + 4 * factor[i],
             "pairs" => j % 2 == 0 ? value : own[i, j - 1] + value,
-            "twins" => j % 2 == 0 ? value : own[i, j - 1] + 0.1 * value,
+            "near copies" => j % 2 == 0 ? value : own[i, j - 1] + 0.1 * value,
             "peaks" => Math.Exp(-Math.Pow(i - (double)j * Rows / Columns, 2) / 8),
             "fine cosines" => Cosine(i, (double)j * Rows / Columns),
             "spikes and cosines" => j < Rows ? Cosine(i, j) * Math.Sqrt(2.0 / Rows) : i == j - Rows ? 1 : 0,

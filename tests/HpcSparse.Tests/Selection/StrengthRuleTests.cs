@@ -15,6 +15,14 @@ public class StrengthRuleTests
     // With no method named, a sparsity would go to one that needs no search.
     private static readonly SolveOptions Searching = L1 with { Method = Method.WorkingSet };
 
+    public static TheoryData<string, int> Searches => new()
+    {
+        { "lasso", 26 }, { "fista", 665 }, { "noiseless", 9 }, { "basis pursuit", 9 }, { "log-sum", 14 }, { "half", 198 },
+        { "ball", 380 }, { "concave ball", 112 }, { "unreachable", 26 }, { "sparsity", 23 }, { "risk", 724 },
+    };
+
+    public static TheoryData<string> Kinds => [.. Searches.Select(row => (string)row[0]), "omp", "robust", "tv", "tv risk"];
+
     [Theory]
     [InlineData(0.9, Method.Auto)]
     [InlineData(0.3, Method.Auto)]
@@ -111,16 +119,11 @@ public class StrengthRuleTests
     }
 
     [Fact]
-    public void ATinyNoiseNormOnNoiselessDataIsReachedInOneJump()
+    public void ATinyNoiseNormIsMetOnNoiselessData()
     {
-        var problem = RandomProblem.Gaussian(40, 90, 4, 0, 2, signsOnly: true);
-        double target = 1e-8 * Norm(problem.B);
+        var (sample, options) = Search("noiseless", 1);
 
-        var report = problem.Solve(L1 with { Strength = Strength.NoiseNorm(target) }).Report;
-
-        // Halving λ all the way would take 27 solves.
-        Assert.InRange(report.ResidualNorm / target, 1 - 5e-4, 1);
-        Assert.InRange(report.Iterations, 1, 20);
+        Assert.InRange(sample.Solve(options).Report.ResidualNorm / (1e-7 * Norm(sample.B)), 1 - 5e-4, 1);
     }
 
     [Fact]
@@ -133,6 +136,35 @@ public class StrengthRuleTests
 
         Close(lasso, Converged(ball), 2e-3);
         Close(lasso.Sum(Math.Abs), ball.Report.Radius.Value, 1e-3);
+    }
+
+    // The limits are a fifth above the iterations that each search takes. A wrong step in a search only shows in those.
+    [Theory]
+    [MemberData(nameof(Searches))]
+    public void ASearchTakesFewIterations(string kind, int limit)
+    {
+        var (sample, options) = Search(kind, 1);
+
+        Assert.InRange(sample.Solve(options).Report.Iterations, 1, limit);
+    }
+
+    // A power of two changes no rounding, so only a term with the wrong units can change the search.
+    [Theory]
+    [MemberData(nameof(Kinds))]
+    public void ASearchTakesTheSameStepsAtAnyScaleOfB(string kind)
+    {
+        var (sample, options) = Search(kind, 1);
+        var expected = sample.Solve(options);
+        foreach (double scale in new[] { 1.0 / 65536, 65536 })
+        {
+            (sample, options) = Search(kind, scale);
+
+            var solution = sample.Solve(options);
+
+            Assert.Equal(expected.Report.Status, solution.Report.Status);
+            Close(expected.Report.Iterations, solution.Report.Iterations, 0.05);
+            Close(Times(scale, expected.X), solution.X, 1e-3);
+        }
     }
 
     [Fact]
@@ -203,6 +235,30 @@ public class StrengthRuleTests
         Close(Math.Sqrt(expected.SquaredResidual / (rows - expected.Freedom)), report.NoiseLevel.Value, 1e-6);
     });
 
+    [Theory]
+    [InlineData(40, 1)]
+    [InlineData(150, 2)]
+    [InlineData(150, 12)]
+    public void AWeakSignalIsKeptOnlyIfItBeatsZeroByMoreThanChance(int rows, int nonzeros)
+    {
+        var clean = Sample.Measure(Sample.Orthonormal(rows, 24, 1), [], 1, 2);
+        double[] signal = Multiply(clean.A, [.. Enumerable.Range(0, 24).Select(j => j < nonzeros ? 1 / Math.Sqrt(nonzeros) : 0)]);
+        Sample[] samples = [.. Enumerable.Range(0, 80).Select(k => clean with { B = Sample.Sum(clean.B, Times(0.15 * k, signal)) })];
+
+        SolveReport[] reports = [.. samples.Select(sample => sample.Solve(L1).Report)];
+
+        Assert.All(samples.Zip(reports), pair => Close(LeastRisk(pair.First, 1).Lambda, pair.Second.Lambda, 1e-9));
+        Assert.InRange(reports.Count(report => report.Nonzeros == 0), 5, 75);
+    }
+
+    [Fact]
+    public void APathThatRunsOutOfIterationsEstimatesNoNoise()
+    {
+        var report = Wide.Solve(L1 with { MaxIterations = 2 }).Report;
+
+        Assert.Equal((SolveStatus.IterationLimit, 2, null), (report.Status, report.Iterations, report.NoiseLevel));
+    }
+
     [Fact]
     public void TheNoiseLevelOfComplexDataIsThatOfAWholeEntry()
     {
@@ -240,6 +296,31 @@ public class StrengthRuleTests
         var report = Wide.Solve(new() { Penalty = Penalty.LogSum(), Strength = strength }).Report;
 
         Close(Norm(Wide.B) / Math.Sqrt(expectedNonzeros) / 3, report.PenaltyShape.Value, 1e-9);
+    }
+
+    private static (Sample Sample, SolveOptions Options) Search(string kind, double scale)
+    {
+        var noiseless = Sample.Of(RandomProblem.Gaussian(40, 90, 6, 0, 2));
+        var sample = kind switch { "noiseless" or "basis pursuit" => noiseless, "unreachable" or "omp" => Tall, _ => Wide };
+        Strength Noise(double share) => Strength.NoiseNorm(share * scale * Norm(sample.B));
+        var options = L1 with { Strength = Noise(0.05) };
+        return (sample with { B = Times(scale, sample.B) }, kind switch
+        {
+            "fista" => options with { Method = Method.Fista },
+            "noiseless" => options with { Strength = Noise(1e-7) },
+            "basis pursuit" => options with { Strength = Noise(0) },
+            "log-sum" => options with { Penalty = Penalty.LogSum() },
+            "half" => options with { Penalty = Penalty.Half, Method = Method.Fista },
+            "ball" => options with { Method = Method.Pg, Penalty = Penalty.SquaredL1MinusSquaredL2(0) },
+            "concave ball" => options with { Method = Method.Pg, Penalty = null },
+            "sparsity" => Searching with { Strength = Strength.Sparsity(7) },
+            "risk" => L1 with { Method = Method.Fista },
+            "omp" => options with { Method = Method.Omp, Penalty = null },
+            "robust" => new() { Loss = Loss.Huber(), Threads = 1 },
+            "tv" => options with { Penalty = Penalty.TotalVariation(), Tolerance = 1e-4 },
+            "tv risk" => L1 with { Penalty = Penalty.TotalVariation(), Tolerance = 1e-4 },
+            _ => options,
+        });
     }
 
     // λ falls by 0.7 until the risk has clearly risen. A fit must also beat x = 0 by more than chance.

@@ -43,6 +43,52 @@ public class TotalVariationTests
         Close(0.4 * largest / ratio, report.Lambda, 1e-4);
     }
 
+    // Each λ gives a typical jump t the penalty that ℓ1 gives it. So λ is t times ℓ1's for ℓ0, and √t times for ℓ½.
+    [Fact]
+    public void ALambdaRatioMeansTheSameForEveryRule()
+    {
+        SolveReport Solve(SeparablePenalty rule) => Mixed.Solve(
+            Tv with { Penalty = Penalty.TotalVariation(rule: rule), Strength = Strength.LambdaRatio(0.1), MaxIterations = 5 }).Report;
+        double l1 = Solve(Penalty.L1).Lambda;
+
+        double typical = Solve(Penalty.L0).Lambda / l1;
+        var logSum = Solve(Penalty.LogSum());
+
+        Assert.InRange(typical, 0.01, 0.9);
+        Close(l1 * Math.Sqrt(typical), Solve(Penalty.Half).Lambda, 1e-6);
+
+        // The default ε is a third of an edge, which is eight typical jumps.
+        Close(8 * typical / 3, logSum.PenaltyShape.Value, 1e-6);
+        Close(l1 * typical / Math.Log(1 + 3.0 / 8), logSum.Lambda, 1e-6);
+    }
+
+    [Fact]
+    public void ProgressCanReadTheCurrentX()
+    {
+        double[] current = new double[Length];
+        double[] x = new double[Length];
+        SparseSolver<double> solver = null;
+        var options = Tv with { Strength = Strength.Lambda(0.1), MaxIterations = 4, Progress = _ => solver.CopyCurrent(current) };
+
+        using (solver = SparseRecovery.Prepare(Dense(Mixed.A), options))
+        {
+            solver.Solve(Mixed.B, x);
+            Assert.Throws<InvalidOperationException>(() => solver.CopyCurrent(current));
+        }
+
+        Close(x, current, 1e-12);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ASearchKeepsToTheIterationLimit(bool hasNoiseNorm)
+    {
+        var report = Mixed.Solve(Tv with { Strength = hasNoiseNorm ? Strength.NoiseNorm(0.3) : null, MaxIterations = 40 }).Report;
+
+        Assert.Equal((SolveStatus.IterationLimit, 40), (report.Status, report.Iterations));
+    }
+
     [Theory]
     [InlineData(0.02)]
     [InlineData(0.05)]
@@ -85,7 +131,8 @@ public class TotalVariationTests
     {
         const int Samples = 600;
         double[] b = [.. Normal(Samples, seed).Select((noise, i) => 3 * noise + i / 20 % 2 * 15)];
-        SolveReport Solve(Strength strength) => SparseRecovery.Solve(Operator.Identity<double>(Samples), b, Tv with { Strength = strength }).Report;
+        SolveReport Solve(Strength strength) =>
+            SparseRecovery.Solve(Operator.Identity<double>(Samples), b, Tv with { Strength = strength }).Report;
         static double Risk(SolveReport fit) => fit.ResidualNorm / (Samples - 1.2 * (fit.Nonzeros + 1));
         SolveReport[] grid = [.. Enumerable.Range(0, 8).Select(k => Solve(Strength.LambdaRatio(Math.Pow(2, -k))))];
 
@@ -145,7 +192,8 @@ public class TotalVariationTests
         Refuses(() => SparseRecovery.SolveJointly<double>(Dense(Noisy.A), [.. Noisy.B, .. Noisy.B], Tv), "joint");
     }
 
-    private static Solution<double> Denoise(SolveOptions options) => SparseRecovery.Solve(Operator.Identity<double>(Length), Noisy.B, options);
+    private static Solution<double> Denoise(SolveOptions options) =>
+        SparseRecovery.Solve(Operator.Identity<double>(Length), Noisy.B, options);
 
     private static double[] Jumps(double[] x) => [.. x.Zip(x[1..], (before, after) => Math.Abs(after - before))];
 }

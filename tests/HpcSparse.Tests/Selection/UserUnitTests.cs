@@ -25,7 +25,8 @@ public class UserUnitTests
         var columns = sample.A.EnumerateColumns().ToArray();
         double[] scales = [.. columns.Select(column => standardize ? Spread(column) : 1)];
         var b = CreateVector.Dense(sample.B);
-        var plain = new Sample(CreateMatrix.DenseOfColumnVectors(columns.Select((column, j) => Prepared(column) / scales[j])), [.. Prepared(b)]);
+        var prepared = CreateMatrix.DenseOfColumnVectors(columns.Select((column, j) => Prepared(column) / scales[j]));
+        var plain = new Sample(prepared, [.. Prepared(b)]);
         double lambda = 0.005 * plain.LambdaMax;
         double[] scaled = ElasticNetOptimum(plain.A, plain.B, lambda, 1);
         double[] x = [.. scaled.Zip(scales, (value, scale) => value / scale)];
@@ -158,6 +159,80 @@ public class UserUnitTests
         Close([.. new double[size], .. expected], x, 1e-5);
     }
 
+    [Fact]
+    public void ScatteredUnequalGroupsKeepTheirWeightsAndBounds()
+    {
+        var sample = Awkward();
+        int[] labels = [5, 2, 9, 2, 5, 2];
+        double[] weights = [0.5, 2, double.PositiveInfinity];
+        double[] upper = [0.4, 9, 9, 9, 9, 9];
+        var options = Lasso(0.01, tolerance: 1e-12) with { FitIntercept = true };
+        int[] order = [1, 3, 5, 0, 4];
+        var sorted = sample with { A = CreateMatrix.DenseOfColumnVectors(order.Select(sample.A.Column)) };
+        int[] sortedLabels = [0, 0, 0, 1, 1];
+        double[] sortedUpper = [9, 9, 9, 0.4, 9];
+        double[] expected = sorted.Solve(options with { GroupLabels = sortedLabels, Weights = weights[..2], UpperBounds = sortedUpper }).X;
+
+        double[] x = Converged(sample.Solve(options with { GroupLabels = labels, Weights = weights, UpperBounds = upper }));
+
+        Close(expected, [.. order.Select(j => x[j])], 1e-5);
+        Assert.Equal((0.4, 0), (x[0], x[2]));
+    }
+
+    [Fact]
+    public void EachColumnsBoundsHoldForEveryJointSide()
+    {
+        var sample = Sample.Raw(40, 3, 1);
+        double[] upper = [0.3, 9, 9];
+        var options = Standardized with { Strength = Strength.Lambda(0), UpperBounds = upper };
+        double[] single = sample.Solve(options).X;
+
+        var joint = SparseRecovery.SolveJointly<double>(Dense(sample.A), [.. sample.B, .. sample.B], options);
+
+        Close([.. single, .. single], joint.X, 1e-5);
+        Assert.Equal((0.3, 0.3), (joint.X[0], joint.X[3]));
+    }
+
+    // A step of next to nothing shows where the solve began. F(x) = ½(x − 4)² + |x| is below F(0) up to x = 6.
+    [Theory]
+    [InlineData("huber", 5.9, 5.9)]
+    [InlineData("huber", 6.1, 0)]
+    [InlineData("squared", 6.1, 6.1)]
+    public void AnotherLossDropsAStartThatIsWorseThanZero(string loss, double start, double expected)
+    {
+        var options = Lasso(0, Method.Ista, tolerance: 0) with
+        {
+            Loss = loss == "huber" ? Loss.Huber(100) : Loss.Squared,
+            Strength = Strength.Lambda(1),
+            StepSize = 1e-9,
+            MaxIterations = 1,
+        };
+        using var solver = SparseRecovery.Prepare(DenseMatrix.FromRowMajor<double>([1], 1, 1), options);
+        double[] x = new double[1];
+
+        solver.SolveFrom([start], [4], x);
+
+        Assert.Equal(expected, x[0], 1e-6);
+    }
+
+    [Fact]
+    public void ASolveThatIsCancelledAtOnceGivesBackAStartThatItWouldHaveUsed()
+    {
+        var sample = Sample.Raw(40, 6, 1);
+        double[] start = sample.Solve(Lasso(0.3)).X;
+        var cancelled = new CancellationToken(canceled: true);
+        double[] Result(SolveOptions options)
+        {
+            using var solver = SparseRecovery.Prepare(sample.Stored("operator"), options, cancelled);
+            double[] x = new double[6];
+            Assert.Equal(SolveStatus.Cancelled, solver.SolveFrom(start, sample.B, x, cancelled).Status);
+            return x;
+        }
+
+        Assert.Equal(start, Result(Lasso(0.1)));
+        Assert.Equal(new double[6], Result(new()));
+    }
+
     [Theory]
     [InlineData(0, 1, true)]
     [InlineData(-1, 0, true)]
@@ -235,9 +310,9 @@ public class UserUnitTests
     private static Sample Awkward()
     {
         var sample = Sample.Raw(40, 6, 1);
-        var crowded = 8 + CreateVector.Dense(Normal(40, 5));
-        crowded[7] = 0;
-        sample.A.SetColumn(3, crowded);
-        return sample with { B = Sample.Sum(sample.B, [.. 0.3 * crowded]) };
+        var offset = 8 + CreateVector.Dense(Normal(40, 5));
+        offset[7] = 0;
+        sample.A.SetColumn(3, offset);
+        return sample with { B = Sample.Sum(sample.B, [.. 0.3 * offset]) };
     }
 }

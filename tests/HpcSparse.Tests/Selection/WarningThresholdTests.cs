@@ -164,18 +164,19 @@ public sealed class WarningThresholdTests : IDisposable
     }
 
     [Fact]
-    public void OnlyALocalMethodWithASparsityAndAToleranceIsBlamedForAMissedColumn()
+    public void OnlyALocalMethodWithASparsityAndAToleranceWarnsOfAMissedColumn()
     {
         var sample = Sample.Measure(Sample.Orthonormal(100, 10, 1), [5, -4], 0.05, 1);
         var local = new SolveOptions { Method = Method.Iht, Strength = Strength.Sparsity(1) };
-        bool IsBlamed(SolveOptions options) => sample.Solve(options).Report.Warnings.HasFlag(SolveWarnings.UnexplainedSignal);
+        bool Warns(SolveOptions options) => sample.Solve(options).Report.Warnings.HasFlag(SolveWarnings.UnexplainedSignal);
 
-        Assert.True(IsBlamed(local));
-        Assert.True(IsBlamed(local with { Method = Method.WorkingSet, Penalty = Penalty.Mcp() }));
-        Assert.False(IsBlamed(local with { Method = Method.WorkingSet, Penalty = Penalty.L1 }));
-        Assert.False(IsBlamed(local with { Strength = Strength.Sparsity(2) }));
-        Assert.False(IsBlamed(local with { Tolerance = 0, MaxIterations = 20 }));
-        Assert.False(IsBlamed(new() { Penalty = Penalty.Mcp(), Strength = Strength.LambdaRatio(0.9) }));
+        Assert.True(Warns(local));
+        Assert.True(Warns(local with { Method = Method.WorkingSet, Penalty = Penalty.Mcp() }));
+        Assert.True(Warns(local with { Method = Method.Ait, Penalty = Penalty.L1 }));
+        Assert.False(Warns(local with { Method = Method.WorkingSet, Penalty = Penalty.L1 }));
+        Assert.False(Warns(local with { Strength = Strength.Sparsity(2) }));
+        Assert.False(Warns(local with { Tolerance = 0, MaxIterations = 20 }));
+        Assert.False(Warns(new() { Penalty = Penalty.Mcp(), Strength = Strength.LambdaRatio(0.9) }));
     }
 
     // Five of 40 columns need 26.2 rows.
@@ -183,7 +184,7 @@ public sealed class WarningThresholdTests : IDisposable
     [InlineData(26, 0.0052, SolveWarnings.TooFewMeasurements)]
     [InlineData(26, 0.0048, SolveWarnings.None)]
     [InlineData(27, 0.0052, SolveWarnings.None)]
-    public void ALocalMethodsLargeSupportIsDoubtedUnlessItPredictsClosely(int rows, double unexplained, SolveWarnings expected)
+    public void ALocalMethodsLargeSupportDrawsAWarningUnlessItPredictsClosely(int rows, double unexplained, SolveWarnings expected)
     {
         double share = unexplained * Math.Pow(1 - 5.0 / rows, 2);
         double[] b = new double[rows];
@@ -192,7 +193,7 @@ public sealed class WarningThresholdTests : IDisposable
             b[row] = Math.Pow(-1, row) * Math.Sqrt((1 - share) / 5);
         var a = CreateMatrix.Dense(rows, 40, (i, j) => i == j && j < 5 ? 1.0 : 0);
 
-        var report = new Sample(a, b).Solve(new() { Method = Method.Omp, Strength = Strength.Sparsity(5) }).Report;
+        var report = new Sample(a, Times(7, b)).Solve(new() { Method = Method.Omp, Strength = Strength.Sparsity(5) }).Report;
 
         Assert.Equal(expected, report.Warnings);
     }
@@ -227,9 +228,39 @@ public sealed class WarningThresholdTests : IDisposable
     {
         var sample = new Sample(CreateMatrix.DenseIdentity<double>(2), [-1, 1]);
 
-        var solution = sample.Solve(Lasso(0.1) with { LowerBounds = new[] { 3.0 } });
+        Assert.Equal([3, 3], Converged(sample.Solve(Lasso(0.1) with { LowerBounds = new[] { 3.0 } })));
+        Assert.Equal([-3, -3], Converged(sample.Solve(Lasso(0.1) with { UpperBounds = new[] { -3.0 } })));
+    }
 
-        Assert.Equal([3, 3], Converged(solution));
+    // At x = 0 a constant explains 70% of the residual, which counts only if no penalty has caused that 0.
+    [Theory]
+    [InlineData(0, true)]
+    [InlineData(1, false)]
+    public void AnEmptyFitNeedsAClearerConstantIfLambdaHoldsItAtZero(double lambda, bool expected)
+    {
+        var basis = BasisWithConstant(100);
+        double[] b = [.. Math.Sqrt(0.7) * basis[0] + Math.Sqrt(0.3) * basis[2] - 0.01 * basis[1]];
+        var options = new SolveOptions { Strength = Strength.Lambda(lambda), NonNegative = true };
+
+        var report = new Sample(basis[1].ToColumnMatrix(), b).Solve(options).Report;
+
+        Assert.Equal((0, expected), (report.Nonzeros, report.Warnings.HasFlag(SolveWarnings.MissingIntercept)));
+    }
+
+    [Fact]
+    public void OnlyAFinishedLooseFitOfOneRealRegressionIsCheckedForAnIntercept()
+    {
+        var a = Sample.Orthonormal(100, 3, 1);
+        double[] Offset(double signal) => [.. (signal * a.Column(0)).Zip(Normal(100, 2), (value, noise) => value + 1 + 0.1 * noise)];
+        var options = new SolveOptions { Strength = Strength.Lambda(0) };
+        double[] twice = [.. Offset(10), .. Offset(10)];
+        static bool Warns(Solution<double> solution) => solution.Report.Warnings.HasFlag(SolveWarnings.MissingIntercept);
+
+        Assert.True(Warns(SparseRecovery.Solve(Dense(a), Offset(10), options)));
+        Assert.False(Warns(SparseRecovery.Solve(Dense(a), Offset(1e4), options)));
+        Assert.False(Warns(SparseRecovery.Solve(MatrixFree(Dense(a)), Offset(10), options)));
+        Assert.False(Warns(SparseRecovery.SolveJointly(Dense(a), twice, options)));
+        Assert.False(Warns(SparseRecovery.Solve(Dense(a), Offset(10), options with { TimeLimit = TimeSpan.Zero })));
     }
 
     private static double[] Cosine(double serialCorrelation) =>
