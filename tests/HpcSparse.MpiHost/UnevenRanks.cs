@@ -37,25 +37,29 @@ internal sealed class UnevenRanks
             ("one short column", Whole(shortColumn), Distribute(shortColumn)),
             ("times the identity", MatrixFree(problem.A), count == 0 ? plain : plain * Operator.Identity<double>(count)),
             ("scaled on the left", 2 * (Operator.Identity<double>(Rows) * problem.A), 2 * (Operator.Identity<double>(Rows) * plain)),
-            ("user code on one rank", MatrixFree(problem.A), group.Distribute(group.Rank == 0 ? MatrixFree(Block(entries)) : Block(entries))),
+            ("user code on one rank", MatrixFree(problem.A),
+                group.Distribute(group.Rank == 0 ? MatrixFree(Block(entries)) : Block(entries))),
         ];
         foreach (var (form, whole, spread) in operators)
         {
             foreach (var (name, options) in Methods())
                 yield return ($"{form}, {name}", Distance(whole, spread, problem.B, options));
         }
-        foreach (var (name, options) in Methods().Where(method => method.Item2 is { Method: Method.Auto, Strength: not null, Penalty: null }))
+        var lassos = Methods().Where(method => method.Item2 is { Method: Method.Auto, Strength: not null, Penalty: null });
+        foreach (var (name, options) in lassos)
             yield return ($"wild scales, {name}", Distance(Whole(scaled), Distribute(scaled), problem.B, options));
         foreach (var related in OnRelatedColumns())
             yield return related;
         var lasso = Methods().First().Item2;
-        yield return ("stacked", Distance(Operator.Stacked(problem.A, problem.A), Operator.Stacked(plain, plain), [.. problem.B, .. problem.B], lasso));
+        double[] twice = [.. problem.B, .. problem.B];
+        yield return ("stacked", Distance(Operator.Stacked(problem.A, problem.A), Operator.Stacked(plain, plain), twice, lasso));
         yield return ("refused", Refusal(Operator.SideBySide(plain, Operator.Identity<double>(Rows)), lasso));
     }
 
     private static LinearOperator<double> Whole(double[] values) => DenseMatrix.FromColumnMajor(values, Rows, Columns);
 
-    private static LinearOperator<double> MatrixFree(LinearOperator<double> a) => Operator.Create<double>(a.Rows, a.Columns, a.Apply, a.ApplyAdjoint);
+    private static LinearOperator<double> MatrixFree(LinearOperator<double> a) =>
+        Operator.Create<double>(a.Rows, a.Columns, a.Apply, a.ApplyAdjoint);
 
     private double[] Scaled(Func<int, double> scale) => [.. entries.Select((value, k) => scale(k / Rows) * value)];
 

@@ -4,7 +4,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace HpcSparse.Tests;
 
-/// <summary>The seams that the architecture promises: a new loss, and one view of every kind of columns.</summary>
+/// <summary>The extension points of the architecture: a new loss, and one view of every kind of columns.</summary>
 public class ExtensionTests
 {
     private static readonly RandomProblem Easy = RandomProblem.Gaussian(40, 70, 5, 0.02, 1);
@@ -24,7 +24,8 @@ public class ExtensionTests
         var plain = ToMatrix(Easy.A);
         double[] clipped = [.. b.Zip(Multiply(plain, solution.X), (target, fitted) => fitted + Math.Clamp(target - fitted, -0.1, 0.1))];
         IsLassoOptimum(plain, clipped, Converged(solution), solution.Report.Lambda, 1e-5, weights: weights);
-        Refuses(() => Easy.Solve(options with { Method = Method.Omp, Penalty = null, Strength = Strength.Sparsity(3), Weights = default }), "omp needs the squared loss", "clipped");
+        var greedy = options with { Method = Method.Omp, Penalty = null, Strength = Strength.Sparsity(3), Weights = default };
+        Refuses(() => Easy.Solve(greedy), "omp needs the squared loss", "clipped");
     }
 
     [Theory]
@@ -34,7 +35,12 @@ public class ExtensionTests
     public void EveryKindOfColumnsAgreesWithItsProducts(string kind)
     {
         var plain = CreateMatrix.Dense(30, 12, Normal(360, 1)).Map(value => value > 0 ? value : 0);
-        var stored = kind == "complex" ? DenseMatrix.FromColumnMajor(Normal(720, 2), 30, 12, isComplex: true) : kind == "dense" ? Dense(plain) : Sparse(plain);
+        var stored = kind switch
+        {
+            "complex" => DenseMatrix.FromColumnMajor(Normal(720, 2), 30, 12, isComplex: true),
+            "dense" => Dense(plain),
+            _ => Sparse(plain),
+        };
         bool[] keep = [.. Enumerable.Range(0, 30).Select(i => i % 4 != 0)];
         using var context = new ComputeContext();
         ColumnAccess<double> ColumnsOf(LinearOperator<double> a)
@@ -45,7 +51,8 @@ public class ExtensionTests
         }
         RegressionView<double> View(bool[] rows, bool centers) =>
             new(stored, new(stored.OutputLength, rows, centers), ColumnsOf(stored), scales: centers);
-        foreach (var a in stored.IsComplex ? [stored, View(keep, false)] : new[] { stored, View(keep, false), View([], true), View(keep, true) })
+        LinearOperator<double>[] centred = stored.IsComplex ? [] : [View([], true), View(keep, true)];
+        foreach (var a in centred.Prepend(View(keep, false)).Prepend(stored))
             AgreesWithProducts(ColumnsOf(a), ToMatrix(a), context);
     }
 

@@ -80,7 +80,8 @@ public class BackendTests
                 entries.AsSpan(j * Rows, Rows).CopyTo(new(memory + j * Stride, Rows));
             foreach (var method in new[] { Method.Fista, Method.WorkingSet })
             {
-                var spread = SparseRecovery.Solve(DenseMatrix.FromPointer<float>((nint)memory, Rows, Columns, Stride), b, options with { Method = method });
+                var strided = DenseMatrix.FromPointer<float>((nint)memory, Rows, Columns, Stride);
+                var spread = SparseRecovery.Solve(strided, b, options with { Method = method });
                 Close(problem.Solve(Lasso(0.05)).X, Widen(spread.X), 1e-3);
             }
         }

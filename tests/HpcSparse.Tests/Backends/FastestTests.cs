@@ -15,7 +15,8 @@ public sealed class FastestTests : IDisposable
     public void ASlowLibraryLosesAndIsTimedOnce()
     {
         Machine.Needs(Tool.Find("gcc") is not null, "gcc");
-        string[] sources = [.. ((string[])["fake_blas.c", "fake_vendor.c"]).Select(name => Path.Combine(Machine.Repository, "native", "tests", name))];
+        string folder = Path.Combine(Machine.Repository, "native", "tests");
+        string[] sources = [Path.Combine(folder, "fake_blas.c"), Path.Combine(folder, "fake_vendor.c")];
         Tool.Start(["gcc", "-O0", "-shared", "-fPIC", "-o", machine.File("slow.so"), .. sources]).Succeeds();
         var options = Lasso(0.1) with { Backend = Backend.Fastest, BlasLibrary = machine.File("slow.so") };
         var report = SparseRecovery.Solve(Problem.A, Problem.B, options).Report;

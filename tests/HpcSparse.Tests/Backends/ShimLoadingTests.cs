@@ -11,7 +11,8 @@ public sealed class ShimLoadingTests : IDisposable
 
     public ShimLoadingTests()
     {
-        foreach (string file in Directory.EnumerateFiles(AppContext.BaseDirectory).Where(file => Path.GetExtension(file) is ".dll" or ".json" or ".so"))
+        var files = Directory.EnumerateFiles(AppContext.BaseDirectory);
+        foreach (string file in files.Where(file => Path.GetExtension(file) is ".dll" or ".json" or ".so"))
             File.Copy(file, machine.File(Path.GetFileName(file)));
     }
 
@@ -35,7 +36,8 @@ public sealed class ShimLoadingTests : IDisposable
         Machine.Needs(OperatingSystem.IsLinux() && Tool.Find("gcc") is not null, "gcc");
         string[] sources = ["tests/fake_blas.c", "tests/fake_flexiblas.c", "src/platform.c"];
         string native = Path.Combine(Machine.Repository, "native");
-        Tool.Start(["gcc", "-shared", "-fPIC", $"-I{native}/src", "-o", machine.File("libflexiblas.so.3"), .. sources.Select(name => $"{native}/{name}")]).Succeeds();
+        string[] compile = ["gcc", "-shared", "-fPIC", $"-I{native}/src", "-o", machine.File("libflexiblas.so.3")];
+        Tool.Start([.. compile, .. sources.Select(name => $"{native}/{name}")]).Succeeds();
         Assert.Contains("FlexiBLAS", Backends("FAKE_BACKEND=libopenblas.so.0"), StringComparison.Ordinal);
     }
 

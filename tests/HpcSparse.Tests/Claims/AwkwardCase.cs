@@ -56,10 +56,12 @@ internal sealed class AwkwardCase : SeededCase
     public (PlainProblem Problem, Wide[] X) Pose(double[] x)
     {
         Wide[][] plain = [.. entries.SelectMany(column => isComplex ? [column, TimesI(column)] : new[] { column }).Select(Centered)];
-        Wide[] scales = [.. plain.Select(column => Options.Standardize && PlainProblem.Dot(column, column) is { High: > 0 } squared ? (squared / rows).Sqrt() : 1)];
+        Wide ScaleOf(Wide squaredNorm) => Options.Standardize && squaredNorm.High > 0 ? (squaredNorm / rows).Sqrt() : 1;
+        Wide[] scales = [.. plain.Select(column => ScaleOf(PlainProblem.Dot(column, column)))];
         plain = [.. plain.Select((column, j) => column.Select(value => value / scales[j]).ToArray())];
         double[] weights = Options.Weights.IsEmpty ? null : Options.Weights.ToArray();
-        return (new(plain, Centered(b), Options.GroupSize * Parts, weights, Options.NonNegative), [.. x.Select((value, j) => value * scales[j])]);
+        var problem = new PlainProblem(plain, Centered(b), Options.GroupSize * Parts, weights, Options.NonNegative);
+        return (problem, [.. x.Select((value, j) => value * scales[j])]);
     }
 
     /// <summary>How many times more than on the posed columns products round: an operator is centred after it multiplies.</summary>
@@ -86,7 +88,8 @@ internal sealed class AwkwardCase : SeededCase
         {
             int[] kept = [.. Enumerable.Range(0, rows * columns).Where(k => values.AsSpan(k * Parts, Parts).ContainsAnyExcept(T.Zero))];
             T[] stored = [.. kept.SelectMany(k => values[(k * Parts)..((k + 1) * Parts)])];
-            a = SparseMatrix.FromTriplets<T>(rows, columns, [.. kept.Select(k => k % rows)], [.. kept.Select(k => k / rows)], stored, isComplex);
+            a = SparseMatrix.FromTriplets<T>(
+                rows, columns, [.. kept.Select(k => k % rows)], [.. kept.Select(k => k / rows)], stored, isComplex);
         }
         var solution = SparseRecovery.Solve<T>(a, [.. b.Select(T.CreateTruncating)], Options);
         return ([.. solution.X.Select(double.CreateTruncating)], solution.Report);
@@ -203,7 +206,8 @@ internal sealed class AwkwardCase : SeededCase
 
     private SolveOptions NonConvex()
     {
-        var penalty = Pick(Penalty.L0, Penalty.Half, Penalty.Mcp(), Penalty.Scad(3.7), Penalty.Arctan(), Penalty.LogSum(), Penalty.PShrink());
+        var penalty = Pick(
+            Penalty.L0, Penalty.Half, Penalty.Mcp(), Penalty.Scad(3.7), Penalty.Arctan(), Penalty.LogSum(), Penalty.PShrink());
         return Separable(penalty, Method.Fista, penalty.Name switch { "l0" => Method.Iiht, "p-shrink" => Method.Ipta, _ => Method.Ista });
     }
 
@@ -226,7 +230,8 @@ internal sealed class AwkwardCase : SeededCase
     {
         PenaltyName = "ball";
         double reach = Math.Sqrt(b.Sum(value => value * value) / Math.Max(Pick(entries).Sum(value => value * value), 1e-12));
-        return new() { Penalty = Penalty.L1, Method = Pick(Method.Auto, Method.Pg), Strength = Strength.Radius(reach * Decades(-1, 2) + 1e-20) };
+        var method = Pick(Method.Auto, Method.Pg);
+        return new() { Penalty = Penalty.L1, Method = method, Strength = Strength.Radius(reach * Decades(-1, 2) + 1e-20) };
     }
 
     private SolveOptions ConcaveBall()

@@ -15,7 +15,8 @@ internal sealed class BarrierOracle(PlainProblem problem, ConvexTerm term, Wide[
 {
     private const int MostNewtonSteps = 400;
 
-    private readonly Wide[][] gram = [.. problem.Columns.Select(left => problem.Columns.Select(right => PlainProblem.Dot(left, right)).ToArray())];
+    private readonly Wide[][] gram =
+        [.. problem.Columns.Select(left => problem.Columns.Select(right => PlainProblem.Dot(left, right)).ToArray())];
     private readonly int[] cones = [.. Enumerable.Range(0, problem.Groups).Where(group =>
         double.IsFinite(term.Radius) || term.Squared > 0 || term.Linear * problem.Weight(group) > 0)];
 
@@ -47,13 +48,15 @@ internal sealed class BarrierOracle(PlainProblem problem, ConvexTerm term, Wide[
 
     // A zero column gets the ridge of the shortest other one, so that its entry has a best value.
     private Wide Stiffness(int j) =>
-        stiffness * Math.Pow(problem.Norms[j] > 0 ? problem.Norms[j] : 1e-8 * problem.Norms.Where(norm => norm > 0).DefaultIfEmpty(1).Min(), 2);
+        stiffness * Math.Pow(
+            problem.Norms[j] > 0 ? problem.Norms[j] : 1e-8 * problem.Norms.Where(norm => norm > 0).DefaultIfEmpty(1).Min(), 2);
 
     private Wide[] Start()
     {
         double scale = Math.Sqrt(PlainProblem.Dot(problem.B, problem.B).High + 1e-200) / Math.Max(problem.Norms.Max(), 1e-100);
         double bound = Math.Min(scale, term.Radius / (2 * problem.Groups));
-        return [.. Enumerable.Repeat<Wide>(problem.NonNegative ? bound / (2 * problem.GroupSize) : 0, Length), .. cones.Select(_ => (Wide)bound)];
+        var start = Enumerable.Repeat<Wide>(problem.NonNegative ? bound / (2 * problem.GroupSize) : 0, Length);
+        return [.. start, .. cones.Select(_ => (Wide)bound)];
     }
 
     // The unknowns are x and then a bound on each penalised group's norm. Returns the Newton decrement.
@@ -94,7 +97,8 @@ internal sealed class BarrierOracle(PlainProblem problem, ConvexTerm term, Wide[
     private double RidgeOf(int j) => term.Ridge * problem.Weight(j / problem.GroupSize);
 
     private Wide Slack(Wide[] z, int k) =>
-        z[Length + k] * z[Length + k] - Wide.Sum(problem.GroupSize, i => z[cones[k] * problem.GroupSize + i] * z[cones[k] * problem.GroupSize + i]);
+        z[Length + k] * z[Length + k]
+        - Wide.Sum(problem.GroupSize, i => z[cones[k] * problem.GroupSize + i] * z[cones[k] * problem.GroupSize + i]);
 
     private (Wide[] Gradient, Wide[,] Hessian) Derivatives(Wide[] z, double weight)
     {
@@ -104,7 +108,8 @@ internal sealed class BarrierOracle(PlainProblem problem, ConvexTerm term, Wide[
         for (int j = 0; j < Length; j++)
         {
             var bound = problem.NonNegative ? 1 / z[j] : 0;
-            gradient[j] = Stiffness(j) * (z[j] - anchor[j]) + RidgeOf(j) * z[j] - PlainProblem.Dot(problem.Columns[j], residual) - weight * bound;
+            gradient[j] = Stiffness(j) * (z[j] - anchor[j]) + RidgeOf(j) * z[j]
+                - PlainProblem.Dot(problem.Columns[j], residual) - weight * bound;
             for (int i = 0; i < Length; i++)
                 hessian[i, j] = gram[i][j];
             hessian[j, j] += Stiffness(j) + RidgeOf(j) + weight * bound * bound;

@@ -37,7 +37,8 @@ public class ClaimTests(ITestOutputHelper output)
             if (judge.Objection() is { } objection)
                 falseClaims.Add($"Seed {seed} ({posed}): {objection}");
         }
-        output.WriteLine($"{claims} claims, {falseClaims.Count} false; auto left {unsolved.Count} of {automatic} unsolved in double precision.");
+        output.WriteLine($"{claims} claims, {falseClaims.Count} false.");
+        output.WriteLine($"Auto left {unsolved.Count} of {automatic} unsolved in double precision.");
         falseClaims.Concat(unsolved).ToList().ForEach(output.WriteLine);
         Assert.Empty(falseClaims);
 

@@ -5,13 +5,13 @@ public class InterruptionTests
 {
     private static readonly RandomProblem Small = RandomProblem.Gaussian(16, 24, 3, 0.02, 1);
     private static readonly SolveOptions Ratio = new() { Strength = Strength.LambdaRatio(0.2), Tolerance = 1e-4, Threads = 1 };
-    private static readonly SolveOptions Told = Ratio with { Strength = Strength.Sparsity(3) };
+    private static readonly SolveOptions WithSparsity = Ratio with { Strength = Strength.Sparsity(3) };
 
     private static readonly Dictionary<string, SolveOptions> Known = new()
     {
         ["default"] = Ratio with { Strength = null },
-        ["default told s"] = Told,
-        ["default told the noise"] = Ratio with { Strength = Strength.NoiseNorm(Small.NoiseNorm) },
+        ["default with a sparsity"] = WithSparsity,
+        ["default with a noise norm"] = Ratio with { Strength = Strength.NoiseNorm(Small.NoiseNorm) },
         ["auto"] = Ratio,
         ["ista"] = Ratio with { Method = Method.Ista },
         ["fista"] = Ratio with { Method = Method.Fista },
@@ -20,12 +20,12 @@ public class InterruptionTests
         ["hv"] = Ratio with { Method = Method.Hv },
         ["st"] = Ratio with { Method = Method.St },
         ["pg"] = Ratio with { Method = Method.Pg, Strength = Strength.Radius(1) },
-        ["arit"] = Told with { Method = Method.Arit },
-        ["ait"] = Told with { Method = Method.Ait, Penalty = Penalty.Scad() },
-        ["iht"] = Told with { Method = Method.Iht },
-        ["omp"] = Told with { Method = Method.Omp },
-        ["cosamp"] = Told with { Method = Method.Cosamp },
-        ["htp"] = Told with { Method = Method.Htp },
+        ["arit"] = WithSparsity with { Method = Method.Arit },
+        ["ait"] = WithSparsity with { Method = Method.Ait, Penalty = Penalty.Scad() },
+        ["iht"] = WithSparsity with { Method = Method.Iht },
+        ["omp"] = WithSparsity with { Method = Method.Omp },
+        ["cosamp"] = WithSparsity with { Method = Method.Cosamp },
+        ["htp"] = WithSparsity with { Method = Method.Htp },
         ["debiased"] = Ratio with { Debias = true },
         ["least squares"] = Ratio with { Strength = Strength.Lambda(0), NonNegative = true },
         ["unpenalised"] = Ratio with { Weights = Enumerable.Range(0, 24).Select(j => j < 3 ? 0.0 : 1).ToArray(), FitIntercept = true },
@@ -49,7 +49,8 @@ public class InterruptionTests
             counter = new() { At = product, Act = source.Cancel };
             var solution = SparseRecovery.Solve(counter.Operator, Small.B, Known[name], source.Token);
             Assert.InRange(counter.Products - product, 0, 12);
-            Close(Norm(Residual(ToMatrix(Small.A), Small.B, solution.X).Select(r => r - solution.Report.Intercept)) + 1, solution.Report.ResidualNorm + 1, 1e-9);
+            double residual = Norm(Residual(ToMatrix(Small.A), Small.B, solution.X).Select(r => r - solution.Report.Intercept));
+            Close(residual + 1, solution.Report.ResidualNorm + 1, 1e-9);
             if (solution.Report.Status == SolveStatus.Cancelled)
                 continue;
 
@@ -118,7 +119,8 @@ public class InterruptionTests
         var report = SparseRecovery.Solve(counter.Operator, Small.B, Known[name], new CancellationToken(canceled: true)).Report;
         Assert.Equal(SolveStatus.Cancelled, report.Status);
         Assert.InRange(counter.Products, 0, 4);
-        Assert.Equal(SolveStatus.TimeLimit, SparseRecovery.Solve(counter.Operator, Small.B, Known[name] with { TimeLimit = TimeSpan.Zero }).Report.Status);
+        var late = SparseRecovery.Solve(counter.Operator, Small.B, Known[name] with { TimeLimit = TimeSpan.Zero });
+        Assert.Equal(SolveStatus.TimeLimit, late.Report.Status);
     }
 
     // Every point of a short solve. A long one repeats itself, so its middle is sampled.

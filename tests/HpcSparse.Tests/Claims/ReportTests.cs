@@ -52,7 +52,8 @@ public class ReportTests
     {
         var options = new SolveOptions { Weights = Enumerable.Range(0, 70).Select(j => j < 10 ? 0.0 : 1).ToArray() };
         var report = Easy.Solve(options with { Strength = Strength.Sparsity(5) }).Report;
-        Assert.Equal((SolveStatus.TargetUnreachable, SolveWarnings.SparsityUnreachable, 10), (report.Status, report.Warnings, report.Nonzeros));
+        Assert.Equal((SolveStatus.TargetUnreachable, SolveWarnings.SparsityUnreachable), (report.Status, report.Warnings));
+        Assert.Equal(10, report.Nonzeros);
         Close(Easy.Solve(options with { Strength = Strength.LambdaRatio(1) }).Report.Lambda, report.Lambda, 1e-12);
         report = Easy.Solve(options with { Strength = Strength.Sparsity(13) }).Report;
         Assert.Equal((SolveStatus.Converged, 13), (report.Status, report.Nonzeros));
@@ -61,7 +62,8 @@ public class ReportTests
     [Fact]
     public void AGreedyMethodThatWandersSaysSo()
     {
-        SolveReport[] reports = [.. Enumerable.Range(0, 20).Select(seed => RandomProblem.Gaussian(40, 120, 25, 0, (ulong)seed, correlation: 0.9)
+        SolveReport[] reports = [.. Enumerable.Range(0, 20).Select(seed => RandomProblem
+            .Gaussian(40, 120, 25, 0, (ulong)seed, correlation: 0.9)
             .Solve(new() { Method = Method.Cosamp, Strength = Strength.Sparsity(25) }).Report)];
         Assert.Contains(reports, report => report.Warnings == SolveWarnings.GaveUp);
         Assert.All(reports, report => Assert.Equal(report.Warnings == SolveWarnings.GaveUp, report.Status != SolveStatus.Converged));

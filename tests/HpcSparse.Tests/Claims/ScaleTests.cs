@@ -44,12 +44,14 @@ public class ScaleTests
         double[] ones = [.. Enumerable.Repeat(1.0, 30)];
         double[] b = Multiply(a, ones);
         Close(ones, Converged(SparseRecovery.Solve(Dense(a), b, new() { Strength = Strength.Radius(45) })), 1e-9);
-        Close(ones, Converged(SparseRecovery.Solve(MatrixFree(Dense(a)), b, new() { Strength = Strength.Lambda(0), NonNegative = true })), 1e-9);
+        var leastSquares = new SolveOptions { Strength = Strength.Lambda(0), NonNegative = true };
+        Close(ones, Converged(SparseRecovery.Solve(MatrixFree(Dense(a)), b, leastSquares)), 1e-9);
 
         var ball = new SolveOptions { Strength = Strength.Radius(20) };
         b = Multiply(Tall, ones);
         var loose = SparseRecovery.Solve(Dense(Tall), b, ball with { OperatorNorm = 1e4 });
-        Close(Converged(SparseRecovery.Solve(Dense(Tall), b, ball with { Method = Method.Pg, Penalty = Penalty.L1 })), Converged(loose), 1e-4);
+        var exact = SparseRecovery.Solve(Dense(Tall), b, ball with { Method = Method.Pg, Penalty = Penalty.L1 });
+        Close(Converged(exact), Converged(loose), 1e-4);
         Assert.Equal(CertificateKind.DualityGap, loose.Report.Certificate);
     }
 
@@ -57,8 +59,9 @@ public class ScaleTests
     public void OneShortColumnAmongManyIsSeenInAnOperator()
     {
         double[] diagonal = [.. Enumerable.Range(0, 3000).Select(j => j == 17 ? 1e-5 : 1)];
-        var options = new SolveOptions { Method = Method.Ista, Penalty = Penalty.Mcp(3), Strength = Strength.Lambda(1e-8), MaxIterations = 200 };
-        Assert.Equal(SolveStatus.IterationLimit, SparseRecovery.Solve(Operator.Diagonal<double>(diagonal), Normal(3000, 1), options).Report.Status);
+        var options = new SolveOptions { Method = Method.Ista, Penalty = Penalty.Mcp(3), Strength = Strength.Lambda(1e-8) };
+        var solution = SparseRecovery.Solve(Operator.Diagonal<double>(diagonal), Normal(3000, 1), options with { MaxIterations = 200 });
+        Assert.Equal(SolveStatus.IterationLimit, solution.Report.Status);
     }
 
     [Theory]
@@ -114,7 +117,8 @@ public class ScaleTests
         plain = plain.MapIndexed((i, j, value) => (double)(float)(j % 2 == 1 ? plain[i, j - 1] + distance * value : value));
         double[] b = Widen(Cast<float>(Normal(200, 10)));
         double least = Math.Pow(Norm(Residual(plain, b, [.. plain.QR().Solve(CreateVector.Dense(b))])), 2) / 2;
-        var report = SparseRecovery.Solve(Single(Dense(plain)), Cast<float>(b), new() { Strength = Strength.Lambda(0), Tolerance = 1e-4 }).Report;
+        var options = new SolveOptions { Strength = Strength.Lambda(0), Tolerance = 1e-4 };
+        var report = SparseRecovery.Solve(Single(Dense(plain)), Cast<float>(b), options).Report;
         Assert.Equal((isReached, isReached), (report.Status == SolveStatus.Converged, report.Objective < (1 + 2e-4) * least));
         Assert.InRange(report.Objective, 0, Math.Pow(Norm(b), 2) / 2);
     }
@@ -127,9 +131,14 @@ public class ScaleTests
         double[] b = Normal(30, 4);
         var svd = a.Svd();
         var projected = svd.U.TransposeThisAndMultiply(CreateVector.Dense(b)).SubVector(0, 4);
-        double[] Ridge(double mu) => [.. svd.VT.TransposeThisAndMultiply(projected.MapIndexed((k, value) => value * svd.S[k] / (svd.S[k] * svd.S[k] + mu)))];
-        double root = MathNet.Numerics.RootFinding.Bisection.FindRoot(log => Math.Exp(log) * Norm(Ridge(Math.Exp(log))) - 0.02, -30, 60, 1e-10, 200);
-        Close(Ridge(Math.Exp(root)), Converged(SparseRecovery.Solve(Dense(a), b, new() { Strength = Strength.Lambda(0.02), GroupSize = 4 })), 1e-5);
+
+        // One group's lasso is the ridge regression whose weight μ has μ·‖x‖ = λ.
+        double Gain(int k, double mu) => svd.S[k] / (svd.S[k] * svd.S[k] + mu);
+        double[] Ridge(double mu) => [.. svd.VT.TransposeThisAndMultiply(projected.MapIndexed((k, value) => value * Gain(k, mu)))];
+        double Excess(double logOfMu) => Math.Exp(logOfMu) * Norm(Ridge(Math.Exp(logOfMu))) - 0.02;
+        double root = MathNet.Numerics.RootFinding.Bisection.FindRoot(Excess, -30, 60, 1e-10, 200);
+        var solution = SparseRecovery.Solve(Dense(a), b, new() { Strength = Strength.Lambda(0.02), GroupSize = 4 });
+        Close(Ridge(Math.Exp(root)), Converged(solution), 1e-5);
     }
 
     [Theory]
@@ -180,7 +189,8 @@ public class ScaleTests
     public void AnOperatorThatRoundsToSingleInsideIsStillCertified()
     {
         var inner = Single(Dense(Tall));
-        static void Through(LinearOperator<float> a, ReadOnlySpan<double> x, Span<double> y) => Widen(Apply(a, Cast<float>(x.ToArray()))).CopyTo(y);
+        static void Through(LinearOperator<float> a, ReadOnlySpan<double> x, Span<double> y) =>
+            Widen(Apply(a, Cast<float>(x.ToArray()))).CopyTo(y);
         var a = Operator.Create<double>(100, 30, (x, y) => Through(inner, x, y), (y, x) => Through(inner.Adjoint(), y, x));
         double[] b = Normal(100, 7);
         double[] expected = [.. Tall.QR().Solve(CreateVector.Dense(b))];

@@ -66,7 +66,11 @@ public sealed class CommandTests : IDisposable
     public void JsonHasEveryPromisedField()
     {
         var run = Solve("--lambda-ratio", "0.1", "--json", "--repeat", "2", "--tol", "1e-10").Succeeds();
-        string[] promised = ["status", "method", "penalty", "backend", "lambda", "objective", "residualNorm", "nonzeros", "iterations", "optimality", "warnings", "seconds"];
+        string[] promised =
+        [
+            "status", "method", "penalty", "backend", "lambda", "objective", "residualNorm", "nonzeros", "iterations", "optimality",
+            "warnings", "seconds",
+        ];
         Assert.Subset(run.Json.EnumerateObject().Select(field => field.Name).ToHashSet(), promised.ToHashSet());
         Assert.Equal(["read", "prepare", "solve"], run.Json.GetProperty("seconds").EnumerateObject().Select(field => field.Name));
         Assert.Equal(("converged", "working-set", "l1"), (run.Text("status"), run.Text("method"), run.Text("penalty")));
@@ -114,8 +118,15 @@ public sealed class CommandTests : IDisposable
     {
         Skip.If(OperatingSystem.IsWindows(), "Signals are POSIX.");
         var run = Tool.Start(
-            [Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--lambda", "0.02", "--method", "ista", "--tol", "0", "--max-iter", "2e9", "--checkpoint", "0.1", "-o", output, "--json"],
-            process => Tool.Signal(SpinWait.SpinUntil(() => File.Exists(output), TimeSpan.FromMinutes(1)) ? process.Id : throw new TimeoutException(), "TERM"));
+            [
+                Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--lambda", "0.02", "--method", "ista", "--tol", "0",
+                "--max-iter", "2e9", "--checkpoint", "0.1", "-o", output, "--json",
+            ],
+            process =>
+            {
+                Assert.True(SpinWait.SpinUntil(() => File.Exists(output), TimeSpan.FromMinutes(1)));
+                Tool.Signal(process.Id, "TERM");
+            });
         Assert.Equal("cancelled", run.EndsWith(130).Text("status"));
         Close(run.Number("residualNorm"), Norm(Residual(ToMatrix(Easy.A), Easy.B, Tool.Load(output))), 1e-10);
     }
@@ -139,14 +150,16 @@ public sealed class CommandTests : IDisposable
     public void OneFileMayHoldBothAndBMayBeARowOrComplex()
     {
         string both = machine.File("problem.npz");
-        DataFile.WriteMatrix(files[1], DenseMatrix.FromColumnMajor(Flatten(Easy.B.Select(value => new Complex(0, value))), 1, 40, isComplex: true));
+        double[] imaginary = Flatten(Easy.B.Select(value => new Complex(0, value)));
+        DataFile.WriteMatrix(files[1], DenseMatrix.FromColumnMajor(imaginary, 1, 40, isComplex: true));
         using (var zip = ZipFile.Open(both, ZipArchiveMode.Create))
         {
             zip.CreateEntryFromFile(files[0], "Phi.npy");
             zip.CreateEntryFromFile(files[1], "y.npy");
         }
         Tool.Run("solve", both, "--lambda-ratio", "0.1", "-o", machine.File("x.mat:found")).Succeeds();
-        Close(Easy.Solve(Lasso(0.1)).X, [.. Pairs(DataFile.Read<double>(machine.File("x.mat"), "found").ToArray()).Select(z => z.Imaginary)], 1e-4);
+        var found = Pairs(DataFile.Read<double>(machine.File("x.mat"), "found").ToArray());
+        Close(Easy.Solve(Lasso(0.1)).X, [.. found.Select(z => z.Imaginary)], 1e-4);
         Tool.Run("convert", both, output).Refuses("'Phi', 'y'");
         Tool.Run("convert", files[0], both + ":other").Refuses("lose its other variables");
         Tool.Run("convert", both + ":Phi", machine.File("A.csv")).Succeeds();
@@ -187,8 +200,11 @@ public sealed class CommandTests : IDisposable
     public void TheOtherCommandsRun()
     {
         Assert.InRange(Tool.Run("demo", "--json", "--plot", machine.File("demo.png")).Succeeds().Number("relativeError"), 1e-4, 0.02);
-        Assert.Equal(["managed", "mkl", "openblas", "blis"], Tool.Run("backends", "--json").Json.GetProperty("backends").EnumerateArray().Select(found => found.GetProperty("name").GetString()).Where(name => name != "other"));
-        Assert.Equal(4, Tool.Run("bench", "--quick", "--threads", "1", "--json").Succeeds().Json.GetProperty("tables")[0].GetProperty("rows").GetArrayLength());
+        var backends = Tool.Run("backends", "--json").Json.GetProperty("backends").EnumerateArray();
+        var names = backends.Select(found => found.GetProperty("name").GetString());
+        Assert.Equal(["managed", "mkl", "openblas", "blis"], names.Where(name => name != "other"));
+        var bench = Tool.Run("bench", "--quick", "--threads", "1", "--json").Succeeds();
+        Assert.Equal(4, bench.Json.GetProperty("tables")[0].GetProperty("rows").GetArrayLength());
         Assert.Contains("hpcsparse solve A.npy b.npy", Tool.Run("solve", "--help").Succeeds().Output, StringComparison.Ordinal);
     }
 

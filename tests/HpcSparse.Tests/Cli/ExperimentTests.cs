@@ -31,7 +31,9 @@ public sealed class ExperimentTests : IDisposable
     {
         Run("squared-norms", "eta", "convergence", "deblurring");
         Assert.Equal(Column("eta", "HV").Order(), Column("eta", "HV"));
-        Assert.All(["HV", "PG"], method => Assert.All(Column("noise", method).Zip(Column("noise", "FISTA")), pair => Assert.True(pair.First > pair.Second - 3, $"{method}: {pair}")));
+        Assert.All(["HV", "PG"], method => Assert.All(
+            Column("noise", method).Zip(Column("noise", "FISTA")),
+            pair => Assert.True(pair.First > pair.Second - 3, $"{method}: {pair}")));
         Assert.Equal(0.984, Column("deblurring", "norm")[0], 0.001);
         Assert.Equal(29.0, Column("deblurring", "condition")[0], 0.1);
     }

@@ -73,7 +73,9 @@ public sealed class RegressionTests : IDisposable
     [InlineData("radius-false-converged", "A.txt", "--radius 10", new[] { 1e-4, 1 })]
     [InlineData("lambda0-offset-column", "A.txt", "--lambda 0", new[] { -2.007867e+06, 2.007867 })]
     [InlineData("single-offset-b", "A.txt", "--lambda 1 --intercept --precision single", new[] { 1.887764, 0, -0.868156 })]
-    [InlineData("group-polynomial-stall", "A.txt", "--group-size 3 --lambda 0.01 --intercept", new[] { -8.456039e-02, 1.658870e-03, -9.209354e-06 })]
+    [InlineData(
+        "group-polynomial-stall", "A.txt", "--group-size 3 --lambda 0.01 --intercept",
+        new[] { -8.456039e-02, 1.658870e-03, -9.209354e-06 })]
     [InlineData("sparse-offset-stall", "A.mtx", "--lambda 1 --intercept", new[] { 1.929699, 0, -0.993771 })]
     public void ReportedFaultsGiveTheirRightValues(string name, string matrix, string arguments, double[] expected)
     {
@@ -92,7 +94,8 @@ public sealed class RegressionTests : IDisposable
         var shifted = plain.MapIndexed((_, j, value) => j == 2 ? value - 1e8 : value);
         DataFile.WriteMatrix(machine.File(name), name == "A.npy" ? Dense(shifted) : Sparse(shifted));
         DataFile.WriteVector<double>(machine.File("b.npy"), b);
-        string[] solve = ["solve", machine.File(name), machine.File("b.npy"), "--lambda", "1", "--intercept", "--tol", "1e-5", "--json", "-o"];
+        string[] solve =
+            ["solve", machine.File(name), machine.File("b.npy"), "--lambda", "1", "--intercept", "--tol", "1e-5", "--json", "-o"];
         var precise = Tool.Run([.. solve, machine.File("double.npy")]).Succeeds();
         var single = Tool.Run([.. solve, machine.File("single.npy"), "--precision", "single"]).Succeeds();
         double[] x = Tool.Load(machine.File("single.npy"));
@@ -126,7 +129,8 @@ public sealed class RegressionTests : IDisposable
             {
                 string[] scaling = form == "raw" ? [] : ["--standardize"];
                 string output = machine.File($"{form}-{ratio}.npy");
-                var run = Tool.Run(["solve", .. files, "--intercept", .. scaling, "--lambda-ratio", ratio, "-o", output, "--json"]).Succeeds();
+                var run = Tool.Run(["solve", .. files, "--intercept", .. scaling, "--lambda-ratio", ratio, "-o", output, "--json"]);
+                run.Succeeds();
                 Assert.Equal(("working-set", "duality-gap"), (run.Text("method"), run.Text("certificate")));
                 results.AddRange([form, ratio, output]);
             }

@@ -45,7 +45,8 @@ public sealed class FormatTests : IDisposable
             DataFile.WriteMatrix(path, matrix);
             var back = DataFile.Read<double>(path);
             Assert.Equal((matrix.Rows, matrix.Columns, matrix.IsComplex), (back.Matrix.Rows, back.Matrix.Columns, back.Matrix.IsComplex));
-            Assert.Equal(new DataArray<double>(matrix).ToArray().Select(BitConverter.DoubleToInt64Bits), back.ToArray().Select(BitConverter.DoubleToInt64Bits));
+            static long[] Bits(double[] values) => [.. values.Select(BitConverter.DoubleToInt64Bits)];
+            Assert.Equal(Bits(new DataArray<double>(matrix).ToArray()), Bits(back.ToArray()));
             Assert.Equal(extension is "npz" or "mat" or "mtx" or "mtx.gz" && new DataArray<double>(matrix).IsSparse, back.IsSparse);
         }
         float[] singles = [0.1f, float.Epsilon, float.MaxValue, float.NaN, float.NegativeInfinity];
@@ -67,12 +68,14 @@ public sealed class FormatTests : IDisposable
             dense = lambda a: a.toarray() if sp.issparse(a) else a
             for k in range(int(sys.argv[2])):
                 a, z = np.load(f"{k}.npy"), np.load(f"{k}.npz")
-                others = [z["A"] if "A" in z else sp.load_npz(f"{k}.npz"), io.loadmat(f"{k}.mat")["A"], io.mmread(f"{k}.mtx"), io.mmread(f"{k}.mtx.gz"),
+                others = [z["A"] if "A" in z else sp.load_npz(f"{k}.npz"), io.loadmat(f"{k}.mat")["A"],
+                          io.mmread(f"{k}.mtx"), io.mmread(f"{k}.mtx.gz"),
                           np.loadtxt(f"{k}.csv", delimiter=",", dtype=a.dtype, ndmin=2)]
                 assert all(np.array_equal(a, dense(other)) for other in others), k
                 with h5py.File("all.h5", "a") as file:
                     file.create_dataset(f"group/{k}", data=a, compression="gzip" if k % 2 else None, shuffle=bool(k % 2))
-                io.savemat(f"{k}-zipped.mat", {"note": "text", "A": others[1], "cell": np.array([1, "a"], dtype=object)}, do_compression=True)
+                variables = {"note": "text", "A": others[1], "cell": np.array([1, "a"], dtype=object)}
+                io.savemat(f"{k}-zipped.mat", variables, do_compression=True)
             with h5py.File("all.h5", "a") as file:
                 file["big"] = np.arange(6, dtype=">i2").reshape(2, 3)
                 file["big-complex"] = np.array([1 + 2j], dtype=">c16")
@@ -106,9 +109,15 @@ public sealed class FormatTests : IDisposable
         }
         (string Message, string Expected)[] cases =
         [
-            (Npy("<f8", 1_000_000, 1_000_000), "header claims"), (Npy("|O", 2), "pickled"), (Npy("<f8", 2, 3, 4), "3 dimensions"), (Npy("<f8", 0, 3), "empty"), (Npy("<U3", 1), "<U3"),
-            (Text("array real general\n100000 100000\n1\n"), "header claims"), (Text("coordinate real general\n2000000000 2000000000 1\n1 1 1\n"), "GB"),
-            (Text("coordinate real general\n2 2 1\n3 1 1\n"), "line 3, column 1"), (Text("coordinate real general\n2 2 1\n1 1 1\n2 2 1\n"), "more entries"),
+            (Npy("<f8", 1_000_000, 1_000_000), "header claims"),
+            (Npy("|O", 2), "pickled"),
+            (Npy("<f8", 2, 3, 4), "3 dimensions"),
+            (Npy("<f8", 0, 3), "empty"),
+            (Npy("<U3", 1), "<U3"),
+            (Text("array real general\n100000 100000\n1\n"), "header claims"),
+            (Text("coordinate real general\n2000000000 2000000000 1\n1 1 1\n"), "GB"),
+            (Text("coordinate real general\n2 2 1\n3 1 1\n"), "line 3, column 1"),
+            (Text("coordinate real general\n2 2 1\n1 1 1\n2 2 1\n"), "more entries"),
         ];
         Assert.All(cases, each => Assert.Contains(each.Expected, each.Message, StringComparison.Ordinal));
     }
@@ -201,8 +210,11 @@ public sealed class FormatTests : IDisposable
 
     private static LinearOperator<double>[] Samples() =>
     [
-        DenseMatrix.FromColumnMajor(Awkward, 3, 4), DenseMatrix.FromColumnMajor(Awkward, 2, 3, isComplex: true), DenseMatrix.FromRowMajor<double>([0, 1, 2, 5], 2, 2),
+        DenseMatrix.FromColumnMajor(Awkward, 3, 4),
+        DenseMatrix.FromColumnMajor(Awkward, 2, 3, isComplex: true),
+        DenseMatrix.FromRowMajor<double>([0, 1, 2, 5], 2, 2),
         SparseMatrix.FromTriplets<double>(3, 4, [0, 2, 1], [0, 0, 3], [0.1, -2, 1e300]),
-        SparseMatrix.FromTriplets<double>(3, 2, [0, 2], [1, 1], [0.1, -2, 3, 4], isComplex: true), SparseMatrix.FromTriplets<double>(2, 3, [], [], []),
+        SparseMatrix.FromTriplets<double>(3, 2, [0, 2], [1, 1], [0.1, -2, 3, 4], isComplex: true),
+        SparseMatrix.FromTriplets<double>(2, 3, [], [], []),
     ];
 }

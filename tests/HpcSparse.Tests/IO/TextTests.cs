@@ -39,13 +39,20 @@ public sealed class TextTests : IDisposable
     [InlineData("1.5,-2,0.003\n\n0.25,1234.5,6\n", "blank")]
     public void VariantsGiveTheCleanResultAndSayWhatWasSkipped(string text, string note)
     {
-        Encoding[] encodings = [new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode, new UnicodeEncoding(false, false), Encoding.UTF32];
+        Encoding[] encodings =
+        [
+            new UTF8Encoding(false), Encoding.UTF8, Encoding.Unicode, Encoding.BigEndianUnicode, new UnicodeEncoding(false, false),
+            Encoding.UTF32,
+        ];
         foreach (var encoding in encodings)
         {
             var array = Read(text, encoding);
             Assert.Equal(2, array.Matrix.Rows);
             Assert.Equal(Clean, array.ToArray());
-            Assert.True(note.Length == 0 ? array.Notes.Count == 0 : array.Notes.Any(line => line.Contains(note, StringComparison.Ordinal)), string.Join('\n', array.Notes));
+            if (note.Length == 0)
+                Assert.Empty(array.Notes);
+            else
+                Assert.Contains(array.Notes, line => line.Contains(note, StringComparison.Ordinal));
         }
     }
 

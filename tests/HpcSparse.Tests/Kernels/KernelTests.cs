@@ -169,7 +169,8 @@ public class KernelTests
         }
     }
 
-    private static unsafe void CheckDenseProducts<T>(SimdWidth width, int rows, double tolerance) where T : unmanaged, IFloatingPointIeee754<T>
+    private static unsafe void CheckDenseProducts<T>(SimdWidth width, int rows, double tolerance)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         const int Columns = 19;
         var kernels = DenseKernels<T>.For(width);

@@ -6,7 +6,9 @@ public class RoundedKernelTests
 {
     [Fact]
     public void EveryProcessorWithVectorsHasThem() =>
-        Assert.Equal((Simd.Widest != SimdWidth.Scalar, Simd.Widest != SimdWidth.Scalar), (NarrowCopy<double>.IsSupported, ShortKernels.IsSupported));
+        Assert.Equal(
+            (Simd.Widest != SimdWidth.Scalar, Simd.Widest != SimdWidth.Scalar),
+            (NarrowCopy<double>.IsSupported, ShortKernels.IsSupported));
 
     [SkippableTheory]
     [Trait("Category", Machine.Simd)]
@@ -90,7 +92,9 @@ public class RoundedKernelTests
         using var memory = new Workspace();
         var a = memory.Matrix<T>(rows, Columns);
         for (int j = 0; j < Columns; j++)
-            Cast<T>(Normal(rows, j).Select(v => Math.Pow(10, j - 5) * (j == 2 ? 0 : j == 3 ? 1 : j % 2 == 0 ? v : Math.Pow(v, 7)))).CopyTo(a.Column(j));
+            Cast<T>(Normal(rows, j)
+                .Select(v => Math.Pow(10, j - 5) * (j == 2 ? 0 : j == 3 ? 1 : j % 2 == 0 ? v : Math.Pow(v, 7))))
+                .CopyTo(a.Column(j));
         var narrow = new NarrowCopy<T>(rows, Columns, memory);
         T[] norms = new T[Columns], estimates = new T[Columns];
         narrow.Fill(a, 0, 5, norms);
@@ -102,7 +106,8 @@ public class RoundedKernelTests
             double[] column = Widen(a.Column(j).ToArray());
             double step = Math.Max(column.Max(Math.Abs) / 127, 1e-300);
             Close(Math.Pow(Norm(column), 2), double.CreateTruncating(norms[j]), 1e-4);
-            foreach (T[] r in new[] { Cast<T>(column.Select(v => v / step - Math.Round(v / step))), Cast<T>(Normal(rows, 99)), Cast<T>(column.Select(_ => 1.0)) })
+            T[] roundingErrors = Cast<T>(column.Select(v => v / step - Math.Round(v / step)));
+            foreach (T[] r in new[] { roundingErrors, Cast<T>(Normal(rows, 99)), Cast<T>(column.Select(_ => 1.0)) })
             {
                 narrow.Correlate(0, Columns, rounded, NarrowCopy<T>.Round(r, rounded), estimates);
                 double error = Math.Abs(double.CreateTruncating(estimates[j]) - column.Zip(Widen(r), (x, y) => x * y).Sum());

@@ -50,7 +50,10 @@ public class AwkwardLossTests
     {
         var (a, b) = Separable(0);
         var options = new SolveOptions { Loss = Loss.Logistic, FitIntercept = true, Strength = Strength.Lambda(1e-9) };
-        Assert.False(SparseRecovery.Solve(Dense(a), b, options).Report.Warnings.HasFlag(SolveWarnings.NoFiniteSolution));
+        var solution = SparseRecovery.Solve(Dense(a), b, options);
+        Assert.False(solution.Report.Warnings.HasFlag(SolveWarnings.NoFiniteSolution));
+        Assert.All(solution.X, value => Assert.True(double.IsFinite(value)));
+        Assert.Equal(b, Multiply(a, solution.X).Select(eta => eta + solution.Report.Intercept > 0 ? 1.0 : 0));
     }
 
     [Theory]

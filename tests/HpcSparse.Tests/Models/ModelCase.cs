@@ -25,7 +25,8 @@ internal sealed class ModelCase : SeededCase
         bool hasBox = Chance(0.35, "box");
         bool mayExcludeZero = hasBox && Chance(0.3, "away from 0");
         double[] units = [.. A.ColumnNorms(2).Select(norm => norm > 0 ? Math.Sqrt(rows) / norm : 1)];
-        double[] lower = [.. units.Select(unit => Rounded(unit * Pick(double.NegativeInfinity, -0.3, -0.02, 0, mayExcludeZero ? 0.05 : 0)))];
+        double[] lower =
+            [.. units.Select(unit => Rounded(unit * Pick(double.NegativeInfinity, -0.3, -0.02, 0, mayExcludeZero ? 0.05 : 0)))];
         double[] upper = [.. units.Select((unit, j) => Math.Max(lower[j], Rounded(unit * Pick(double.PositiveInfinity, 0.5, 0.05, 0))))];
         Options = new()
         {
@@ -35,7 +36,9 @@ internal sealed class ModelCase : SeededCase
             Strength = Chance(0.1, "λ = 0") ? Strength.Lambda(0) : Strength.LambdaRatio(Decades(-4, 0)),
             RowWeights = Chance(0.4, "row weights") ? DrawRowWeights(rows) : default,
             GroupLabels = labels,
-            Weights = Chance(0.3, "weights") ? Draw(groups, () => Pick(0, 0.1, 1, 1, 10, mayExcludeZero ? 1 : double.PositiveInfinity)) : default,
+            Weights = Chance(0.3, "weights")
+                ? Draw(groups, () => Pick(0, 0.1, 1, 1, 10, mayExcludeZero ? 1 : double.PositiveInfinity))
+                : default,
             LowerBounds = hasBox ? lower : default,
             UpperBounds = hasBox ? upper : default,
             NonNegative = !hasBox && Chance(0.15, "non-negative"),
@@ -67,9 +70,11 @@ internal sealed class ModelCase : SeededCase
         T[] values = Cast<T>(A.ToColumnMajorArray());
         int[] kept = [.. Enumerable.Range(0, values.Length).Where(k => values[k] != T.Zero)];
         var a = storage == "sparse"
-            ? SparseMatrix.FromTriplets<T>(rows, columns, [.. kept.Select(k => k % rows)], [.. kept.Select(k => k / rows)], [.. kept.Select(k => values[k])])
+            ? SparseMatrix.FromTriplets<T>(
+                rows, columns, [.. kept.Select(k => k % rows)], [.. kept.Select(k => k / rows)], [.. kept.Select(k => values[k])])
             : DenseMatrix.FromColumnMajor(values, rows, columns);
-        var solution = SparseRecovery.Solve<T>(storage == "operator" ? Operator.Create<T>(rows, columns, a.Apply, a.ApplyAdjoint) : a, Cast<T>(B), Options);
+        var posed = storage == "operator" ? Operator.Create<T>(rows, columns, a.Apply, a.ApplyAdjoint) : a;
+        var solution = SparseRecovery.Solve<T>(posed, Cast<T>(B), Options);
         return (Widen(solution.X), solution.Report);
     }
 

@@ -28,7 +28,7 @@ public class ModelClaimTests(ITestOutputHelper output)
             if (report.Status != SolveStatus.Converged)
             {
                 if (mustSolve && !(mayRunAway && report.Warnings == SolveWarnings.NoFiniteSolution))
-                    unsolved.Add($"Seed {seed} ({posed}): {report.Status}, {report.Warnings} at {report.Optimality:G2} after {report.Iterations}");
+                    unsolved.Add($"Seed {seed} ({posed}): {report.Status}, {report.Warnings} at {report.Optimality:G2}");
                 continue;
             }
             claims++;
@@ -41,10 +41,13 @@ public class ModelClaimTests(ITestOutputHelper output)
             double allowed = 1.5 * options.Tolerance * value + (posed.IsSingle ? 1e-6 : 1e-13) * model.Excess(new double[ours.Length]);
             matched += Math.Abs(value - least) <= 10 * allowed ? 1 : 0;
             bool isReported = Math.Abs(report.Objective - model.Least - value) <= allowed + 1e-12 * Math.Abs(model.Least);
-            if (!model.IsFeasible(ours) || !(value - least <= allowed) || !isReported || report.Certificate < CertificateKind.OptimalityResidual)
-                falseClaims.Add($"Seed {seed} ({posed}): {report.Certificate}, F is {value}, reported {report.Objective - model.Least}, least {least}, feasible {model.IsFeasible(ours)}");
+            bool isFeasible = model.IsFeasible(ours);
+            string figures = $"F is {value}, reported {report.Objective - model.Least}, least {least}, feasible {isFeasible}";
+            if (!isFeasible || !(value - least <= allowed) || !isReported || report.Certificate < CertificateKind.OptimalityResidual)
+                falseClaims.Add($"Seed {seed} ({posed}): {report.Certificate}, {figures}");
         }
-        output.WriteLine($"{claims} claims, {matched} matched, {falseClaims.Count} false; auto left {unsolved.Count} of {automatic} unsolved.");
+        output.WriteLine($"{claims} claims, {matched} matched, {falseClaims.Count} false.");
+        output.WriteLine($"Auto left {unsolved.Count} of {automatic} unsolved.");
         falseClaims.Concat(unsolved).ToList().ForEach(output.WriteLine);
         Assert.Empty(falseClaims);
 

@@ -25,11 +25,15 @@ internal sealed class PlainModel
         this.b = options.Loss == Loss.Logistic ? [.. b.Select(value => value == b.Max() ? 1.0 : -1)] : b;
         rowWeights = options.RowWeights.IsEmpty ? [.. b.Select(_ => 1.0)] : options.RowWeights.ToArray();
         scales = [.. matrix.EnumerateColumns().Select(Deviation)];
-        double Bound(ReadOnlyMemory<double> given, int j, double otherwise) => given.IsEmpty ? otherwise : given.Span[given.Length == 1 ? 0 : j];
+        double Bound(ReadOnlyMemory<double> given, int j, double otherwise) =>
+            given.IsEmpty ? otherwise : given.Span[given.Length == 1 ? 0 : j];
         double free = options.FitIntercept ? double.PositiveInfinity : 0;
-        lower = [.. Enumerable.Range(0, n).Select(j => Bound(options.LowerBounds, j, options.NonNegative ? 0 : double.NegativeInfinity)), -free];
+        double usualLower = options.NonNegative ? 0 : double.NegativeInfinity;
+        lower = [.. Enumerable.Range(0, n).Select(j => Bound(options.LowerBounds, j, usualLower)), -free];
         upper = [.. Enumerable.Range(0, n).Select(j => Bound(options.UpperBounds, j, double.PositiveInfinity)), free];
-        var members = Enumerable.Range(0, n).GroupBy(j => options.GroupLabels.IsEmpty ? j : options.GroupLabels.Span[j]).OrderBy(group => group.Key);
+        var members = Enumerable.Range(0, n)
+            .GroupBy(j => options.GroupLabels.IsEmpty ? j : options.GroupLabels.Span[j])
+            .OrderBy(group => group.Key);
         groups = [.. members.Select((group, k) => Penalized([.. group], options.Weights.IsEmpty ? 1 : options.Weights.Span[k]))];
 
         (int[], double, double) Penalized(int[] columns, double weight)
@@ -42,7 +46,9 @@ internal sealed class PlainModel
     }
 
     /// <summary>The loss's least value, which a relative gap leaves out.</summary>
-    public double Least => options.Loss == Loss.Poisson ? b.Select((count, i) => count > 0 ? rowWeights[i] * count * (1 - Math.Log(count)) : 0).Sum() : 0;
+    public double Least => options.Loss == Loss.Poisson
+        ? b.Select((count, i) => count > 0 ? rowWeights[i] * count * (1 - Math.Log(count)) : 0).Sum()
+        : 0;
 
     public bool IsFeasible(double[] z) => z.Select((value, j) => value >= lower[j] && value <= upper[j]).All(holds => holds);
 
@@ -81,9 +87,14 @@ internal sealed class PlainModel
         double miss = 1 / (1 + Math.Exp(b[i] * eta));
         return options.Loss.Name switch
         {
-            "logistic" => (b[i] * eta > 20 ? miss : b[i] * eta < -30 ? -b[i] * eta : Math.Log(1 + Math.Exp(-b[i] * eta)), -b[i] * miss, miss * (1 - miss)),
+            "logistic" => (
+                b[i] * eta > 20 ? miss : b[i] * eta < -30 ? -b[i] * eta : Math.Log(1 + Math.Exp(-b[i] * eta)),
+                -b[i] * miss,
+                miss * (1 - miss)),
             "poisson" => (Math.Exp(eta) - b[i] - (b[i] > 0 ? b[i] * (eta - Math.Log(b[i])) : 0), Math.Exp(eta) - b[i], Math.Exp(eta)),
-            _ => Math.Abs(r) <= delta ? (r * r / 2, r, 1) : (delta * (Math.Abs(r) - delta / 2), Math.CopySign(delta, r), 1e-3 * delta / Math.Abs(r)),
+            _ => Math.Abs(r) <= delta
+                ? (r * r / 2, r, 1)
+                : (delta * (Math.Abs(r) - delta / 2), Math.CopySign(delta, r), 1e-3 * delta / Math.Abs(r)),
         };
     }
 
@@ -108,12 +119,12 @@ internal sealed class PlainModel
         foreach (var (columns, linear, ridge) in groups)
         {
             double root = Math.Sqrt(linear * linear * columns.Sum(j => Math.Pow(scales[j] * z[j], 2)) + barrier * barrier);
-            double Pull(int j) => linear * linear * scales[j] * scales[j] * z[j] / root;
+            double NormSlope(int j) => linear * linear * scales[j] * scales[j] * z[j] / root;
             foreach (int j in columns)
             {
-                gradient[j] += Pull(j) + ridge * scales[j] * scales[j] * z[j];
+                gradient[j] += NormSlope(j) + ridge * scales[j] * scales[j] * z[j];
                 hessian[j, j] += (linear * linear / root + ridge) * scales[j] * scales[j];
-                Array.ForEach(columns, k => hessian[j, k] -= Pull(j) * Pull(k) / root);
+                Array.ForEach(columns, k => hessian[j, k] -= NormSlope(j) * NormSlope(k) / root);
             }
         }
         foreach (int j in free)
@@ -122,7 +133,8 @@ internal sealed class PlainModel
             hessian[j, j] += barrier * (Math.Pow(upper[j] - z[j], -2) + Math.Pow(z[j] - lower[j], -2));
         }
         double[] units = [.. free.Select(j => hessian[j, j] > 0 ? 1 / Math.Sqrt(hessian[j, j]) : 0)];
-        var unit = CreateMatrix.Dense(free.Length, free.Length, (j, k) => units[j] * units[k] * hessian[free[j], free[k]] + (j == k ? 1e-13 : 0));
+        double Entry(int j, int k) => units[j] * units[k] * hessian[free[j], free[k]] + (j == k ? 1e-13 : 0);
+        var unit = CreateMatrix.Dense(free.Length, free.Length, Entry);
         var move = unit.Solve(CreateVector.Dense(free.Length, j => units[j] * gradient[free[j]]));
         double before = Smoothed(z, barrier);
         for (double length = 1; length > 1e-12; length /= 2)

@@ -15,7 +15,8 @@ public class StructureTests
     public void AJointInterceptIsThatOfCentredData(bool isSparse)
     {
         var a = A.MapIndexed((_, j, value) => (value > 0 ? value : 0) * (1 + j % 3));
-        double[][] sides = [[.. Problem.B.Select(value => value + 5)], [.. Problem.B.Zip(Normal(60, 1), (value, noise) => 0.05 * noise - value - 2)]];
+        double[] opposite = [.. Problem.B.Zip(Normal(60, 1), (value, noise) => 0.05 * noise - value - 2)];
+        double[][] sides = [[.. Problem.B.Select(value => value + 5)], opposite];
         var means = a.ColumnSums() / 60;
         var centred = a.MapIndexed((_, j, value) => value - means[j], Zeros.Include);
         var deviations = centred.ColumnNorms(2) / Math.Sqrt(60);
@@ -24,13 +25,16 @@ public class StructureTests
         double[] b = [.. sides.SelectMany(side => side.Select(value => value - side.Average()))];
         double[] expected = SparseRecovery.SolveJointly(Dense(centred), b, Lasso(0.1) with { Weights = deviations.ToArray() }).X;
         Close(expected, Converged(solution), 1e-6);
-        Close([.. sides.Select((side, k) => Residual(a, side, expected[(90 * k)..(90 * k + 90)]).Average())], [.. solution.Report.JointIntercepts], 1e-6);
+        double[] intercepts = [.. sides.Zip(expected.Chunk(90), (side, x) => Residual(a, side, x).Average())];
+        Close(intercepts, [.. solution.Report.JointIntercepts], 1e-6);
 
         // Held-out rows are predicted with each side's own intercept.
         foreach (var strength in new[] { Strength.CrossValidated(), null })
         {
-            var chosen = SparseRecovery.SolveJointly(isSparse ? Sparse(a) : Dense(a), [.. sides[0], .. sides[1]], options with { Strength = strength });
-            Assert.InRange(chosen.Report.PredictionError ?? Math.Pow(chosen.Report.ResidualNorm, 2) / 120, 0, b.Average(value => value * value));
+            var stored = isSparse ? Sparse(a) : Dense(a);
+            var chosen = SparseRecovery.SolveJointly(stored, [.. sides[0], .. sides[1]], options with { Strength = strength }).Report;
+            double error = chosen.PredictionError ?? Math.Pow(chosen.ResidualNorm, 2) / 120;
+            Assert.InRange(error, 0, 0.9 * b.Average(value => value * value));
         }
     }
 
@@ -40,10 +44,12 @@ public class StructureTests
     public void RidgeSolvesTheNormalEquations(int columns)
     {
         var a = A.SubMatrix(0, 60, 0, columns);
-        var expected = (a.TransposeThisAndMultiply(a) + 0.01 * CreateMatrix.DenseIdentity<double>(columns)).Solve(a.TransposeThisAndMultiply(CreateVector.Dense(Problem.B)));
+        var normal = a.TransposeThisAndMultiply(a) + 0.01 * CreateMatrix.DenseIdentity<double>(columns);
+        var expected = normal.Solve(a.TransposeThisAndMultiply(CreateVector.Dense(Problem.B)));
         var options = new SolveOptions { Penalty = Penalty.ElasticNet(0), Strength = Strength.Lambda(0.01), Tolerance = 1e-13 };
         Close([.. expected], Converged(SparseRecovery.Solve(Dense(a), Problem.B, options)), 1e-5);
-        Assert.Equal(columns, SparseRecovery.Solve(Dense(a), Problem.B, options with { Strength = null, Tolerance = 1e-6 }).Report.Nonzeros);
+        var validated = SparseRecovery.Solve(Dense(a), Problem.B, options with { Strength = null, Tolerance = 1e-6 });
+        Assert.Equal(columns, validated.Report.Nonzeros);
     }
 
     [Fact]
@@ -61,7 +67,8 @@ public class StructureTests
     {
         foreach (var penalty in new[] { Penalty.L0, Penalty.Mcp(), Penalty.PShrink() })
         {
-            var options = Lasso(0.05, tolerance: 1e-7) with { Penalty = penalty, LowerBounds = new[] { -0.4 }, UpperBounds = new[] { 0.4 } };
+            var box = Lasso(0.05, tolerance: 1e-7) with { LowerBounds = new[] { -0.4 }, UpperBounds = new[] { 0.4 } };
+            var options = box with { Penalty = penalty };
             double[] x = Converged(Problem.Solve(options));
             double[] gradient = Gradient(A, Problem.B, x);
             Assert.Equal(0.4, x.Max(Math.Abs));
@@ -74,7 +81,8 @@ public class StructureTests
     {
         int[] labels = [.. Enumerable.Range(0, 90).Select(j => 7 * (j % 30) - 50)];
         int[] order = [.. Enumerable.Range(0, 90).OrderBy(j => labels[j])];
-        double[] expected = SparseRecovery.Solve(Dense(CreateMatrix.DenseOfColumnVectors(order.Select(A.Column))), Problem.B, Lasso(0.1) with { GroupSize = 3 }).X;
+        var reordered = Dense(CreateMatrix.DenseOfColumnVectors(order.Select(A.Column)));
+        double[] expected = SparseRecovery.Solve(reordered, Problem.B, Lasso(0.1) with { GroupSize = 3 }).X;
         using var solver = SparseRecovery.Prepare(Problem.A, Lasso(0.1) with { GroupLabels = labels });
         double[] x = new double[90];
         solver.Solve(Problem.B, x);
@@ -91,7 +99,8 @@ public class StructureTests
         [
             options, options with { Strength = Strength.NoiseNorm(2 * Problem.NoiseNorm) }, options with { Penalty = Penalty.Mcp() },
             options with { Penalty = Penalty.L1 }, options with { Strength = Strength.CrossValidated() },
-            options with { Method = Method.Omp, Strength = Strength.Sparsity(6) }, options with { Method = Method.Htp, Strength = Strength.Sparsity(6) },
+            options with { Method = Method.Omp, Strength = Strength.Sparsity(6) },
+            options with { Method = Method.Htp, Strength = Strength.Sparsity(6) },
         ];
         Assert.All(all, each => Assert.InRange(Problem.Error(Converged(Problem.Solve(each))), 0, 0.5));
     }
@@ -106,7 +115,8 @@ public class StructureTests
         Refuses(() => Problem.Solve(new() { UpperBounds = new double[3] }), "UpperBounds must hold 90");
         Refuses(() => Problem.Solve(new() { GroupLabels = new int[90], GroupSize = 2 }), "both");
         Refuses(() => Problem.Solve(new() { UpperBounds = one, Strength = Strength.Radius(1) }), "pg", "no bounds");
-        Refuses(() => Problem.Solve(new() { LowerBounds = one, Weights = Enumerable.Repeat(double.PositiveInfinity, 90).ToArray() }), "leave 0 out");
+        double[] excluded = [.. Enumerable.Repeat(double.PositiveInfinity, 90)];
+        Refuses(() => Problem.Solve(new() { LowerBounds = one, Weights = excluded }), "leave 0 out");
         Refuses(() => Problem.Solve(new() { Penalty = Penalty.ElasticNet(0), Strength = Strength.Sparsity(2) }), "ridge");
     }
 }

@@ -14,7 +14,8 @@ public sealed class MpiTests : IDisposable
 
     public static TheoryData<string, int> Launches => new()
     {
-        { "openmpi", 1 }, { "openmpi", 2 }, { "openmpi", 3 }, { "openmpi", 4 }, { "mpich", 1 }, { "mpich", 2 }, { "mpich", 3 }, { "mpich", 4 },
+        { "openmpi", 1 }, { "openmpi", 2 }, { "openmpi", 3 }, { "openmpi", 4 },
+        { "mpich", 1 }, { "mpich", 2 }, { "mpich", 3 }, { "mpich", 4 },
     };
 
     public void Dispose() => machine.Dispose();
@@ -23,11 +24,16 @@ public sealed class MpiTests : IDisposable
     [MemberData(nameof(Launches))]
     public void EverySolverAgreesWithOneProcessInsideAnApplication(string family, int ranks)
     {
-        string[] lines = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("MpiHost")]).Succeeds().Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
+        var run = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("MpiHost")]).Succeeds();
+        string[] lines = run.Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
         Assert.Equal(30, lines.Length);
 
         // A search for the noise norm stops within 0.05% of it.
-        Assert.All(lines, line => Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= (line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6), line));
+        Assert.All(lines, line =>
+        {
+            double tolerance = line.StartsWith("discrepancy", StringComparison.Ordinal) ? 1e-4 : 1e-6;
+            Assert.True(double.Parse(line.Split(": ")[1], CultureInfo.InvariantCulture) <= tolerance, line);
+        });
     }
 
     [SkippableTheory]
@@ -36,10 +42,12 @@ public sealed class MpiTests : IDisposable
     public void TheSlicesOfAStackAreSpreadOverRanks(string family, int ranks)
     {
         double[] sinogram = ScanOperatorTests.Ellipse(32, [.. Enumerable.Range(0, 10).Select(k => 18.0 * k)]).Sinogram;
-        ShapedFile.Write(machine.File("stack.npy"), new ShapedArray<double>([3, 32, 10], [.. sinogram, .. Times(2, sinogram), .. Times(5, sinogram)]));
+        double[] slices = [.. sinogram, .. Times(2, sinogram), .. Times(5, sinogram)];
+        ShapedFile.Write(machine.File("stack.npy"), new ShapedArray<double>([3, 32, 10], slices));
         string[] command = ["ct", machine.File("stack.npy"), "--json", "-o"];
         var alone = Tool.Run([.. command, machine.File("alone.npy")]).Succeeds();
-        var spread = Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli"), .. command, machine.File("spread.npy"), "--mpi"]).Succeeds();
+        string[] launch = [.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli")];
+        var spread = Tool.Start([.. launch, .. command, machine.File("spread.npy"), "--mpi"]).Succeeds();
         Assert.Equal(File.ReadAllBytes(machine.File("alone.npy")), File.ReadAllBytes(machine.File("spread.npy")));
         Assert.Equal(alone.Output.Split("seconds")[0], spread.Output.Split("seconds")[0]);
     }
@@ -62,7 +70,8 @@ public sealed class MpiTests : IDisposable
     public void ThreadsBeyondARanksBindingGetAWarning()
     {
         string[] files = Tool.Save(machine, RandomProblem.Gaussian(20, 30, 2, 0.01, 1));
-        string[] bound = [.. Launcher("openmpi", 1), "--bind-to", "hwthread", Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. files, "--mpi", "--threads"];
+        string[] launch = [.. Launcher("openmpi", 1), "--bind-to", "hwthread", Tool.Dotnet, Tool.Assembly("Cli")];
+        string[] bound = [.. launch, "solve", .. files, "--mpi", "--threads"];
         Assert.Contains("--bind-to none", Tool.Start([.. bound, "2"]).Succeeds().Error, StringComparison.Ordinal);
         Assert.DoesNotContain("--bind-to", Tool.Start([.. bound, "1"]).Succeeds().Error, StringComparison.Ordinal);
     }
@@ -74,7 +83,8 @@ public sealed class MpiTests : IDisposable
     public void RanksThatDifferStayInStep(string family, int ranks)
     {
         string[] host = [Tool.Dotnet, Tool.Assembly("MpiHost"), "uneven"];
-        var run = Tool.Start([.. Launcher(family, ranks - 1), .. host, ":", "-n", "1", "env", "DOTNET_EnableHWIntrinsic=0", .. host]).Succeeds();
+        string[] scalarRank = [":", "-n", "1", "env", "DOTNET_EnableHWIntrinsic=0", .. host];
+        var run = Tool.Start([.. Launcher(family, ranks - 1), .. host, .. scalarRank]).Succeeds();
         string[] lines = run.Output.Split('\n', StringSplitOptions.RemoveEmptyEntries);
         Assert.Equal(93, lines.Length);
         Assert.All(lines, line =>
@@ -155,7 +165,8 @@ public sealed class MpiTests : IDisposable
         double next = Solve(family, 2, [.. resume, .. oneStep]).Number("objective");
         Assert.InRange(next, 0, stopped.Number("objective") * (1 + 1e-12));
         Assert.InRange(next, 0, 0.99 * Tool.Run(["solve", .. problem, .. oneStep]).Number("objective"));
-        Close(Tool.Run(["solve", .. problem]).Succeeds().Number("objective"), Solve(family, 2, [.. resume, "--method", "fista"]).Succeeds().Number("objective"), 2e-6);
+        var resumed = Solve(family, 2, [.. resume, "--method", "fista"]).Succeeds();
+        Close(Tool.Run(["solve", .. problem]).Succeeds().Number("objective"), resumed.Number("objective"), 2e-6);
         Assert.Equal("time-limit", Solve(family, 2, [.. endless, "--time-limit", "0.3"]).EndsWith(3).Text("status"));
     }
 
@@ -174,9 +185,10 @@ public sealed class MpiTests : IDisposable
     {
         string launcher = Tool.Find($"mpirun.{family}");
         Machine.Needs(launcher is not null, family);
+        string[] asRoot = Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : [];
         string[] options = family == "mpich"
             ? ["-launcher", "fork", "-localhost", "127.0.0.1", "-hosts", "127.0.0.1", "-genv", "UCX_TLS", "self,sm"]
-            : ["--oversubscribe", "--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", .. Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : Array.Empty<string>()];
+            : ["--oversubscribe", "--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo", .. asRoot];
         return [launcher, .. options, "-n", ranks.ToString(CultureInfo.InvariantCulture)];
     }
 
@@ -192,8 +204,13 @@ public sealed class MpiTests : IDisposable
     }
 
     private string[] Endless() =>
-        [.. Tool.Save(machine, RandomProblem.Gaussian(80, 200, 10, 0.05, 4)), "--lambda-ratio", "0.05", "--method", "ista", "--tol", "0", "--max-iter", "2000000000", "--checkpoint", "0.3", "--json"];
+    [
+        .. Tool.Save(machine, RandomProblem.Gaussian(80, 200, 10, 0.05, 4)),
+        "--lambda-ratio", "0.05", "--method", "ista", "--tol", "0", "--max-iter", "2000000000", "--checkpoint", "0.3", "--json",
+    ];
 
     private Tool Solve(string family, int ranks, string[] arguments, Action<Process> meanwhile = null) =>
-        Tool.Start([.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. arguments, "--mpi", "-o", machine.File("x.npy")], meanwhile);
+        Tool.Start(
+            [.. Launcher(family, ranks), Tool.Dotnet, Tool.Assembly("Cli"), "solve", .. arguments, "--mpi", "-o", machine.File("x.npy")],
+            meanwhile);
 }

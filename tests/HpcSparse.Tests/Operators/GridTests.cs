@@ -15,9 +15,11 @@ public class GridTests
         Func<Grid, LinearOperator<double>>[] kinds = [Operator.Cosine<double>, shape => Operator.Wavelet<double>(shape, 2, 1)];
         foreach (var kind in kinds)
             Close(Outer(lines.Select(line => Apply(kind(new(line.Length)), line))), Apply(kind(grid), Outer(lines)), 1e-12);
-        static double[] Spectrum(Grid shape, double[] real) => Apply(Operator.Fourier<double>(shape), Flatten(real.Select(value => (Complex)value)));
+        static double[] Spectrum(Grid shape, double[] real) =>
+            Apply(Operator.Fourier<double>(shape), Flatten(real.Select(value => (Complex)value)));
         var spectra = lines.Select(line => Pairs(Spectrum(new(line.Length), line)));
-        Close(Flatten(spectra.Aggregate((slow, fast) => [.. slow.SelectMany(value => fast.Select(other => value * other))])), Spectrum(grid, Outer(lines)), 1e-12);
+        var product = spectra.Aggregate((slow, fast) => [.. slow.SelectMany(value => fast.Select(other => value * other))]);
+        Close(Flatten(product), Spectrum(grid, Outer(lines)), 1e-12);
     }
 
     [Theory]
@@ -27,7 +29,8 @@ public class GridTests
         var grid = new Grid(sides);
         var kernel = new Grid([.. sides.Select(side => Math.Min(side, 4))]);
         var larger = new Grid([.. sides.Select(side => 3 * side + 2)]);
-        LinearOperator<double>[] keepLengths = [Operator.Wavelet<double>(grid, 3, 2), Operator.UndecimatedWavelet<double>(grid, 3, 2), Operator.Cosine<double>(grid)];
+        LinearOperator<double>[] keepLengths =
+            [Operator.Wavelet<double>(grid, 3, 2), Operator.UndecimatedWavelet<double>(grid, 3, 2), Operator.Cosine<double>(grid)];
         var bounded = Enum.GetValues<Boundary>().SelectMany(boundary => (LinearOperator<double>[])
         [
             Operator.Differences<double>(grid, boundary), Operator.Extension<double>(grid, larger, boundary),
@@ -37,7 +40,8 @@ public class GridTests
         {
             Assert.True(a.TestAdjoint().Passed && a.AsComplex().TestAdjoint().Passed, a.GetType().Name);
             double[] x = Normal(a.Columns, 2);
-            Close(Flatten(Apply(a, x).Select(value => new Complex(value, -value))), Apply(a.AsComplex(), Flatten(x.Select(value => new Complex(value, -value)))), 1e-12);
+            static double[] Turned(double[] real) => Flatten(real.Select(value => new Complex(value, -value)));
+            Close(Turned(Apply(a, x)), Apply(a.AsComplex(), Turned(x)), 1e-12);
         }
         Assert.All(keepLengths, a => Close(Normal(grid.Count, 3), Apply(a.Normal(), Normal(grid.Count, 3)), 1e-12));
     }
@@ -51,7 +55,8 @@ public class GridTests
         double[] x = Normal(grid.Count, 1), kernel = Normal(new Grid(sizes).Count, 2);
         foreach (var boundary in (Boundary[])[Boundary.Zero, Boundary.Periodic, Boundary.Reflect])
         {
-            double Sum(int[] at) => Positions(sizes).Select((t, k) => kernel[k] * Sample(x, sides, at.Select((i, axis) => i + sizes[axis] / 2 - t[axis]), boundary)).Sum();
+            IEnumerable<int> Source(int[] at, int[] tap) => at.Select((i, axis) => i + sizes[axis] / 2 - tap[axis]);
+            double Sum(int[] at) => Positions(sizes).Select((tap, k) => kernel[k] * Sample(x, sides, Source(at, tap), boundary)).Sum();
             Close([.. Positions(sides).Select(Sum)], Apply(Operator.Convolution<double>(grid, kernel, new(sizes), boundary), x), 1e-12);
             var differences = Enumerable.Range(0, sides.Length).Where(axis => sides[axis] > 1).SelectMany(axis => Positions(sides)
                 .Select(at => Sample(x, sides, at.Select((i, k) => k == axis ? i + 1 : i), boundary) - Sample(x, sides, at, boundary)));
@@ -59,8 +64,10 @@ public class GridTests
         }
         int[] whole = [.. sides.Zip(sizes, (side, size) => side + size - 1)];
         double[] scene = Normal(new Grid(whole).Count, 3);
-        double Valid(int[] at) => Positions(sizes).Select((t, k) => kernel[k] * Sample(scene, whole, at.Select((i, axis) => i + sizes[axis] - 1 - t[axis]), default)).Sum();
-        Close([.. Positions(sides).Select(Valid)], Apply(Operator.Convolution<double>(grid, kernel, new(sizes), Boundary.Unknown), scene), 1e-12);
+        IEnumerable<int> InScene(int[] at, int[] tap) => at.Select((i, axis) => i + sizes[axis] - 1 - tap[axis]);
+        double Valid(int[] at) => Positions(sizes).Select((tap, k) => kernel[k] * Sample(scene, whole, InScene(at, tap), default)).Sum();
+        var cropping = Operator.Convolution<double>(grid, kernel, new(sizes), Boundary.Unknown);
+        Close([.. Positions(sides).Select(Valid)], Apply(cropping, scene), 1e-12);
     }
 
     [Fact]
@@ -68,13 +75,17 @@ public class GridTests
     {
         double[] x = Normal(32, 1);
         double[] everyShift = Apply(Operator.UndecimatedWavelet<double>(new(32), 3, 1), x);
-        Close(Apply(Operator.Wavelet<double>(new(32), 3, 1), x)[16..], [.. Enumerable.Range(0, 16).Select(k => Math.Sqrt(2) * everyShift[2 * k])], 1e-13);
+        double[] evenShifts = [.. Enumerable.Range(0, 16).Select(k => Math.Sqrt(2) * everyShift[2 * k])];
+        Close(Apply(Operator.Wavelet<double>(new(32), 3, 1), x)[16..], evenShifts, 1e-13);
     }
 
-    private static double[] Outer(IEnumerable<double[]> lines) => lines.Aggregate((slow, fast) => [.. slow.SelectMany(value => Times(value, fast))]);
+    private static double[] Outer(IEnumerable<double[]> lines) =>
+        lines.Aggregate((slow, fast) => [.. slow.SelectMany(value => Times(value, fast))]);
 
     private static IEnumerable<int[]> Positions(int[] sides) =>
-        sides.Aggregate((IEnumerable<int[]>)[[]], (slow, side) => slow.SelectMany(at => Enumerable.Range(0, side).Select(i => (int[])[.. at, i])));
+        sides.Aggregate(
+            (IEnumerable<int[]>)[[]],
+            (slow, side) => slow.SelectMany(at => Enumerable.Range(0, side).Select(i => (int[])[.. at, i])));
 
     private static double Sample(double[] x, int[] sides, IEnumerable<int> at, Boundary boundary)
     {

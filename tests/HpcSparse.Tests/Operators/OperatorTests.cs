@@ -8,7 +8,8 @@ public class OperatorTests
 {
     public static TheoryData<int, int> Shapes => new()
     {
-        { 1, 1 }, { 1, 2 }, { 1, 7 }, { 1, 64 }, { 1, 97 }, { 1, 222 }, { 1, 1000 }, { 9, 1 }, { 2, 3 }, { 8, 8 }, { 5, 37 }, { 37, 12 }, { 33, 35 }, { 18, 70 },
+        { 1, 1 }, { 1, 2 }, { 1, 7 }, { 1, 64 }, { 1, 97 }, { 1, 222 }, { 1, 1000 },
+        { 9, 1 }, { 2, 3 }, { 8, 8 }, { 5, 37 }, { 37, 12 }, { 33, 35 }, { 18, 70 },
     };
 
     [Theory]
@@ -17,10 +18,12 @@ public class OperatorTests
     {
         var grid = new Grid(height, width);
         double[] z = Normal(2 * grid.Count, 1), x = Normal(grid.Count, 2);
-        var spectrum = Flatten(Separable(Pairs(z), grid, (j, k, n) => Complex.FromPolarCoordinates(1 / Math.Sqrt(n), -2 * Math.PI * (j * k % n) / n)));
+        static Complex Wave(int j, int k, int n) => Complex.FromPolarCoordinates(1 / Math.Sqrt(n), -2 * Math.PI * (j * k % n) / n);
+        var spectrum = Flatten(Separable(Pairs(z), grid, Wave));
         Close(spectrum, Apply(Operator.Fourier<double>(grid), z), 1e-13);
         Close(spectrum, Widen(Apply(Operator.Fourier<float>(grid), Cast<float>(z))), 2e-6);
-        double[] cosines = [.. Separable([.. x.Select(v => (Complex)v)], grid, (j, k, n) => Math.Sqrt((k == 0 ? 1.0 : 2) / n) * double.CosPi((j + 0.5) * k / n)).Select(v => v.Real)];
+        static Complex Cosine(int j, int k, int n) => Math.Sqrt((k == 0 ? 1.0 : 2) / n) * double.CosPi((j + 0.5) * k / n);
+        double[] cosines = [.. Separable([.. x.Select(value => (Complex)value)], grid, Cosine).Select(value => value.Real)];
         Close(cosines, Apply(Operator.Cosine<double>(grid), x), 1e-12);
         Close(cosines, Widen(Apply(Operator.Cosine<float>(grid), Cast<float>(x))), 2e-6);
     }
@@ -29,7 +32,8 @@ public class OperatorTests
     [MemberData(nameof(Shapes))]
     public void EveryOperatorPassesTheAdjointTestAndKnowsItsNorm(int height, int width)
     {
-        Assert.All(Everything<float>(new(height, width)), a => Assert.True(a.TestAdjoint().Passed, $"{a.GetType().Name}: {a.TestAdjoint()}"));
+        Assert.All(Everything<float>(new(height, width)), a =>
+            Assert.True(a.TestAdjoint().Passed, $"{a.GetType().Name}: {a.TestAdjoint()}"));
         foreach (var a in Everything<double>(new(height, width)))
         {
             Assert.True(a.TestAdjoint(3).Passed, $"{a.GetType().Name}: {a.TestAdjoint(3)}");
@@ -69,7 +73,8 @@ public class OperatorTests
     public void WaveletsCancelPolynomialsAndActOnEachAxisAlike() => ForSeeds(8, seed =>
     {
         int order = seed + 1;
-        double[] fine = Apply(Operator.Wavelet<double>(new(128), order, 1), [.. Enumerable.Range(0, 128).Select(i => Math.Pow(i / 64.0 - 1, order - 1))])[72..120];
+        double[] polynomial = [.. Enumerable.Range(0, 128).Select(i => Math.Pow(i / 64.0 - 1, order - 1))];
+        double[] fine = Apply(Operator.Wavelet<double>(new(128), order, 1), polynomial)[72..120];
         Assert.InRange(Norm(fine), 0, 1e-12);
         double[] column = Normal(21, seed), row = Normal(50, seed + 9);
         static double[] Outer(double[] down, double[] across) => [.. down.SelectMany(value => Times(value, across))];
@@ -82,12 +87,16 @@ public class OperatorTests
     public void EveryConvolutionRouteMatchesTheDefinition() => ForSeeds(60, seed =>
     {
         var random = new SeededRandom((ulong)seed);
-        Grid grid = new(1 + random.NextBelow(12), 1 + random.NextBelow(80)), shape = new(1 + random.NextBelow(grid.Height), 1 + random.NextBelow(grid.Width));
+        Grid grid = new(1 + random.NextBelow(12), 1 + random.NextBelow(80));
+        Grid shape = new(1 + random.NextBelow(grid.Height), 1 + random.NextBelow(grid.Width));
         var boundary = seed % 2 == 0 ? Boundary.Zero : Boundary.Periodic;
         var route = (ConvolutionRoute)(seed % 3);
         double[] x = Normal(grid.Count, seed), expected = new double[x.Length];
-        double[] kernel = route == ConvolutionRoute.Separable ? [.. Normal(shape.Height, 1).SelectMany(v => Times(v, Normal(shape.Width, 2)))] : Normal(shape.Count, 3);
-        foreach (var (at, tap) in Enumerable.Range(0, x.Length).SelectMany(at => Enumerable.Range(0, kernel.Length).Select(tap => (at, tap))))
+        double[] kernel = route == ConvolutionRoute.Separable
+            ? [.. Normal(shape.Height, 1).SelectMany(v => Times(v, Normal(shape.Width, 2)))]
+            : Normal(shape.Count, 3);
+        var pairs = Enumerable.Range(0, x.Length).SelectMany(at => Enumerable.Range(0, kernel.Length).Select(tap => (at, tap)));
+        foreach (var (at, tap) in pairs)
         {
             int i = at / grid.Width + shape.Height / 2 - tap / shape.Width, j = at % grid.Width + shape.Width / 2 - tap % shape.Width;
             if (boundary == Boundary.Periodic || (i >= 0 && i < grid.Height && j >= 0 && j < grid.Width))
@@ -101,7 +110,8 @@ public class OperatorTests
     [Fact]
     public void ConvolutionTakesTheCheapRoute()
     {
-        static ConvolutionRoute Route(double[] kernel, int size) => ((ConvolutionOperator<double>)Operator.Convolution<double>(new(256, 256), kernel, new(size, size))).Route;
+        static ConvolutionRoute Route(double[] kernel, int size) =>
+            ((ConvolutionOperator<double>)Operator.Convolution<double>(new(256, 256), kernel, new(size, size))).Route;
         Assert.Equal(ConvolutionRoute.Separable, Route([.. Enumerable.Repeat(1.0, 81)], 9));
         Assert.Equal(ConvolutionRoute.Direct, Route(Normal(25, 1), 5));
         Assert.Equal(ConvolutionRoute.Fourier, Route(Normal(6400, 1), 80));
@@ -124,8 +134,10 @@ public class OperatorTests
         Complex[] entries = [new(1, 2), new(0, -1), new(3, 0), new(2, 2)], z = [new(1, 1), new(0, 2)];
         double[] product = Flatten([entries[0] * z[0] + entries[1] * z[1], entries[2] * z[0] + entries[3] * z[1]]);
         Assert.Equal(product, Apply(DenseMatrix.FromRowMajor(entries, 2, 2), Flatten(z)));
-        Assert.Equal(product, Apply(DenseMatrix.FromColumnMajor(new[] { entries[0], entries[2], entries[1], entries[3] }, 2, 2), Flatten(z)));
-        Assert.Equal(product, Apply(SparseMatrix.FromCsr<double>(2, 2, [0, 2, 4], [0, 1, 0, 1], Flatten(entries), isComplex: true), Flatten(z)));
+        Complex[] byColumns = [entries[0], entries[2], entries[1], entries[3]];
+        Assert.Equal(product, Apply(DenseMatrix.FromColumnMajor(byColumns, 2, 2), Flatten(z)));
+        var sparse = SparseMatrix.FromCsr<double>(2, 2, [0, 2, 4], [0, 1, 0, 1], Flatten(entries), isComplex: true);
+        Assert.Equal(product, Apply(sparse, Flatten(z)));
     }
 
     [Fact]
@@ -146,12 +158,22 @@ public class OperatorTests
 
     private static Complex[] Separable(Complex[] values, Grid grid, Func<int, int, int, Complex> weight)
     {
-        Complex[] Along(Complex[] input, int length, int step) => [.. input.Select((_, at) =>
-            Enumerable.Range(0, length).Aggregate(Complex.Zero, (sum, j) => sum + weight(j, at / step % length, length) * input[at + (j - at / step % length) * step]))];
+        Complex[] Along(Complex[] input, int length, int step)
+        {
+            var output = new Complex[input.Length];
+            for (int at = 0; at < input.Length; at++)
+            {
+                int k = at / step % length;
+                for (int j = 0; j < length; j++)
+                    output[at] += weight(j, k, length) * input[at + (j - k) * step];
+            }
+            return output;
+        }
         return Along(Along(values, grid.Width, 1), grid.Height, grid.Width);
     }
 
-    internal static IEnumerable<LinearOperator<T>> Everything<T>(Grid grid, bool stored = true) where T : unmanaged, IFloatingPointIeee754<T>
+    internal static IEnumerable<LinearOperator<T>> Everything<T>(Grid grid, bool stored = true)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         int n = grid.Count, levels = Math.Clamp(BitOperations.Log2((uint)Math.Max(grid.Height, grid.Width)), 1, 4);
         var sampling = Operator.Sampling<T>([.. Enumerable.Range(0, n).Select(i => i % 3 != 1)]);
@@ -159,19 +181,22 @@ public class OperatorTests
         var shape = new Grid(Math.Min(grid.Height, 3), Math.Min(grid.Width, 4));
         T[] positive = Cast<T>(Normal(shape.Count, 1).Select(Math.Abs));
         int[] rows = [.. Enumerable.Range(0, 3 * n).Select(k => k * 7 % 5)], columns = [.. Enumerable.Range(0, 3 * n).Select(k => k % n)];
+        LinearOperator<T>[] none = [];
         return
         [
             sampling, cosine, Operator.Fourier<T>(grid), Operator.Identity<T>(n),
             .. Enumerable.Range(1, 8).Select(order => Operator.Wavelet<T>(grid, order, levels)),
             Operator.Diagonal<T>(Cast<T>(Normal(n, 1))), Operator.Diagonal<T>(Cast<T>(Normal(2 * n, 1)), isComplex: true),
-            Operator.Convolution<T>(grid, positive, shape), Operator.Convolution<T>(grid, positive, shape, Boundary.Periodic) * wavelet.Adjoint(),
+            Operator.Convolution<T>(grid, positive, shape),
+            Operator.Convolution<T>(grid, positive, shape, Boundary.Periodic) * wavelet.Adjoint(),
             new ConvolutionOperator<T>(grid, positive, shape, Boundary.Zero, ConvolutionRoute.Fourier),
             -2.5 * (sampling * Operator.Fourier<T>(grid) * wavelet.Adjoint()),
             Operator.SideBySide(cosine, wavelet, Operator.Identity<T>(n)), Operator.Stacked(cosine, sampling),
             Operator.Create<T>(n, n, cosine.Apply, cosine.ApplyAdjoint),
             SparseMatrix.FromTriplets<T>(5, n, rows, columns, Cast<T>(Normal(3 * n, 2))),
             SparseMatrix.FromTriplets<T>(5, n, rows, columns, Cast<T>(Normal(6 * n, 2)), isComplex: true),
-            .. stored ? [DenseMatrix.FromRowMajor<T>(Cast<T>(Normal(5 * n, 3)), 5, n), DenseMatrix.FromRowMajor<T>(Cast<T>(Normal(10 * n, 3)), 5, n, isComplex: true)] : Array.Empty<LinearOperator<T>>(),
+            .. stored ? [DenseMatrix.FromRowMajor<T>(Cast<T>(Normal(5 * n, 3)), 5, n)] : none,
+            .. stored ? [DenseMatrix.FromRowMajor<T>(Cast<T>(Normal(10 * n, 3)), 5, n, isComplex: true)] : none,
         ];
     }
 }

@@ -37,7 +37,8 @@ public class CoupledProxTests
     private static double Distance(double[] x, double[] y) => Norm(x.Zip(y, (a, b) => a - b));
 
     // On its support, a minimiser lowers every magnitude by the same amount.
-    private static IEnumerable<double[]> Candidates(double[] u, Func<double, int, double> shift) => Enumerable.Range(0, 1 << u.Length).Select(mask =>
+    private static IEnumerable<double[]> Candidates(
+        double[] u, Func<double, int, double> shift) => Enumerable.Range(0, 1 << u.Length).Select(mask =>
     {
         double theta = shift(u.Where((_, i) => (mask >> i & 1) == 1).Sum(Math.Abs), int.PopCount(mask));
         return u.Select((value, i) => (mask >> i & 1) == 1 ? value - Math.Sign(value) * theta : 0).ToArray();

@@ -7,8 +7,10 @@ public class ThresholdTests
 {
     internal static readonly SeparablePenalty[] All =
     [
-        Penalty.L1, Penalty.L0, Penalty.Half, Penalty.Arctan(0.01), Penalty.Arctan(1.3), Penalty.Arctan(40), Penalty.LogSum(0.05), Penalty.LogSum(3),
-        Penalty.Mcp(1.5), Penalty.Mcp(3), Penalty.Scad(3.7), Penalty.ElasticNet(0.3), Penalty.PShrink(0.5), Penalty.PShrink(0.3), Penalty.PShrink(0), Penalty.PShrink(-1),
+        Penalty.L1, Penalty.L0, Penalty.Half, Penalty.Arctan(0.01), Penalty.Arctan(1.3), Penalty.Arctan(40),
+        Penalty.LogSum(0.05), Penalty.LogSum(3),
+        Penalty.Mcp(1.5), Penalty.Mcp(3), Penalty.Scad(3.7), Penalty.ElasticNet(0.3),
+        Penalty.PShrink(0.5), Penalty.PShrink(0.3), Penalty.PShrink(0), Penalty.PShrink(-1),
     ];
 
     public static TheoryData<int> Widths => KernelTests.Widths;
@@ -58,7 +60,8 @@ public class ThresholdTests
         var (penalty, draw) = (All[index], Normal(3, seed));
         double a = Math.Exp(draw[0]), lambda = 0.5 * Math.Exp(draw[1]), step = Math.Exp(draw[2]);
         double Objective(double x) => (x - a) * (x - a) / 2 + step * penalty.Value(x, lambda, step);
-        Assert.InRange(Objective(penalty.Shrink(a, lambda, step)), 0, Enumerable.Range(0, 1001).Min(k => Objective(a * k / 1000)) * (1 + 1e-12));
+        double leastOnGrid = Enumerable.Range(0, 1001).Min(k => Objective(a * k / 1000));
+        Assert.InRange(Objective(penalty.Shrink(a, lambda, step)), 0, leastOnGrid * (1 + 1e-12));
         double atThreshold = penalty.LambdaAt(a, step), deadZone = penalty.DeadZone(lambda, step);
         Assert.Equal(0, penalty.Shrink(a, atThreshold * (1 + 1e-9), step));
         Assert.NotEqual(0, penalty.Shrink(a, atThreshold * (1 - 1e-6), step));
@@ -67,22 +70,31 @@ public class ThresholdTests
 
     [Theory]
     [MemberData(nameof(Widths))]
-    public void KernelsMatchTheirScalarTwinsAtEveryLength(int width)
+    public void KernelsMatchTheirScalarVersionsAtEveryLength(int width)
     {
         using GuardedMemory memory = new(16_000), weightMemory = new(16_000);
-        foreach (var (penalty, length) in All.SelectMany(penalty => Enumerable.Range(0, 257).Append(1500).Select(length => (penalty, length))))
+        var lengths = Enumerable.Range(0, 257).Append(1500);
+        foreach (var (penalty, length) in All.SelectMany(penalty => lengths.Select(length => (penalty, length))))
         {
             double[] u = Normal(length, length), weights = length % 3 == 1 ? [.. Normal(length, 7).Select(w => Math.Max(w + 1, 0))] : [];
             double lambda = 0.02 * Math.Pow(3, length % 5), step = length % 7 == 0 ? 4 : 0.9;
             bool nonNegative = length % 4 == 3;
             var inPlace = memory.Place(u, atEnd: length % 2 == 0);
-            var call = new ShrinkCall<double>(inPlace, inPlace, lambda, step) { Weights = weightMemory.Place(weights), NonNegative = nonNegative, Width = (SimdWidth)width };
+            var call = new ShrinkCall<double>(inPlace, inPlace, lambda, step)
+            {
+                Weights = weightMemory.Place(weights),
+                NonNegative = nonNegative,
+                Width = (SimdWidth)width,
+            };
             Assert.Equal((SimdWidth)width, penalty.ShrinkAll(call));
             float[] narrow = Shrink(penalty, Cast<float>(u), lambda, step, width);
             for (int i = 0; i < length; i++)
             {
-                double expected = penalty.ShrinkSigned(nonNegative ? Math.Max(u[i], 0) : u[i], lambda * (weights.Length > 0 ? weights[i] : 1), step);
-                Assert.True(Math.Abs(inPlace[i] - expected) <= 1e-12 * Math.Abs(u[i]), $"{penalty} {penalty.Shape}: {u[i]} at {lambda}, {step} gave {inPlace[i]}, not {expected}");
+                double weighted = lambda * (weights.Length > 0 ? weights[i] : 1);
+                double expected = penalty.ShrinkSigned(nonNegative ? Math.Max(u[i], 0) : u[i], weighted, step);
+                Assert.True(
+                    Math.Abs(inPlace[i] - expected) <= 1e-12 * Math.Abs(u[i]),
+                    $"{penalty} {penalty.Shape}: {u[i]} at {lambda}, {step} gave {inPlace[i]}, not {expected}");
                 AssertSingle(penalty, u[i], lambda, step, narrow[i]);
             }
         }
@@ -116,7 +128,9 @@ public class ThresholdTests
             regularizer.Level = lambda;
             double[] result = new double[2 * z.Length];
             regularizer.Prox(Flatten(z), result, 0.8);
-            Close(Flatten(z.Select(value => Complex.FromPolarCoordinates(All[index].ShrinkSigned(value.Magnitude, lambda, 0.8), value.Phase))), result, 1e-12);
+            Complex Shrunk(Complex value) =>
+                Complex.FromPolarCoordinates(All[index].ShrinkSigned(value.Magnitude, lambda, 0.8), value.Phase);
+            Close(Flatten(z.Select(Shrunk)), result, 1e-12);
         }
     }
 
@@ -151,12 +165,15 @@ public class ThresholdTests
     private static void AssertSingle(SeparablePenalty penalty, double u, double lambda, double step, float actual)
     {
         double a = Math.Abs(u), slack = 1e-6 * a;
+        double least = penalty.ShrinkSigned(a - slack, lambda, step) - slack;
+        double most = penalty.ShrinkSigned(a + slack, lambda, step) + slack;
         Assert.True(
-            actual * u >= 0 && Math.Abs(actual) >= penalty.ShrinkSigned(a - slack, lambda, step) - slack && Math.Abs(actual) <= penalty.ShrinkSigned(a + slack, lambda, step) + slack,
-            $"{penalty} {penalty.Shape}: {u} at {lambda}, {step} gave {actual} in single precision, not {penalty.ShrinkSigned(u, lambda, step)}");
+            actual * u >= 0 && Math.Abs(actual) >= least && Math.Abs(actual) <= most,
+            $"{penalty} {penalty.Shape}: {u} at {lambda}, {step} gave {actual} in single precision, not a size from {least} to {most}");
     }
 
-    private static T[] Shrink<T>(SeparablePenalty penalty, T[] u, double lambda, double step, int width) where T : unmanaged, IFloatingPointIeee754<T>
+    private static T[] Shrink<T>(SeparablePenalty penalty, T[] u, double lambda, double step, int width)
+        where T : unmanaged, IFloatingPointIeee754<T>
     {
         var x = new T[u.Length];
         Assert.Equal((SimdWidth)width, penalty.ShrinkAll(new ShrinkCall<T>(u, x, lambda, step) { Width = (SimdWidth)width }));

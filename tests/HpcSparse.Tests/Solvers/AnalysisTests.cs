@@ -14,7 +14,8 @@ public class AnalysisTests
         int n = 1 + seed % 7 + seed / 100 * 300;
         double lambda = Math.Pow(10, seed % 5 - 3.0) * 3;
         double[] b = [.. Normal(n, seed).Select((value, i) => (seed % 3 == 0 ? Math.Round(value) : value) + i / 50)];
-        var solution = SparseRecovery.Solve(Operator.Identity<double>(n), b, new() { Penalty = Penalty.TotalVariation(), Strength = Strength.Lambda(lambda), Tolerance = 1e-12 });
+        var options = new SolveOptions { Penalty = Penalty.TotalVariation(), Strength = Strength.Lambda(lambda), Tolerance = 1e-12 };
+        var solution = SparseRecovery.Solve(Operator.Identity<double>(n), b, options);
         double[] x = Converged(solution);
         Assert.Equal(1, solution.Report.Iterations);
 
@@ -42,7 +43,12 @@ public class AnalysisTests
         const double Lambda = 0.05;
         var a = Measurement(kind, Shape);
         double[] b = [.. Apply(a, Picture).Zip(Normal(a.Rows, 2), (value, noise) => value + 0.2 * noise)];
-        var options = new SolveOptions { Penalty = Penalty.TotalVariation(Shape), Strength = Strength.Lambda(Lambda), NonNegative = nonNegative };
+        var options = new SolveOptions
+        {
+            Penalty = Penalty.TotalVariation(Shape),
+            Strength = Strength.Lambda(Lambda),
+            NonNegative = nonNegative,
+        };
         var solution = SparseRecovery.Solve(a, b, options);
         var matrix = ToMatrix(a);
         double Objective(double[] x) => Math.Pow(Norm(Residual(matrix, b, x)), 2) / 2 + Lambda * Gradient2D(x).Sum(Complex.Abs);
@@ -100,10 +106,12 @@ public class AnalysisTests
         Assert.InRange(Solve(options with { Strength = Strength.LambdaRatio(0.99) }).Report.Nonzeros, 1, 2);
 
         // A penalty that is flat beyond 0.3 leaves each step's mean as it is.
-        double[] unbiased = Converged(Solve(new() { Penalty = Penalty.TotalVariation(rule: Penalty.Mcp(0.2)), Strength = Strength.Lambda(1.5) }));
+        var flat = Penalty.TotalVariation(rule: Penalty.Mcp(0.2));
+        double[] unbiased = Converged(Solve(new() { Penalty = flat, Strength = Strength.Lambda(1.5) }));
         int[] starts = [.. Enumerable.Range(0, 301).Where(i => i % 300 == 0 || Math.Abs(unbiased[i] - unbiased[i - 1]) > 0.3)];
         Assert.Equal(6, starts.Length);
-        Assert.All(starts.Zip(starts[1..]), step => Assert.Equal(b[step.First..step.Second].Average(), unbiased[step.First..step.Second].Average(), 1e-4));
+        foreach (var (first, end) in starts.Zip(starts[1..]))
+            Assert.Equal(b[first..end].Average(), unbiased[first..end].Average(), 1e-4);
     }
 
     [Theory]
@@ -116,7 +124,12 @@ public class AnalysisTests
         var options = new SolveOptions { Penalty = Penalty.TotalVariation(Shape), Strength = Strength.Lambda(lambda), Tolerance = 1e-3 };
         var single = SparseRecovery.Solve(Check.Single(a), Cast<float>(b), options).Report;
         double least = SparseRecovery.Solve(a, b, options with { Tolerance = 1e-5 }).Report.Objective;
-        Assert.True(single.Status == SolveStatus.Converged ? single.Objective <= 1.002 * least : offset > 0, $"{single.Status}: {single.Objective}, {least}");
+
+        // Only the offset is beyond single precision.
+        if (offset == 0)
+            Assert.Equal(SolveStatus.Converged, single.Status);
+        if (single.Status == SolveStatus.Converged)
+            Assert.InRange(single.Objective, 0, 1.002 * least);
     }
 
     [Fact]
@@ -136,7 +149,8 @@ public class AnalysisTests
         "identity" => Operator.Identity<double>(grid.Count),
         "mask" => Operator.Sampling<double>([.. Normal(grid.Count, 1).Select(value => value > 0)]),
         "blur" => Operator.Convolution<double>(grid, [0.1, 0.2, 0, 0.1, 0.5, 0.1], new(2, 3)),
-        _ => DenseMatrix.FromColumnMajor(Times(1 / Math.Sqrt(grid.Count), Normal(grid.Count / 2 * grid.Count, 1)), grid.Count / 2, grid.Count),
+        _ => DenseMatrix.FromColumnMajor(
+            Times(1 / Math.Sqrt(grid.Count), Normal(grid.Count / 2 * grid.Count, 1)), grid.Count / 2, grid.Count),
     };
 
     // Down is the real part, and across the imaginary one.
@@ -145,19 +159,23 @@ public class AnalysisTests
 
     private static double[] ChambollePock(Matrix<double> a, double[] b, double lambda, bool nonNegative)
     {
-        var (normal, pull) = (a.TransposeThisAndMultiply(a), a.TransposeThisAndMultiply(CreateVector.Dense(b)));
+        var (normal, backProjection) = (a.TransposeThisAndMultiply(a), a.TransposeThisAndMultiply(CreateVector.Dense(b)));
         double step = 1 / (normal.L2Norm() / 2 + 8.1);
         double[] x = new double[Shape.Count];
         var dual = new Complex[x.Length];
         for (int k = 0; k < 30_000; k++)
         {
-            double[] next = [.. CreateVector.Dense(x) + step * (pull - normal * CreateVector.Dense(x))];
+            double[] next = [.. CreateVector.Dense(x) + step * (backProjection - normal * CreateVector.Dense(x))];
             for (int i = 0; i < x.Length; i++)
             {
-                next[i] += step * (dual[i].Real + dual[i].Imaginary - (i >= Shape.Width ? dual[i - Shape.Width].Real : 0) - (i > 0 ? dual[i - 1].Imaginary : 0));
+                double fromAbove = i >= Shape.Width ? dual[i - Shape.Width].Real : 0;
+                double fromLeft = i > 0 ? dual[i - 1].Imaginary : 0;
+                next[i] += step * (dual[i].Real + dual[i].Imaginary - fromAbove - fromLeft);
                 next[i] = nonNegative ? Math.Max(next[i], 0) : next[i];
             }
-            dual = [.. dual.Zip(Gradient2D([.. next.Zip(x, (now, before) => 2 * now - before)]), (u, slope) => (u + slope) / Math.Max(1, (u + slope).Magnitude / lambda))];
+            double[] extrapolated = [.. next.Zip(x, (now, before) => 2 * now - before)];
+            var moved = dual.Zip(Gradient2D(extrapolated), (u, slope) => u + slope);
+            dual = [.. moved.Select(u => u / Math.Max(1, u.Magnitude / lambda))];
             x = next;
         }
         return x;

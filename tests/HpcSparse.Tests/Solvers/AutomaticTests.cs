@@ -13,7 +13,8 @@ public class AutomaticTests
             int sparsity = 30 + 10 * (seed % 8);
             var problem = RandomProblem.Gaussian(128, 256, sparsity, 0, (ulong)seed);
             var solution = problem.Solve(new());
-            return (Sparsity: sparsity, Recovered: problem.Error(solution.X) < 1e-6 && solution.Report.Nonzeros == sparsity, Warned: solution.Report.Warnings != SolveWarnings.None);
+            bool isRecovered = problem.Error(solution.X) < 1e-6 && solution.Report.Nonzeros == sparsity;
+            return (Sparsity: sparsity, Recovered: isRecovered, Warned: solution.Report.Warnings != SolveWarnings.None);
         }).ToArray();
         Assert.InRange(outcomes.Count(outcome => outcome is { Sparsity: 60, Recovered: true }), 28, 30);
         Assert.InRange(outcomes.Where(outcome => !outcome.Recovered).Average(outcome => outcome.Warned ? 1.0 : 0), 0.9, 1);
@@ -36,17 +37,22 @@ public class AutomaticTests
     }
 
     [Fact]
-    public void ItFindsNextToNothingInNoise() => Assert.InRange(
-        Trials.Median(Enumerable.Range(0, 21).Select(seed => (double)SparseRecovery.Solve(RandomProblem.Gaussian(100, 200, 1, 0, (ulong)seed).A, Normal(100, seed)).Report.Nonzeros)), 0, 1);
+    public void ItFindsNextToNothingInNoise()
+    {
+        static double Nonzeros(int seed) =>
+            SparseRecovery.Solve(RandomProblem.Gaussian(100, 200, 1, 0, (ulong)seed).A, Normal(100, seed)).Report.Nonzeros;
+        Assert.InRange(Trials.Median(Enumerable.Range(0, 21).Select(Nonzeros)), 0, 1);
+    }
 
     [Fact]
-    public void ItUsesWhatItIsTold()
+    public void ItUsesAGivenSignSparsityOrPenalty()
     {
         int Recovered(bool nonNegative) => Enumerable.Range(0, 20).Count(seed =>
         {
             var problem = RandomProblem.Gaussian(64, 128, 44, 0, (ulong)seed);
             double[] x = [.. problem.X.Select(Math.Abs)];
-            return RandomProblem.RelativeError(SparseRecovery.Solve(problem.A, Apply(problem.A, x), new() { NonNegative = nonNegative }).X, x) < 1e-6;
+            var solution = SparseRecovery.Solve(problem.A, Apply(problem.A, x), new() { NonNegative = nonNegative });
+            return RandomProblem.RelativeError(solution.X, x) < 1e-6;
         });
         Assert.InRange(Recovered(nonNegative: true) - Recovered(nonNegative: false), 8, 20);
         var noisy = RandomProblem.Gaussian(64, 128, 8, 0.05, 3);
@@ -64,13 +70,16 @@ public class AutomaticTests
     {
         var random = new SeededRandom(4);
         var a = Operator.Sampling<double>(RandomProblem.Mask(1000, 300, ref random)) * Operator.Fourier<double>(new(1000));
-        var problem = RandomProblem.Measure(a, [.. RandomProblem.SparseVector(1000, 100, ref random).SelectMany(value => new[] { value, -value / 2 })], 0, ref random);
+        double[] complex = [.. RandomProblem.SparseVector(1000, 100, ref random).SelectMany(value => new[] { value, -value / 2 })];
+        var problem = RandomProblem.Measure(a, complex, 0, ref random);
         Assert.InRange(problem.Error(Converged(problem.Solve(new()))), 0, 1e-6);
 
         // Each of these alone has too many nonzeros.
         var shared = RandomProblem.Gaussian(40, 120, 26, 0, 5);
-        double[][] truths = [.. Enumerable.Range(0, 6).Select(k => shared.X.Zip(Normal(120, k), (pattern, value) => pattern == 0 ? 0 : value).ToArray())];
-        Close([.. truths.SelectMany(x => x)], Converged(SparseRecovery.SolveJointly<double>(shared.A, [.. truths.SelectMany(x => Apply(shared.A, x))])), 1e-6);
+        double[] OnSharedSupport(int seed) => [.. shared.X.Zip(Normal(120, seed), (pattern, value) => pattern == 0 ? 0 : value)];
+        double[][] truths = [.. Enumerable.Range(0, 6).Select(OnSharedSupport)];
+        var joint = SparseRecovery.SolveJointly<double>(shared.A, [.. truths.SelectMany(x => Apply(shared.A, x))]);
+        Close([.. truths.SelectMany(x => x)], Converged(joint), 1e-6);
     }
 
     [Theory]
@@ -81,15 +90,24 @@ public class AutomaticTests
     {
         var problem = RandomProblem.Gaussian(50, 30, 4, 0.2, 6);
         var raw = ToMatrix(problem.A).MapIndexed((_, j, value) => j == 3 ? 0.1 : value < 0 ? 0 : (1 + j) * value);
-        double[] b = [.. problem.B.Select(value => value + 7)], means = [.. raw.EnumerateColumns().Select(column => intercept ? column.Average() : 0)];
+        double[] b = [.. problem.B.Select(value => value + 7)];
+        double[] means = [.. raw.EnumerateColumns().Select(column => intercept ? column.Average() : 0)];
         var centred = raw.MapIndexed((_, j, value) => intercept && j == 3 ? 0 : value - means[j], Zeros.Include);
         double[] scales = [.. centred.ColumnNorms(2).Select(norm => standardize && norm > 0 ? norm / Math.Sqrt(50) : 1)];
         var options = Lasso(0, tolerance: 1e-12) with { Strength = Strength.Lambda(0.2) };
         double offset = intercept ? b.Average() : 0;
-        double[] expected = [.. SparseRecovery.Solve<double>(Dense(centred.MapIndexed((_, j, value) => value / scales[j])), [.. b.Select(value => value - offset)], options).X.Zip(scales, (x, scale) => x / scale)];
-        foreach (var (a, method) in new[] { (Dense(raw), Method.Auto), (Sparse(raw), Method.Auto), (Sparse(raw), Method.Fista), (standardize ? Dense(raw) : MatrixFree(Dense(raw)), Method.Fista) })
+        var scaled = Dense(centred.MapIndexed((_, j, value) => value / scales[j]));
+        double[] byHand = SparseRecovery.Solve<double>(scaled, [.. b.Select(value => value - offset)], options).X;
+        double[] expected = [.. byHand.Zip(scales, (x, scale) => x / scale)];
+        options = options with { FitIntercept = intercept, Standardize = standardize, Tolerance = 1e-11 };
+        (LinearOperator<double>, Method)[] forms =
+        [
+            (Dense(raw), Method.Auto), (Sparse(raw), Method.Auto), (Sparse(raw), Method.Fista),
+            (standardize ? Dense(raw) : MatrixFree(Dense(raw)), Method.Fista),
+        ];
+        foreach (var (a, method) in forms)
         {
-            var solution = SparseRecovery.Solve(a, b, options with { FitIntercept = intercept, Standardize = standardize, Method = method, Tolerance = 1e-11 });
+            var solution = SparseRecovery.Solve(a, b, options with { Method = method });
             Close(expected, Converged(solution), 1e-6);
             Assert.Equal(offset - means.Zip(expected, (mean, x) => mean * x).Sum(), solution.Report.Intercept, 1e-6);
         }
@@ -107,7 +125,9 @@ public class AutomaticTests
             var curve = report.CrossValidation;
             double byHand = Enumerable.Range(0, 14).Average(i =>
             {
-                var fit = SparseRecovery.Solve<double>(Dense(plain.RemoveRow(i)), [.. problem.B.Where((_, k) => k != i)], options with { Strength = Strength.Lambda(curve.BestLambda * 13 / 14) });
+                double[] others = [.. problem.B.Where((_, k) => k != i)];
+                var strength = Strength.Lambda(curve.BestLambda * 13 / 14);
+                var fit = SparseRecovery.Solve(Dense(plain.RemoveRow(i)), others, options with { Strength = strength });
                 return Math.Pow(problem.B[i] - fit.Report.Intercept - Multiply(plain, fit.X)[i], 2);
             });
             Close(byHand, curve.MeanSquaredErrors.Min(), 2e-3);
@@ -119,8 +139,11 @@ public class AutomaticTests
     public void CrossValidationDependsOnItsSeedAndNotOnThreads()
     {
         var problem = RandomProblem.Gaussian(60, 90, 6, 0.3, 8);
-        SolveReport Report(int seed, int threads) =>
-            SparseRecovery.Solve(problem.A, problem.B, new() { Strength = Strength.CrossValidated(5, seed, oneStandardError: true), Threads = threads }).Report;
+        SolveReport Report(int seed, int threads)
+        {
+            var options = new SolveOptions { Strength = Strength.CrossValidated(5, seed, oneStandardError: true), Threads = threads };
+            return SparseRecovery.Solve(problem.A, problem.B, options).Report;
+        }
         var report = Report(1, 1);
         Assert.Equal(report.CrossValidation.MeanSquaredErrors, Report(1, 2).CrossValidation.MeanSquaredErrors);
         Assert.NotEqual(report.CrossValidation.MeanSquaredErrors, Report(2, 1).CrossValidation.MeanSquaredErrors);

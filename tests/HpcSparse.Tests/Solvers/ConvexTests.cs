@@ -40,7 +40,8 @@ public class ConvexTests
         var a = ToMatrix(problem.A);
         var solution = problem.Solve(Lasso(0.05, method) with { MaxIterations = 1 });
         var (report, r) = (solution.Report, Residual(a, problem.B, solution.X));
-        double primal = Norm(r) * Norm(r) / 2 + report.Lambda * solution.X.Sum(Math.Abs), scale = Math.Min(1, report.Lambda / Gradient(a, problem.B, solution.X).Max(Math.Abs));
+        double primal = Norm(r) * Norm(r) / 2 + report.Lambda * solution.X.Sum(Math.Abs);
+        double scale = Math.Min(1, report.Lambda / Gradient(a, problem.B, solution.X).Max(Math.Abs));
         double dual = (Math.Pow(Norm(problem.B), 2) - Math.Pow(Norm(problem.B.Zip(r, (b, value) => b - scale * value)), 2)) / 2;
         Assert.Equal((SolveStatus.IterationLimit, 1), (report.Status, report.Iterations));
         Close(primal, report.Objective, 1e-12);
@@ -54,15 +55,17 @@ public class ConvexTests
         var random = new SeededRandom((ulong)seed);
         int size = random.NextBelow(3) == 0 ? 3 : 1, rows = 5 + random.NextBelow(60), columns = 3 * (2 + random.NextBelow(40));
         bool isComplex = random.NextBelow(4) == 0, nonNegative = !isComplex && random.NextBelow(3) == 0;
-        var plain = ToMatrix(RandomProblem.Gaussian(rows, columns, 1, 0, (ulong)seed, correlation: seed % 2 * 0.8).A).Map(v => seed % 3 == 0 && Math.Abs(v) < 0.1 ? 0 : v);
+        var drawn = ToMatrix(RandomProblem.Gaussian(rows, columns, 1, 0, (ulong)seed, correlation: seed % 2 * 0.8).A);
+        var plain = drawn.Map(value => seed % 3 == 0 && Math.Abs(value) < 0.1 ? 0 : value);
         plain.SetColumn(1, plain.Column(0));
         plain.SetColumn(4, plain.Column(3) + 1e-7 * plain.Column(2));
         plain.ClearColumn(5);
         var a = seed % 3 == 0 ? Sparse(plain) : Dense(plain);
         a = isComplex ? a.AsComplex() : a;
         double[] b = Normal(a.OutputLength, seed), weights = null;
+        bool freesFirst = rows > 8 && !(nonNegative && size > 1);
         if (random.NextBelow(3) == 0)
-            weights = [.. Enumerable.Range(0, columns / size).Select(j => j == 0 && rows > 8 && !(nonNegative && size > 1) ? 0 : Math.Pow(10, j % 3 - 1))];
+            weights = [.. Enumerable.Range(0, columns / size).Select(j => j == 0 && freesFirst ? 0 : Math.Pow(10, j % 3 - 1))];
         var options = Lasso(0.02 + 0.5 * random.NextUniform(), Method.WorkingSet, 1e-8) with
         {
             GroupSize = size,
@@ -70,7 +73,8 @@ public class ConvexTests
             Weights = weights,
             Penalty = seed % 5 == 0 ? Penalty.ElasticNet(0.7) : Penalty.L1,
         };
-        Solution<double> fast = SparseRecovery.Solve(a, b, options), plainly = SparseRecovery.Solve(a, b, options with { Method = Method.Fista, Tolerance = 1e-6 });
+        var fast = SparseRecovery.Solve(a, b, options);
+        var plainly = SparseRecovery.Solve(a, b, options with { Method = Method.Fista, Tolerance = 1e-6 });
         Converged(fast);
         Converged(plainly);
         Close(plainly.Report.Objective, fast.Report.Objective, 1.1e-6);
@@ -90,7 +94,8 @@ public class ConvexTests
         double[] entries = RandomProblem.GaussianEntries(Rows, Columns, ref random);
         for (int i = Columns / 2 * Rows; i < entries.Length; i++)
             entries[i] = entries[i % (500 * Rows)] * (1 + (i / Rows % 3 == 0 ? 0 : 1e-3 * random.NextNormal()));
-        var problem = RandomProblem.Measure(DenseMatrix.FromColumnMajor(entries, Rows, Columns), [.. RandomProblem.SparseVector(500, 15, ref random), .. new double[Columns - 500]], 0.05, ref random);
+        double[] truth = [.. RandomProblem.SparseVector(500, 15, ref random), .. new double[Columns - 500]];
+        var problem = RandomProblem.Measure(DenseMatrix.FromColumnMajor(entries, Rows, Columns), truth, 0.05, ref random);
         var options = Lasso(ratio, tolerance: 1e-9) with { NonNegative = nonNegative, Backend = Backend.Managed };
         using var solver = SparseRecovery.Prepare(problem.A, options);
         Assert.Equal(NarrowCopy<double>.IsSupported, Bench(solver).Model.Design.Columns.Estimates is not null);
@@ -122,8 +127,10 @@ public class ConvexTests
         var solution = SparseRecovery.Solve(a, b, Lasso(0.3, tolerance: 1e-12));
         IsLassoOptimum(plain, b, Converged(solution), solution.Report.Lambda, 1e-8, size: 2);
         int[] starts = [.. Enumerable.Range(0, 91).Select(j => 40 * j)], rows = [.. Enumerable.Range(0, 3600).Select(k => k % 40)];
-        Close(solution.X, Flatten(SparseRecovery.SolveComplex(DenseMatrix.FromColumnMajor(entries, 40, 90, isComplex: true), Pairs(b), Lasso(0.3)).X), 1e-6);
-        Close(solution.X, Converged(SparseRecovery.Solve(SparseMatrix.FromCsc<double>(40, 90, starts, rows, entries, isComplex: true), b, Lasso(0.3))), 1e-6);
+        var dense = DenseMatrix.FromColumnMajor(entries, 40, 90, isComplex: true);
+        var sparse = SparseMatrix.FromCsc<double>(40, 90, starts, rows, entries, isComplex: true);
+        Close(solution.X, Flatten(SparseRecovery.SolveComplex(dense, Pairs(b), Lasso(0.3)).X), 1e-6);
+        Close(solution.X, Converged(SparseRecovery.Solve(sparse, b, Lasso(0.3))), 1e-6);
     }
 
     [Theory]
@@ -132,9 +139,11 @@ public class ConvexTests
     {
         var a = RandomProblem.Gaussian(30, 50, 1, 0, 6).A;
         double[] b = Normal(90, 7);
-        static double[] Interleave(double[] values) => [.. Enumerable.Range(0, values.Length).Select(i => values[i % 3 * (values.Length / 3) + i / 3])];
+        static double[] Interleave(double[] values) =>
+            [.. Enumerable.Range(0, values.Length).Select(i => values[i % 3 * (values.Length / 3) + i / 3])];
         var solution = SparseRecovery.SolveJointly(a, b, Lasso(0.4, method));
-        IsLassoOptimum(ToMatrix(a).KroneckerProduct(CreateMatrix.DenseIdentity<double>(3)), Interleave(b), Interleave(Converged(solution)), solution.Report.Lambda, 1e-7, size: 3);
+        var forAllSides = ToMatrix(a).KroneckerProduct(CreateMatrix.DenseIdentity<double>(3));
+        IsLassoOptimum(forAllSides, Interleave(b), Interleave(Converged(solution)), solution.Report.Lambda, 1e-7, size: 3);
     }
 
     [Theory]
@@ -146,7 +155,8 @@ public class ConvexTests
         Assert.Equal(0, path[0].Report.Nonzeros);
         Close(0.02 * path[0].Report.Lambda, path[^1].Report.Lambda, 1e-12);
         Assert.All(path, step => IsLassoOptimum(ToMatrix(problem.A), problem.B, Converged(step), step.Report.Lambda, 1e-7));
-        var cancelled = SparseRecovery.SolvePath(problem.A, problem.B, 3, 0.02, new() { Method = method }, new CancellationToken(canceled: true));
+        var token = new CancellationToken(canceled: true);
+        var cancelled = SparseRecovery.SolvePath(problem.A, problem.B, 3, 0.02, new() { Method = method }, token);
         Assert.Equal([SolveStatus.Converged, SolveStatus.Cancelled, SolveStatus.Cancelled], cancelled.Select(step => step.Report.Status));
     }
 

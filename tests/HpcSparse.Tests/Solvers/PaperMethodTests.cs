@@ -31,8 +31,9 @@ public class PaperMethodTests
         var problem = RandomProblem.Gaussian(20, 45, 5, 0.1, (ulong)seed);
         var a = 0.9 / problem.A.EstimateNorm() * problem.A;
         double p = 1 - 0.1 * seed, bound = Math.Pow(Apply(a.Adjoint(), problem.B).Max(Math.Abs), 2 - p);
-        long Nonzeros(double lambda) => SparseRecovery.Solve(
-            a, problem.B, new() { Method = Method.Ipta, Penalty = Penalty.PShrink(p), StepSize = 1, Strength = Strength.Lambda(lambda), Tolerance = 0, MaxIterations = 3 }).Report.Nonzeros;
+        var options = new SolveOptions { Method = Method.Ipta, Penalty = Penalty.PShrink(p), StepSize = 1, Tolerance = 0 };
+        long Nonzeros(double lambda) =>
+            SparseRecovery.Solve(a, problem.B, options with { Strength = Strength.Lambda(lambda), MaxIterations = 3 }).Report.Nonzeros;
         Assert.Equal(0, Nonzeros(bound * (1 + 1e-10)));
         Assert.NotEqual(0, Nonzeros(bound * (1 - 1e-10)));
     });
@@ -52,10 +53,15 @@ public class PaperMethodTests
     public void HvMeetsItsOptimalityConditions(double eta) => ForSeeds(8, seed =>
     {
         var problem = RandomProblem.Gaussian(30, 60, 5, 0.1, (ulong)seed);
-        double[] x = Converged(problem.Solve(Lasso(0, Method.Hv, 1e-11) with { Penalty = Penalty.SquaredL1MinusSquaredL2(eta), Strength = Strength.Lambda(0.01) }));
+        var options = Lasso(0, Method.Hv, 1e-11) with { Penalty = Penalty.SquaredL1MinusSquaredL2(eta), Strength = Strength.Lambda(0.01) };
+        double[] x = Converged(problem.Solve(options));
         double level = 0.02 * x.Sum(Math.Abs);
         foreach (var (value, g) in x.Zip(Gradient(ToMatrix(problem.A), problem.B, x)))
-            Assert.InRange(value == 0 ? Math.Abs(g) - level : Math.Abs(g + 0.02 * eta * value - Math.CopySign(level, value)), -1, 1e-4 * level);
+        {
+            double shifted = g + 0.02 * eta * value;
+            double violation = value == 0 ? Math.Abs(shifted) - level : Math.Abs(shifted - Math.CopySign(level, value));
+            Assert.InRange(violation, -1, 1e-4 * level);
+        }
     });
 
     [Fact]
@@ -77,7 +83,8 @@ public class PaperMethodTests
         Enumerable.Range(0, 200).Count(seed =>
         {
             var problem = RandomProblem.Gaussian(128, 256, 50, 0, (ulong)seed);
-            var solution = SparseRecovery.Solve(problem.A, Times(scale, problem.B), new() { Method = Method.Arit, Strength = Strength.Sparsity(50) });
+            var options = new SolveOptions { Method = Method.Arit, Strength = Strength.Sparsity(50) };
+            var solution = SparseRecovery.Solve(problem.A, Times(scale, problem.B), options);
             return problem.Error(Times(1 / scale, solution.X)) < 1e-3;
         }), 170, 200);
 
@@ -93,13 +100,19 @@ public class PaperMethodTests
     public void TheDiscrepancyPrincipleWorksForEveryPenalty()
     {
         var problem = RandomProblem.Gaussian(60, 120, 8, 0.05, 2);
-        Penalty[] penalties = [.. ThresholdTests.All, Penalty.L1MinusL2(0.5), Penalty.SquaredL1MinusSquaredL2(0), Penalty.SquaredL1MinusSquaredL2()];
-        SolveOptions[] all = [.. penalties.Select(penalty => new SolveOptions { Penalty = penalty }), new() { Method = Method.Pg }, new() { Method = Method.Iiht }, new() { Method = Method.Omp }, new()];
+        Penalty[] coupled = [Penalty.L1MinusL2(0.5), Penalty.SquaredL1MinusSquaredL2(0), Penalty.SquaredL1MinusSquaredL2()];
+        SolveOptions[] all =
+        [
+            .. ThresholdTests.All.Concat(coupled).Select(penalty => new SolveOptions { Penalty = penalty }),
+            new() { Method = Method.Pg }, new() { Method = Method.Iiht }, new() { Method = Method.Omp }, new(),
+        ];
         foreach (var options in all)
         {
             var solution = problem.Solve(options with { Strength = Strength.NoiseNorm(problem.NoiseNorm) });
-            bool isContinuous = options.Penalty is SeparablePenalty { L1Share: > 0 } or not (null or SeparablePenalty) || options.Method == Method.Pg;
-            Assert.InRange(Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution))) / problem.NoiseNorm, isContinuous ? 0.999 : 0.6, 1 + 1e-9);
+            bool isContinuous = options.Penalty is SeparablePenalty { L1Share: > 0 } or not (null or SeparablePenalty)
+                || options.Method == Method.Pg;
+            double residual = Norm(Residual(ToMatrix(problem.A), problem.B, Converged(solution)));
+            Assert.InRange(residual / problem.NoiseNorm, isContinuous ? 0.999 : 0.6, 1 + 1e-9);
 
             // An elastic net that is mostly ridge is not sparse, so it is held to its own optimum rather than to the truth.
             if (options.Penalty?.Name == "elastic-net")
@@ -107,7 +120,10 @@ public class PaperMethodTests
             else
                 Assert.InRange(problem.Error(solution.X), 0, 0.5);
             if (options.Penalty is null or { Shape: double.NaN })
-                Close(Times(1e6, solution.X), SparseRecovery.Solve(problem.A, Times(1e6, problem.B), options with { Strength = Strength.NoiseNorm(1e6 * problem.NoiseNorm) }).X, 1e-3);
+            {
+                var scaled = options with { Strength = Strength.NoiseNorm(1e6 * problem.NoiseNorm) };
+                Close(Times(1e6, solution.X), SparseRecovery.Solve(problem.A, Times(1e6, problem.B), scaled).X, 1e-3);
+            }
             Assert.Equal(0, problem.Solve(options with { Strength = Strength.NoiseNorm(2 * Norm(problem.B)) }).Report.Nonzeros);
         }
     }
@@ -144,8 +160,11 @@ public class PaperMethodTests
     }
 
     [Fact]
-    public void ASparsityCanSetTheLassosLambda() =>
-        Assert.Equal(7, RandomProblem.Gaussian(50, 100, 12, 0.1, 5).Solve(new() { Method = Method.WorkingSet, Strength = Strength.Sparsity(7) }).Report.Nonzeros);
+    public void ASparsityCanSetTheLassosLambda()
+    {
+        var options = new SolveOptions { Method = Method.WorkingSet, Strength = Strength.Sparsity(7) };
+        Assert.Equal(7, RandomProblem.Gaussian(50, 100, 12, 0.1, 5).Solve(options).Report.Nonzeros);
+    }
 
     [Fact]
     public void NonConvexWorkingSetSolutionsAreCoordinateWiseMinima() => ForSeeds(48, seed =>
@@ -153,7 +172,8 @@ public class PaperMethodTests
         var penalty = ThresholdTests.All[seed % 12];
         var problem = RandomProblem.Gaussian(40, 90, 8, 0.1, (ulong)seed, correlation: 0.5);
         var plain = ToMatrix(problem.A);
-        var solution = SparseRecovery.Solve(seed % 5 < 2 ? Sparse(plain) : problem.A, problem.B, Lasso(0.05, Method.WorkingSet) with { Penalty = penalty, NonNegative = seed >= 36 });
+        var options = Lasso(0.05, Method.WorkingSet) with { Penalty = penalty, NonNegative = seed >= 36 };
+        var solution = SparseRecovery.Solve(seed % 5 < 2 ? Sparse(plain) : problem.A, problem.B, options);
         double[] x = Converged(solution);
 
         // The elastic net's gap is quadratic in the distance from its optimum, so it bounds F and not one more step.
@@ -161,11 +181,17 @@ public class PaperMethodTests
         {
             double[] best = ElasticNetOptimum(plain, problem.B, solution.Report.Lambda, penalty.Shape, nonNegative: seed >= 36);
             double Objective(double[] point) =>
-                Math.Pow(Norm(Residual(plain, problem.B, point)), 2) / 2 + point.Sum(value => penalty.Value(Math.Abs(value), solution.Report.Lambda, 1));
+                Math.Pow(Norm(Residual(plain, problem.B, point)), 2) / 2
+                + point.Sum(value => penalty.Value(Math.Abs(value), solution.Report.Lambda, 1));
             Close(Objective(best), Objective(x), 1e-10);
             return;
         }
-        Close([.. x.Zip(Gradient(plain, problem.B, x), (value, g) => penalty.ShrinkSigned(seed >= 36 ? Math.Max(value + g, 0) : value + g, solution.Report.Lambda, 1))], x, 1e-8);
+        double Step(double value, double gradient)
+        {
+            double moved = options.NonNegative ? Math.Max(value + gradient, 0) : value + gradient;
+            return penalty.ShrinkSigned(moved, solution.Report.Lambda, 1);
+        }
+        Close([.. x.Zip(Gradient(plain, problem.B, x), Step)], x, 1e-8);
     });
 
     [Theory]

@@ -11,7 +11,7 @@ public class PitfallTests
     private static readonly Dictionary<string, SolveOptions> Known = new()
     {
         ["default"] = new(),
-        ["default told s"] = new() { Strength = Strength.Sparsity(6) },
+        ["default with a sparsity"] = new() { Strength = Strength.Sparsity(6) },
         ["ista"] = Lasso(0.05, Method.Ista, 1e-8),
         ["fista"] = Lasso(0.05, Method.Fista, 1e-8),
         ["working set"] = Lasso(0.05, Method.WorkingSet, 1e-8),
@@ -26,12 +26,12 @@ public class PitfallTests
         ["ipta"] = Lasso(0.02, Method.Ipta),
         ["hv"] = Lasso(1e-3, Method.Hv),
         ["st"] = Lasso(0.05, Method.St),
-        ["arit"] = Told(Method.Arit),
-        ["ait"] = Told(Method.Ait) with { Penalty = Penalty.Scad() },
-        ["iht"] = Told(Method.Iht),
-        ["cosamp"] = Told(Method.Cosamp),
-        ["omp"] = Told(Method.Omp),
-        ["htp"] = Told(Method.Htp),
+        ["arit"] = WithSparsity(Method.Arit),
+        ["ait"] = WithSparsity(Method.Ait) with { Penalty = Penalty.Scad() },
+        ["iht"] = WithSparsity(Method.Iht),
+        ["cosamp"] = WithSparsity(Method.Cosamp),
+        ["omp"] = WithSparsity(Method.Omp),
+        ["htp"] = WithSparsity(Method.Htp),
     };
 
     public static TheoryData<string> Names => [.. Known.Keys];
@@ -64,7 +64,8 @@ public class PitfallTests
 
         var a = DenseMatrix.FromColumnMajor(Times(1 / Math.Sqrt(120), Normal(2 * 60 * 120, 2)), 60, 120, isComplex: true);
         var random = new SeededRandom(3);
-        var complex = RandomProblem.Measure(a, Flatten(Easy.X.Select((value, j) => Complex.FromPolarCoordinates(value, j))), 0.01, ref random);
+        double[] turned = Flatten(Easy.X.Select((value, j) => Complex.FromPolarCoordinates(value, j)));
+        var complex = RandomProblem.Measure(a, turned, 0.01, ref random);
         Assert.InRange(complex.Error(Converged(complex.Solve(options))), 0, 0.2);
     }
 
@@ -86,13 +87,13 @@ public class PitfallTests
 
     [Theory]
     [MemberData(nameof(Names))]
-    public void ZeroAndTwinColumnsAreHandledFromAnyStart(string name)
+    public void ZeroAndDuplicateColumnsAreHandledFromAnyStart(string name)
     {
         var a = Plain.Clone();
         int[] unused = [.. Enumerable.Range(0, 120).Where(j => Easy.X[j] == 0)];
-        int twin = Array.FindIndex(Easy.X, value => Math.Abs(value) > 0.5);
+        int copied = Array.FindIndex(Easy.X, value => Math.Abs(value) > 0.5);
         a.ClearColumn(unused[0]);
-        a.SetColumn(unused[1], a.Column(twin));
+        a.SetColumn(unused[1], a.Column(copied));
         using var solver = SparseRecovery.Prepare(Dense(a), Known[name]);
         double[] start = [.. Easy.X], x = new double[120];
         (start[unused[0]], start[unused[1]]) = (0.01, 0.01);
@@ -100,7 +101,7 @@ public class PitfallTests
         {
             Assert.Equal(SolveStatus.Converged, solver.SolveFrom(from, Easy.B, x).Status);
             Assert.Equal(0, x[unused[0]]);
-            (x[twin], x[unused[1]]) = (x[twin] + x[unused[1]], 0);
+            (x[copied], x[unused[1]]) = (x[copied] + x[unused[1]], 0);
             Assert.InRange(Easy.Error(x), 0, 0.2);
         }
     }
@@ -109,10 +110,15 @@ public class PitfallTests
     [MemberData(nameof(Names))]
     public void OneRowOrOneColumnSolves(string name)
     {
-        var options = Known[name].StrengthKind == StrengthKind.Sparsity ? Known[name] with { Strength = Strength.Sparsity(1) } : Known[name];
+        var options = Known[name].StrengthKind == StrengthKind.Sparsity
+            ? Known[name] with { Strength = Strength.Sparsity(1) }
+            : Known[name];
         Close([2], Converged(SparseRecovery.Solve(DenseMatrix.FromRowMajor<double>([1, 2, 2], 3, 1), [2, 4, 4], options)), 0.06);
         var wide = SparseRecovery.Solve(DenseMatrix.FromRowMajor<double>([1, 4, 2], 1, 3), [8], options);
-        Assert.InRange(wide.Report.ResidualNorm, 0, name == "default" ? 8 : 0.5);
+
+        // One row cannot tell signal from noise, so the default may fit nothing, but must then say so.
+        bool mayFitNothing = name == "default" && wide.Report.Warnings.HasFlag(SolveWarnings.PoorFit);
+        Assert.InRange(wide.Report.ResidualNorm, 0, mayFitNothing ? 8 : 0.5);
         Assert.All(Converged(wide), value => Assert.True(double.IsFinite(value)));
     }
 
@@ -159,7 +165,10 @@ public class PitfallTests
     public void AGivenNormCostsNoProducts()
     {
         int products = 0;
-        var counting = Operator.Create<double>(60, 120, (x, y) => { products++; Easy.A.Apply(x, y); }, (y, x) => { products++; Easy.A.ApplyAdjoint(y, x); });
+        var counting = Operator.Create<double>(
+            60, 120,
+            (x, y) => { products++; Easy.A.Apply(x, y); },
+            (y, x) => { products++; Easy.A.ApplyAdjoint(y, x); });
         SparseRecovery.Solve(counting, Easy.B, Lasso(0.1, tolerance: 0) with { OperatorNorm = Plain.L2Norm(), MaxIterations = 10 });
         Assert.Equal(21, products);
     }
@@ -180,7 +189,8 @@ public class PitfallTests
     public void TwoValidStepsGiveOneSolution()
     {
         double safe = 1 / Math.Pow(Plain.L2Norm(), 2);
-        Close(Converged(Easy.Solve(Lasso(0.1, Method.Ista) with { StepSize = safe })), Converged(Easy.Solve(Lasso(0.1, Method.Ista) with { StepSize = safe / 7 })), 1e-8);
+        double[] Solve(double step) => Converged(Easy.Solve(Lasso(0.1, Method.Ista) with { StepSize = step }));
+        Close(Solve(safe), Solve(safe / 7), 1e-8);
         var blown = Easy.Solve(Lasso(0.1, Method.Ista) with { StepSize = 50 * safe });
         Assert.Equal(SolveStatus.Diverged, blown.Report.Status);
         Assert.All(blown.X, value => Assert.True(double.IsFinite(value)));
@@ -210,7 +220,7 @@ public class PitfallTests
         var problem = RandomProblem.Gaussian(80, 150, 6, 0, (ulong)seed, signsOnly: true);
         double[] norms = [.. Enumerable.Range(0, 150).Select(j => Math.Pow(10, j % 7 - 3))];
         var a = Dense(ToMatrix(problem.A) * CreateMatrix.DenseOfDiagonalArray(norms));
-        var options = method == Method.WorkingSet ? Lasso(0.01, method) with { Penalty = Penalty.L0 } : Told(method);
+        var options = method == Method.WorkingSet ? Lasso(0.01, method) with { Penalty = Penalty.L0 } : WithSparsity(method);
         foreach (var form in method == Method.WorkingSet ? [a] : new[] { a, MatrixFree(a) })
             Close(problem.X, [.. Converged(SparseRecovery.Solve(form, problem.B, options)).Zip(norms, (x, norm) => x * norm)], 1e-6);
     });
@@ -226,7 +236,8 @@ public class PitfallTests
             var report = SparseRecovery.Solve(a, Cast<float>(problem.B), Machine.On(backend, Lasso(0.05, method, 1e-12))).Report;
             Assert.Equal((SolveStatus.TargetUnreachable, SolveWarnings.PrecisionLimit), (report.Status, report.Warnings));
             Assert.InRange(report.Iterations, 1, 400);
-            Assert.Equal(SolveStatus.Converged, SparseRecovery.Solve(a, Cast<float>(problem.B), Machine.On(backend, Lasso(0.05, method, 1e-5))).Report.Status);
+            var reachable = Machine.On(backend, Lasso(0.05, method, 1e-5));
+            Assert.Equal(SolveStatus.Converged, SparseRecovery.Solve(a, Cast<float>(problem.B), reachable).Report.Status);
         }
     }
 
@@ -269,10 +280,12 @@ public class PitfallTests
     [InlineData(0)]
     public void AWrongAdjointIsFoundAndNeverConverges(double factor)
     {
-        var wrong = Operator.Create<double>(60, 120, Easy.A.Apply, (factor == 0 ? RandomProblem.Gaussian(60, 120, 1, 0, 9).A : factor * Easy.A).ApplyAdjoint);
+        var other = factor == 0 ? RandomProblem.Gaussian(60, 120, 1, 0, 9).A : factor * Easy.A;
+        var wrong = Operator.Create<double>(60, 120, Easy.A.Apply, other.ApplyAdjoint);
         var test = wrong.TestAdjoint();
         Assert.False(test.Passed);
-        Assert.Contains(FormattableString.Invariant($"{test.Forward:R} and <x, A'y> = {test.Adjoint:R}"), test.ToString(), StringComparison.Ordinal);
+        string figures = FormattableString.Invariant($"{test.Forward:R} and <x, A'y> = {test.Adjoint:R}");
+        Assert.Contains(figures, test.ToString(), StringComparison.Ordinal);
         foreach (string name in new[] { "ista", "fista", "arit", "iht", "hv", "default" })
             Assert.Equal(SolveStatus.Diverged, SparseRecovery.Solve(wrong, Easy.B, Known[name]).Report.Status);
     }
@@ -283,7 +296,13 @@ public class PitfallTests
     {
         using var source = new CancellationTokenSource();
         List<int> seen = [];
-        var options = Lasso(0.01, method, 0) with { Progress = progress => { seen.Add(progress.Iteration); if (progress.Iteration == 3) source.Cancel(); } };
+        void CancelAtTheThird(SolveProgress progress)
+        {
+            seen.Add(progress.Iteration);
+            if (progress.Iteration == 3)
+                source.Cancel();
+        }
+        var options = Lasso(0.01, method, 0) with { Progress = CancelAtTheThird };
         var solution = SparseRecovery.Solve(Easy.A, Easy.B, options, source.Token);
         Assert.Equal([1, 2, 3], seen);
         Assert.Equal(SolveStatus.Cancelled, solution.Report.Status);
@@ -297,10 +316,11 @@ public class PitfallTests
     {
         SparseSolver<double> solver = null;
         solver = SparseRecovery.Prepare(Easy.A, Lasso(0.1) with { Progress = _ => solver.Solve(Easy.B, new double[120]) });
-        Assert.Contains("one thread at a time", Assert.Throws<InvalidOperationException>(() => solver.Solve(Easy.B, new double[120])).Message, StringComparison.Ordinal);
+        var misuse = Assert.Throws<InvalidOperationException>(() => solver.Solve(Easy.B, new double[120]));
+        Assert.Contains("one thread at a time", misuse.Message, StringComparison.Ordinal);
         solver.Dispose();
         Assert.Throws<ObjectDisposedException>(() => solver.Solve(Easy.B, new double[120]));
     }
 
-    private static SolveOptions Told(Method method) => new() { Method = method, Strength = Strength.Sparsity(6), Tolerance = 1e-9 };
+    private static SolveOptions WithSparsity(Method method) => new() { Method = method, Strength = Strength.Sparsity(6), Tolerance = 1e-9 };
 }

@@ -131,8 +131,12 @@ public class ResourceTests
     {
         var a = RandomProblem.Gaussian(400, 700, 1, 0, 3).A;
         var options = Machine.On(backend, Lasso(0.4, tolerance: 1e-6) with { Threads = 2 });
-        double[] Solve(int seed) => SparseRecovery.Solve(a, Normal(400, seed), options with { Method = seed % 2 == 0 ? Method.Fista : Method.WorkingSet }).X;
-        Assert.Equal(Enumerable.Range(0, 12).Select(Solve).ToArray(), Enumerable.Range(0, 12).AsParallel().AsOrdered().WithDegreeOfParallelism(4).Select(Solve).ToArray());
+        double[] Solve(int seed) =>
+            SparseRecovery.Solve(a, Normal(400, seed), options with { Method = seed % 2 == 0 ? Method.Fista : Method.WorkingSet }).X;
+        var seeds = Enumerable.Range(0, 12);
+        double[][] inTurn = [.. seeds.Select(Solve)];
+        double[][] sideBySide = [.. seeds.AsParallel().AsOrdered().WithDegreeOfParallelism(4).Select(Solve)];
+        Assert.Equal(inTurn, sideBySide);
     }
 
     private static long SettledMemory()

@@ -52,16 +52,16 @@ public class DefaultOnStandardProblemsTests
     public void StarsAreFoundByProductsAlone() => ForSeeds(Seeds, seed => IsWithin(Sparco.BlurredStars(seed).Opaque(), 0.01));
 
     [Fact]
-    public void CloseLinesAreResolvedOrDoubted()
+    public void CloseLinesAreResolvedOrWarnedOf()
     {
         var outcomes = Enumerable.Range(0, 3 * Seeds).Select(seed =>
         {
             var problem = Sparco.LineSpectrum(seed, pairDistance: seed % 3).Opaque();
             var solution = SparseRecovery.Solve(problem.A, problem.B, Default);
-            return (IsRight: problem.ErrorOf(solution.X) < 0.01, IsDoubted: IsDoubted(solution.Report));
+            return (IsRight: problem.ErrorOf(solution.X) < 0.01, IsWarnedOf: IsWarnedOf(solution.Report));
         }).ToArray();
-        Assert.All(outcomes, outcome => Assert.True(outcome.IsRight || outcome.IsDoubted));
-        Assert.InRange(outcomes.Count(outcome => outcome.IsRight && !outcome.IsDoubted), outcomes.Length - 1, outcomes.Length);
+        Assert.All(outcomes, outcome => Assert.True(outcome.IsRight || outcome.IsWarnedOf));
+        Assert.InRange(outcomes.Count(outcome => outcome.IsRight && !outcome.IsWarnedOf), outcomes.Length - 1, outcomes.Length);
     }
 
     // No method finds all the coefficients of a picture. The default must come about as close as basis pursuit denoising,
@@ -70,14 +70,14 @@ public class DefaultOnStandardProblemsTests
     [InlineData(nameof(Sparco.PartialSpectrum))]
     [InlineData(nameof(Sparco.BlurredPhotograph))]
     [InlineData(nameof(Sparco.MissingTraces))]
-    public void CompressibleSignalsComeCloseAndAreDoubted(string name) => ForSeeds(Seeds, seed =>
+    public void CompressibleSignalsComeCloseAndAreWarnedOf(string name) => ForSeeds(Seeds, seed =>
     {
         var problem = Sparco.Named(name, seed, isReduced: true);
         var solution = SparseRecovery.Solve(problem.A, problem.B, Default);
         var denoising = BasisPursuit with { Strength = Strength.NoiseNorm(problem.Sigma), Tolerance = 1e-3 };
         double rival = problem.ErrorOf(SparseRecovery.Solve(problem.A, problem.B, denoising).X);
         Assert.InRange(problem.ErrorOf(solution.X), 0, 1.6 * rival);
-        Assert.True(IsDoubted(solution.Report) || solution.Report.Nonzeros < problem.A.Rows / 10);
+        Assert.True(IsWarnedOf(solution.Report) || solution.Report.Nonzeros < problem.A.Rows / 10);
     });
 
     [Theory]
@@ -122,7 +122,7 @@ public class DefaultOnStandardProblemsTests
     }
 
     [Fact]
-    public void AnExactFitThatAnotherCanMatchIsDoubted()
+    public void AnExactFitThatAnotherCanMatchIsWarnedOf()
     {
         // Any two of a Haar wavelet of length 2 and the two spikes under it make the third.
         var a = Operator.SideBySide(Operator.Wavelet<double>(new(32), 1, 1).Adjoint(), Operator.Identity<double>(32));
@@ -133,7 +133,7 @@ public class DefaultOnStandardProblemsTests
         Assert.InRange(report.ResidualNorm, 0, 1e-14);
     }
 
-    private static bool IsDoubted(SolveReport report) =>
+    private static bool IsWarnedOf(SolveReport report) =>
         report.Status != SolveStatus.Converged || report.Warnings != SolveWarnings.None;
 
     private static void IsExact(StandardProblem problem) => IsWithin(problem, 1e-8);

@@ -26,7 +26,9 @@ internal static class Check
     public static double[] Flatten(IEnumerable<Complex> values) => [.. values.SelectMany(value => new[] { value.Real, value.Imaginary })];
 
     public static void Close(double expected, double actual, double relative) =>
-        Assert.True(Math.Abs(actual - expected) <= relative * Math.Abs(expected), $"Expected {expected:R} within {relative}, but got {actual:R}.");
+        Assert.True(
+            Math.Abs(actual - expected) <= relative * Math.Abs(expected),
+            $"Expected {expected:R} within {relative}, but got {actual:R}.");
 
     public static void Close(double[] expected, double[] actual, double relative)
     {
@@ -46,7 +48,8 @@ internal static class Check
     public static Matrix<double> ToMatrix(LinearOperator<double> a) => Matrix<double>.Build.DenseOfColumnArrays(
         Enumerable.Range(0, a.InputLength).Select(j => Apply(a, [.. Enumerable.Range(0, a.InputLength).Select(i => i == j ? 1.0 : 0)])));
 
-    public static LinearOperator<double> Dense(Matrix<double> matrix) => DenseMatrix.FromColumnMajor(matrix.ToColumnMajorArray(), matrix.RowCount, matrix.ColumnCount);
+    public static LinearOperator<double> Dense(Matrix<double> matrix) =>
+        DenseMatrix.FromColumnMajor(matrix.ToColumnMajorArray(), matrix.RowCount, matrix.ColumnCount);
 
     public static LinearOperator<float> Single(LinearOperator<double> a) =>
         DenseMatrix.FromColumnMajor(Cast<float>(ToMatrix(a).ToColumnMajorArray()), a.Rows, a.Columns);
@@ -55,7 +58,8 @@ internal static class Check
     {
         var entries = matrix.EnumerateIndexed().Where(entry => entry.Item3 != 0).ToArray();
         return SparseMatrix.FromTriplets<double>(
-            matrix.RowCount, matrix.ColumnCount, [.. entries.Select(e => e.Item1)], [.. entries.Select(e => e.Item2)], [.. entries.Select(e => e.Item3)]);
+            matrix.RowCount, matrix.ColumnCount,
+            [.. entries.Select(e => e.Item1)], [.. entries.Select(e => e.Item2)], [.. entries.Select(e => e.Item3)]);
     }
 
     public static LinearOperator<double> MatrixFree(LinearOperator<double> a) =>
@@ -69,16 +73,20 @@ internal static class Check
 
     /// <summary>The group lasso's optimality conditions, to a share of λ.</summary>
     public static void IsLassoOptimum(
-        Matrix<double> a, double[] b, double[] x, double lambda, double tolerance, int size = 1, double[] weights = null, bool nonNegative = false)
+        Matrix<double> a, double[] b, double[] x, double lambda, double tolerance,
+        int size = 1, double[] weights = null, bool nonNegative = false)
     {
         double[] gradient = Gradient(a, b, x);
         for (int j = 0; j < x.Length / size; j++)
         {
-            double[] value = x[(j * size)..((j + 1) * size)], pull = gradient[(j * size)..((j + 1) * size)];
+            double[] value = x[(j * size)..((j + 1) * size)];
+            double[] correlation = gradient[(j * size)..((j + 1) * size)];
             double threshold = lambda * (weights?[j] ?? 1), norm = Norm(value);
             Assert.True(!nonNegative || value.Min() >= 0);
-            pull = [.. pull.Select((g, i) => nonNegative && value[i] == 0 ? Math.Max(g, 0) : g)];
-            double violation = norm == 0 ? Norm(pull) - threshold : Norm(pull.Select((g, i) => g - threshold * value[i] / norm));
+            correlation = [.. correlation.Select((g, i) => nonNegative && value[i] == 0 ? Math.Max(g, 0) : g)];
+            double violation = norm == 0
+                ? Norm(correlation) - threshold
+                : Norm(correlation.Select((g, i) => g - threshold * value[i] / norm));
             Assert.True(violation <= tolerance * lambda, $"Group {j} violates optimality by {violation / lambda} of λ.");
         }
     }
@@ -95,9 +103,9 @@ internal static class Check
             for (int j = 0; j < x.Length; j++)
             {
                 double squared = columns[j].DotProduct(columns[j]);
-                double pull = columns[j].DotProduct(residual) + squared * x[j];
-                double size = Math.Max((nonNegative ? pull : Math.Abs(pull)) - lambda * ratio, 0);
-                double change = Math.CopySign(size, pull) / (squared + lambda * (1 - ratio)) - x[j];
+                double correlation = columns[j].DotProduct(residual) + squared * x[j];
+                double size = Math.Max((nonNegative ? correlation : Math.Abs(correlation)) - lambda * ratio, 0);
+                double change = Math.CopySign(size, correlation) / (squared + lambda * (1 - ratio)) - x[j];
                 x[j] += change;
                 residual -= change * columns[j];
                 moved = Math.Max(moved, Math.Abs(change));
@@ -125,10 +133,10 @@ internal static class Check
     public static SolveOptions Lasso(double ratio, Method method = Method.Auto, double tolerance = 1e-10) =>
         new() { Strength = Strength.LambdaRatio(ratio), Method = method, Tolerance = tolerance, MaxIterations = 200_000, Threads = 1 };
 
-    /// <summary>A check for each seed from 0, so that a failure repeats and names its seed.</summary>
     internal static Selection.Workbench<T> Bench<T>(SparseSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T> =>
         solver.Pipeline.Bench;
 
+    /// <summary>A check for each seed from 0, so that a failure repeats and names its seed.</summary>
     public static void ForSeeds(int count, Action<int> property)
     {
         for (int seed = 0; seed < count; seed++)

@@ -35,7 +35,9 @@ public sealed class Machine : IDisposable
 
     public static SolveOptions On(string backend, SolveOptions options)
     {
-        var (kind, library) = backend == "openblas64" ? (Backend.OpenBlas, "libopenblas64.so.0") : (Enum.Parse<Backend>(backend, ignoreCase: true), null);
+        var (kind, library) = backend == "openblas64"
+            ? (Backend.OpenBlas, "libopenblas64.so.0")
+            : (Enum.Parse<Backend>(backend, ignoreCase: true), null);
         Needs(HpcSparse.Backends.BackendChoice.Describe(kind, library).IsAvailable, backend);
         return options with { Backend = kind, BlasLibrary = library };
     }
@@ -53,7 +55,9 @@ public sealed class Machine : IDisposable
     public void Dispose() => Directory.Delete(Folder, recursive: true);
 
     private static string FindRepository(string folder) =>
-        System.IO.File.Exists(Path.Combine(folder, "CMakeLists.txt")) ? folder : FindRepository(Path.GetDirectoryName(folder.TrimEnd(Path.DirectorySeparatorChar)));
+        System.IO.File.Exists(Path.Combine(folder, "CMakeLists.txt"))
+            ? folder
+            : FindRepository(Path.GetDirectoryName(folder.TrimEnd(Path.DirectorySeparatorChar)));
 }
 
 /// <summary>For tests that count the process's memory or threads.</summary>

@@ -10,9 +10,12 @@ internal abstract class SeededCase(int seed)
     protected List<string> Traits { get; } = [];
 
     /// <summary>The first few seeds, or those of HPCSPARSE_TESTS_CASES=FIRST,COUNT.</summary>
-    public static int[] Seeds(int usualCount) => Environment.GetEnvironmentVariable("HPCSPARSE_TESTS_CASES")?.Split(',') is [var first, var count]
-        ? [.. Enumerable.Range(int.Parse(first, CultureInfo.InvariantCulture), int.Parse(count, CultureInfo.InvariantCulture))]
-        : [.. Enumerable.Range(0, usualCount)];
+    public static int[] Seeds(int usualCount)
+    {
+        string[] given = Environment.GetEnvironmentVariable("HPCSPARSE_TESTS_CASES")?.Split(',');
+        static int Parse(string text) => int.Parse(text, CultureInfo.InvariantCulture);
+        return [.. given is [var first, var count] ? Enumerable.Range(Parse(first), Parse(count)) : Enumerable.Range(0, usualCount)];
+    }
 
     public override string ToString() => string.Join(", ", Traits);
 

@@ -24,7 +24,8 @@ internal sealed record Tool(int Code, string Output, string Error)
     /// <summary>Runs a program, doing something meanwhile, and fails if it does not end in time.</summary>
     public static Tool Start(string[] command, Action<Process> meanwhile = null)
     {
-        using var process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true });
+        var start = new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true, RedirectStandardError = true };
+        using var process = Process.Start(start);
         Task<string> output = process.StandardOutput.ReadToEndAsync(), error = process.StandardError.ReadToEndAsync();
         try
         {
@@ -41,7 +42,9 @@ internal sealed record Tool(int Code, string Output, string Error)
     public static void Signal(int process, string signal) => Start(["sh", "-c", $"kill -{signal} {process}"]).Succeeds();
 
     public static string Find(string program) =>
-        Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Select(folder => Path.Combine(folder, program)).FirstOrDefault(File.Exists);
+        Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator)
+            .Select(folder => Path.Combine(folder, program))
+            .FirstOrDefault(File.Exists);
 
     public static string[] Save(Machine machine, RandomProblem problem)
     {

@@ -4,7 +4,7 @@ namespace HpcSparse.Tests.Solvers;
 
 /// <summary>The default solve on columns that are alike.</summary>
 [Trait("Category", Machine.Heavy)]
-public class ContestTests
+public class ModelSelectionTests
 {
     private static readonly Matrix<double> Peaks = CreateMatrix.Dense(160, 160, (i, j) => Math.Exp(-(i - j) * (i - j) / 32.0));
     private static readonly int[] Places = [21, 64, 97, 140];
@@ -59,7 +59,7 @@ public class ContestTests
         Close([.. sides.SelectMany(side => FitOn(Peaks, side, Places))], x, 1e-5);
     }
 
-    // A held-out row is the only witness of a step, which misleads plain cross-validation.
+    // Only one row shows the exact place of a step, and holding it out misleads plain cross-validation.
     [Fact]
     public void StepsAreFoundThoughTheRowsAreOrdered() => ForSeeds(5, seed =>
     {
@@ -93,7 +93,7 @@ public class ContestTests
     }
 
     [Fact]
-    public void OnePlainColumnIsNeverMissed() => ForSeeds(30, seed =>
+    public void OneStrongColumnIsNeverMissed() => ForSeeds(30, seed =>
     {
         var a = SharedFactor(12 + 5 * seed, 2 + seed * seed % 70, seed % 3 * 0.49, seed);
         double[] b = Noisy([.. a.Column(1)], 0.3, seed);
@@ -131,7 +131,7 @@ public class ContestTests
     });
 
     [Fact]
-    public void ManyWeakEffectsArePredictedAndTheErrorIsForetold()
+    public void ManyWeakEffectsArePredictedAndTheErrorIsEstimated()
     {
         var all = SharedFactor(2200, 300, 0.6, 4);
         double[] b = Noisy(Multiply(all, [.. Normal(300, 5).Select((value, j) => j % 4 == 0 ? value : 0)]), 0.4, 6);

@@ -4,7 +4,7 @@ namespace HpcSparse.Tests.Solvers;
 
 /// <summary>Supports near or above the number of rows, and columns that mislead a working set.</summary>
 [Trait("Category", Machine.Heavy)]
-public class CrowdedTests
+public class LargeSupportTests
 {
     private const int FewRounds = 60;
 
@@ -64,7 +64,7 @@ public class CrowdedTests
     [InlineData(false, false)]
     [InlineData(true, false)]
     [InlineData(false, true)]
-    public void CrowdedGroupsOnSimilarColumnsTakeFewRounds(bool isSparse, bool nonNegative)
+    public void ManyActiveGroupsOnSimilarColumnsTakeFewRounds(bool isSparse, bool nonNegative)
     {
         var problem = RandomProblem.Gaussian(120, 2400, 40, 0.05, 5, correlation: 0.95);
         var a = ToMatrix(problem.A).Map(value => isSparse && Math.Abs(value) < 0.1 ? 0 : value);
