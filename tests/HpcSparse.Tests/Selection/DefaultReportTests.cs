@@ -227,6 +227,61 @@ public class DefaultReportTests
         Assert.InRange(Math.Sqrt(sample.SquaredResidual(Converged(solution))), 0, 0.05 * Norm(sample.B));
     }
 
+    [Theory]
+    [InlineData(false, SolveWarnings.None)]
+    [InlineData(true, SolveWarnings.SimilarColumns)]
+    public void AnExactFitIsAmbiguousIfItsOwnColumnsDependOnEachOther(bool isDependent, SolveWarnings expected)
+    {
+        foreach (double scale in new[] { 1e-4, 1, 1e4 })
+        {
+            var a = scale * Sample.Gaussian(60, 120, 1);
+            if (isDependent)
+                a.SetColumn(1, -2 * a.Column(0));
+            var sample = Sample.Measure(a, [3, 1, 0, 0, 2, -2], 0, 1);
+
+            var report = sample.Solve(new() { GroupSize = 2 }).Report;
+
+            Assert.Equal((2, expected), (report.Nonzeros, report.Warnings));
+            Assert.InRange(report.ResidualNorm / Norm(sample.B), 0, 1e-9);
+        }
+    }
+
+    [Fact]
+    public void AnExactFitsNoiseLevelIsItsRounding()
+    {
+        var problem = RandomProblem.Gaussian(40, 80, 5, 1e-11, 1);
+
+        var report = problem.Solve(new()).Report;
+
+        Assert.Equal(5, report.Nonzeros);
+        Close(report.ResidualNorm / Math.Sqrt(40), report.NoiseLevel.Value, 1e-3);
+    }
+
+    // Model selection goes first once a product costs over a million multiply-adds.
+    [Theory]
+    [InlineData(45_000, false)]
+    [InlineData(55_000, true)]
+    public void ALargeTallMatrixGoesStraightToModelSelection(int rows, bool expected)
+    {
+        var sample = Sample.Measure(Sample.Gaussian(rows, 20, 1), [3, 0, -2], 0.1, 1);
+
+        var solution = sample.Solve(new());
+
+        Assert.Equal(expected, solution.Report.Method == Method.Subset);
+        Close(sample.LeastSquares([0, 2]), Converged(solution), 1e-5);
+    }
+
+    [Fact]
+    public void AJointElasticNetsErrorIsThatOfOneSide()
+    {
+        var sample = Sample.Measure(Related(50, 40, 0.95, 2), [.. Enumerable.Repeat(0.4, 40)], 4, 2);
+
+        var joint = SparseRecovery.SolveJointly<double>(Dense(sample.A), [.. sample.B, .. sample.B]).Report;
+
+        Assert.Equal("elastic-net", joint.Penalty);
+        Close(sample.Solve(new()).Report.PredictionError.Value, joint.PredictionError.Value, 0.05);
+    }
+
     // Columns that share this much of one factor.
     private static Matrix<double> Related(int rows, int columns, double share, int seed)
     {

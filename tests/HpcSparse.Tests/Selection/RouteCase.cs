@@ -16,7 +16,8 @@ internal sealed record RouteCase(string Family, int Rows, int Columns, int Nonze
 
     private int GroupSize => Given.Contains("groups", StringComparison.Ordinal) ? 2 : 1;
 
-    public (Sample Sample, SolveOptions Options, string Storage) Draw()
+    /// <param name="scale">The size of x's entries.</param>
+    public (Sample Sample, SolveOptions Options, string Storage) Draw(double scale = 1)
     {
         var random = new Random(Seed);
         var a = Matrix(random);
@@ -24,7 +25,11 @@ internal sealed record RouteCase(string Family, int Rows, int Columns, int Nonze
         foreach (var (rank, group) in random.NextPlaces(Nonzeros, Columns / GroupSize).Index())
         {
             for (int j = group * GroupSize; j < (group + 1) * GroupSize; j++)
-                x[j] = (IsPositive ? 1 : random.NextSign()) * (Given == "decaying" ? Math.Pow(rank + 1, -1.5) : 0.3 + random.NextDouble());
+            {
+                double sign = IsPositive ? 1 : random.NextSign();
+                double size = Given == "decaying" ? Math.Pow(rank + 1, -1.5) : 0.3 + random.NextDouble();
+                x[j] = scale * sign * size;
+            }
         }
         double[] clean = Multiply(a, x);
         double[] noise = random.NextNormals(Rows);
