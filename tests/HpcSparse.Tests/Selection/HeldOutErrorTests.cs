@@ -183,14 +183,15 @@ public class HeldOutErrorTests
     }
 
     [Fact]
-    public void TheOneStandardErrorRuleMayChooseZero()
+    public void TheOneStandardErrorRuleMayChooseLambdaMax()
     {
         var sample = Sample.Measure(Sample.Gaussian(60, 5, 3), [0.5], 1, 3);
 
         var report = sample.Solve(Validated with { Strength = Strength.CrossValidated(Folds, Seed, oneStandardError: true) }).Report;
 
         Assert.True(report.CrossValidation.BestLambda < report.Lambda);
-        Assert.Equal((0, report.CrossValidation.MeanSquaredErrors[0]), (report.Nonzeros, report.PredictionError));
+        Assert.Equal(report.CrossValidation.MeanSquaredErrors[0], report.PredictionError);
+        Assert.Equal(report.CrossValidation.Lambdas[0], report.Lambda);
     }
 
     [Fact]

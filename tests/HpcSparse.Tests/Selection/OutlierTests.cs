@@ -139,7 +139,8 @@ public class OutlierTests
     {
         var a = ToMatrix(RandomProblem.Gaussian(80, 12, 1, 0, 1, correlation: 0.95).A);
         double[] clean = Multiply(a, [30, 0, 0, 0, 0, -20, 0, 0, 0, 0, 0, 25]);
-        double[] b = [.. clean.Select((value, row) => value + 0.2 * Math.Sin(row * row) + (row % 10 == 3 ? Math.Pow(-1, row / 10) * 9 : 0))];
+        static double Outlier(int row) => row % 10 == 3 ? Math.Pow(-1, row / 10) * 9 : 0;
+        double[] b = [.. clean.Select((value, row) => value + 0.2 * Math.Sin(row * row) + Outlier(row))];
         return (new(a, b), [.. Enumerable.Range(0, 80).Where(row => row % 10 != 3)]);
     }
 

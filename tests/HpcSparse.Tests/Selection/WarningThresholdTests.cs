@@ -138,15 +138,24 @@ public sealed class WarningThresholdTests : IDisposable
     [InlineData(74, 2, false)]
     public void ASupportNeedsRowsForItsChoicesUnlessItsFitIsClose(int rows, int size, bool exceeds)
     {
-        var sample = new Sample(Sample.Gaussian(rows, 100 * size, 1), Normal(rows, 2));
-        var model = Load(sample, new double[100 * size], size).Model;
+        var sample = Sample.Measure(Sample.Gaussian(rows, 100 * size, 1), Normal(10 * size, 2), 1, 1);
+        FitSummary SummaryOf(double[] x)
+        {
+            var bench = Load(sample, x, size);
+            return FitSummary.Of(bench.Model, bench.Iterate, bench.Model.CreateReader());
+        }
+        double[] truth = [.. Normal(10 * size, 2), .. new double[90 * size]];
+        double risk = sample.SquaredResidual(truth) / Math.Pow(1 - 10.0 * size / rows, 2);
 
-        Assert.Equal(exceeds, SupportSize.ExceedsRows(model, 10));
-        Assert.Equal(exceeds, SupportSize.IsUnconfirmed(model, 10, 0.0051));
-        Assert.False(SupportSize.IsUnconfirmed(model, 10, 0.0049));
-        Assert.False(SupportSize.ExceedsRows(model, 0));
-        Close(3 / Math.Pow(1 - 10.0 * size / rows, 2), SupportSize.EstimatedError(model, 10, 3), 1e-12);
-        Assert.Equal(double.PositiveInfinity, SupportSize.EstimatedError(model, rows + 1, 3));
+        var fit = SummaryOf(truth);
+        var empty = SummaryOf(new double[100 * size]);
+        var full = SummaryOf(Normal(100 * size, 3));
+
+        Assert.Equal((exceeds, exceeds, false), (fit.ExceedsRows, fit.IsUnconfirmed(0.0051), fit.IsUnconfirmed(0.0049)));
+        Close(risk, fit.Risk, 1e-12);
+        Close(risk / Math.Pow(Norm(sample.B), 2), fit.UnexplainedShare, 1e-12);
+        Assert.False(empty.ExceedsRows);
+        Assert.Equal((double.PositiveInfinity, 1), (full.Risk, full.UnexplainedShare));
     }
 
     // OMP's one step leaves a residual of norm 1.
