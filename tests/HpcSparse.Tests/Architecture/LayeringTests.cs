@@ -12,7 +12,8 @@ public partial class LayeringTests
     [Fact]
     public void NoFolderUsesATypeFromAboveIt()
     {
-        var layerOf = Sources.SelectMany(file => Declaration().Matches(file.Code).Select(match => (Name: match.Groups[1].Value, file.Layer)))
+        var layerOf = Sources
+            .SelectMany(file => Declaration().Matches(file.Code).Select(match => (Name: match.Groups[1].Value, file.Layer)))
             .GroupBy(type => type.Name, type => type.Layer).ToDictionary(group => group.Key, group => group.Min());
         Assert.Equal((0, 4, 6), (layerOf["Workspace"], layerOf["Regularizer"], layerOf["Iterate"]));
         Assert.Empty(
@@ -45,8 +46,11 @@ public partial class LayeringTests
     }
 
     [Fact]
-    public void OnlyAVerdictCanSayConverged() => Assert.Equal(
-        ["Verdict.cs"], Sources.Where(file => file.Code.Contains("SolveStatus.Converged", StringComparison.Ordinal)).Select(file => Path.GetFileName(file.Path)));
+    public void OnlyAVerdictCanSayConverged()
+    {
+        var claimants = Sources.Where(file => file.Code.Contains("SolveStatus.Converged", StringComparison.Ordinal));
+        Assert.Equal(["Verdict.cs"], claimants.Select(file => Path.GetFileName(file.Path)));
+    }
 
     private static IEnumerable<(string, int, string)> ReadSources()
     {

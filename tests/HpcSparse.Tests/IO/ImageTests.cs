@@ -17,7 +17,8 @@ public sealed class ImageTests : IDisposable
 
     public void Dispose() => machine.Dispose();
 
-    [SkippableTheory]
+    [Theory]
+    [Trait("Category", Machine.ReferenceData)]
     [InlineData("gamma1.png", "gAMA")]
     [InlineData("icc.png", "iCCP")]
     public void TheReferenceImagesKeepTheirColourSpace(string name, string chunk)
@@ -26,7 +27,8 @@ public sealed class ImageTests : IDisposable
         Assert.Equal(Chunks(path)[chunk], Restored(path)[chunk]);
     }
 
-    [SkippableFact]
+    [Fact]
+    [Trait("Category", Machine.ReferenceData)]
     public void TheReferenceMaskHidesItsTransparentHalf()
     {
         var mask = ImageFile.Read<double>(Machine.Shared("faults/files/mask_alpha.png"));
