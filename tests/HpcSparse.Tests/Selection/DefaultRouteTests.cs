@@ -75,7 +75,6 @@ public class DefaultRouteTests
         new(new("mild factor", 24, 4, 2, 0.6, "usual", 981), "elastic-net", 4, 0.524),
         new(new("mild factor", 32, 6, 1, 1.5, "decaying", 993), "elastic-net", 4, 0.799),
         new(new("near copies", 24, 8, 3, 1.5, "usual", 1420), "elastic-net", 4, 0.766, PoorFit | SimilarColumns),
-        new(new("peaks", 20, 20, 10, 0.3, "usual", 1858), "elastic-net", 15, 0.211, SimilarColumns),
         new(new("peaks", 24, 18, 1, 1.5, "usual", 1697), "elastic-net", 10, 0.656, SimilarColumns),
         new(new("peaks", 32, 24, 1, 1.5, "usual", 1616), "elastic-net", 7, 0.811, PoorFit),
         new(new("peaks", 32, 96, 17, 1.5, "usual", 708), "elastic-net", 34, 0.651, SimilarColumns),

@@ -50,9 +50,12 @@ public class HeldOutErrorTests
     {
         var sample = Sample.Raw(42, 6, 3);
         var options = Validated with { FitIntercept = true };
+        double[] weights = [2, 1, 3, 1, 0.5, 1];
+        double[] lower = [-0.2];
+        double[] upper = [0.7];
 
-        AssertCurve(sample, options with { Penalty = Penalty.ElasticNet(0.4), Weights = new[] { 2, 1, 3, 1, 0.5, 1 } });
-        AssertCurve(sample, options with { LowerBounds = new[] { -0.2 }, UpperBounds = new[] { 0.7 } });
+        AssertCurve(sample, options with { Penalty = Penalty.ElasticNet(0.4), Weights = weights });
+        AssertCurve(sample, options with { LowerBounds = lower, UpperBounds = upper });
         AssertCurve(sample, options with { GroupSize = 2 });
     }
 

@@ -151,7 +151,7 @@ public class UserUnitTests
         double[] weights = [.. Enumerable.Range(0, 6 / size).Select(group => 1 + 0.3 * group)];
         var options = Lasso(0.01, tolerance: 1e-13) with { GroupSize = size };
         var smaller = sample with { A = sample.A.SubMatrix(0, sample.Rows, size, 6 - size) };
-        double[] expected = smaller.Solve(options with { Weights = weights[1..] }).X;
+        double[] expected = smaller.Solve(options with { Weights = weights.AsMemory(1) }).X;
         weights[0] = double.PositiveInfinity;
 
         double[] x = sample.Solve(options with { Weights = weights }).X;
@@ -171,7 +171,8 @@ public class UserUnitTests
         var sorted = sample with { A = CreateMatrix.DenseOfColumnVectors(order.Select(sample.A.Column)) };
         int[] sortedLabels = [0, 0, 0, 1, 1];
         double[] sortedUpper = [9, 9, 9, 0.4, 9];
-        double[] expected = sorted.Solve(options with { GroupLabels = sortedLabels, Weights = weights[..2], UpperBounds = sortedUpper }).X;
+        var inOrder = options with { GroupLabels = sortedLabels, Weights = weights.AsMemory(0, 2), UpperBounds = sortedUpper };
+        double[] expected = sorted.Solve(inOrder).X;
 
         double[] x = Converged(sample.Solve(options with { GroupLabels = labels, Weights = weights, UpperBounds = upper }));
 

@@ -236,9 +236,10 @@ public sealed class WarningThresholdTests : IDisposable
     public void AFitWorseThanZeroStaysIfTheBoundsExcludeZero()
     {
         var sample = new Sample(CreateMatrix.DenseIdentity<double>(2), [-1, 1]);
+        double[] three = [3];
 
-        Assert.Equal([3, 3], Converged(sample.Solve(Lasso(0.1) with { LowerBounds = new[] { 3.0 } })));
-        Assert.Equal([-3, -3], Converged(sample.Solve(Lasso(0.1) with { UpperBounds = new[] { -3.0 } })));
+        Assert.Equal([3, 3], Converged(sample.Solve(Lasso(0.1) with { LowerBounds = three })));
+        Assert.Equal([-3, -3], Converged(sample.Solve(Lasso(0.1) with { UpperBounds = Times(-1, three) })));
     }
 
     // At x = 0 a constant explains 70% of the residual, which counts only if no penalty has caused that 0.
