@@ -119,6 +119,15 @@ public sealed class ImageFileTests : IDisposable
         Refuses(() => ImageFile.Write(machine.File("a.png"), Noise(Shape, 2)), "2 channels", "a.png");
         Refuses(() => ImageFile.Write(machine.File("a.csv"), Noise(Shape, 3)), "A colour image", "a.csv");
         Refuses(() => _ = new Raster<double>(Shape, [new double[600]], isComplex: true), "1200", "600");
+        Refuses(() => ImageFile.Write(machine.File("a.tif"), Noise(Shape, 5)), "5 channels can be written as .npy");
+        Refuses(() => ImageFile.Write(machine.File("a.jpg"), Noise(Shape, 1)), "a.jpg", ".png or .tif");
+        Refuses(() => ImageFile.Write(null, Noise(Shape, 1)), "path");
+        Refuses(() => ImageFile.Read<float>(null), "path");
+        Refuses(() => _ = new Raster<double>(Shape, [null]), "channels");
+        File.WriteAllText(machine.File("a.gif"), "GIF89a");
+        var gif = Assert.Throws<InvalidDataException>(() => ImageFile.Read<float>(machine.File("a.gif")));
+        Assert.Contains("PNG", gif.Message, StringComparison.Ordinal);
+        File.Delete(machine.File("a.gif"));
         Refuses(() => _ = new Raster<double>(Shape, []), "channels", "at least 1");
         Assert.Throws<FileNotFoundException>(() => ImageFile.Read<float>(machine.File("absent.png")));
         Assert.Empty(Directory.GetFiles(machine.Folder));

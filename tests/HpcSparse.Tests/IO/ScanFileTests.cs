@@ -140,6 +140,8 @@ public sealed class ScanFileTests : IDisposable
 
         Refuses(() => stack.Reconstruct(), "In slice 1 ", "finite");
         Refuses(() => stack.WriteImages(machine.File("x.png"), [scan, scan]), "A volume", "x.png");
+        Refuses(() => stack.WriteImages(machine.File("x.npy"), [scan, null]), "Scan 1 is null");
+        Refuses(() => stack.Reconstruct(new() { Solver = new() { TimeLimit = TimeSpan.FromSeconds(-3) } }), "-3");
         Refuses(() => stack.WriteImages(machine.File("x.npy"), [scan]), "scans", "one for each slice");
         Refuses(() => stack.WriteImages(machine.File("x.npy"), [scan, smaller]), "256", "64");
     }

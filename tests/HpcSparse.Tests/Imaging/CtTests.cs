@@ -15,9 +15,9 @@ public class CtTests
     private static readonly ScanOptions Variation = new() { Model = ImageModel.TotalVariation };
 
     [Theory]
-    [InlineData(null, 0.05, ImageModel.Patches, 29.681, 1.444)]
+    [InlineData(null, 0.05, ImageModel.Patches, 29.681, 3.128)]
     [InlineData(null, 0.5, ImageModel.TotalVariation, 32.436, 12.84)]
-    [InlineData(ImageModel.Patches, 0.5, ImageModel.Patches, 28.658, 11.78)]
+    [InlineData(ImageModel.Patches, 0.5, ImageModel.Patches, 28.658, 12.65)]
     [InlineData(ImageModel.TotalVariation, 0.05, ImageModel.TotalVariation, 32.110, 2.613)]
     [InlineData(ImageModel.Undecimated, 0.5, ImageModel.Undecimated, 30.523, 13.01)]
     [InlineData(ImageModel.Wavelet, 0.5, ImageModel.Wavelet, 25.992, 15.09)]
@@ -35,6 +35,8 @@ public class CtTests
         Assert.Equal(0, scan.Image.Min());
         Assert.Equal(Ct.FilteredBackProjection<double>(sinogram, Size, Angles), scan.PlainInverse);
         Close(residual, report.ResidualNorm, 2e-3);
+        double[] projections = Apply(ScanOperator.Radon<double>(Size, Angles), scan.Image);
+        Close(Norm(projections.Zip(sinogram, (fitted, measured) => fitted - measured)), report.ResidualNorm, 1e-9);
     }
 
     [Theory]

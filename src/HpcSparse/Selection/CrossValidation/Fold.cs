@@ -173,8 +173,9 @@ internal sealed class Fold<T> where T : unmanaged, IFloatingPointIeee754<T>
             }
 
             // No λ predicts an outlier, and its error would drown the differences between them.
-            double cap = fold.options.Loss.IsRobust
-                ? OutlyingMultiple * errors.Order().ElementAt(errors.Length * 3 / 4)
+            double[] counted = [.. errors.Where((_, k) => fold.regression.WeightOf(held[k]) > 0).Order()];
+            double cap = fold.options.Loss.IsRobust && counted.Length > 0
+                ? OutlyingMultiple * counted[counted.Length * 3 / 4]
                 : double.PositiveInfinity;
             double sum = held.Select((row, k) => fold.regression.WeightOf(row) * Math.Min(errors[k], cap)).Sum();
             double total = held.Sum(fold.regression.WeightOf) * fold.regression.Channels;

@@ -151,6 +151,13 @@ internal sealed class ValidatedPath<T> where T : unmanaged, IFloatingPointIeee75
         var bench = visit.Bench;
         var solver = bench.SolverFor(options);
         solver.FitShape();
+
+        // At λmax a rough run would take x = 0 as it is, so the unpenalised columns are fitted first.
+        if (first == 0 && bench.Model.Groups.TotalUnpenalized > 0)
+        {
+            solver.TopLevel();
+            latest[index] = SparseVector.Of(visit.UnscaledX());
+        }
         var reader = MostNonzeros is null ? null : bench.Model.CreateReader();
         var x = bench.Iterate.Change();
         x.Clear();

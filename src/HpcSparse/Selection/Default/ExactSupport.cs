@@ -44,7 +44,8 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate, int? s
     private Scratch<bool> isCleared;
 
     /// <summary>The most groups whose exact fit says anything.</summary>
-    public long MostGroups => (long)Math.Min(model.RowsInGroups - SpareRows, MostShareOfRows * model.RowsInGroups);
+    public long MostGroups =>
+        (long)Math.Clamp(model.RowsInGroups - SpareRows, 0, MostShareOfRows * model.RowsInGroups);
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
