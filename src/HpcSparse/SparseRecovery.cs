@@ -45,8 +45,8 @@ public static class SparseRecovery
         where T : unmanaged, IFloatingPointIeee754<T> => new SparseSolver<T>(a, options).Prepared(cancellation);
 
     /// <summary>
-    /// Prepares for <see cref="SolveJointly"/>. The solver's <see cref="SparseSolver{T}.Solve(ReadOnlySpan{T}, Span{T}, CancellationToken)"/> and
-    /// <see cref="SparseSolver{T}.SolveFrom"/> then take that many vectors, end to end.
+    /// Prepares for <see cref="SolveJointly"/>. The solver's Solve, SolveFrom and SolveAt then take
+    /// that many vectors, end to end.
     /// </summary>
     /// <param name="a">The operator.</param>
     /// <param name="count">The number of right-hand sides that share one support.</param>

@@ -4,8 +4,9 @@ namespace HpcSparse.Runtime;
 
 /// <summary>
 /// Starts a collection when native memory has grown enough. A dropped operator or solver is a few managed bytes that
-/// hold megabytes, so the collector sees no reason to run. GC.AddMemoryPressure would tell it, but counts every
-/// allocation; this counts only net growth, so solves that free what they take cause no collections.
+/// hold megabytes, so the collector sees no reason to run. GC.AddMemoryPressure is the usual remedy, but it counts
+/// every allocation, and it waits between collections, so a quick loop of dropped solvers outgrows any bound. This
+/// counts only net growth, so a program that disposes of its solvers causes no collections once its memory has peaked.
 /// </summary>
 internal static class CollectionTrigger
 {

@@ -45,7 +45,9 @@ internal sealed class DuplicateColumns<T>(Model<T> model, Iterate<T> iterate)
         bool found = false;
         for (int start = 0, end; start < magnitudes.Length; start = end)
         {
-            for (end = start + 1; end < magnitudes.Length && magnitudes[end] <= magnitudes[start] * (1 + RoundingUnits * Real<T>.Epsilon);)
+            double largestEqual = magnitudes[start] * (1 + RoundingUnits * Real<T>.Epsilon);
+            end = start + 1;
+            while (end < magnitudes.Length && magnitudes[end] <= largestEqual)
                 end++;
             found |= end > start + 1 && MergeAmong(positions[start..end], members);
         }
