@@ -59,6 +59,10 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
     /// <summary>Reads the current page into the planes from this offset on, with pixels scaled to [0, 1].</summary>
     public void Read<T>(Tiff tiff, T[][] planes, int offset) where T : unmanaged, IFloatingPointIeee754<T>
     {
+        // A page in one strip may leave out its rows per strip, or give 2³² − 1. LibTiff.NET takes either for −1.
+        bool isTiled = tiff.IsTiled();
+        if (!isTiled && (uint)Field(tiff, TiffTag.ROWSPERSTRIP, -1) > Height)
+            tiff.SetField(TiffTag.ROWSPERSTRIP, Height);
         if (Type is not { } type)
         {
             ReadConverted(tiff, planes, offset);
@@ -66,10 +70,7 @@ internal sealed record TiffPage(int Height, int Width, int Samples, ElementType?
         }
 
         // The page comes in pieces of this height and width, which hold either all of a pixel's samples or one.
-        bool isTiled = tiff.IsTiled();
-        int height = isTiled
-            ? Field(tiff, TiffTag.TILELENGTH, 0)
-            : (int)Math.Min((uint)Field(tiff, TiffTag.ROWSPERSTRIP, Height), Height);
+        int height = Field(tiff, isTiled ? TiffTag.TILELENGTH : TiffTag.ROWSPERSTRIP, 0);
         int width = isTiled ? Field(tiff, TiffTag.TILEWIDTH, 0) : Width;
         int interleaved = Field(tiff, TiffTag.PLANARCONFIG, 1) == (int)PlanarConfig.SEPARATE ? 1 : Samples;
         byte[] bytes = Limits.NewBytes((long)height * width * interleaved * type.Size);

@@ -1,3 +1,4 @@
+using BitMiracle.LibTiff.Classic;
 using HpcSparse.Imaging;
 using HpcSparse.IO;
 
@@ -18,6 +19,30 @@ public sealed class ImageFileTests : IDisposable
         var used = typeof(Restorer).Assembly.GetReferencedAssemblies().Select(assembly => assembly.Name);
 
         Assert.Equal(["HpcSparse"], used.Where(name => !name.StartsWith("System", StringComparison.Ordinal)));
+    }
+
+    [Fact]
+    public void APaletteTiffThatGivesNoRowsPerStripIsReadAsItsColours()
+    {
+        string path = machine.File("palette.tif");
+        short[] Ramp(int step) => [.. Enumerable.Range(0, 256).Select(i => (short)(257 * (i * step % 256)))];
+        using (var tiff = Tiff.Open(path, "w"))
+        {
+            tiff.SetField(TiffTag.IMAGEWIDTH, 2);
+            tiff.SetField(TiffTag.IMAGELENGTH, 2);
+            tiff.SetField(TiffTag.BITSPERSAMPLE, 8);
+            tiff.SetField(TiffTag.PLANARCONFIG, PlanarConfig.CONTIG);
+            tiff.SetField(TiffTag.PHOTOMETRIC, Photometric.PALETTE);
+            tiff.SetField(TiffTag.COLORMAP, Ramp(1), Ramp(2), Ramp(3));
+            tiff.WriteScanline([10, 20], 0);
+            tiff.WriteScanline([30, 40], 1);
+        }
+
+        var picture = ImageFile.Read<double>(path);
+
+        Assert.Equal(3, picture.Channels.Length);
+        for (int k = 0; k < 3; k++)
+            Close(Times((k + 1) / 255.0, [10, 20, 30, 40]), picture.Channels[k], 1e-12);
     }
 
     [Theory]
