@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>An orthonormal basis for the wavelet model.</summary>
+/// <summary>
+/// An orthonormal basis in which the wavelet model takes the data to be sparse. Give one in the options of a
+/// restoration to replace the default wavelets.
+/// </summary>
 public sealed class Basis
 {
     // Further levels would shrink a coarse band that is already small, and gain nothing.

@@ -1,7 +1,8 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// A convolution's kernel, whose centre is ⌊size/2⌋ along each axis. It acts on the data's last axes.
+/// The blur that a restoration is to undo. It is a convolution's kernel, whose centre is ⌊size/2⌋ along each axis. It
+/// acts on the data's last axes.
 /// </summary>
 public sealed class Blur
 {

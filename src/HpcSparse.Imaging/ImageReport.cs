@@ -18,7 +18,10 @@ public enum ImageModel
     Patches,
 }
 
-/// <summary>How one channel or slice came out, and what was chosen for it.</summary>
+/// <summary>
+/// The report on one restored channel or reconstructed slice. It tells the caller how the solve ended, which settings
+/// were chosen, and whether the result is in doubt.
+/// </summary>
 public sealed record ImageReport
 {
     internal ImageReport()

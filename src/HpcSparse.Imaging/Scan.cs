@@ -32,7 +32,9 @@ public sealed record ScanOptions
         && Solver is { Strength: null, NonNegative: false, LowerBounds.IsEmpty: true, UpperBounds.IsEmpty: true };
 }
 
-/// <summary>A reconstructed image.</summary>
+/// <summary>
+/// The result of a CT or MRI reconstruction: the image, its report, and an image made with no model, for comparison.
+/// </summary>
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
 public sealed class Scan<T>
 {

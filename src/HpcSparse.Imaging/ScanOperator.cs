@@ -1,7 +1,8 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The operators of scanners, which any solver takes. A grid's origin is its sample ⌊side/2⌋ along each axis.
+/// Builds the operators A that model CT and MRI scanners, for simulating a scan or for use with any solver. A grid's
+/// origin is its sample ⌊side/2⌋ along each axis.
 /// </summary>
 public static class ScanOperator
 {

@@ -2,8 +2,9 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Groups the frequencies into bands by a blur's response, each band half as strong as the one before, and measures a
-/// channel's mean power in each by Welch's method. A scene's power does not rise from band to band, so power that
-/// falls more slowly than the response is noise, and power that rises in a result is amplified noise.
+/// channel's mean power in each by Welch's method. A scene's power does not rise from band to band, so power that falls
+/// more slowly than the response is noise, and power that rises in a result is amplified noise. The check of a
+/// deblurring uses both.
 /// </summary>
 internal sealed class BlurBands
 {

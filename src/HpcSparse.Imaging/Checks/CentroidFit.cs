@@ -1,8 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// A least-squares fit of axis + a·cos θ + b·sin θ to the centroids of parallel projections. An object's centre of
-/// mass follows that curve exactly, so the fit finds the axis of rotation and tests the angles.
+/// A least-squares fit of axis + a·cos θ + b·sin θ to the centroids of parallel projections at angles θ, for the check
+/// of a CT slice. An object's centre of mass follows that curve exactly, so the fit finds the axis of rotation and
+/// tests the angles.
 /// </summary>
 /// <param name="Axis">The detector that the axis is at.</param>
 /// <param name="AxisError">Its standard error; infinite if the angles cannot determine it.</param>

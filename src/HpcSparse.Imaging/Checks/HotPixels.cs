@@ -2,7 +2,8 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Counts the pixels of a picture that stand far above or below all eight neighbours. No lens draws such a detail, and
-/// white noise does not reach so far, so they are faults of the sensor.
+/// white noise does not reach so far, so they are faults of the sensor. A model would keep them as detail, so the check
+/// of a restoration reports them as a likely cause of a poor result. Nothing is repaired here.
 /// </summary>
 internal static class HotPixels
 {
@@ -27,10 +28,11 @@ internal static class HotPixels
     // Rows are skipped to look at about this many pixels, which is enough to count a share.
     private const int MostPixels = 1 << 15;
 
+    /// <summary>Returns a finding with the share of hot pixels, or an empty one if they need no warning.</summary>
     /// <param name="data">One real channel.</param>
     /// <param name="scene">Its shape, and which samples are missing.</param>
     /// <param name="contrast">Its standard deviation.</param>
-    /// <param name="noise">Its white noise, where that is strongest.</param>
+    /// <param name="noise">The standard deviation of its white noise where that is strongest, or 0.</param>
     [MethodImpl(Jit.Hot)]
     public static Finding Of<T>(T[] data, Scene scene, double contrast, double noise)
         where T : unmanaged, IFloatingPointIeee754<T>
@@ -43,6 +45,7 @@ internal static class HotPixels
         double squares = 0;
         for (int row = 1; row < scene.Grid.Height; row += Math.Max(1, data.Length / MostPixels))
         {
+            // A volume's slices lie one below another, and the first and last row of each lack neighbours.
             if (row % height == 0 || row % height == height - 1)
                 continue;
             seen += width;

@@ -1,8 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Finds the two usual mistakes in a picture's blur: an origin in the corner, and a sum that is not 1. A signal's
-/// response or a kernel with negative entries may rightly have either, so those are not judged.
+/// Finds the two usual mistakes in a picture's blur: an origin in the corner, and a sum that is not 1. The
+/// restoration's report then names the mistake. A signal's response or a kernel with negative entries may rightly have
+/// either, so those are not judged.
 /// </summary>
 internal static class KernelCheck
 {

@@ -1,8 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Checks an MRI slice. Wrong maps or positions show around the peak of k-space, where the signal is far above the
-/// noise and no model removes it, so the residual is judged there. Where the samples lie then suggests the cause.
+/// Checks a reconstructed MRI slice, so that its report can warn of wrong inputs. Wrong coil maps or sample positions
+/// show around the peak of k-space, where the signal is far above the noise and no model removes it, so the residual is
+/// judged there. Where the samples lie then suggests the cause.
 /// </summary>
 internal static class KspaceCheck
 {

@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>How an MRI slice was encoded, as far as its check needs to know.</summary>
+/// <summary>
+/// Where an MRI slice's k-space was sampled, and whether its coil maps were estimated. The check of the slice uses this
+/// to suggest why a fit is poor.
+/// </summary>
 /// <param name="Positions">Each acquired point's coordinates, in samples from the middle of k-space.</param>
 /// <param name="IsCartesian">Whether they are a grid's, rather than a trajectory's.</param>
 /// <param name="HasEstimatedMaps">Whether the maps of several coils were estimated from the data.</param>

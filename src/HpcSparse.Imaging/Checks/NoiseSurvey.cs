@@ -1,10 +1,10 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Tests whether a picture's noise is white and equally strong everywhere, as the models assume. It compares the calm
-/// windows of one channel, which have the least detail, across frequencies and across brightness. Grain is noise that
-/// neighbouring pixels share, and so lacks high frequencies. The constants' levels are shares of the picture's standard
-/// deviation.
+/// Tests whether a picture's noise is white and equally strong everywhere, as the image models assume, so that the
+/// report can warn if it is not. It compares the calm windows of one channel, which have the least detail, across
+/// frequencies and across brightness. Grain is noise that neighbouring pixels share, and so lacks high frequencies. The
+/// constants' levels are shares of the picture's standard deviation.
 /// </summary>
 internal sealed class NoiseSurvey
 {

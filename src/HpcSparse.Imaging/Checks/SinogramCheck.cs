@@ -1,8 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Checks a CT slice. It compares the residual with the noise, and tests the sinogram for what all parallel
-/// projections of one object share: equal sums, ends at 0, and centroids on a sinusoid about the middle detector.
+/// Checks a reconstructed CT slice, so that its report can warn of wrong inputs. It compares the residual with the
+/// noise, and tests the sinogram for what all parallel projections of one object share: equal sums, ends at 0, and
+/// centroids on a sinusoid about the middle detector.
 /// </summary>
 internal sealed class SinogramCheck
 {

@@ -2,9 +2,9 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// The patch model's data step under a periodic blur H, of whose output some samples may be missing. It minimises
-/// ‖Hx − b‖² + α‖x − z‖² over the observed samples, where z is the denoised image. With none missing, the FFT gives
-/// x = z + Hᴴ(HHᴴ + α)⁻¹r, where r = b − Hz. Missing samples of b are unknowns that minimise rᵀ(HHᴴ + α)⁻¹r. They
-/// change little from round to round, so a few conjugate gradient steps follow them.
+/// ‖Hx − b‖² + α‖x − z‖² over the observed samples, where z is the denoised image and α is its weight. With none
+/// missing, the FFT gives x = z + Hᴴ(HHᴴ + α)⁻¹r, where r = b − Hz. Missing samples of b are unknowns that minimise
+/// rᵀ(HHᴴ + α)⁻¹r. They change little from round to round, so a few conjugate gradient steps follow them.
 /// </summary>
 internal sealed class BlurStep : DataStep, IPositiveDefinite<float>
 {

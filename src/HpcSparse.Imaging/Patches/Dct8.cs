@@ -3,7 +3,7 @@ namespace HpcSparse.Imaging;
 /// <summary>
 /// The orthonormal 8-point discrete cosine transform (DCT-II) and its inverse, in registers. The eight samples are
 /// vectors, whose lanes are separate signals. Sums of mirrored samples give the even frequencies, and their differences
-/// the odd ones.
+/// the odd ones. The patch filter and the noise estimates transform their 8×8 windows with it.
 /// </summary>
 internal unsafe struct Dct8<V> where V : unmanaged, ILanes<V, float>
 {

@@ -2,8 +2,8 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Plug-and-play half-quadratic splitting, the patch model's main loop. Each round denoises x with the patch filter,
-/// and then finds the x that fits the data while staying near the denoised image. The filter's level falls from round
-/// to round. x is one plane, or a real and an imaginary one.
+/// and then finds the x that fits the data while staying near the denoised image. The noise level that the filter
+/// assumes falls from round to round. x is one plane, or a real and an imaginary one.
 /// </summary>
 internal sealed class HalfQuadraticSplitting(Grid grid, int planes, ThreadTeam team)
 {

@@ -3,11 +3,11 @@ namespace HpcSparse.Imaging;
 /// <summary>
 /// A smooth first guess for missing samples, in holes of any size, by the pull-push method. It averages the observed
 /// samples into a copy at half the resolution, fills that copy in the same way, and interpolates the missing samples
-/// from it.
+/// from it. The patch model starts its inpainting from this guess.
 /// </summary>
 internal static class PyramidFill
 {
-    /// <summary>Overwrites the values that are not observed; with 0 if none is.</summary>
+    /// <summary>Overwrites the values that are not observed. If none is observed, they all become 0.</summary>
     public static void Apply(float[] values, ReadOnlySpan<bool> observed, Grid grid)
     {
         if (!observed.Contains(false))

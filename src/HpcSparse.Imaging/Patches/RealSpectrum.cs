@@ -1,9 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The unitary FFT of a real plane, and its inverse. For an even width, pairs of neighbouring samples form the complex
-/// numbers of a transform half as wide, and conjugate symmetry then gives columns 0 to width/2 of the spectrum. An odd
-/// width takes the whole complex transform.
+/// The unitary FFT of a real plane, and its inverse, for the patch model's deblurring. For an even width, pairs of
+/// neighbouring samples form the complex numbers of a transform half as wide, and conjugate symmetry then gives columns
+/// 0 to width/2 of the spectrum. An odd width takes the whole complex transform.
 /// </summary>
 internal sealed class RealSpectrum
 {

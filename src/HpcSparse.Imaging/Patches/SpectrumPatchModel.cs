@@ -1,12 +1,15 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Recovers a complex image from part of its spectrum with the patch model, under which every small window has a sparse
-/// DCT. It runs half-quadratic splitting on the whole image, and filters the real and the imaginary plane separately.
+/// Recovers a complex image from a spectrum that has missing frequencies, with the patch model, under which every small
+/// window has a sparse DCT. It runs half-quadratic splitting: each round denoises the real and the imaginary plane
+/// separately, and then fits the observed frequencies again. Every frequency depends on every pixel, so it works on the
+/// whole image, and not in blocks.
 /// </summary>
 internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
-    // The noise counts as at least this share of the image's deviation, which keeps the levels and α above 0.
+    // The noise counts as at least this share of the image's standard deviation. That keeps two things above 0: the
+    // noise level that each round filters at, and the weight α of the filtered image in the fit.
     private const double LeastNoise = 1e-4;
 
     private readonly Scene scene;
@@ -21,6 +24,8 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
         var blurSpectrum = new ComplexSpectrum(scene.Grid);
         var blur = scene.Blur?.Normalized ?? Blur.FromKernel([1], new(1));
         blurSpectrum.Analyze(ComplexSpectrum.PlaneOf(blur, scene.Grid));
+
+        // The response is the factor by which each frequency was measured: the blur's, or 0 if it is missing.
         float[] response = blurSpectrum.Values;
         for (int i = 0; i < scene.Observed?.Length; i++)
         {
@@ -33,6 +38,7 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
 
     public override bool MixesChannels => false;
 
+    /// <summary>Overwrites the spectrum, whose real and imaginary parts are interleaved, with the image.</summary>
     public override (T[] Result, ImageReport Report) Restore(T[] values, Deadline deadline, Action<double> shareDone)
     {
         double noise = options.NoiseLevel / Math.Sqrt(2)

@@ -3,7 +3,7 @@ namespace HpcSparse.Imaging;
 /// <summary>
 /// The patch model's data step for a spectrum. A is the FFT followed by a complex factor for each frequency, the
 /// response, which is 0 where the frequency was not observed. So ‖Ax − b‖² + α‖x − z‖² is minimised one frequency at a
-/// time.
+/// time. Here z is the denoised image, and α is its weight.
 /// </summary>
 internal sealed class SpectrumStep(Grid grid, float[] response) : DataStep
 {

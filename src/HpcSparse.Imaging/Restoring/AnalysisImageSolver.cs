@@ -1,9 +1,10 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The core's solver for ½‖Ax − b‖² + λR(Dx), prepared with the defaults that suit pictures. If the caller gave no
-/// strength, each frame brings its own λ. If the caller gave no tolerance either, a solve is a fixed number of steps,
-/// because a picture stops changing long before its duality gap closes.
+/// HpcSparse's solver for ½‖Ax − b‖² + λR(Dx), prepared with the defaults that suit pictures. R penalises Dx, the
+/// image's differences or wavelet details. If the caller gave no strength, each frame brings its own λ. If the caller
+/// gave no tolerance either, a solve is a fixed number of steps, because a picture stops changing long before its
+/// duality gap closes.
 /// </summary>
 internal sealed class AnalysisImageSolver<T> : IDisposable where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -2,7 +2,7 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Restores a channel by minimising ½‖Ax − b‖² + λR(Dx), where Dx is the image's gradient (total variation; Rudin,
-/// Osher and Fatemi, 1992) or its undecimated wavelet details. The core's ADMM solves it. Unless the caller gave a
+/// Osher and Fatemi, 1992) or its undecimated wavelet details. HpcSparse's ADMM solves it. Unless the caller gave a
 /// strength, λ follows from each frame's noise.
 /// </summary>
 internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>

@@ -1,6 +1,9 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Builds an image model's penalty R(Dx), where D takes differences or undecimated wavelet details.</summary>
+/// <summary>
+/// Builds an image model's penalty R(Dx), where D takes differences or undecimated wavelet details. Restorations and
+/// scans share it.
+/// </summary>
 internal static class AnalysisPenalties
 {
     /// <param name="model">Undecimated wavelets, or else total variation.</param>

@@ -1,9 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Tests which boundary condition a blur had. An edge sample of blurred data is a mixture of the scene just inside and
-/// of what lies beyond: more of the same, black, or the opposite edge. Each figure is the squared error of predicting
-/// the edge samples under one of these.
+/// Tests which boundary condition a blur had, so that a restoration can choose one when the caller gave none. An edge
+/// sample of blurred data is a mixture of the scene just inside and of what lies beyond: more of the same, black, or
+/// the opposite edge. Each figure is the squared error of predicting the edge samples under one of these.
 /// </summary>
 internal readonly record struct EdgeEvidence(double Continued, double Zero, double Periodic)
 {

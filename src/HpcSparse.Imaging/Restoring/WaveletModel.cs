@@ -2,7 +2,7 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// Restores a channel as a sparse sum of orthonormal basis functions, by default wavelets. The operator is the forward
-/// model times the basis, and any method of the core finds the coefficients. With no strength, the core chooses λ.
+/// model times the basis, and any method of HpcSparse finds the coefficients. With no strength, its solver chooses λ.
 /// </summary>
 internal sealed class WaveletModel<T> : ChannelModel<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -2,8 +2,8 @@ namespace HpcSparse.Imaging;
 
 /// <summary>
 /// The patch model for a scan. Its data step minimises ‖Ax − b‖² + α‖x − z‖² for any operator, by a few conjugate
-/// gradient steps from z. The planes that are filtered are in units of the noise over the norm of a column of A, and α
-/// is relative to that norm's square.
+/// gradient steps from the denoised image z, whose weight is α. The planes that are filtered are in units of the noise
+/// over the norm of a column of A, and α is relative to that norm's square.
 /// </summary>
 internal sealed class OperatorStep<T>(ScanProblem<T> problem) : DataStep where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -1,16 +1,18 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// One slice to reconstruct, with the defaults that suit its scanner. It solves for the image under any model; the
-/// patch model starts from the result of total variation.
+/// The last stage that CT and MRI reconstruction share. Each supplies one slice as b = Ax + noise, with the defaults
+/// that suit it, and this record finds the image x under the chosen image model. Most models minimise ½‖Ax − b‖² plus λ
+/// times a penalty on differences or wavelet details. The patch model starts from the result of total variation, and
+/// then takes rounds that each denoise x in small DCT windows and fit it to b again.
 /// </summary>
-/// <param name="A">The operator.</param>
+/// <param name="A">The scanner's operator, which is real for CT and complex for MRI.</param>
 /// <param name="B">The measurements.</param>
 /// <param name="Grid">The image's shape.</param>
-/// <param name="Noise">The noise in each real number of b.</param>
+/// <param name="Noise">The noise's standard deviation in each real number of b.</param>
 /// <param name="Gain">The mean squared norm of a column of A.</param>
-/// <param name="Strength">λ for total variation, over the noise times a column's norm.</param>
-/// <param name="Steps">The steps to take, unless a strength or a tolerance is given.</param>
+/// <param name="Strength">The default λ for total variation, in units of Noise·√Gain.</param>
+/// <param name="Steps">The solver's steps, unless the caller gives a strength or a tolerance.</param>
 internal sealed record ScanProblem<T>(
     LinearOperator<T> A, T[] B, Grid Grid, double Noise, double Gain, double Strength, int Steps)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -22,13 +24,16 @@ internal sealed record ScanProblem<T>(
     private const double WaveletFactor = 2;
 
     /// <summary>
-    /// The patch model's rounds, which follow total variation, with levels in units of the noise over a column's norm.
+    /// The settings for the patch model's rounds. The noise levels that they filter at are in units of Noise/√Gain.
     /// </summary>
     public required SplittingSchedule Patches { get; init; }
 
     /// <summary>The first x, or empty.</summary>
     public T[] Start { get; init; } = [];
 
+    /// <summary>
+    /// Reconstructs the image. The patch model's rounds run only if total variation converged and Noise is above 0.
+    /// </summary>
     public (T[] Image, ImageReport Report) Solve(ImageModel model, ScanOptions options, Deadline deadline)
     {
         if (!Enum.IsDefined(model))
@@ -56,7 +61,7 @@ internal sealed record ScanProblem<T>(
         return (x, report with { Model = model, Boundary = boundary, NoiseLevel = noise });
     }
 
-    // A Fourier scan's field of view wraps around.
+    // A complex A is an MRI scan, whose field of view wraps around, so its differences wrap too.
     private Penalty PenaltyOf(ImageModel model, SolveOptions given)
     {
         if (model != ImageModel.Wavelet)

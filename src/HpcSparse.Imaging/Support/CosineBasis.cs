@@ -1,7 +1,8 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The orthonormal discrete cosine transform (DCT-II) as a small matrix, for lengths too short to repay an FFT.
+/// The orthonormal discrete cosine transform (DCT-II) as a small matrix, for lengths too short to repay an FFT. The
+/// patch filters use it, as does the decorrelation of channels.
 /// </summary>
 internal static class CosineBasis
 {

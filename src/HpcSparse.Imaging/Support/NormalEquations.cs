@@ -1,7 +1,8 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The normal equations (AᴴA + αI)x = rhs of a least-squares fit with a ridge α, solved by conjugate gradients.
+/// The normal equations (AᴴA + αI)x = rhs of a least-squares fit with a ridge α, solved by conjugate gradients. They
+/// serve the patch model's fit to a scan, and the calibration of MRI coils.
 /// </summary>
 /// <param name="normal">AᴴA.</param>
 /// <param name="alpha">α.</param>

@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Arithmetic on the sides of a grid and on positions along them.</summary>
+/// <summary>
+/// Arithmetic on the sides of a grid and on positions along them, which the image models and scans share.
+/// </summary>
 internal static class Shapes
 {
     /// <summary>The sides, with 1s before them up to this number of axes.</summary>

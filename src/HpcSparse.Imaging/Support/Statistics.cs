@@ -1,6 +1,8 @@
 namespace HpcSparse.Imaging;
 
-/// <summary>Summaries of a list of numbers, in double precision.</summary>
+/// <summary>
+/// Summaries of a list of numbers, in double precision, for the image models, the noise estimates and the checks.
+/// </summary>
 internal static class Statistics
 {
     public static double Norm<T>(ReadOnlySpan<T> x) where T : unmanaged, IFloatingPointIeee754<T> =>

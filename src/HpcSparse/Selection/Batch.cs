@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Solves for many right-hand sides, with one pipeline for each thread. The threads take chunks of them in turn. They
-/// share the preparation of A, and AᵀA where that pays, and each chunk gets all its Aᵀb from one matrix product.
+/// Solves for many right-hand sides, with one solver for each thread. The threads take chunks of right-hand sides in
+/// turn. They share the preparation of A, and AᵀA where that pays, and each chunk gets all its Aᵀb from one matrix
+/// product.
 /// </summary>
 internal sealed class Batch<T>(Pipeline<T> main, LinearOperator<T> a, SolveOptions options)
     where T : unmanaged, IFloatingPointIeee754<T>

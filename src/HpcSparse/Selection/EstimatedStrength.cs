@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The strength for a non-convex penalty or a ball when the user gave none. A lasso, tuned by generalised
-/// cross-validation, estimates the noise. The strength is then the one whose residual has that noise's norm, which is
-/// the discrepancy principle.
+/// Chooses λ for a non-convex penalty, or the radius of an ℓ1 ball, when the user gave none. A lasso, tuned by
+/// generalised cross-validation, estimates the noise. That strength is then the one whose residual has that noise's
+/// norm, which is the discrepancy principle.
 /// </summary>
 internal sealed class EstimatedStrength<T>(LevelSolver<T> solver, LevelSolver<T> lasso) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>One run of a solver, at a strength that the user gave or that the method sets itself.</summary>
+/// <summary>
+/// The strategy that needs no search: one run of a solver, at a strength of the penalty that the user gave or that the
+/// method sets itself. The strength may be λ, a share of the λ at which x becomes 0, or the radius of a ball.
+/// </summary>
 internal sealed class GivenStrength<T>(LevelSolver<T> solver, Strength strength) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>
 {

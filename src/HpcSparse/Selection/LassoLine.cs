@@ -2,8 +2,9 @@ namespace HpcSparse.Selection;
 
 /// <summary>
 /// The last straight piece of the lasso's path. While the support and its signs stay the same, x is linear in λ, ends
-/// in least squares on that support at λ = 0, and has ‖r‖² = ‖r₀‖² + cλ². That lets a search for a small residual jump
-/// straight to it, and lets basis pursuit end exactly.
+/// in least squares on that support at λ = 0, and has ‖r‖² = ‖r₀‖² + cλ², where r is the residual, r₀ is that at λ = 0,
+/// and c is a constant. That lets a search for a small residual jump straight to it, and lets basis pursuit end
+/// exactly.
 /// </summary>
 internal sealed class LassoLine<T>(LevelSolver<T> solver) where T : unmanaged, IFloatingPointIeee754<T>
 {

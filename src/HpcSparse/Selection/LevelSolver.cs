@@ -1,8 +1,8 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// One method on one model, as the strategies see it. It solves at whichever level of the penalty they ask for, each
-/// time from the last solution. The level is λ, or 1/R for a ball of radius R.
+/// One method on one problem, as the strategies that choose the penalty's strength see it. It solves at whichever level
+/// of the penalty they ask for, each time from the last solution. The level is λ, or 1/R for a ball of radius R.
 /// </summary>
 internal sealed class LevelSolver<T>(Algorithm algorithm, Request request, SolverLoop<T> iteration, Budget budget)
     where T : unmanaged, IFloatingPointIeee754<T>

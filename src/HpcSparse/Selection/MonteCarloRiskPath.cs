@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Chooses λ for a penalty on Dx by generalised cross-validation. Such a fit has no count of nonzeros to give its degrees
-/// of freedom. So they are measured as the trace of ∂(Ax)/∂b, by a second solver that follows a randomly perturbed b
-/// (Ramani, Blu and Unser, 2008).
+/// Chooses λ for a penalty on a transform Dx, such as total variation, by generalised cross-validation. Such a fit has
+/// no count of nonzeros to give its degrees of freedom. So they are measured as the trace of ∂(Ax)/∂b, by a second
+/// solver that follows a randomly perturbed b (Ramani, Blu and Unser, 2008).
 /// </summary>
 internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>

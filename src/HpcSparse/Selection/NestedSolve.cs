@@ -1,8 +1,8 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Runs a whole second solve from inside a strategy, such as on fewer rows or without bounds. It keeps to the outer
-/// solve's units, time limit and cancellation, and adds its iterations to the outer count.
+/// Runs a whole second solve from inside a strategy that chooses the strength, such as on fewer rows or without bounds.
+/// It keeps to the outer solve's units, time limit and cancellation, and adds its iterations to the outer count.
 /// </summary>
 internal static class NestedSolve
 {

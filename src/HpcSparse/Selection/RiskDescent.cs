@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Generalised cross-validation (Golub, Heath and Wahba, 1979) along a path of falling strengths. For a fit with k degrees
-/// of freedom on m rows, the risk ‖r‖²/(1 − k/m)² estimates the squared error on m new rows. The caller records each fit in
-/// turn, and learns which is best so far, and when the minimum has been passed.
+/// Generalised cross-validation (Golub, Heath and Wahba, 1979) along a path of falling strengths. For a fit with k
+/// degrees of freedom on m rows and a residual r, the risk ‖r‖²/(1 − k/m)² estimates the squared error on m new rows.
+/// The caller records each fit in turn, and learns which is best so far, and when the minimum has been passed.
 /// </summary>
 /// <param name="rows">m.</param>
 internal struct RiskDescent(double rows)

@@ -1,9 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Estimates the noise in a b with outliers, and sets Huber's δ from it. Huber's loss is the lasso with one more unknown
-/// for each row, so δ and λ fall together along a path. Generalised cross-validation picks a point on it, and counts each
-/// row beyond δ as a degree of freedom.
+/// Estimates the noise in a b with outliers, and sets Huber's δ from it, the residual beyond which the loss is linear.
+/// Huber's loss is the lasso with one more unknown for each row, so δ and λ fall together along a path. Generalised
+/// cross-validation picks a point on it, and counts each row beyond δ as a degree of freedom.
 /// </summary>
 internal sealed class RobustScale<T>(Workbench<T> bench, SolveOptions options) where T : unmanaged, IFloatingPointIeee754<T>
 {

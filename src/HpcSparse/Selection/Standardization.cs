@@ -1,8 +1,10 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Centres A's columns for an intercept, scales them to variance 1, or both, and converts x back. A dense matrix is
-/// copied. A sparse matrix or an operator is centred within each product instead, so that it keeps its cheap form.
+/// Serves the options FitIntercept and Standardize. It centres A's columns, so that least squares needs no unknown for
+/// the intercept, or scales them, so that the penalty ignores their units, or both. It also converts x back. A dense
+/// matrix is copied. A sparse matrix or an operator is centred on the fly, within each product, so that it keeps its
+/// cheap form.
 /// </summary>
 internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -37,7 +39,8 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
         a.Reducer.Together(() => a.Plan(context).Inspect(willScan: false));
         Source = isStored ? a.WithBlock(Rewrite) : a;
 
-        // Any other loss finds its own intercept, and is centred only for the digits that that saves.
+        // Centring removes the intercept only from least squares. Any other loss fits the intercept itself, so it needs
+        // no centring on the fly. Columns that were stored centred stay so, which saves digits.
         Operator = !centers || !options.Loss.IsSquared ? Source
             : isStored ? Source.WithBlock(block => CenterSparse(block, context))
             : Center(a, null);
@@ -47,7 +50,9 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
     /// <summary>The centred and scaled A.</summary>
     public LinearOperator<T> Operator { get; }
 
-    /// <summary>The same before any centring that is done on the fly, for views that centre it their own way.</summary>
+    /// <summary>
+    /// A before any centring on the fly, so that each fold of a cross-validation can centre its own rows.
+    /// </summary>
     public LinearOperator<T> Source { get; }
 
     /// <summary>What each column was divided by.</summary>
@@ -57,7 +62,8 @@ internal sealed class Standardization<T> where T : unmanaged, IFloatingPointIeee
 
     /// <summary>
     /// The mean of Ax over the rows, for the user's uncentred A, which the intercept must make up for. x is this
-    /// process's part, in scaled units, and the side picks one of its interleaved right-hand sides.
+    /// process's part, in scaled units. It interleaves the solutions for as many right-hand sides as there are
+    /// channels, and the side is the index of one of them.
     /// </summary>
     public double MeanOfProduct(ReadOnlySpan<T> x, int side, int channels)
     {

@@ -1,10 +1,10 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Finds the strength that meets a noise norm (the discrepancy principle) or a sparsity, for any solver. It lowers the level
-/// with warm starts until the target is passed, and then closes the bracket by the secant method. The "strong" end of the
-/// bracket has the higher level and the sparser x. A non-convex penalty on x starts every trial from that end,
-/// and one on Dx starts each afresh.
+/// Finds the strength that meets a noise norm (the discrepancy principle) or a sparsity, for any solver. It lowers the
+/// level, which is λ or one over a ball's radius, with warm starts until the target is passed, and then closes the
+/// bracket by the secant method. The "strong" end of the bracket has the higher level and the sparser x. A non-convex
+/// penalty on x starts every trial from that end, and one on a transform Dx starts each afresh.
 /// </summary>
 internal sealed class StrengthSearch<T>(LevelSolver<T> solver, Strength? strength) : LevelStrategy<T>(solver)
     where T : unmanaged, IFloatingPointIeee754<T>

@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>The iterations and time that one solve may use, and who watches it.</summary>
+/// <summary>
+/// The iterations and time that one solve may use, and the callback for its progress. The runs within a solve, as along
+/// a path of λ, share one budget, so that the limits hold for all of them together.
+/// </summary>
 internal sealed class Budget(StopSignal stop)
 {
     /// <summary>The limit for one value of λ when the user gave none.</summary>

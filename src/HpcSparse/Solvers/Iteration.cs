@@ -1,9 +1,11 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The base of every method whose penalty acts on x itself. A method supplies its start, its step and its own stopping
-/// criterion. This class has that criterion confirmed by a certificate, hands slow runs to the direct solver, and
-/// notices a problem that has no finite solution.
+/// The base of every method whose penalty acts on x itself, and not on a transform of x. A method supplies its start,
+/// its step and its own stopping criterion. This class does what they all need. It has that criterion confirmed by a
+/// certificate, which is a measure of optimality such as the duality gap. It hands slow runs to the direct solver,
+/// which factorises the columns in use, and it notices a problem that has no finite solution. The regulariser is the
+/// penalty, and its level is λ. λmax is the least λ at which every penalised entry is 0.
 /// </summary>
 internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
@@ -72,7 +74,9 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
     // A convex penalty on every entry grows without bound, so some finite x is best whatever the data.
     private bool HasFreeDirections => Regularizer.Level == 0 || Groups.TotalUnpenalized > 0 || !Regularizer.IsConvex;
 
-    /// <summary>It leaves the solution at λmax in the iterate, which is 0 but for the unpenalised groups.</summary>
+    /// <summary>
+    /// Returns λmax, and leaves its solution in the iterate. That is 0 but for the unpenalised groups.
+    /// </summary>
     public override double TopLevel()
     {
         if (Groups.TotalUnpenalized > 0)
@@ -100,6 +104,8 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
 
     protected override (double, double) Progress(Certificate latest) => (Objective, latest.Value);
 
+    // The default weight of a penalty's concave part is a guess, and is lowered if it leads x away from b. x overshoots
+    // if it would fit b better when scaled down.
     protected override bool TryChangeObjective(bool isDone)
     {
         if (!Regularizer.HasGuessedShape)
@@ -120,6 +126,7 @@ internal abstract class Iteration<T> : SolverLoop<T> where T : unmanaged, IFloat
         return GaveUp && Tolerance > 0 ? SolveWarnings.GaveUp : SolveWarnings.None;
     }
 
+    // Where no direct solve may take over, least squares may still use one to prove how good the method's own x is.
     protected override Handover TryHandOver(bool isStalled)
     {
         if (Tolerance == 0 || IsHeuristic || (IsAdvancing && !isStalled))

@@ -3,7 +3,8 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// The row weights h of iteratively reweighted least squares: the loss's second derivative in each row.
 /// <see cref="Update"/> computes them at the iterate's x, and <see cref="Adopt"/> makes them the weights of the
-/// quadratic model, which may therefore lag behind x.
+/// quadratic model, which may therefore lag behind x. Proximal Newton steps use them under a loss other than least
+/// squares.
 /// </summary>
 /// <remarks>
 /// A row where the loss is linear has no curvature. It gets a share of the "safe" curvature, that of a parabola which

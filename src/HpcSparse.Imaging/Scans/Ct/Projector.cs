@@ -1,10 +1,11 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The parallel-beam Radon transform of a square image and its adjoint, by Joseph's method (1982). A ray samples each
-/// row that it crosses by linear interpolation, or each column if it runs closer to the rows. Along one line of the
-/// image the rays are evenly spaced, so both directions resample one line at a time. A pixel's footprint on the
-/// detector would be narrower on the diagonals, so each projection is blurred until all footprints are equally wide.
+/// The parallel-beam Radon transform of a square image and its adjoint, by Joseph's method (1982). It is the operator A
+/// of a CT scan. A ray samples each row that it crosses by linear interpolation, or each column if it runs closer to
+/// the rows. Along one line of the image the rays are evenly spaced, so both directions resample one line at a time. A
+/// pixel's footprint on the detector would be narrower on the diagonals, so each projection is blurred until all
+/// footprints are equally wide.
 /// </summary>
 internal sealed unsafe class Projector<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

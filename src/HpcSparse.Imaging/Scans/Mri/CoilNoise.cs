@@ -1,9 +1,9 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// Estimates the noise in multi-coil k-space, as the standard deviation of each real number. The outermost samples give
-/// a first figure. They may still hold signal, so the figure is lowered if some mixture of the coils is much quieter,
-/// as the small eigenvalues of the coils' covariance show.
+/// Estimates the noise in multi-coil k-space, as the standard deviation of each real number, from which the default λ
+/// follows. The outermost samples give a first figure. They may still hold signal, so the figure is lowered if some
+/// mixture of the coils is much quieter, as the small eigenvalues of the coils' covariance show.
 /// </summary>
 internal static class CoilNoise
 {

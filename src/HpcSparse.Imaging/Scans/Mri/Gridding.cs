@@ -1,9 +1,10 @@
 namespace HpcSparse.Imaging;
 
 /// <summary>
-/// The non-uniform FFT by gridding, from an image to samples at any frequencies. It divides x by the transform of an
-/// interpolation kernel, takes the FFT on a grid twice as fine, and interpolates with that kernel. The kernel is the
-/// exponential of a semicircle (Barnett, Magland and af Klinteberg, 2019).
+/// The non-uniform FFT by gridding, from an image to samples at any frequencies, for MRI scans whose samples lie on no
+/// grid. It divides x by the transform of an interpolation kernel, takes the FFT on a grid twice as fine, and
+/// interpolates with that kernel. The kernel is the exponential of a semicircle (Barnett, Magland and af Klinteberg,
+/// 2019).
 /// </summary>
 internal static class Gridding<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

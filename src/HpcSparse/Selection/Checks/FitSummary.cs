@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>What the residual of a least-squares fit and its number of nonzeros, beside the rows, say about that fit.</summary>
+/// <summary>
+/// The figures by which the default solve and the final check judge a least-squares fit: its residual, its expected
+/// error on new rows, and whether there are enough rows to identify so many nonzeros.
+/// </summary>
 internal readonly record struct FitSummary
 {
     // A fit that would miss less than this share of ‖b‖² on new rows confirms its support, even a large one.

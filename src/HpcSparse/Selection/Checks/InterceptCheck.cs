@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Finds whether a fit without an intercept clearly lacks one. It is the score test for adding a constant column: the
-/// part of a constant that the fit's own columns cannot make must explain much of the residual.
+/// Finds whether a fit without an intercept clearly lacks one, so that the report can warn of it. It is the score test
+/// for adding a constant column: the part of a constant that the fit's own columns cannot make must explain much of the
+/// residual.
 /// </summary>
 internal sealed class InterceptCheck<T>(Model<T> model, Iterate<T> iterate, ResidualPattern<T> pattern)
     where T : unmanaged, IFloatingPointIeee754<T>

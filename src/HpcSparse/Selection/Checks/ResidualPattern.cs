@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Tests whether a least-squares residual could be white noise. Signal that a fit has missed shows either as a column
-/// that correlates with the residual beyond chance, or as a residual that is smooth or lies in a few rows.
+/// Tests whether a least-squares residual could be white noise, for the default solve and the final check. Signal that
+/// a fit has missed shows either as a column that correlates with the residual beyond chance, or as a residual that is
+/// smooth or lies in a few rows.
 /// </summary>
 internal sealed class ResidualPattern<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// Measures the figures that <see cref="ResultCheck"/> judges, at the end of a solve, and adds the warnings to its
-/// verdict. What the residual should look like depends on the strength: a given λ may leave any amount of b.
+/// Measures the figures that <see cref="ResultCheck"/> judges, at the end of a solve, and adds the warnings to the
+/// record of how it ended. What the residual should look like depends on the strength: a given λ may leave any amount
+/// of b.
 /// </summary>
 internal sealed class SolveCheck<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

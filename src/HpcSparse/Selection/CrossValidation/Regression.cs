@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>A problem as rows of data, which can be split into folds.</summary>
+/// <summary>
+/// A problem as rows of data: A and the options. Cross-validation splits it into folds, and a nested solve runs on an
+/// altered copy of it.
+/// </summary>
 /// <param name="Source">A, before any centring that is done on the fly.</param>
 /// <param name="Options">The options, which say whether to centre and to scale.</param>
 /// <param name="Channels">For joint recovery, the number of right-hand sides.</param>

@@ -1,8 +1,9 @@
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// One method's answer within the default solve. It owns a copy of its x and its figures, so it stays valid while other
-/// methods work on the shared iterate. Each method keeps one and refills it, so that a warm solve allocates nothing.
+/// One method's answer within the default solve, which tries several methods and compares them. It owns a copy of its x
+/// and its figures, so it stays valid while other methods work on the shared iterate. Each method keeps one and refills
+/// it, so that a warm solve allocates nothing.
 /// </summary>
 internal sealed class Candidate<T>(Model<T> model, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {

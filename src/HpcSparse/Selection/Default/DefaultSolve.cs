@@ -3,10 +3,11 @@ using System.Diagnostics.CodeAnalysis;
 namespace HpcSparse.Selection;
 
 /// <summary>
-/// The solve with nothing to tune. Message passing goes first, since it recovers the most on unrelated columns. Where its
-/// result cannot be trusted, the lasso takes over, or on related columns a model selection by cross-validation. A result
-/// that is left in doubt is compared with exact fits, in case b is noiseless. Each of these gives a
-/// <see cref="Candidate{T}"/>, and <see cref="Choose"/> decides between them.
+/// The default solve, which chooses the method and the strength so that the user has nothing to tune. Message passing
+/// goes first, since it recovers the most on unrelated columns. Where its result cannot be trusted, the lasso takes
+/// over, or on related columns a model selection by cross-validation. A result that is left in doubt is compared with
+/// exact fits, in case b is noiseless. Each of these gives a <see cref="Candidate{T}"/>, and <see cref="Choose"/>
+/// decides between them.
 /// </summary>
 internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -1,6 +1,9 @@
 namespace HpcSparse.Selection;
 
-/// <summary>Turns the fit of a subset search, which the iterate holds, into a result with its noise level and warnings.</summary>
+/// <summary>
+/// Turns the fit of a best-subset search, which the iterate holds, into a result of the default solve, with its noise
+/// level and warnings.
+/// </summary>
 internal sealed class SubsetResult<T>(Workbench<T> bench, Regression<T> regression) where T : unmanaged, IFloatingPointIeee754<T>
 {
     // If swapping a chosen column for another raises ‖r‖² by less than this many noise variances, chance made the

@@ -1,9 +1,10 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The variables and the step of over-relaxed ADMM (Boyd et al., 2011) for ½‖Ax − b‖² + R(z) with z = Dx. A step solves
+/// The variables and the step of over-relaxed ADMM (Boyd et al., 2011) for ½‖Ax − b‖² + R(z) with z = Dx, where R is
+/// the penalty and D is an operator such as differences. ρ is the weight of that constraint. A step solves
 /// (AᴴA + ρDᴴD)x = Aᴴb + Dᴴ(ρz − u), thresholds Dx to get z, and updates the dual variable u. Bounds on x, and missing
-/// samples in b, each add one more split of the same kind.
+/// samples in b, each add one more constraint of the same kind.
 /// </summary>
 internal sealed class Admm<T>(SplitProblem<T> problem, Iterate<T> iterate) where T : unmanaged, IFloatingPointIeee754<T>
 {

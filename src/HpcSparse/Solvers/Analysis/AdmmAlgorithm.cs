@@ -1,6 +1,9 @@
 namespace HpcSparse.Solvers;
 
-/// <summary>ADMM as a method. It serves every penalty on Dx, and nothing else does.</summary>
+/// <summary>
+/// Says which requests the alternating direction method of multipliers (ADMM) serves, and builds it. It alone serves
+/// penalties on a transform Dx of x, such as total variation.
+/// </summary>
 internal sealed class AdmmAlgorithm() : Algorithm(Method.Admm)
 {
     public override SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>

@@ -1,9 +1,10 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Minimises ½‖Ax − b‖² + R(Dx), as for total variation, by the alternating direction method of multipliers (Boyd et al.,
-/// 2011). <see cref="Admm{T}"/> holds the variables and takes the steps. This class tunes the weight ρ and measures a
-/// certificate, both only every few steps, and copies x to the iterate whenever that is to be read.
+/// Minimises ½‖Ax − b‖² + R(Dx), as for total variation, by the alternating direction method of multipliers (Boyd et
+/// al., 2011). <see cref="Admm{T}"/> holds the variables and takes the steps. This class tunes the weight ρ of the
+/// constraint z = Dx and measures how near x is to optimal, both only every few steps, and copies x to the iterate
+/// whenever that is to be read.
 /// </summary>
 /// <remarks>A run goes on from ADMM's own variables. Only a new b or <see cref="StartFrom"/> resets them.</remarks>
 internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> iterate, Budget budget)

@@ -1,9 +1,10 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The duality gap of ½‖Ax − b‖² + R(Dx) for a convex R, which bounds how far ADMM's x is from the best. A dual point
-/// (θ, u) needs Aᴴθ = Dᴴu + w, where w is the bounds' multiplier. ADMM's own residual and dual miss that by some e.
-/// With (AᴴA + ρDᴴD)d = e, the point (θ − Ad, u + ρDd) meets it, and is then scaled until u lies in the dual ball.
+/// The duality gap of ½‖Ax − b‖² + R(Dx) for a convex penalty R on a transform Dx, which bounds how far ADMM's x is
+/// from the best. A dual point (θ, u) needs Aᴴθ = Dᴴu + w, where w is the bounds' multiplier. ADMM's own residual and
+/// dual miss that by some e. With (AᴴA + ρDᴴD)d = e, the point (θ − Ad, u + ρDd) meets it, and is then scaled until u
+/// lies in the dual ball.
 /// </summary>
 internal sealed class AnalysisGap<T>(SplitProblem<T> problem) where T : unmanaged, IFloatingPointIeee754<T>
 {

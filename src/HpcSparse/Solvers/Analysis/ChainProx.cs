@@ -3,7 +3,8 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// Minimises ½‖x − y‖² + λΣ|xᵢ₊₁ − xᵢ| exactly, in linear time, by Johnson's dynamic programme. The derivative of the
 /// best cost up to a sample, as a function of that sample, is piecewise linear and rising. Passing to the next sample
-/// clips it to ±λ, which removes knots from both ends and adds one at each.
+/// clips it to ±λ, which removes knots from both ends and adds one at each. That is total-variation denoising of a
+/// line, for which ADMM then need not iterate.
 /// </summary>
 internal sealed class ChainProx(int length, Workspace memory)
 {

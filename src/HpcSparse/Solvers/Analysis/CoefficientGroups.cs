@@ -1,9 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Evaluates and thresholds a penalty on the groups of Dx. Dx is made of equal planes, such as the horizontal and the
-/// vertical differences of a picture. Group i is entry i of every plane, with both parts if they are complex. The
-/// threshold and ADMM's dual update are fused into one SIMD pass.
+/// Evaluates and thresholds a penalty on the groups of Dx, for ADMM. D is the operator inside the penalty. Dx is made
+/// of equal planes, such as the horizontal and the vertical differences of a picture. Group i is entry i of every
+/// plane, with both parts if they are complex. The threshold and ADMM's dual update are fused into one SIMD pass.
 /// </summary>
 internal sealed unsafe class CoefficientGroups<T>(
     int length, int planes, int parts, SeparablePenalty rule, ComputeContext context)

@@ -2,7 +2,8 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by a few conjugate gradient steps from the last x. AᴴAx and DᴴDx are
-/// updated along with x, so that each call's first residual costs no product.
+/// updated along with x, so that each call's first residual costs no product. D is the operator inside the penalty, and
+/// ρ and σ weigh the constraints for the penalty and for bounds.
 /// </summary>
 internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>? preconditioner)
     : LinearStep<T>, IPositiveDefinite<T>

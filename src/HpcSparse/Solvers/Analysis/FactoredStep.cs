@@ -2,8 +2,9 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by Cholesky's factorisation. D is the operator inside the
-/// penalty, ρ is the weight of the split z = Dx, and σ is that of the split for bounds, or 0. It writes both normal
-/// matrices out once, so it suits few unknowns, and it factorises again whenever ρ or σ changes.
+/// penalty, ρ is the weight of the constraint z = Dx, and σ is that of the constraint that keeps x within bounds, or 0.
+/// It writes AᴴA and DᴴD out once, so it suits few unknowns, and it factorises again whenever ρ or σ changes. It is
+/// chosen for a short x when no cosine or Fourier basis makes the system diagonal.
 /// </summary>
 internal sealed class FactoredStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

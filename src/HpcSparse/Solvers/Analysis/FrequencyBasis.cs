@@ -7,7 +7,8 @@ internal readonly record struct Symbol<T>(Scratch<T> Values, double OffDiagonalS
 
 /// <summary>
 /// The cosine or the Fourier transform of x, in which a shift-invariant operator is diagonal. It also measures an
-/// operator's diagonal there, its symbol, from its response to noise.
+/// operator's diagonal there, its symbol, from its response to noise. ADMM's linear step is then a division of each
+/// frequency.
 /// </summary>
 internal sealed class FrequencyBasis<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -3,7 +3,8 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// Solves ADMM's linear step, (AᴴA + ρDᴴD + σI)x = rhs, by dividing each frequency in a cosine or Fourier basis. That
 /// is exact where both operators are diagonal in the basis, and otherwise serves as a preconditioner. Their diagonals
-/// are found by applying them to noise, so the user's own operators qualify too.
+/// are found by applying them to noise, so the user's own operators qualify too. D is the operator inside the penalty,
+/// and ρ and σ weigh the constraints for the penalty and for bounds.
 /// </summary>
 internal sealed class FrequencyStep<T> : LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

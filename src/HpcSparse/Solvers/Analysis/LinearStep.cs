@@ -8,7 +8,8 @@ internal readonly record struct SystemWeights(double OfD, double OfIdentity, dou
 
 /// <summary>
 /// ADMM's step on x, which solves (AᴴA + ρDᴴD + σI)x = rhs. <see cref="For"/> picks the way: a division of frequencies
-/// if both operators are shift-invariant, a Cholesky factorisation if x is short, and otherwise conjugate gradients.
+/// if both operators are shift-invariant, a Cholesky factorisation if x is short, and otherwise conjugate gradients. D
+/// is the operator inside the penalty, and ρ and σ weigh the constraints for the penalty and for bounds.
 /// </summary>
 internal abstract class LinearStep<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The problem that ADMM solves, ½‖Ax − b‖² + Σ r(‖(Dx)ᵢ‖; λ) within bounds, apart from b and λ. It holds one thread's
-/// plans of A and D, and what a product with random signs shows of them, which decides how the linear step is solved.
+/// The problem that ADMM solves, ½‖Ax − b‖² + Σ r(‖(Dx)ᵢ‖; λ) within bounds, apart from b and λ. D is an operator such
+/// as differences, and r penalises the norm of each group of Dx. It holds A and D prepared for one thread's products,
+/// and what a product with random signs shows of them, which decides how the linear step is solved.
 /// </summary>
 internal sealed class SplitProblem<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -2,7 +2,8 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// A quick proof that some columns of a dense matrix are well conditioned, from a Cholesky factorisation of their
-/// shifted Gram matrix. That matrix is built from 16-bit copies of the columns, scaled to norm 1.
+/// shifted Gram matrix. That matrix is built from 16-bit copies of the columns, scaled to norm 1. It lets the check of
+/// a non-convex solution skip its costly Newton steps.
 /// </summary>
 internal sealed class SupportConditioning<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -11,7 +11,10 @@ internal readonly record struct Certificate(CertificateKind Kind, double Value)
     public bool Meets(double tolerance) => tolerance > 0 && Value <= tolerance;
 }
 
-/// <summary>How a run ended. Only <see cref="Of"/> can find that it converged, and only from a certificate.</summary>
+/// <summary>
+/// How a run ended: its status, certificate and warnings, from which the report is made. Only <see cref="Of"/> can find
+/// that it converged, and only from a certificate, a measure of optimality that meets the tolerance.
+/// </summary>
 internal readonly struct Verdict
 {
     private Verdict(SolveStatus status, Certificate certificate, SolveWarnings warnings)

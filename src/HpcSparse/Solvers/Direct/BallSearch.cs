@@ -3,7 +3,7 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// Solves least squares on a small dense subproblem under the constraint ‖x‖₁ ≤ R. It brackets the λ whose lasso
 /// solution has that norm, narrows the bracket by the secant method and bisection, and interpolates between the
-/// solutions at its two ends.
+/// solutions at its two ends. The direct solver uses it for an ℓ1 ball.
 /// </summary>
 internal sealed class BallSearch(Subproblem problem, ActiveSetSolver solver, Workspace memory)
 {

@@ -14,8 +14,8 @@ internal readonly record struct Handover(bool Moved, Certificate Certificate)
 /// <summary>
 /// Runs the expensive solvers that back up an iterative method: the direct solver, or proximal Newton steps under a
 /// loss other than least squares. It hands over to them once the iteration has spent as much as they would cost. So an
-/// easy problem never pays for them, and a hard one wastes at most as much again. It also makes the checks that the
-/// certifier asks for.
+/// easy problem never pays for them, and a hard one wastes at most as much again. It also makes the costly checks that
+/// a stopping criterion other than a duality gap may need.
 /// </summary>
 /// <remarks>
 /// Effort is counted in multiply-adds, and F is the objective. An iteration is stuck if it has stalled, or if a check

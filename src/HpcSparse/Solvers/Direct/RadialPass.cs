@@ -1,9 +1,10 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// One pass of exact line searches over the groups of a small dense subproblem. Each minimises the objective F along a
-/// line through 0: a nonzero group's own direction, or a zero group's gradient. This is how the active-set method adds
-/// and drops groups, which its Newton steps on the nonzeros cannot do.
+/// One pass of exact line searches over the groups of a small dense subproblem. Each minimises the objective F, the
+/// loss plus the penalty, along a line through 0: a nonzero group's own direction, or a zero group's gradient. This is
+/// how the active-set method adds and drops groups, which its Newton steps on the nonzeros cannot do. A group is a run
+/// of entries of x that are penalised together by their norm, which is the group's magnitude.
 /// </summary>
 internal sealed class RadialPass(Subproblem problem, Workspace memory)
 {
@@ -13,6 +14,8 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
 
     private Scratch<double> gradient;
     private Scratch<double> direction;
+
+    // The group's columns times the direction, which is how Ax changes along the line.
     private Scratch<double> image;
     private MagnitudeTotals totals;
     private double roundingPerNorm;
@@ -34,6 +37,8 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         // This is twice the gradient that Newton's method may leave, so that the two methods never add and drop a
         // column in turn.
         roundingPerNorm = 2 * problem.Resolution * Math.Sqrt(problem.SquaredResidual);
+
+        // The pass is charged to the multiply-adds that the solve may still spend.
         problem.Allowance -= 3.0 * problem.Matrix.Entries;
         bool moved = false;
         for (int group = 0; group < problem.Groups; group++)
@@ -139,6 +144,7 @@ internal sealed class RadialPass(Subproblem problem, Workspace memory)
         return gradient.First(problem.Length(group));
     }
 
+    // Minus F's slope in one entry, shrunk towards 0 by its rounding error. It is 0 if a bound blocks the way.
     private double GradientBeyondRounding(int entry, double penaltyGradient)
     {
         double net = Kernels.Dot(problem.Matrix.Column(entry), problem.Residual) - penaltyGradient;

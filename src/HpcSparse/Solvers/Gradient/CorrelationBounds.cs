@@ -3,9 +3,9 @@ using System.Numerics.Tensors;
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Upper bounds on the correlations |aⱼᵀr| of all columns with the residual r, for screening. By Cauchy–Schwarz each
-/// has moved by at most ‖aⱼ‖·‖r − r₀‖ since the last scan, at r₀. A scan is exact, or is an estimate from an 8-bit copy
-/// of A.
+/// Upper bounds on the correlations |aⱼᵀr| of all columns with the residual r, so that a thresholding step can skip the
+/// columns that must stay at 0. By Cauchy–Schwarz each has moved by at most ‖aⱼ‖·‖r − r₀‖ since the last scan, at r₀. A
+/// scan computes all the correlations. It is exact, or is an estimate from an 8-bit copy of A.
 /// </summary>
 /// <remarks>
 /// An estimate's error is proportional to the norm of its input. So it is given only the change of r since the last

@@ -2,8 +2,9 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// The proximal gradient method, x ← prox(x + t·Aᴴr), where r is the residual, with backtracking on the step t. With
-/// momentum it is FISTA (Beck and Teboulle, 2009), restarted as O'Donoghue and Candès (2015) do. The regulariser and
-/// the schedule make this one iteration ISTA, FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT or IIHT.
+/// momentum it is FISTA (Beck and Teboulle, 2009), restarted as O'Donoghue and Candès (2015) do. The penalty and the
+/// schedule of steps and thresholds make this one iteration serve every thresholding method that a user can name: ISTA,
+/// FISTA, IpTA, HV, PG, ST, AIT, ARIT, IHT and IIHT. The Method enumeration describes each.
 /// </summary>
 /// <remarks>
 /// The gradient step of least squares is affine in x, so momentum is applied to its results. Both products with A are

@@ -3,9 +3,9 @@ using System.Numerics.Tensors;
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The loop that the greedy methods share: choose a support of at most s groups, fit it by least squares, and repeat. A
-/// subclass supplies the choice. It ends with the best x that it has seen, refitted exactly. Correlations and entries
-/// are ranked as if the columns had norm 1.
+/// The loop that the greedy methods share: choose a support of at most s groups of columns, where s is the given
+/// sparsity, fit it by least squares, and repeat. A subclass supplies the choice. It ends with the best x that it has
+/// seen, refitted exactly. Correlations and entries are ranked as if the columns had norm 1.
 /// </summary>
 internal abstract class Pursuit<T>(Model<T> model, Iterate<T> iterate, Budget budget, int sparsity)
     : Iteration<T>(model.Penalty.Bind(model), iterate, budget)

@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Says which requests the greedy methods OMP, CoSaMP and HTP serve, and builds them. They take a number s of nonzeros,
-/// and need plain least squares in one process.
+/// Says which requests the greedy methods serve, and builds them: orthogonal matching pursuit (OMP), compressive
+/// sampling matching pursuit (CoSaMP) and hard thresholding pursuit (HTP). They take a number s of nonzeros, and need
+/// plain least squares in one process.
 /// </summary>
 internal sealed class PursuitAlgorithm : Algorithm
 {

@@ -2,7 +2,7 @@ namespace HpcSparse.Solvers;
 
 /// <summary>
 /// Products with only the columns of some groups, whether A is a stored matrix or an operator. Vectors of coefficients
-/// hold just those groups, end to end.
+/// hold just those groups, end to end. Least-squares fits on a support use it, as do Newton steps on a working set.
 /// </summary>
 internal sealed class SupportProducts<T>(Model<T> model) where T : unmanaged, IFloatingPointIeee754<T>
 {

@@ -20,9 +20,9 @@ internal sealed class UnitColumns<T> where T : unmanaged, IFloatingPointIeee754<
 }
 
 /// <summary>
-/// The step of approximate message passing that uses A; the other step is a denoiser. From an estimate of x it makes z
-/// = x + noise, with that noise as nearly Gaussian, and independent of x, as A allows. Vectors are in the units of A
-/// with its columns scaled to norm 1.
+/// The step of approximate message passing that uses A; the other step is a denoiser. From an estimate of x it makes
+/// z = x + noise, with that noise as nearly Gaussian, and independent of x, as A allows. Vectors are in the units of A
+/// with its columns scaled to norm 1. AMP and vector AMP (VAMP) differ in this step, so each has a subclass.
 /// </summary>
 internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitColumns<T> unit)
     where T : unmanaged, IFloatingPointIeee754<T>
@@ -45,10 +45,15 @@ internal abstract class LinearStage<T>(Model<T> model, Iterate<T> iterate, UnitC
 
     protected double Unknowns => (double)model.Groups.Total * model.Groups.Size;
 
-    /// <summary>Starts from x = 0. Writes z, and returns its noise's variance.</summary>
+    /// <summary>
+    /// Starts from x = 0. Writes the denoiser's first input z, and returns the variance of the noise in z.
+    /// </summary>
     public abstract double Start(Span<T> z, double? knownNoise, double damping);
 
-    /// <summary>Given the posterior mean and variance that came from z, writes the next z and returns its noise's variance.</summary>
+    /// <summary>
+    /// Takes the posterior mean and variance of x that the denoiser found from z. Writes the next z, and returns the
+    /// variance of the noise in it.
+    /// </summary>
     public abstract double Next(ReadOnlySpan<T> mean, double variance, Span<T> z, double noiseOfZ);
 
     /// <summary>Makes the iterate's x this vector, in A's own units, and updates its residual.</summary>

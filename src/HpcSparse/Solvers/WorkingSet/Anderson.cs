@@ -3,6 +3,7 @@ namespace HpcSparse.Solvers;
 /// <summary>
 /// Anderson extrapolation, as Bertrand and Massias (2021) apply it to coordinate descent. It takes the iterate after
 /// each sweep, and every few sweeps proposes the affine combination of the last ones whose differences cancel best.
+/// That speeds up sweeps that converge slowly.
 /// </summary>
 internal sealed class Anderson(Workspace memory, Reducer reducer)
 {

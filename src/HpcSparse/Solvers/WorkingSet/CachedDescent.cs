@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Coordinate descent on the members of a working set, from data that is cached between rounds: a copy of their
-/// columns, or their Gram matrix. A is real.
+/// Coordinate descent on the members of a working set, which are the few groups of columns that a round solves on. It
+/// works from data that is cached between rounds: a copy of their columns, or their Gram matrix. A is real. The
+/// subclasses let the working-set method take whichever cache is cheaper.
 /// </summary>
 internal abstract class CachedDescent<T> where T : unmanaged, IFloatingPointIeee754<T>
 {

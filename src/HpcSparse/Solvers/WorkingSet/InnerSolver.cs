@@ -1,9 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Chooses how to solve the problem on a working set's members, and how fast the set may grow. It uses coordinate
-/// descent on their Gram matrix where that pays and fits, and otherwise on the columns themselves. Newton's method on
-/// the dual takes over where the sweeps are too slow.
+/// Chooses how to solve the problem on a working set's members, the few groups of columns that a round solves on, and
+/// how fast the set may grow. It uses coordinate descent on their Gram matrix where that pays and fits, and otherwise
+/// on the columns themselves. Newton's method on the dual takes over where the sweeps are too slow.
 /// </summary>
 /// <remarks>
 /// The quota is the number of groups that may join in one round. A larger quota needs fewer scans of A, but each member

@@ -1,9 +1,11 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// Tracks the effect of coordinate steps on the correlations Aᵀr by keeping the change of Ax, from a copy of the
-/// working set's columns that is rounded to 16 bits. With more columns than rows that copy is less to read than their
-/// Gram matrix, and it costs almost nothing to build.
+/// Tells block coordinate descent how its steps have changed the correlations Aᵀr, where r is the residual b − Ax. The
+/// state is the change of Ax, with one entry for each row, and a correlation falls by its column's product with that.
+/// It reads a copy of the working set's columns, scaled to norm 1 and rounded to 16 bits. It serves a dense working set
+/// with too many columns for a Gram matrix to pay, since the copy is quick to read and costs almost nothing to build.
+/// The rounding only affects the steps, because the result is judged on A itself.
 /// </summary>
 internal sealed class RowCoupling<T>(ColumnAccess<T> columns, ThreadTeam team) : Coupling<float>
     where T : unmanaged, IFloatingPointIeee754<T>

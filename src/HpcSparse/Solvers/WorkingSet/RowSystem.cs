@@ -1,8 +1,9 @@
 namespace HpcSparse.Solvers;
 
 /// <summary>
-/// The Newton matrix of a dual problem, I + Σ weight·vvᵀ, where each v is as long as a column of A. The terms are added
-/// one by one, and the system is then solved by a Cholesky factorisation.
+/// The matrix of Newton's method on a working set's dual problem, I + Σ weight·vvᵀ, where each v is as long as a column
+/// of A. The terms are added one by one, and the system is then solved by a Cholesky factorisation. It has one unknown
+/// for each row of A, however many columns there are.
 /// </summary>
 internal sealed class RowSystem(int rows, ThreadTeam team, Workspace memory)
 {
