@@ -6,11 +6,11 @@ public class StoppedAnalysisTests
     private static readonly Grid Shape = new(12, 14);
     private static readonly LinearOperator<double> Identity = Operator.Identity<double>(Shape.Count);
     private static readonly double[] B = [.. TestImages.Shapes(Shape).Zip(Normal(Shape.Count, 1), (x, e) => x + 0.1 * e)];
+    private static readonly string[] Rules = ["l1", "mcp", "l0"];
+    private static readonly string[] Strengths = ["lambda", "noise norm", "none"];
 
     public static IEnumerable<object[]> Cases =>
-        from rule in new[] { "l1", "mcp", "l0" }
-        from strength in new[] { "lambda", "noise norm", "none" }
-        select new object[] { rule, strength };
+        from rule in Rules from strength in Strengths select new object[] { rule, strength };
 
     [Theory]
     [MemberData(nameof(Cases))]
