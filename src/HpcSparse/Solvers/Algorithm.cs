@@ -57,7 +57,10 @@ internal abstract class Algorithm(Method method)
         ObjectionToRadius(request) ?? ObjectionToWeights(request)
         ?? (request.Penalty is SeparablePenalty ? null : ObjectionToBox(request));
 
-    /// <summary>Builds the iteration for a request that it has no objection to.</summary>
+    /// <summary>
+    /// Builds the solver. An override must keep this return type, since Native AOT cannot call a generic virtual method
+    /// whose override narrows it.
+    /// </summary>
     public abstract SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
         where T : unmanaged, IFloatingPointIeee754<T>;
 

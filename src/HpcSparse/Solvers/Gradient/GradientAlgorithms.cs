@@ -28,7 +28,7 @@ internal class GradientAlgorithm(Method method, MomentumUse momentum) : Algorith
     public override bool UsesNorm(Request request) =>
         request.Options.StepSize is null && Method is not (Method.Iiht or Method.Iht);
 
-    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
+    public override SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
     {
         var regularizer = Bind(model);
         var schedule = ScheduleFor(request, regularizer, iterate);

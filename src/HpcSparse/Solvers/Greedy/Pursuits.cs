@@ -23,7 +23,7 @@ internal sealed class PursuitAlgorithm : Algorithm
         ?? Unless(request.Ranks == 1, nameof(SolveOptions.Method), "does not run across processes; iht does")
         ?? ObjectionToLoss(request);
 
-    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
+    public override SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget)
     {
         int sparsity = request.Sparsity ?? Math.Max(1, Math.Min(model.Groups.Count, (int)model.RowsInGroups));
         double noiseNorm = request.Strength == StrengthKind.NoiseNorm ? request.Options.Strength!.Value : 0;

@@ -22,6 +22,6 @@ internal sealed class WorkingSetAlgorithm() : Algorithm(Method.WorkingSet)
         ?? ObjectionToStep(request)
         ?? (request.Penalty is SeparablePenalty { DependsOnStep: true } ? ObjectionToLoss(request) : null);
 
-    public override Iteration<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
+    public override SolverLoop<T> Create<T>(Request request, Model<T> model, Iterate<T> iterate, Budget budget) =>
         new WorkingSet<T>(((SeparablePenalty)model.Penalty).BindSeparable(model), iterate, budget) { MayFinishDirectly = true };
 }
