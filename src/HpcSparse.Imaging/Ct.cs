@@ -101,10 +101,14 @@ public static class Ct
         // This warns if the residual shows a wrong geometry, such as an axis of rotation that is off centre.
         report = SinogramCheck.Apply(report, problem, angles.ToArray(), hasGivenAngles, options);
 
-        // The patch model's image has been clamped to its bounds since its residual was measured.
-        var projections = new T[sinogram.Length];
-        a.Apply(image, projections);
-        report = report with { ResidualNorm = Math.Sqrt(VectorKernels<T>.Best.SquaredDistance(projections, sinogram)) };
+        // Only the patch model's rounds can leave the bounds, so only their residual is changed by the final clamping.
+        if (report.Solve is null)
+        {
+            var projections = new T[sinogram.Length];
+            a.Apply(image, projections);
+            double squaredResidual = VectorKernels<T>.Best.SquaredDistance(projections, sinogram);
+            report = report with { ResidualNorm = Math.Sqrt(squaredResidual) };
+        }
         return new(image, report, () => backProjection, maps: []);
     }
 

@@ -66,8 +66,7 @@ public sealed record RestoreOptions
     public SolveOptions Solver { get; init; } = new();
 
     /// <summary>The tolerance that the caller set, here or in <see cref="Solver"/>; null if neither was set.</summary>
-    internal double? GivenTolerance =>
-        Tolerance ?? (Solver.Tolerance == SolveOptions.DefaultTolerance ? null : Solver.Tolerance);
+    internal double? GivenTolerance => Tolerance ?? Solver.ToleranceUnlessDefault;
 
     /// <summary>Whether the caller gave neither a noise level nor a strength.</summary>
     internal bool ChoosesStrength => NoiseLevel is null && Solver.Strength is null;

@@ -21,8 +21,7 @@ public sealed record ScanOptions
     public SolveOptions Solver { get; init; } = new();
 
     /// <summary>The tolerance that the caller set, here or in <see cref="Solver"/>; null if neither was set.</summary>
-    internal double? GivenTolerance =>
-        Tolerance ?? (Solver.Tolerance == SolveOptions.DefaultTolerance ? null : Solver.Tolerance);
+    internal double? GivenTolerance => Tolerance ?? Solver.ToleranceUnlessDefault;
 
     /// <summary>
     /// Whether a reconstruction was free to fit the data down to the noise. A strength, a bound or a limit of the

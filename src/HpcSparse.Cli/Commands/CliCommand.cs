@@ -127,9 +127,6 @@ internal abstract class CliCommand(string name, string description, params strin
 
     protected abstract int Run();
 
-    /// <summary>Work for the first rank alone, such as writing. If it fails, all ranks do.</summary>
-    protected void OnFirstRank(Action work) => Processes.Together(Processes.Rank == 0 ? work : () => { });
-
     // The ranks share their options, b and faults, so all meet these errors together.
     private static bool IsOnEveryRank(Exception error) =>
         error is UsageException or OperationCanceledException

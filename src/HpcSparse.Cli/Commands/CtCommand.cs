@@ -23,7 +23,7 @@ internal sealed class CtCommand : ScanCommand
 
     protected override int Run<T>(SolveOptions options)
     {
-        var stack = Read<T, CtData<T>>(new CtFiles(sinogram()) { Angles = angles() }.Read<T>);
+        var stack = (CtData<T>)Read<T, ScanData<T>>(new CtFiles(sinogram()) { Angles = angles() }.Read<T>);
         if (stack.Degrees is { Length: > 1 } degrees && degrees.Max() - degrees.Min() is <= 2 * Math.PI and var span)
             Warnings.Add($"the angles span only {span:0.##} degrees; --angles takes degrees, not radians");
         return Finish(stack, Reconstruct(stack, options), "filtered back-projection");

@@ -80,7 +80,7 @@ internal sealed class ExperimentCommand : CliCommand
             var other => throw UsageException.Unknown("experiment", other, Names),
         };
         string folder = output() ?? $"hpcsparse-{study()}";
-        OnFirstRank(() =>
+        Processes.OnFirstRank(() =>
         {
             var created = Directory.CreateDirectory(folder);
             AtomicFile.RequireWritable(Path.Combine(created.FullName, "results.csv"));
@@ -88,7 +88,7 @@ internal sealed class ExperimentCommand : CliCommand
         List<Table> tables = [];
         foreach (var result in results)
         {
-            OnFirstRank(() => Save(result, folder));
+            Processes.OnFirstRank(() => Save(result, folder));
             if (result is not Table { Title.Length: > 0 } table)
                 continue;
             tables.Add(table);

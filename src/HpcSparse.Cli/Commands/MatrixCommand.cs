@@ -34,7 +34,7 @@ internal abstract class MatrixCommand : SolvingCommand
         model.RequireUsableGroups(isDistributed: World is not null);
         var both = FindRegressionFile();
         if (output() is { } path)
-            OnFirstRank(() => destination = ArrayPath.ForWriting(path, "x"));
+            Processes.OnFirstRank(() => destination = ArrayPath.ForWriting(path, "x"));
         var input = TimeReading(() => new ProblemInput<T>(matrix(), measurements(), both, model, Terminal, World));
         GivenOptions = TimeReading(() => model.AddTo(options, input.OptionFiles, input.GroupLabels));
         return (input, GivenOptions);
@@ -45,7 +45,7 @@ internal abstract class MatrixCommand : SolvingCommand
         where T : unmanaged, IFloatingPointIeee754<T>
     {
         T[] x = input.Gather(own, count);
-        OnFirstRank(() =>
+        Processes.OnFirstRank(() =>
         {
             if (destination is not { } file)
                 return;

@@ -47,7 +47,7 @@ internal abstract class SolvingCommand : CliCommand
         if (BindingWarning(options.Threads) is { } warning)
             Warnings.Add(warning);
         if (PlotPath is { } path)
-            OnFirstRank(() => PlotFile.RequireWritable(path));
+            Processes.OnFirstRank(() => PlotFile.RequireWritable(path));
         return IsSingle ? Run<float>(options) : Run<double>(options);
     }
 
@@ -115,7 +115,7 @@ internal abstract class SolvingCommand : CliCommand
     {
         if (PlotPath is { } path)
         {
-            OnFirstRank(() => PlotFile.Write(path, panels()));
+            Processes.OnFirstRank(() => PlotFile.Write(path, panels()));
             Terminal.Note($"Drew {path}");
         }
         if (Solver.HasUnusedSeed && !IsRandom)

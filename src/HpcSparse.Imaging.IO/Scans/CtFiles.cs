@@ -16,7 +16,7 @@ public sealed class CtFiles(string sinogram)
     /// <summary>Reads the files, and checks them against each other.</summary>
     /// <param name="notify">Receives a note for anything that a reader skipped or assumed.</param>
     /// <exception cref="InvalidDataException">A file is bad or has the wrong shape; the message says which.</exception>
-    public CtData<T> Read<T>(Action<string>? notify = null) where T : unmanaged, IFloatingPointIeee754<T>
+    public ScanData<T> Read<T>(Action<string>? notify = null) where T : unmanaged, IFloatingPointIeee754<T>
     {
         var data = ImageFile.Read<T>(sinogram, notify, arrayHoldsPixels: false);
         if (data.Grid.Sides.Count is not (2 or 3) || data.Channels.Length > 1 || !data.HasNoImaginaryPart)
@@ -25,7 +25,8 @@ public sealed class CtFiles(string sinogram)
             throw Limits.Bad($"The sinogram file must be {Expected}, but {sinogram} is {data.Describe()}.");
         }
         double[] degrees = Angles is null ? [] : ReadAngles(Angles, data.Grid, notify);
-        return new(data.RealParts(), data.Grid.Count / data.SliceGrid.Count, data.Grid.Sides[^2], degrees);
+        int slices = data.Grid.Count / data.SliceGrid.Count;
+        return new CtData<T>(data.RealParts(), slices, data.Grid.Sides[^2], degrees);
     }
 
     private static double[] ReadAngles(string path, Grid sinogramGrid, Action<string>? notify)
@@ -40,7 +41,7 @@ public sealed class CtFiles(string sinogram)
 
 /// <summary>The sinograms of one or more slices, which <see cref="Ct.Reconstruct"/> turns into square images.</summary>
 /// <typeparam name="T"><see cref="float"/> or <see cref="double"/>.</typeparam>
-public sealed class CtData<T> : ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
+internal sealed class CtData<T> : ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
 {
     private readonly T[] sinograms;
 

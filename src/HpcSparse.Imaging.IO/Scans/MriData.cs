@@ -31,7 +31,7 @@ public sealed class MriData<T> : ScanData<T> where T : unmanaged, IFloatingPoint
     {
         var predicted = Kspace with { Values = Gather(scans, Kspace.Slice(0).Length, Predict) };
         var array = predicted.ToArray(CflFile.HasCflName(path), hasCoilAxis: true);
-        OnFirstRank(() => ImageFile.RequireWritable(path).Write(array));
+        Processes.OnFirstRank(() => ImageFile.RequireWritable(path).Write(array));
     }
 
     private protected override Scan<T> ReconstructSlice(int slice, ScanOptions options, CancellationToken cancellation)

@@ -91,7 +91,7 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
     {
         ArgumentNullException.ThrowIfNull(path);
         T[] images = Gather(scans, Grid.Count * (IsComplex ? 2 : 1), scan => scan.Image);
-        OnFirstRank(() =>
+        Processes.OnFirstRank(() =>
         {
             if (ImageFile.HasPngName(path))
                 ScaleBrightestToOne(images);
@@ -128,8 +128,6 @@ public abstract class ScanData<T> where T : unmanaged, IFloatingPointIeee754<T>
         }
         return all;
     }
-
-    private protected void OnFirstRank(Action work) => Processes.Together(Processes.Rank == 0 ? work : () => { });
 
     private void ScaleBrightestToOne(T[] images)
     {

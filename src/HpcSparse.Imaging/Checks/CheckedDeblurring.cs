@@ -133,6 +133,6 @@ internal sealed class CheckedDeblurring<T>(Scene scene, RestoreOptions options, 
         blur.AsOperator<T>(scene.Grid, boundary == Boundary.Unknown ? Boundary.Reflect : boundary)
             .Apply(result, residual);
         VectorKernels<T>.Best.AddScaled(-1, data, residual);
-        return Statistics.Norm<T>(residual);
+        return VectorKernels<T>.Best.Norm(residual);
     }
 }

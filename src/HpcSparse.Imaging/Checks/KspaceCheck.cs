@@ -72,7 +72,7 @@ internal static class KspaceCheck
         bool isTiny = reach <= MostReachInOtherUnits && LeastSideOverReach * reach <= problem.Grid.Width;
         if (isTiny && !sampling.IsCartesian)
             return new Finding(Cause.TrajectoryUnits, reach).AddTo(report, figures with { ContradictsInput = true });
-        double offset = Statistics.Norm<double>(echo);
+        double offset = VectorKernels<double>.Best.Norm(echo);
         var cause = sampling switch
         {
             { HasEstimatedMaps: true } when offset >= LeastEchoOffset => Cause.EchoOffCentre,

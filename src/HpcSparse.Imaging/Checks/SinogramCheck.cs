@@ -90,7 +90,7 @@ internal sealed class SinogramCheck
         if (report.WasInterrupted)
             return report;
         double[] sinogram = Array.ConvertAll(problem.B, Real<T>.Widen);
-        double norm = Statistics.Norm<double>(sinogram);
+        double norm = VectorKernels<double>.Best.Norm(sinogram);
         double noiseNorm = Math.Max(problem.Noise * Math.Sqrt(sinogram.Length), ModelError * norm);
         var figures = options.FitsToNoise(report)
             ? new ResultFigures(report.ResidualNorm, norm) { NoiseNorm = noiseNorm }

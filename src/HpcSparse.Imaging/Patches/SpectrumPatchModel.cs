@@ -46,7 +46,7 @@ internal sealed class SpectrumPatchModel<T> : ChannelModel<T> where T : unmanage
 
         // Turning the mean onto the real axis leaves the imaginary plane empty if the phase is the same everywhere.
         var phase = Complex.FromPolarCoordinates(1, Math.Atan2(Real<T>.Widen(values[1]), Real<T>.Widen(values[0])));
-        double deviation = Statistics.Norm<T>(values.AsSpan(2)) / Math.Sqrt(scene.Grid.Count);
+        double deviation = VectorKernels<T>.Best.Norm(values.AsSpan(2)) / Math.Sqrt(scene.Grid.Count);
         double unit = deviation > 0 ? deviation : 1;
         for (int i = 0; i < values.Length; i += 2)
         {

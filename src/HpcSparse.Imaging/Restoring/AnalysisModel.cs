@@ -109,7 +109,7 @@ internal sealed class AnalysisModel<T> : ChannelModel<T> where T : unmanaged, IF
         double relativeNoise = Math.Max(noise / deviation, scene.Observed is null ? LeastNoise : LeastNoiseUnderMask);
         var kernel = scene.Blur is { } blur ? blur.Kernel.Span : [1];
         double observedShare = (double)b.Length / (crop.IsComplex ? 2 : 1) / scene.Grid.Count;
-        double columnNorm = Statistics.Norm(kernel) * Math.Sqrt(observedShare);
+        double columnNorm = VectorKernels<double>.Best.Norm(kernel) * Math.Sqrt(observedShare);
         double strength = model == ImageModel.Undecimated ? WaveletStrength : VariationStrength;
 
         // A signal has half as many differences for each sample as an image has, so each needs twice the λ.

@@ -5,11 +5,8 @@ namespace HpcSparse.Imaging;
 /// </summary>
 internal static class Statistics
 {
-    public static double Norm<T>(ReadOnlySpan<T> x) where T : unmanaged, IFloatingPointIeee754<T> =>
-        Math.Sqrt(VectorKernels<T>.Best.SquaredNorm(x));
-
     public static double RootMeanSquare<T>(ReadOnlySpan<T> x) where T : unmanaged, IFloatingPointIeee754<T> =>
-        Norm(x) / Math.Sqrt(x.Length);
+        VectorKernels<T>.Best.Norm(x) / Math.Sqrt(x.Length);
 
     /// <summary>The value that this share of the values precede in sorted order. It reorders them.</summary>
     public static T Quantile<T>(Span<T> values, double share) where T : unmanaged, IFloatingPointIeee754<T> =>

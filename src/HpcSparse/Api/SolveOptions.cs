@@ -3,7 +3,7 @@ namespace HpcSparse;
 /// <summary>What to solve for, and how. Every member may be left out.</summary>
 public sealed record SolveOptions
 {
-    internal const double DefaultTolerance = 1e-6;
+    private const double DefaultTolerance = 1e-6;
 
     /// <summary>R(x). By default the method's own; else ℓ1 if a λ is given; else the solver's choice.</summary>
     public Penalty? Penalty { get; init; }
@@ -90,6 +90,9 @@ public sealed record SolveOptions
     internal bool HasBox { get; init; }
 
     internal IBackendProvider? BackendProvider { get; init; }
+
+    /// <summary>The tolerance if the user changed it, for a caller that has a default of its own.</summary>
+    internal double? ToleranceUnlessDefault => Tolerance == DefaultTolerance ? null : Tolerance;
 
     internal StrengthKind StrengthKind => Strength?.Kind ?? StrengthKind.None;
 

@@ -19,21 +19,20 @@ internal readonly struct Deadline
     private const double MostDays = 1e4;
 
     private readonly long? timestamp;
+    private readonly CancellationToken cancellation;
 
     /// <param name="limit">The time from now, or null for no limit.</param>
     /// <param name="cancellation">The user's token.</param>
     public Deadline(TimeSpan? limit, CancellationToken cancellation)
     {
-        Cancellation = cancellation;
+        this.cancellation = cancellation;
         if (limit is { TotalDays: < MostDays } span)
             timestamp = Stopwatch.GetTimestamp() + (long)(span.TotalSeconds * Stopwatch.Frequency);
     }
 
-    public CancellationToken Cancellation { get; }
-
     /// <summary>Why to stop now, if at all.</summary>
     public StopReason Reason =>
-        Cancellation.IsCancellationRequested ? StopReason.Cancelled
+        cancellation.IsCancellationRequested ? StopReason.Cancelled
         : timestamp is { } end && Stopwatch.GetTimestamp() >= end ? StopReason.TimeLimit
         : StopReason.None;
 }

@@ -31,6 +31,9 @@ internal class Reducer
             System.Runtime.ExceptionServices.ExceptionDispatchInfo.Throw(fault);
     }
 
+    /// <summary>Runs work on the first process alone, such as writing a file. If it fails, all processes throw.</summary>
+    public void OnFirstRank(Action work) => Together(Rank == 0 ? work : () => { });
+
     /// <summary>Runs work that does not communicate. If it fails on any process, it throws on all.</summary>
     public void Together(Action work)
     {

@@ -32,32 +32,34 @@ internal sealed class MonteCarloRiskPath<T>(LevelSolver<T> solver) : LevelStrate
     {
         double top = Solver.TopLevel();
         Solver.Loop.StartFrom(start);
-        var (lambda, noise, stopped) = Descend(Solver.FromL1Level(top));
-        if (stopped is not null)
-            return Solver.Conclude(stopped.Value);
-        Solver.Loop.StartFrom(start);
-        return Solver.Conclude(Solver.Run(lambda)) with { Noise = noise };
-    }
-
-    // A descent that a limit stops leaves its last fit in the iterate.
-    private (double Lambda, double? Noise, Verdict? Stopped) Descend(double top)
-    {
-        new SeededRandom(3).FillSigns(signs.Span);
-        follower ??= ((AdmmIteration<T>)Solver.Loop).Second();
-        follower.Iterate.Load(Iterate.B);
-        follower.StartFrom([]);
-        (double Lambda, double? Noise, Verdict?) best = (top, null, null);
+        top = Solver.FromL1Level(top);
+        var other = StartFollower();
         var descent = new RiskDescent(signs.Length) { LeastRise = LeastRise };
+        (double Lambda, double? Noise) best = (top, null);
         for (double lambda = top; lambda > LowestRatioOnDx * top && !descent.IsOver; lambda *= Decay)
         {
+            // A descent that a limit stops reports its last fit.
             var rough = Solver.RunRoughly(lambda, 0);
             if (rough.IsFatal || Solver.Budget.IsSpent)
-                return (lambda, null, rough.Overruled(SolveStatus.IterationLimit));
-            double freedom = DegreesOfFreedom(follower, lambda);
+                return Solver.Conclude(rough.Overruled(SolveStatus.IterationLimit));
+            double freedom = DegreesOfFreedom(other, lambda);
             if (descent.RecordIsBest(Iterate.SquaredResidual, FreedomCost * freedom))
-                best = (lambda, Math.Sqrt(Iterate.SquaredResidual / (signs.Length - freedom)), null);
+                best = (lambda, Math.Sqrt(Iterate.SquaredResidual / (signs.Length - freedom)));
         }
-        return best;
+        Solver.Loop.StartFrom(start);
+        return Solver.Conclude(Solver.Run(best.Lambda)) with { Noise = best.Noise };
+    }
+
+    private AdmmIteration<T> StartFollower()
+    {
+        if (follower is null)
+        {
+            new SeededRandom(3).FillSigns(signs.Span);
+            follower = ((AdmmIteration<T>)Solver.Loop).Second();
+        }
+        follower.Iterate.Load(Iterate.B);
+        follower.StartFrom([]);
+        return follower;
     }
 
     // For random signs s, the trace is ⟨s, ∂(Ax)/∂b·s⟩ on average, and Ax = b − r.

@@ -67,8 +67,7 @@ internal sealed class RiskPath<T>(LevelSolver<T> solver) : LevelStrategy<T>(solv
     /// <summary>Solves to the tolerance at the λ that was chosen last, and estimates the noise.</summary>
     public Choice<T> SolveAtBest()
     {
-        if (Model.Reducer.Any(!Iterate.X.SequenceEqual(best.Span)))
-            Iterate.Set(best);
+        Iterate.ReturnTo(best);
         var verdict = Solver.Run(bestLambda);
         return Solver.Conclude(verdict) with { Noise = Math.Sqrt(Iterate.SquaredResidual / Math.Max(1, Rows - Freedom())) };
     }

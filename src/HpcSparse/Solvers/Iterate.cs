@@ -160,6 +160,14 @@ internal sealed class Iterate<T> where T : unmanaged, IFloatingPointIeee754<T>
         UpdateResidual();
     }
 
+    /// <summary>As <see cref="Set"/> for an earlier x, which costs no product if the iterate still holds it.</summary>
+    public void ReturnTo(ReadOnlySpan<T> earlier)
+    {
+        if (design.Reducer.Any(!X.SequenceEqual(earlier)))
+            Set(earlier);
+        UpdateResidual();
+    }
+
     /// <summary>Returns x to write in, and marks everything that was computed from it as out of date.</summary>
     public Span<T> Change()
     {

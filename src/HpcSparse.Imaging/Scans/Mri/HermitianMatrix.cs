@@ -38,7 +38,7 @@ internal sealed unsafe class HermitianMatrix(int size)
     public float[] NewVector() => new float[stride];
 
     /// <summary>The Frobenius norm.</summary>
-    public double Norm() => double.Hypot(Statistics.Norm<float>(real), Statistics.Norm<float>(imaginary));
+    public double Norm() => double.Hypot(VectorKernels<float>.Best.Norm(real), VectorKernels<float>.Best.Norm(imaginary));
 
     /// <summary>
     /// Replaces G by −(G + shift·I)⁻¹, by Gauss–Jordan elimination in its symmetric form, the sweep operator.

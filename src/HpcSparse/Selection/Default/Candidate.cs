@@ -47,9 +47,7 @@ internal sealed class Candidate<T>(Model<T> model, Iterate<T> iterate) where T :
     /// <summary>Puts x back in the iterate, and returns its choice.</summary>
     public Choice<T> Restore()
     {
-        if (model.Reducer.Any(!iterate.X.SequenceEqual(x.Span)))
-            iterate.Set(x);
-        iterate.UpdateResidual();
+        iterate.ReturnTo(x);
         Choice.Regularizer.Level = level;
         return Choice;
     }

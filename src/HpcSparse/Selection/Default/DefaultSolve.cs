@@ -77,11 +77,12 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
         if (selection.GoesFirst)
             return SelectModel(null, hasNearCopies: false);
 
-        // A second try is not worth a costly factorisation on near copies, where its result would not be believed.
         var firstFit = passing.TryFirst();
         if (IsFinal(firstFit))
             return firstFit;
         var columns = probe.Look();
+
+        // Near copies defeat message passing, so on them it gets a second try only if that is cheap.
         if (firstFit is null && (passing.IsCheap || !columns.HasNearCopies))
         {
             firstFit = passing.TryHarder();
@@ -101,7 +102,7 @@ internal sealed class DefaultSolve<T> : Strategy<T> where T : unmanaged, IFloati
             best = SelectModel(null, hasNearCopies: false);
 
         // Small entries can pass for noise, so only a clean result on random columns is spared the search for an exact fit.
-        bool mayHideEntries = sparsest.IsCheap && (passing.FoundFaintEntries || columns.HasOrthogonalBlocks);
+        bool mayHideEntries = passing.IsSmall && (passing.FoundFaintEntries || columns.HasOrthogonalBlocks);
         if (route == Route.MessagePassing && !columns.AreRelated && !best.IsDoubted && !mayHideEntries)
             return best;
         best = sparsest.Challenge(best);

@@ -49,21 +49,18 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate, int? s
 
     private static VectorKernels<T> Kernels => VectorKernels<T>.Best;
 
-    private bool IsResidualRounding => iterate.SquaredResidual <= ExactShare * iterate.SquaredB;
-
     /// <summary>Whether a fit is exact, with few enough groups.</summary>
-    public bool IsExact(in FitSummary found) =>
-        found.SquaredResidual <= ExactShare * iterate.SquaredB && found.Nonzeros <= MostGroups;
+    public bool IsExact(in FitSummary found) => IsRounding(found.SquaredResidual) && found.Nonzeros <= MostGroups;
 
     /// <summary>Refits these groups of the iterate, whose others must be 0, and drops those that an exact fit does not need.</summary>
     /// <returns>Whether the fit is exact, and within the sparsity.</returns>
     public bool TryFit(ReadOnlySpan<int> groups)
     {
         fit.Improve(groups, RoughCosine);
-        if (!IsResidualRounding)
+        if (!IsRounding(iterate.SquaredResidual))
             return false;
         fit.RefitWithoutNegligible(NegligibleShare);
-        return IsResidualRounding && !(reader.CountNonzeros(iterate.X) > sparsity);
+        return IsRounding(iterate.SquaredResidual) && !(reader.CountNonzeros(iterate.X) > sparsity);
     }
 
     /// <summary>
@@ -78,6 +75,8 @@ internal sealed class ExactSupport<T>(Model<T> model, Iterate<T> iterate, int? s
         var random = new SeededRandom(1);
         return !SpansAnotherColumn(support, ref random) && !HasNullVector(support, ref random);
     }
+
+    private bool IsRounding(double squaredResidual) => squaredResidual <= ExactShare * iterate.SquaredB;
 
     // The part of a random vector that the support cannot fit is orthogonal to just those columns that lie in its span.
     private bool SpansAnotherColumn(ReadOnlySpan<int> support, ref SeededRandom random)

@@ -13,9 +13,6 @@ internal sealed class SparsestExactFit<T>(
     private readonly BasisPursuitRoute<T> basisPursuit = new(bench, options, exact, passing.IsSmall);
     private readonly Candidate<T> sparsest = new(bench.Model, bench.Iterate);
 
-    /// <summary>Whether the problem is so small that a search costs little.</summary>
-    public bool IsCheap => passing.IsSmall;
-
     /// <summary>Returns the sparsest exact fit, or the given candidate if there is none.</summary>
     public Candidate<T> Challenge(Candidate<T> first)
     {
@@ -30,7 +27,7 @@ internal sealed class SparsestExactFit<T>(
             bool looksNoiseless = leader.IsExact || (first.Fit.IsClose && isCrowded);
             if (!leader.IsExact && first.IsDoubted)
                 leader = Sparser(leader, passing.TryWithoutNoise());
-            if (!leader.IsSettled && (IsCheap || looksNoiseless))
+            if (!leader.IsSettled && (passing.IsSmall || looksNoiseless))
                 leader = Sparser(leader, basisPursuit.Solve(looksNoiseless));
             if (!leader.IsSettled && basisPursuit.IsAffordable && (looksNoiseless || leader.IsExact))
                 leader = Sparser(leader, basisPursuit.SolveInFull());
@@ -43,7 +40,7 @@ internal sealed class SparsestExactFit<T>(
         }
     }
 
-    // What was found is an exact fit, whose x the iterate holds, or null.
+    // A search has found an exact fit and left its x in the iterate, or has returned null.
     private Leader Sparser(Leader leader, Choice<T>? found)
     {
         found?.Verdict.ThrowIfInterrupted();

@@ -22,20 +22,26 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
     // A duality gap that needs a linear solve waits until ADMM's own residuals are within this factor of the tolerance.
     private const double NearEnough = 100;
 
-    // Below this gap its parts are meaningful, and ρ is biased until the part due to Dx ≠ z has the share below.
+    // Once the duality gap is below this, its parts are accurate enough to steer ρ by.
     private const double BiasingGap = 0.1;
+
+    // ρ is then biased until the part of the gap that comes from Dx ≠ z is this share of the whole.
     private const double BestPrimalShare = 0.4;
 
-    // The bias changes by at most the first factor at once and the second in all, so that ρ settles.
+    // One check changes the bias by at most this factor, so that ρ does not oscillate.
     private const double MostBiasChange = 2;
+
+    // The bias stays within this factor of 1.
     private const double MostBias = 100;
 
     // A non-convex penalty starts with this many steps under ℓ1, which lead it to a good local minimum.
     private const int ConvexSteps = 20;
 
-    // A non-convex penalty's threshold jumps, which causes cycles. To end them, ρ grows by the second factor whenever
-    // the residuals have not fallen to the first.
+    // A non-convex penalty's threshold jumps, which can make ADMM cycle. Residuals that stay above this share of their
+    // value at the last check are taken for a cycle.
     private const double LeastFall = 0.9;
+
+    // ρ then grows by this factor, which shortens the steps until the cycle ends.
     private const double WeightGrowth = 1.5;
 
     // No new low in this many steps, or in as many as led to the last, shows that the tolerance is out of reach.
@@ -90,7 +96,10 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
             _ = problem.Mask;
     }
 
-    /// <summary>It is the λ for ℓ1, whatever the rule, and may be too high if the rows of D depend on each other.</summary>
+    /// <summary>
+    /// λmax for the ℓ1 penalty on Dx, even if another penalty is solved. It is only an upper bound if the rows of D
+    /// depend on each other.
+    /// </summary>
     public override double TopLevel()
     {
         LoadB();
@@ -98,7 +107,7 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
         return state.TopLambda();
     }
 
-    /// <summary>The λ at which the rule costs a typical coefficient as much as ℓ1 does at this level.</summary>
+    /// <summary>The λ at which this penalty is as large on a typical entry of Dx as ℓ1 is at the given λ.</summary>
     public override double FromL1Level(double level)
     {
         if (problem.Rule.L1Share is { } share and > 0)
@@ -149,6 +158,8 @@ internal sealed class AdmmIteration<T>(SplitProblem<T> problem, Iterate<T> itera
             stage = Stage.Started;
         }
         state.Lambda = Level;
+
+        // A rough run takes a fixed number of steps, and measures no certificate.
         if (isRough)
             Tolerance = 0;
         StepLimit = problem.IsDirect && Tolerance == 0 ? 0 : isRough ? RoughSteps : int.MaxValue;

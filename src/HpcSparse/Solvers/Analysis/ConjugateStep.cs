@@ -5,6 +5,11 @@ namespace HpcSparse.Solvers;
 /// updated along with x, so that each call's first residual costs no product. D is the operator inside the penalty, and
 /// ρ and σ weigh the constraints for the penalty and for bounds.
 /// </summary>
+/// <remarks>
+/// It is the fallback for when no frequency basis solves the system exactly and x is too long for a factorisation to
+/// pay. It needs only products with A, D and their adjoints. The preconditioner, if there is one, solves a nearby
+/// system that is diagonal in a cosine or Fourier basis.
+/// </remarks>
 internal sealed class ConjugateStep<T>(SplitProblem<T> problem, FrequencyStep<T>? preconditioner)
     : LinearStep<T>, IPositiveDefinite<T>
     where T : unmanaged, IFloatingPointIeee754<T>

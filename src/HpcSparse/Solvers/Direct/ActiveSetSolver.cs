@@ -5,6 +5,10 @@ namespace HpcSparse.Solvers;
 /// badly they are conditioned. It alternates Newton steps on the nonzeros with a pass of exact line searches that adds
 /// and drops groups. It runs in one process and never communicates.
 /// </summary>
+/// <remarks>
+/// The direct solver runs it on the columns that it has copied, to finish problems on which iterative methods stall.
+/// For an ℓ1 ball, BallSearch runs it once for each trial λ. F is the objective, the loss plus the penalty.
+/// </remarks>
 internal sealed class ActiveSetSolver(Subproblem problem, StopSignal stop, Workspace memory)
 {
     // The most alternations. The subproblem's allowance of work usually ends a hard solve first, so this only bounds

@@ -5,6 +5,11 @@ namespace HpcSparse.Solvers;
 /// of a real A, each with a coefficient for every right-hand side. A <see cref="Coupling{TState}"/> tracks how the
 /// steps change the correlations Aᵀr, so the residual itself is never updated.
 /// </summary>
+/// <remarks>
+/// The working-set method uses it where GramDescent does not apply. With a Gram matrix as the coupling, it serves
+/// groups, several right-hand sides and box bounds. With a 16-bit copy of the columns, it serves a dense working set
+/// that is too large for a Gram matrix to pay.
+/// </remarks>
 internal sealed class BlockDescent<T, TState>(
     SeparableRegularizer<T> regularizer, Iterate<T> iterate, CoordinateSteps<T> steps, Coupling<TState> coupling)
     : CachedDescent<T>
